@@ -1,0 +1,61 @@
+"""Certified solvers for SLOPE and OSCAR regression.
+
+The names in ``__all__`` are the public interface; every submodule is private. They are imported on
+first use, so that the command line starts without NumPy or numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from slopebench.errors import InputError, NotSolvedWarning
+    from slopebench.learn.cv import SlopeClassifierCV, SlopeRegressorCV
+    from slopebench.learn.estimators import SlopeClassifier, SlopeRegressor
+    from slopebench.learn.path import solve_path
+    from slopebench.model.polynomial import PolynomialDesign
+    from slopebench.model.weights import bh_weights, oscar_weights
+    from slopebench.solvers.api import solve
+    from slopebench.solvers.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "NotSolvedWarning",
+    "PolynomialDesign",
+    "Result",
+    "SlopeClassifier",
+    "SlopeClassifierCV",
+    "SlopeRegressor",
+    "SlopeRegressorCV",
+    "bh_weights",
+    "oscar_weights",
+    "solve",
+    "solve_path",
+]
+
+_HOMES = {
+    "InputError": "errors",
+    "NotSolvedWarning": "errors",
+    "PolynomialDesign": "model.polynomial",
+    "Result": "solvers.result",
+    "SlopeClassifier": "learn.estimators",
+    "SlopeClassifierCV": "learn.cv",
+    "SlopeRegressor": "learn.estimators",
+    "SlopeRegressorCV": "learn.cv",
+    "bh_weights": "model.weights",
+    "oscar_weights": "model.weights",
+    "solve": "solvers.api",
+    "solve_path": "learn.path",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'slopebench' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"slopebench.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

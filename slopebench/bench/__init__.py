@@ -1,0 +1,1 @@
+"""The benchmark runner: config, plan, run, record."""

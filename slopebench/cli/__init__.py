@@ -1,0 +1,39 @@
+"""The command line. Each command imports its heavy dependencies only when it runs."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from slopebench import __version__
+from slopebench.errors import SlopebenchError
+
+COMMANDS = ("fetch", "list", "run", "report", "reproduce", "fit")
+
+
+class _Commands(click.Group):
+    """Finds each command in the module of its name, and turns failures into plain messages."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f"slopebench.cli.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of a pipe has gone
+        except (SlopebenchError, OSError) as error:
+            raise click.ClickException(str(error)) from error
+        except MemoryError as error:
+            raise click.ClickException(f"out of memory: {error}") from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="slopebench")
+def main() -> None:
+    """Solve SLOPE with a certificate, and benchmark its solvers."""

@@ -1,0 +1,1 @@
+"""Data sets: the catalogue, downloads, file readers, preparation and the cache."""

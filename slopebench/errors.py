@@ -1,0 +1,13 @@
+"""What slopebench raises and warns with."""
+
+
+class SlopebenchError(Exception):
+    """A failure the user can act on. The command line prints its message, with no traceback."""
+
+
+class InputError(SlopebenchError, ValueError):
+    """An argument, file or config is invalid. The message names the cause and the place."""
+
+
+class NotSolvedWarning(UserWarning):
+    """A solver returned a point whose certificate does not meet the stopping rule."""

@@ -1,0 +1,1 @@
+"""Solution paths, cross-validation and the scikit-learn estimators."""

@@ -1,0 +1,1 @@
+"""The mathematics: the sorted-l1 norm, weights, designs, losses and the certificate."""

@@ -1,0 +1,1 @@
+"""Tables, profiles, figures and the HTML page, made from records alone."""
