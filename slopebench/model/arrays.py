@@ -1,0 +1,69 @@
+"""Array types, and the checks that turn a user's argument into one."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slopebench.errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+
+def as_floats(name: str, value: Any, ndim: int) -> Floats:
+    """`value` as a float64 array that is contiguous in either order, copied only if it must be."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries: fill them in first")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from error
+    if array.ndim != ndim:
+        kind = "a vector" if ndim == 1 else "a matrix"
+        raise InputError(f"{name} must be {kind}, but its shape is {array.shape}")
+    return array if array.flags.forc and array.flags.aligned else np.array(array, order="F")
+
+
+def as_vector(name: str, value: Any, size: int, counted: str) -> Floats:
+    """`value` as a vector with one entry for each of the `size` rows or columns of A."""
+    vector = as_floats(name, value, 1)
+    if vector.size != size:
+        raise InputError(f"{name} has {vector.size} entries, but A has {size} {counted}")
+    return vector
+
+
+def require_finite(name: str, array: Floats) -> Floats:
+    """Refuse NaN and infinity, naming the first place that holds one."""
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.unravel_index(np.argmin(finite), array.shape)
+        raise not_finite(name, place, array[place])
+    return array
+
+
+def not_finite(name: str, place: tuple[Any, ...], value: Any) -> InputError:
+    """The error for one entry that is NaN or infinite."""
+    what = "NaN" if np.isnan(value) else "infinite"
+    return InputError(f"{name}[{', '.join(map(str, place))}] is {what}; {name} must be finite")
+
+
+def require_count(name: str, value: Any, least: int = 1) -> int:
+    """Refuse anything but a whole number from `least` up."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def require_number(name: str, value: Any, *, zero: bool = False) -> float:
+    """Refuse anything but a finite number above zero, or from zero up."""
+    real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not real or value < 0 or (value == 0 and not zero):
+        kind = "nonnegative" if zero else "positive"
+        raise InputError(f"{name} must be a finite {kind} number, not {value!r}")
+    return float(value)

@@ -1,0 +1,79 @@
+"""What a solver may ask of a design matrix, however it is held."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from slopebench.model.arrays import Floats, Indices
+
+# Sums over all columns take them in slices of about 32 MB, which BLAS handles at full speed.
+SLICE_ENTRIES = 4_000_000
+# Multiply-adds that a matrix-matrix product does in the time of one entry of a matrix-vector one.
+GEMM_SPEEDUP = 4
+
+
+class Design(ABC):
+    """An m × n matrix A. Vectors passed to it are contiguous float64."""
+
+    shape: tuple[int, int]
+    cost: float  # of one product, in entries of a dense one
+
+    @abstractmethod
+    def rmatvec(self, y: Floats) -> Floats:
+        """Aᵀy."""
+
+    @abstractmethod
+    def combine(self, columns: Indices, factors: Floats) -> Floats:
+        """The sum of some columns, each times its factor: Ax for a sparse x."""
+
+    @abstractmethod
+    def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "Design":
+        """The stored matrix whose k-th column combines the range `starts[k]:starts[k + 1]`."""
+
+    @abstractmethod
+    def toarray(self) -> Floats:
+        """The matrix, dense. The caller must not write to it."""
+
+    @abstractmethod
+    def require_finite(self) -> None:
+        """Raise an error that names an entry that is NaN or infinite, if there is one."""
+
+    def matvec(self, x: Floats) -> Floats:
+        """Ax, touching the nonzeros of x only."""
+        support = np.flatnonzero(x)
+        return self.combine(support, x[support])
+
+    def take(self, columns: Indices) -> "Design":
+        """Some columns, stored in the layout that suits the solvers."""
+        return self.blocks(columns, np.ones(columns.size), np.arange(columns.size + 1))
+
+    def scaled(self, rows: Floats) -> "Design":
+        """A stored copy with each row multiplied by its factor."""
+        return self.take(np.arange(self.shape[1])).scaled(rows)
+
+    def slices(self) -> Iterator["Design"]:
+        """All columns, a few at a time."""
+        m, n = self.shape
+        width = max(1, SLICE_ENTRIES // m)
+        for start in range(0, n, width):
+            yield self.take(np.arange(start, min(n, start + width)))
+
+    def gram(self) -> Floats:
+        """AᵀA, column-major; only the lower triangle is filled in."""
+        return self.take(np.arange(self.shape[1])).gram()
+
+    def outer(self) -> Floats:
+        """AAᵀ, column-major; only the lower triangle is filled in."""
+        total = np.zeros((self.shape[0],) * 2, order="F")
+        for part in self.slices():
+            total += part.outer()
+        return total
+
+    def column_squares(self) -> Floats:
+        """The diagonal of AᵀA."""
+        return np.concatenate([part.column_squares() for part in self.slices()])
+
+    def gram_cost(self) -> float:
+        """The cost of the smaller of `gram` and `outer`."""
+        return self.shape[0] * self.shape[1] * min(self.shape) / (2 * GEMM_SPEEDUP)

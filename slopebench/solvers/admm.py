@@ -1,0 +1,132 @@
+"""The paper's semi-proximal ADMM on the dual (section 4.2).
+
+With p = Prox_σκ(x − σAᵀy), the updates of ξ and x come to x ← x + τ(p − x), and that of y to
+
+    y ← y + (I + σG)⁻¹ (Ax_new − b − y − (Ax_old − Ap)),
+
+for any G ⪰ AAᵀ; the semi-proximal term is S = σ(G − AAᵀ). So an iteration takes one product with
+Aᵀ, and one with A on the support of p.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from slopebench.model.arrays import Floats
+from slopebench.model.certificate import Accuracy, Iterate
+from slopebench.model.dense import DenseDesign
+from slopebench.model.design import Design
+from slopebench.model.sorted_l1 import Clusters, prox
+from slopebench.model.threads import serial_blas
+from slopebench.solvers.method import BASELINE_MAX_ITER, Method
+
+P = dict(s0=1e2, band=3, f=1.5, w=1.0)
+# A check costs about one iteration, so this spends a twentieth of the time on checks.
+CHECK_EVERY = 20
+# An eigendecomposition of this order takes some 15 s; beyond it only leading pairs are found.
+MAX_EIGEN_ORDER = 5000
+# That many leading pairs remove the few dominant directions that real designs have.
+LEADING_PAIRS = 20
+# An eigenvalue with σλ below this changes the step by less than that share, so it is rounded up.
+NEGLIGIBLE = 0.02
+
+
+class Majorant:
+    """G ⪰ AAᵀ: its leading eigenpairs, and the next eigenvalue for all other directions.
+
+    One decomposition serves every σ.
+    """
+
+    def __init__(self, A: Design, max_order: int) -> None:
+        m, n = A.shape
+        order = min(m, n)
+        if order <= max(max_order, 2 * LEADING_PAIRS):
+            square = A.outer() if m <= n else A.gram()
+            with serial_blas.lifted(order**3):
+                values, vectors = eigh(square, overwrite_a=True, check_finite=False, driver="evd")
+            self._rest = 0.0
+        else:
+            first, then = (A.rmatvec, A.matvec) if m <= n else (A.matvec, A.rmatvec)
+            operator = LinearOperator(
+                (order, order), lambda v: then(first(v.ravel().copy())), dtype=np.float64
+            )
+            start = np.random.default_rng(0).standard_normal(order)
+            values, vectors = eigsh(operator, LEADING_PAIRS, v0=start, tol=1e-6)
+            self._rest = float(values[0])
+        self.values = np.maximum(values[::-1], 0.0)
+        self._vectors = np.asfortranarray(vectors[:, ::-1])
+        self._A = None if m <= n else A
+
+    def inverse(self, sigma: float) -> Callable[[Floats], Floats]:
+        """r ↦ (I + σG)⁻¹r."""
+        A, count = self._A, max(1, np.count_nonzero(sigma * self.values > NEGLIGIBLE))
+        values, Q = self.values[:count], DenseDesign(self._vectors[:, :count])
+        rest = 1 / (1 + sigma * (self.values[count] if count < self.values.size else self._rest))
+        extra = 1 / (1 + sigma * values) - rest
+        if A is None:
+            return lambda r: rest * r + Q.matvec(extra * Q.rmatvec(r))
+        extra /= values  # Q holds right singular vectors, and AQ/√λ the left ones
+        return lambda r: rest * r + A.matvec(Q.matvec(extra * Q.rmatvec(A.rmatvec(r))))
+
+
+class Admm(Method):
+    """sPADMM, with σ adapted to balance the two residuals."""
+
+    description = "the paper's semi-proximal ADMM on the dual"
+    defaults: ClassVar[dict[str, Any]] = {"tau": 1.618, "max_eigen_order": MAX_EIGEN_ORDER}
+    max_iter = BASELINE_MAX_ITER
+
+    def __init__(self, tau: float = 1.618, max_eigen_order: int = MAX_EIGEN_ORDER) -> None:
+        self._tau, self._max_order = tau, max_eigen_order
+        self._sigma = 0.0
+
+    def _begin(self, at: Iterate, accuracy: Accuracy) -> None:
+        if not self._sigma:
+            self._majorant = Majorant(self.problem.A, self._max_order)
+            self._set_sigma(P['s0'] / (self._majorant.values[0] or 1.0))
+        self._x, self._Ax = at.x.dense(at.g.size), at.z
+        self._y = at.fit.y / accuracy.ratio
+        self._votes, self._needed = 0, 1.0
+
+    def _set_sigma(self, sigma: float) -> None:
+        self._sigma, self._inverse = sigma, self._majorant.inverse(sigma)
+
+    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
+        if not self.iterations:
+            self._begin(at, accuracy)
+        A, b, weights = self.problem.A, self.problem.squared.b, self.problem.weights
+        sigma, tau, x, Ax, y = self._sigma, self._tau, self._x, self._Ax, self._y
+        for _ in self.batch(min(CHECK_EVERY, 2 + self.iterations // 4)):
+            v = A.rmatvec(y)
+            v *= -sigma
+            v += x
+            p = prox(v, weights, sigma)
+            Ap = A.combine(p.support, p.values)
+            x *= 1 - tau
+            x[p.support] += tau * p.values
+            change = Ap - Ax
+            Ax = Ax + tau * change
+            mismatch = Ap - b - y
+            y = y + self._inverse(mismatch + tau * change)
+        self._Ax, self._y = Ax, y
+        move = x.copy()
+        move[p.support] -= p.values
+        self._balance(math.sqrt(move @ move / sigma), math.sqrt(mismatch @ mismatch))
+        return p
+
+    def _balance(self, infeasibility: float, mismatch: float) -> None:
+        infeasibility *= P['w']
+        if infeasibility > P['band'] * mismatch:
+            vote = 1
+        elif mismatch > P['band'] * infeasibility:
+            vote = -1
+        else:
+            return
+        self._votes += vote
+        if abs(self._votes) >= self._needed:
+            self._set_sigma(self._sigma * P['f'] ** vote)
+            self._votes, self._needed = 0, self._needed * 1.03

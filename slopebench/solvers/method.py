@@ -1,0 +1,75 @@
+"""What a solver is: something that advances an iterate."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, NamedTuple
+
+from slopebench.model.certificate import Accuracy, Iterate, Rule
+from slopebench.model.problem import Problem
+from slopebench.model.sorted_l1 import Clusters
+
+# The paper stops its two baselines after this many iterations.
+BASELINE_MAX_ITER = 50_000
+# What counts as progress: a tenth off the error, or a fall of the objective that is not rounding.
+ERROR_PROGRESS = 0.9
+OBJECTIVE_PROGRESS = 1 - 1e-13
+
+
+class Limits(NamedTuple):
+    """When to give up."""
+
+    iterations: int
+    deadline: float  # on time.perf_counter
+
+    def expired(self) -> bool:
+        return time.perf_counter() >= self.deadline
+
+
+class Method(ABC):
+    """One solver's state on one data set. Along a path it is kept from one point to the next."""
+
+    description: ClassVar[str]
+    losses: ClassVar[tuple[str, ...]] = ("squared",)
+    defaults: ClassVar[dict[str, Any]] = {}  # the options, which are the constructor's keywords
+    max_iter: ClassVar[int]
+
+    problem: Problem
+    rule: Rule
+    limits: Limits
+    iterations = 0
+    inner_iterations = 0
+
+    def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
+        """Take up a problem: the first one, or the same data with new weights."""
+        self.problem, self.rule, self.limits = problem, rule, limits
+        self.iterations = self.inner_iterations = 0
+        self._least_error = self._least_objective = math.inf
+        self._idle = 0
+
+    @abstractmethod
+    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
+        """Iterate from `at` until the next check is due. None means that no progress is possible.
+
+        `at` is the starting point, and after that the last point returned.
+        """
+
+    def batch(self, size: int) -> Iterator[int]:
+        """Count off at least one iteration and at most `size`, within the limits."""
+        for k in range(size):
+            self.iterations += 1
+            yield k
+            if self.iterations >= self.limits.iterations or self.limits.expired():
+                return
+
+    def stalled(self, accuracy: Accuracy, patience: int) -> bool:
+        """Note a check; true after `patience` in a row that lowered neither error nor objective."""
+        error, objective = self.rule.error(accuracy), accuracy.objective
+        better = error < ERROR_PROGRESS * self._least_error
+        if better:
+            self._least_error = error
+        if objective < OBJECTIVE_PROGRESS * self._least_objective:
+            self._least_objective, better = objective, True
+        self._idle = 0 if better else self._idle + 1
+        return self._idle >= patience

@@ -1,0 +1,77 @@
+"""The logistic loss, by Newton's method: a weighted least-squares SLOPE problem for each step."""
+
+import numpy as np
+
+from slopebench.model.affine import weighted
+from slopebench.model.certificate import Accuracy, Iterate, Rule, measure
+from slopebench.model.dense import DenseDesign
+from slopebench.model.loss import Fit, LogisticLoss, SquaredLoss
+from slopebench.model.problem import Problem
+from slopebench.model.sorted_l1 import Clusters
+from slopebench.solvers.driver import drive
+from slopebench.solvers.method import Limits, Method
+
+# Each model is solved until its error has fallen by this factor.
+FORCING = 0.1
+# On separable data curvatures vanish. This share of the largest keeps the model's b in range.
+MIN_CURVATURE = 1e-12
+# A dense model of up to 32 MB is formed, which is quicker than weighting on the fly.
+MAX_STORED_MODEL = 4_000_000
+# The share of the model's decrease that a step must achieve.
+SUFFICIENT_DECREASE = 1e-4
+# A step this short that still fails means that the direction is rounding.
+MIN_STEP = 1e-10
+# Changes of the objective below this share of it are rounding.
+ROUNDING = 1e-13
+# This many steps without a better error or objective mean that rounding has the last word.
+PATIENCE = 8
+
+
+class ProxNewton(Method):
+    """Proximal Newton with a line search, around any solver of the squared loss."""
+
+    max_iter = 500
+
+    def __init__(self, inner: Method) -> None:
+        self.inner = inner
+
+    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
+        if self.stalled(accuracy, PATIENCE):
+            return None
+        self.iterations += 1
+        model, start = self._model(at)
+        rule = Rule("gap", FORCING * measure(model, start).gap)
+        limits = Limits(self.inner.max_iter, self.limits.deadline)
+        x = drive(self.inner, model, start, rule, limits).at.x
+        self.inner_iterations += self.inner.inner_iterations
+        return self._search(at, accuracy.objective, x)
+
+    def _model(self, at: Iterate) -> tuple[Problem, Iterate]:
+        """The second-order model at x, as least squares, and x evaluated on it."""
+        A, loss = self.problem.A, self.problem.loss
+        assert isinstance(loss, LogisticLoss)
+        p = loss.errors(at.fit)
+        variances = p * (1 - p)
+        curvatures = loss.sample_weight * np.maximum(variances, MIN_CURVATURE * p.max())
+        roots = np.sqrt(curvatures)
+        design, _ = weighted(A, curvatures, center=loss.has_intercept)
+        if isinstance(A, DenseDesign) and A.cost <= MAX_STORED_MODEL:
+            design = DenseDesign(design.toarray())
+        z = design.combine(at.x.support, at.x.values)
+        y = np.divide(at.fit.y, roots, out=np.zeros(roots.size), where=roots > 0)
+        model = Problem(design, SquaredLoss(z - y), self.problem.weights)
+        return model, Iterate(at.x, z, Fit(float(y @ y) / 2, y), at.g)
+
+    def _search(self, at: Iterate, objective: float, x: Clusters) -> Clusters | None:
+        """Backtrack from x towards the present point until the objective falls."""
+        A, loss, weights = self.problem.A, self.problem.loss, self.problem.weights
+        change = A.combine(x.support, x.values) - at.z
+        promised = min(0.0, at.fit.y @ change + x.penalty(weights) - at.x.penalty(weights))
+        step, trial = 1.0, x
+        while step >= MIN_STEP:
+            value = loss.fit(at.z + step * change).value + trial.penalty(weights)
+            if value <= objective * (1 + ROUNDING) + SUFFICIENT_DECREASE * step * promised:
+                return trial
+            step /= 2
+            trial = Clusters.of(step * x.dense(at.g.size) + (1 - step) * at.x.dense(at.g.size))
+        return None

@@ -1,0 +1,39 @@
+"""The solvers by name, and their options."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from slopebench.errors import InputError
+from slopebench.solvers.admm import Admm
+from slopebench.solvers.apg import Apg
+from slopebench.solvers.method import Method
+from slopebench.solvers.newt_alm import NewtAlm
+from slopebench.solvers.prox_newton import ProxNewton
+from slopebench.solvers.sieve import NewtSieve
+
+METHODS: dict[str, type[Method]] = {
+    "newt-sieve": NewtSieve,
+    "newt-alm": NewtAlm,
+    "admm": Admm,
+    "apg": Apg,
+}
+
+
+def check_options(name: str, options: Mapping[str, Any] | None) -> None:
+    """Refuse an unknown solver, or an option that it does not take."""
+    make_method(name, options)
+
+
+def make_method(name: str, options: Mapping[str, Any] | None, loss: str = "squared") -> Method:
+    """A solver with no state yet."""
+    if name not in METHODS:
+        raise InputError(f"unknown solver {name!r}; the choices are {', '.join(METHODS)}")
+    kind = METHODS[name]
+    for option in options or ():
+        if option not in kind.defaults:
+            choices = f"the choices are {', '.join(kind.defaults)}" if kind.defaults else "it has none"
+            raise InputError(f"{name} has no option {option!r}; {choices}")
+    if loss not in kind.losses:
+        raise InputError(f"{name} takes the {' or '.join(kind.losses)} loss, not {loss!r}")
+    method = kind(**(options or {}))
+    return ProxNewton(method) if kind is NewtAlm and loss == "logistic" else method
