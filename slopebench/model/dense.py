@@ -24,16 +24,16 @@ class DenseDesign(Design):
         self.array = array
         self.shape = (array.shape[0], array.shape[1])
         self.cost = array.size
-        self._by_column = array.flags.f_contiguous
-        self._lines = array.T if self._by_column else array
+        self.by_column = array.flags.f_contiguous
+        self._lines = array.T if self.by_column else array
 
     def rmatvec(self, y: Floats) -> Floats:
-        if self._by_column:
+        if self.by_column:
             return self._dot_lines(y)
         return self._sum_lines(np.arange(y.size), y)
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
-        if self._by_column:
+        if self.by_column:
             return self._sum_lines(columns, factors)
         if columns.size * GATHER_COST > self.shape[1]:
             return self._dot_lines(np.bincount(columns, factors, self.shape[1]))
@@ -42,7 +42,7 @@ class DenseDesign(Design):
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "DenseDesign":
         m, lines = self.shape[0], self._lines
         out = np.empty((starts.size - 1, m))
-        if self._by_column:
+        if self.by_column:
             in_parallel(
                 lambda i, j: _column_blocks(lines, columns, factors, starts, i, j, out),
                 starts.size - 1,
@@ -59,7 +59,7 @@ class DenseDesign(Design):
     def _dot_lines(self, v: Floats) -> Floats:
         lines = self._lines
         out = np.empty(lines.shape[0])
-        in_parallel(lambda i, j: _dot_lines(lines, v, i, j, out), out.size, self.cost)
+        in_parallel(lambda i, j: dot_lines(lines, v, i, j, out), out.size, self.cost)
         return out
 
     def _sum_lines(self, index: Indices, factors: Floats) -> Floats:
@@ -68,7 +68,7 @@ class DenseDesign(Design):
         cost = index.size * length
         if cost < 2 * MIN_COST_PER_THREAD or length > LONG_LINE:
             out = np.empty(length)
-            in_parallel(lambda i, j: _sum_lines(lines, index, factors, i, j, out), length, cost)
+            in_parallel(lambda i, j: sum_lines(lines, index, factors, i, j, out), length, cost)
             return out
         starts = np.arange(PARTIAL_SUMS + 1) * index.size // PARTIAL_SUMS
         parts = np.empty((PARTIAL_SUMS, length))
@@ -93,10 +93,10 @@ class DenseDesign(Design):
         return DenseDesign(self.array * rows[:, None])
 
     def gram(self) -> Floats:
-        return self._square(of_lines=self._by_column)
+        return self._square(of_lines=self.by_column)
 
     def outer(self) -> Floats:
-        return self._square(of_lines=not self._by_column)
+        return self._square(of_lines=not self.by_column)
 
     def _square(self, *, of_lines: bool) -> Floats:
         with serial_blas.lifted(self.gram_cost()):
@@ -107,7 +107,7 @@ class DenseDesign(Design):
 
 
 @kernel(MATRIX, VECTOR, INT, INT, OUT_VECTOR)
-def _dot_lines(lines: Floats, v: Floats, start: int, stop: int, out: Floats) -> None:
+def dot_lines(lines: Floats, v: Floats, start: int, stop: int, out: Floats) -> None:
     """Four lines at a time, far apart: four streams keep memory twice as busy as one."""
     step = (stop - start) // 4
     for j in range(start, start + step):
@@ -127,7 +127,7 @@ def _dot_lines(lines: Floats, v: Floats, start: int, stop: int, out: Floats) -> 
 
 
 @kernel(MATRIX, INDEX, VECTOR, INT, INT, OUT_VECTOR)
-def _sum_lines(
+def sum_lines(
     lines: Floats, index: Indices, factors: Floats, start: int, stop: int, out: Floats
 ) -> None:
     """Entries `start` to `stop` of the sum of some lines, each times its factor."""
@@ -153,7 +153,7 @@ def _column_blocks(
     """Blocks i to j, when the lines are columns."""
     for k in range(i, j):
         start, stop = starts[k], starts[k + 1]
-        _sum_lines(lines, index[start:stop], factors[start:stop], 0, lines.shape[1], out[k])
+        sum_lines(lines, index[start:stop], factors[start:stop], 0, lines.shape[1], out[k])
 
 
 @kernel(MATRIX, INDEX, VECTOR, INDEX, INT, INT, OUT_MATRIX)

@@ -18,6 +18,7 @@ class Design(ABC):
 
     shape: tuple[int, int]
     cost: float  # of one product, in entries of a dense one
+    by_column = False  # whether it is stored as `take` would store it
 
     @abstractmethod
     def rmatvec(self, y: Floats) -> Floats:

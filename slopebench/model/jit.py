@@ -1,11 +1,14 @@
 """Compiled kernels, each with one signature, so that no input can cause a timed compilation."""
 
 import threading
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
+from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,20 +31,31 @@ _pending: list[tuple[Any, tuple[Any, ...]]] = []
 _lock = threading.Lock()
 
 
-def kernel(*arguments: Any) -> Callable[[F], F]:
-    """Declare a function to be compiled for these argument types. It releases the GIL.
+def subroutine(function: F) -> F:
+    """Declare a function that only kernels call. It is compiled with them."""
+    # numba's cache notices a change to the function's own file only. So the name it is cached under
+    # takes in the files of the compiled functions that its module imports.
+    imported = {
+        each.py_func.__code__.co_filename
+        for each in function.__globals__.values()
+        if is_jitted(each) and each.__module__ != function.__module__
+    }
+    for path in sorted(imported):
+        function.__qualname__ += f"_{zlib.crc32(Path(path).read_bytes()):x}"
+    flags: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(function, cache=True, **flags))
+    except RuntimeError:  # no writable folder for the cache
+        return cast(F, numba.njit(function, **flags))
 
-    A kernel calls kernels of its own file only: numba's cache does not notice changes elsewhere.
-    """
+
+def kernel(*arguments: Any) -> Callable[[F], F]:
+    """Declare a function to be compiled for these argument types. It releases the GIL."""
 
     def declare(function: F) -> F:
-        flags = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-        try:
-            compiled = numba.njit(function, cache=True, **flags)
-        except RuntimeError:  # no writable folder for the cache
-            compiled = numba.njit(function, **flags)
+        compiled = subroutine(function)
         _pending.append((compiled, arguments))
-        return cast(F, compiled)
+        return compiled
 
     return declare
 

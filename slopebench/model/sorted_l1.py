@@ -31,7 +31,7 @@ class Clusters(NamedTuple):
     @classmethod
     def of(cls, x: Floats) -> "Clusters":
         """The clusters of a dense vector."""
-        return cls(*_clusters(x))
+        return cls(*find_clusters(x))
 
     @property
     def rank(self) -> int:
@@ -59,11 +59,11 @@ class Clusters(NamedTuple):
 
 def prox(v: Floats, weights: Floats, scale: float = 1.0) -> Clusters:
     """The minimiser of ½‖x − v‖² + scale·κ(x), by pooling adjacent violators."""
-    return Clusters(*_prox(v, weights, scale))
+    return Clusters(*pool(v, weights, scale))
 
 
 @kernel(OUT_VECTOR, OUT_INDEX)
-def _sort(sizes: Floats, index: Indices) -> None:
+def sort_falling(sizes: Floats, index: Indices) -> None:
     """Sort nonnegative `sizes` into falling order, and `index` with them.
 
     Such floats are ordered as their bit patterns, so they can be dealt into buckets by those.
@@ -134,7 +134,7 @@ def _sorted_above(v: Floats, threshold: float, count: int) -> tuple[Floats, Indi
             size = abs(v[j])
             sizes[np.uint64(at)], index[np.uint64(at)] = size, j
             at += size > threshold
-    _sort(sizes[:count], index[:count])
+    sort_falling(sizes[:count], index[:count])
     return sizes[:count], index[:count]
 
 
@@ -157,7 +157,8 @@ def _contenders(v: Floats, weights: Floats, scale: float) -> tuple[Floats, Indic
 
 
 @kernel(VECTOR, VECTOR, REAL)
-def _prox(v: Floats, weights: Floats, scale: float) -> tuple[Indices, Floats, Indices]:
+def pool(v: Floats, weights: Floats, scale: float) -> tuple[Indices, Floats, Indices]:
+    """`prox`, as a plain tuple."""
     sizes, index = _contenders(v, weights, scale)
     totals, starts = np.empty(sizes.size), np.empty(sizes.size + 1, np.int64)
     # Only the prefix up to the maximum of the running sum of the excesses is nonzero.
@@ -238,7 +239,8 @@ def largest(v: Floats, count: int) -> Indices:
 
 
 @kernel(VECTOR)
-def _clusters(x: Floats) -> tuple[Indices, Floats, Indices]:
+def find_clusters(x: Floats) -> tuple[Indices, Floats, Indices]:
+    """`Clusters.of`, as a plain tuple."""
     sizes, index = _sorted_above(x, 0.0, _count_above(x, 0.0))
     values, starts = np.empty(sizes.size), np.empty(sizes.size + 1, np.int64)
     blocks = 0

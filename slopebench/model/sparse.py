@@ -23,6 +23,8 @@ MAX_ROWS = 2**31 - 1
 class SparseDesign(Design):
     """Compressed sparse columns. Rows may come in any order, and repeat: repeats add up."""
 
+    by_column = True
+
     def __init__(self, data: Floats, rows: Any, starts: Indices, m: int) -> None:
         self._arrays = (data, rows, starts)
         self.shape = (m, starts.size - 1)

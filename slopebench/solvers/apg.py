@@ -27,13 +27,14 @@ class Apg(Method):
 
     description = "FISTA with backtracking, the paper's first-order baseline"
     max_iter = BASELINE_MAX_ITER
+    check_every = CHECK_EVERY
 
     curvature = 0.0  # the estimate of the Lipschitz constant; it carries over along a path
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
             self._before, self._t = at, 1.0
-        for k in self.batch(min(CHECK_EVERY, 1 + self.iterations // 4)):
+        for k in self.batch(min(self.check_every, 1 + self.iterations // 4)):
             if k:
                 at = evaluate(self.problem, *self._next)
             self._next = self.step(at)
@@ -61,8 +62,14 @@ class Apg(Method):
                 break
             self.curvature = CURVATURE_MARGIN * rise / length
         self._before, self._t = at, t
-        self.move, self.met = move, rise / length if length else self.curvature
+        self._adapt(at.x, x, move, rise / length if length else self.curvature)
         return x, z
+
+    def _adapt(self, old: Clusters, new: Clusters, move: Floats, curvature: float) -> None:
+        """Learn from a step, which `move`d from the extrapolated point and met this curvature.
+
+        The paper's method learns nothing.
+        """
 
     def _first_curvature(self, at: Iterate) -> float:
         """The largest squared norm of a column that matters: backtracking raises it as needed."""

@@ -31,8 +31,8 @@ def factor_cost(order: int) -> float:
     return order**3 / (3 * GEMM_SPEEDUP)
 
 
-def cholesky(matrix: Floats, shift: float) -> Floats | None:
-    """The lower factor of matrix + shift·I, in place. None if rounding leaves it indefinite."""
+def cholesky(matrix: Floats, shift: float | Floats) -> Floats | None:
+    """The lower factor of matrix + diag(shift), in place. None if rounding leaves it indefinite."""
     order = matrix.shape[0]
     matrix.reshape(-1, order="F")[:: order + 1] += shift
     with serial_blas.lifted(factor_cost(order)):

@@ -1,0 +1,12 @@
+"""An active-set method on clusters, for small dense problems with few clusters.
+
+While the signs and clusters of x stay fixed, the objective is a quadratic in the clusters'
+magnitudes, and one Newton step minimises it. The method alternates two moves:
+
+- `descent` takes such steps, and merges two clusters, or drops one, where a step ends on a kink;
+- `pricing` looks at the gradient of every column, splits the clusters that it pulls apart, and
+  lets in the zeros that it pulls away from zero.
+
+Either changes one column of the Newton system, so its factor is updated in O(r²) and never rebuilt.
+The method ends at the exact optimum, and from a nearby solution it needs only a few moves.
+"""

@@ -1,0 +1,142 @@
+"""Least-squares SLOPE on a working set, by whichever of three methods costs least.
+
+- Pivoting (`pivoting`) is exact and indifferent to conditioning, but each of its steps costs the
+  square of the number of clusters, and it needs dense columns.
+- FISTA (`restarted`) costs two products an iteration, however many clusters there are, but needs
+  good conditioning. It is tried when pivoting would be dear, and gets as much time as that would take.
+- Newt-ALM takes what is left: many clusters, badly conditioned.
+"""
+
+import math
+
+import numpy as np
+
+from slopebench.model.arrays import Floats
+from slopebench.model.certificate import Accuracy, Iterate, evaluate
+from slopebench.model.dense import DenseDesign
+from slopebench.model.design import Design
+from slopebench.model.sorted_l1 import Clusters
+from slopebench.solvers.compress import Compressed
+from slopebench.solvers.driver import Outcome, drive
+from slopebench.solvers.method import Limits, Method
+from slopebench.solvers.newt_alm import NewtAlm
+from slopebench.solvers.newton_system import factor_cost
+from slopebench.solvers.pivoting.loop import CHANGES, OUT_OF_BUDGET, OUT_OF_ROOM, pivot
+from slopebench.solvers.restarted import RestartedApg
+
+# A factor of this order fills 32 MB. Beyond it, pivoting runs at the speed of main memory.
+MAX_CLUSTERS = 2000
+# A Gram matrix of this order takes 128 MB.
+MAX_COMPRESSED = 4000
+# Sparse columns are made dense only if that takes no more than 16 MB.
+MAX_DENSIFIED = 2_000_000
+# Pivoting from a fair start prices about this often, and makes about this many steps a cluster.
+PRICINGS = 10
+STEPS_PER_CLUSTER = 2
+# On a well-conditioned problem FISTA needs about this many iterations.
+EASY_ITERATIONS = 50
+# An iteration of FISTA costs this much beside its products: once, and for each column.
+ITERATION_OVERHEAD = 200_000
+COLUMN_OVERHEAD = 100
+# What FISTA gets when pivoting is out of reach. Newt-ALM with CG needs about as many products.
+MAX_FIRST_ORDER = 1500
+# Pivoting returns after about 0.4 s, so that limits and Ctrl-C are seen.
+SLICE_COST = 2e9
+# Newt-ALM's outer iterations in one go; the sieve then looks at the other columns.
+MAX_OUTER = 50
+# A tolerance below this is meant to be the last. Pivoting then goes on to the exact optimum, which
+# costs it a step or two more, and leaves a margin for the certificate.
+FINAL_TOL = 1e-5
+FINAL_MARGIN = 1e-3
+
+LOG = [False]
+
+
+class Restricted(Method):
+    """One call of `advance` goes all the way to the rule. What it learns is kept for the next."""
+
+    max_iter = 2  # the second call repairs what compression or a slice of time left
+
+    def __init__(self) -> None:
+        self._first_order, self._newton = RestartedApg(), NewtAlm()
+        self._well_conditioned = True  # until FISTA fails
+        self._design: Design | None = None
+        self._compressed: Compressed | None = None
+        self.pivots = True
+
+    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters:
+        A = self.problem.A
+        if A is not self._design:
+            self._design, self._compressed = A, None
+        self.iterations += 1
+        iteration = 2 * A.cost + ITERATION_OVERHEAD + COLUMN_OVERHEAD * A.shape[1]
+        tried = 0
+        while True:
+            affordable = min(self._pivoting_cost(at.x.rank) / iteration, MAX_FIRST_ORDER)
+            if not self._well_conditioned or affordable <= EASY_ITERATIONS:
+                break
+            if tried >= affordable - EASY_ITERATIONS:
+                self._well_conditioned = False
+                break
+            outcome = self._run(self._first_order, at, int(affordable) - tried)
+            at, tried = outcome.at, tried + self._first_order.iterations
+            if outcome.status != "max_iter":
+                return at.x
+        if math.isfinite(self._pivoting_cost(at.x.rank)):
+            x, done = self._pivot(at)
+            if done or self.limits.expired():
+                return x
+            return self.advance(evaluate(self.problem, x), accuracy)
+        return self._run(self._newton, at, MAX_OUTER).at.x
+
+    def _run(self, method: Method, at: Iterate, iterations: int) -> Outcome:
+        limits = Limits(iterations, self.limits.deadline)
+        outcome = drive(method, self.problem, at, self.rule, limits)
+        self.inner_iterations += method.inner_iterations or method.iterations
+        if LOG[0]: print('     ', type(method).__name__, method.iterations, method.inner_iterations, outcome.status, outcome.at.x.rank)
+        return outcome
+
+    def _direct(self) -> bool:
+        """Whether pivoting can work on the columns themselves."""
+        A = self.problem.A
+        return isinstance(A, DenseDesign) or A.shape[0] * A.shape[1] <= MAX_DENSIFIED
+
+    def _costs(self, rank: int) -> tuple[float, float]:
+        """What pivoting is expected to cost on the columns themselves, and compressed."""
+        A = self.problem.A
+        m, n = A.shape
+        r = min(rank + CHANGES, n, m)
+
+        def on(rows: int) -> float:
+            return PRICINGS * rows * n + STEPS_PER_CLUSTER * r**2 * (rows / 2 + r)
+
+        setup = 0.0 if self._compressed else A.gram_cost() + factor_cost(n) + 20 * n**2
+        return (
+            on(m) if self._direct() else math.inf,
+            on(n) + setup if n <= min(m, MAX_COMPRESSED) else math.inf,
+        )
+
+    def _pivoting_cost(self, rank: int) -> float:
+        return min(self._costs(rank)) if self.pivots and rank < MAX_CLUSTERS else math.inf
+
+    def _pivot(self, at: Iterate) -> tuple[Clusters, bool]:
+        """Pivot until done, or until the clusters have grown so that the choice is made again."""
+        A, weights = self.problem.A, self.problem.weights
+        direct, compressed = self._costs(at.x.rank)
+        lines: Floats
+        if compressed < direct:
+            self._compressed = self._compressed or Compressed(A)
+            lines, b = self._compressed.lines, self._compressed.target(at)
+        else:
+            lines, b = np.ascontiguousarray(A.toarray().T), self.problem.squared.b
+        tol = self.rule.tol
+        if tol < FINAL_TOL:
+            tol *= FINAL_MARGIN
+        if self.rule.stop == "paper":  # η_D is absolute
+            tol = min(tol, self.rule.tol / weights.sum())
+        room = min(A.shape[1], MAX_CLUSTERS, 2 * at.x.rank + 8 * CHANGES)
+        budget = max(SLICE_COST, min(direct, compressed))
+        x, steps, outcome = pivot(lines, b, weights, *at.x, tol, budget, room)
+        self.inner_iterations += steps
+        if LOG[0]: print('      pivot', compressed < direct, steps, outcome, x[2].size - 1)
+        return Clusters(*x), outcome not in (OUT_OF_BUDGET, OUT_OF_ROOM)
