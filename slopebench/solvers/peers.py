@@ -4,19 +4,24 @@ Both minimise a mean over the m rows, so they are passed the weights divided by 
 imported before it is used.
 """
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cache
 from importlib import metadata, util
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
+from threadpoolctl import ThreadpoolController
 
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.model.design import Design
 from slopebench.model.loss import LOSSES
 from slopebench.model.sparse import SparseDesign
+from slopebench.model.threads import serial_blas
 
 # The largest cap that a C int holds: only the tolerance or the time limit stops a peer.
 NO_ITERATION_CAP = 2**31 - 1
@@ -150,9 +155,7 @@ class SortedL1(Peer):
 
     def _model(self, weights: Floats, tol: float, loss: str, fit_intercept: bool) -> Any:
         self.require()
-        from sortedl1 import Slope
-
-        return Slope(
+        return _import_sortedl1().Slope(
             lam=weights,
             alpha=1.0,
             fit_intercept=fit_intercept,
@@ -222,6 +225,29 @@ class Skglm(Peer):
             A, y, datafit, penalties.SLOPE(weights / A.shape[0]), *start
         )
         return x, len(objectives)
+
+
+@cache
+def _import_sortedl1() -> Any:
+    """Import it so that it uses as many threads as our solvers may.
+
+    It has no setting for them, and takes half of those that OpenMP allows as it is loaded. So the
+    limit is doubled for that moment, both in an OpenMP that is loaded already and in a new one.
+    """
+    import sklearn  # noqa: F401  (its OpenMP must not be loaded under the doubled limit)
+
+    threads = serial_blas.threads()
+    before = ThreadpoolController().select(user_api="openmp")
+    with (
+        mock.patch.dict(os.environ, OMP_NUM_THREADS=str(2 * threads)),
+        before.limit(limits=2 * threads),
+    ):
+        import sortedl1
+    known = {library.filepath for library in before.lib_controllers}
+    for library in ThreadpoolController().select(user_api="openmp").lib_controllers:
+        if library.filepath not in known:
+            library.set_num_threads(threads)
+    return sortedl1
 
 
 def _unchecked() -> Any:
