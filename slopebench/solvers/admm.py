@@ -16,7 +16,8 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from slopebench.model.arrays import Floats
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats, require_count, require_number
 from slopebench.model.certificate import Accuracy, Iterate
 from slopebench.model.dense import DenseDesign
 from slopebench.model.design import Design
@@ -24,7 +25,19 @@ from slopebench.model.sorted_l1 import Clusters, prox
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
 
-P = dict(s0=1e2, band=3, f=1.5, w=1.0)
+# The paper's step length, just below the golden ratio, which is its bound.
+TAU = 1.618
+# σ starts at this over ‖A‖², which is free of units.
+FIRST_SIGMA = 300.0
+# σ is steered towards this ratio of the two residuals, in the norm that ADMM contracts. The stopping
+# rules weigh infeasibility more: ratios from 8 to 40 do about equally well, and 1 needs three times
+# the iterations.
+BALANCE = 16.0
+# σ changes by this factor when the ratio is off by more than the band.
+SIGMA_STEP = 1.4
+BAND = 2.0
+# Each change needs this much more evidence than the last, so that σ settles, as the theory assumes.
+SETTLING = 1.03
 # A check costs about one iteration, so this spends a twentieth of the time on checks.
 CHECK_EVERY = 20
 # An eigendecomposition of this order takes some 15 s; beyond it only leading pairs are found.
@@ -69,7 +82,7 @@ class Majorant:
         extra = 1 / (1 + sigma * values) - rest
         if A is None:
             return lambda r: rest * r + Q.matvec(extra * Q.rmatvec(r))
-        extra /= values  # Q holds right singular vectors, and AQ/√λ the left ones
+        extra /= np.where(values > 0, values, 1.0)  # Q holds right singular vectors, and AQ/√λ the left ones
         return lambda r: rest * r + A.matvec(Q.matvec(extra * Q.rmatvec(A.rmatvec(r))))
 
 
@@ -77,17 +90,19 @@ class Admm(Method):
     """sPADMM, with σ adapted to balance the two residuals."""
 
     description = "the paper's semi-proximal ADMM on the dual"
-    defaults: ClassVar[dict[str, Any]] = {"tau": 1.618, "max_eigen_order": MAX_EIGEN_ORDER}
+    defaults: ClassVar[dict[str, Any]] = {"tau": TAU, "max_eigen_order": MAX_EIGEN_ORDER}
     max_iter = BASELINE_MAX_ITER
 
-    def __init__(self, tau: float = 1.618, max_eigen_order: int = MAX_EIGEN_ORDER) -> None:
-        self._tau, self._max_order = tau, max_eigen_order
+    def __init__(self, tau: float = TAU, max_eigen_order: int = MAX_EIGEN_ORDER) -> None:
+        if require_number("tau", tau) >= (1 + math.sqrt(5)) / 2:
+            raise InputError(f"tau must be below the golden ratio, 1.6180…, not {tau!r}")
+        self._tau, self._max_order = tau, require_count("max_eigen_order", max_eigen_order, 0)
         self._sigma = 0.0
 
     def _begin(self, at: Iterate, accuracy: Accuracy) -> None:
         if not self._sigma:
             self._majorant = Majorant(self.problem.A, self._max_order)
-            self._set_sigma(P['s0'] / (self._majorant.values[0] or 1.0))
+            self._set_sigma(FIRST_SIGMA / (self._majorant.values[0] or 1.0))
         self._x, self._Ax = at.x.dense(at.g.size), at.z
         self._y = at.fit.y / accuracy.ratio
         self._votes, self._needed = 0, 1.0
@@ -119,14 +134,15 @@ class Admm(Method):
         return p
 
     def _balance(self, infeasibility: float, mismatch: float) -> None:
-        infeasibility *= P['w']
-        if infeasibility > P['band'] * mismatch:
+        """Weigh √σ‖Aᵀy + ξ‖ against ‖Ap − b − y‖. A larger σ lowers the first."""
+        infeasibility *= BALANCE
+        if infeasibility > BAND * mismatch:
             vote = 1
-        elif mismatch > P['band'] * infeasibility:
+        elif mismatch > BAND * infeasibility:
             vote = -1
         else:
             return
         self._votes += vote
         if abs(self._votes) >= self._needed:
-            self._set_sigma(self._sigma * P['f'] ** vote)
-            self._votes, self._needed = 0, self._needed * 1.03
+            self._set_sigma(self._sigma * SIGMA_STEP ** vote)
+            self._votes, self._needed = 0, self._needed * SETTLING

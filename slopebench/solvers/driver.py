@@ -16,6 +16,8 @@ from slopebench.solvers.result import Progress, Result, Status
 
 # The trace keeps a check once the iterations have grown by this factor: 200 points in 50,000.
 TRACE_GROWTH = 1.04
+# Stop this far inside the tolerance, so that the rule also holds under another's rounding.
+MARGIN = 0.99
 
 
 class Outcome(NamedTuple):
@@ -54,17 +56,22 @@ def drive(
     while True:
         if trace is not None:
             trace.add(method.iterations, accuracy)
-        if rule.holds(accuracy):
-            return Outcome(at, accuracy, "solved")
-        if method.iterations >= limits.iterations:
-            return Outcome(at, accuracy, "max_iter")
-        if limits.expired():
-            return Outcome(at, accuracy, "time_limit")
-        x = method.advance(at, accuracy) if math.isfinite(accuracy.gap) else None
+        x = None
+        within = method.iterations < limits.iterations and not limits.expired()
+        if within and MARGIN * rule.tol < rule.error(accuracy) < math.inf:
+            x = method.advance(at, accuracy)
         if x is None:
-            return Outcome(at, accuracy, "time_limit" if limits.expired() else "stalled")
+            return Outcome(at, accuracy, _status(rule.holds(accuracy), method.iterations, limits))
         at = evaluate(problem, x)
         accuracy = measure(problem, at)
+
+
+def _status(solved: bool, iterations: int, limits: Limits) -> Status:
+    if solved:
+        return "solved"
+    if iterations >= limits.iterations:
+        return "max_iter"
+    return "time_limit" if limits.expired() else "stalled"
 
 
 def drive_path(

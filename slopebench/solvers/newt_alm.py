@@ -1,42 +1,83 @@
-"""Newt-ALM: the paper's Algorithms 1 and 2."""
+"""Newt-ALM: the paper's Algorithms 1 and 2.
+
+An outer iteration minimises, by semismooth Newton steps,
+
+    Ψ(y) = ½‖y‖² + bᵀy + ‖p(y)‖² / (2σ),   p(y) = Prox_σκ(x − σAᵀy),
+
+and then takes p as the next x. The gradient of Ψ is y + b − Ap: equation (16).
+"""
 
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.certificate import Accuracy, Iterate, Rule
-from slopebench.model.problem import Problem
+from slopebench.model.certificate import Accuracy, Iterate
 from slopebench.model.sorted_l1 import Clusters, prox
-from slopebench.solvers.method import Limits, Method
-from slopebench.solvers.newton_system import NewtonSystem
+from slopebench.solvers.method import Method
+from slopebench.solvers.newton_system import LINEAR_SOLVERS, NewtonSystem
 
-P = dict(s0=1e2, delta=0.5, g1=10, g2=5, g3=3, ls=0, carry=0.1)
-STAT = dict(trials=0, steps=0, outer=0, log=False)
+# σ starts at this over ‖A‖², as seen along the first residual. That is free of units, and from
+# 100 to 10,000 the number of Newton steps hardly changes.
+FIRST_SIGMA = 500.0
+# σ grows by the first factor whose count of Newton steps the last subproblem kept within. It does
+# not grow after a harder one: the steps needed rise faster with σ than the outer rate improves.
+SIGMA_GROWTH = ((2, 4.0), (6, 2.0))
+# A new point of a path is further from its solution than the last was, so σ goes back this far.
+SIGMA_CARRIED = 0.01
+# η̄ and τ, which bound the residual of CG.
+ETA_BAR = 0.1
+TAU = 0.1
+# The three sequences of section 3.1 fall as (1 + k/DECAY)⁻², which is summable but gentle.
+DECAY = 50
+# δ₀ is 1; ε₀ and δ′₀ are this many of their natural units, √(2σ₀·objective) and √σ₀. So (B1) rules
+# at first, and (B2) once σ has grown by the square of this.
+SLACK = 1e3
+# A subproblem that takes more steps than this has too large a σ, and is tried again with less.
+MAX_NEWTON_STEPS = 100
+RETREAT = 5.0
+# μ of the line search. It halves the step, and gives up when that is below rounding.
 MU = 1e-4
-MAX_NEWTON_STEPS = 60
-MAX_HALVINGS = 50
-PATIENCE = 12
+MAX_HALVINGS = 40
+# The share of ‖p‖² / σ that a difference of two values of Ψ loses to rounding.
+ROUNDING = 1e-13
+# This many outer iterations without progress mean that rounding has the last word.
+PATIENCE = 15
+
+
+class _Point(NamedTuple):
+    """A dual point of the subproblem."""
+
+    y: Floats
+    v: Floats  # x − σAᵀy, kept up to date so that the line search needs no product
+    p: Clusters
 
 
 class NewtAlm(Method):
+    """The augmented Lagrangian method on the dual. Along a path, σ carries over."""
+
     description = "the paper's semismooth Newton augmented Lagrangian method"
     losses = ("squared", "logistic")
     defaults: ClassVar[dict[str, Any]] = {"linear_solver": "auto"}
     max_iter = 500
 
     def __init__(self, linear_solver: str = "auto") -> None:
+        if linear_solver not in (choices := ("auto", *LINEAR_SOLVERS)):
+            raise InputError(
+                f"unknown linear_solver {linear_solver!r}; the choices are {', '.join(choices)}"
+            )
         self._system = NewtonSystem(linear_solver)
-        self.sigma = 0.0
-
-    def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
-        super().start(problem, rule, limits)
-        self._best, self._since_best = math.inf, 0
+        self._sigma = self._first_sigma = 0.0
 
     def _begin(self, at: Iterate, accuracy: Accuracy) -> None:
+        # Start y inside the dual ball. From outside, the first prox would be dense.
         y, g = at.fit.y, at.g
         self._y, self._ATy = y / accuracy.ratio, g / accuracy.ratio
-        floor = P['s0'] * (y @ y) / (g @ g) if g.any() else 1.0
-        self.sigma = self.sigma * P['carry'] if self.sigma else floor
+        if not self._sigma:
+            norm = float(g @ g / (y @ y)) if g.any() else self.problem.A.column_squares().sum()
+            self._first_sigma = FIRST_SIGMA / (norm or 1.0)
+        self._sigma = max(self._first_sigma, SIGMA_CARRIED * self._sigma)
+        self._epsilon = math.sqrt(2 * accuracy.objective * self._sigma) * SLACK
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if self.stalled(accuracy, PATIENCE):
@@ -44,65 +85,65 @@ class NewtAlm(Method):
         if not self.iterations:
             self._begin(at, accuracy)
         self.iterations += 1
-        x, steps, met = self._minimise(at.x.dense(at.g.size))
-        STAT['steps'] += steps; STAT['outer'] += 1
-        if STAT['log']: print(f'   sigma {self.sigma:.1e} err before {self.rule.error(accuracy):.1e} steps {steps} {met} nnz {x.support.size} r {x.rank}')
-        self.inner_iterations += steps
-        if not met:
-            self.sigma /= 10
+        x, before = at.x.dense(at.g.size), self.inner_iterations
+        point = self._minimise(x)
+        steps = self.inner_iterations - before
+        if point is None:
+            self._sigma /= RETREAT
             return at.x
-        self.sigma *= P['g1'] if steps <= 2 else P['g2'] if steps <= 5 else P['g3']
-        return x
+        self._y, self._ATy = point.y, (x - point.v) / self._sigma
+        self._sigma *= next((factor for most, factor in SIGMA_GROWTH if steps <= most), 1.0)
+        return point.p
 
-    def _minimise(self, x: Floats) -> tuple[Clusters, int, bool]:
-        A, b, weights, sigma = self.problem.A, self.problem.loss.b, self.problem.weights, self.sigma
-        y = self._y
+    def _allowance(self, x: Floats, p: Clusters) -> float:
+        """The largest ‖∇Ψ‖ that meets all of the criteria (A), (B1) and (B2)."""
+        move = x.copy()
+        move[p.support] -= p.values
+        distance, sigma = math.sqrt(move @ move), self._sigma
+        a = self._epsilon / math.sqrt(sigma)
+        b1 = distance / math.sqrt(sigma)
+        b2 = SLACK * math.sqrt(self._first_sigma) * distance / sigma
+        return min(a, b1, b2) / (1 + self.iterations / DECAY) ** 2
+
+    def _minimise(self, x: Floats) -> _Point | None:
+        """Algorithm 2. None if the criteria could not be met."""
+        A, b, sigma = self.problem.A, self.problem.squared.b, self._sigma
         v = x - sigma * self._ATy
-        p = prox(v, weights, sigma)
-        steps = 0
-        while True:
-            entries, z = p.basis()
-            W = A.blocks(p.support, entries, p.starts)
-            residual = W.matvec(z) - b - y
-            size = math.sqrt(residual @ residual)
-            move = x.copy()
-            move[p.support] -= p.values
-            met = size <= P['delta'] * math.sqrt(move @ move / sigma)
-            if met or steps == MAX_NEWTON_STEPS or self.limits.expired():
+        point: _Point | None = _Point(self._y, v, prox(v, self.problem.weights, sigma))
+        for _ in range(MAX_NEWTON_STEPS):
+            if point is None or self.limits.expired():
                 break
-            d = self._system.solve(W, sigma, residual, 0.05 * size)
-            if d is None:
-                break
-            steps += 1
-            ATd = A.rmatvec(d)
-            slope = -(residual @ d)
-            dd = d @ d
-            along = ATd[p.support] @ p.values
-            square = p.values @ p.values
-            alpha = 1.0
-            for _ in range(MAX_HALVINGS):
-                STAT['trials'] += 1
-                w = v - (alpha * sigma) * ATd
-                q = prox(w, weights, sigma)
-                bend = along - ATd[q.support] @ q.values
-                bregman = (q.values @ q.values - square) / (2 * sigma) + alpha * along
-                if bregman < 1e-13 * square / sigma:
-                    bregman = alpha * bend / 2
-                change = alpha * slope + alpha**2 * dd / 2 + bregman
-                if change <= MU * alpha * slope:
-                    break
-                if P['ls']:
-                    end = slope + alpha * dd + bend
-                    # model: linear slope until a kink, then quadratic
-                    excess = change - alpha * slope
-                    kink = alpha - 2 * excess / (end - slope)
-                    t = kink + (alpha - kink) * (-slope) / (end - slope)
-                    alpha = min(max(t, 0.1 * alpha), P['ls'] * alpha)
-                else:
-                    alpha /= 2
-            else:
-                break
-            y, v, p = y + alpha * d, w, q
-        if met:
-            self._y, self._ATy = y, (x - v) / sigma
-        return p, steps, met
+            entries, coordinates = point.p.basis()
+            W = A.blocks(point.p.support, entries, point.p.starts)
+            descent = W.matvec(coordinates) - b - point.y  # −∇Ψ
+            size = math.sqrt(descent @ descent)
+            if size <= self._allowance(x, point.p):
+                return point
+            self.inner_iterations += 1
+            # Step 1's bound min(η̄, ‖∇Ψ‖^(1+τ)), with ‖b‖ as the unit.
+            forcing = min(ETA_BAR, (size / math.sqrt(b @ b)) ** TAU)
+            d = self._system.solve(W, sigma, descent, forcing * size)
+            point = None if d is None else self._search(point, d, -float(descent @ d))
+        return None
+
+    def _search(self, start: _Point, d: Floats, slope: float) -> _Point | None:
+        """Step 2: halve the step until Ψ falls by enough.
+
+        The change of Ψ is α·slope + α²‖d‖²/2 + the bend of its last term, each computed on its own:
+        the values of Ψ would hide it near the end.
+        """
+        sigma, p = self._sigma, start.p
+        ATd = self.problem.A.rmatvec(d)
+        along, square, length = ATd[p.support] @ p.values, p.values @ p.values, d @ d
+        alpha = 1.0
+        for _ in range(MAX_HALVINGS if slope < 0 else 0):
+            v = ATd * (-alpha * sigma)
+            v += start.v
+            q = prox(v, self.problem.weights, sigma)
+            bend = (q.values @ q.values - square) / (2 * sigma) + alpha * along
+            if bend < ROUNDING * square / sigma:  # use the slopes: exact while no kink is crossed
+                bend = alpha * (along - ATd[q.support] @ q.values) / 2
+            if alpha**2 * length / 2 + bend <= (MU - 1) * alpha * slope:
+                return _Point(start.y + alpha * d, v, q)
+            alpha /= 2
+        return None

@@ -1,0 +1,50 @@
+"""A peer behind `solve`: it is run at tighter and tighter tolerances until our rule holds."""
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.model.affine import AffineDesign
+from slopebench.model.certificate import Accuracy, Iterate
+from slopebench.model.loss import LOSSES, SquaredLoss
+from slopebench.model.sorted_l1 import Clusters
+from slopebench.model.threads import serial_blas
+from slopebench.solvers.method import Method
+from slopebench.solvers.peers import Peer
+
+
+class PeerMethod(Method):
+    """An iteration is one whole run of the peer. To time a peer fairly, use the benchmark runner."""
+
+    losses = LOSSES
+    max_iter = len(Peer.tolerances)
+
+    def __init__(self, peer: Peer) -> None:
+        peer.require()
+        self._peer = peer
+
+    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
+        A, loss, peer = self.problem.A, self.problem.loss, self._peer
+        if isinstance(loss, SquaredLoss):
+            b, name, intercept, weighted = loss.b, "squared", False, False
+        else:
+            b, name, intercept = (loss.signs + 1) / 2, "logistic", loss.has_intercept
+            weighted = bool((loss.sample_weight != 1).any())
+        if isinstance(A, AffineDesign) or weighted:
+            raise InputError(
+                f"{peer.name} takes no sample_weight here, and an intercept with the logistic loss "
+                "only: centre and weight the data first"
+            )
+        if self.iterations >= len(peer.tolerances):
+            return None
+        with serial_blas.lifted(np.inf):
+            x, passes = peer.fit(
+                peer.prepare(A),
+                b,
+                self.problem.weights,
+                tol=peer.tolerances[self.iterations],
+                loss=name,
+                fit_intercept=intercept,
+            )
+        self.iterations += 1
+        self.inner_iterations += passes or 0
+        return Clusters.of(np.ascontiguousarray(x, dtype=np.float64))
