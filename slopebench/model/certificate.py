@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -68,9 +68,16 @@ class Certificate:
     clusters: int
     intercept: float
 
-    def meets(self, stop: str, tol: float) -> bool:
-        """Whether the stopping rule `stop` holds at the tolerance `tol`."""
-        return Rule.checked(stop, tol).holds(self)
+
+class Measures(Protocol):
+    """Anything that a rule can judge."""
+
+    @property
+    def gap(self) -> float: ...
+    @property
+    def eta_g(self) -> float: ...
+    @property
+    def eta_d(self) -> float: ...
 
 
 class Rule(NamedTuple):
@@ -85,11 +92,11 @@ class Rule(NamedTuple):
             raise InputError(f"unknown stop {stop!r}; the choices are {', '.join(STOPS)}")
         return cls(stop, require_number("tol", tol))
 
-    def error(self, measures: Accuracy | Certificate) -> float:
+    def error(self, measures: Measures) -> float:
         """The number that the rule compares with its tolerance."""
         return measures.gap if self.stop == "gap" else max(measures.eta_g, measures.eta_d)
 
-    def holds(self, measures: Accuracy | Certificate) -> bool:
+    def holds(self, measures: Measures) -> bool:
         return self.error(measures) <= self.tol
 
 

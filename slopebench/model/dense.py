@@ -36,7 +36,8 @@ class DenseDesign(Design):
         if self.by_column:
             return self._sum_lines(columns, factors)
         if columns.size * GATHER_COST > self.shape[1]:
-            return self._dot_lines(np.bincount(columns, factors, self.shape[1]))
+            x = np.bincount(columns, factors, self.shape[1])
+            return self._dot_lines(x.astype(np.float64, copy=False))
         return self.blocks(columns, factors, np.array([0, columns.size])).array[:, 0]
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "DenseDesign":
@@ -160,7 +161,7 @@ def _column_blocks(
 def _row_blocks(
     lines: Floats, index: Indices, factors: Floats, starts: Indices, i: int, j: int, out: Floats
 ) -> None:
-    """Rows i to j of every block, when the lines are rows. Eight rows fill a cache line of `out`."""
+    """Rows i to j of every block, when the lines are rows. Eight fill a cache line of `out`."""
     for first in range(i, j, 8):
         last = min(j, first + 8)
         for k in range(starts.size - 1):

@@ -15,7 +15,6 @@ from math import comb
 from typing import Any
 
 import numpy as np
-import psutil
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
@@ -39,6 +38,7 @@ from slopebench.model.jit import (
     compile_kernels,
     kernel,
 )
+from slopebench.model.room import require_room
 from slopebench.model.threads import in_parallel, serial_blas
 
 # Past this, powers of any number but ±1 lose all their digits beside the constant column.
@@ -50,6 +50,14 @@ VECTORS_PER_SOLVE = 6
 def polynomial_columns(features: int, degree: int) -> int:
     """How many monomials of total degree at most `degree` there are, the constant included."""
     return comb(features + degree, degree)
+
+
+def require_expansion_fits(m: int, features: int, degree: int, *, stored: bool) -> None:
+    """Refuse a degree whose matrix, or a solve without it, would not fit in memory."""
+    n = polynomial_columns(features, degree)
+    halves = 4 * (m + degree) * polynomial_columns(features, degree - degree // 2)
+    entries = m * n if stored else halves + VECTORS_PER_SOLVE * n
+    require_room(f"degree {degree} ({Decimal(n):,.12g} columns)", 8 * entries)
 
 
 class PolynomialDesign(Design):
@@ -80,7 +88,7 @@ class PolynomialDesign(Design):
         self.shape = (m, polynomial_columns(p, self.degree))
         halves = (self.degree // 2, self.degree - self.degree // 2)
         small = sum(polynomial_columns(p, half) for half in halves)
-        self._require_room(2 * (m + self.degree) * small + VECTORS_PER_SOLVE * self.shape[1])
+        require_expansion_fits(m, p, self.degree, stored=False)
         self.X = require_finite("X", as_floats("X", X.toarray() if sp.issparse(X) else X.copy(), 2))
         self.names = tuple(f"x{j + 1}" for j in range(p)) if names is None else tuple(names)
         if len(self.names) != p:
@@ -105,15 +113,6 @@ class PolynomialDesign(Design):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.X, self.degree, self.names)
-
-    def _require_room(self, entries: int) -> None:
-        memory = psutil.virtual_memory().total
-        if 8 * entries > memory:
-            raise InputError(
-                f"degree {self.degree} gives {Decimal(self.shape[1]):.3g} columns, which would "
-                f"need {Decimal(8 * entries) / 10**9:.3g} GB of memory; this machine has "
-                f"{memory / 1e9:.3g} GB"
-            )
 
     def _evaluate(self, tuples: Indices) -> Floats:
         """A row of values for each tuple."""
@@ -167,7 +166,7 @@ class PolynomialDesign(Design):
 
     def toarray(self) -> Floats:
         """The whole matrix, column-major."""
-        self._require_room(self.shape[0] * self.shape[1])
+        require_expansion_fits(self.shape[0], len(self.names), self.degree, stored=True)
         out = np.empty(self.shape[::-1])
         for head, (start, stop) in enumerate(pairwise(self._offsets)):
             tails = self._T[self._first_tail[head] :]

@@ -21,7 +21,7 @@ class Clusters(NamedTuple):
     """A sparse vector, its nonzeros sorted by falling magnitude and grouped where that is equal.
 
     Cluster k is ``support[starts[k]:starts[k + 1]]``. For a prox, the clusters are the blocks of
-    the pooling, and they give its Jacobian: M averages each block, with signs, and is zero elsewhere.
+    the pooling, and give its Jacobian: M averages each block, with signs, and is zero elsewhere.
     """
 
     support: Indices

@@ -29,9 +29,9 @@ from slopebench.solvers.method import BASELINE_MAX_ITER, Method
 TAU = 1.618
 # σ starts at this over ‖A‖², which is free of units.
 FIRST_SIGMA = 300.0
-# σ is steered towards this ratio of the two residuals, in the norm that ADMM contracts. The stopping
-# rules weigh infeasibility more: ratios from 8 to 40 do about equally well, and 1 needs three times
-# the iterations.
+# σ is steered towards this ratio of the two residuals, in the norm that ADMM contracts. The
+# stopping rules weigh infeasibility more: ratios from 8 to 40 do about equally well, and 1 needs
+# three times the iterations.
 BALANCE = 16.0
 # σ changes by this factor when the ratio is off by more than the band.
 SIGMA_STEP = 1.4
@@ -82,7 +82,9 @@ class Majorant:
         extra = 1 / (1 + sigma * values) - rest
         if A is None:
             return lambda r: rest * r + Q.matvec(extra * Q.rmatvec(r))
-        extra /= np.where(values > 0, values, 1.0)  # Q holds right singular vectors, and AQ/√λ the left ones
+        extra /= np.where(
+            values > 0, values, 1.0
+        )  # Q holds right singular vectors, and AQ/√λ the left ones
         return lambda r: rest * r + A.matvec(Q.matvec(extra * Q.rmatvec(A.rmatvec(r))))
 
 
@@ -144,5 +146,5 @@ class Admm(Method):
             return
         self._votes += vote
         if abs(self._votes) >= self._needed:
-            self._set_sigma(self._sigma * SIGMA_STEP ** vote)
+            self._set_sigma(self._sigma * SIGMA_STEP**vote)
             self._votes, self._needed = 0, self._needed * SETTLING

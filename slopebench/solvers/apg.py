@@ -30,6 +30,7 @@ class Apg(Method):
     check_every = CHECK_EVERY
 
     curvature = 0.0  # the estimate of the Lipschitz constant; it carries over along a path
+    _next: tuple[Clusters, Floats]
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
@@ -56,7 +57,7 @@ class Apg(Method):
             z = A.combine(x.support, x.values)
             move, image = -u, z - Au
             move[x.support] += x.values
-            length, rise = move @ move, image @ image
+            length, rise = float(move @ move), float(image @ image)
             # For a quadratic, this is the usual test of sufficient decrease, free of cancellation.
             if not rise > self.curvature * length + ROUNDING * (z @ z) or not length:
                 break

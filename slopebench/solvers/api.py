@@ -93,8 +93,12 @@ def iter_path(
     fit_intercept: bool = False,
     sample_weight: Any = None,
     options: Mapping[str, Any] | None = None,
+    budget: float = math.inf,
 ) -> Iterator[Result]:
-    """`solve` for one weight sequence after another, warm-started, lazily and without warnings."""
+    """`solve` for one weight sequence after another, warm-started, lazily and without warnings.
+
+    `budget` limits the seconds of all points together.
+    """
     rule = Rule.checked(stop, tol)
     method = make_method(solver, options, loss)
     iterations = method.max_iter if max_iter is None else require_count("max_iter", max_iter, 0)
@@ -104,7 +108,7 @@ def iter_path(
     make = partial(
         make_problem, A, b, loss=loss, fit_intercept=fit_intercept, sample_weight=sample_weight
     )
-    return drive_path(method, make, list_of_weights, rule, x0, iterations, seconds)
+    return drive_path(method, make, list_of_weights, rule, x0, iterations, seconds, budget)
 
 
 def warn_unsolved(results: list[Result], solver: str, stop: str, tol: float) -> None:

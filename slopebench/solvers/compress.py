@@ -16,8 +16,8 @@ RIDGE = 1e-13
 class Compressed:
     """R with RᵀR = AᵀA + ridge, which stands in for A.
 
-    The right-hand side is chosen so that the gradient at the present x is exact. The ridge then only
-    damps the move from there, and solving again from the new x removes what error is left.
+    The right-hand side is chosen so that the gradient at the present x is exact. The ridge then
+    only damps the move from there, and solving again from the new x removes what error is left.
     """
 
     def __init__(self, A: Design) -> None:

@@ -1,4 +1,4 @@
-"""The one loop around every solver: it owns the clock, the limits, the stopping rule and the trace."""
+"""The loop around every solver: it owns the clock, the limits, the stopping rule and the trace."""
 
 import math
 import time
@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.model.certificate import Accuracy, Iterate, Rule, check_point, complete, evaluate, measure
+from slopebench.model.certificate import (
+    Accuracy,
+    Iterate,
+    Rule,
+    check_point,
+    complete,
+    evaluate,
+    measure,
+)
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.threads import serial_blas
@@ -82,8 +90,12 @@ def drive_path(
     x0: Any,
     max_iter: int,
     time_limit: float,
+    budget: float,
 ) -> Iterator[Result]:
-    """Solve for each weight sequence in turn, starting from the solution before."""
+    """Solve for each weight sequence in turn, starting from the solution before.
+
+    `time_limit` holds for each point, and `budget` for all of them together.
+    """
     problem: Problem | None = None
     at: Iterate | None = None
     for weights in path:
@@ -93,9 +105,11 @@ def drive_path(
             n = problem.A.shape[1]
             if at is None:
                 at = _first_iterate(problem, x0)
-            trace, limits = Trace(began), Limits(max_iter, began + time_limit)
+            trace, limits = Trace(began), Limits(max_iter, began + min(time_limit, budget))
             at, accuracy, status = drive(method, problem, at, rule, limits, trace)
             certificate = complete(problem, at, accuracy)
+        seconds = time.perf_counter() - began
+        budget -= seconds
         yield Result(
             **vars(certificate),
             status=status,
@@ -105,7 +119,7 @@ def drive_path(
             support=at.x.support.copy(),  # a view would keep the sort's whole buffer alive
             values=at.x.values.copy(),
             trace=tuple(trace.points),
-            seconds=time.perf_counter() - began,
+            seconds=seconds,
         )
 
 

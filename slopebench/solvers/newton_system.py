@@ -91,7 +91,7 @@ def _woodbury(W: Design, sigma: float) -> Operator | None:
 
 
 def _preconditioner(W: Design, sigma: float) -> Operator:
-    """The inverse of the part of V that its heaviest columns give, with the rest as a multiple of I.
+    """The inverse of the part of V that its heaviest columns give, the rest as a multiple of I.
 
     A dominant column, such as an intercept among sparse features, then costs CG nothing.
     """

@@ -13,7 +13,7 @@ from slopebench.solvers.peers import Peer
 
 
 class PeerMethod(Method):
-    """An iteration is one whole run of the peer. To time a peer fairly, use the benchmark runner."""
+    """An iteration is one whole run of the peer. For a fair time, use the benchmark runner."""
 
     losses = LOSSES
     max_iter = len(Peer.tolerances)

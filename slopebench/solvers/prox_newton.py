@@ -66,7 +66,7 @@ class ProxNewton(Method):
         """Backtrack from x towards the present point until the objective falls."""
         A, loss, weights = self.problem.A, self.problem.loss, self.problem.weights
         change = A.combine(x.support, x.values) - at.z
-        promised = min(0.0, at.fit.y @ change + x.penalty(weights) - at.x.penalty(weights))
+        promised = min(0.0, float(at.fit.y @ change) + x.penalty(weights) - at.x.penalty(weights))
         step, trial = 1.0, x
         while step >= MIN_STEP:
             value = loss.fit(at.z + step * change).value + trial.penalty(weights)

@@ -22,11 +22,6 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def check_options(name: str, options: Mapping[str, Any] | None) -> None:
-    """Refuse an unknown solver, or an option that it does not take."""
-    make_method(name, options)
-
-
 def make_method(name: str, options: Mapping[str, Any] | None, loss: str = "squared") -> Method:
     """A solver with no state yet."""
     if name not in (choices := (*METHODS, *PEERS)):
@@ -34,7 +29,9 @@ def make_method(name: str, options: Mapping[str, Any] | None, loss: str = "squar
     kind = METHODS.get(name, PeerMethod)
     for option in options or ():
         if option not in kind.defaults:
-            known = f"the choices are {', '.join(kind.defaults)}" if kind.defaults else "it has none"
+            known = (
+                f"the choices are {', '.join(kind.defaults)}" if kind.defaults else "it has none"
+            )
             raise InputError(f"{name} has no option {option!r}; {known}")
     if loss in LOSSES and loss not in kind.losses:
         raise InputError(f"{name} takes the {' or '.join(kind.losses)} loss, not {loss!r}")

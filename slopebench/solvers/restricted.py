@@ -3,7 +3,7 @@
 - Pivoting (`pivoting`) is exact and indifferent to conditioning, but each of its steps costs the
   square of the number of clusters, and it needs dense columns.
 - FISTA (`restarted`) costs two products an iteration, however many clusters there are, but needs
-  good conditioning. It is tried when pivoting would be dear, and gets as much time as that would take.
+  good conditioning. It is tried when pivoting would be dear, for as long as that would take.
 - Newt-ALM takes what is left: many clusters, badly conditioned.
 """
 
@@ -49,8 +49,6 @@ MAX_OUTER = 50
 FINAL_TOL = 1e-5
 FINAL_MARGIN = 1e-3
 
-LOG = [False]
-
 
 class Restricted(Method):
     """One call of `advance` goes all the way to the rule. What it learns is kept for the next."""
@@ -93,7 +91,6 @@ class Restricted(Method):
         limits = Limits(iterations, self.limits.deadline)
         outcome = drive(method, self.problem, at, self.rule, limits)
         self.inner_iterations += method.inner_iterations or method.iterations
-        if LOG[0]: print('     ', type(method).__name__, method.iterations, method.inner_iterations, outcome.status, outcome.at.x.rank)
         return outcome
 
     def _direct(self) -> bool:
@@ -138,5 +135,4 @@ class Restricted(Method):
         budget = max(SLICE_COST, min(direct, compressed))
         x, steps, outcome = pivot(lines, b, weights, *at.x, tol, budget, room)
         self.inner_iterations += steps
-        if LOG[0]: print('      pivot', compressed < direct, steps, outcome, x[2].size - 1)
         return Clusters(*x), outcome not in (OUT_OF_BUDGET, OUT_OF_ROOM)

@@ -1,4 +1,7 @@
-"""newt-sieve: solve on a working set, check every column with one product, and repeat."""
+"""newt-sieve: solve on a working set, check every column with one product, and repeat.
+
+With the other coefficients at zero, the problem on a set S is SLOPE with the first |S| weights.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,9 +17,22 @@ from slopebench.model.sorted_l1 import Clusters, largest
 from slopebench.solvers.driver import drive
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.prox_newton import ProxNewton
-from slopebench.solvers.restricted import Restricted, LOG
+from slopebench.solvers.restricted import Restricted
 
-Q = dict(root=1.5, loose=0.02, cap=0.3, least=32)
+# The set holds this many columns beside the support, for each root of n. The root balances the
+# rounds, which cost n each, against the work on the set.
+SPARE_PER_ROOT = 1.5
+MIN_SPARE = 32
+# Columns that must enter together come with some room for their neighbours in rank.
+LEADERS_ROOM = 1.2
+# A set with more than this share of the columns is not worth its copy.
+WHOLE_SHARE = 0.7
+# While columns are still missing, a round only cuts the error to this share of the dual
+# infeasibility, and of the gap: more accuracy would be undone by the next.
+LOOSE_INFEASIBILITY, LOOSE_GAP = 0.02, 0.3
+# A round that may be the last ends this far inside the rule, as the driver's margin asks.
+LAST_ROUND = 0.9
+# This many rounds without progress mean that rounding has the last word.
 PATIENCE = 6
 
 
@@ -28,6 +44,8 @@ class WorkingSet(NamedTuple):
 
 
 class NewtSieve(Method):
+    """An iteration is one round. Along a path, the set and what was learnt on it carry over."""
+
     description = "Newton steps on working sets: the fastest, and the default"
     losses = ("squared", "logistic")
     max_iter = 500
@@ -43,13 +61,10 @@ class NewtSieve(Method):
         problem, x = self.problem, at.x
         columns, design = self._set = self._choose(at, accuracy)
         if accuracy.violators <= columns.size:
-            rule = Rule(self.rule.stop, self.rule.tol * 0.9)
+            rule = Rule(self.rule.stop, LAST_ROUND * self.rule.tol)
         else:
-            tol = min(Q['loose'] * (accuracy.ratio - 1), Q['cap'] * accuracy.gap)
+            tol = min(LOOSE_INFEASIBILITY * (accuracy.ratio - 1), LOOSE_GAP * accuracy.gap)
             rule = Rule("gap", tol)
-        if LOG[0]:
-            import time
-            print(f'{time.perf_counter()%100*1e3:.1f} round gap {accuracy.gap:.1e} obj {accuracy.objective:.8g} nnz {x.support.size} r {x.rank} lead {accuracy.leaders} viol {accuracy.violators} S {columns.size} tol {rule.tol:.0e}')
         whole = design is problem.A
         if not whole:
             problem = Problem(design, problem.loss, problem.weights[: columns.size])
@@ -66,13 +81,14 @@ class NewtSieve(Method):
         return x if whole else Clusters(columns[x.support], x.values, x.starts)
 
     def _choose(self, at: Iterate, accuracy: Accuracy) -> WorkingSet:
-        """The support, and the columns with the largest gradients."""
+        """The support, and the columns with the largest gradients; the last set, if it has them."""
         A, support, last = self.problem.A, at.x.support, self._set
         n, size = A.shape[1], support.size
-        spare = max(Q['least'], int(Q['root'] * math.sqrt(n)))
+        spare = max(MIN_SPARE, int(SPARE_PER_ROOT * math.sqrt(n)))
         missing = max(accuracy.violators - size, 0)
-        count = max(size + max(spare, min(size, spare + 2 * missing)), int(1.2 * accuracy.leaders))
-        if count > 0.7 * n and A.by_column:
+        growth = max(spare, min(size, spare + 2 * missing))  # a large support may double
+        count = max(size + growth, int(LEADERS_ROOM * accuracy.leaders))
+        if count > WHOLE_SHARE * n and A.by_column:
             return last if last and last.design is A else WorkingSet(np.arange(n), A)
         g = at.g.copy()
         g[support] = 0.0

@@ -138,7 +138,7 @@ def remove(p: Pattern, r: int, cluster: int) -> None:
 
 
 @subroutine
-def _dissolve(p: Pattern, r: int, cluster: int, heir: int) -> None:
+def _dissolve(p: Pattern, r: int, cluster: int, heir: int | np.int64) -> None:
     """Remove a cluster, and hand its members to `heir`."""
     remove(p, r, cluster)
     members, ranked = p.cluster, p.ranked
