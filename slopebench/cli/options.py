@@ -1,12 +1,17 @@
 """Options that several commands share."""
 
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 import click
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
-data_option = click.option(
+_data_option = click.option(
     "--data",
     type=_FOLDER,
     default="data",
@@ -24,17 +29,51 @@ results_option = click.option(
     show_envvar=True,
     help="Folder that holds one folder of records and reports for each config.",
 )
-mirror_option = click.option(
+_mirror_option = click.option(
     "--mirror",
     type=_FOLDER,
     envvar="SLOPEBENCH_MIRROR",
     show_envvar=True,
     help="Folder in which raw files are looked for first.",
 )
-offline_option = click.option(
+_offline_option = click.option(
     "--offline",
     is_flag=True,
     envvar="SLOPEBENCH_OFFLINE",
     show_envvar=True,
     help="Never open a connection to download data.",
 )
+
+
+def data_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --data, --mirror and --offline, and pass the command the `store` that they describe."""
+
+    @_data_option
+    @_mirror_option
+    @_offline_option
+    @wraps(command)
+    def with_store(data: Path, mirror: Path | None, offline: bool, **others: Any) -> None:
+        from slopebench.datasets.store import DataStore
+
+        if mirror and not mirror.is_dir():
+            tell(f"Warning: the mirror {mirror} is not a folder.")
+        command(store=DataStore(data, mirror, offline), **others)
+
+    return with_store
+
+
+class Seconds(click.ParamType):
+    """A positive number of seconds, or `none`, which is infinity."""
+
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: Any) -> float:
+        with suppress(ValueError):
+            if (seconds := math.inf if str(value).lower() == "none" else float(value)) > 0:
+                return seconds
+        self.fail(f"{value!r} is neither a positive number of seconds nor 'none'", param, ctx)
+
+
+def tell(message: str) -> None:
+    """Progress and notices go to standard error."""
+    click.echo(message, err=True)

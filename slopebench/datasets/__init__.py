@@ -1,1 +1,1 @@
-"""Data sets: the catalogue, downloads, file readers, preparation and the cache."""
+"""From a name, a file or a seed to a matrix: catalogue, download, readers, preparation, cache."""

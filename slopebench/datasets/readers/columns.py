@@ -1,0 +1,54 @@
+"""Choosing the target and the features of a table."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from slopebench.errors import InputError
+
+
+def fold(name: str) -> str:
+    """A name without the differences that typing makes: case, spacing and Unicode's forms."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def is_position(given: str) -> bool:
+    """Whether this could be a column's number."""
+    return bool(re.fullmatch(r"-?[0-9]{1,12}", given.strip()))
+
+
+def sample(names: Sequence[str], most: int = 12) -> str:
+    """Some names for a message."""
+    shown = [*names[: most - 2], "…", names[-1]] if len(names) > most else names
+    return ", ".join(name[:40] for name in shown)
+
+
+def find_column(names: Sequence[str], given: str, option: str) -> int:
+    """The position of a column: by its name, by its name in another case, or by its number."""
+    for same in (str, fold):
+        wanted = same(given)
+        found = [j for j, name in enumerate(names) if same(name) == wanted]
+        if len(found) > 1:
+            numbers = " and ".join(str(j + 1) for j in found[:2])
+            raise InputError(f"columns {numbers} are both {given!r}: give {option} a number")
+        if found:
+            return found[0]
+    if is_position(given) and 0 < abs(number := int(given)) <= len(names):
+        return number - 1 if number > 0 else number + len(names)
+    close = difflib.get_close_matches(given, names[:1000], 1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"there is no column {given!r} for {option}{hint}; it has {sample(names)}")
+
+
+def choose_columns(
+    names: Sequence[str], target: str | None, drop: Sequence[str]
+) -> tuple[int, list[int]]:
+    """The position of the target, and those of the features."""
+    if target is None:
+        raise InputError(f"name the response with --target; the columns are {sample(names)}")
+    response = find_column(names, target, "--target")
+    dropped = {find_column(names, name, "--drop") for name in drop}
+    if response in dropped:
+        raise InputError(f"{names[response]!r} is the target, and cannot be dropped")
+    return response, [j for j in range(len(names)) if j != response and j not in dropped]

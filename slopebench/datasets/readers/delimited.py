@@ -1,0 +1,169 @@
+"""CSV and its relatives: finding the delimiter, the header and the columns that hold data."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import IO
+
+from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.readers.columns import choose_columns, fold, is_position, sample
+from slopebench.datasets.readers.numbers import decimal_mark, is_number, is_text
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.table import finish, read_cells
+from slopebench.datasets.readers.text import read_lines
+from slopebench.errors import InputError
+
+# In order of trust: a comma may be a decimal mark, and a space a part of anything.
+DELIMITERS = "\t;|, "
+# The layout is judged by this many rows. A title is shorter than that.
+SAMPLE_ROWS = 50
+
+Row = tuple[int, list[str]]  # the line on which it ends, and its cells
+
+
+@dataclass(frozen=True)
+class _Layout:
+    names: list[str]  # of every cell of a row of data; empty for a column with no name
+    first_line: int  # of the data
+    has_header: bool
+
+
+def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+    """Read a table with a row for each sample."""
+    lines = list(read_lines(file, options, notify))
+    delimiter = options.delimiter
+    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
+        delimiter, lines[0] = delimiter or hint[1], "\n"
+    delimiter = delimiter or _find_delimiter(lines)
+    layout = _find_layout(list(islice(_rows(lines, delimiter), SAMPLE_ROWS)), options, notify)
+
+    def rows() -> Iterator[Row]:
+        return _body(lines, delimiter, layout)
+
+    used = _data_columns(layout, rows(), notify)
+    names = [layout.names[j] or f"x{k + 1}" for k, j in enumerate(used)]
+    target, features = choose_columns(names, options.target, options.drop)
+    wanted = [used[k] for k in (target, *features)]
+    cells = ((line, (row[j] for j in wanted)) for line, row in rows())
+    decimal = options.decimal or decimal_mark(cells, delimiter)
+    table = ((line, [row[j] for j in used]) for line, row in rows())
+    return finish(*read_cells(table, names, (target, features), decimal), options, notify)
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """The rows that hold anything."""
+    spaced = delimiter == " "
+    source = (line.replace("\t", " ").strip() for line in lines) if spaced else lines
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(map(str.strip, cells)):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from error
+
+
+def _usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells; of several, the latest, since titles come first."""
+    return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The most trusted of those that part the rows evenly and leave some numbers."""
+    scores = {}
+    for delimiter in DELIMITERS:
+        try:
+            rows = list(islice(_rows(lines, delimiter), SAMPLE_ROWS))
+        except InputError:
+            continue
+        if rows and (width := _usual_width(rows)) > 1:
+            even = [cells for _, cells in rows if len(cells) == width]
+            scores[delimiter] = any(map(is_number, even[-1])) + (2 * len(even) >= len(rows))
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def _find_layout(rows: list[Row], options: ReadOptions, notify: Notify) -> _Layout:
+    if not rows:
+        raise InputError("it is empty")
+    width = _usual_width(rows)
+    start = _first_of_table(rows, width, options.target)
+    if start:
+        notify(f"Skipped as a title: line {sample([str(line) for line, _ in rows[:start]])}.")
+    (line, cells), below = rows[start], rows[start + 1 :]
+    if not (_is_header(line, cells, below, options) if options.header is None else options.header):
+        return _Layout([""] * width, line, False)
+    names = [" ".join(cell.split()) for cell in cells]
+    names[0] = names[0].removeprefix("#").strip()  # as numpy.savetxt writes a header
+    if names == ["", *names[1:]] and cells[0].strip() == "#" and len(names) == width + 1:
+        del names[0]
+    # R's write.table gives its row names no cell in the header.
+    if len(names) == width - 1 and any(len(r) == width and r[-1].strip() for _, r in below):
+        names.insert(0, "")
+    return _Layout(names, line + 1, True)
+
+
+def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
+    """How many rows stand above the table: text that fills too few of its columns."""
+    filled = [[cell for cell in cells if cell.strip()] for _, cells in rows]
+    most = max(
+        len(row) for row, (_, cells) in zip(filled, rows, strict=True) if len(cells) == width
+    )
+    named = "" if target is None or is_position(target) else fold(target)
+    headers = [k for k, row in enumerate(filled) if named in map(fold, row) and len(row) > 1]
+    for k, row in enumerate(filled):
+        if k in headers and len(rows[k][1]) >= width - 1:
+            return k
+        numeric = len(row) >= most - 1 and all(map(is_number, row[1:])) and len(row) > 1
+        wide = len(row) >= max(most - 1, min(2, most)) and not row[0].startswith("#")
+        if is_number(row[0]) or (numeric if headers else wide):
+            return k
+    return 0
+
+
+def _is_header(line: int, cells: list[str], below: list[Row], options: ReadOptions) -> bool:
+    """A header has text where the rows below have numbers. Anything in between must be settled."""
+    target = options.target
+    if target is not None and not is_position(target) and fold(target) in map(fold, cells):
+        return True
+    last = below[-1][1][-len(cells) :] if below else cells
+    above_numbers = [cell for cell, under in zip(cells, last, strict=False) if not is_text(under)]
+    texts, numbers = (sum(map(kind, above_numbers)) for kind in (is_text, is_number))
+    counting = [cell.strip() for cell in cells if cell.strip()] == list(map(str, range(numbers)))
+    if (texts and numbers) or (counting and numbers > 2):  # pandas numbers nameless columns from 0
+        if target is not None and not is_position(target):
+            return True  # which leads to the better message: that there is no such column
+        raise InputError(f"line {line} could be a header or data: give --header or --no-header")
+    return not numbers and any(map(is_text, cells))
+
+
+def _body(lines: list[str], delimiter: str, layout: _Layout) -> Iterator[Row]:
+    """The rows of data, each with a cell for every name."""
+    width = len(layout.names)
+    least = max((j + 1 for j, name in enumerate(layout.names) if name), default=width)
+    for line, cells in _rows(lines, delimiter):
+        if line < layout.first_line:
+            continue
+        if len(cells) < least or any(map(str.strip, cells[width:])):
+            raise InputError(
+                f"line {line} has {len(cells)} cells where the table has {width}, with "
+                f"{delimiter!r} as the delimiter: mend the line, or give --delimiter"
+            )
+        yield line, cells + [""] * (width - len(cells))
+
+
+def _data_columns(layout: _Layout, rows: Iterator[Row], notify: Notify) -> list[int]:
+    """All columns but row names, and those with neither a name nor a value."""
+    names = layout.names
+    empty = {j for j, name in enumerate(names) if not name}
+    for _, cells in rows:
+        empty = {j for j in empty if not cells[j].strip()}
+        if not empty:
+            break
+    used = [j for j in range(len(names)) if j not in empty]
+    if layout.has_header and used and names[used[0]] in ("", "Unnamed: 0"):
+        notify("The first column has no name: it is taken for row names and left out.")
+        return used[1:]
+    return used

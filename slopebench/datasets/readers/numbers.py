@@ -1,0 +1,62 @@
+"""Numbers as people write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from slopebench.errors import InputError
+
+_MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
+_WORDS = {"true": 1.0, "false": 0.0}
+_SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+
+
+def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:(?P<group>[{groups}])\d{{3}})++|\d*+"
+    fraction = rf"(?:{re.escape(decimal)}\d*+)?"
+    return re.compile(rf"[-+]?(?={re.escape(decimal)}?\d)(?:{whole}){fraction}(?:[eE][-+]?\d++)?")
+
+
+_NUMBER = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The value of a cell: NaN if it is marked as missing, and None if it is text."""
+    cell = cell.translate(_SIGNS).strip()
+    if found := _NUMBER[decimal].fullmatch(cell):
+        return float(cell.replace(found["group"] or " ", "").replace(",", "."))
+    word = cell.lower()
+    if word.lstrip("+-") in ("inf", "infinity"):
+        return math.inf
+    return math.nan if word in _MISSING else _WORDS.get(word)
+
+
+def is_text(cell: str) -> bool:
+    """Whether a cell is a number under neither convention, and not marked as missing."""
+    return parse_number(cell, ".") is None and parse_number(cell, ",") is None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either convention."""
+    values = (parse_number(cell, decimal) for decimal in ".,")
+    return any(value is not None and not math.isnan(value) for value in values)
+
+
+def decimal_mark(rows: Iterable[tuple[int, Iterable[str]]], delimiter: str) -> str:
+    """The mark that the first telling cell shows. "1,234" alone tells nothing, and is refused."""
+    doubt = None
+    for line, cells in rows:
+        for cell in cells:
+            if "," in cell or "." in cell:
+                point, comma = (parse_number(cell, decimal) for decimal in ".,")
+                if (point is None) != (comma is None):
+                    return "." if comma is None else ","
+                # Only where semicolons part the cells is "1.234" likely to be a thousand.
+                if point is not None and is_number(cell) and ("," in cell or delimiter == ";"):
+                    doubt = doubt or (line, cell.strip())
+    if doubt:
+        raise InputError(
+            f"line {doubt[0]}: {doubt[1]!r} could hold a decimal mark or a thousands separator, "
+            "and no other cell tells: give --decimal . or --decimal ,"
+        )
+    return "."

@@ -1,0 +1,45 @@
+"""What a user can say to settle how a file is read."""
+
+import codecs
+from typing import Literal
+
+from pydantic import ConfigDict, field_validator
+
+from slopebench.datasets.yamlfile import Schema
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class ReadOptions(Schema):
+    """The keys of a config's `read`, which are also options of `slopebench fit`."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    format: Literal["csv", "libsvm", "arff", "npz", "mat", "rdata"] | None = None
+    member: str | None = None  # of a zip archive
+    target: str | None = None  # a name, or a column's number: from 1, or from -1 for the last
+    positive: str | None = None  # the target's label to be coded 1; all others are coded 0
+    drop: tuple[str, ...] = ()
+    missing: Literal["error", "drop", "zero", "mean"] = "error"
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    index_base: Literal[0, 1] | None = None
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        given = _DELIMITER_NAMES.get(given or "", given)
+        if given is not None and (len(given) != 1 or given in '"\r\n'):
+            raise ValueError(f"the delimiter must be one character, tab or space, not {given!r}")
+        return given
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        try:
+            " ".encode(given or "utf-8")  # refuses the codecs that are not for text
+            return given and codecs.lookup(given).name
+        except (LookupError, UnicodeError) as error:
+            raise ValueError(f"unknown encoding {given!r}; try utf-8, utf-16 or cp1252") from error

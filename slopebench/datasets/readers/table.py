@@ -1,0 +1,168 @@
+"""What every reader ends with: missing values, the coding of the target, and the `Dataset`."""
+
+import math
+from array import array
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.readers.columns import find_column, fold, sample
+from slopebench.datasets.readers.numbers import parse_number
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats
+
+Place = Callable[[Any], str]  # where a row is in the file, such as "line 7"
+
+
+@dataclass(frozen=True)
+class Response:
+    """The target as it was read: numbers with NaN where it is missing, or labels."""
+
+    name: str
+    values: Floats
+    labels: Sequence[str] | None = None  # if any cell is text; `values` then only marks the missing
+
+    @classmethod
+    def of_cells(cls, name: str, cells: Sequence[str], decimal: str = ".") -> "Response":
+        parsed = [parse_number(cell, decimal) for cell in cells]
+        if None not in parsed:
+            return cls(name, np.array(parsed, dtype=np.float64))
+        # Among labels, "none" or "-" may well be a class.
+        missing = [cell.strip() in ("", "?", "NA") for cell in cells]
+        return cls(name, np.where(missing, np.nan, 0.0), [cell.strip() for cell in cells])
+
+
+def read_cells(
+    rows: Iterable[tuple[int, Sequence[str]]],
+    names: Sequence[str],
+    columns: tuple[int, list[int]],
+    decimal: str,
+) -> tuple[Dataset, Response, Place]:
+    """Numbered rows of text as a matrix and a response, for `finish`."""
+    target, features = columns
+    kept = tuple(names[j] for j in features)
+    values, lines, labels = array("d"), [], []
+    for line, row in rows:
+        values.extend(row_values([row[j] for j in features], kept, decimal, line))
+        labels.append(row[target])
+        lines.append(line)
+    A = np.frombuffer(values).reshape(len(lines), len(features))
+    response = Response.of_cells(names[target], labels, decimal)
+    return Dataset(A, response.values, kept), response, lambda i: f"line {lines[i]}"
+
+
+def row_values(cells: Sequence[str], names: Sequence[str], decimal: str, line: int) -> list[float]:
+    """The numbers in the cells of one row."""
+    if decimal == "." and "_" not in "".join(cells):  # float() would read 2020_01 as a number
+        try:
+            return list(map(float, cells))
+        except ValueError:
+            pass
+    values = []
+    for name, cell in zip(names, cells, strict=True):
+        if (value := parse_number(cell, decimal)) is None:
+            other = "," if decimal == "." else "."
+            fix = f"leave the column out with --drop {name!r}, or code it as numbers"
+            if parse_number(cell, other) is not None:
+                fix = (
+                    f"the decimal mark is taken to be {decimal!r}; mend the cell or give --decimal"
+                )
+            raise InputError(f"line {line}, column {name!r}: {cell[:40]!r} is not a number; {fix}")
+        values.append(value)
+    return values
+
+
+def drop_columns(data: Dataset, drop: Sequence[str]) -> Dataset:
+    """For a format whose columns have numbers only."""
+    if not drop:
+        return data
+    names = [data.name(j) for j in range(data.A.shape[1])]
+    given = (f"x{name}" if name.isdigit() else name for name in drop)
+    kept = np.setdiff1d(np.arange(len(names)), [find_column(names, g, "--drop") for g in given])
+    return replace(data, A=data.A[:, kept], names=tuple(names[j] for j in kept))
+
+
+def finish(
+    data: Dataset, response: Response, place: Place, options: ReadOptions, notify: Notify
+) -> Dataset:
+    """Deal with missing values as the options say, and code the target."""
+    A, keep = data.A, np.isfinite(response.values)
+    rows, columns, values = _not_finite(A)
+    faults = [(i, response.name, response.values[i]) for i in np.flatnonzero(~keep)]
+    unfilled = np.flatnonzero(np.isinf(values) | (options.missing == "error"))
+    faults += [(rows[k], data.name(columns[k]), values[k]) for k in unfilled[:1]]
+    for i, name, value in sorted(faults):
+        if math.isinf(value):
+            raise InputError(f"{place(i)}, column {name!r}: the value is infinite")
+        if options.missing != "drop":
+            fill = "" if name == response.name else ", or --missing mean or zero fills them in"
+            raise InputError(
+                f"{place(i)}, column {name!r}: a value is missing; --missing drop leaves such "
+                f"rows out{fill}"
+            )
+    if options.missing == "drop":
+        keep[rows] = False
+    elif rows.size:
+        A = _filled(A, columns, options.missing)
+        notify(f"Missing values filled in with {options.missing}: {rows.size:,}.")
+    if not keep.all():
+        dropped = np.flatnonzero(~keep)
+        notify(f"Rows left out for missing values: {sample([place(i) for i in dropped])}.")
+        notify(f"That leaves {keep.sum():,} of {keep.size:,} rows.")
+        A = A[np.flatnonzero(keep)]
+    b, classes = _coded(response, np.flatnonzero(keep), place, options.positive)
+    return replace(data, A=A, b=b, classes=classes)
+
+
+def _not_finite(A: Any) -> tuple[Any, Any, Floats]:
+    """The rows, columns and values of such entries, row by row. A sparse A is CSR."""
+    if not sp.issparse(A):
+        rows, columns = np.nonzero(~np.isfinite(A))
+        return rows, columns, A[rows, columns]
+    # The sum finds that there are none without a mask as long as the data.
+    with np.errstate(all="ignore"):
+        at = np.flatnonzero(~np.isfinite(A.data[: 0 if np.isfinite(A.data.sum()) else None]))
+    return np.searchsorted(A.indptr, at, "right") - 1, A.indices[at], A.data[at]
+
+
+def _filled(A: Any, columns: Any, how: str) -> Any:
+    entries = A.data if sp.issparse(A) else A
+    holes = np.isnan(entries)
+    entries[holes] = 0.0
+    if how == "mean":
+        known = A.shape[0] - np.bincount(columns, minlength=A.shape[1])
+        entries[holes] = (A.sum(axis=0) / np.maximum(known, 1))[columns]
+    return A
+
+
+def _coded(
+    response: Response, rows: Any, place: Place, positive: str | None
+) -> tuple[Floats, tuple[str, str] | None]:
+    """b, and the labels of 0 and 1 if the target is a label."""
+    if response.labels is None and positive is None:
+        return response.values[rows], None
+    if response.labels is None:
+        labels = [f"{value:.15g}" for value in response.values[rows]]
+        number = parse_number(positive or "", ".")
+        positive = positive if number is None else f"{number:.15g}"
+    else:
+        labels = [response.labels[i] for i in rows]
+    spelling = {fold(label): label for label in reversed(labels)}
+    classes = sorted(spelling)
+    if positive is None and len(classes) > 2:
+        k = next(k for k, label in enumerate(labels) if parse_number(label, ".") is None)
+        raise InputError(
+            f"{place(rows[k])}, column {response.name!r}: {labels[k][:40]!r} is not a number, and "
+            f"the column has {len(classes)} labels; --positive LABEL sets one against the rest"
+        )
+    one = classes[-1] if positive is None and classes else fold(positive or "")
+    if classes and one not in classes:
+        raise InputError(f"the target has no label {positive!r}; it has {sample(classes)}")
+    others = [spelling[label] for label in classes if label != one]
+    pair = (others[0] if len(others) == 1 else "other", spelling.get(one, ""))
+    return np.array([fold(label) == one for label in labels], dtype=np.float64), pair

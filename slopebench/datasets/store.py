@@ -1,0 +1,132 @@
+"""The data folder: raw files in `raw/`, and an HDF5 file for each prepared problem."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from slopebench.datasets.atomic import remove_leftovers
+from slopebench.datasets.cache import DamagedCache, Header, read_cache, read_header, write_cache
+from slopebench.datasets.catalogue import BUNDLED, Entry, catalogue, require_known
+from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.download import DownloadFailed, download
+from slopebench.datasets.prepare import prepare, verify
+from slopebench.datasets.readers import read_file
+from slopebench.errors import InputError, SlopebenchError
+
+
+class MissingData(SlopebenchError):
+    """A data set could not be had. The message says how to supply it."""
+
+
+@contextmanager
+def exclusive(folder: Path, name: str, notify: Notify) -> Iterator[None]:
+    """Wait until no other command works on this. The system frees the lock of a killed one."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / f".{name}.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        notify(f"Waiting for another command that is working in {folder}.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@dataclass(frozen=True)
+class DataStore:
+    """Finds, fetches and caches the catalogue's problems."""
+
+    folder: Path
+    mirror: Path | None = None
+    offline: bool = False
+    entries: dict[str, Entry] = field(default_factory=catalogue)
+
+    def path(self, name: str) -> Path:
+        """Where the problem is cached."""
+        return self.folder / f"{name}.h5"
+
+    def header(self, name: str, *, check: bool = False) -> Header | None:
+        """That of the cached problem; None if it is absent, damaged or of another recipe."""
+        entry = require_known(name, self.entries)
+        try:
+            header = read_header(self.path(name), check=check)
+        except DamagedCache:
+            return None
+        return header if header.recipe == entry.digest() else None
+
+    def raw_files(self, name: str) -> list[Path]:
+        """The copies of the raw file that are at hand, in the order in which they are tried."""
+        entry = self.entries[name]
+        folders = [self.mirror, self.folder / "raw"] if entry.urls else [BUNDLED]
+        paths = (folder / file for folder in folders if folder for file in entry.files)
+        return [path for path in paths if path.is_file()]
+
+    def fetch(self, name: str, notify: Notify, *, check: bool = False) -> Header:
+        """Make sure that the problem is cached. `check` reads a cached one through."""
+        if header := self.header(name, check=check):
+            return header
+        with exclusive(self.folder, name, notify):
+            if header := self.header(name, check=check):  # another command has just made it
+                return header
+            entry, path = self.entries[name], self.path(name)
+            remove_leftovers(self.folder, path.name)
+            if path.exists():
+                notify(f"{path} is damaged or out of date, and is rebuilt.")
+            write_cache(path, self._obtain(name, notify), entry.recipe.degree, entry.digest())
+            return read_header(path)
+
+    def load(self, name: str, notify: Notify, *, expanded: bool = True) -> Dataset:
+        """The problem, fetched or rebuilt if need be."""
+        self.fetch(name, notify)
+        try:
+            return read_cache(self.path(name), expanded=expanded)
+        except DamagedCache:
+            self.fetch(name, notify, check=True)
+            return read_cache(self.path(name), expanded=expanded)
+
+    def _obtain(self, name: str, notify: Notify) -> Dataset:
+        """The first sound copy, at hand or downloaded."""
+        entry, raw, faults = self.entries[name], self.folder / "raw", []
+        for url, path in [(None, path) for path in self.raw_files(name)] + [
+            (url, raw / url.rpartition("/")[2]) for url in entry.urls if not self.offline
+        ]:
+            try:
+                if url:
+                    raw.mkdir(exist_ok=True)
+                    remove_leftovers(raw, path.name)
+                    notify(f"Downloading {url}")
+                    download(url, path)
+                data = _read_verified(path, entry, notify)
+            except DownloadFailed as error:
+                faults.append(f"{path.name}: {error}")
+            except InputError as error:
+                faults.append(str(error))
+            else:
+                for fault in faults:
+                    notify(f"Passed over: {fault}.")
+                return data
+        reason = "; ".join(faults) or "no copy is at hand, and downloads are off (--offline)"
+        advice = f"Download {' or '.join(entry.urls)} by hand, and put it in {raw}."
+        raise MissingData(f"{reason}. {advice if entry.urls else 'Install slopebench again.'}")
+
+
+def _read_verified(path: Path, entry: Entry, notify: Notify) -> Dataset:
+    if entry.sha256:
+        with path.open("rb") as file:
+            if hashlib.file_digest(file, "sha256").hexdigest() != entry.sha256:
+                raise InputError(
+                    f"{path}: its SHA-256 is wrong, so it is truncated or another file"
+                )
+    # What the reader has to tell, such as that it filled in zeros, is all part of the recipe.
+    data = prepare(read_file(path, entry.read, lambda _: None), entry.recipe)
+    try:
+        verify(data, entry, notify)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return data
