@@ -108,9 +108,12 @@ class Record(Stored):
     stop: str
     tol: float
     time_limit: float | None
+    memory_limit: int | None = None
     status: Status
     message: str = ""
-    seconds: float  # the median of `times`; the limit itself for a run that was stopped from outside
+    seconds: (
+        float  # the median of `times`; the limit itself for a run that was stopped from outside
+    )
     times: list[float]
     product_seconds: float | None = None  # one A.T @ b in the same process, on all its threads
     peak_memory_bytes: int | None = None

@@ -52,7 +52,7 @@ class ResultStore:
     def read_manifest(self) -> Manifest:
         """The list of the runs that the config asked for when it was last run."""
         path = self.folder / MANIFEST
-        if not path.is_file():
+        if not holds_results(self.folder):
             raise InputError(f"{self.folder} holds no results: `slopebench run` makes them")
         try:
             return _parse(Manifest, path.read_bytes(), path)
@@ -124,6 +124,11 @@ class Results:
     def solutions(self, key: str) -> sp.csr_array:
         """A record's solutions, one row for each of its points."""
         return ResultStore(self.folder).solutions(key)
+
+
+def holds_results(folder: Path) -> bool:
+    """Whether a config has been run into this folder."""
+    return (folder / MANIFEST).is_file()
 
 
 def load_results(folder: Path) -> Results:

@@ -1,0 +1,145 @@
+"""Our solvers, the peers and plug-ins behind one interface, so that one clock times them all."""
+
+import inspect
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.bench.task import Task
+from slopebench.datasets.dataset import Dataset
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats
+from slopebench.model.design import Design
+from slopebench.solvers.api import iter_path
+from slopebench.solvers.peers import PEERS
+from slopebench.solvers.result import Result
+
+
+class Answer(NamedTuple):
+    """What a solver returns for one weight sequence. Nothing in it is trusted."""
+
+    x: Any  # a vector, or a Result
+    iterations: Any = None
+
+
+class Contestant(ABC):
+    """One solver on one problem. Only `solve` is timed."""
+
+    # Its own tolerances, loosest first. The first that passes our rule is the one that counts.
+    tolerances: Sequence[float]
+    runs_foreign_code = False  # so that even its warm-up may hang
+    path_at_once = False  # it takes a whole path in one call
+
+    def __init__(self, task: Task, data: Dataset) -> None:
+        self.task, self.A, self.b = task, data.A, data.b
+        self.tolerances = (task.tol,)
+        self.model: dict[str, Any] = {"loss": task.instance.loss, "fit_intercept": task.intercept}
+
+    def get_ready(self) -> None:  # noqa: B027
+        """Before each timed solve: import and compile."""
+
+    @abstractmethod
+    def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
+        """An answer for each weight sequence, from a cold start."""
+
+
+class _Ours(Contestant):
+    def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
+        task = self.task
+        options: dict[str, Any] = dict(task.entrant.options)
+        results = iter_path(
+            self.A, self.b, path, task.entrant.name, task.stop, tol,
+            max_iter=options.pop("max_iter", None), options=options,
+            budget=task.time_limit or math.inf, **self.model,
+        )  # fmt: skip
+        for result in results:
+            yield Answer(result, result.iterations)
+            if result.status == "time_limit":
+                return
+
+
+class _Peer(Contestant):
+    path_at_once = True
+
+    def __init__(self, task: Task, data: Dataset) -> None:
+        super().__init__(task, data)
+        self._peer = PEERS[task.entrant.name]
+        self.A, self.tolerances = self._peer.prepare(self.A), self._peer.tolerances
+        self._peer.warm_up(self.A, task.instance.loss)
+
+    def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
+        path = list(path)
+        if len(path) == 1:
+            yield Answer(*self._peer.fit(self.A, self.b, path[0], tol=tol, **self.model))
+        else:
+            yield from map(Answer, self._peer.fit_path(self.A, self.b, path, tol=tol, **self.model))
+
+
+class _Plugin(Contestant):
+    runs_foreign_code = True
+
+    def __init__(self, task: Task, data: Dataset, scratch: Path) -> None:
+        super().__init__(task, data)
+        self._scratch = scratch
+        self.A = _read_only(self.A.toarray() if isinstance(self.A, Design) else self.A)
+
+    def get_ready(self) -> None:
+        """Import it afresh, and call it on a tiny problem of the same types."""
+        assert self.task.entrant.plugin is not None
+        self._function = self.task.entrant.plugin.load(self._scratch)
+        self._takes = inspect.signature(self._function).parameters
+        open_ended = any(each.kind is each.VAR_KEYWORD for each in self._takes.values())
+        for name, usual in (("loss", "squared"), ("fit_intercept", False)):
+            if self.model[name] != usual and name not in self._takes and not open_ended:
+                raise InputError(f"this problem needs a solver with the parameter `{name}`")
+        tiny = np.asfortranarray(np.vander([1.0, -0.5, 0.25, 2.0], 3))
+        A = _read_only(sp.csc_array(tiny) if sp.issparse(self.A) else tiny)
+        with suppress(Exception):  # a solver may well refuse so small a problem
+            self._call(A, np.array([1.0, 0.0, 0.0, 1.0]), np.array([0.3, 0.2, 0.1]), None)
+
+    def _call(self, A: Any, b: Floats, weights: Floats, x0: Any) -> Any:
+        task = self.task
+        offered = {"tol": task.tol, "stop": task.stop, "time_limit": task.time_limit, "x0": x0}
+        extras = {name: value for name, value in offered.items() if name in self._takes}
+        for name, value in self.model.items():
+            if name in self._takes or value not in ("squared", False):
+                extras[name] = value
+        return self._function(A, b.copy(), weights.copy(), **extras | task.entrant.options)
+
+    def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
+        x = None
+        for weights in path:
+            returned = self._call(self.A, self.b, weights, x)
+            if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]):
+                answer = Answer(*returned)
+            else:
+                answer = Answer(getattr(returned, "x", returned), getattr(returned, "nit", None))
+            if isinstance(returned, Result):
+                answer = Answer(returned.x, returned.iterations)
+            x = answer.x
+            yield answer
+
+
+def _read_only(A: Any) -> Any:
+    """A view that cannot be written to: the certificate is computed from the same memory."""
+    if not sp.issparse(A):
+        A = A.view()
+        A.flags.writeable = False
+        return A
+    A.sum_duplicates()  # or SciPy would try that in place later on
+    A = sp.csc_array(tuple(map(_read_only, (A.data, A.indices, A.indptr))), shape=A.shape)
+    A.has_canonical_format = True
+    return A
+
+
+def make_contestant(task: Task, data: Dataset, scratch: Path) -> Contestant:
+    """The task's solver, with the data in the form that it likes."""
+    if task.entrant.plugin:
+        return _Plugin(task, data, scratch)
+    return (_Peer if task.entrant.name in PEERS else _Ours)(task, data)

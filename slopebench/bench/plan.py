@@ -1,0 +1,239 @@
+"""From a config to its runs, and from the records at hand to the runs that are still to do."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal
+
+from slopebench.bench.config import Config, ProblemEntry, SolverEntry
+from slopebench.bench.entrants import Entrant, code_digest, entrants, solver_names
+from slopebench.bench.record import Manifest, PlannedRun, Record
+from slopebench.bench.sources import Source, find_source
+from slopebench.bench.store import DamagedRecord, ResultStore
+from slopebench.bench.task import Task, describe
+from slopebench.bench.weights import Sweep
+from slopebench.datasets.dataset import Notify
+from slopebench.datasets.store import DataStore
+from slopebench.datasets.yamlfile import unknown
+from slopebench.errors import InputError, SlopebenchError
+
+# Each run is a file, and takes a tenth of a second at the very least.
+MAX_RUNS = 100_000
+_KEY_LENGTH = 32
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the command line adds to a config."""
+
+    datasets: tuple[str, ...] = ()
+    solvers: tuple[str, ...] = ()
+    time_limit: float | None = None  # infinity for none; None for the config's own
+    memory_limit: int | None = None
+    force: bool = False
+
+
+@dataclass(frozen=True)
+class Step:
+    """One run of the plan."""
+
+    state: Literal["run", "done", "fetch", "missing"]
+    task: Task
+    source: Source | None
+    reason: str = ""  # why it is missing, or is run again
+
+
+@dataclass
+class _Problem:
+    """A config's problem with its runs."""
+
+    entry: ProblemEntry
+    sweeps: list[Sweep]
+    entrants: list[Entrant]
+    source: Source | None = None
+    missing: str = ""
+    chosen: list[Entrant] = field(default_factory=list)
+
+
+class Planner:
+    """Checks a config against the code and the data as far as it can before any work is done."""
+
+    def __init__(self, config: Config, request: Request, store: DataStore, notify: Notify) -> None:
+        self.config, self._request, self._store, self._notify = config, request, store, notify
+        limit = request.time_limit or config.settings.time_limit
+        self.time_limit = None if limit == math.inf else limit
+        self._problems = [self._expand(k, each) for k, each in enumerate(config.settings.problems)]
+        self._check_whole()
+        self._select()
+        for number, problem in enumerate(self._problems):
+            self._look_at_data(number, problem)
+
+    def _expand(self, number: int, entry: ProblemEntry) -> _Problem:
+        settings, found = self.config.settings, []
+        for k, solver in enumerate(entry.solvers or settings.solvers):
+            try:
+                found += entrants(solver, self.config.path.parent, entry.loss)
+            except InputError as error:
+                key = f"problems[{number}].solvers[{k}]" if entry.solvers else f"solvers[{k}]"
+                raise self.config.error(key, error) from error
+        sweeps = []
+        for k, weights in enumerate(families := entry.weights or settings.weights):
+            # Explicit sequences have nothing else to tell them apart.
+            suffix = f" #{k + 1}" if weights.kind == "explicit" and len(families) > 1 else ""
+            sweeps += [replace(sweep, label=sweep.label + suffix) for sweep in weights.sweeps()]
+        return _Problem(entry, sweeps, found)
+
+    def _check_whole(self) -> None:
+        count = sum(len(each.sweeps) * len(each.entrants) for each in self._problems)
+        if count > MAX_RUNS:
+            raise self.config.error("problems", f"{count:,} runs; the limit is {MAX_RUNS:,}")
+        data: dict[str, object] = {}
+        runs = set()
+        for number, problem in enumerate(self._problems):
+            name = problem.entry.called
+            own = problem.entry.model_dump(exclude={"weights", "solvers"})
+            if data.setdefault(name, own) != own:
+                message = f"another problem is called {name!r} too: give one of them a name"
+                raise self.config.error(f"problems[{number}]", message)
+            for sweep in problem.sweeps:
+                for entrant in problem.entrants:
+                    if (run := (name, sweep.label, sweep.row, entrant.label)) in runs:
+                        message = f"{entrant.label} is listed twice for {name} {sweep.label}"
+                        raise self.config.error(f"problems[{number}]", message)
+                    runs.add(run)
+
+    def _select(self) -> None:
+        datasets, solvers = self._request.datasets, self._request.solvers
+        names = list(dict.fromkeys(problem.entry.called for problem in self._problems))
+        listed = [entrant for problem in self._problems for entrant in problem.entrants]
+        for name in datasets:
+            if name not in names:
+                raise InputError(f"--dataset: {unknown('data set', name, names)}")
+        extra = [s for s in dict.fromkeys(solvers) if not any(e.answers_to(s) for e in listed)]
+        for name in extra:
+            if name not in solver_names():
+                choices = list(dict.fromkeys([*(each.label for each in listed), *solver_names()]))
+                raise InputError(f"--solver: {unknown('solver', name, choices)}")
+        for problem in self._problems:
+            if not datasets or problem.entry.called in datasets:
+                for name in extra:
+                    entry = SolverEntry(name=name)
+                    problem.entrants += entrants(entry, self.config.path.parent, problem.entry.loss)
+                problem.chosen = [
+                    each
+                    for each in problem.entrants
+                    if not solvers or any(map(each.answers_to, solvers))
+                ]
+
+    def _look_at_data(self, number: int, problem: _Problem) -> None:
+        entry, folder = problem.entry, self.config.path.parent
+        if entry.file and not (folder / entry.file).is_file():
+            problem.missing = f"there is no file {folder / entry.file}"
+            return
+        notify = partial(_prefixed, self._notify, entry.called)
+        try:
+            problem.source = find_source(entry, folder, self._store, notify)
+        except InputError as error:
+            hint = " (in a config, such options are keys of `read`)" if "--" in str(error) else ""
+            raise self.config.error(f"problems[{number}]", f"{error}{hint}") from error
+        n = problem.source.shape[1]
+        for sweep in problem.sweeps:
+            if sweep.family.values and len(sweep.family.values) != n:
+                message = f"{len(sweep.family.values):,} values, but the data have {n:,} columns"
+                raise self.config.error(f"problems[{number}].weights", message)
+
+    def to_fetch(self) -> list[str]:
+        """The catalogue's sets that the chosen runs need, and that are not cached."""
+        wanted = (p for p in self._problems if p.chosen and p.source and not p.source.digest)
+        return list(dict.fromkeys(problem.entry.dataset or "" for problem in wanted))
+
+    def fetch(self) -> None:
+        """Fetch them. One that fails is noted as missing, and the others go on."""
+        for name in self.to_fetch():
+            self._notify(f"Preparing {name}.")
+            try:
+                self._store.fetch(name, self._notify)
+                fault = ""
+            except (SlopebenchError, OSError) as error:
+                fault = str(error)
+            for number, problem in enumerate(self._problems):
+                if problem.entry.dataset == name:
+                    problem.missing = fault
+                    self._look_at_data(number, problem)
+
+    def steps(self, results: ResultStore) -> list[Step]:
+        """The chosen runs, and those of the config's other runs that already have a record."""
+        return [step for problem in self._problems for step in self._steps(problem, results)]
+
+    def _steps(self, problem: _Problem, results: ResultStore) -> Iterator[Step]:
+        for sweep in problem.sweeps:
+            for entrant in problem.entrants:
+                step = self._step(problem, sweep, entrant, results)
+                if entrant in problem.chosen:
+                    yield step
+                elif step.task.key and results.path(step.task.key).exists():
+                    yield replace(step, state="done")
+
+    def _step(
+        self, problem: _Problem, sweep: Sweep, entrant: Entrant, results: ResultStore
+    ) -> Step:
+        settings, source = self.config.settings, problem.source
+        task = Task(
+            "", describe(problem.entry, sweep), entrant, sweep,
+            source.shape if source else (0, 0), problem.entry.intercept, settings.stop,
+            settings.tol, self.time_limit, self._request.memory_limit, code_digest(),
+        )  # fmt: skip
+        if problem.missing or source is None:
+            return Step("missing", task, source, f"{problem.entry.called}: {problem.missing}")
+        try:
+            solver = entrant.identity()
+        except SlopebenchError as error:
+            return Step("missing", task, source, str(error))
+        if not source.digest:
+            return Step("fetch", task, source)
+        decisive = (source.identity(), sweep.identity(), solver, settings.stop, settings.tol)
+        text = json.dumps(decisive, sort_keys=True)
+        task = replace(task, key=hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH])
+        try:
+            record = None if self._request.force else results.read(task.key)
+        except DamagedRecord as error:
+            return Step("run", task, source, str(error))
+        reason = _reason_to_redo(record, task) if record else ""
+        return Step("done" if record and not reason else "run", task, source, reason)
+
+    def manifest(self, steps: list[Step]) -> Manifest:
+        """The list that the report goes by."""
+        settings = self.config.settings
+        runs = [
+            PlannedRun(
+                key=step.task.key or None,
+                instance=step.task.instance,
+                solver=step.task.entrant.label,
+                not_run=step.reason if step.state == "missing" else None,
+            )
+            for step in steps
+        ]
+        return Manifest(
+            name=self.config.name, description=settings.description, stop=settings.stop,
+            tol=settings.tol, time_limit=self.time_limit, runs=runs,
+        )  # fmt: skip
+
+
+def _prefixed(notify: Notify, name: str, message: str) -> None:
+    notify(f"{name}: {message}")
+
+
+def _reason_to_redo(record: Record, task: Task) -> str:
+    """A failure is no measurement, and a limit that was hit holds only until it is raised."""
+    if record.status in ("error", "crashed"):
+        return f"it ended in the status {record.status}"
+    for status, old, new in (
+        ("time_limit", record.time_limit, task.time_limit),
+        ("memory_limit", record.memory_limit, task.memory_limit),
+    ):
+        if record.status == status and (old is None or (new or math.inf) > old):
+            return f"the {status.replace('_', ' ')} stopped it"
+    return ""

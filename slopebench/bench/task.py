@@ -1,0 +1,109 @@
+"""One run, as it is handed to a worker, and what comes back."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from statistics import median
+from typing import Any, Literal
+
+from slopebench.bench.config import ProblemEntry
+from slopebench.bench.entrants import Entrant
+from slopebench.bench.record import Instance, Machine, Point, Record, Status, TracePoint
+from slopebench.bench.weights import Sweep
+from slopebench.datasets.catalogue import catalogue
+
+
+@dataclass(frozen=True)
+class Task:
+    """One solver on one sweep. The data travel beside it, once for many tasks."""
+
+    key: str
+    instance: Instance
+    entrant: Entrant
+    sweep: Sweep
+    shape: tuple[int, int]
+    intercept: bool
+    stop: str
+    tol: float
+    time_limit: float | None
+    memory_limit: int | None
+    code: str  # the digest of slopebench's own code, which the worker must share
+
+    def __str__(self) -> str:
+        instance = self.instance
+        row = f", row {instance.row + 1} of {instance.rows}" if instance.kind == "grid" else ""
+        return f"{instance.problem} {instance.label}{row}, {self.entrant.label}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a task ended."""
+
+    status: Status
+    message: str = ""
+    times: list[float] = field(default_factory=list)
+    points: list[Point] = field(default_factory=list)
+    solutions: Any = None  # CSR, a row for each point
+    trace: list[TracePoint] = field(default_factory=list)
+    product_seconds: float | None = None
+    peak_memory_bytes: int | None = None
+
+    def record(self, task: Task, machine: Machine) -> Record:
+        """What is stored of it, beside the solutions."""
+        return Record(
+            key=task.key,
+            instance=task.instance,
+            solver=task.entrant.label,
+            options=task.entrant.options,
+            shape=task.shape,
+            stop=task.stop,
+            tol=task.tol,
+            time_limit=task.time_limit,
+            memory_limit=task.memory_limit,
+            status=self.status,
+            message=self.message,
+            seconds=median(self.times or [0.0]),
+            times=self.times,
+            product_seconds=self.product_seconds,
+            peak_memory_bytes=self.peak_memory_bytes,
+            points=self.points,
+            trace=self.trace,
+            machine=machine,
+            finished=datetime.now(UTC).isoformat(timespec="seconds"),
+        )
+
+
+def describe(entry: ProblemEntry, sweep: Sweep) -> Instance:
+    """What the records say of a config's problem under one sweep."""
+    known = catalogue().get(entry.dataset or "")
+    origin: Literal["catalogue", "file", "synthetic"]
+    if known:
+        origin, title = "catalogue", known.title
+    elif entry.synthetic:
+        origin, title = (
+            "synthetic",
+            f"synthetic {entry.synthetic.kind}, seed {entry.synthetic.seed}",
+        )
+    else:
+        origin, title = "file", entry.file.name if entry.file else ""
+    changes = {
+        f"degree {entry.degree}": entry.degree,
+        "standardised": entry.standardize,
+        "with intercept": entry.intercept,
+    }
+    changed = [text for text, applies in changes.items() if applies]
+    unchanged = entry.called == entry.dataset and not changed and entry.loss == "squared"
+    return Instance(
+        problem=entry.called,
+        title=", ".join([title, *changed]),
+        origin=origin,
+        confirmed=not known or known.fingerprint is not None,
+        as_in_paper=unchanged,
+        matrix_free=entry.matrix_free,
+        loss=entry.loss,
+        kind=sweep.kind,
+        weights=sweep.family.kind,
+        label=sweep.label,
+        a=sweep.points[0].get("a") if sweep.kind == "single" else None,
+        row=sweep.row,
+        rows=sweep.rows,
+    )
