@@ -1,0 +1,112 @@
+"""`slopebench fit`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from slopebench.cli.options import tell
+from slopebench.errors import InputError, SlopebenchError
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_POSITIVE = click.FloatRange(0, min_open=True)
+
+
+@click.command("fit", context_settings={"show_default": True})
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option(
+    "--target", metavar="COLUMN", help="The response: a name, or a number (-1 is the last)."
+)
+@click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
+@click.option("--weights", type=click.Choice(["bh", "gaussian", "oscar", "lasso"]), default="bh")
+@click.option(
+    "--q", type=click.FloatRange(0, 1, min_open=True), default=0.1, help="The target FDR."
+)
+@click.option("--loss", type=click.Choice(["squared", "logistic"]), default="squared")
+@click.option("--degree", type=click.IntRange(1), help="Use all monomials up to this degree.")
+@click.option("--drop", multiple=True, metavar="COLUMN", help="Leave a column out. Repeatable.")
+@click.option("--standardize/--no-standardize", default=True, help="Penalise at unit variance.")
+@click.option("--intercept/--no-intercept", default=True)
+@click.option("--tol", type=_POSITIVE, default=1e-6, help="The relative duality gap to reach.")
+@click.option("--folds", type=click.IntRange(2), default=5)
+@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Shuffles the folds.")
+@click.option("--jobs", type=click.IntRange(1), default=1, help="Folds fitted at once.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+@click.option("--output", type=_FILE, help="Write the coefficients to this CSV file.")
+@click.option("--plot", type=_FILE, help="Draw the path and the curve into this PNG or PDF file.")
+@click.option("--positive", metavar="LABEL", help="Code this label of the target 1, the rest 0.")
+@click.option("--missing", type=click.Choice(["error", "drop", "zero", "mean"]), default="error")
+@click.option("--format", type=click.Choice(["csv", "libsvm", "arff", "npz", "mat", "rdata"]))
+@click.option("--header/--no-header", default=None, help="Whether the table has one.")
+@click.option("--delimiter", metavar="CHAR", help="One character, tab or space.")
+@click.option("--decimal", type=click.Choice([".", ","]))
+@click.option("--encoding", metavar="NAME", help="Such as cp1250.")
+@click.option("--index-base", type=click.IntRange(0, 1), help="A LIBSVM file's first index.")
+@click.option("--member", metavar="NAME", help="The file to read in a zip archive.")
+def command(
+    file: Path, as_json: bool, output: Path | None, plot: Path | None, **given: Any
+) -> None:
+    """Fit SLOPE to a data file, and print the selected features with the certificate."""
+    from slopebench.datasets.atomic import atomic_write
+
+    _check_destinations(file, output, plot)
+    fitted = _fit(file, given, with_path=plot is not None)
+    click.echo(fitted.json() if as_json else fitted.text())
+    for path in filter(None, (output, plot)):
+        content = fitted.csv().encode() if path is output else fitted.figure(path.suffix.lower())
+        with atomic_write(path) as temporary:
+            temporary.write_bytes(content)
+        tell(f"Wrote {path}.")
+    if curve := fitted.analysis.curve:
+        if curve.unsolved:
+            tell(
+                f"Warning: {curve.unsolved} of the folds' {curve.losses.size} fits are uncertified."
+            )
+        if curve.best == curve.alphas.size - 1:
+            tell(
+                "The best alpha is the smallest tried: a smaller --alpha may predict better still."
+            )
+    if not fitted.analysis.fit.result.converged:
+        raise SlopebenchError("the fit is not certified: raise --tol or --alpha")
+
+
+def _check_destinations(file: Path, output: Path | None, plot: Path | None) -> None:
+    if plot and plot.suffix.lower() not in (".png", ".pdf"):
+        raise InputError(f"--plot must name a .png or .pdf file, not {plot}")
+    taken = {file.resolve()}
+    for path in filter(None, (output, plot)):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is named twice, and would be overwritten")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        taken.add(path.resolve())
+
+
+def _fit(file: Path, given: dict[str, Any], *, with_path: bool) -> Any:
+    from slopebench.datasets.readers import read_file
+    from slopebench.datasets.readers.options import ReadOptions
+    from slopebench.datasets.yamlfile import validated
+    from slopebench.learn.analysis import Folds, analyse
+    from slopebench.learn.linear import Settings
+    from slopebench.model.polynomial import PolynomialDesign
+    from slopebench.report.fitted import Fitted
+
+    options = validated({key: given[key] for key in ReadOptions.model_fields}, ReadOptions, "fit")
+    data = read_file(file, options, tell)
+    if given["loss"] == "logistic":
+        data = data.as_classes()
+    elif data.classes and not options.positive:
+        labels = " and ".join(map(repr, data.classes))
+        raise InputError(f"{file}: the target holds the labels {labels}: give --loss logistic")
+    A = data.A
+    name: Callable[[int], str] = data.name
+    tell(f"Read {A.shape[0]:,} rows and {A.shape[1]:,} features.")
+    if given["degree"]:
+        A = PolynomialDesign(A, given["degree"], list(map(name, range(A.shape[1]))))
+        name = A.column_name
+    keys = ("loss", "weights", "q", "intercept", "standardize", "tol")
+    settings = Settings(*(given[key] for key in keys))
+    folds = Folds(given["folds"], given["seed"], given["jobs"])
+    analysis = analyse(A, data.b, settings, given["alpha"], folds, with_path=with_path, notify=tell)
+    return Fitted(analysis, name, data.classes)

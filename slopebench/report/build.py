@@ -1,0 +1,73 @@
+"""From folders of records to a folder of report files."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from slopebench.datasets.atomic import atomic_write
+from slopebench.errors import InputError
+from slopebench.report import DEFAULT_SHIFT, export
+from slopebench.report.compare import other_folder
+from slopebench.report.contents import assemble
+from slopebench.report.document import Report
+from slopebench.report.study import Study
+from slopebench.report.templating import render
+from slopebench.report.terminal import terminal_text
+
+# Names the files of the last report in a folder, so that the next can remove those it outdates.
+_FILE_LIST = ".report-files"
+
+
+def write_report(
+    folders: Sequence[Path],
+    output: Path,
+    *,
+    shift: float = DEFAULT_SHIFT,
+    compare: Path | None = None,
+) -> str:
+    """Write one report on the configs in `folders` into `output`, and return its terminal text.
+
+    `shift` is that of the shifted geometric mean, in seconds. `compare` is another results folder,
+    or one config's folder in it.
+    """
+    if not 0 <= shift < math.inf:
+        raise InputError(f"the shift must be a number of seconds, 0 or more, not {shift}")
+    studies = [Study.load(folder) for folder in folders]
+    found = {s: other_folder(compare, s.results.folder) for s in studies} if compare else {}
+    others = {study: Study.load(folder) for study, folder in found.items() if folder}
+    if compare and not others:
+        names = " or ".join(study.name for study in studies)
+        raise InputError(f"{compare} holds no records of {names} to compare with")
+    report = assemble(studies, shift, others)
+    _replace_files(output, _files(report, studies))
+    return terminal_text(report)
+
+
+def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:
+    texts = {
+        f"report.{end}": render(f"report.{end}", report=report) for end in ("html", "md", "tex")
+    }
+    texts["runs.csv"] = export.runs_csv(studies)
+    if points := export.points_csv(studies):
+        texts["points.csv"] = points
+    images: dict[str, bytes] = {}
+    for section in report.sections:
+        for table in section.tables:
+            texts[f"{table.name}.csv"] = export.table_csv(table)
+            for end in ("md", "tex") if table.standalone else ():
+                texts[f"{table.name}.{end}"] = render(f"table.{end}", table=table)
+        for picture in section.pictures:
+            images |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
+    return {name: text.encode() for name, text in texts.items()} | images
+
+
+def _replace_files(output: Path, files: dict[str, bytes]) -> None:
+    output.mkdir(parents=True, exist_ok=True)
+    listing = output / _FILE_LIST
+    earlier = listing.read_text("utf-8", "replace").split() if listing.is_file() else []
+    for path in output.iterdir():
+        if path.name in earlier and path.name not in files:
+            path.unlink(missing_ok=True)
+    for name, content in ({_FILE_LIST: "\n".join(files).encode() + b"\n"} | files).items():
+        with atomic_write(output / name) as temporary:
+            temporary.write_bytes(content)

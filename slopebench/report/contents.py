@@ -1,0 +1,87 @@
+"""Which tables and figures a set of records gives, and in what order."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from slopebench.report import claims, compare, provenance, speed
+from slopebench.report.beside import beside_tables
+from slopebench.report.document import Chapter, Picture, Report, Section, Table
+from slopebench.report.instance_tables import results_table, sizes_table
+from slopebench.report.solver_figures import profile_pictures, speed_up_pictures
+from slopebench.report.study import Study
+from slopebench.report.summary import failures_tables, summary_table
+from slopebench.report.sweep_figures import sweep_pictures
+from slopebench.report.sweep_tables import disagreement_tables, timing_table
+from slopebench.report.text import shareable, slug
+from slopebench.report.traces import trace_sections
+
+_Named = TypeVar("_Named", Table, Picture)
+
+
+def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Study]) -> Report:
+    """One report, with a chapter for each study. `others` holds what a study is compared with."""
+    warnings = []
+    for study in studies:
+        found = provenance.study_warnings(study)
+        if study in others:
+            found += compare.comparison_warnings(study, others[study])
+        warnings += [f"{study.name}: {w}" for w in found] if len(studies) > 1 else found
+    judged = claims.judge(studies)
+    return Report(
+        title="slopebench report: " + ", ".join(study.name for study in studies),
+        verdict=claims.tally(judged),
+        claims=judged,
+        headlines=[line for study in studies for line in speed.headlines(study)],
+        warnings=warnings,
+        chapters=_named_apart([_chapter(study, shift, others.get(study)) for study in studies]),
+    )
+
+
+def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
+    sections = [compare.comparison(study, other)] if other else []
+    if any(instance.kind == "single" for instance in study.instances):
+        sections.append(Section("Results", [results_table(study)]))
+    for kind, title in (("path", "Paths"), ("grid", "Grids")):
+        if instances := study.started(kind):
+            tables = [timing_table(study, instances), *disagreement_tables(study, instances)]
+            sections.append(Section(title, tables, sweep_pictures(study, instances)))
+    overview = [summary_table(study, shift), *failures_tables(study)]
+    sections += [
+        Section("Problems", [sizes_table(study)]),
+        Section("Beside the paper", beside_tables(study)),
+        Section("Success and profiles", overview, profile_pictures(study)),
+        Section("Speed", speed.speed_tables(study), speed_up_pictures(study)),
+        *trace_sections(study),
+        Section("Provenance", provenance.provenance_tables(study)),
+    ]
+    lead = [shareable(study.manifest.description), provenance.conditions(study)]
+    filled = [section for section in sections if section.tables or section.pictures or section.html]
+    return Chapter(study.name, list(filter(None, lead)), filled)
+
+
+def _named_apart(chapters: list[Chapter]) -> list[Chapter]:
+    """Put the config's name before each file name that several chapters would use."""
+    sections = [section for chapter in chapters for section in chapter.sections]
+    tabled = Counter(table.name for section in sections for table in section.tables)
+    drawn = Counter(picture.name for section in sections for picture in section.pictures)
+    slugs = [slug(chapter.title) for chapter in chapters]
+
+    def apart(item: _Named, prefix: str) -> _Named:
+        count = (tabled if isinstance(item, Table) else drawn)[item.name]
+        return replace(item, name=f"{prefix}-{item.name}") if count > 1 else item
+
+    renamed = []
+    for number, (chapter, name) in enumerate(zip(chapters, slugs, strict=True), 1):
+        prefix = name if slugs.count(name) == 1 else f"{name}-{number}"
+        own = [
+            replace(
+                section,
+                tables=[apart(table, prefix) for table in section.tables],
+                pictures=[apart(picture, prefix) for picture in section.pictures],
+            )
+            for section in chapter.sections
+        ]
+        renamed.append(replace(chapter, sections=own))
+    return renamed
