@@ -10,12 +10,16 @@ from slopebench.model.arrays import Floats, Indices, as_floats, not_finite
 from slopebench.model.dense import DenseDesign
 from slopebench.model.design import Design
 from slopebench.model.jit import INDEX, INT, OUT_VECTOR, ROW_INDEX, VECTOR, kernel
-from slopebench.model.threads import in_parallel
+from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
 
 # A stored entry, with its index and its scattered access, costs about this many dense ones.
 ENTRY_COST = 4
 # And a multiply-add in SciPy's product of two sparse matrices about this many.
 SPARSE_GEMM_COST = 20
+# From one column in this many, it pays to visit them in the order in which they are stored.
+SCAN_SHARE = 8
+# A long sum of columns is split in this many, for threads to share.
+PARTIAL_SUMS = 4
 # Row numbers are held in 32 bits.
 MAX_ROWS = 2**31 - 1
 
@@ -54,7 +58,26 @@ class SparseDesign(Design):
         return out
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
-        return _sum_columns(*self._arrays, columns, factors, self.shape[0])
+        (m, n), starts = self.shape, self._arrays[2]
+        if columns.size * SCAN_SHARE < n:
+            return _sum_columns(*self._arrays, columns, factors, m)
+        x = np.bincount(columns, factors, n)
+        columns = np.flatnonzero(x)
+        factors, cost = x[columns], self.cost * columns.size / n
+        if cost < max(2 * MIN_COST_PER_THREAD, PARTIAL_SUMS * ENTRY_COST * m):
+            return _sum_columns(*self._arrays, columns, factors, m)
+        # Parts with equal shares of the stored entries, whatever the number of threads.
+        shares = starts.searchsorted(np.arange(PARTIAL_SUMS) * starts[-1] // PARTIAL_SUMS)
+        cuts = [*columns.searchsorted(shares), columns.size]
+        parts = np.empty((PARTIAL_SUMS, m))
+
+        def add_up(first: int, last: int) -> None:
+            for k in range(first, last):
+                own = slice(cuts[k], cuts[k + 1])
+                parts[k] = _sum_columns(*self._arrays, columns[own], factors[own], m)
+
+        in_parallel(add_up, PARTIAL_SUMS, cost)
+        return parts.sum(axis=0)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
         m = self.shape[0]

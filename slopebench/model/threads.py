@@ -66,7 +66,7 @@ class _SerialBlas:
         with self._lock:
             counts = self._saved if self._holders else [each.num_threads for each in _libraries()]
         # A BLAS that cannot be asked, such as Apple's Accelerate, sets no limit.
-        return min(counts, default=os.cpu_count() or 1)
+        return min(counts) if counts else os.cpu_count() or 1
 
     @contextmanager
     def lifted(self, cost: float) -> Iterator[None]:

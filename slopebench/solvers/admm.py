@@ -129,7 +129,7 @@ class Admm(Method):
             Ax = Ax + tau * change
             mismatch = Ap - b - y
             y = y + self._inverse(mismatch + tau * change)
-        self._Ax, self._y = Ax, y
+        self._Ax, self._y, self.z = Ax, y, Ap
         move = x.copy()
         move[p.support] -= p.values
         self._balance(math.sqrt(move @ move / sigma), math.sqrt(mismatch @ mismatch))

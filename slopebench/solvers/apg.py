@@ -30,16 +30,14 @@ class Apg(Method):
     check_every = CHECK_EVERY
 
     curvature = 0.0  # the estimate of the Lipschitz constant; it carries over along a path
-    _next: tuple[Clusters, Floats]
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
             self._before, self._t = at, 1.0
+        x = at.x
         for k in self.batch(min(self.check_every, 1 + self.iterations // 4)):
-            if k:
-                at = evaluate(self.problem, *self._next)
-            self._next = self.step(at)
-        return self._next[0]
+            x, self.z = self.step(evaluate(self.problem, x, self.z) if k else at)
+        return x
 
     def step(self, at: Iterate) -> tuple[Clusters, Floats]:
         """One iteration: the next x, and Ax."""

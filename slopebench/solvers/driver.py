@@ -70,7 +70,7 @@ def drive(
             x = method.advance(at, accuracy)
         if x is None:
             return Outcome(at, accuracy, _status(rule.holds(accuracy), method.iterations, limits))
-        at = evaluate(problem, x)
+        at = evaluate(problem, x, method.z)
         accuracy = measure(problem, at)
 
 

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
+from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
@@ -40,6 +41,7 @@ class Method(ABC):
     limits: Limits
     iterations = 0
     inner_iterations = 0
+    z: Floats | None = None  # A times the x last returned, if the method has computed just that
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
         """Take up a problem: the first one, or the same data with new weights."""

@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.certificate import Accuracy, Iterate, evaluate
+from slopebench.model.certificate import Accuracy, Iterate, Rule, evaluate
 from slopebench.model.dense import DenseDesign
-from slopebench.model.design import Design
+from slopebench.model.design import GEMM_SPEEDUP, Design
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.compress import Compressed
 from slopebench.solvers.driver import Outcome, drive
@@ -40,8 +40,13 @@ ITERATION_OVERHEAD = 200_000
 COLUMN_OVERHEAD = 100
 # What FISTA gets when pivoting is out of reach. Newt-ALM with CG needs about as many products.
 MAX_FIRST_ORDER = 1500
+# Every digit costs FISTA the same, so on a provisional set it only cuts the error by this factor.
+PROVISIONAL_GAIN = 0.02
 # Pivoting returns after about 0.4 s, so that limits and Ctrl-C are seen.
 SLICE_COST = 2e9
+# Pivoting that has cost as much as this many steps of Newt-ALM gives way to it. That happens with
+# almost no penalty, when there are as many clusters as rows and each newcomer pushes another out.
+NEWTON_STEPS = 40
 # Newt-ALM's outer iterations in one go; the sieve then looks at the other columns.
 MAX_OUTER = 50
 # A tolerance below this is meant to be the last. Pivoting then goes on to the exact optimum, which
@@ -60,36 +65,46 @@ class Restricted(Method):
         self._well_conditioned = True  # until FISTA fails
         self._design: Design | None = None
         self._compressed: Compressed | None = None
-        self.pivots = True
+        self.provisional = False  # whether more columns are expected to join the set
+        self.rough = False  # whether they are known to be missing, so that the rule is only a guide
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters:
-        A = self.problem.A
-        if A is not self._design:
-            self._design, self._compressed = A, None
+        if self.problem.A is not self._design:
+            self._design, self._compressed = self.problem.A, None
         self.iterations += 1
-        iteration = 2 * A.cost + ITERATION_OVERHEAD + COLUMN_OVERHEAD * A.shape[1]
-        tried = 0
+        spent = 0.0
         while True:
+            at, done = self._try_first_order(at, accuracy)
+            if done:
+                return at.x
+            if self._pivoting_cost(at.x.rank) == math.inf or spent > self._newton_cost(at.x.rank):
+                return self._run(self._newton, at, self.rule, MAX_OUTER).at.x
+            x, ending, budget = self._pivot(at)
+            if ending not in (OUT_OF_BUDGET, OUT_OF_ROOM) or self.limits.expired():
+                return x
+            at, spent = evaluate(self.problem, x), spent + budget * (ending == OUT_OF_BUDGET)
+
+    def _try_first_order(self, at: Iterate, accuracy: Accuracy) -> tuple[Iterate, bool]:
+        """FISTA, for as long as pivoting would take. Returns where it got, and if that is enough."""
+        A, rule, tried = self.problem.A, self.rule, 0
+        iteration = 2 * A.cost + ITERATION_OVERHEAD + COLUMN_OVERHEAD * A.shape[1]
+        if self.provisional:
+            rule = Rule(rule.stop, max(rule.tol, PROVISIONAL_GAIN * rule.error(accuracy)))
+        while self._well_conditioned:
             affordable = min(self._pivoting_cost(at.x.rank) / iteration, MAX_FIRST_ORDER)
-            if not self._well_conditioned or affordable <= EASY_ITERATIONS:
+            if affordable <= EASY_ITERATIONS:
                 break
             if tried >= affordable - EASY_ITERATIONS:
                 self._well_conditioned = False
                 break
-            outcome = self._run(self._first_order, at, int(affordable) - tried)
+            outcome = self._run(self._first_order, at, rule, int(affordable) - tried)
             at, tried = outcome.at, tried + self._first_order.iterations
             if outcome.status != "max_iter":
-                return at.x
-        if math.isfinite(self._pivoting_cost(at.x.rank)):
-            x, done = self._pivot(at)
-            if done or self.limits.expired():
-                return x
-            return self.advance(evaluate(self.problem, x), accuracy)
-        return self._run(self._newton, at, MAX_OUTER).at.x
+                return at, True
+        return at, False
 
-    def _run(self, method: Method, at: Iterate, iterations: int) -> Outcome:
-        limits = Limits(iterations, self.limits.deadline)
-        outcome = drive(method, self.problem, at, self.rule, limits)
+    def _run(self, method: Method, at: Iterate, rule: Rule, iterations: int) -> Outcome:
+        outcome = drive(method, self.problem, at, rule, Limits(iterations, self.limits.deadline))
         self.inner_iterations += method.inner_iterations or method.iterations
         return outcome
 
@@ -114,10 +129,15 @@ class Restricted(Method):
         )
 
     def _pivoting_cost(self, rank: int) -> float:
-        return min(self._costs(rank)) if self.pivots and rank < MAX_CLUSTERS else math.inf
+        return min(self._costs(rank)) if rank < MAX_CLUSTERS else math.inf
 
-    def _pivot(self, at: Iterate) -> tuple[Clusters, bool]:
-        """Pivot until done, or until the clusters have grown so that the choice is made again."""
+    def _newton_cost(self, rank: int) -> float:
+        A = self.problem.A
+        step = A.shape[0] * rank**2 / (2 * GEMM_SPEEDUP) + factor_cost(rank) + 2 * A.cost
+        return NEWTON_STEPS * (step + COLUMN_OVERHEAD * A.shape[1] + ITERATION_OVERHEAD)
+
+    def _pivot(self, at: Iterate) -> tuple[Clusters, int, float]:
+        """Pivot until done, or until the choice is made again. Returns x, why, and the budget."""
         A, weights = self.problem.A, self.problem.weights
         direct, compressed = self._costs(at.x.rank)
         lines: Floats
@@ -133,6 +153,7 @@ class Restricted(Method):
             tol = min(tol, self.rule.tol / weights.sum())
         room = min(A.shape[1], MAX_CLUSTERS, 2 * at.x.rank + 8 * CHANGES)
         budget = max(SLICE_COST, min(direct, compressed))
-        x, steps, outcome = pivot(lines, b, weights, *at.x, tol, budget, room)
+        dual_tol = math.inf if self.rough else self.rule.tol
+        x, steps, ending = pivot(lines, b, weights, *at.x, tol, dual_tol, budget, room)
         self.inner_iterations += steps
-        return Clusters(*x), outcome not in (OUT_OF_BUDGET, OUT_OF_ROOM)
+        return Clusters(*x), ending, budget

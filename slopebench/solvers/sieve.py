@@ -32,6 +32,8 @@ WHOLE_SHARE = 0.7
 LOOSE_INFEASIBILITY, LOOSE_GAP = 0.02, 0.3
 # A round that may be the last ends this far inside the rule, as the driver's margin asks.
 LAST_ROUND = 0.9
+# The support has settled once the violators outnumber it by no more than this.
+SETTLED = 1.02
 # This many rounds without progress mean that rounding has the last word.
 PATIENCE = 6
 
@@ -66,12 +68,14 @@ class NewtSieve(Method):
             tol = min(LOOSE_INFEASIBILITY * (accuracy.ratio - 1), LOOSE_GAP * accuracy.gap)
             rule = Rule("gap", tol)
         whole = design is problem.A
+        self._restricted.provisional = not whole and accuracy.violators > SETTLED * x.support.size
         if not whole:
             problem = Problem(design, problem.loss, problem.weights[: columns.size])
             x = Clusters(columns.searchsorted(x.support), x.values, x.starts)
             at = Iterate(x, at.z, at.fit, at.g[columns])
         inner: Method = self._restricted
         if isinstance(problem.loss, SquaredLoss):
+            self._restricted.rough = accuracy.violators > columns.size
             inner.start(problem, rule, self.limits)
             x = self._restricted.advance(at, accuracy)
         else:

@@ -5,7 +5,7 @@ import numpy as np
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.dense import dot_lines, sum_lines
 from slopebench.model.jit import INDEX, INT, MATRIX, REAL, VECTOR, kernel, subroutine
-from slopebench.model.sorted_l1 import find_clusters
+from slopebench.model.sorted_l1 import dual_violation, find_clusters
 from slopebench.solvers.pivoting.descent import descend
 from slopebench.solvers.pivoting.pattern import Pattern, append, dot, empty_pattern
 from slopebench.solvers.pivoting.pricing import enter, price, release
@@ -39,7 +39,7 @@ def _residual(p: Pattern, r: int, b: Floats, y: Floats) -> None:
         y[i] -= b[i]
 
 
-@kernel(MATRIX, VECTOR, VECTOR, INDEX, VECTOR, INDEX, REAL, REAL, INT)
+@kernel(MATRIX, VECTOR, VECTOR, INDEX, VECTOR, INDEX, REAL, REAL, REAL, INT)
 def pivot(
     lines: Floats,
     b: Floats,
@@ -48,14 +48,16 @@ def pivot(
     values: Floats,
     starts: Indices,
     tol: float,
+    dual_tol: float,
     budget: float,
     room: int,
 ) -> tuple[tuple[Indices, Floats, Indices], int, int]:
     """Minimise ½‖Ax − b‖² + κ(x), where the rows of `lines` are the columns of A.
 
     Starts from the given clusters, and stops when no optimality condition fails by more than `tol`
-    of its weights, or the cost passes `budget`, or more than `room` clusters are needed. Returns
-    the clusters, the number of Newton steps, and which of these it was.
+    of its weights and the gradient is within `dual_tol` of the dual ball; or the cost passes
+    `budget`; or more than `room` clusters are needed. Returns the clusters, the number of Newton
+    steps, and which of these it was.
     """
     n, m = lines.shape
     totals = np.zeros(n + 1)
@@ -87,7 +89,7 @@ def pivot(
         idle = 0 if gain > ROUNDING * objective or prices.violation < least / 2 else idle + 1
         least = min(least, prices.violation)
         most = min(1 if idle else CHANGES, max(CHANGES_WHEN_FULL, m - r), room - r)
-        if prices.violation <= tol:
+        if prices.violation <= tol and dual_violation(g, weights, 1.0)[0] <= 1 + dual_tol:
             outcome = SOLVED
         elif idle > PATIENCE:
             outcome = STUCK
