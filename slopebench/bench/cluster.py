@@ -43,6 +43,7 @@ def run_on_cluster(work: Work, address: str, deliver: Deliver, notify: Notify) -
                 sources[source] = client.submit(_same, source.portable(notify), pure=False)
             future = client.submit(_run, task, sources[source], pure=False, priority=-number)
             pending[future] = task
+        notify(f"Sent {len(work):,} runs to the cluster.")
         failures = []
         for future in as_completed(list(pending), loop=client.loop):
             task = pending.pop(future)

@@ -1,5 +1,7 @@
 """The command line. Each command imports its heavy dependencies only when it runs."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -23,6 +25,8 @@ class _Commands(click.Group):
         return import_module(f"slopebench.cli.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # η and users' names, in any locale
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

@@ -63,11 +63,15 @@ def _attempt(url: str, path: Path) -> None:
         response.raise_for_status()
         length = response.headers.get("Content-Length", "")
         announced = int(length) if length.isdecimal() else None
+        _require_small(announced or 0)
         task, size = bar.add_task("", total=announced), 0
         with atomic_write(path) as temporary, temporary.open("wb") as file:
             for chunk in response.iter_content(_CHUNK):
                 size += file.write(chunk)
-                if (most := max(size, announced or 0)) > MAX_BYTES:
-                    limit = size_text(MAX_BYTES)
-                    raise DownloadFailed(f"the file has {size_text(most)}; the limit is {limit}")
+                _require_small(size)
                 bar.update(task, completed=size)
+
+
+def _require_small(size: int) -> None:
+    if size > MAX_BYTES:
+        raise DownloadFailed(f"the file has {size_text(size)}; the limit is {size_text(MAX_BYTES)}")

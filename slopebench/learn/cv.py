@@ -43,7 +43,7 @@ class _BestAlpha(LinearModel):
         """Choose alpha, then fit all rows with it. `groups` is passed to the splitter `cv`."""
         X, y, sample_weight = self._check(X, y, sample_weight)
         settings = self._settings()
-        splits = check_cv(self.cv, y, classifier=is_classifier(self)).split(X, y, groups)
+        splits = check_cv(self.cv, y, classifier=is_classifier(self)).split(y[:, None], y, groups)
         training = Training(X, y, sample_weight, settings)
         alphas = self._alphas(training)
         curve = cross_validate(X, y, sample_weight, settings, alphas, splits, n_jobs=self.n_jobs)

@@ -13,7 +13,7 @@ class AffineDesign(Design):
 
     def __init__(self, base: Design, rows: Floats, means: Floats, columns: Floats) -> None:
         self._base, self._rows, self._means, self._columns = base, rows, means, columns
-        self.shape = base.shape
+        self.shape, self.sparse = base.shape, base.sparse
         self.cost = base.cost + 4 * sum(base.shape)
 
     def rmatvec(self, y: Floats) -> Floats:
@@ -55,16 +55,16 @@ class AffineDesign(Design):
         return gram
 
     def outer(self) -> Floats:
-        every = np.arange(self.shape[1])
-        if self._base.cost >= self.shape[0] * self.shape[1]:  # dense: slices need no more memory
+        if not self.sparse:
             return super().outer()
+        every = np.arange(self.shape[1])
         base = self._base.blocks(every, self._columns, np.arange(every.size + 1)).scaled(self._rows)
         shift = self._means * self._columns
         along = base.matvec(shift) - self._rows * (shift @ shift / 2)
         return _minus_both_ways(base.outer(), along, self._rows)
 
     def column_squares(self) -> Floats:
-        if self._base.cost >= self.shape[0] * self.shape[1]:
+        if not self.sparse:
             return super().column_squares()
         base = self._base.scaled(self._rows)
         cross = 2 * base.rmatvec(self._rows) - self._means * (self._rows @ self._rows)

@@ -19,6 +19,7 @@ class Design(ABC):
     shape: tuple[int, int]
     cost: float  # of one product, in entries of a dense one
     by_column = False  # whether it is stored as `take` would store it
+    sparse = False  # whether its zeros, or those of the matrix behind it, take no memory
 
     @abstractmethod
     def rmatvec(self, y: Floats) -> Floats:

@@ -27,7 +27,7 @@ MAX_ROWS = 2**31 - 1
 class SparseDesign(Design):
     """Compressed sparse columns. Rows may come in any order, and repeat: repeats add up."""
 
-    by_column = True
+    by_column = sparse = True
 
     def __init__(self, data: Floats, rows: Any, starts: Indices, m: int) -> None:
         self._arrays = (data, rows, starts)
@@ -61,7 +61,7 @@ class SparseDesign(Design):
         (m, n), starts = self.shape, self._arrays[2]
         if columns.size * SCAN_SHARE < n:
             return _sum_columns(*self._arrays, columns, factors, m)
-        x = np.bincount(columns, factors, n)
+        x = np.bincount(columns, factors, n).astype(np.float64, copy=False)
         columns = np.flatnonzero(x)
         factors, cost = x[columns], self.cost * columns.size / n
         if cost < max(2 * MIN_COST_PER_THREAD, PARTIAL_SUMS * ENTRY_COST * m):

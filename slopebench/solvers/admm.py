@@ -44,6 +44,8 @@ CHECK_EVERY = 20
 MAX_EIGEN_ORDER = 5000
 # That many leading pairs remove the few dominant directions that real designs have.
 LEADING_PAIRS = 20
+# G need only lie above AAᵀ: the pairs are found roughly, and their values raised to make up for it.
+LANCZOS_TOL = 0.02
 # An eigenvalue with σλ below this changes the step by less than that share, so it is rounded up.
 NEGLIGIBLE = 0.02
 
@@ -61,16 +63,17 @@ class Majorant:
             square = A.outer() if m <= n else A.gram()
             with serial_blas.lifted(order**3):
                 values, vectors = eigh(square, overwrite_a=True, check_finite=False, driver="evd")
-            self._rest = 0.0
+            self._margin, self._rest = 1.0, 0.0
         else:
             first, then = (A.rmatvec, A.matvec) if m <= n else (A.matvec, A.rmatvec)
             operator = LinearOperator(
                 (order, order), lambda v: then(first(v.ravel().copy())), dtype=np.float64
             )
             start = np.random.default_rng(0).standard_normal(order)
-            values, vectors = eigsh(operator, LEADING_PAIRS, v0=start, tol=1e-6)
-            self._rest = float(values[0])
-        self.values = np.maximum(values[::-1], 0.0)
+            values, vectors = eigsh(operator, LEADING_PAIRS, v0=start, tol=LANCZOS_TOL)
+            self._margin = 1 + 2 * LANCZOS_TOL
+            self._rest = self._margin * float(values[0])
+        self.values = self._margin * np.maximum(values[::-1], 0.0)
         self._vectors = np.asfortranarray(vectors[:, ::-1])
         self._A = None if m <= n else A
 
@@ -82,9 +85,8 @@ class Majorant:
         extra = 1 / (1 + sigma * values) - rest
         if A is None:
             return lambda r: rest * r + Q.matvec(extra * Q.rmatvec(r))
-        extra /= np.where(
-            values > 0, values, 1.0
-        )  # Q holds right singular vectors, and AQ/√λ the left ones
+        # Q holds right singular vectors, and AQ/√λ the left ones.
+        extra /= np.where(values > 0, values / self._margin, 1.0)
         return lambda r: rest * r + A.matvec(Q.matvec(extra * Q.rmatvec(A.rmatvec(r))))
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.affine import AffineDesign
-from slopebench.model.certificate import Accuracy, Iterate
+from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.loss import LOSSES, SquaredLoss
+from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.threads import serial_blas
-from slopebench.solvers.method import Method
+from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.peers import Peer
 
 
@@ -19,8 +20,11 @@ class PeerMethod(Method):
     max_iter = len(Peer.tolerances)
 
     def __init__(self, peer: Peer) -> None:
-        peer.require()
         self._peer = peer
+
+    def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
+        self._peer.require()
+        super().start(problem, rule, limits)
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         A, loss, peer = self.problem.A, self.problem.loss, self._peer

@@ -85,7 +85,7 @@ class Restricted(Method):
             at, spent = evaluate(self.problem, x), spent + budget * (ending == OUT_OF_BUDGET)
 
     def _try_first_order(self, at: Iterate, accuracy: Accuracy) -> tuple[Iterate, bool]:
-        """FISTA, for as long as pivoting would take. Returns where it got, and if that is enough."""
+        """FISTA, for as long as pivoting would take. Returns its point, and if that will do."""
         A, rule, tried = self.problem.A, self.rule, 0
         iteration = 2 * A.cost + ITERATION_OVERHEAD + COLUMN_OVERHEAD * A.shape[1]
         if self.provisional:

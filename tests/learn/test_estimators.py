@@ -115,12 +115,12 @@ def test_a_constant_column_gets_zero(case, layout, standardize, fit_intercept):
 
 
 def test_clusters_group_features_by_their_standardised_magnitude():
-    # Orthogonal ±1 columns, so the answer is the prox of (2, -2.1, 0.05, 5): (1.7, -1.7, 0, 4.5).
+    # Orthogonal ±1 columns, so x is the prox of (2, -2.04, .05, 5): (1.67, -1.67, 0, 4.5).
     signs = np.array([[(-1) ** (i & j).bit_count() for j in (1, 2, 3, 4)] for i in range(8)])
     model = SlopeRegressor(0.1, weights=[5, 4, 3, 2], standardize=True, tol=1e-12)
-    model.fit(signs * [1, 10, 1, 100], signs @ [2, -2.1, 0.05, 5])
+    model.fit(signs * [1, 10, 1, 100], signs @ [2, -2.04, 0.05, 5])
     assert [group.tolist() for group in model.clusters_] == [[3], [0, 1]]
-    assert_allclose(model.coef_, [1.7, -0.17, 0, 0.045])
+    assert_allclose(model.coef_, [1.67, -0.167, 0, 0.045])
 
 
 def test_a_large_alpha_leaves_the_intercept_alone(case):

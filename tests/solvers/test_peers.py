@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from slopebench import InputError, PolynomialDesign, bh_weights
+from slopebench import InputError, PolynomialDesign, bh_weights, solve
 from slopebench.errors import SlopebenchError
 from slopebench.solvers.peers import PEERS
 
@@ -109,3 +109,10 @@ def test_a_missing_peer_says_how_to_install_it(name, monkeypatch):
 def test_importing_the_adapters_imports_no_peer():
     code = "import sys, slopebench.solvers.peers as p; print(set(p.PEERS) & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_a_peer_behind_solve(name):
+    pytest.importorskip(name)
+    result = solve(np.eye(4), [8, 6, 4, 2], [4, 3, 2, 1], name)
+    assert (result.status, result.objective) == ("solved", pytest.approx(45))

@@ -106,19 +106,21 @@ def _find_layout(rows: list[Row], options: ReadOptions, notify: Notify) -> _Layo
 
 
 def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
-    """How many rows stand above the table: text that fills too few of its columns."""
+    """How many rows stand above the table."""
     filled = [[cell for cell in cells if cell.strip()] for _, cells in rows]
-    most = max(
-        len(row) for row, (_, cells) in zip(filled, rows, strict=True) if len(cells) == width
-    )
     named = "" if target is None or is_position(target) else fold(target)
-    headers = [k for k, row in enumerate(filled) if named in map(fold, row) and len(row) > 1]
-    for k, row in enumerate(filled):
-        if k in headers and len(rows[k][1]) >= width - 1:
-            return k
-        numeric = len(row) >= most - 1 and all(map(is_number, row[1:])) and len(row) > 1
-        wide = len(row) >= max(most - 1, min(2, most)) and not row[0].startswith("#")
-        if is_number(row[0]) or (numeric if headers else wide):
+    naming = [
+        k
+        for k, row in enumerate(filled)
+        if named in map(fold, row) and len(row) > 1 and len(rows[k][1]) >= width - 1
+    ]
+    if naming:  # the header names the target, and so may a title just above it
+        k = naming[0]
+        return k + 1 if k + 1 in naming and not any(map(is_number, filled[k + 1])) else k
+    most = max(len(filled[k]) for k, (_, cells) in enumerate(rows) if len(cells) == width)
+    for k, row in enumerate(filled):  # a title is text that fills too few of the columns
+        wide = len(row) >= max(most - 1, min(2, most))
+        if is_number(row[0]) or (wide and not row[0].startswith("#")):
             return k
     return 0
 

@@ -1,0 +1,60 @@
+# Every target makes the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+TIME_LIMIT ?= 30
+SLOPEBENCH_RESULTS ?= results
+export SLOPEBENCH_RESULTS
+
+BIN := $(VENV)/bin
+BENCH := peers field logistic paths polynomial
+
+.PHONY: quickstart test lint reproduce bench publish
+
+quickstart: $(VENV)/.base
+	@echo "The first run compiles the solvers' kernels, which takes about half a minute."
+	$(BIN)/slopebench run --config quickstart.yaml --offline
+	$(BIN)/slopebench report --config quickstart
+
+# The kernels are compiled first, so that the test processes do not each compile them.
+test: $(VENV)/.dev
+	$(BIN)/python -c "from slopebench.solvers.warmup import warm_up; warm_up()"
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reproduce: $(VENV)/.base
+	$(BIN)/slopebench reproduce --time-limit $(TIME_LIMIT)
+
+# Like any run, it resumes. `make bench FORCE=1` times everything anew.
+bench: $(VENV)/.peers
+	for config in $(BENCH); do \
+		$(BIN)/slopebench run --config $$config.yaml --skip-missing $(if $(FORCE),--force) || exit; \
+	done
+	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(SLOPEBENCH_RESULTS)/bench"
+	$(BIN)/python benchmarks/resources.py > "$(SLOPEBENCH_RESULTS)/bench/resources.md"
+	@cat "$(SLOPEBENCH_RESULTS)/bench/resources.md"
+
+# For maintainers: replace the committed reports by those of `make reproduce` and `make bench`.
+publish:
+	for report in reproduction bench; do \
+		test -f "$(SLOPEBENCH_RESULTS)/$$report/report.html" || exit; \
+		rm -rf results/published/$$report; mkdir -p results/published/$$report; \
+		for files in report.html '*.md' runs.csv '*.png'; do \
+			cp "$(SLOPEBENCH_RESULTS)"/$$report/$$files results/published/$$report || exit; \
+		done; \
+	done
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'slopebench needs Python 3.11 or later: try make PYTHON=python3.11')"
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.peers $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@ $(VENV)/.base $(VENV)/.peers

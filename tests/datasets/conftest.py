@@ -1,0 +1,17 @@
+import pytest
+
+from slopebench.datasets.readers import read_file
+from slopebench.datasets.readers.options import ReadOptions
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads bytes or text as a file. What the reader told is in `read.notices`."""
+
+    def read(content, name="data", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_file(path, ReadOptions(**options), read.notices.append)
+
+    read.notices = []
+    return read

@@ -1,0 +1,94 @@
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from threadpoolctl import threadpool_limits
+
+from slopebench import InputError, PolynomialDesign
+from slopebench.model.problem import as_design
+from slopebench.model.standardize import standardize
+
+rng = np.random.default_rng(0)
+X = rng.uniform(-1, 1, (13, 3))
+THIN = rng.standard_normal((13, 20)) * (rng.random((13, 20)) < 0.15)
+EXPANDED = PolynomialFeatures(3).fit_transform(X)
+CASES = {
+    "columns": lambda: (np.asfortranarray(THIN), THIN),
+    "rows": lambda: (THIN, THIN),
+    "sparse": lambda: (sp.coo_matrix(THIN), THIN),
+    "polynomial": lambda: (PolynomialDesign(X, 3), EXPANDED),
+    "standardised sparse": lambda: (standardised(sp.csr_array(THIN)), scaled(THIN)),
+    "standardised full sparse": lambda: (standardised(sp.csr_array(EXPANDED)), scaled(EXPANDED)),
+    "standardised polynomial": lambda: (standardised(PolynomialDesign(X, 3)), scaled(EXPANDED)),
+}
+scaled = StandardScaler().fit_transform
+
+
+def standardised(A):
+    return standardize(A, center=True, scale=True)[0]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_design_acts_as_its_matrix(name):
+    given, A = CASES[name]()
+    design, y = as_design(given), np.arange(13.0)
+    columns, factors = np.array([7, 2, 19, 4]), np.array([1, -2, 0.5, 3])
+    blocks = design.blocks(columns, factors, np.array([0, 1, 4])).toarray()
+    for found, expected in [
+        (design.toarray(), A),
+        (design.rmatvec(y), A.T @ y),
+        (design.combine(columns, factors), A[:, columns] @ factors),
+        (blocks, np.add.reduceat(A[:, columns] * factors, [0, 1], axis=1)),
+        (design.scaled(y).toarray(), A * y[:, None]),
+        (np.tril(design.gram()), np.tril(A.T @ A)),
+        (np.tril(design.outer()), np.tril(A @ A.T)),
+        (design.column_squares(), (A**2).sum(axis=0)),
+    ]:
+        assert_allclose(found, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray, sp.csc_array])
+def test_large_products_do_not_depend_on_the_threads(layout):
+    rng = np.random.default_rng(1)
+    A, x, y = rng.standard_normal((700, 3500)), rng.standard_normal(3500), rng.standard_normal(700)
+    design, results = as_design(layout(A)), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            results.append(np.concatenate([design.matvec(x), design.rmatvec(y)]))
+    assert_allclose(results[0], np.concatenate([A @ x, A.T @ y]), atol=1e-10)
+    assert_allclose(*results, atol=1e-12)
+
+
+@pytest.mark.parametrize("degree", range(1, 7))
+def test_polynomial_columns_are_scikit_learns(degree):
+    features = PolynomialFeatures(degree).fit(X)
+    design = pickle.loads(pickle.dumps(PolynomialDesign(X, degree)))
+    names = [name.replace(" ", "*") for name in features.get_feature_names_out(["x1", "x2", "x3"])]
+    assert [design.column_name(j) for j in range(design.shape[1])] == names
+    assert_allclose(design.rmatvec(X[:, 0].copy()), features.transform(X).T @ X[:, 0], atol=1e-13)
+
+
+def test_a_polynomial_design_keeps_its_own_features():
+    features = np.array([[2.0, 3.0]])
+    design = PolynomialDesign(features, 2, ["u", "v"])
+    features[:] = 0
+    assert_array_equal(design.toarray(), [[1, 2, 3, 4, 6, 9]])
+    assert design.column_name(4) == "u*v"
+
+
+@pytest.mark.parametrize(
+    ("features", "degree", "message"),
+    [
+        (np.ones((9, 500)), 9, r"degree 9 .* would need .* GB"),
+        (X, 0, "degree must be"),
+        (X, 10**9, "at most 100"),
+        ([[1, np.nan]], 2, r"X\[0, 1\] is NaN"),
+        ([[1e200]], 2, "overflow"),
+    ],
+)
+def test_an_impossible_expansion_is_refused(features, degree, message):
+    with pytest.raises(InputError, match=message):
+        PolynomialDesign(features, degree)

@@ -1,0 +1,64 @@
+"""The layout, the public names, and the examples in the docs."""
+
+import ast
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import slopebench
+from slopebench.cli import COMMANDS, main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = {"cli": 5, "report": 4, "bench": 3, "learn": 2, "datasets": 2, "solvers": 1, "model": 0}
+
+
+def test_imports_point_one_way():
+    for layer, height in LAYERS.items():
+        for path in (ROOT / "slopebench" / layer).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("slopebench."):
+                    other = node.module.split(".")[1]
+                    assert other == layer or LAYERS.get(other, -1) < height, (path, node.module)
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "slopebench", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert all(name in result.stdout for name in COMMANDS)
+    assert not re.findall(
+        r"\| +(numpy|scipy|numba|pandas|matplotlib|h5py|pydantic)\n", result.stderr
+    )
+
+
+def test_every_public_name_and_option_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    commands = [main.get_command(None, name) for name in COMMANDS]
+    options = [o for command in commands for p in command.params for o in p.opts if o[0] == "-"]
+    assert [name for name in [*slopebench.__all__, *options] if name not in text] == []
+    assert all(hasattr(slopebench, name) for name in slopebench.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_and_examples_of_a_page(page, cli):
+    """Python is run, YAML is planned as a config, and `console` blocks are run."""
+    text = page.read_text()
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    shutil.copy(ROOT / "slopebench/datasets/bundled/auto-mpg.csv", "cars.csv")
+    names = {}
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python" and not block.startswith("# On a"):
+            exec(block, names)
+        elif language == "yaml" and "problems:" in block:
+            Path("example.yaml").write_text(block)
+            assert "cannot run" not in cli("run", "--config", "example.yaml", "--dry-run").stdout
+        elif language == "console":
+            for line in re.findall(r"^\$ slopebench (.*)", block, re.MULTILINE):
+                cli(*shlex.split(line, comments=True))
