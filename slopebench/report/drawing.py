@@ -26,7 +26,7 @@ PAGE_WIDTH = 7.0
 # Sharp in print and on a dense screen, at some 30 kB a figure.
 _DPI = 200
 # A palette of this size keeps lettering smooth in a third of the bytes.
-_PALETTE = 128
+_PALETTE = 256
 
 _STYLE = {
     "font.size": 9,
@@ -102,7 +102,7 @@ def picture(
         figure.set_layout_engine("none")  # laying out again would only cost time
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Title": title})
     image = Image.open(raw).convert("RGB")
-    image.quantize(_PALETTE, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+    image.quantize(_PALETTE, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(
         png, "png", dpi=(_DPI, _DPI)
     )
     return Picture(name, title, caption, png.getvalue(), pdf.getvalue())

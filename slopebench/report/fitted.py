@@ -128,6 +128,7 @@ class Fitted:
         for axes in panels:
             chosen = axes.axvline(self.analysis.fit.alpha, color="black", linewidth=0.8)
             axes.set(xscale="log", xlabel="alpha (the penalty falls to the right)")
+            drawing.plain_log_ticks(axes.xaxis, *axes.get_xlim())
             axes.invert_xaxis()
         drawing.legend_below(figure, [*handles, chosen], [*labels, "chosen alpha"])
 

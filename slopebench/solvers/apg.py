@@ -29,11 +29,15 @@ class Apg(Method):
     max_iter = BASELINE_MAX_ITER
     check_every = CHECK_EVERY
 
-    curvature = 0.0  # the estimate of the Lipschitz constant; it carries over along a path
+    # The estimate of the Lipschitz constant only grows, and a cold start's first dense steps raise
+    # it far above what a warm start meets. So each point of a path estimates it anew.
+    curvature = 0.0
+    keeps_curvature = False
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
             self._before, self._t = at, 1.0
+            self.curvature *= self.keeps_curvature
         x = at.x
         for k in self.batch(min(self.check_every, 1 + self.iterations // 4)):
             x, self.z = self.step(evaluate(self.problem, x, self.z) if k else at)

@@ -15,6 +15,7 @@ class RestartedApg(Apg):
     """Converges linearly, at a rate set by the conditioning of the clusters near the solution."""
 
     check_every = CHECK_EVERY
+    keeps_curvature = True  # here it can fall again
 
     def _adapt(self, old: Clusters, new: Clusters, move: Floats, curvature: float) -> None:
         if move[new.support] @ new.values < move[old.support] @ old.values:
