@@ -8,19 +8,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from slopebench.bench.weights import Weights, as_list
+from slopebench.bench.weights import Weights
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.synthetic import Synthetic
-from slopebench.datasets.yamlfile import MAX_BYTES, Schema, parse_yaml, unknown
+from slopebench.datasets.yamlfile import MAX_BYTES, Schema, as_list, parse_yaml, unknown
 from slopebench.errors import InputError
 from slopebench.model.polynomial import MAX_DEGREE
+from slopebench.model.room import size_text
 
 _PACKAGE = Path(__file__).parents[1]
 # A checkout keeps the configs at its top level, and a wheel inside the package.
 SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-# More variants of one solver than this are a slip: each is run on every instance.
-MAX_VARIANTS = 1000
+# Each run is a file, and takes a tenth of a second at the very least.
+MAX_RUNS = 100_000
+# A hundred times the paper's grid. Each takes about this many bytes in the report's memory.
+MAX_POINTS, POINT_BYTES = 1_000_000, 2000
 
 Option = bool | int | float | str | None
 
@@ -40,9 +43,11 @@ class SolverEntry(Schema):
                 raise ValueError(
                     f"{name} must be a number, a word, true or false, or a list of them"
                 )
-        if (count := math.prod(len(as_list(given)) for given in options.values())) > MAX_VARIANTS:
-            raise ValueError(f"they give {count:,} variants; the limit is {MAX_VARIANTS:,}")
         return options
+
+    def count(self) -> int:
+        """How many variants there are."""
+        return math.prod(len(as_list(given)) for given in self.options.values())
 
     def variants(self) -> list[dict[str, Option]]:
         """Every combination of the options' values."""
@@ -128,6 +133,22 @@ class Settings(Schema):
             for key in ("solvers", "weights"):
                 if not (getattr(problem, key) or getattr(self, key)):
                     raise ValueError(f"problems[{number}] has no {key}, nor has the top level")
+        return self
+
+    @model_validator(mode="after")
+    def _small_enough(self) -> Self:
+        runs = points = 0
+        for problem in self.problems:
+            solvers = sum(solver.count() for solver in problem.solvers or self.solvers)
+            for sweeps, size in (each.counts() for each in problem.weights or self.weights):
+                runs, points = runs + solvers * sweeps, points + solvers * size
+            if points > MAX_POINTS:
+                raise ValueError(
+                    f"{points:,} points would need over {size_text(points * POINT_BYTES)}; the "
+                    f"limit is {MAX_POINTS:,} points, over all solvers"
+                )
+            if runs > MAX_RUNS:
+                raise ValueError(f"it asks for {runs:,} runs or more; the limit is {MAX_RUNS:,}")
         return self
 
 

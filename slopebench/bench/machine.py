@@ -3,7 +3,6 @@
 import hashlib
 import os
 import platform
-import resource
 import sys
 from contextlib import suppress
 from importlib import metadata
@@ -54,6 +53,8 @@ def peak_memory() -> int:
     """The most bytes that this process has had resident."""
     if peak := _proc_field("/proc/self/status", "VmHWM"):
         return 1024 * int(peak.split()[0])
+    import resource  # which Windows lacks
+
     usage = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return usage if sys.platform == "darwin" else 1024 * usage
 

@@ -20,8 +20,6 @@ from slopebench.datasets.store import DataStore
 from slopebench.datasets.yamlfile import unknown
 from slopebench.errors import InputError, SlopebenchError
 
-# Each run is a file, and takes a tenth of a second at the very least.
-MAX_RUNS = 100_000
 _KEY_LENGTH = 32
 
 
@@ -66,7 +64,7 @@ class Planner:
         limit = request.time_limit or config.settings.time_limit
         self.time_limit = None if limit == math.inf else limit
         self._problems = [self._expand(k, each) for k, each in enumerate(config.settings.problems)]
-        self._check_whole()
+        self._check_names()
         self._select()
         for number, problem in enumerate(self._problems):
             self._look_at_data(number, problem)
@@ -86,10 +84,7 @@ class Planner:
             sweeps += [replace(sweep, label=sweep.label + suffix) for sweep in weights.sweeps()]
         return _Problem(entry, sweeps, found)
 
-    def _check_whole(self) -> None:
-        count = sum(len(each.sweeps) * len(each.entrants) for each in self._problems)
-        if count > MAX_RUNS:
-            raise self.config.error("problems", f"{count:,} runs; the limit is {MAX_RUNS:,}")
+    def _check_names(self) -> None:
         data: dict[str, object] = {}
         runs = set()
         for number, problem in enumerate(self._problems):
@@ -159,6 +154,7 @@ class Planner:
                 fault = ""
             except (SlopebenchError, OSError) as error:
                 fault = str(error)
+                self._notify(f"{name} is missing; the others go on.")
             for number, problem in enumerate(self._problems):
                 if problem.entry.dataset == name:
                     problem.missing = fault

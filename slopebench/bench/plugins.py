@@ -44,7 +44,7 @@ class Plugin:
 
 def _run_file(path: Path) -> Any:
     if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+        sys.path.insert(0, str(path.parent))
         invalidate_caches()
     spec = util.spec_from_file_location(path.stem, path)
     assert spec is not None

@@ -1,5 +1,6 @@
 """Carrying out a plan: the lock on the results folder, the manifest, and a record for each run."""
 
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from slopebench.bench.task import Task
 from slopebench.datasets.atomic import remove_leftovers
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.store import exclusive
-from slopebench.errors import InputError
+from slopebench.errors import InputError, SlopebenchError
 
 # The folder of the results that come with slopebench. No run writes to it or resumes from it.
 PUBLISHED = "published"
@@ -44,6 +45,8 @@ def run_config(
     planner: Planner, results: Path, where: Where, notify: Notify, progress: Progress
 ) -> list[Step]:
     """Do what is still to do, and return the plan as it was before."""
+    if os.name != "posix":
+        raise SlopebenchError("the runner needs Linux, macOS or WSL")
     store = ResultStore(results_folder(results, planner.config.name))
     planner.fetch()
     with exclusive(store.folder, "run", notify):

@@ -9,16 +9,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from slopebench.datasets.yamlfile import Schema
+from slopebench.datasets.yamlfile import Schema, as_list
 from slopebench.model.arrays import Floats
 from slopebench.model.problem import Problem
-from slopebench.model.room import size_text
 from slopebench.model.weights import bh_weights, check_weights, oscar_weights
-
-# A hundred times the paper's grid.
-MAX_POINTS = 1_000_000
-# What a point takes in the report's memory, before its solution.
-POINT_BYTES = 2000
 
 _POWERS_OF_N = {"1": 0.0, "sqrt(n)": 0.5, "n": 1.0, "n^2": 2.0}
 _KEYS = {
@@ -48,11 +42,6 @@ class Range(Schema):
     def values(self) -> list[float]:
         space = np.geomspace if self.spacing == "log" else np.linspace
         return space(self.start, self.to, self.points).tolist()
-
-
-def as_list(given: Any) -> Any:
-    """Lets one item stand for a list of one."""
-    return given if isinstance(given, list | tuple) else [given]
 
 
 _Numbers = Annotated[
@@ -87,12 +76,6 @@ class Weights(Schema):
         if self.values:
             check_weights(self.values, len(self.values))
         axes = self._axes().values()
-        count = math.prod(each.points if isinstance(each, Range) else len(each) for each in axes)
-        if count > MAX_POINTS:
-            raise ValueError(
-                f"{count:,} points would need over {size_text(count * POINT_BYTES)}; the limit is "
-                f"{MAX_POINTS:,} points"
-            )
         least = [
             min(each.start, each.to) if isinstance(each, Range) else min(each) for each in axes
         ]
@@ -103,6 +86,13 @@ class Weights(Schema):
     def _axes(self) -> dict[str, Range | tuple[float, ...]]:
         names = ("a", "w1", "w2", "fraction")
         return {name: axis for name in names if (axis := getattr(self, name)) is not None}
+
+    def counts(self) -> tuple[int, int]:
+        """How many sweeps there are, and how many points in all, without making them."""
+        axes = self._axes().values()
+        ranges = [axis.points for axis in axes if isinstance(axis, Range)]
+        lists = math.prod(len(axis) for axis in axes if not isinstance(axis, Range))
+        return lists * math.prod(ranges[1:]), lists * math.prod(ranges)
 
     def sweeps(self) -> Iterator["Sweep"]:
         """What is solved in one go: a single sequence, a path, or a row of a grid."""

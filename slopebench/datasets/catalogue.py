@@ -1,6 +1,7 @@
 """The catalogue: where each data set comes from, how it is prepared and how it is recognised."""
 
 import hashlib
+import re
 from functools import cache
 from pathlib import Path
 
@@ -47,8 +48,12 @@ class Entry(Schema):
 
     @property
     def files(self) -> list[str]:
-        """The names under which its raw file may lie."""
-        return list(dict.fromkeys([self.file, *(url.rpartition("/")[2] for url in self.urls)]))
+        """The names under which its raw file may lie: as downloaded, unpacked or packed anew."""
+        names = [self.file, *(url.rpartition("/")[2] for url in self.urls)]
+        if self.sha256 is None:
+            stem = re.sub(r"\.(bz2|xz|gz)$", "", self.file)
+            names += [stem + suffix for suffix in ("", ".bz2", ".xz", ".gz")]
+        return list(dict.fromkeys(names))
 
     def digest(self) -> str:
         """Changes when the way from the file to the problem does."""

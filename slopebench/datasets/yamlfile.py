@@ -37,6 +37,11 @@ class Schema(BaseModel):
         return given
 
 
+def as_list(given: Any) -> Any:
+    """Lets one item stand for a list of one."""
+    return given if isinstance(given, list | tuple) else [given]
+
+
 def unknown(kind: str, given: Any, choices: list[str]) -> str:
     """The message for a name that is none of the choices."""
     close = difflib.get_close_matches(str(given), choices, 1, 0.75)

@@ -238,10 +238,14 @@ def _hundredfold(rows: list[Match]) -> Finding:
     theirs: list[Outcome] = [
         all(row.paper.speed_up(s).value > LARGE_SPEED_UP for s in BASELINES) for row in rows
     ]
-    if not _over(MANY, theirs):
-        return _NOT_RUN  # the paper's own figures would not show it on so few rows
+    if not rows:
+        return _NOT_RUN
     outcomes = _beats_both(rows, LARGE_SPEED_UP)
-    return _verdict(_over(MANY, outcomes)), (
+    # Rows on which the paper's own figures would not show it cannot count against it.
+    outcome = _over(MANY, outcomes)
+    if outcome is False and not _over(MANY, theirs):
+        outcome = None
+    return _verdict(outcome), (
         f"{_score(rows, outcomes)} In the paper it is true on {theirs.count(True)} of these; we "
         "ask for over a third."
     )

@@ -16,6 +16,7 @@ TINY = "problems: [{synthetic: {rows: 5, columns: 4}}]\n"
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(
     f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}, *a{k}]\n" for k in range(25)
 )
+SWEEP = {"tau": [1] * 400, "max_iter": [1] * 400}
 RANGE = "{from: 1, to: 2, points: 100000}"
 
 
@@ -52,6 +53,7 @@ def solved_by(solvers):
         (solved_by("[adm]"), "solvers[0]: unknown solver 'adm' (did you mean admm?); the choices"),
         (solved_by("[{name: admm, options: {rho: 1}}]"), "no option 'rho'; the choices are tau"),
         (solved_by("[{name: admm, options: {tau: [1, 2]}}]"), "golden ratio"),
+        (solved_by(f"[{{name: admm, options: {SWEEP}}}]"), "160,000 runs or more"),
         (solved_by("['no.py:f']"), "no Python file"),
         (weighted("{kind: bh, a: 1}"), "bh weights take the keys fraction, q"),
         (weighted("{kind: oscar, w1: 1}"), "oscar weights take the keys a; or"),

@@ -124,7 +124,7 @@ def test_an_untrusted_certificate_is_refused(tmp_path):
 def test_offline_and_the_mirror_open_no_connection(server, tmp_path):
     with pytest.raises(MissingData, match="offline"):
         store_of(tmp_path / "data", server.url + "/f", offline=True).fetch("toy", print)
-    (tmp_path / "f").write_bytes(CONTENT)
+    (tmp_path / "f.xz").write_bytes(lzma.compress(CONTENT))
     assert store_of(tmp_path / "data", server.url + "/f", mirror=tmp_path).fetch(
         "toy", print
     ).shape == (2, 3)

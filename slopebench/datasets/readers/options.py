@@ -1,11 +1,11 @@
 """What a user can say to settle how a file is read."""
 
 import codecs
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import ConfigDict, field_validator
+from pydantic import BeforeValidator, ConfigDict, field_validator
 
-from slopebench.datasets.yamlfile import Schema
+from slopebench.datasets.yamlfile import Schema, as_list
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -19,7 +19,7 @@ class ReadOptions(Schema):
     member: str | None = None  # of a zip archive
     target: str | None = None  # a name, or a column's number: from 1, or from -1 for the last
     positive: str | None = None  # the target's label to be coded 1; all others are coded 0
-    drop: tuple[str, ...] = ()
+    drop: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     missing: Literal["error", "drop", "zero", "mean"] = "error"
     header: bool | None = None
     delimiter: str | None = None
