@@ -42,7 +42,7 @@ publish:
 	for report in reproduction bench; do \
 		test -f "$(SLOPEBENCH_RESULTS)/$$report/report.html" || exit; \
 		rm -rf results/published/$$report; mkdir -p results/published/$$report; \
-		for files in report.html '*.md' runs.csv '*.png'; do \
+		for files in report.html 're*.md' runs.csv '*.png'; do \
 			cp "$(SLOPEBENCH_RESULTS)"/$$report/$$files results/published/$$report || exit; \
 		done; \
 	done
