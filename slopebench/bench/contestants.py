@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from threadpoolctl import ThreadpoolController
 
 from slopebench.bench.task import Task
 from slopebench.datasets.dataset import Dataset
@@ -19,6 +20,9 @@ from slopebench.model.design import Design
 from slopebench.solvers.api import iter_path
 from slopebench.solvers.peers import PEERS
 from slopebench.solvers.result import Result
+
+# From this order on, the SVD that skglm begins with takes seconds.
+SVD_ORDER = 1000
 
 
 class Answer(NamedTuple):
@@ -72,13 +76,29 @@ class _Peer(Contestant):
         self._peer = PEERS[task.entrant.name]
         self.A, self.tolerances = self._peer.prepare(self.A), self._peer.tolerances
         self._peer.warm_up(self.A, task.instance.loss)
+        self._idle_pools = _pools_that_hinder(self._peer.name, self.A.shape)
 
     def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
-        path = list(path)
-        if len(path) == 1:
-            yield Answer(*self._peer.fit(self.A, self.b, path[0], tol=tol, **self.model))
-        else:
-            yield from map(Answer, self._peer.fit_path(self.A, self.b, path, tol=tol, **self.model))
+        path, peer = list(path), self._peer
+        with self._idle_pools.limit(limits=1):
+            if len(path) == 1:
+                answers = [Answer(*peer.fit(self.A, self.b, path[0], tol=tol, **self.model))]
+            else:
+                answers = [*map(Answer, peer.fit_path(self.A, self.b, path, tol=tol, **self.model))]
+        yield from answers
+
+
+def _pools_that_hinder(peer: str, shape: tuple[int, int]) -> ThreadpoolController:
+    """skglm alternates between NumPy's BLAS and SciPy's, and is up to ten times slower with both.
+
+    It keeps the threads of SciPy's, which its iterations use; or of NumPy's, where the SVD that it
+    begins with takes longer than they do.
+    """
+    pools = ThreadpoolController().select(user_api="blas")
+    paths = [pool.filepath for pool in pools.lib_controllers] if peer == "skglm" else []
+    hindering = "scipy" if min(shape) >= SVD_ORDER else "numpy"
+    own = [path for path in paths if hindering in "/".join(Path(path).parts[-3:-1])]
+    return pools.select(filepath=own)
 
 
 class _Plugin(Contestant):

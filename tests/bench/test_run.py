@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from oracle import by_cvxpy
+from threadpoolctl import ThreadpoolController
 
 from slopebench.bench import plugins
+from slopebench.bench.contestants import _pools_that_hinder
 from slopebench.bench.store import load_results
 from slopebench.solvers.peers import Peer
 
@@ -155,3 +157,10 @@ def test_paths_and_grids_on_any_data_and_a_grid_resumes(bench):
     assert {"table3.tex", "figure2.pdf", "figure3.png", "heat-maps.png", "points.csv"} <= made
     next(Path("results/c/records").glob(f"{bench.records()[-1].key}*")).unlink()
     assert bench.plan() == ["done"] * 7 + ["to run"]
+
+
+def test_skglm_never_has_two_pools_of_threads():
+    pools = ThreadpoolController().select(user_api="blas").lib_controllers
+    for shape in ((100, 5000), (3000, 5000)):
+        assert len(_pools_that_hinder("skglm", shape).lib_controllers) >= len(pools) - 1
+        assert not _pools_that_hinder("sortedl1", shape).lib_controllers
