@@ -159,8 +159,11 @@ def test_paths_and_grids_on_any_data_and_a_grid_resumes(bench):
     assert bench.plan() == ["done"] * 7 + ["to run"]
 
 
-def test_skglm_never_has_two_pools_of_threads():
+@pytest.mark.parametrize(("shape", "owner"), [((100, 5000), "numpy"), ((3000, 5000), "scipy")])
+def test_skglm_gives_up_one_pool_of_threads_and_sortedl1_none(shape, owner):
     pools = ThreadpoolController().select(user_api="blas").lib_controllers
-    for shape in ((100, 5000), (3000, 5000)):
-        assert len(_pools_that_hinder("skglm", shape).lib_controllers) >= len(pools) - 1
-        assert not _pools_that_hinder("sortedl1", shape).lib_controllers
+    own = [pool.filepath for pool in pools if f"{owner}.libs" in pool.filepath]
+    if not own:
+        pytest.skip("needs the wheels of NumPy and SciPy for Linux, which each bring a BLAS")
+    assert [pool.filepath for pool in _pools_that_hinder("skglm", shape).lib_controllers] == own
+    assert not _pools_that_hinder("sortedl1", shape).lib_controllers
