@@ -136,12 +136,12 @@ class _Plugin(Contestant):
         x = None
         for weights in path:
             returned = self._call(self.A, self.b, weights, x)
-            if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]):
+            if isinstance(returned, Result):
+                answer = Answer(returned.x, returned.iterations)
+            elif isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]):
                 answer = Answer(*returned)
             else:
                 answer = Answer(getattr(returned, "x", returned), getattr(returned, "nit", None))
-            if isinstance(returned, Result):
-                answer = Answer(returned.x, returned.iterations)
             x = answer.x
             yield answer
 
