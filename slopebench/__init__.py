@@ -11,10 +11,9 @@ if TYPE_CHECKING:
     from slopebench.errors import InputError, NotSolvedWarning
     from slopebench.learn.cv import SlopeClassifierCV, SlopeRegressorCV
     from slopebench.learn.estimators import SlopeClassifier, SlopeRegressor
-    from slopebench.learn.path import solve_path
-    from slopebench.model.polynomial import PolynomialDesign
+    from slopebench.model.designs.polynomial import PolynomialDesign
     from slopebench.model.weights import bh_weights, oscar_weights
-    from slopebench.solvers.api import solve
+    from slopebench.solvers.api import solve, solve_path
     from slopebench.solvers.result import Result
 
 __version__ = "0.1.0"
@@ -37,7 +36,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "NotSolvedWarning": "errors",
-    "PolynomialDesign": "model.polynomial",
+    "PolynomialDesign": "model.designs.polynomial",
     "Result": "solvers.result",
     "SlopeClassifier": "learn.estimators",
     "SlopeClassifierCV": "learn.cv",
@@ -46,7 +45,7 @@ _HOMES = {
     "bh_weights": "model.weights",
     "oscar_weights": "model.weights",
     "solve": "solvers.api",
-    "solve_path": "learn.path",
+    "solve_path": "solvers.api",
 }
 
 

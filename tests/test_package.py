@@ -15,16 +15,30 @@ from slopebench.cli import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = {"cli": 5, "report": 4, "bench": 3, "learn": 2, "datasets": 2, "solvers": 1, "model": 0}
+BELOW_BOTH_ROADS = {"datasets", "solvers", "model", "display"}
+MAY_IMPORT = {
+    "cli": {"report", "bench", "learn", *BELOW_BOTH_ROADS},
+    "report": {"bench", *BELOW_BOTH_ROADS},
+    "bench": BELOW_BOTH_ROADS,
+    "learn": BELOW_BOTH_ROADS,
+    "datasets": {"model"},
+    "solvers": {"model"},
+    "model": set(),
+    "display": set(),
+}
+SOURCES = sorted((ROOT / "slopebench").rglob("*.py"))
 
 
-def test_imports_point_one_way():
-    for layer, height in LAYERS.items():
+def test_imports_point_one_way_and_the_two_roads_never_meet():
+    for layer, allowed in MAY_IMPORT.items():
         for path in (ROOT / "slopebench" / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text())):
                 if isinstance(node, ast.ImportFrom) and node.module.startswith("slopebench."):
                     other = node.module.split(".")[1]
-                    assert other == layer or LAYERS.get(other, -1) < height, (path, node.module)
+                    assert other == layer or other in allowed or other not in MAY_IMPORT, (
+                        path,
+                        node.module,
+                    )
 
 
 def test_help_imports_nothing_heavy():

@@ -14,8 +14,9 @@ from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.datasets.yamlfile import MAX_BYTES, Schema, as_list, parse_yaml, unknown
 from slopebench.errors import InputError
-from slopebench.model.polynomial import MAX_DEGREE
-from slopebench.model.room import size_text
+from slopebench.model.designs.polynomial import MAX_DEGREE
+from slopebench.model.losses import DEFAULT_LOSS, LOSSES
+from slopebench.model.memory import size_text
 
 _PACKAGE = Path(__file__).parents[1]
 # A checkout keeps the configs at its top level, and a wheel inside the package.
@@ -78,7 +79,7 @@ class ProblemEntry(Schema):
     degree: int | None = Field(default=None, ge=1, le=MAX_DEGREE)
     matrix_free: bool = False
     standardize: bool = False
-    loss: Literal["squared", "logistic"] = "squared"
+    loss: Literal[tuple(LOSSES)] = DEFAULT_LOSS  # type: ignore[valid-type]
     intercept: bool = False
     weights: _Weights = ()
     solvers: _Solvers = ()

@@ -10,19 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import ThreadpoolController
 
 from slopebench.bench.task import Task
 from slopebench.datasets.dataset import Dataset
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
+from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.solvers.api import iter_path
 from slopebench.solvers.peers import PEERS
 from slopebench.solvers.result import Result
-
-# From this order on, the SVD that skglm begins with takes seconds.
-SVD_ORDER = 1000
+from slopebench.solvers.warmup import tiny_problem
 
 
 class Answer(NamedTuple):
@@ -76,29 +74,15 @@ class _Peer(Contestant):
         self._peer = PEERS[task.entrant.name]
         self.A, self.tolerances = self._peer.prepare(self.A), self._peer.tolerances
         self._peer.warm_up(self.A, task.instance.loss)
-        self._idle_pools = _pools_that_hinder(self._peer.name, self.A.shape)
 
     def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
         path, peer = list(path), self._peer
-        with self._idle_pools.limit(limits=1):
+        with peer.threads(self.A.shape):
             if len(path) == 1:
                 answers = [Answer(*peer.fit(self.A, self.b, path[0], tol=tol, **self.model))]
             else:
                 answers = [*map(Answer, peer.fit_path(self.A, self.b, path, tol=tol, **self.model))]
         yield from answers
-
-
-def _pools_that_hinder(peer: str, shape: tuple[int, int]) -> ThreadpoolController:
-    """skglm alternates between NumPy's BLAS and SciPy's, and is up to ten times slower with both.
-
-    It keeps the threads of SciPy's, which its iterations use; or of NumPy's, where the SVD that it
-    begins with takes longer than they do.
-    """
-    pools = ThreadpoolController().select(user_api="blas")
-    paths = [pool.filepath for pool in pools.lib_controllers] if peer == "skglm" else []
-    hindering = "scipy" if min(shape) >= SVD_ORDER else "numpy"
-    own = [path for path in paths if hindering in "/".join(Path(path).parts[-3:-1])]
-    return pools.select(filepath=own)
 
 
 class _Plugin(Contestant):
@@ -115,20 +99,19 @@ class _Plugin(Contestant):
         self._function = self.task.entrant.plugin.load(self._scratch)
         self._takes = inspect.signature(self._function).parameters
         open_ended = any(each.kind is each.VAR_KEYWORD for each in self._takes.values())
-        for name, usual in (("loss", "squared"), ("fit_intercept", False)):
+        for name, usual in (("loss", DEFAULT_LOSS), ("fit_intercept", False)):
             if self.model[name] != usual and name not in self._takes and not open_ended:
                 raise InputError(f"this problem needs a solver with the parameter `{name}`")
-        tiny = np.asfortranarray(np.vander([1.0, -0.5, 0.25, 2.0], 3))
-        A = _read_only(sp.csc_array(tiny) if sp.issparse(self.A) else tiny)
+        A, b, weights = tiny_problem(sparse=sp.issparse(self.A))
         with suppress(Exception):  # a solver may well refuse so small a problem
-            self._call(A, np.array([1.0, 0.0, 0.0, 1.0]), np.array([0.3, 0.2, 0.1]), None)
+            self._call(_read_only(A), b, weights, None)
 
     def _call(self, A: Any, b: Floats, weights: Floats, x0: Any) -> Any:
         task = self.task
         offered = {"tol": task.tol, "stop": task.stop, "time_limit": task.time_limit, "x0": x0}
         extras = {name: value for name, value in offered.items() if name in self._takes}
         for name, value in self.model.items():
-            if name in self._takes or value not in ("squared", False):
+            if name in self._takes or value not in (DEFAULT_LOSS, False):
                 extras[name] = value
         return self._function(A, b.copy(), weights.copy(), **extras | task.entrant.options)
 

@@ -17,9 +17,9 @@ from slopebench.bench.weights import Sequences
 from slopebench.datasets.dataset import Dataset
 from slopebench.errors import SlopebenchError
 from slopebench.model.arrays import Floats
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
+from slopebench.model.memory import machine_memory
 from slopebench.model.problem import make_problem
-from slopebench.model.room import machine_memory
 
 # A run shorter than a second is repeated: at least 3 times, and up to 15 while that takes less than
 # half a second. A grid is not: its many rows average the noise out.

@@ -9,7 +9,7 @@ from slopebench.bench.plan import Planner
 from slopebench.bench.store import ResultStore
 from slopebench.bench.supervisor import with_grace
 from slopebench.datasets.store import DataStore
-from slopebench.model.room import size_text
+from slopebench.model.memory import size_text
 
 # Generous for what surrounds a run: starting a worker, loading the data, certifying, storing.
 OVERHEAD_SECONDS = 5.0

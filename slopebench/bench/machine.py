@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 
 from slopebench import __version__
 from slopebench.bench.record import Machine
-from slopebench.model.room import machine_memory
+from slopebench.model.memory import machine_memory
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.peers import PEERS
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 
 from slopebench.bench.config import ProblemEntry
@@ -13,7 +12,12 @@ from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.store import DataStore
 from slopebench.datasets.synthetic import GENERATOR_VERSION
-from slopebench.model.polynomial import PolynomialDesign, polynomial_columns, require_expansion_fits
+from slopebench.model.designs.polynomial import (
+    PolynomialDesign,
+    polynomial_columns,
+    require_expansion_fits,
+)
+from slopebench.model.losses import loss_named
 from slopebench.model.standardize import standardize
 
 _MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "intercept"}
@@ -55,8 +59,11 @@ class Source:
             if entry.expansion:
                 design = PolynomialDesign(data.A, entry.expansion)
                 data = Dataset(design if entry.matrix_free else design.toarray(), data.b)
-        if entry.loss == "logistic":
-            data = (Dataset(data.A, np.sign(data.b)) if entry.synthetic else data).as_classes()
+        loss = loss_named(entry.loss)
+        if entry.synthetic:
+            data = Dataset(data.A, loss.synthetic_response(data.b))
+        if loss.classifies:
+            data = data.as_classes()
         A, b = data.A, data.b
         if sp.issparse(A):
             A = A.tocsc()
@@ -65,7 +72,7 @@ class Source:
         if entry.standardize:  # centring a sparse matrix would make it dense for the peers
             center = not sp.issparse(A)
             A = standardize(A, center=center, scale=True)[0]
-            b = b - b.mean() if center and entry.loss == "squared" else b
+            b = b - b.mean() if center and loss.quadratic else b
         return Dataset(A, b)
 
 
@@ -84,7 +91,7 @@ def find_source(entry: ProblemEntry, folder: Path, store: DataStore, notify: Not
     else:
         assert entry.file is not None
         data = read_file(folder / entry.file, entry.read, notify)
-        data = data.as_classes() if entry.loss == "logistic" else data
+        data = data.as_classes() if loss_named(entry.loss).classifies else data
         m, p = data.A.shape
         source = Source(entry, (m, p), data.digest(), features=Dataset(data.A, data.b))
     if not entry.degree:

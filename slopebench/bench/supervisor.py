@@ -22,7 +22,7 @@ from slopebench.bench.record import Machine, Record, Status
 from slopebench.bench.sources import Source
 from slopebench.bench.task import Outcome, Task
 from slopebench.datasets.dataset import Notify
-from slopebench.model.room import size_text
+from slopebench.model.memory import size_text
 
 # Our solvers stop by themselves at the limit. This lets them end a step and hand in what they have.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05

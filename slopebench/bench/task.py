@@ -10,6 +10,7 @@ from slopebench.bench.entrants import Entrant
 from slopebench.bench.record import Instance, Machine, Point, Record, Status, TracePoint
 from slopebench.bench.weights import Sweep
 from slopebench.datasets.catalogue import catalogue
+from slopebench.model.losses import DEFAULT_LOSS
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def describe(entry: ProblemEntry, sweep: Sweep) -> Instance:
         "with intercept": entry.intercept,
     }
     changed = [text for text, applies in changes.items() if applies]
-    unchanged = entry.called == entry.dataset and not changed and entry.loss == "squared"
+    unchanged = entry.called == entry.dataset and not changed and entry.loss == DEFAULT_LOSS
     return Instance(
         problem=entry.called,
         title=", ".join([title, *changed]),

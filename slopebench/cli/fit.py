@@ -1,6 +1,5 @@
 """`slopebench fit`."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import click
 
 from slopebench.cli.options import tell
 from slopebench.errors import InputError, SlopebenchError
+from slopebench.model.losses import DEFAULT_LOSS, LOSSES
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _POSITIVE = click.FloatRange(0, min_open=True)
@@ -23,7 +23,7 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option(
     "--q", type=click.FloatRange(0, 1, min_open=True), default=0.1, help="The target FDR."
 )
-@click.option("--loss", type=click.Choice(["squared", "logistic"]), default="squared")
+@click.option("--loss", type=click.Choice(list(LOSSES)), default=DEFAULT_LOSS)
 @click.option("--degree", type=click.IntRange(1), help="Use all monomials up to this degree.")
 @click.option("--drop", multiple=True, metavar="COLUMN", help="Leave a column out. Repeatable.")
 @click.option("--standardize/--no-standardize", default=True, help="Penalise at unit variance.")
@@ -49,25 +49,40 @@ def command(
 ) -> None:
     """Fit SLOPE to a data file, and print the selected features with the certificate."""
     from slopebench.datasets.atomic import atomic_write
+    from slopebench.datasets.readers.options import ReadOptions
+    from slopebench.datasets.yamlfile import validated
+    from slopebench.learn.analysis import Folds, analyse_file
+    from slopebench.learn.linear import Settings
+    from slopebench.learn.summary import Summary
 
-    _check_destinations(file, output, plot)
-    fitted = _fit(file, given, with_path=plot is not None)
-    click.echo(fitted.json() if as_json else fitted.text())
-    for path in filter(None, (output, plot)):
-        content = fitted.csv().encode() if path is output else fitted.figure(path.suffix.lower())
+    def write(path: Path, content: bytes) -> None:
         with atomic_write(path) as temporary:
             temporary.write_bytes(content)
         tell(f"Wrote {path}.")
-    if curve := fitted.analysis.curve:
-        if curve.unsolved:
-            tell(
-                f"Warning: {curve.unsolved} of the folds' {curve.losses.size} fits are uncertified."
-            )
-        if curve.best == curve.alphas.size - 1:
-            tell(
-                "The best alpha is the smallest tried: a smaller --alpha may predict better still."
-            )
-    if not fitted.analysis.fit.result.converged:
+
+    _check_destinations(file, output, plot)
+    model = ("loss", "weights", "q", "intercept", "standardize", "tol")
+    analysis = analyse_file(
+        file,
+        validated({key: given[key] for key in ReadOptions.model_fields}, ReadOptions, "fit"),
+        Settings(*(given[key] for key in model)),
+        degree=given["degree"],
+        alpha=given["alpha"],
+        folds=Folds(given["folds"], given["seed"], given["jobs"]),
+        with_path=plot is not None,
+        notify=tell,
+    )
+    summary = Summary(analysis)
+    click.echo(summary.json() if as_json else summary.text())
+    if output:
+        write(output, summary.csv().encode())
+    if plot:
+        from slopebench.learn.plots import draw_analysis
+
+        write(plot, draw_analysis(analysis, plot.suffix.lower()))
+    for caution in summary.cautions():
+        tell(caution)
+    if not analysis.fit.result.converged:
         raise SlopebenchError("the fit is not certified: raise --tol or --alpha")
 
 
@@ -81,32 +96,3 @@ def _check_destinations(file: Path, output: Path | None, plot: Path | None) -> N
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
         taken.add(path.resolve())
-
-
-def _fit(file: Path, given: dict[str, Any], *, with_path: bool) -> Any:
-    from slopebench.datasets.readers import read_file
-    from slopebench.datasets.readers.options import ReadOptions
-    from slopebench.datasets.yamlfile import validated
-    from slopebench.learn.analysis import Folds, analyse
-    from slopebench.learn.linear import Settings
-    from slopebench.model.polynomial import PolynomialDesign
-    from slopebench.report.fitted import Fitted
-
-    options = validated({key: given[key] for key in ReadOptions.model_fields}, ReadOptions, "fit")
-    data = read_file(file, options, tell)
-    if given["loss"] == "logistic":
-        data = data.as_classes()
-    elif data.classes and not options.positive:
-        labels = " and ".join(map(repr, data.classes))
-        raise InputError(f"{file}: the target holds the labels {labels}: give --loss logistic")
-    A = data.A
-    name: Callable[[int], str] = data.name
-    tell(f"Read {A.shape[0]:,} rows and {A.shape[1]:,} features.")
-    if given["degree"]:
-        A = PolynomialDesign(A, given["degree"], list(map(name, range(A.shape[1]))))
-        name = A.column_name
-    keys = ("loss", "weights", "q", "intercept", "standardize", "tol")
-    settings = Settings(*(given[key] for key in keys))
-    folds = Folds(given["folds"], given["seed"], given["jobs"])
-    analysis = analyse(A, data.b, settings, given["alpha"], folds, with_path=with_path, notify=tell)
-    return Fitted(analysis, name, data.classes)

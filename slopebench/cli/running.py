@@ -65,7 +65,7 @@ def carry_out(planner: "Planner", results: Path, jobs: int, scheduler: str | Non
 
 
 def _show(done: int, total: int, task: "Task", record: "Record") -> None:
-    from slopebench.report.text import figure, printable
+    from slopebench.display.text import figure, printable
 
     status = record.status.replace("_", " ")
     time = f" in {figure(record.seconds)} s" if record.times else ""

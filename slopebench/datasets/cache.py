@@ -16,7 +16,7 @@ from slopebench.datasets.atomic import atomic_write
 from slopebench.datasets.dataset import Dataset
 from slopebench.datasets.prepare import column_slices, expanded_shape
 from slopebench.errors import SlopebenchError
-from slopebench.model.room import size_text
+from slopebench.model.memory import size_text
 
 FORMAT_VERSION = 1
 # From this version on, HDF5 keeps a checksum of its own structures. The arrays get one from us.

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeR
 from slopebench import __version__
 from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import SlopebenchError
-from slopebench.model.room import size_text
+from slopebench.model.memory import size_text
 
 # Seconds to wait for a connection, and for the next byte.
 TIMEOUT = (10.0, 60.0)

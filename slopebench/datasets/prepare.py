@@ -10,7 +10,7 @@ from slopebench.datasets.catalogue import Entry, Fingerprint, Recipe
 from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.polynomial import PolynomialDesign, polynomial_columns
+from slopebench.model.designs.polynomial import PolynomialDesign, polynomial_columns
 
 # The fingerprints are given to eight digits.
 FINGERPRINT_RTOL = 1e-6

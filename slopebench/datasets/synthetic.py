@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from slopebench.datasets.dataset import Dataset
 from slopebench.datasets.yamlfile import Schema
 from slopebench.model.arrays import Floats
-from slopebench.model.room import require_room
+from slopebench.model.memory import require_memory
 
 # Part of every record's key: raise it when the same keys come to give other numbers.
 GENERATOR_VERSION = 1
@@ -42,7 +42,7 @@ class Synthetic(Schema):
         if self.correlation and entries:
             raise ValueError("correlation is for the kind gaussian only")
         needed = 8 * m * n if entries is None else SPARSE_ENTRY_BYTES * (m * int(entries + 1) + n)
-        require_room(f"a {m:,} × {n:,} matrix", needed)
+        require_memory(f"a {m:,} × {n:,} matrix", needed)
         if entries and entries > n / 2:
             raise ValueError("entries_per_row must be at most half of columns")
         return self

@@ -10,7 +10,8 @@ from joblib import Parallel, delayed
 from slopebench.errors import InputError
 from slopebench.learn.linear import Settings, Training
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.polynomial import PolynomialDesign
+from slopebench.model.designs.polynomial import PolynomialDesign
+from slopebench.model.losses import loss_named
 from slopebench.model.problem import as_design
 
 
@@ -80,16 +81,15 @@ def _score(
     train_weight = None if sample_weight is None else sample_weight[train]
     test_weight = None if sample_weight is None else sample_weight[test]
     seen = y[train] if train_weight is None else y[train][train_weight > 0]
-    if np.unique(seen).size < (2 if settings.loss == "logistic" else 1):
+    loss = loss_named(settings.loss)
+    if np.unique(seen).size < (2 if loss.classifies else 1):
         lacking = "only one class" if seen.size else "no row of positive weight"
         raise InputError(f"a fold of the cross-validation has {lacking} to train on")
     training = Training(_rows(A, train), y[train], train_weight, settings)
     held_out, truth = as_design(_rows(A, test)), y[test]
     losses, unsolved = [], 0
     for fit in training.path(alphas):
-        z = fit.predict(held_out)
-        squared = settings.loss == "squared"
-        errors = (z - truth) ** 2 if squared else np.logaddexp(0.0, (1 - 2 * truth) * z)
+        errors = loss.scores(fit.predict(held_out), truth)
         losses.append(float(np.average(errors, weights=test_weight)))
         unsolved += not fit.result.converged
     return losses, unsolved

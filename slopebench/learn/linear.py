@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices, require_count, require_number
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
 from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
 from slopebench.model.weights import bh_weights, check_weights, gaussian_weights, oscar_weights

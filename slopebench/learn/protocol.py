@@ -15,7 +15,8 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 from slopebench.errors import InputError
 from slopebench.learn.linear import LinearFit, Settings, Training
 from slopebench.model.arrays import Floats, as_floats
-from slopebench.model.polynomial import PolynomialDesign
+from slopebench.model.designs.polynomial import PolynomialDesign
+from slopebench.model.losses import loss_named
 from slopebench.model.problem import check_sample_weight
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
@@ -64,7 +65,7 @@ class LinearModel(BaseEstimator):
         self.weights_ = training.weights
         self.dual_gap_ = fit.result.gap
         self.n_iter_ = max(1, fit.result.iterations)  # scikit-learn counts from 1
-        if self._loss == "logistic":  # the shapes of LogisticRegression
+        if loss_named(self._loss).classifies:  # the shapes of LogisticRegression
             self.coef_, self.intercept_ = self.coef_[None], np.array([fit.intercept])
         if not fit.result.converged:
             self._warn(f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})")

@@ -8,7 +8,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_vector, require_finite, require_number
-from slopebench.model.loss import Fit
+from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters, dual_violation, prox
 
@@ -134,7 +134,7 @@ def complete(problem: Problem, at: Iterate, accuracy: Accuracy) -> Certificate:
     nnz = int(totals.searchsorted(NNZ_SHARE * totals[-1])) + 1 if totals.size else 0
     intercept = at.fit.intercept
     if problem.means is not None:
-        intercept = problem.means[1] - float(problem.means[0][x.support] @ x.values)
+        intercept += problem.means[1] - float(problem.means[0][x.support] @ x.values)
     return Certificate(*accuracy[:4], eta_kkt, nnz, x.rank, intercept)
 
 

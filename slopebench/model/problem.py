@@ -7,14 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.model.affine import weighted
 from slopebench.model.arrays import Floats, as_floats, as_vector, require_finite
-from slopebench.model.dense import DenseDesign
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
+from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.sparse import SparseDesign
 from slopebench.model.jit import compile_kernels
-from slopebench.model.loss import LOSSES, LogisticLoss, Loss, SquaredLoss
+from slopebench.model.losses import DEFAULT_LOSS, loss_named
+from slopebench.model.losses.base import Loss
 from slopebench.model.sorted_l1 import dual_violation
-from slopebench.model.sparse import SparseDesign
 from slopebench.model.weights import check_weights
 
 
@@ -22,20 +22,13 @@ from slopebench.model.weights import check_weights
 class Problem:
     """A design, a loss and weights.
 
-    For the squared loss, sample weights and the intercept are already folded into `A` and the loss;
-    `means` then holds the means of the columns and of b, from which the intercept follows.
+    Sample weights and the intercept are already folded into `A` and the loss: see `Folded`.
     """
 
     A: Design
     loss: Loss
     weights: Floats
     means: tuple[Floats, float] | None = None
-
-    @property
-    def squared(self) -> SquaredLoss:
-        """The loss, for a solver that takes no other."""
-        assert isinstance(self.loss, SquaredLoss)
-        return self.loss
 
     def with_weights(self, weights: Any) -> "Problem":
         """The same data with other weights, which are checked."""
@@ -76,7 +69,7 @@ def make_problem(
     b: Any,
     weights: Any,
     *,
-    loss: str = "squared",
+    loss: str = DEFAULT_LOSS,
     fit_intercept: bool = False,
     sample_weight: Any = None,
 ) -> Problem:
@@ -85,34 +78,10 @@ def make_problem(
     A is not searched for NaN here, which would cost as much as a product: the first product that
     meets one reports it.
     """
-    if loss not in LOSSES:
-        raise InputError(f"unknown loss {loss!r}; the choices are {', '.join(LOSSES)}")
-    design = as_design(A)
+    kind, design = loss_named(loss), as_design(A)
     m, n = design.shape
     b = require_finite("b", as_vector("b", b, m, "rows"))
     weights = check_weights(weights, n)
-    if loss == "squared" and sample_weight is None and not fit_intercept:
-        return Problem(design, SquaredLoss(b), weights)
-    shares = np.ones(m) if sample_weight is None else check_sample_weight(sample_weight, m)
-    if loss == "logistic":
-        return Problem(design, _logistic(b, shares, bool(fit_intercept)), weights)
-    design, means = weighted(design, shares, center=fit_intercept)
-    level = _mean(b, shares) if fit_intercept else 0.0
-    squared = SquaredLoss((b - level) * np.sqrt(shares))
-    return Problem(design, squared, weights, (means, level) if fit_intercept else None)
-
-
-def _mean(b: Floats, shares: Floats) -> float:
-    """The weighted mean, exact for a constant b, whose residual must be zero and not noise."""
-    anchor = b[np.argmax(shares)]
-    return float(anchor + shares @ (b - anchor) / shares.sum())
-
-
-def _logistic(b: Floats, shares: Floats, fit_intercept: bool) -> LogisticLoss:
-    other = (b != 0) & (b != 1)
-    if other.any():
-        i = np.argmax(other)
-        raise InputError(f"the logistic loss needs b to be 0 or 1, but b[{i}] = {b[i]}")
-    if fit_intercept and np.ptp(b[shares > 0]) == 0:
-        raise InputError("the logistic loss with an intercept needs both classes, but b has one")
-    return LogisticLoss(2 * b - 1, shares, fit_intercept)
+    shares = None if sample_weight is None else check_sample_weight(sample_weight, m)
+    folded = kind.fold(design, b, shares, bool(fit_intercept))
+    return Problem(folded.A, folded.loss, weights, folded.means)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.model.affine import AffineDesign
 from slopebench.model.arrays import Floats
-from slopebench.model.dense import DenseDesign
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
+from slopebench.model.designs.centered import CenteredDesign
+from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.sparse import SparseDesign
 from slopebench.model.problem import as_design, check_sample_weight
-from slopebench.model.sparse import SparseDesign
 
 # A column is constant if its spread is within a few roundings of its mean.
 CONSTANT_SPREAD = 16 * np.finfo(np.float64).eps
@@ -41,7 +41,7 @@ def standardize(
         matrix = design.tocsc().copy()
         matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
         return matrix, means, scales
-    return AffineDesign(design, np.ones(m), means, factors), means, scales
+    return CenteredDesign(design, np.ones(m), means, factors), means, scales
 
 
 def _moments(design: Design, shares: Floats) -> tuple[Floats, Floats]:

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from slopebench.bench.record import Instance
+from slopebench.display.text import figure, listed, power
+from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.report.document import MISSING, Cell, Column
 from slopebench.report.measures import Bounded
 from slopebench.report.study import Run
-from slopebench.report.text import figure, listed, power
 
 _MARKS = {"solved": "", "time_limit": "†", "max_iter": "‡"}
 _OTHER_MARK = "*"
@@ -27,7 +28,7 @@ def tags(instance: Instance) -> list[str]:
         "synthetic": instance.origin == "synthetic",
         "recipe not confirmed": not instance.confirmed,
         "matrix-free": instance.matrix_free,
-        f"{instance.loss} loss": instance.loss != "squared",
+        f"{instance.loss} loss": instance.loss != DEFAULT_LOSS,
     }
     return [tag for tag, applies in conditions.items() if applies]
 

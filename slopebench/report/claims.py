@@ -7,6 +7,7 @@ the verdict is "undecided": a time limit never counts for the paper, nor against
 from collections import Counter
 from collections.abc import Sequence
 
+from slopebench.display.text import counted, figure, listed
 from slopebench.report import paper
 from slopebench.report.beside import speed_ups
 from slopebench.report.cells import instance_name
@@ -15,7 +16,6 @@ from slopebench.report.measures import speed_up
 from slopebench.report.paper import BASELINES, NEWT_ALM, Match
 from slopebench.report.study import Run, Study
 from slopebench.report.sweeps import certified, largest_disagreement, most_complete
-from slopebench.report.text import counted, figure, listed
 
 # Figures that the paper's text gives.
 SOLVE_SECONDS = 120

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from slopebench.bench.record import Point
 from slopebench.bench.store import ResultStore, holds_results
+from slopebench.display.text import counted
 from slopebench.report import cells
 from slopebench.report.document import Cell, Column, Section, Table
 from slopebench.report.measures import bounded_mean, speed_up
 from slopebench.report.provenance import machine_warnings
 from slopebench.report.study import Run, Study
 from slopebench.report.sweeps import objective_difference
-from slopebench.report.text import counted
 
 # Repeats of one run on a quiet machine differ by less than this factor.
 NOISE_FACTOR = 1.2

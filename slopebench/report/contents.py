@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from slopebench.display.text import shareable, slug
 from slopebench.report import claims, compare, provenance, speed
 from slopebench.report.beside import beside_tables
 from slopebench.report.document import Chapter, Picture, Report, Section, Table
@@ -14,7 +15,6 @@ from slopebench.report.study import Study
 from slopebench.report.summary import failures_tables, summary_table
 from slopebench.report.sweep_figures import sweep_pictures
 from slopebench.report.sweep_tables import disagreement_tables, timing_table
-from slopebench.report.text import shareable, slug
 from slopebench.report.traces import trace_sections
 
 _Named = TypeVar("_Named", Table, Picture)

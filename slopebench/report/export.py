@@ -1,14 +1,11 @@
 """CSV: runs.csv, points.csv and each table."""
 
-import csv
-import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from slopebench.display import csv
 from slopebench.report.document import MISSING, Table
 from slopebench.report.study import Run, Study
-from slopebench.report.text import printable
 
 _ACCURACY = ("eta_g", "eta_d", "eta_kkt", "gap")
 RUN_COLUMNS = (
@@ -23,24 +20,11 @@ POINT_COLUMNS = (
 )
 # Digits beyond these are noise, and would double the size of a grid's file.
 _DIGITS = dict.fromkeys(_ACCURACY, 4) | {"seconds": 6, "product_seconds": 4, "spread": 3}
-_OTHER_DIGITS = 12
-# A spreadsheet runs text that begins like a formula. A plain negative number is safe.
-_FORMULA = re.compile(r"\s*(?!-[\d.]+(e[-+]?\d+)?$)[=+\-@]")
-
-
-def _field(column: str, value: Any) -> Any:
-    if isinstance(value, str):
-        return ("'" if _FORMULA.match(value) else "") + printable(value)
-    return f"{value:.{_DIGITS.get(column, _OTHER_DIGITS)}g}" if isinstance(value, float) else value
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """CSV in which no text can be taken for a formula."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for row in (columns, *rows):
-        writer.writerow(map(_field, columns, row))
-    return text.getvalue()
+    """A report's CSV, with no more digits than each column deserves."""
+    return csv.csv_text(columns, rows, _DIGITS)
 
 
 def table_csv(table: Table) -> str:

@@ -2,8 +2,8 @@
 
 import unicodedata
 
+from slopebench.display.text import printable
 from slopebench.report.document import Table
-from slopebench.report.text import printable
 
 _SYMBOLS = {
     **{sign: "\\" + sign for sign in "#$%&_{}"},

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from slopebench.bench.record import Instance
+from slopebench.display.text import figure
 from slopebench.report.study import Run, Study
-from slopebench.report.text import figure
 
 
 @dataclass(frozen=True)

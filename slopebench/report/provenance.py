@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from slopebench.bench.record import Machine, Record
+from slopebench.display.text import counted, listed, shareable
 from slopebench.report.document import Cell, Column, Table
 from slopebench.report.study import Study
-from slopebench.report.text import counted, listed, shareable
 
 
 def conditions(study: Study) -> str:

@@ -11,12 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from slopebench.bench.record import Instance
+from slopebench.display import figures
+from slopebench.display.text import counted, printable
 from slopebench.report import cells, drawing
 from slopebench.report.document import Picture
 from slopebench.report.measures import performance_ratios
 from slopebench.report.speed import Contest, contests
 from slopebench.report.study import OURS, Run, Study
-from slopebench.report.text import counted, printable
 
 # A clock that reads zero must not divide by zero.
 _SHORTEST_SECONDS = 1e-9
@@ -81,8 +82,8 @@ def _draw_profile(
     axes.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.03), ylabel="Instances solved")
     axes.set_xlabel(f"At most this multiple of the best solver's {measure}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    drawing.plain_log_ticks(axes.xaxis, 1, end, "×")
-    drawing.legend_below(figure, handles, labels)
+    figures.plain_log_ticks(axes.xaxis, 1, end, "×")
+    figures.legend_below(figure, handles, labels)
 
 
 def speed_up_pictures(study: Study) -> list[Picture]:
@@ -139,8 +140,8 @@ def _draw_speed_ups(
     axes.axhline(1, color="black", linewidth=0.8, zorder=1.9)
     axes.set(yscale="log", ylim=(low, high), ylabel="Speed-up (above 1×, we are faster)")
     axes.set_title(f"How many times faster {OURS} reaches a certified solution", loc="left")
-    drawing.plain_log_ticks(axes.yaxis, low, high, "×")
-    drawing.legend_below(figure, handles, labels)
+    figures.plain_log_ticks(axes.yaxis, low, high, "×")
+    figures.legend_below(figure, handles, labels)
 
 
 def _place_by_problem(axes: Axes, instances: list[Instance]) -> dict[Instance, float]:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from slopebench.bench.record import Instance
+from slopebench.display.text import counted
 from slopebench.report import cells
 from slopebench.report.document import Cell, Column, Table
 from slopebench.report.measures import Bounded, bounded_mean, speed_up
 from slopebench.report.study import OURS, Run, Study
-from slopebench.report.text import counted
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from slopebench.bench.record import Instance, PlannedRun, Point, Record
 from slopebench.bench.store import Results, load_results
-from slopebench.report.text import power, shareable
+from slopebench.display.text import power, shareable
 
 OURS = "newt-sieve"
 # The paper's order of columns, then ours. Any other solver follows in the config's order.

@@ -2,11 +2,11 @@
 
 from collections import Counter
 
+from slopebench.display.text import counted, listed
 from slopebench.report import cells
 from slopebench.report.document import MISSING, Cell, Column, Table
 from slopebench.report.measures import penalised_seconds, shifted_mean
 from slopebench.report.study import Study
-from slopebench.report.text import counted, listed
 
 # A solver's message can be a whole traceback. The table has its start, and runs.csv all of it.
 _MESSAGE_LENGTH = 300

@@ -12,10 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from slopebench.bench.record import Instance, Point
+from slopebench.display import figures
+from slopebench.display.text import counted, printable, slug
 from slopebench.report import cells, drawing, sweeps
 from slopebench.report.document import Picture
 from slopebench.report.study import Run, Study
-from slopebench.report.text import counted, printable, slug
 
 _AXIS_NAMES = {"w1": "w₁", "w2": "w₂", "fraction": "Fraction of the weights that give x = 0"}
 # Counts that span more than this factor get a logarithmic colour scale.
@@ -51,7 +52,7 @@ def _geometric(values: np.ndarray) -> bool:
 def _set_scale(axes: Axes, which: str, values: np.ndarray) -> None:
     if _geometric(values):
         axes.set(**{f"{which}scale": "log"})
-        drawing.plain_log_ticks(getattr(axes, f"{which}axis"), values.min(), values.max())
+        figures.plain_log_ticks(getattr(axes, f"{which}axis"), values.min(), values.max())
 
 
 def _path_picture(study: Study, runs: list[Run], suffix: str) -> Picture:
@@ -81,7 +82,7 @@ def _draw_paths(
         )
         first = first or axes
         for j, values in enumerate(path.T):
-            style = drawing.Pen.number(j + 3).line  # the largest gets the solid line
+            style = figures.Pen.number(j + 3).line  # the largest gets the solid line
             marker = "o" if len(path) == 1 else ""
             axes.plot(positions[: len(path)], values, linewidth=1.3, marker=marker, **style)
         count = "" if run.solved else f" ({sweeps.certified(run)} points certified)"
@@ -89,7 +90,7 @@ def _draw_paths(
         axes.set_ylabel("" if k % across else "Coefficient")
         _set_scale(axes, "x", positions)
     if first and columns:
-        drawing.legend_below(figure, first.get_lines(), [f"x{j + 1}" for j in columns])
+        figures.legend_below(figure, first.get_lines(), [f"x{j + 1}" for j in columns])
     figure.suptitle(printable(cells.tagged_name(runs[0].instance)), fontsize=10)
 
 
@@ -160,14 +161,14 @@ def _draw_heat_maps(figure: Figure, run: Run) -> None:
         norm = LogNorm(1, most) if most > _WIDE_RANGE else Normalize(1, most)
         mesh = axes.pcolormesh(_edges(xs), _edges(ys), counts, cmap=colours, norm=norm)
         mesh.set_rasterized(True)
-        axes.plot(w1[unsolved], w2[unsolved], "x", color=drawing.COLOURS[3], markersize=3)
+        axes.plot(w1[unsolved], w2[unsolved], "x", color=figures.COLOURS[3], markersize=3)
         axes.set(xlabel=_AXIS_NAMES["w1"], ylabel=_AXIS_NAMES["w2"])
         axes.grid(False)
         _set_scale(axes, "x", w1)
         _set_scale(axes, "y", w2)
         bar = figure.colorbar(mesh, ax=axes, label=title)
         if most > _WIDE_RANGE:
-            drawing.plain_log_ticks(bar.ax.yaxis, 1, most)
+            figures.plain_log_ticks(bar.ax.yaxis, 1, most)
         else:
             bar.locator = MaxNLocator(integer=True)
     figure.suptitle(printable(cells.tagged_name(run.instance)), fontsize=10)

@@ -11,9 +11,9 @@ from markupsafe import Markup
 from tabulate import tabulate
 
 from slopebench import __version__
+from slopebench.display.text import printable, slug
 from slopebench.report import latex, paper
 from slopebench.report.document import Table
-from slopebench.report.text import printable, slug
 
 # An underscore inside a word, as in η_G, starts no emphasis.
 _MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]<>|&#~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")

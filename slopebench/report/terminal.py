@@ -6,8 +6,8 @@ from dataclasses import replace
 from rich.cells import cell_len
 from tabulate import SEPARATING_LINE, tabulate
 
+from slopebench.display.text import printable
 from slopebench.report.document import Report, Table
-from slopebench.report.text import printable
 
 WIDTH = 100
 # Prose is wrapped no narrower than this; past that the table is split instead.

@@ -8,11 +8,12 @@ import math
 from dataclasses import dataclass
 
 from slopebench.bench.record import Instance, Point, TracePoint
+from slopebench.display import figures
+from slopebench.display.text import power
 from slopebench.report import cells, drawing
 from slopebench.report.document import Section
 from slopebench.report.study import Run, Study
 from slopebench.report.templating import render
-from slopebench.report.text import power
 
 # The plotting area, in the SVG's units.
 WIDTH, HEIGHT = 240, 150
@@ -78,7 +79,7 @@ def _history(run: Run) -> list[tuple[float, float]]:
     return [(t, max(error, _FLOOR)) for t, error in history if t > 0 and math.isfinite(error)]
 
 
-def _panel(study: Study, instance: Instance, pens: dict[str, drawing.Pen]) -> dict | None:
+def _panel(study: Study, instance: Instance, pens: dict[str, figures.Pen]) -> dict | None:
     histories = [(run, history) for run in study.runs_on(instance) if (history := _history(run))]
     points = [point for _, history in histories for point in history]
     if not points:

@@ -1,9 +1,11 @@
-"""`solve`, and the lazy path under it."""
+"""`solve` and `solve_path`."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from slopebench.errors import NotSolvedWarning
@@ -70,51 +72,75 @@ def solve(
     NotSolvedWarning
         If the result does not meet the stopping rule.
     """
-    (result,) = iter_path(
-        A, b, [weights], solver, stop, tol, x0, max_iter, time_limit,
-        loss=loss, fit_intercept=fit_intercept, sample_weight=sample_weight, options=options,
-    )  # fmt: skip
-    warn_unsolved([result], solver, stop, tol)
+    given = SimpleNamespace(**locals())
+    (result,) = _results(given, [weights], math.inf)
+    _warn_unsolved([result], given)
     return result
+
+
+def solve_path(
+    A: Any, b: Any, list_of_weights: Iterable[Any], *args: Any, **kwargs: Any
+) -> list[Result]:
+    """`solve` for each weight sequence in turn, each starting from the solution before.
+
+    Every point has its own certificate, and stores its nonzeros only. `list_of_weights` may be a
+    generator; it is quickest from large weights to small. `x0` starts the first point, and
+    `max_iter` and `time_limit` hold for each point. The other arguments are those of `solve`.
+    """
+    given = _bind(A, b, list_of_weights, *args, **kwargs)
+    results = list(_results(given, list_of_weights, math.inf))
+    _warn_unsolved(results, given)
+    return results
 
 
 def iter_path(
     A: Any,
     b: Any,
     list_of_weights: Iterable[Any],
-    solver: str = "newt-sieve",
-    stop: str = "gap",
-    tol: float = 1e-6,
-    x0: Any = None,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    *,
-    loss: str = "squared",
-    fit_intercept: bool = False,
-    sample_weight: Any = None,
-    options: Mapping[str, Any] | None = None,
+    *args: Any,
     budget: float = math.inf,
+    **kwargs: Any,
 ) -> Iterator[Result]:
-    """`solve` for one weight sequence after another, warm-started, lazily and without warnings.
+    """`solve_path`, lazily and without warnings. `budget` limits the seconds of all points."""
+    return _results(_bind(A, b, list_of_weights, *args, **kwargs), list_of_weights, budget)
 
-    `budget` limits the seconds of all points together.
-    """
-    rule = Rule.checked(stop, tol)
-    method = make_method(solver, options, loss)
-    iterations = method.max_iter if max_iter is None else require_count("max_iter", max_iter, 0)
-    unlimited = time_limit is None or time_limit == math.inf
-    seconds = math.inf if unlimited else require_number("time_limit", time_limit, zero=True)
+
+# The arguments are written once, in `solve`. A path takes the same, and `help` shows them.
+_SIGNATURE = inspect.signature(solve).replace(
+    parameters=[
+        each.replace(name="list_of_weights") if each.name == "weights" else each
+        for each in inspect.signature(solve).parameters.values()
+    ],
+    return_annotation=list[Result],
+)
+solve_path.__signature__ = _SIGNATURE  # type: ignore[attr-defined]
+
+
+def _bind(*args: Any, **kwargs: Any) -> SimpleNamespace:
+    bound = _SIGNATURE.bind(*args, **kwargs)
+    bound.apply_defaults()
+    return SimpleNamespace(**bound.arguments)
+
+
+def _results(given: SimpleNamespace, path: Iterable[Any], budget: float) -> Iterator[Result]:
+    rule = Rule.checked(given.stop, given.tol)
+    method = make_method(given.solver, given.options, given.loss)
+    iterations, seconds = method.max_iter, math.inf
+    if given.max_iter is not None:
+        iterations = require_count("max_iter", given.max_iter, 0)
+    if given.time_limit is not None and given.time_limit != math.inf:
+        seconds = require_number("time_limit", given.time_limit, zero=True)
     warm_up()
-    make = partial(
-        make_problem, A, b, loss=loss, fit_intercept=fit_intercept, sample_weight=sample_weight
-    )
-    return drive_path(method, make, list_of_weights, rule, x0, iterations, seconds, budget)
+    model = {key: getattr(given, key) for key in ("loss", "fit_intercept", "sample_weight")}
+    make = partial(make_problem, given.A, given.b, **model)
+    return drive_path(method, make, path, rule, given.x0, iterations, seconds, budget)
 
 
-def warn_unsolved(results: list[Result], solver: str, stop: str, tol: float) -> None:
+def _warn_unsolved(results: list[Result], given: SimpleNamespace) -> None:
     """Warn the caller's caller, once, if any result is not certified."""
     unsolved = [k for k, result in enumerate(results) if not result.converged]
     if unsolved:
+        solver, stop, tol = given.solver, given.stop, given.tol
         first = results[unsolved[0]]
         where = f" at {len(unsolved)} of {len(results)} points, first at point {unsolved[0]}"
         warnings.warn(

@@ -3,11 +3,12 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
+from slopebench.model.losses.base import Loss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 
@@ -32,7 +33,6 @@ class Method(ABC):
     """One solver's state on one data set. Along a path it is kept from one point to the next."""
 
     description: ClassVar[str]
-    losses: ClassVar[tuple[str, ...]] = ("squared",)
     defaults: ClassVar[dict[str, Any]] = {}  # the options, which are the constructor's keywords
     max_iter: ClassVar[int]
 
@@ -42,6 +42,16 @@ class Method(ABC):
     iterations = 0
     inner_iterations = 0
     z: Floats | None = None  # A times the x last returned, if the method has computed just that
+
+    @classmethod
+    def takes(cls, loss: type[Loss]) -> bool:
+        """Whether it solves problems with this loss."""
+        return loss.quadratic
+
+    @classmethod
+    def for_loss(cls, loss: type[Loss], options: Mapping[str, Any]) -> "Method":
+        """The method, with no state yet, for a loss that it takes."""
+        return cls(**options)
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
         """Take up a problem: the first one, or the same data with new weights."""

@@ -1,11 +1,12 @@
-"""The logistic loss, by Newton's method: a weighted least-squares SLOPE problem for each step."""
+"""Any smooth loss, by Newton's method: a weighted least-squares SLOPE problem for each step."""
 
 import numpy as np
 
-from slopebench.model.affine import weighted
 from slopebench.model.certificate import Accuracy, Iterate, Rule, measure
-from slopebench.model.dense import DenseDesign
-from slopebench.model.loss import Fit, LogisticLoss, SquaredLoss
+from slopebench.model.designs.centered import weighted
+from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.losses.base import Fit
+from slopebench.model.losses.squared import SquaredLoss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.driver import drive
@@ -13,8 +14,6 @@ from slopebench.solvers.method import Limits, Method
 
 # Each model is solved until its error has fallen by this factor.
 FORCING = 0.1
-# On separable data curvatures vanish. This share of the largest keeps the model's b in range.
-MIN_CURVATURE = 1e-12
 # A dense model of up to 32 MB is formed, which is quicker than weighting on the fly.
 MAX_STORED_MODEL = 4_000_000
 # The share of the model's decrease that a step must achieve.
@@ -49,10 +48,7 @@ class ProxNewton(Method):
     def _model(self, at: Iterate) -> tuple[Problem, Iterate]:
         """The second-order model at x, as least squares, and x evaluated on it."""
         A, loss = self.problem.A, self.problem.loss
-        assert isinstance(loss, LogisticLoss)
-        p = loss.errors(at.fit)
-        variances = p * (1 - p)
-        curvatures = loss.sample_weight * np.maximum(variances, MIN_CURVATURE * p.max())
+        curvatures = loss.curvatures(at.fit)
         roots = np.sqrt(curvatures)
         design, _ = weighted(A, curvatures, center=loss.has_intercept)
         if isinstance(A, DenseDesign) and A.cost <= MAX_STORED_MODEL:

@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from slopebench.errors import InputError
-from slopebench.model.loss import LOSSES
-from slopebench.solvers.admm import Admm
-from slopebench.solvers.apg import Apg
+from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
 from slopebench.solvers.method import Method
-from slopebench.solvers.newt_alm import NewtAlm
-from slopebench.solvers.peer_method import PeerMethod
+from slopebench.solvers.paper.admm import Admm
+from slopebench.solvers.paper.apg import Apg
+from slopebench.solvers.paper.newt_alm import NewtAlm
 from slopebench.solvers.peers import PEERS
-from slopebench.solvers.prox_newton import ProxNewton
-from slopebench.solvers.sieve import NewtSieve
+from slopebench.solvers.peers.method import PeerMethod
+from slopebench.solvers.sieve.rounds import NewtSieve
 
 METHODS: dict[str, type[Method]] = {
     "newt-sieve": NewtSieve,
@@ -22,7 +21,13 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def make_method(name: str, options: Mapping[str, Any] | None, loss: str = "squared") -> Method:
+def losses_of(name: str) -> list[str]:
+    """The losses that one of our solvers, or a peer, takes."""
+    solver = PEERS.get(name) or METHODS[name]
+    return [loss for loss in LOSSES if solver.takes(loss_named(loss))]
+
+
+def make_method(name: str, options: Mapping[str, Any] | None, loss: str = DEFAULT_LOSS) -> Method:
     """A solver with no state yet."""
     if name not in (choices := (*METHODS, *PEERS)):
         raise InputError(f"unknown solver {name!r}; the choices are {', '.join(choices)}")
@@ -33,9 +38,7 @@ def make_method(name: str, options: Mapping[str, Any] | None, loss: str = "squar
                 f"the choices are {', '.join(kind.defaults)}" if kind.defaults else "it has none"
             )
             raise InputError(f"{name} has no option {option!r}; {known}")
-    if loss in LOSSES and loss not in kind.losses:
-        raise InputError(f"{name} takes the {' or '.join(kind.losses)} loss, not {loss!r}")
-    if name in PEERS:
-        return PeerMethod(PEERS[name])
-    method = kind(**(options or {}))
-    return ProxNewton(method) if kind is NewtAlm and loss == "logistic" else method
+    loss_class = loss_named(loss)
+    if not (PEERS.get(name) or kind).takes(loss_class):
+        raise InputError(f"{name} takes the {' or '.join(losses_of(name))} loss, not {loss!r}")
+    return PeerMethod(PEERS[name]) if name in PEERS else kind.for_loss(loss_class, options or {})

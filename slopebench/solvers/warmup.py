@@ -1,8 +1,13 @@
 """The one-off costs of a process, paid before any clock starts."""
 
 from functools import cache
+from importlib import import_module
+from typing import Any
 
-import slopebench.solvers.registry  # noqa: F401  (declares the solvers' kernels)
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.model.arrays import Floats
 from slopebench.model.jit import compile_kernels
 from slopebench.model.threads import serial_blas
 
@@ -10,5 +15,13 @@ from slopebench.model.threads import serial_blas
 @cache
 def warm_up() -> None:
     """Compile the kernels, or load them from numba's cache, and find the BLAS libraries."""
+    import_module("slopebench.solvers.registry")  # declares the solvers' kernels
     compile_kernels()
     serial_blas.threads()
+
+
+def tiny_problem(*, sparse: bool) -> tuple[Any, Floats, Floats]:
+    """A, b and weights that suit every loss, on which another's solver can import and compile."""
+    A = np.asfortranarray(np.vander([1.0, -0.5, 0.25, 2.0], 3))
+    b, weights = np.array([1.0, 0.0, 0.0, 1.0]), np.array([0.3, 0.2, 0.1])
+    return sp.csc_array(A) if sparse else A, b, weights

@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from oracle import by_cvxpy
-from threadpoolctl import ThreadpoolController
 
 from slopebench.bench import plugins
-from slopebench.bench.contestants import _pools_that_hinder
 from slopebench.bench.store import load_results
 from slopebench.solvers.peers import Peer
 
@@ -157,13 +155,3 @@ def test_paths_and_grids_on_any_data_and_a_grid_resumes(bench):
     assert {"table3.tex", "figure2.pdf", "figure3.png", "heat-maps.png", "points.csv"} <= made
     next(Path("results/c/records").glob(f"{bench.records()[-1].key}*")).unlink()
     assert bench.plan() == ["done"] * 7 + ["to run"]
-
-
-@pytest.mark.parametrize(("shape", "owner"), [((100, 5000), "numpy"), ((3000, 5000), "scipy")])
-def test_skglm_gives_up_one_pool_of_threads_and_sortedl1_none(shape, owner):
-    pools = ThreadpoolController().select(user_api="blas").lib_controllers
-    own = [pool.filepath for pool in pools if f"{owner}.libs" in pool.filepath]
-    if not own:
-        pytest.skip("needs the wheels of NumPy and SciPy for Linux, which each bring a BLAS")
-    assert [pool.filepath for pool in _pools_that_hinder("skglm", shape).lib_controllers] == own
-    assert not _pools_that_hinder("sortedl1", shape).lib_controllers

@@ -5,6 +5,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from slopebench import InputError, PolynomialDesign, bh_weights, solve
 from slopebench.errors import SlopebenchError
@@ -116,3 +117,20 @@ def test_a_peer_behind_solve(name):
     pytest.importorskip(name)
     result = solve(np.eye(4), [8, 6, 4, 2], [4, 3, 2, 1], name)
     assert (result.status, result.objective) == ("solved", pytest.approx(45))
+
+
+@pytest.mark.parametrize(("shape", "owner"), [((100, 5000), "numpy"), ((3000, 5000), "scipy")])
+def test_skglm_gives_up_one_pool_of_threads_and_sortedl1_none(shape, owner):
+    pools = ThreadpoolController().select(user_api="blas").lib_controllers
+    own = [pool.filepath for pool in pools if f"{owner}.libs" in pool.filepath]
+    if not own:
+        pytest.skip("needs the wheels of NumPy and SciPy for Linux, which each bring a BLAS")
+
+    def limited(peer):
+        with threadpool_limits(2, "blas"):
+            threaded = [pool for pool in pools if pool.num_threads == 2]
+            with PEERS[peer].threads(shape):
+                return [pool.filepath for pool in threaded if pool.num_threads == 1]
+
+    assert limited("skglm") == own
+    assert not limited("sortedl1")

@@ -18,7 +18,7 @@ from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.table import Response, drop_columns, finish
 from slopebench.errors import InputError
 from slopebench.model.arrays import as_floats
-from slopebench.model.room import require_room
+from slopebench.model.memory import require_memory
 
 _MATRIX_NAMES, _RESPONSE_NAMES = ("A", "X"), ("b", "y")
 
@@ -44,7 +44,7 @@ def _check_npy(name: str, member: IO[bytes]) -> None:
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
     if dtype.hasobject:
         raise InputError(f"{name} holds pickled objects, which could run code and are not read")
-    require_room(f"the array {name} of shape {shape}", math.prod(shape) * dtype.itemsize)
+    require_memory(f"the array {name} of shape {shape}", math.prod(shape) * dtype.itemsize)
 
 
 def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
@@ -60,14 +60,14 @@ def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
             for key in keys:
                 shape, kind = listed[key]
                 entries = sum(shape) if kind == "sparse" else math.prod(shape)
-                require_room(f"{key} of shape {shape}", 8 * entries)
+                require_memory(f"{key} of shape {shape}", 8 * entries)
             variables = scipy.io.loadmat(file, variable_names=keys)
     return _from_variables(variables, options, notify)
 
 
 def _hdf5_matrix(name: str, node: Any) -> Any:
     sparse = "MATLAB_sparse" in node.attrs
-    require_room(name, 8 * (sum(part.size for part in node.values()) if sparse else node.size))
+    require_memory(name, 8 * (sum(part.size for part in node.values()) if sparse else node.size))
     if not sparse:
         return node[()].T
     starts = node["jc"][()].astype(np.int64)
@@ -134,7 +134,7 @@ def _from_variables(variables: Mapping[str, Any], options: ReadOptions, notify: 
     matrix, target = _pick([name for name in variables if not name.startswith("__")], options)
     A, b = variables[matrix], variables[target]
     if sp.issparse(A):
-        require_room(f"{matrix} of shape {A.shape}", 8 * sum(A.shape))
+        require_memory(f"{matrix} of shape {A.shape}", 8 * sum(A.shape))
         with _reading("sound"):
             getattr(A, "check_format", lambda full_check: None)(full_check=True)
         A = sp.csr_array(A)

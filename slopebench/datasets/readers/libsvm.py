@@ -13,8 +13,8 @@ from slopebench.datasets.readers.table import Response, drop_columns, finish
 from slopebench.datasets.readers.text import read_lines
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.polynomial import VECTORS_PER_SOLVE
-from slopebench.model.room import size_text
+from slopebench.model.designs.polynomial import VECTORS_PER_SOLVE
+from slopebench.model.memory import size_text
 
 # Above the widest sets on the LIBSVM site. A solve then needs some 5 GB for its vectors alone.
 MAX_INDEX = 100_000_000

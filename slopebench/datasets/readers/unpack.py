@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.errors import InputError
-from slopebench.model.room import size_text
+from slopebench.model.memory import size_text
 
 # Eight times the largest file of the catalogue, E2006.train.
 MAX_EXPANDED_BYTES = 4 * 10**9

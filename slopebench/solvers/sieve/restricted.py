@@ -13,16 +13,16 @@ import numpy as np
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule, evaluate
-from slopebench.model.dense import DenseDesign
-from slopebench.model.design import GEMM_SPEEDUP, Design
+from slopebench.model.designs.base import GEMM_SPEEDUP, Design
+from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.solvers.compress import Compressed
 from slopebench.solvers.driver import Outcome, drive
 from slopebench.solvers.method import Limits, Method
-from slopebench.solvers.newt_alm import NewtAlm
-from slopebench.solvers.newton_system import factor_cost
-from slopebench.solvers.pivoting.loop import CHANGES, OUT_OF_BUDGET, OUT_OF_ROOM, pivot
-from slopebench.solvers.restarted import RestartedApg
+from slopebench.solvers.paper.newt_alm import NewtAlm
+from slopebench.solvers.paper.newton_system import factor_cost
+from slopebench.solvers.sieve.compress import Compressed
+from slopebench.solvers.sieve.fista import RestartedApg
+from slopebench.solvers.sieve.pivoting.loop import CHANGES, OUT_OF_BUDGET, OUT_OF_ROOM, pivot
 
 # A factor of this order fills 32 MB. Beyond it, pivoting runs at the speed of main memory.
 MAX_CLUSTERS = 2000
@@ -55,22 +55,31 @@ FINAL_TOL = 1e-5
 FINAL_MARGIN = 1e-3
 
 
+class Memory:
+    """What one solve on a working set leaves for the next."""
+
+    def __init__(self) -> None:
+        self.first_order, self.newton = RestartedApg(), NewtAlm()
+        self.well_conditioned = True  # until FISTA fails
+        self.design: Design | None = None
+        self.compressed: Compressed | None = None
+
+
 class Restricted(Method):
-    """One call of `advance` goes all the way to the rule. What it learns is kept for the next."""
+    """One call of `advance` goes all the way to the rule.
+
+    The set is `provisional` if more columns are expected to join it, and `rough` if they are known
+    to be missing, so that the rule is only a guide.
+    """
 
     max_iter = 2  # the second call repairs what compression or a slice of time left
 
-    def __init__(self) -> None:
-        self._first_order, self._newton = RestartedApg(), NewtAlm()
-        self._well_conditioned = True  # until FISTA fails
-        self._design: Design | None = None
-        self._compressed: Compressed | None = None
-        self.provisional = False  # whether more columns are expected to join the set
-        self.rough = False  # whether they are known to be missing, so that the rule is only a guide
+    def __init__(self, memory: Memory, *, provisional: bool, rough: bool) -> None:
+        self._memory, self.provisional, self.rough = memory, provisional, rough
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters:
-        if self.problem.A is not self._design:
-            self._design, self._compressed = self.problem.A, None
+        if self.problem.A is not self._memory.design:
+            self._memory.design, self._memory.compressed = self.problem.A, None
         self.iterations += 1
         spent = 0.0
         while True:
@@ -78,7 +87,7 @@ class Restricted(Method):
             if done:
                 return at.x
             if self._pivoting_cost(at.x.rank) == math.inf or spent > self._newton_cost(at.x.rank):
-                return self._run(self._newton, at, self.rule, MAX_OUTER).at.x
+                return self._run(self._memory.newton, at, self.rule, MAX_OUTER).at.x
             x, ending, budget = self._pivot(at)
             if ending not in (OUT_OF_BUDGET, OUT_OF_ROOM) or self.limits.expired():
                 return x
@@ -90,15 +99,15 @@ class Restricted(Method):
         iteration = 2 * A.cost + ITERATION_OVERHEAD + COLUMN_OVERHEAD * A.shape[1]
         if self.provisional:
             rule = Rule(rule.stop, max(rule.tol, PROVISIONAL_GAIN * rule.error(accuracy)))
-        while self._well_conditioned:
+        while self._memory.well_conditioned:
             affordable = min(self._pivoting_cost(at.x.rank) / iteration, MAX_FIRST_ORDER)
             if affordable <= EASY_ITERATIONS:
                 break
             if tried >= affordable - EASY_ITERATIONS:
-                self._well_conditioned = False
+                self._memory.well_conditioned = False
                 break
-            outcome = self._run(self._first_order, at, rule, int(affordable) - tried)
-            at, tried = outcome.at, tried + self._first_order.iterations
+            outcome = self._run(self._memory.first_order, at, rule, int(affordable) - tried)
+            at, tried = outcome.at, tried + self._memory.first_order.iterations
             if outcome.status != "max_iter":
                 return at, True
         return at, False
@@ -122,7 +131,7 @@ class Restricted(Method):
         def on(rows: int) -> float:
             return PRICINGS * rows * n + STEPS_PER_CLUSTER * r**2 * (rows / 2 + r)
 
-        setup = 0.0 if self._compressed else A.gram_cost() + factor_cost(n) + 20 * n**2
+        setup = 0.0 if self._memory.compressed else A.gram_cost() + factor_cost(n) + 20 * n**2
         return (
             on(m) if self._direct() else math.inf,
             on(n) + setup if n <= min(m, MAX_COMPRESSED) else math.inf,
@@ -142,10 +151,10 @@ class Restricted(Method):
         direct, compressed = self._costs(at.x.rank)
         lines: Floats
         if compressed < direct:
-            self._compressed = self._compressed or Compressed(A)
-            lines, b = self._compressed.lines, self._compressed.target(at)
+            self._memory.compressed = self._memory.compressed or Compressed(A)
+            lines, b = self._memory.compressed.lines, self._memory.compressed.target(at)
         else:
-            lines, b = np.ascontiguousarray(A.toarray().T), self.problem.squared.b
+            lines, b = np.ascontiguousarray(A.toarray().T), self.problem.loss.b
         tol = self.rule.tol
         if tol < FINAL_TOL:
             tol *= FINAL_MARGIN

@@ -8,14 +8,17 @@ and then takes p as the next x. The gradient of Ψ is y + b − Ap: equation (16
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate
+from slopebench.model.losses.base import Loss
 from slopebench.model.sorted_l1 import Clusters, prox
 from slopebench.solvers.method import Method
-from slopebench.solvers.newton_system import LINEAR_SOLVERS, NewtonSystem
+from slopebench.solvers.paper.newton_system import LINEAR_SOLVERS, NewtonSystem
+from slopebench.solvers.prox_newton import ProxNewton
 
 # σ starts at this over ‖A‖², as seen along the first residual. That is free of units, and from
 # 100 to 10,000 the number of Newton steps hardly changes.
@@ -57,7 +60,6 @@ class NewtAlm(Method):
     """The augmented Lagrangian method on the dual. Along a path, σ carries over."""
 
     description = "the paper's semismooth Newton augmented Lagrangian method"
-    losses = ("squared", "logistic")
     defaults: ClassVar[dict[str, Any]] = {"linear_solver": "auto"}
     max_iter = 500
 
@@ -68,6 +70,14 @@ class NewtAlm(Method):
             )
         self._system = NewtonSystem(linear_solver)
         self._sigma = self._first_sigma = 0.0
+
+    @classmethod
+    def takes(cls, loss: type[Loss]) -> bool:
+        return True
+
+    @classmethod
+    def for_loss(cls, loss: type[Loss], options: Mapping[str, Any]) -> Method:
+        return cls(**options) if loss.quadratic else ProxNewton(cls(**options))
 
     def _begin(self, at: Iterate, accuracy: Accuracy) -> None:
         # Start y inside the dual ball. From outside, the first prox would be dense.
@@ -107,7 +117,7 @@ class NewtAlm(Method):
 
     def _minimise(self, x: Floats) -> _Point | None:
         """Algorithm 2. None if the criteria could not be met."""
-        A, b, sigma = self.problem.A, self.problem.squared.b, self._sigma
+        A, b, sigma = self.problem.A, self.problem.loss.b, self._sigma
         v = x - sigma * self._ATy
         point: _Point | None = _Point(self._y, v, prox(v, self.problem.weights, sigma))
         for _ in range(MAX_NEWTON_STEPS):

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices, as_floats, not_finite
-from slopebench.model.dense import DenseDesign
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
+from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.jit import INDEX, INT, OUT_VECTOR, ROW_INDEX, VECTOR, kernel
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
 

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg.blas import dsyr2
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.dense import DenseDesign
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
+from slopebench.model.designs.dense import DenseDesign
 
 
-class AffineDesign(Design):
+class CenteredDesign(Design):
     """diag(rows) · (base − 1·meansᵀ) · diag(columns), never formed."""
 
     def __init__(self, base: Design, rows: Floats, means: Floats, columns: Floats) -> None:
@@ -31,7 +31,7 @@ class AffineDesign(Design):
         factors = factors * self._columns[columns]
         means = np.add.reduceat(self._means[columns] * factors, starts[:-1])
         base = self._base.blocks(columns, factors, starts)
-        part = AffineDesign(base, self._rows, means, np.ones(means.size))
+        part = CenteredDesign(base, self._rows, means, np.ones(means.size))
         return DenseDesign(part.toarray()) if isinstance(base, DenseDesign) else part
 
     def toarray(self) -> Floats:
@@ -43,8 +43,8 @@ class AffineDesign(Design):
     def require_finite(self) -> None:
         self._base.require_finite()
 
-    def scaled(self, rows: Floats) -> "AffineDesign":
-        return AffineDesign(self._base, self._rows * rows, self._means, self._columns)
+    def scaled(self, rows: Floats) -> "CenteredDesign":
+        return CenteredDesign(self._base, self._rows * rows, self._means, self._columns)
 
     def gram(self) -> Floats:
         base, shift = self._base.scaled(self._rows), self._means
@@ -83,4 +83,4 @@ def weighted(A: Design, row_weights: Floats, *, center: bool) -> tuple[Design, F
     """The design of weighted least squares, and the column means taken out of it."""
     n = A.shape[1]
     means = A.rmatvec(row_weights / row_weights.sum()) if center else np.zeros(n)
-    return AffineDesign(A, np.sqrt(row_weights), means, np.ones(n)), means
+    return CenteredDesign(A, np.sqrt(row_weights), means, np.ones(n)), means

@@ -4,7 +4,7 @@ import numpy as np
 
 from slopebench.model.arrays import Floats
 from slopebench.model.jit import subroutine
-from slopebench.solvers.pivoting.pattern import (
+from slopebench.solvers.sieve.pivoting.pattern import (
     Pattern,
     back_solve,
     dot,

@@ -2,7 +2,7 @@
 
 from slopebench.model.arrays import Floats
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.solvers.apg import Apg
+from slopebench.solvers.paper.apg import Apg
 
 # The step grows by a tenth an iteration, while it stays this far within the curvature last met.
 RELAXATION = 0.9

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.dense import sum_lines
+from slopebench.model.designs.dense import sum_lines
 from slopebench.model.jit import subroutine
 from slopebench.model.sorted_l1 import pool, sort_falling
-from slopebench.solvers.pivoting.pattern import Pattern, append, remove
+from slopebench.solvers.sieve.pivoting.pattern import Pattern, append, remove
 
 # A change that promises less than this share of the best waits: it is likely to be undone.
 WORTHWHILE = 0.2
@@ -21,7 +21,7 @@ class Prices(NamedTuple):
     starts: Indices
     cuts: Indices  # where in `members` each cluster would best be split
     scores: Floats  # and what that promises
-    entrants: Indices  # the zeros that should enter, in `blocks` of those that enter together
+    entering: Indices  # the zeros that should enter, in `blocks` of those that enter together
     pulls: Floats
     blocks: Indices
     violation: float  # the largest failure of a condition, relative to its sum of weights
@@ -64,26 +64,26 @@ def price(p: Pattern, r: int, g: Floats, weights: Floats, totals: Floats) -> Pri
             scores[k] = worst * np.sqrt(1 / (cuts[k] - start) + 1 / (stop - cuts[k]))
 
     if count == n:
-        entrants, pulls, blocks = members[:0], pull[:0], starts[:1]
+        entering, pulls, blocks = members[:0], pull[:0], starts[:1]
     else:
-        entrants, pulls, blocks = pool(pull[count:], weights[count:], 1.0)
+        entering, pulls, blocks = pool(pull[count:], weights[count:], 1.0)
     excess = 0.0
-    for i in range(entrants.size):
-        entrants[i] = members[count + entrants[i]]
+    for i in range(entering.size):
+        entering[i] = members[count + entering[i]]
         excess += abs(pulls[i])
         violation = max(violation, excess / totals[count + i + 1])
-    return Prices(members, starts, cuts, scores, entrants, pulls, blocks, violation)
+    return Prices(members, starts, cuts, scores, entering, pulls, blocks, violation)
 
 
 @subroutine
 def release(p: Pattern, r: int, prices: Prices, lines: Floats, y: Floats, most: int) -> int:
     """Make the `most` best changes that are worthwhile. Returns r."""
     blocks, pulls, scores = prices.blocks, prices.pulls, prices.scores
-    entering = min(blocks.size - 1, most)
-    promises, choices = np.empty(r + entering), np.arange(r + entering)
+    candidates = min(blocks.size - 1, most)
+    promises, choices = np.empty(r + candidates), np.arange(r + candidates)
     for k in range(r):
         promises[k] = scores[k]
-    for k in range(entering):  # blocks enter in order, so none promises more than the one before
+    for k in range(candidates):  # blocks enter in order, so none promises more than the one before
         promises[r + k] = abs(pulls[blocks[k]]) * np.sqrt(blocks[1])
     sort_falling(promises, choices)
     chosen = np.zeros(choices.size, np.bool_)
@@ -91,12 +91,12 @@ def release(p: Pattern, r: int, prices: Prices, lines: Floats, y: Floats, most: 
         chosen[choices[i]] = promises[i] > WORTHWHILE * promises[0]
 
     ranks = r
-    for k in range(ranks, ranks + entering):
+    for k in range(ranks, ranks + candidates):
         if chosen[k]:
             start, stop = blocks[k - ranks], blocks[k - ranks + 1]
             for i in range(start, stop):
-                p.sign[prices.entrants[i]] = np.sign(pulls[i])
-            p.ranked[r] = enter(p, r, prices.entrants[start:stop], 0.0, lines)
+                p.sign[prices.entering[i]] = np.sign(pulls[i])
+            p.ranked[r] = enter(p, r, prices.entering[start:stop], 0.0, lines)
             append(p, r, y)
             r += 1
     for k in range(ranks - 1, -1, -1):

@@ -5,8 +5,8 @@ from scipy.linalg.lapack import dtrtrs
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate
-from slopebench.model.design import Design
-from slopebench.solvers.newton_system import cholesky
+from slopebench.model.designs.base import Design
+from slopebench.solvers.paper.newton_system import cholesky
 
 # This share of its diagonal is added to the Gram matrix, so that dependent columns factorise. It is
 # raised a hundredfold for as long as they do not.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from slopebench.model.arrays import Floats
-from slopebench.model.design import GEMM_SPEEDUP, Design
+from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.threads import serial_blas
 
 LINEAR_SOLVERS = ("woodbury", "cholesky", "cg")

@@ -3,20 +3,18 @@
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model.affine import AffineDesign
 from slopebench.model.certificate import Accuracy, Iterate, Rule
-from slopebench.model.loss import LOSSES, SquaredLoss
+from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.method import Limits, Method
-from slopebench.solvers.peers import Peer
+from slopebench.solvers.peers.base import Peer
 
 
 class PeerMethod(Method):
     """An iteration is one whole run of the peer. For a fair time, use the benchmark runner."""
 
-    losses = LOSSES
     max_iter = len(Peer.tolerances)
 
     def __init__(self, peer: Peer) -> None:
@@ -28,26 +26,22 @@ class PeerMethod(Method):
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         A, loss, peer = self.problem.A, self.problem.loss, self._peer
-        if isinstance(loss, SquaredLoss):
-            b, name, intercept, weighted = loss.b, "squared", False, False
-        else:
-            b, name, intercept = (loss.signs + 1) / 2, "logistic", loss.has_intercept
-            weighted = bool((loss.sample_weight != 1).any())
-        if isinstance(A, AffineDesign) or weighted:
+        weighted = loss.sample_weight is not None and (loss.sample_weight != 1).any()
+        if isinstance(A, CenteredDesign) or weighted:
             raise InputError(
                 f"{peer.name} takes no sample_weight here, and an intercept with the logistic loss "
                 "only: centre and weight the data first"
             )
         if self.iterations >= len(peer.tolerances):
             return None
-        with serial_blas.lifted(np.inf):
+        with serial_blas.lifted(np.inf), peer.threads(A.shape):
             x, passes = peer.fit(
                 peer.prepare(A),
-                b,
+                loss.b,
                 self.problem.weights,
                 tol=peer.tolerances[self.iterations],
-                loss=name,
-                fit_intercept=intercept,
+                loss=loss.name,
+                fit_intercept=loss.has_intercept,
             )
         self.iterations += 1
         self.inner_iterations += passes or 0

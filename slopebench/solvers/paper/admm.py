@@ -19,8 +19,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, require_count, require_number
 from slopebench.model.certificate import Accuracy, Iterate
-from slopebench.model.dense import DenseDesign
-from slopebench.model.design import Design
+from slopebench.model.designs.base import Design
+from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.sorted_l1 import Clusters, prox
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
@@ -117,7 +117,7 @@ class Admm(Method):
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
             self._begin(at, accuracy)
-        A, b, weights = self.problem.A, self.problem.squared.b, self.problem.weights
+        A, b, weights = self.problem.A, self.problem.loss.b, self.problem.weights
         sigma, tau, x, Ax, y = self._sigma, self._tau, self._x, self._Ax, self._y
         for _ in self.batch(min(CHECK_EVERY, 2 + self.iterations // 4)):
             v = A.rmatvec(y)

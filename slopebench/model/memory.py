@@ -19,7 +19,7 @@ def size_text(count: float) -> str:
     return f"{Decimal(count) / 10**9:,.3g} GB"
 
 
-def require_room(what: str, needed: int) -> None:
+def require_memory(what: str, needed: int) -> None:
     """Refuse `what` if it needs more bytes than the machine has."""
     if needed > machine_memory():
         raise InputError(

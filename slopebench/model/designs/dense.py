@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 
 from slopebench.model.arrays import Floats, Indices, require_finite
-from slopebench.model.design import SLICE_ENTRIES, Design
+from slopebench.model.designs.base import SLICE_ENTRIES, Design
 from slopebench.model.jit import INDEX, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, kernel
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel, serial_blas
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.dense import dot_lines, sum_lines
+from slopebench.model.designs.dense import dot_lines, sum_lines
 from slopebench.model.jit import INDEX, INT, MATRIX, REAL, VECTOR, kernel, subroutine
 from slopebench.model.sorted_l1 import dual_violation, find_clusters
-from slopebench.solvers.pivoting.descent import descend
-from slopebench.solvers.pivoting.pattern import Pattern, append, dot, empty_pattern
-from slopebench.solvers.pivoting.pricing import enter, price, release
+from slopebench.solvers.sieve.pivoting.descent import descend
+from slopebench.solvers.sieve.pivoting.pattern import Pattern, append, dot, empty_pattern
+from slopebench.solvers.sieve.pivoting.pricing import enter, price, release
 
 # How `pivot` ends.
 SOLVED, STUCK, OUT_OF_BUDGET, OUT_OF_ROOM = range(4)

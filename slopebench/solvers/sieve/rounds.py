@@ -10,14 +10,14 @@ import numpy as np
 
 from slopebench.model.arrays import Indices
 from slopebench.model.certificate import Accuracy, Iterate, Rule
-from slopebench.model.design import Design
-from slopebench.model.loss import SquaredLoss
+from slopebench.model.designs.base import Design
+from slopebench.model.losses.base import Loss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters, largest
 from slopebench.solvers.driver import drive
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.prox_newton import ProxNewton
-from slopebench.solvers.restricted import Restricted
+from slopebench.solvers.sieve.restricted import Memory, Restricted
 
 # The set holds this many columns beside the support, for each root of n. The root balances the
 # rounds, which cost n each, against the work on the set.
@@ -49,12 +49,15 @@ class NewtSieve(Method):
     """An iteration is one round. Along a path, the set and what was learnt on it carry over."""
 
     description = "Newton steps on working sets: the fastest, and the default"
-    losses = ("squared", "logistic")
     max_iter = 500
 
     def __init__(self) -> None:
-        self._restricted = Restricted()
+        self._memory = Memory()
         self._set: WorkingSet | None = None
+
+    @classmethod
+    def takes(cls, loss: type[Loss]) -> bool:
+        return True
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if self.stalled(accuracy, PATIENCE):
@@ -68,16 +71,16 @@ class NewtSieve(Method):
             tol = min(LOOSE_INFEASIBILITY * (accuracy.ratio - 1), LOOSE_GAP * accuracy.gap)
             rule = Rule("gap", tol)
         whole = design is problem.A
-        self._restricted.provisional = not whole and accuracy.violators > SETTLED * x.support.size
+        provisional = not whole and accuracy.violators > SETTLED * x.support.size
         if not whole:
             problem = Problem(design, problem.loss, problem.weights[: columns.size])
             x = Clusters(columns.searchsorted(x.support), x.values, x.starts)
             at = Iterate(x, at.z, at.fit, at.g[columns])
-        inner: Method = self._restricted
-        if isinstance(problem.loss, SquaredLoss):
-            self._restricted.rough = accuracy.violators > columns.size
+        rough = problem.loss.quadratic and accuracy.violators > columns.size
+        inner: Method = Restricted(self._memory, provisional=provisional, rough=rough)
+        if problem.loss.quadratic:
             inner.start(problem, rule, self.limits)
-            x = self._restricted.advance(at, accuracy)
+            x = inner.advance(at, accuracy) or x
         else:
             inner = ProxNewton(inner)
             x = drive(inner, problem, at, rule, Limits(inner.max_iter, self.limits.deadline)).at.x

@@ -1,0 +1,1 @@
+"""The ways to hold a design matrix, behind the one interface of `base.Design`."""

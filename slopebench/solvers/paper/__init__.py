@@ -1,0 +1,1 @@
+"""The paper's three methods: Newt-ALM, ADMM and APG."""

@@ -1,0 +1,11 @@
+"""Other people's solvers, called through their public interfaces and given their best case.
+
+They minimise a mean over the m rows, so they are passed the weights divided by m. None is imported
+before it is used.
+"""
+
+from slopebench.solvers.peers.base import Peer
+from slopebench.solvers.peers.skglm import Skglm
+from slopebench.solvers.peers.sortedl1 import SortedL1
+
+PEERS: dict[str, Peer] = {peer.name: peer for peer in (SortedL1(), Skglm())}

@@ -1,0 +1,99 @@
+"""The adapter for skglm."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats
+from slopebench.model.losses import DEFAULT_LOSS, loss_named
+from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
+
+# From this order on, the SVD that skglm begins with takes seconds.
+SVD_ORDER = 1000
+
+
+class Skglm(Peer):
+    """Its solver is called directly, which spares it the checks and copies of its estimator."""
+
+    name = "skglm"
+    description = "Peer: FISTA compiled with numba, by Bertrand and others"
+    losses: ClassVar[dict[str, str]] = {"squared": "Quadratic", "logistic": "Logistic"}
+
+    def threads(self, shape: tuple[int, int]) -> AbstractContextManager[Any]:
+        return pools_that_hinder(shape).limit(limits=1)
+
+    def fit(
+        self,
+        A: Any,
+        b: Floats,
+        weights: Floats,
+        *,
+        tol: float,
+        loss: str = DEFAULT_LOSS,
+        fit_intercept: bool = False,
+    ) -> tuple[Floats, int | None]:
+        return self._descend(A, b, weights, tol, loss, fit_intercept, None)
+
+    def fit_path(
+        self,
+        A: Any,
+        b: Floats,
+        list_of_weights: Sequence[Floats],
+        *,
+        tol: float,
+        loss: str = DEFAULT_LOSS,
+        fit_intercept: bool = False,
+    ) -> list[Floats]:
+        points, x = [], None
+        for weights in list_of_weights:
+            x, _ = self._descend(A, b, weights, tol, loss, fit_intercept, x)
+            points.append(x)
+        return points
+
+    def _descend(
+        self,
+        A: Any,
+        b: Floats,
+        weights: Floats,
+        tol: float,
+        loss: str,
+        fit_intercept: bool,
+        x0: Floats | None,
+    ) -> tuple[Floats, int]:
+        self.require()
+        if fit_intercept:
+            raise InputError("skglm's FISTA fits no intercept: centre the data, or leave it out")
+        from skglm import datafits, penalties, solvers
+
+        datafit = getattr(datafits, self.losses[loss])()
+        y = 2.0 * b - 1 if loss_named(loss).classifies else np.array(b, dtype=np.float64)
+        # Its default test, by subdifferentials, is not defined for the sorted norm.
+        solver = solvers.FISTA(max_iter=NO_ITERATION_CAP, tol=tol, opt_strategy="fixpoint")
+        start = () if x0 is None else (x0.copy(), A @ x0)
+        x, objectives, _ = solver.solve(
+            A, y, datafit, penalties.SLOPE(weights / A.shape[0]), *start
+        )
+        return x, len(objectives)
+
+
+def pools_that_hinder(shape: tuple[int, int]) -> ThreadpoolController:
+    """skglm alternates between NumPy's BLAS and SciPy's, and is up to ten times slower with both.
+
+    It keeps the threads of SciPy's, which its iterations use; or of NumPy's, where the SVD that it
+    begins with takes longer than they do.
+    """
+    return _pool_of("scipy" if min(shape) >= SVD_ORDER else "numpy")
+
+
+@cache
+def _pool_of(package: str) -> ThreadpoolController:
+    """Searching the process's libraries takes milliseconds, which must not be on the clock."""
+    pools = ThreadpoolController().select(user_api="blas")
+    paths = [pool.filepath for pool in pools.lib_controllers]
+    return pools.select(filepath=[p for p in paths if package in "/".join(Path(p).parts[-3:-1])])

@@ -1,0 +1,123 @@
+"""The adapter for sortedl1."""
+
+import os
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, ClassVar
+from unittest import mock
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from slopebench.errors import SlopebenchError
+from slopebench.model.arrays import Floats
+from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.model.threads import serial_blas
+from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
+
+# Weight sequences that agree to this after scaling are multiples of one another but for rounding.
+MULTIPLE_RTOL = 1e-13
+
+
+class SortedL1(Peer):
+    """Its defaults (cyclic hybrid descent, strong screening) neither centre nor scale."""
+
+    name = "sortedl1"
+    description = "Peer: hybrid coordinate descent in C++, by Larsson and others"
+    losses: ClassVar[dict[str, str]] = {"squared": "quadratic", "logistic": "logistic"}
+
+    def fit(
+        self,
+        A: Any,
+        b: Floats,
+        weights: Floats,
+        *,
+        tol: float,
+        loss: str = DEFAULT_LOSS,
+        fit_intercept: bool = False,
+    ) -> tuple[Floats, int | None]:
+        model = self._model(weights / A.shape[0], tol, loss, fit_intercept)
+        with _unchecked():
+            model.fit(A, b)
+        return np.ravel(model.coef_), int(model.n_iter_)
+
+    def fit_path(
+        self,
+        A: Any,
+        b: Floats,
+        list_of_weights: Sequence[Floats],
+        *,
+        tol: float,
+        loss: str = DEFAULT_LOSS,
+        fit_intercept: bool = False,
+    ) -> list[Floats]:
+        multiples = _multiples(list_of_weights)
+        if multiples is None:  # it has no other warm start
+            return [
+                self.fit(A, b, weights, tol=tol, loss=loss, fit_intercept=fit_intercept)[0]
+                for weights in list_of_weights
+            ]
+        model = self._model(list_of_weights[0] / A.shape[0], tol, loss, fit_intercept)
+        order = np.argsort(-multiples, kind="stable")
+        with _unchecked():
+            path = model.path(
+                A, b, alphas=multiples[order],
+                tol_dev_change=0.0, tol_dev_ratio=1.0, max_clusters=A.shape[1] + 1,  # never early
+            )  # fmt: skip
+        points = path.coefs.reshape(A.shape[1], -1).T
+        if len(points) != order.size:
+            raise SlopebenchError(f"sortedl1 ended its path at point {len(points)} of {order.size}")
+        return [points[k] for k in np.argsort(order)]
+
+    def _model(self, weights: Floats, tol: float, loss: str, fit_intercept: bool) -> Any:
+        self.require()
+        return _import_sortedl1().Slope(
+            lam=weights,
+            alpha=1.0,
+            fit_intercept=fit_intercept,
+            loss=self.losses[loss],
+            max_iter=NO_ITERATION_CAP,
+            tol=tol,
+        )
+
+
+@cache
+def _import_sortedl1() -> Any:
+    """Import it so that it uses as many threads as our solvers may.
+
+    It has no setting for them, and takes half of those that OpenMP allows as it is loaded. So the
+    limit is doubled for that moment, both in an OpenMP that is loaded already and in a new one.
+    """
+    import sklearn  # noqa: F401  (its OpenMP must not be loaded under the doubled limit)
+
+    threads = serial_blas.threads()
+    before = ThreadpoolController().select(user_api="openmp")
+    with (
+        mock.patch.dict(os.environ, OMP_NUM_THREADS=str(2 * threads)),
+        before.limit(limits=2 * threads),
+    ):
+        import sortedl1
+    known = {library.filepath for library in before.lib_controllers}
+    for library in ThreadpoolController().select(user_api="openmp").lib_controllers:
+        if library.filepath not in known:
+            library.set_num_threads(threads)
+    return sortedl1
+
+
+def _unchecked() -> Any:
+    """Spare a scikit-learn estimator the search for NaN, which our solvers do not make either."""
+    from sklearn import config_context
+
+    return config_context(assume_finite=True)
+
+
+def _multiples(list_of_weights: Sequence[Floats]) -> Floats | None:
+    """Each sequence as a multiple of the first, if all are."""
+    if not len(list_of_weights):
+        return None
+    first = list_of_weights[0]
+    multiples = np.array([weights[0] / first[0] for weights in list_of_weights])
+    for multiple, weights in zip(multiples, list_of_weights, strict=True):
+        if np.abs(weights - multiple * first).max() > MULTIPLE_RTOL * weights[0]:
+            return None
+    return multiples
