@@ -49,11 +49,11 @@ def column_slices(data: Dataset, degree: int | None) -> Iterator[Floats]:
 
 
 def verify(data: Dataset, entry: Entry, notify: Notify) -> None:
-    """Compare with the catalogue. A recipe that is not confirmed may itself be what is wrong."""
+    """Compare with the catalogue. Of a recipe that is not confirmed, only the rows are certain."""
     shape = expanded_shape(data, entry.recipe.degree)
     if shape != entry.shape:
         message = f"it gives a matrix of shape {shape}, where {entry.shape} is expected"
-        if entry.fingerprint:
+        if entry.fingerprint or shape[0] != entry.shape[0]:
             raise InputError(message)
         notify(f"Warning: {entry.file}: {message}.")
     if entry.fingerprint:

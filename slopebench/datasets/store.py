@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.download import DownloadFailed, download
 from slopebench.datasets.prepare import prepare, verify
 from slopebench.datasets.readers import read_file
+from slopebench.datasets.sniff import SNIFF_BYTES, is_web_page
 from slopebench.errors import InputError, SlopebenchError
 
 
@@ -52,13 +53,14 @@ class DataStore:
         return self.folder / f"{name}.h5"
 
     def header(self, name: str, *, check: bool = False) -> Header | None:
-        """That of the cached problem; None if it is absent, damaged or of another recipe."""
+        """That of the cached problem; None if it is absent, damaged or of other data."""
         entry = require_known(name, self.entries)
         try:
             header = read_header(self.path(name), check=check)
         except DamagedCache:
             return None
-        return header if header.recipe == entry.digest() else None
+        sound = header.recipe == entry.digest() and header.shape[0] == entry.shape[0]
+        return header if sound else None
 
     def raw_files(self, name: str) -> list[Path]:
         """The copies of the raw file that are at hand, in the order in which they are tried."""
@@ -93,16 +95,18 @@ class DataStore:
     def _obtain(self, name: str, notify: Notify) -> Dataset:
         """The first sound copy, at hand or downloaded."""
         entry, raw, faults = self.entries[name], self.folder / "raw", []
+        for path in self.raw_files(name):
+            if path.parent == raw and _holds_web_page(path):
+                path.unlink()
+                notify(f"Removed {path}: it was a web page, not the data.")
         for url, path in [(None, path) for path in self.raw_files(name)] + [
             (url, raw / url.rpartition("/")[2]) for url in entry.urls if not self.offline
         ]:
             try:
                 if url:
-                    raw.mkdir(exist_ok=True)
-                    remove_leftovers(raw, path.name)
-                    notify(f"Downloading {url}")
-                    download(url, path)
-                data = _read_verified(path, entry, notify)
+                    data = _download_verified(url, path, entry, notify)
+                else:
+                    data = _read_verified(path, entry, notify)
             except DownloadFailed as error:
                 faults.append(f"{path.name}: {error}")
             except InputError as error:
@@ -114,6 +118,25 @@ class DataStore:
         reason = "; ".join(faults) or "no copy is at hand, and downloads are off (--offline)"
         advice = f"Download {' or '.join(entry.urls)} by hand, and put it in {raw}."
         raise MissingData(f"{reason}. {advice if entry.urls else 'Install slopebench again.'}")
+
+
+def _holds_web_page(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return is_web_page(file.read(SNIFF_BYTES))
+    return False
+
+
+def _download_verified(url: str, path: Path, entry: Entry, notify: Notify) -> Dataset:
+    """A download that is not the data is not kept."""
+    path.parent.mkdir(exist_ok=True)
+    remove_leftovers(path.parent, path.name)
+    notify(f"Downloading {url}")
+    download(url, path, notify)
+    try:
+        return _read_verified(path, entry, notify)
+    except InputError:
+        path.unlink()
+        raise
 
 
 def _read_verified(path: Path, entry: Entry, notify: Notify) -> Dataset:

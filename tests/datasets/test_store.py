@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from slopebench.datasets import download
-from slopebench.datasets.catalogue import Entry
+from slopebench.datasets.catalogue import Entry, catalogue
 from slopebench.datasets.store import DataStore, MissingData
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.errors import SlopebenchError
@@ -96,6 +96,34 @@ def test_a_failure_says_what_to_fetch_and_where_to_put_it(server, tmp_path, repl
         store.fetch("toy", print)
     assert not [*tmp_path.rglob("*.partial"), *tmp_path.glob("*.h5")]
     assert store.load("toy", print).A.tolist() == EXPANDED
+
+
+PAGES = [
+    b"<!DOCTYPE html>\n<html><body>Sign in</body></html>",
+    b"\xef\xbb\xbf\r\n\n<HTML lang=en>",
+    b"<?xml version='1.0'?><Error>AccessDenied</Error>",
+    b"<!-- portal --><meta http-equiv=refresh>",
+    "<html><head>".encode("utf-16"),
+]
+
+
+@pytest.mark.parametrize("content", [*PAGES, b'{"error": "busy"}', b"3 1:1\n"])
+def test_a_download_that_is_not_the_data_is_not_kept(server, tmp_path, content):
+    server.replies = [content]
+    with pytest.raises(MissingData, match="sent a web page" if content in PAGES else "raw/f: "):
+        store_of(tmp_path, server.url + "/f").fetch("toy", print)
+    assert not list((tmp_path / "raw").iterdir())
+
+
+def test_a_web_page_is_removed_from_raw_but_not_from_a_mirror(server, tmp_path):
+    pages = [tmp_path / "raw" / "f.bz2", tmp_path / "mirror" / "f"]
+    for page in pages:
+        page.parent.mkdir()
+        page.write_bytes(PAGES[0])
+    store, notices = store_of(tmp_path, server.url + "/f", mirror=tmp_path / "mirror"), []
+    assert store.load("toy", notices.append).A.tolist() == EXPANDED
+    assert [page.exists() for page in pages] == [False, True]
+    assert sum("a web page" in notice for notice in notices) == 2
 
 
 def test_the_next_url_is_tried(server, tmp_path):
@@ -180,13 +208,18 @@ def arff(*labels):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_the_unconfirmed_recipes_on_small_files(tmp_path, name, content, A, b):
-    store, notices = DataStore(tmp_path / "data", tmp_path, offline=True), []
-    (tmp_path / store.entries[name].file).write_bytes(content)
+    entry, notices = catalogue()[name], []
+    (tmp_path / entry.file).write_bytes(content)
+    with pytest.raises(MissingData, match=rf"shape \(2, \d\), where \({entry.shape[0]}, "):
+        DataStore(tmp_path / "data", tmp_path, offline=True).fetch(name, print)
+    small = entry.model_copy(update={"shape": (2, entry.shape[1])})
+    store = DataStore(tmp_path / "data", tmp_path, True, {name: small})
     data = store.load(name, notices.append)
     assert sp.issparse(data.A) == (name in ("p1", "p2"))
     assert_allclose(sp.csr_array(data.A).toarray(), A)
     assert data.b.tolist() == b
     assert "is expected" in notices[0]
+    assert DataStore(tmp_path / "data").header(name) is None  # nor is a cache of two rows used
 
 
 @pytest.mark.parametrize(("name", "file"), [("p5", "abalone_scale"), ("p8", "mpg_scale")])

@@ -1,0 +1,121 @@
+"""Pausing as the server asks, and resuming a transfer that was cut."""
+
+import gzip
+import random
+import socket
+from email.utils import formatdate
+from types import SimpleNamespace
+
+import pytest
+import urllib3
+
+from slopebench.datasets.download import DownloadFailed, download
+
+OLD, NEW = (random.Random(seed).randbytes(1000) for seed in (1, 2))
+NOW = 1_700_000_000
+TAG, DATE = {"ETag": '"1"'}, {"Last-Modified": formatdate(NOW, usegmt=True)}
+
+
+@pytest.fixture
+def fetch(serve, tmp_path):
+    """Downloads from a server that gives these answers in turn, and the last one ever after."""
+
+    def fetch(*answers):
+        def answer(request):
+            fetch.asked.append((request.headers["Range"], request.headers["If-Range"]))
+            answers[min(len(fetch.asked), len(answers)) - 1](request)
+
+        download(f"http://127.0.0.1:{serve(answer)}/f", tmp_path / "f")
+        return (tmp_path / "f").read_bytes()
+
+    fetch.asked = []
+    return fetch
+
+
+def send(content, headers, *, cut=None, ranges=True, shift=0):
+    """An answer that stops after `cut` bytes. It pays no heed to If-Range."""
+
+    def answer(request):
+        status, start, more = 200, 0, {}
+        if ranges and request.headers["Range"]:
+            status, start = 206, int(request.headers["Range"][6:-1]) + shift
+            more = {"Content-Range": f"bytes {start}-{len(content) - 1}/{len(content)}"}
+        more["Content-Length"] = len(content) - start
+        request.reply(status, headers | more, content[start:][:cut])
+
+    return answer
+
+
+def refuse(status, wait=""):
+    return lambda request: request.reply(status, {"Retry-After": wait})
+
+
+@pytest.mark.parametrize(
+    ("status", "wait", "pause"),
+    [
+        (429, "30", 30),
+        (503, formatdate(NOW + 45, usegmt=True), 45),
+        (503, formatdate(NOW - 45, usegmt=True), 1),
+        (503, "soon", 1),
+        (503, "-5", 1),
+    ],
+)
+def test_retry_after_is_obeyed(fetch, pauses, monkeypatch, status, wait, pause):
+    monkeypatch.setattr(urllib3.util.retry, "time", SimpleNamespace(time=lambda: NOW))
+    assert (fetch(refuse(status, wait), send(OLD, {})), pauses) == (OLD, [pause])
+
+
+def test_a_long_retry_after_is_told_and_not_waited_for(fetch, pauses):
+    with pytest.raises(DownloadFailed, match="429, and asks for a pause of 3,600 s"):
+        fetch(refuse(429, "3600"))
+    assert not pauses
+
+
+def test_a_dead_address_is_tried_three_times(tmp_path, pauses):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(DownloadFailed, match="could not be reached"):
+            download(f"http://127.0.0.1:{unused.getsockname()[1]}/f", tmp_path / "f")
+    assert (pauses, list(tmp_path.iterdir())) == ([1, 4], [])
+
+
+@pytest.mark.parametrize("headers", [TAG, DATE, {"ETag": 'W/"1"'} | DATE])
+def test_a_transfer_goes_on_from_each_cut(fetch, headers):
+    assert fetch(send(OLD, headers, cut=150)) == OLD
+    version = list(headers.values())[-1]
+    assert fetch.asked[1:] == [(f"bytes={at}-", version) for at in range(150, 1000, 150)]
+
+
+@pytest.mark.parametrize(
+    ("then", "expected"),
+    [
+        ([refuse(503), send(OLD, TAG)], OLD),
+        ([send(OLD, TAG, ranges=False)], OLD),
+        ([send(OLD, TAG, shift=-100)], OLD),
+        ([send(OLD, TAG, shift=100)], OLD),
+        ([send(NEW[:200], {"ETag": '"2"'}, ranges=False)], NEW[:200]),
+        ([send(NEW, {"ETag": '"2"'})], NEW),
+        ([send(NEW[:900], {})], NEW[:900]),
+        ([refuse(416), send(NEW[:200], {})], NEW[:200]),
+    ],
+    ids=["busy", "no ranges", "earlier", "later", "changed", "other tag", "other size", "416"],
+)
+def test_whatever_follows_a_cut_the_file_is_one_version(fetch, then, expected):
+    assert fetch(send(OLD, TAG, cut=400), *then) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "headers"),
+    [(OLD, {}), (OLD, {"ETag": 'W/"1"'}), (gzip.compress(OLD), TAG | {"Content-Encoding": "gzip"})],
+    ids=["no version", "weak tag", "encoded"],
+)
+def test_a_transfer_that_cannot_safely_go_on_starts_again(fetch, content, headers):
+    assert fetch(send(content, headers, cut=400), send(content, headers)) == OLD
+    assert fetch.asked == [(None, None)] * 2
+
+
+@pytest.mark.parametrize(("keys", "attempts"), [({"cut": 1}, 53), ({"cut": 9, "ranges": False}, 3)])
+def test_a_server_that_gets_nowhere_is_given_up(fetch, tmp_path, keys, attempts):
+    with pytest.raises(DownloadFailed, match="cut short"):
+        fetch(send(OLD, TAG, **keys))
+    assert (len(fetch.asked), list(tmp_path.iterdir())) == (attempts, [])
