@@ -2,18 +2,21 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import IO
 
 from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers.columns import choose_columns, fold, is_position, sample
+from slopebench.datasets.readers.header import is_header
 from slopebench.datasets.readers.numbers import decimal_mark, is_number, is_text
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.table import finish, read_cells
+from slopebench.datasets.readers.table import Response, finish, read_cells
 from slopebench.datasets.readers.text import read_lines
+from slopebench.datasets.readers.totals import without_totals
 from slopebench.errors import InputError
 
 # In order of trust: a comma may be a decimal mark, and a space a part of anything.
@@ -38,7 +41,7 @@ def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dat
     if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
         delimiter, lines[0] = delimiter or hint[1], "\n"
     delimiter = delimiter or _find_delimiter(lines)
-    layout = _find_layout(list(islice(_rows(lines, delimiter), SAMPLE_ROWS)), options, notify)
+    layout = _find_layout(lines, delimiter, options, notify)
 
     def rows() -> Iterator[Row]:
         return _body(lines, delimiter, layout)
@@ -50,7 +53,11 @@ def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dat
     cells = ((line, (row[j] for j in wanted)) for line, row in rows())
     decimal = options.decimal or decimal_mark(cells, delimiter)
     table = ((line, [row[j] for j in used]) for line, row in rows())
-    return finish(*read_cells(table, names, (target, features), decimal), options, notify)
+    respond = partial(Response.of_cells, decimal=decimal)
+    data, response, place = read_cells(table, names, (target, features), respond, decimal)
+    if data.b.size:
+        data, response = without_totals(data, response, *deque(rows(), maxlen=1)[0], notify)
+    return finish(data, response, place, options, notify)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -85,7 +92,8 @@ def _find_delimiter(lines: list[str]) -> str:
     return max(scores, key=scores.__getitem__, default=",")
 
 
-def _find_layout(rows: list[Row], options: ReadOptions, notify: Notify) -> _Layout:
+def _find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: Notify) -> _Layout:
+    rows = list(islice(_rows(lines, delimiter), SAMPLE_ROWS))
     if not rows:
         raise InputError("it is empty")
     width = _usual_width(rows)
@@ -93,7 +101,16 @@ def _find_layout(rows: list[Row], options: ReadOptions, notify: Notify) -> _Layo
     if start:
         notify(f"Skipped as a title: line {sample([str(line) for line, _ in rows[:start]])}.")
     (line, cells), below = rows[start], rows[start + 1 :]
-    if not (_is_header(line, cells, below, options) if options.header is None else options.header):
+
+    def all_below() -> Iterator[list[str]]:
+        return (row for at, row in _rows(lines, delimiter) if at > line)
+
+    header = options.header
+    if header is None:
+        header = is_header(line, cells, [row for _, row in below], all_below, options)
+        if not header and any(map(is_text, cells)):
+            notify(f"Line {line} is read as data; give --header if it names the columns.")
+    if not header:
         return _Layout([""] * width, line, False)
     names = [" ".join(cell.split()) for cell in cells]
     names[0] = names[0].removeprefix("#").strip()  # as numpy.savetxt writes a header
@@ -120,25 +137,10 @@ def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
     most = max(len(filled[k]) for k, (_, cells) in enumerate(rows) if len(cells) == width)
     for k, row in enumerate(filled):  # a title is text that fills too few of the columns
         wide = len(row) >= max(most - 1, min(2, most))
-        if is_number(row[0]) or (wide and not row[0].startswith("#")):
+        comment = row[0].startswith("#") and is_text(row[0])
+        if is_number(row[0]) or (wide and not comment):
             return k
     return 0
-
-
-def _is_header(line: int, cells: list[str], below: list[Row], options: ReadOptions) -> bool:
-    """A header has text where the rows below have numbers. Anything in between must be settled."""
-    target = options.target
-    if target is not None and not is_position(target) and fold(target) in map(fold, cells):
-        return True
-    last = below[-1][1][-len(cells) :] if below else cells
-    above_numbers = [cell for cell, under in zip(cells, last, strict=False) if not is_text(under)]
-    texts, numbers = (sum(map(kind, above_numbers)) for kind in (is_text, is_number))
-    counting = [cell.strip() for cell in cells if cell.strip()] == list(map(str, range(numbers)))
-    if (texts and numbers) or (counting and numbers > 2):  # pandas numbers nameless columns from 0
-        if target is not None and not is_position(target):
-            return True  # which leads to the better message: that there is no such column
-        raise InputError(f"line {line} could be a header or data: give --header or --no-header")
-    return not numbers and any(map(is_text, cells))
 
 
 def _body(lines: list[str], delimiter: str, layout: _Layout) -> Iterator[Row]:

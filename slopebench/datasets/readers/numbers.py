@@ -6,7 +6,21 @@ from collections.abc import Iterable
 
 from slopebench.errors import InputError
 
-_MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
+# Among labels only these are missing: "none" or "-" may well be a class.
+_NEVER_A_LABEL = {"", "?", "NA", "N/A", "n/a", "<NA>", "NaN", "nan"}
+_MISSING = {*map(str.lower, _NEVER_A_LABEL), ".", "..", "-", "–", "—", "null", "none", "\\n"}
+_ERROR_VALUE = re.compile(
+    r"""
+      \#[¡¿]?[^\W\d_][\w/ .]*[!?]                 # a spreadsheet's, in any language: #DIV/0!
+    | \#[^\W\d_]{1,9}/(0|[^\W\d_])(\ .*)?         # #N/A, #Н/Д, #N/A Invalid Security
+    | \#(NA|NV|YOK|HIÁNYZIK|SAKNAS|NEDOSTUPNÝ|NENÍ_K_DISPOZICI|GETTING_DATA|ERROR)
+    | \#{3,}                                      # a number too wide for its column
+    | (Err|Fehler|Errore|Erro|Fout):\ ?5\d\d      # LibreOffice's
+    | [-+]?(1[.,]\#(IND|QNAN|SNAN)0*|nan\(\w*\))  # a C library's
+    | [-+]nan
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 _WORDS = {"true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 
@@ -28,7 +42,13 @@ def parse_number(cell: str, decimal: str) -> float | None:
     word = cell.lower()
     if word.lstrip("+-") in ("inf", "infinity"):
         return math.inf
-    return math.nan if word in _MISSING else _WORDS.get(word)
+    return math.nan if word in _MISSING or _ERROR_VALUE.fullmatch(cell) else _WORDS.get(word)
+
+
+def is_missing_label(cell: str) -> bool:
+    """Whether a cell among labels marks a missing value."""
+    cell = cell.strip()
+    return cell in _NEVER_A_LABEL or bool(_ERROR_VALUE.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:

@@ -30,7 +30,7 @@ class ReadOptions(Schema):
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
-        given = _DELIMITER_NAMES.get(given or "", given)
+        given = _DELIMITER_NAMES.get((given or "").lower(), given)
         if given is not None and (len(given) != 1 or given in '"\r\n'):
             raise ValueError(f"the delimiter must be one character, tab or space, not {given!r}")
         return given

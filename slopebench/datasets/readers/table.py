@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.dataset import Dataset, Notify
-from slopebench.datasets.readers.columns import find_column, fold, sample
-from slopebench.datasets.readers.numbers import parse_number
+from slopebench.datasets.readers.columns import find_column, fold, kept_columns, sample
+from slopebench.datasets.readers.numbers import is_missing_label, is_number, parse_number
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
@@ -26,22 +26,31 @@ class Response:
     name: str
     values: Floats
     labels: Sequence[str] | None = None  # if any cell is text; `values` then only marks the missing
+    cased: bool = False  # whether labels that differ only in case are known to be distinct
 
     @classmethod
     def of_cells(cls, name: str, cells: Sequence[str], decimal: str = ".") -> "Response":
         parsed = [parse_number(cell, decimal) for cell in cells]
         if None not in parsed:
             return cls(name, np.array(parsed, dtype=np.float64))
-        # Among labels, "none" or "-" may well be a class.
-        missing = [cell.strip() in ("", "?", "NA") for cell in cells]
-        return cls(name, np.where(missing, np.nan, 0.0), [cell.strip() for cell in cells])
+        return cls.of_labels(name, ["" if is_missing_label(cell) else cell for cell in cells])
+
+    @classmethod
+    def of_labels(cls, name: str, cells: Sequence[str]) -> "Response":
+        """For a format with its own mark for a missing value, which comes here as an empty cell."""
+        labels = [cell.strip() for cell in cells]
+        numbers = {label: parse_number(label, ".") for label in set(labels) - {""}}
+        if all(number is not None and not math.isnan(number) for number in numbers.values()):
+            return cls(name, np.array([numbers.get(label, np.nan) for label in labels], np.float64))
+        return cls(name, np.array([0.0 if label else np.nan for label in labels]), labels)
 
 
 def read_cells(
     rows: Iterable[tuple[int, Sequence[str]]],
     names: Sequence[str],
     columns: tuple[int, list[int]],
-    decimal: str,
+    respond: Callable[[str, list[str]], Response],
+    decimal: str = ".",
 ) -> tuple[Dataset, Response, Place]:
     """Numbered rows of text as a matrix and a response, for `finish`."""
     target, features = columns
@@ -52,7 +61,7 @@ def read_cells(
         labels.append(row[target])
         lines.append(line)
     A = np.frombuffer(values).reshape(len(lines), len(features))
-    response = Response.of_cells(names[target], labels, decimal)
+    response = respond(names[target], labels)
     return Dataset(A, response.values, kept), response, lambda i: f"line {lines[i]}"
 
 
@@ -67,7 +76,7 @@ def row_values(cells: Sequence[str], names: Sequence[str], decimal: str, line: i
     for name, cell in zip(names, cells, strict=True):
         if (value := parse_number(cell, decimal)) is None:
             other = "," if decimal == "." else "."
-            fix = f"leave the column out with --drop {name!r}, or code it as numbers"
+            fix = f"mend the cell, or leave a column of text out with --drop {name!r}"
             if parse_number(cell, other) is not None:
                 fix = (
                     f"the decimal mark is taken to be {decimal!r}; mend the cell or give --decimal"
@@ -78,12 +87,16 @@ def row_values(cells: Sequence[str], names: Sequence[str], decimal: str, line: i
 
 
 def drop_columns(data: Dataset, drop: Sequence[str]) -> Dataset:
-    """For a format whose columns have numbers only."""
+    """For a format whose matrix holds numbers only."""
     if not drop:
         return data
     names = [data.name(j) for j in range(data.A.shape[1])]
-    given = (f"x{name}" if name.isdigit() else name for name in drop)
-    kept = np.setdiff1d(np.arange(len(names)), [find_column(names, g, "--drop") for g in given])
+    if data.names:
+        kept = kept_columns(names, drop)
+    else:  # the file's own numbers may count from 0
+        given = (f"x{name}" if name.isdigit() else name for name in drop)
+        dropped = {find_column(names, name, "--drop") for name in given}
+        kept = [j for j in range(len(names)) if j not in dropped]
     return replace(data, A=data.A[:, kept], names=tuple(names[j] for j in kept))
 
 
@@ -152,17 +165,20 @@ def _coded(
         positive = positive if number is None else f"{number:.15g}"
     else:
         labels = [response.labels[i] for i in rows]
-    spelling = {fold(label): label for label in reversed(labels)}
+    # "No" and "no" are one class, but AA, Aa and aa are three.
+    cased = response.cased or len(set(map(fold, labels))) == 1 < len(set(labels))
+    same = str if cased else fold
+    spelling = {same(label): label for label in reversed(labels)}
     classes = sorted(spelling)
     if positive is None and len(classes) > 2:
-        k = next(k for k, label in enumerate(labels) if parse_number(label, ".") is None)
+        k = next((k for k, label in enumerate(labels) if not is_number(label)), 0)
         raise InputError(
             f"{place(rows[k])}, column {response.name!r}: {labels[k][:40]!r} is not a number, and "
             f"the column has {len(classes)} labels; --positive LABEL sets one against the rest"
         )
-    one = classes[-1] if positive is None and classes else fold(positive or "")
+    one = classes[-1] if positive is None and classes else same(positive or "")
     if classes and one not in classes:
         raise InputError(f"the target has no label {positive!r}; it has {sample(classes)}")
     others = [spelling[label] for label in classes if label != one]
     pair = (others[0] if len(others) == 1 else "other", spelling.get(one, ""))
-    return np.array([fold(label) == one for label in labels], dtype=np.float64), pair
+    return np.array([same(label) == one for label in labels], dtype=np.float64), pair

@@ -7,24 +7,17 @@ from typing import IO
 
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.sniff import marked_encoding
 from slopebench.errors import InputError
 
 _CHUNK = 2**16
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 
 
 def opening_text(file: IO[bytes], options: ReadOptions) -> str:
     """The start of the text, good enough to tell its format."""
     start = file.read(_CHUNK)
     file.seek(0)
-    encoding = options.encoding or _marked(start) or "utf-8"
+    encoding = options.encoding or marked_encoding(start) or "utf-8"
     try:
         text = start.decode(encoding, "replace").lstrip("\ufeff")
     except UnicodeError as error:
@@ -36,7 +29,7 @@ def opening_text(file: IO[bytes], options: ReadOptions) -> str:
 
 def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterator[str]:
     """The lines, each ending in a plain newline but perhaps the last."""
-    encoding = options.encoding or _marked(file.read(_CHUNK)) or _unmarked(file, notify)
+    encoding = options.encoding or marked_encoding(file.read(_CHUNK)) or _unmarked(file, notify)
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, errors="replace" if encoding == "cp1252" else "strict")
     try:
@@ -48,17 +41,6 @@ def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterato
     finally:
         if not file.closed:
             text.detach()
-
-
-def _marked(start: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
 
 
 def _unmarked(file: IO[bytes], notify: Notify) -> str:

@@ -155,3 +155,23 @@ def test_a_mangled_file_is_read_soundly_or_refused(read, text, edits, missing):
         assert data.A.shape[0] == data.b.size > 0
         assert np.isfinite(sp.csr_array(data.A).data).all()
         assert np.isfinite(data.b).all()
+
+
+@pytest.mark.parametrize("name", ["RDX", "RDA3", "MATLAB score", "<DATE>", "<p>", "PAR1"])
+def test_a_columns_name_is_not_taken_for_the_mark_of_a_format(read, name):
+    assert read(f"{name},<y>\n1,2\n", target="<y>").names == (name,)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("\n\n<!DOCTYPE html>\n<html>", "a web page, not data"),
+        (written(lambda f: np.save(f, A)), r"\.npy array, which is unsupported"),
+        (written(lambda f: h5py.File(f, "w").close()), "HDF5 file, which is unsupported"),
+        (b"\x28\xb5\x2f\xfd\x04\0", "zstd.* unsupported"),
+    ],
+    ids=range(4),
+)
+def test_a_format_that_is_not_read_is_named(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)

@@ -41,6 +41,21 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, form):
     assert data.b.tolist() == [10.25, 20, 30.5]
 
 
+@pytest.mark.parametrize(
+    ("last", "rows", "notice"),
+    [
+        ("Total,9,15,6", 3, "Skipped as a row of totals: line 5."),
+        ("Average,3,,", 3, "Skipped as a row of totals: line 5."),
+        ("Total,8,1,6", 4, "Warning: line 5 looks like a row of totals, but is read as data."),
+        ("Alle,9,15,6", 4, "Warning: line 5 looks like a row of totals, but is read as data."),
+        ("BP,9,1,6", 4, ""),
+    ],
+)
+def test_a_row_of_totals_is_not_fitted_in_silence(read, last, rows, notice):
+    data = read("id,a,b,y\nu,1,4,1\nv,3,5,2\nw,5,6,3\n" + last, target="y", drop=["id"])
+    assert (data.b.tolist(), "".join(read.notices)) == ([1, 2, 3, 6][:rows], notice)
+
+
 def test_all_that_is_skipped_is_told(read):
     read("A title\n,a,y\n1,2,3\n2,NA,4\n3,5,6\n", target="y", missing="drop")
     told = " ".join(read.notices)

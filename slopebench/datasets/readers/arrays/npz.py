@@ -1,0 +1,40 @@
+"""NumPy's .npz."""
+
+import math
+import zipfile
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.readers.arrays.variables import Variable, as_dataset, pick, reading
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.errors import InputError
+from slopebench.model.room import require_room
+
+
+def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+    """A and b, or X and y. A sparse matrix is the arrays that `scipy.sparse.save_npz` writes."""
+    with reading(".npz"):
+        with zipfile.ZipFile(file) as archive:
+            for name in archive.namelist():
+                _check_npy(name, archive.open(name))
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as stored:
+            arrays: dict[str, Any] = dict(stored)
+        if {"format", "data", "shape"} <= arrays.keys():
+            file.seek(0)
+            arrays["A"] = sp.load_npz(file)
+    variables = {name: partial(Variable, name, array) for name, array in arrays.items()}
+    return as_dataset(*pick(variables, options), options, notify)
+
+
+def _check_npy(name: str, member: IO[bytes]) -> None:
+    npy = np.lib.format
+    old = npy.read_magic(member) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
+    if dtype.hasobject:
+        raise InputError(f"{name} holds pickled objects, which could run code and are not read")
+    require_room(f"the array {name} of shape {shape}", math.prod(shape) * dtype.itemsize)

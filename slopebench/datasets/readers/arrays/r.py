@@ -1,0 +1,107 @@
+"""R data: .rda, .RData and .rds, as binary or as text."""
+
+from functools import partial
+from typing import IO
+
+import numpy as np
+
+from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.readers.arrays.r_matrices import is_matrix_class, to_array
+from slopebench.datasets.readers.arrays.r_objects import FIX, RObject, parse
+from slopebench.datasets.readers.arrays.variables import (
+    Variable,
+    as_dataset,
+    holds_matrix,
+    pick,
+    reading,
+    split_table,
+    unsupported,
+)
+from slopebench.datasets.readers.columns import sample
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.errors import InputError
+
+
+def read_rdata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+    """x and y, alone or in a list; or one table with the target among its columns."""
+    with reading("R data"):
+        name, value = _find_data("it", parse(file.read(), options.encoding), notify)
+        if members := _members(value):
+            variables = {key: partial(_variable, key, each) for key, each in members.items()}
+            A, b = pick(variables, options)
+        else:
+            A, b = split_table(_variable(name, value), options)
+            options = options.model_copy(update={"drop": ()})
+    return as_dataset(A, b, options, notify)
+
+
+def _is_frame(value: RObject) -> bool:
+    return "data.frame" in value.classes
+
+
+def _members(value: RObject) -> dict[str, RObject]:
+    """What a workspace or a list holds, without hidden objects such as .Random.seed."""
+    items = [] if _is_frame(value) else value.items()
+    named = {key or f"[[{k}]]": each for k, (key, each) in enumerate(items, 1)}
+    return {key: each for key, each in named.items() if not key.startswith(".")}
+
+
+def _is_data_set(value: RObject) -> bool:
+    return _is_frame(value) or (not value.classes and holds_matrix(_members(value)))
+
+
+def _find_data(name: str, value: RObject, notify: Notify) -> tuple[str, RObject]:
+    """The list that holds x, or the table: this object, or the only such in it."""
+    members = _members(value)
+    if len(members) == 1:
+        return _find_data(*members.popitem(), notify)
+    if not members or holds_matrix(members):
+        return name, value
+    found = [key for key, part in members.items() if _is_data_set(part)]
+    if len(found) > 1:
+        raise InputError(f"it holds several data sets, {sample(found)}: save one of them alone")
+    if not found:
+        return name, value
+    notify(f"Of the {len(members)} objects in the file, {found[0]} is read.")
+    return found[0], members[found[0]]
+
+
+def _variable(name: str, value: RObject) -> Variable:
+    attributes = value.attributes
+    if _is_frame(value):
+        return _frame(name, value)
+    if is_matrix_class(value):
+        return Variable(name, to_array(name, value), _column_names(attributes.get("Dimnames")))
+    shape = tuple(attributes["dim"].integers()) if "dim" in attributes else (-1,)
+    if value.is_numeric:
+        array = value.numbers().reshape(shape, order="F")
+        return Variable(name, array, _column_names(attributes.get("dimnames")))
+    if value.type != "STR" and "factor" not in value.classes:
+        raise unsupported(name, f"of the R type {[*value.classes, value.typeof][0]}", FIX)
+    if len(shape) > 1 and 1 not in shape:
+        raise unsupported(name, "a matrix of text", "code it as numbers")
+    return Variable(name, ["" if label == "?" else label for label in value.strings()])
+
+
+def _column_names(dimnames: RObject | None) -> tuple[str, ...] | None:
+    axes = dimnames.items() if dimnames else []
+    names = axes[1][1].strings() if len(axes) == 2 else []
+    return tuple(name or f"x{j}" for j, name in enumerate(names, 1)) or None
+
+
+def _frame(name: str, frame: RObject) -> Variable:
+    """A column that is itself a matrix gives several, named as R prints them."""
+    columns: list[Variable] = []
+    for k, (key, value) in enumerate(frame.items(), 1):
+        try:
+            column = _variable(key or f"x{k}", value)
+        except InputError as error:  # no fault, if the column is dropped
+            column = Variable(key or f"x{k}", error)
+        if isinstance(column.values, np.ndarray) and column.values.ndim == 2:
+            width = column.values.shape[1]
+            parts = column.names or [str(j + 1) for j in range(width)]
+            names = [f"{column.name}.{part}" for part in parts] if width > 1 else [column.name]
+            columns += map(Variable, names, column.values.T)
+        else:
+            columns.append(column)
+    return Variable(name, tuple(columns), tuple(column.name for column in columns))
