@@ -27,7 +27,9 @@ def without_totals(
         is_sum, is_mean = (
             np.isclose(last, each, TOTAL_RTOL, 0) for each in (sums, sums / max(len(above), 1))
         )
-    captioned = any(_CAPTION.fullmatch(fold(cell)) for cell in cells)
+    first = next(filter(None, map(str.strip, cells)))
+    is_class = first in (response.labels or ())[:-1]  # "average" may be a rating
+    captioned = bool(_CAPTION.fullmatch(fold(first))) and not is_class
     adds_up = (is_sum | is_mean)[~np.isnan(last)]
     if captioned and len(above) > 1 and adds_up.size and adds_up.all():
         notify(f"Skipped as a row of totals: line {line}.")

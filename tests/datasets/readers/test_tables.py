@@ -56,6 +56,11 @@ def test_a_row_of_totals_is_not_fitted_in_silence(read, last, rows, notice):
     assert (data.b.tolist(), "".join(read.notices)) == ([1, 2, 3, 6][:rows], notice)
 
 
+def test_a_class_called_average_is_no_caption(read):
+    data = read("y,a\naverage,1\ngood,3\naverage,2", target="y")
+    assert (data.b.tolist(), read.notices) == ([0, 1, 0], [])
+
+
 def test_all_that_is_skipped_is_told(read):
     read("A title\n,a,y\n1,2,3\n2,NA,4\n3,5,6\n", target="y", missing="drop")
     told = " ".join(read.notices)
