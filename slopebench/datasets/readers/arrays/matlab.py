@@ -21,7 +21,7 @@ from slopebench.datasets.readers.arrays.variables import (
 )
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.errors import InputError
-from slopebench.model.room import require_room
+from slopebench.model.memory import require_memory
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 _OBJECT = "a MATLAB object, such as a table, a string array or a categorical"
@@ -68,7 +68,7 @@ def _load(name: str, file: IO[bytes], shape: tuple[int, ...], kind: str) -> Any:
         raise unsupported(name, _OBJECT, _FIX)
     # A logical matrix may be sparse too: its kind does not tell.
     entries = sum(shape) if kind in ("sparse", "logical") else math.prod(shape)
-    require_room(f"{name} of shape {shape}", 8 * entries)
+    require_memory(f"{name} of shape {shape}", 8 * entries)
     return matlab.loadmat(file, variable_names=[name])[name]
 
 
@@ -103,12 +103,12 @@ def _hdf5_array(name: str, node: Any, *, in_cell: bool = False) -> Any:
     if not (kind.startswith(_NUMERIC) or kind == "char" or (kind == "cell" and not in_cell)):
         raise unsupported(name, f"of the MATLAB class {kind}", _FIX)
     if "MATLAB_sparse" in node.attrs:
-        require_room(name, 8 * sum(part.size for part in node.values()))
+        require_memory(name, 8 * sum(part.size for part in node.values()))
         starts = node["jc"][()].astype(np.int64)
         data, rows = (node[part][()] if part in node else np.zeros(0) for part in ("data", "ir"))
         shape = (int(node.attrs["MATLAB_sparse"]), starts.size - 1)
         return sp.csc_array((data, rows.astype(np.int64), starts), shape=shape)
-    require_room(name, 8 * node.size)
+    require_memory(name, 8 * node.size)
     array = node[()].T
     if kind == "char":
         return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in array])

@@ -12,7 +12,7 @@ from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers.arrays.variables import Variable, as_dataset, pick, reading
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.errors import InputError
-from slopebench.model.room import require_room
+from slopebench.model.memory import require_memory
 
 
 def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
@@ -37,4 +37,4 @@ def _check_npy(name: str, member: IO[bytes]) -> None:
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
     if dtype.hasobject:
         raise InputError(f"{name} holds pickled objects, which could run code and are not read")
-    require_room(f"the array {name} of shape {shape}", math.prod(shape) * dtype.itemsize)
+    require_memory(f"the array {name} of shape {shape}", math.prod(shape) * dtype.itemsize)

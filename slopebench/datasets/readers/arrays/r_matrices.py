@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.readers.arrays.r_objects import RObject
-from slopebench.model.room import require_room
+from slopebench.model.memory import require_memory
 
 # A name spells out the entries (double, logical, pattern), the structure (general, symmetric,
 # triangular) and the storage (by columns, by rows, triplets; in full, packed, diagonal).
@@ -25,7 +25,7 @@ def to_array(name: str, value: RObject) -> Any:
     """The whole matrix, sparse if it is stored so, with NaN for NA."""
     kind, slots = value.classes[0], value.attributes
     m, n = map(int, slots["Dim"].integers())
-    require_room(f"{name} of shape {(m, n)}", 8 * (m + n))
+    require_memory(f"{name} of shape {(m, n)}", 8 * (m + n))
     structure, storage = kind[1], kind[2]
     if storage == "e":
         return slots["x"].numbers().reshape((m, n), order="F")
@@ -57,7 +57,7 @@ def _sparse(slots: Slots, storage: str, shape: tuple[int, int]) -> Any:
 def _triangle(slots: Slots, n: int, *, packed: bool) -> Any:
     """The half that counts. The other may hold anything."""
     entries = slots["x"].numbers()
-    require_room(f"a matrix of shape {(n, n)}", 8 * n * n)
+    require_memory(f"a matrix of shape {(n, n)}", 8 * n * n)
     upper = slots["uplo"].strings() == ["U"]
     columns, rows = np.tril_indices(n) if upper else np.triu_indices(n)  # column by column
     kept = entries if packed else entries[rows + n * columns]

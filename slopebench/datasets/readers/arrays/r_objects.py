@@ -12,7 +12,7 @@ import numpy as np
 
 from slopebench.datasets.readers.arrays.variables import unsupported
 from slopebench.model.arrays import Floats
-from slopebench.model.room import require_room
+from slopebench.model.memory import require_memory
 
 FIX = "save a numeric matrix x and a vector y, or one data frame"
 _TYPE_NAMES = {
@@ -64,7 +64,7 @@ class RObject:
         """R stores 1:n, sorted vectors and as.character(numbers) in short forms."""
         if form in ("compact_intseq", "compact_realseq"):
             size, start, step = state.value
-            require_room(f"a sequence of {size:,.0f} numbers", 8 * int(size))
+            require_memory(f"a sequence of {size:,.0f} numbers", 8 * int(size))
             self.type, self._value = "REAL", start + step * np.arange(int(size))
         elif form.startswith("wrap_"):
             inner = self._part(state.value[0])

@@ -15,7 +15,7 @@ from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.table import Response, drop_columns, finish
 from slopebench.errors import InputError
 from slopebench.model.arrays import as_floats
-from slopebench.model.room import require_room
+from slopebench.model.memory import require_memory
 
 _MATRIX_NAMES, _RESPONSE_NAMES = ("A", "X"), ("b", "y")
 
@@ -118,7 +118,7 @@ def _as_matrix(matrix: Variable) -> Any:
         raise unsupported(name, "a matrix of text", "code it as numbers")
     if not sp.issparse(A):
         return as_floats(name, np.asarray(A)[:, None] if np.ndim(A) == 1 else A, 2)
-    require_room(f"{name} of shape {A.shape}", 8 * sum(A.shape))
+    require_memory(f"{name} of shape {A.shape}", 8 * sum(A.shape))
     with reading("sound"):
         getattr(A, "check_format", lambda full_check: None)(full_check=True)
     A = sp.csr_array(A)
