@@ -16,7 +16,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import slopebench
-from slopebench.bench.machine import peak_memory, reset_peak_memory
+from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
 from slopebench.datasets.store import DataStore
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.errors import SlopebenchError

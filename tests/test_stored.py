@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from slopebench.bench.store import load_results
+from slopebench.bench.records.store import load_results
 from slopebench.datasets.cache import read_cache, read_header
 
 VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())

@@ -1,1 +1,1 @@
-"""The benchmark runner: config, plan, run, record."""
+"""Benchmarks: config, plan, run, record."""

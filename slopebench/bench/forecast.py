@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from slopebench.bench.execute import LEAST_REPEATS, SHORT_SECONDS
 from slopebench.bench.plan import Planner
-from slopebench.bench.store import ResultStore
-from slopebench.bench.supervisor import with_grace
+from slopebench.bench.records.store import ResultStore
+from slopebench.bench.timing.repeats import LEAST_REPEATS, SHORT_SECONDS
+from slopebench.bench.workers.supervisor import with_grace
 from slopebench.datasets.store import DataStore
 from slopebench.model.memory import size_text
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
-from slopebench.bench.config import Config, ProblemEntry, SolverEntry
-from slopebench.bench.entrants import Entrant, code_digest, entrants, solver_names
-from slopebench.bench.record import Manifest, PlannedRun, Record
-from slopebench.bench.sources import Source, find_source
-from slopebench.bench.store import DamagedRecord, ResultStore
-from slopebench.bench.task import Task, describe
-from slopebench.bench.weights import Sweep
+from slopebench.bench.config.data import DataSource, find_source
+from slopebench.bench.config.schema import Config, ProblemEntry, SolverEntry
+from slopebench.bench.config.solvers import SolverSpec, code_digest, solver_names, solver_specs
+from slopebench.bench.config.weights import Sweep
+from slopebench.bench.records.schema import Manifest, PlannedRun, Record
+from slopebench.bench.records.store import DamagedRecord, ResultStore
+from slopebench.bench.task import Task, describe_instance
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.store import DataStore
 from slopebench.datasets.yamlfile import unknown
@@ -40,7 +40,7 @@ class Step:
 
     state: Literal["run", "done", "fetch", "missing"]
     task: Task
-    source: Source | None
+    source: DataSource | None
     reason: str = ""  # why it is missing, or is run again
 
 
@@ -50,10 +50,10 @@ class _Problem:
 
     entry: ProblemEntry
     sweeps: list[Sweep]
-    entrants: list[Entrant]
-    source: Source | None = None
+    solvers: list[SolverSpec]
+    source: DataSource | None = None
     missing: str = ""
-    chosen: list[Entrant] = field(default_factory=list)
+    chosen: list[SolverSpec] = field(default_factory=list)
 
 
 class Planner:
@@ -73,7 +73,7 @@ class Planner:
         settings, found = self.config.settings, []
         for k, solver in enumerate(entry.solvers or settings.solvers):
             try:
-                found += entrants(solver, self.config.path.parent, entry.loss)
+                found += solver_specs(solver, self.config.path.parent, entry.loss)
             except InputError as error:
                 key = f"problems[{number}].solvers[{k}]" if entry.solvers else f"solvers[{k}]"
                 raise self.config.error(key, error) from error
@@ -94,16 +94,16 @@ class Planner:
                 message = f"another problem is called {name!r} too: give one of them a name"
                 raise self.config.error(f"problems[{number}]", message)
             for sweep in problem.sweeps:
-                for entrant in problem.entrants:
-                    if (run := (name, sweep.label, sweep.row, entrant.label)) in runs:
-                        message = f"{entrant.label} is listed twice for {name} {sweep.label}"
+                for solver in problem.solvers:
+                    if (run := (name, sweep.label, sweep.row, solver.label)) in runs:
+                        message = f"{solver.label} is listed twice for {name} {sweep.label}"
                         raise self.config.error(f"problems[{number}]", message)
                     runs.add(run)
 
     def _select(self) -> None:
         datasets, solvers = self._request.datasets, self._request.solvers
         names = list(dict.fromkeys(problem.entry.called for problem in self._problems))
-        listed = [entrant for problem in self._problems for entrant in problem.entrants]
+        listed = [solver for problem in self._problems for solver in problem.solvers]
         for name in datasets:
             if name not in names:
                 raise InputError(f"--dataset: {unknown('data set', name, names)}")
@@ -116,10 +116,12 @@ class Planner:
             if not datasets or problem.entry.called in datasets:
                 for name in extra:
                     entry = SolverEntry(name=name)
-                    problem.entrants += entrants(entry, self.config.path.parent, problem.entry.loss)
+                    problem.solvers += solver_specs(
+                        entry, self.config.path.parent, problem.entry.loss
+                    )
                 problem.chosen = [
                     each
-                    for each in problem.entrants
+                    for each in problem.solvers
                     if not solvers or any(map(each.answers_to, solvers))
                 ]
 
@@ -166,31 +168,31 @@ class Planner:
 
     def _steps(self, problem: _Problem, results: ResultStore) -> Iterator[Step]:
         for sweep in problem.sweeps:
-            for entrant in problem.entrants:
-                step = self._step(problem, sweep, entrant, results)
-                if entrant in problem.chosen:
+            for solver in problem.solvers:
+                step = self._step(problem, sweep, solver, results)
+                if solver in problem.chosen:
                     yield step
                 elif step.task.key and results.path(step.task.key).exists():
                     yield replace(step, state="done")
 
     def _step(
-        self, problem: _Problem, sweep: Sweep, entrant: Entrant, results: ResultStore
+        self, problem: _Problem, sweep: Sweep, solver: SolverSpec, results: ResultStore
     ) -> Step:
         settings, source = self.config.settings, problem.source
         task = Task(
-            "", describe(problem.entry, sweep), entrant, sweep,
+            "", describe_instance(problem.entry, sweep), solver, sweep,
             source.shape if source else (0, 0), problem.entry.intercept, settings.stop,
             settings.tol, self.time_limit, self._request.memory_limit, code_digest(),
         )  # fmt: skip
         if problem.missing or source is None:
             return Step("missing", task, source, f"{problem.entry.called}: {problem.missing}")
         try:
-            solver = entrant.identity()
+            code = solver.identity()
         except SlopebenchError as error:
             return Step("missing", task, source, str(error))
         if not source.digest:
             return Step("fetch", task, source)
-        decisive = (source.identity(), sweep.identity(), solver, settings.stop, settings.tol)
+        decisive = (source.identity(), sweep.identity(), code, settings.stop, settings.tol)
         text = json.dumps(decisive, sort_keys=True)
         task = replace(task, key=hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH])
         try:
@@ -207,7 +209,7 @@ class Planner:
             PlannedRun(
                 key=step.task.key or None,
                 instance=step.task.instance,
-                solver=step.task.entrant.label,
+                solver=step.task.solver.label,
                 not_run=step.reason if step.state == "missing" else None,
             )
             for step in steps

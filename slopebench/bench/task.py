@@ -5,21 +5,21 @@ from datetime import UTC, datetime
 from statistics import median
 from typing import Any, Literal
 
-from slopebench.bench.config import ProblemEntry
-from slopebench.bench.entrants import Entrant
-from slopebench.bench.record import Instance, Machine, Point, Record, Status, TracePoint
-from slopebench.bench.weights import Sweep
+from slopebench.bench.config.schema import ProblemEntry
+from slopebench.bench.config.solvers import SolverSpec
+from slopebench.bench.config.weights import Sweep
+from slopebench.bench.records.schema import Instance, Machine, Point, Record, Status, TracePoint
 from slopebench.datasets.catalogue import catalogue
 from slopebench.model.losses import DEFAULT_LOSS
 
 
 @dataclass(frozen=True)
 class Task:
-    """One solver on one sweep. The data travel beside it, once for many tasks."""
+    """One solver on one sweep. The data travel separately, once for many tasks."""
 
     key: str
     instance: Instance
-    entrant: Entrant
+    solver: SolverSpec
     sweep: Sweep
     shape: tuple[int, int]
     intercept: bool
@@ -32,7 +32,7 @@ class Task:
     def __str__(self) -> str:
         instance = self.instance
         row = f", row {instance.row + 1} of {instance.rows}" if instance.kind == "grid" else ""
-        return f"{instance.problem} {instance.label}{row}, {self.entrant.label}"
+        return f"{instance.problem} {instance.label}{row}, {self.solver.label}"
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,12 @@ class Outcome:
     peak_memory_bytes: int | None = None
 
     def record(self, task: Task, machine: Machine) -> Record:
-        """What is stored of it, beside the solutions."""
+        """What is stored of it, apart from the solutions."""
         return Record(
             key=task.key,
             instance=task.instance,
-            solver=task.entrant.label,
-            options=task.entrant.options,
+            solver=task.solver.label,
+            options=task.solver.options,
             shape=task.shape,
             stop=task.stop,
             tol=task.tol,
@@ -73,7 +73,7 @@ class Outcome:
         )
 
 
-def describe(entry: ProblemEntry, sweep: Sweep) -> Instance:
+def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
     """What the records say of a config's problem under one sweep."""
     known = catalogue().get(entry.dataset or "")
     origin: Literal["catalogue", "file", "synthetic"]

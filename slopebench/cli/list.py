@@ -16,8 +16,8 @@ def command(store: "DataStore") -> None:
     """Show the data sets, the solvers and the shipped configs."""
     from tabulate import tabulate
 
-    from slopebench.bench.config import load_config, shipped_configs
-    from slopebench.bench.plugins import entry_points
+    from slopebench.bench.code.plugins import entry_points
+    from slopebench.bench.config.schema import load_config, shipped_configs
     from slopebench.solvers.peers import PEERS
     from slopebench.solvers.registry import METHODS
 

@@ -28,10 +28,10 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 def command(
     config: tuple[str, ...], output: Path | None, compare: Path | None, shift: float, results: Path
 ) -> None:
-    """Make tables, figures and report.html from the records, beside each config's own."""
-    from slopebench.bench.store import holds_results
+    """Make tables, figures and report.html from the records, in each config's folder."""
+    from slopebench.bench.records.store import holds_results
     from slopebench.report.build import write_report
-    from slopebench.report.compare import other_folder
+    from slopebench.report.sections.compare import other_folder
 
     names = (Path(name).name.removesuffix(".yaml").removesuffix(".yml") for name in config)
     folders = [results / name for name in dict.fromkeys(names)]

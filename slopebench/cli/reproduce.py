@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from slopebench.cli.options import Seconds, data_options, results_option, tell
-from slopebench.cli.running import carry_out, runner_options
+from slopebench.cli.run_options import run_with_progress, worker_options
 
 if TYPE_CHECKING:
     from slopebench.datasets.store import DataStore
@@ -22,7 +22,7 @@ CONFIGS = ("table1", "table3", "figure3")
     show_default=True,
     help="For each run of Table 1; none leaves the paper's iteration cap alone.",
 )
-@runner_options
+@worker_options
 @results_option
 @data_options
 def command(
@@ -35,7 +35,7 @@ def command(
     store: "DataStore",
 ) -> None:
     """Make every table and figure of the paper, in one report. Running it again resumes."""
-    from slopebench.bench.config import SHIPPED, load_config
+    from slopebench.bench.config.schema import SHIPPED, load_config
     from slopebench.bench.forecast import forecast
     from slopebench.bench.plan import Planner, Request
     from slopebench.report.build import write_report
@@ -52,7 +52,9 @@ def command(
     click.echo("\n".join(forecast(planners, store, results)), err=not dry_run)
     if dry_run:
         return
-    missing = [why for planner in planners for why in carry_out(planner, results, jobs, scheduler)]
+    missing = [
+        why for planner in planners for why in run_with_progress(planner, results, jobs, scheduler)
+    ]
     output = results / "reproduction"
     click.echo(write_report([results / name for name in CONFIGS], output))
     for reason in dict.fromkeys(missing):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from slopebench.cli.options import Seconds, data_options, results_option, tell
-from slopebench.cli.running import carry_out, runner_options
+from slopebench.cli.run_options import run_with_progress, worker_options
 from slopebench.errors import SlopebenchError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _STATES = {"run": "to run", "done": "done", "fetch": "to fetch, then run", "miss
 )
 @click.option("--force", is_flag=True, help="Run again what already has a record.")
 @click.option("--skip-missing", is_flag=True, help="Only warn of a missing data set or peer.")
-@runner_options
+@worker_options
 @results_option
 @data_options
 def command(
@@ -42,10 +42,10 @@ def command(
     store: "DataStore",
 ) -> None:
     """Run a config's solvers on its problems. Running it again resumes."""
-    from slopebench.bench.config import load_config
+    from slopebench.bench.config.schema import load_config
     from slopebench.bench.plan import Planner, Request
-    from slopebench.bench.runner import results_folder
-    from slopebench.bench.store import ResultStore
+    from slopebench.bench.records.store import ResultStore
+    from slopebench.bench.run import results_folder
 
     request = Request(dataset, solver, time_limit, memory_limit, force)
     planner = Planner(load_config(config), request, store, tell)
@@ -55,7 +55,7 @@ def command(
             reason = f" ({step.reason})" if step.reason and step.state != "done" else ""
             click.echo(f"{step.task}: {_STATES[step.state]}{reason}")
         return
-    missing = carry_out(planner, results, jobs, scheduler)
+    missing = run_with_progress(planner, results, jobs, scheduler)
     tell(f"The records are in {folder}; `slopebench report` makes tables and figures of them.")
     if missing and not skip_missing:
         raise SlopebenchError("some runs could not take place:\n" + "\n".join(missing))

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError
-from slopebench.report import DEFAULT_SHIFT, export
-from slopebench.report.compare import other_folder
+from slopebench.report import DEFAULT_SHIFT
+from slopebench.report.analysis.study import Study
 from slopebench.report.contents import assemble
 from slopebench.report.document import Report
-from slopebench.report.study import Study
-from slopebench.report.templating import render
-from slopebench.report.terminal import terminal_text
+from slopebench.report.formats import csv
+from slopebench.report.formats.templating import render
+from slopebench.report.formats.terminal import terminal_text
+from slopebench.report.sections.compare import other_folder
 
 # Names the files of the last report in a folder, so that the next can remove those it outdates.
 _FILE_LIST = ".report-files"
@@ -47,13 +48,13 @@ def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:
     texts = {
         f"report.{end}": render(f"report.{end}", report=report) for end in ("html", "md", "tex")
     }
-    texts["runs.csv"] = export.runs_csv(studies)
-    if points := export.points_csv(studies):
+    texts["runs.csv"] = csv.runs_csv(studies)
+    if points := csv.points_csv(studies):
         texts["points.csv"] = points
     images: dict[str, bytes] = {}
     for section in report.sections:
         for table in section.tables:
-            texts[f"{table.name}.csv"] = export.table_csv(table)
+            texts[f"{table.name}.csv"] = csv.table_csv(table)
             for end in ("md", "tex") if table.standalone else ():
                 texts[f"{table.name}.{end}"] = render(f"table.{end}", table=table)
         for picture in section.pictures:

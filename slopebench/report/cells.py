@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
-from slopebench.bench.record import Instance
+from slopebench.bench.records.schema import Instance
 from slopebench.display.text import figure, listed, power
 from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.report.analysis.measures import Bounded
+from slopebench.report.analysis.study import Run
 from slopebench.report.document import MISSING, Cell, Column
-from slopebench.report.measures import Bounded
-from slopebench.report.study import Run
 
 _MARKS = {"solved": "", "time_limit": "†", "max_iter": "‡"}
 _OTHER_MARK = "*"

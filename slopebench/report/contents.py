@@ -6,16 +6,17 @@ from dataclasses import replace
 from typing import TypeVar
 
 from slopebench.display.text import shareable, slug
-from slopebench.report import claims, compare, provenance, speed
-from slopebench.report.beside import beside_tables
+from slopebench.report.analysis.study import Study
 from slopebench.report.document import Chapter, Picture, Report, Section, Table
-from slopebench.report.instance_tables import results_table, sizes_table
-from slopebench.report.solver_figures import profile_pictures, speed_up_pictures
-from slopebench.report.study import Study
-from slopebench.report.summary import failures_tables, summary_table
-from slopebench.report.sweep_figures import sweep_pictures
-from slopebench.report.sweep_tables import disagreement_tables, timing_table
-from slopebench.report.traces import trace_sections
+from slopebench.report.paper import claims
+from slopebench.report.paper.tables import paper_tables
+from slopebench.report.sections import compare, provenance, speed
+from slopebench.report.sections.instance_tables import results_table, sizes_table
+from slopebench.report.sections.solver_figures import profile_pictures, speed_up_pictures
+from slopebench.report.sections.summary import failures_tables, summary_table
+from slopebench.report.sections.sweep_figures import sweep_pictures
+from slopebench.report.sections.sweep_tables import disagreement_tables, timing_table
+from slopebench.report.sections.traces import trace_sections
 
 _Named = TypeVar("_Named", Table, Picture)
 
@@ -28,11 +29,11 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
         if study in others:
             found += compare.comparison_warnings(study, others[study])
         warnings += [f"{study.name}: {w}" for w in found] if len(studies) > 1 else found
-    judged = claims.judge(studies)
+    checked = claims.check_claims(studies)
     return Report(
         title="slopebench report: " + ", ".join(study.name for study in studies),
-        verdict=claims.tally(judged),
-        claims=judged,
+        verdict=claims.tally(checked),
+        claims=checked,
         headlines=[line for study in studies for line in speed.headlines(study)],
         warnings=warnings,
         chapters=_named_apart([_chapter(study, shift, others.get(study)) for study in studies]),
@@ -50,7 +51,7 @@ def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
     overview = [summary_table(study, shift), *failures_tables(study)]
     sections += [
         Section("Problems", [sizes_table(study)]),
-        Section("Beside the paper", beside_tables(study)),
+        Section("Beside the paper", paper_tables(study)),
         Section("Success and profiles", overview, profile_pictures(study)),
         Section("Speed", speed.speed_tables(study), speed_up_pictures(study)),
         *trace_sections(study),

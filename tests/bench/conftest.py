@@ -8,7 +8,7 @@ import psutil
 import pytest
 import yaml
 
-from slopebench.bench.store import load_results
+from slopebench.bench.records.store import load_results
 
 PROBLEM = {"synthetic": {"rows": 20, "columns": 30}, "weights": {"kind": "bh", "fraction": 0.3}}
 

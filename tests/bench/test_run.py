@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 from oracle import by_cvxpy
 
-from slopebench.bench import plugins
-from slopebench.bench.store import load_results
+from slopebench.bench.code import plugins
+from slopebench.bench.records.store import load_results
 from slopebench.solvers.peers import Peer
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "my_solver.yaml"
@@ -83,7 +83,7 @@ def test_what_is_missing_is_named_after_the_rest_has_run(bench, monkeypatch):
     bench.run("--dataset", "p8", "--solver", "newt-sieve")
 
 
-def test_the_example_plugin_is_swept_and_judged_by_the_runner(bench):
+def test_the_example_plugin_is_swept_and_its_answers_verified(bench):
     shutil.copy(EXAMPLE, "c.yaml")
     code = Path(shutil.copy(EXAMPLE.with_suffix(".py"), "."))
     bench.run("--jobs", "2")

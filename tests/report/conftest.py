@@ -3,8 +3,8 @@
 import pytest
 import scipy.sparse as sp
 
-from slopebench.bench.record import Instance, Machine, Manifest, PlannedRun, Point, Record
-from slopebench.bench.store import ResultStore
+from slopebench.bench.records.schema import Instance, Machine, Manifest, PlannedRun, Point, Record
+from slopebench.bench.records.store import ResultStore
 
 MACHINE = Machine(
     fingerprint="m",

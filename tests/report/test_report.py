@@ -8,9 +8,9 @@ import subprocess
 
 import pytest
 
-from slopebench.report import claims
-from slopebench.report.measures import performance_ratios
-from slopebench.report.study import Study
+from slopebench.report.analysis.measures import performance_ratios
+from slopebench.report.analysis.study import Study
+from slopebench.report.paper import claims
 
 RUNS = [
     ("p8", 1e-3, "admm", "solved", 8.0),
@@ -62,7 +62,9 @@ def test_an_unsolved_run_is_a_failure_in_the_profile(results):
 )
 def test_a_time_limit_counts_neither_for_a_claim_nor_against_it(results, status, seconds, verdict):
     runs = [("p8", 1e-3, "newt-alm", "solved", 15.0), ("p8", 1e-3, "admm", status, seconds)]
-    verdicts = {claim.text: claim.verdict for claim in claims.judge([Study.load(results(runs))])}
+    verdicts = {
+        claim.text: claim.verdict for claim in claims.check_claims([Study.load(results(runs))])
+    }
     assert verdicts["Overall, Newt-ALM is much faster than ADMM."] == verdict
     assert verdicts["Overall, Newt-ALM is much faster than APG."] == "not run"
 

@@ -1,0 +1,102 @@
+"""The data of a config's problem: known to the planner by shape and digest, loaded by a worker."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import scipy.sparse as sp
+
+from slopebench.bench.config.schema import ProblemEntry
+from slopebench.datasets.catalogue import catalogue
+from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.readers import read_file
+from slopebench.datasets.store import DataStore
+from slopebench.datasets.synthetic import GENERATOR_VERSION
+from slopebench.model.designs.polynomial import (
+    PolynomialDesign,
+    polynomial_columns,
+    require_expansion_fits,
+)
+from slopebench.model.losses import loss_named
+from slopebench.model.standardize import standardize
+
+_MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "intercept"}
+
+
+@dataclass(frozen=True, eq=False)
+class DataSource:
+    """All that a worker needs to make the matrix."""
+
+    entry: ProblemEntry
+    shape: tuple[int, int]
+    digest: str | None  # of the numbers; None for a catalogue set that is not cached
+    store: DataStore | None = None
+    features: Dataset | None = None  # the data themselves, before any expansion
+
+    def identity(self) -> Any:
+        """All that decides the problem, apart from its weights."""
+        return self.digest, self.entry.model_dump(include=_MODEL_KEYS, exclude_defaults=True)
+
+    def portable(self, notify: Notify) -> "DataSource":
+        """The same, for a worker that does not see our disk."""
+        return replace(self, store=None, features=self._unexpanded(notify)) if self.store else self
+
+    def _unexpanded(self, notify: Notify) -> Dataset:
+        if self.entry.synthetic:
+            return self.entry.synthetic.generate()
+        if self.store and self.entry.dataset:
+            return self.store.load(self.entry.dataset, notify, expanded=False)
+        assert self.features is not None
+        return self.features
+
+    def load(self, notify: Notify) -> Dataset:
+        """The problem as every solver gets it: float64, and column-major or CSC."""
+        entry = self.entry
+        if self.store and entry.dataset and not (entry.matrix_free or entry.degree):
+            data = self.store.load(entry.dataset, notify)
+        else:
+            data = self._unexpanded(notify)
+            if entry.expansion:
+                design = PolynomialDesign(data.A, entry.expansion)
+                data = Dataset(design if entry.matrix_free else design.toarray(), data.b)
+        loss = loss_named(entry.loss)
+        if entry.synthetic:
+            data = Dataset(data.A, loss.synthetic_response(data.b))
+        if loss.classifies:
+            data = data.as_classes()
+        A, b = data.A, data.b
+        if sp.issparse(A):
+            A = A.tocsc()
+        elif not entry.matrix_free:
+            A = A if A.flags.f_contiguous else A.copy(order="F")
+        if entry.standardize:  # centring a sparse matrix would make it dense for the peers
+            center = not sp.issparse(A)
+            A = standardize(A, center=center, scale=True)[0]
+            b = b - b.mean() if center and loss.quadratic else b
+        return Dataset(A, b)
+
+
+def find_source(entry: ProblemEntry, folder: Path, store: DataStore, notify: Notify) -> DataSource:
+    """Look at the problem's data without fetching any. Refuse an expansion that cannot fit."""
+    source: DataSource
+    if entry.dataset:
+        known, header = catalogue()[entry.dataset], store.header(entry.dataset)
+        m, p = shape = header.shape if header else known.shape
+        if known.recipe.degree:
+            p = next(k for k in range(p) if polynomial_columns(k, known.recipe.degree) == shape[1])
+        source = DataSource(entry, shape, header.content if header else None, store)
+    elif entry.synthetic:
+        m, p = entry.synthetic.rows, entry.synthetic.columns
+        source = DataSource(
+            entry, (m, p), f"{GENERATOR_VERSION} {entry.synthetic.model_dump_json()}"
+        )
+    else:
+        assert entry.file is not None
+        data = read_file(folder / entry.file, entry.read, notify)
+        data = data.as_classes() if loss_named(entry.loss).classifies else data
+        m, p = data.A.shape
+        source = DataSource(entry, (m, p), data.digest(), features=Dataset(data.A, data.b))
+    if not entry.degree:
+        return source
+    require_expansion_fits(m, p, entry.degree, stored=not entry.matrix_free)
+    return replace(source, shape=(m, polynomial_columns(p, entry.degree)))

@@ -1,0 +1,188 @@
+"""A config: which solvers run on which problems, under which rule. docs/configs.md has the keys."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from slopebench.bench.config.weights import Weights
+from slopebench.datasets.catalogue import catalogue, require_known
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.synthetic import Synthetic
+from slopebench.datasets.yamlfile import MAX_BYTES, Schema, as_list, parse_yaml, unknown
+from slopebench.errors import InputError
+from slopebench.model.designs.polynomial import MAX_DEGREE
+from slopebench.model.losses import DEFAULT_LOSS, LOSSES
+from slopebench.model.memory import size_text
+
+_PACKAGE = Path(__file__).parents[2]
+# A checkout keeps the configs at its top level, and a wheel inside the package.
+SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+# Each run is a file, and takes a tenth of a second at the very least.
+MAX_RUNS = 100_000
+# A hundred times the paper's grid. Each takes about this many bytes in the report's memory.
+MAX_POINTS, POINT_BYTES = 1_000_000, 2000
+
+Option = bool | int | float | str | None
+
+
+class SolverEntry(Schema):
+    """A solver by name or as `file.py:function`. An option with a list of values is swept."""
+
+    name: str = Field(min_length=1)
+    label: str | None = Field(default=None, min_length=1)
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("options")
+    @classmethod
+    def _plain(cls, options: dict[str, Any]) -> dict[str, Any]:
+        for name, given in options.items():
+            if given == [] or not all(isinstance(value, Option) for value in as_list(given)):
+                raise ValueError(
+                    f"{name} must be a number, a word, true or false, or a list of them"
+                )
+        return options
+
+    def count(self) -> int:
+        """How many variants there are."""
+        return math.prod(len(as_list(given)) for given in self.options.values())
+
+    def variants(self) -> list[dict[str, Option]]:
+        """Every combination of the options' values."""
+        values = product(*map(as_list, self.options.values()))
+        return [dict(zip(self.options, chosen, strict=True)) for chosen in values]
+
+
+def _named(given: Any) -> Any:
+    return {"name": given} if isinstance(given, str) else given
+
+
+_Solvers = Annotated[
+    tuple[Annotated[SolverEntry, BeforeValidator(_named)], ...], BeforeValidator(as_list)
+]
+_Weights = Annotated[tuple[Weights, ...], BeforeValidator(as_list)]
+
+
+class ProblemEntry(Schema):
+    """Data from the catalogue, a file or a seed, and the model that is put on them."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    name: str | None = Field(default=None, min_length=1)
+    dataset: str | None = None
+    file: Path | None = None
+    read: ReadOptions = ReadOptions()
+    synthetic: Synthetic | None = None
+    degree: int | None = Field(default=None, ge=1, le=MAX_DEGREE)
+    matrix_free: bool = False
+    standardize: bool = False
+    loss: Literal[tuple(LOSSES)] = DEFAULT_LOSS  # type: ignore[valid-type]
+    intercept: bool = False
+    weights: _Weights = ()
+    solvers: _Solvers = ()
+
+    @field_validator("dataset")
+    @classmethod
+    def _in_catalogue(cls, name: str | None) -> str | None:
+        if name is not None:
+            require_known(name, catalogue())
+        return name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if sum(each is not None for each in (self.dataset, self.file, self.synthetic)) != 1:
+            raise ValueError("give exactly one of the keys dataset, file and synthetic")
+        if "read" in self.model_fields_set and self.file is None:
+            raise ValueError("read is for a file only")
+        if self.matrix_free and not self.expansion:
+            raise ValueError("matrix_free needs a degree")
+        return self
+
+    @property
+    def expansion(self) -> int | None:
+        """The degree of the polynomial: the one given, or else the catalogue's."""
+        return self.degree or (catalogue()[self.dataset].recipe.degree if self.dataset else None)
+
+    @property
+    def called(self) -> str:
+        """Its name in the report and for --dataset."""
+        return self.name or self.dataset or (self.file.name if self.file else "synthetic")
+
+
+class Settings(Schema):
+    """The top level of a config."""
+
+    description: str = ""
+    stop: Literal["gap", "paper"] = "gap"
+    tol: float = Field(default=1e-6, gt=0)
+    time_limit: float | None = Field(default=None, gt=0)
+    solvers: _Solvers = ()
+    weights: _Weights = ()
+    problems: tuple[ProblemEntry, ...] = Field(min_length=1)
+
+    @field_validator("time_limit", mode="before")
+    @classmethod
+    def _none(cls, given: Any) -> Any:
+        return None if given == "none" else given
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for number, problem in enumerate(self.problems):
+            for key in ("solvers", "weights"):
+                if not (getattr(problem, key) or getattr(self, key)):
+                    raise ValueError(f"problems[{number}] has no {key}, nor has the top level")
+        return self
+
+    @model_validator(mode="after")
+    def _small_enough(self) -> Self:
+        runs = points = 0
+        for problem in self.problems:
+            solvers = sum(solver.count() for solver in problem.solvers or self.solvers)
+            for sweeps, size in (each.counts() for each in problem.weights or self.weights):
+                runs, points = runs + solvers * sweeps, points + solvers * size
+            if points > MAX_POINTS:
+                raise ValueError(
+                    f"{points:,} points would need over {size_text(points * POINT_BYTES)}; the "
+                    f"limit is {MAX_POINTS:,} points, over all solvers"
+                )
+            if runs > MAX_RUNS:
+                raise ValueError(f"it asks for {runs:,} runs or more; the limit is {MAX_RUNS:,}")
+        return self
+
+
+@dataclass(frozen=True)
+class Config:
+    """A validated config. The paths in it are relative to its own folder."""
+
+    path: Path
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def error(self, key: str, message: object) -> InputError:
+        """A fault that only shows when the config is checked against the code or the data."""
+        return InputError(f"{self.path}: {key}: {message}")
+
+
+def shipped_configs() -> list[Path]:
+    """The configs that come with slopebench."""
+    return sorted(SHIPPED.glob("*.yaml"))
+
+
+def load_config(name: str | Path) -> Config:
+    """Read a config file. A bare name that is no file here finds the shipped one."""
+    path, shipped = Path(name), {each.stem: each for each in shipped_configs()}
+    if not path.is_file():
+        if path.name != str(name):
+            raise InputError(f"there is no config file {name}")
+        if path.name.removesuffix(".yaml") not in shipped:
+            raise InputError(unknown("config", str(name), [p.name for p in shipped.values()]))
+        path = shipped[path.name.removesuffix(".yaml")]
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise InputError(f"{path} has {size:,} bytes; a config may have {MAX_BYTES:,}")
+    return Config(path, parse_yaml(path.read_bytes(), Settings, str(path)))

@@ -1,0 +1,135 @@
+"""What a run stores and the report reads."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+FORMAT_VERSION = 1
+
+Status = Literal[
+    "solved",  # the recomputed certificate holds at every point
+    "uncertified",  # the solver returned, but the certificate fails
+    "max_iter",
+    "time_limit",
+    "memory_limit",
+    "nan",
+    "error",  # the solver raised
+    "crashed",  # the worker process died
+]
+
+
+class Stored(BaseModel):
+    """An immutable part of a stored format."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+
+
+class Instance(Stored):
+    """A data set with one weight sequence, or with a run of them."""
+
+    problem: str  # the data set's name in the config, such as "p3"
+    title: str  # such as "pyrim_scaled-expanded5"
+    origin: Literal["catalogue", "file", "synthetic"]
+    confirmed: bool = True  # False is shown as "recipe not confirmed"
+    as_in_paper: bool = False  # the catalogue's matrix unchanged, squared loss, no intercept
+    matrix_free: bool = False
+    loss: str = "squared"
+    kind: Literal["single", "path", "grid"] = "single"
+    weights: Literal["oscar", "bh", "explicit"]
+    label: str  # names the weights within the problem, such as "a=1e-03" or "bh q=0.1 at 0.02"
+    a: float | None = None  # the factor of equation (23), for OSCAR weights given that way
+    # A grid is stored a row a record, so that it resumes. Its rows share problem and label.
+    row: int = 0
+    rows: int = 1
+
+
+class Point(Stored):
+    """One solution, with the certificate that was recomputed from it."""
+
+    # Where on a path or grid: "w1" and "w2" as absolute weights, or "fraction" of the multiple
+    # that gives x = 0.
+    parameters: dict[str, float] = {}
+    solved: bool
+    seconds: float
+    iterations: int | None = None  # outer iterations; None if the solver does not say
+    inner_iterations: int | None = None  # Newton steps
+    objective: float
+    gap: float
+    eta_g: float
+    eta_d: float
+    eta_kkt: float
+    nnz: int  # the paper's count: the largest coefficients that make up 99.9% of the l1 norm
+    clusters: int
+
+
+class TracePoint(Stored):
+    """The accuracy on the whole problem after some time."""
+
+    seconds: float
+    iteration: int
+    objective: float
+    gap: float
+    eta_g: float
+    eta_d: float
+
+
+class Machine(Stored):
+    """Where a run took place, read at the time of the run."""
+
+    fingerprint: str  # tells machines apart without naming the host
+    cpu: str
+    cores: int
+    memory_bytes: int
+    system: str
+    blas: str
+    threads: int
+    jobs: int  # runs allowed side by side
+    versions: dict[str, str]
+
+
+class PlannedRun(Stored):
+    """One solver on one instance."""
+
+    key: str | None  # the record to look for; None if the run could not be planned
+    instance: Instance
+    solver: str  # unique in the config, options included, such as "admm[tau=1.2]"
+    not_run: str | None = None  # why it could not be planned, such as missing data
+
+
+class Record(Stored):
+    """The outcome of one run. The solutions are stored in the same file."""
+
+    format_version: int = FORMAT_VERSION
+    key: str
+    instance: Instance
+    solver: str
+    options: dict[str, bool | int | float | str | None] = {}
+    shape: tuple[int, int]
+    stop: str
+    tol: float
+    time_limit: float | None
+    memory_limit: int | None = None
+    status: Status
+    message: str = ""
+    seconds: (
+        float  # the median of `times`; the limit itself for a run that was stopped from outside
+    )
+    times: list[float]
+    product_seconds: float | None = None  # one A.T @ b in the same process, on all its threads
+    peak_memory_bytes: int | None = None
+    points: list[Point]  # one for a single instance; none if no solution came back
+    trace: list[TracePoint] = []
+    machine: Machine
+    finished: str  # ISO 8601, UTC
+
+
+class Manifest(Stored):
+    """The runs that the present config asks for. Any other record in the folder is ignored."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    description: str = ""
+    stop: str
+    tol: float
+    time_limit: float | None
+    runs: list[PlannedRun]

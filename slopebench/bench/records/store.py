@@ -1,0 +1,150 @@
+"""A results folder: a manifest, and one file for each record.
+
+A record is a zip archive of `record.json` and, if a solution came back, `solutions.npz`. Zip keeps
+a CRC-32 of each member, so a truncated or altered file is noticed when it is read.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import scipy.sparse as sp
+
+from slopebench.bench.records.schema import FORMAT_VERSION, Manifest, Record
+from slopebench.datasets.atomic import atomic_write
+from slopebench.errors import InputError, SlopebenchError
+
+MANIFEST = "manifest.json"
+_RECORD = "record.json"
+_SOLUTIONS = "solutions.npz"
+# The quickest level: solutions are mostly repeated values, which any level packs well.
+_COMPRESSION_LEVEL = 1
+# What zipfile, json and pydantic raise on bytes that are not what was written.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, OSError, RuntimeError)
+
+_Model = TypeVar("_Model", Manifest, Record)
+
+
+class DamagedRecord(SlopebenchError):
+    """A record's file is there, but is not what was written."""
+
+
+class ResultStore:
+    """Reads and writes one folder. A file appears whole or not at all."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = Path(folder)
+
+    def path(self, key: str) -> Path:
+        """Where the record of this key is kept."""
+        return self.folder / "records" / f"{key}.zip"
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        """Replace the list of the runs that the config asks for."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with atomic_write(self.folder / MANIFEST) as temporary:
+            temporary.write_text(manifest.model_dump_json(), encoding="utf-8")
+
+    def read_manifest(self) -> Manifest:
+        """The list of the runs that the config asked for when it was last run."""
+        path = self.folder / MANIFEST
+        if not holds_results(self.folder):
+            raise InputError(f"{self.folder} holds no results: `slopebench run` makes them")
+        try:
+            return _parse(Manifest, path.read_bytes(), path)
+        except ValueError as error:
+            raise InputError(
+                f"{path} is damaged: run its config again, which rebuilds it and keeps the records"
+            ) from error
+
+    def write(self, record: Record, solutions: sp.csr_array | None) -> None:
+        """Store a record with its solutions, one row for each of its points."""
+        path = self.path(record.key)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with (
+            atomic_write(path) as temporary,
+            zipfile.ZipFile(
+                temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=_COMPRESSION_LEVEL
+            ) as archive,
+        ):
+            archive.writestr(_RECORD, record.model_dump_json())
+            if solutions is not None:
+                buffer = io.BytesIO()
+                sp.save_npz(buffer, solutions, compressed=False)
+                archive.writestr(_SOLUTIONS, buffer.getvalue())
+
+    def read(self, key: str) -> Record | None:
+        """The record of this key, with every checksum verified; None if there is none."""
+        return self._open(key)[0] if self.path(key).exists() else None
+
+    def solutions(self, key: str) -> sp.csr_array:
+        """A record's solutions, one row for each of its points."""
+        record, packed = self._open(key)
+        if packed is None:
+            return sp.csr_array((0, record.shape[1]))
+        return sp.csr_array(sp.load_npz(io.BytesIO(packed)))
+
+    def _open(self, key: str) -> tuple[Record, bytes | None]:
+        path = self.path(key)
+        try:
+            with zipfile.ZipFile(path) as archive:
+                record = _parse(Record, archive.read(_RECORD), path)
+                members = {name: archive.read(name) for name in set(archive.namelist()) - {_RECORD}}
+        except _DAMAGE as error:
+            raise DamagedRecord(f"{path} is damaged") from error
+        if record.key != key or members.keys() - {_SOLUTIONS}:
+            raise DamagedRecord(f"{path} is not the record that its name says")
+        return record, members.get(_SOLUTIONS)
+
+
+def _parse(model: type[_Model], text: bytes, path: Path) -> _Model:
+    fields = json.loads(text)
+    version = fields.get("format_version") if isinstance(fields, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise SlopebenchError(
+            f"{path} has format version {version}, but this slopebench reads up to version "
+            f"{FORMAT_VERSION}: upgrade slopebench"
+        )
+    return model.model_validate(fields)
+
+
+@dataclass(frozen=True)
+class Results:
+    """The records that a folder's manifest asks for, and the file names of the damaged ones."""
+
+    folder: Path
+    manifest: Manifest
+    records: dict[str, Record]
+    damaged: list[str]
+
+    def solutions(self, key: str) -> sp.csr_array:
+        """A record's solutions, one row for each of its points."""
+        return ResultStore(self.folder).solutions(key)
+
+
+def holds_results(folder: Path) -> bool:
+    """Whether a config has been run into this folder."""
+    return (folder / MANIFEST).is_file()
+
+
+def load_results(folder: Path) -> Results:
+    """Read a folder. Instances and solvers get the names that the config has for them now."""
+    store = ResultStore(folder)
+    manifest = store.read_manifest()
+    records, damaged = {}, []
+    for run in manifest.runs:
+        if run.key is None:
+            continue
+        try:
+            record = store.read(run.key)
+        except DamagedRecord:
+            damaged.append(store.path(run.key).name)
+            continue
+        if record is not None:
+            names = {"instance": run.instance, "solver": run.solver}
+            records[run.key] = record.model_copy(update=names)
+    return Results(store.folder, manifest, records, damaged)

@@ -1,0 +1,75 @@
+"""Carrying out a plan: the lock on the results folder, the manifest, and a record for each run."""
+
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from slopebench.bench.plan import Planner, Step
+from slopebench.bench.records.schema import Record
+from slopebench.bench.records.store import ResultStore
+from slopebench.bench.task import Task
+from slopebench.bench.workers.cluster import run_on_cluster
+from slopebench.bench.workers.local import run_locally
+from slopebench.datasets.atomic import remove_leftovers
+from slopebench.datasets.dataset import Notify
+from slopebench.datasets.store import exclusive
+from slopebench.errors import InputError, SlopebenchError
+
+# The folder of the results that come with slopebench. No run writes to it or resumes from it.
+PUBLISHED = "published"
+
+Progress = Callable[
+    [int, int, Task, Record], object
+]  # how many are done, of how many, and the last
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the runs take place."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+
+def results_folder(results: Path, name: str) -> Path:
+    """The folder of one config's records and report."""
+    if name == PUBLISHED:
+        raise InputError(f"the name {PUBLISHED!r} is kept for slopebench's own results")
+    return results / name
+
+
+def run_config(
+    planner: Planner, results: Path, workers: Workers, notify: Notify, progress: Progress
+) -> list[Step]:
+    """Do what is still to do, and return the plan as it was before."""
+    if os.name != "posix":
+        raise SlopebenchError("running a config needs Linux, macOS or WSL")
+    store = ResultStore(results_folder(results, planner.config.name))
+    planner.fetch()
+    with exclusive(store.folder, "run", notify):
+        remove_leftovers(store.folder / "records")
+        steps = planner.steps(store)
+        store.write_manifest(planner.manifest(steps))
+        due = {step.task.key: step for step in steps if step.state == "run"}
+        work = [(step.task, step.source) for step in due.values() if step.source]
+        for step in due.values():
+            if step.reason:
+                notify(f"Running {step.task} again: {step.reason}.")
+        done = sum(step.state == "done" for step in steps)
+        notify(f"{planner.config.name}: {len(work):,} runs to do, {done:,} already done.")
+        lock, finished = threading.Lock(), []
+
+        def deliver(task: Task, record: Record, solutions: Any) -> None:
+            store.write(record, solutions)
+            with lock:
+                finished.append(task.key)
+                progress(len(finished), len(work), task, record)
+
+        if work and workers.scheduler:
+            run_on_cluster(work, workers.scheduler, deliver, notify)
+        elif work:
+            run_locally(work, workers.jobs, deliver, notify)
+    return steps

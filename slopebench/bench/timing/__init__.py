@@ -1,0 +1,1 @@
+"""Inside a worker: call a solver, time it, and verify what it returns."""

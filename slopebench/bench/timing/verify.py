@@ -1,0 +1,87 @@
+"""What a solver returned is checked here, whatever the solver says of it."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.bench.config.weights import Sequences
+from slopebench.bench.records.schema import Point, Status, TracePoint
+from slopebench.bench.task import Outcome, Task
+from slopebench.bench.timing.adapters import Answer
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats, as_vector
+from slopebench.model.certificate import Rule, certify
+from slopebench.model.problem import Problem
+from slopebench.model.threads import serial_blas
+from slopebench.solvers.result import Result
+
+
+class NotFinite(Exception):
+    """The solver returned NaN or infinity."""
+
+
+def checked_copy(answer: Answer, n: int) -> Answer:
+    """The answer with x out of the solver's reach: a Result, or a sparse copy."""
+    if isinstance(answer.x, Result):
+        return answer
+    if answer.x is None:
+        raise InputError("the solver returned None, not x")
+    x = answer.x.toarray() if sp.issparse(answer.x) else answer.x
+    x = as_vector("the x returned", np.ravel(x) if n in np.shape(x) else x, n, "columns")
+    if not (finite := np.isfinite(x)).all():
+        raise NotFinite(f"x[{np.argmin(finite)}] is {x[np.argmin(finite)]}")
+    count = int(answer.iterations) if isinstance(answer.iterations, Integral) else None
+    return Answer(_row(x), count)
+
+
+def _row(x: Floats) -> Any:
+    (support,) = x.nonzero()
+    return sp.csr_array(
+        (x[support], support.astype(np.int32), np.array([0, support.size], np.int32)), (1, x.size)
+    )
+
+
+def verify(
+    task: Task, problem: Problem, path: Sequences, answers: list[Answer], times: list[float]
+) -> Outcome:
+    """Certify each x on the whole problem, and give the run its status."""
+    rule, points, rows = Rule(task.stop, task.tol), [], []
+    with serial_blas:
+        for answer, seconds, weights, place in zip(
+            answers, times, path, path.parameters, strict=False
+        ):
+            ours = isinstance(answer.x, Result)
+            x = answer.x.x if ours else answer.x.toarray()[0]
+            certificate = certify(problem.with_weights(weights), x)
+            rows.append(_row(x) if ours else answer.x)
+            points.append(
+                Point(
+                    **vars(certificate),
+                    parameters=place,
+                    solved=rule.holds(certificate),
+                    seconds=seconds,
+                    iterations=answer.iterations,
+                    inner_iterations=(answer.x.inner_iterations or None) if ours else None,
+                )
+            )
+    status, message = _status(task, rule, points, answers, sum(times))
+    first = answers[0].x
+    trace = first.trace if isinstance(first, Result) and task.sweep.kind == "single" else ()
+    steps = [TracePoint(**step._asdict()) for step in trace]
+    return Outcome(status, message, [sum(times)], points, sp.vstack(rows, format="csr"), steps)
+
+
+def _status(
+    task: Task, rule: Rule, points: list[Point], answers: list[Answer], seconds: float
+) -> tuple[Status, str]:
+    if len(points) < len(task.sweep.points) or seconds >= (task.time_limit or np.inf):
+        return "time_limit", ""
+    for point, answer in zip(points, answers, strict=True):
+        if not point.solved:
+            claim = answer.x.status if isinstance(answer.x, Result) else None
+            if claim in ("max_iter", "time_limit"):
+                return claim, ""
+            return "uncertified", f"the error under the rule is {rule.error(point):.2e}"
+    return "solved", ""

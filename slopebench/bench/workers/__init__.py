@@ -1,0 +1,1 @@
+"""Where runs take place, and under which limits."""

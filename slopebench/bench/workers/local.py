@@ -1,0 +1,38 @@
+"""Runs on this machine, one after another or side by side."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import closing, suppress
+from typing import Any
+
+from slopebench.bench.config.data import DataSource
+from slopebench.bench.records.schema import Record
+from slopebench.bench.task import Task
+from slopebench.bench.workers.supervisor import Cancelled, Supervisor
+from slopebench.datasets.dataset import Notify
+from slopebench.model.threads import serial_blas
+
+Work = list[tuple[Task, DataSource]]
+Deliver = Callable[[Task, Record, Any], None]
+
+
+def run_locally(work: Work, jobs: int, deliver: Deliver, notify: Notify) -> None:
+    """Run every task. A worker starts its next only when its last record is stored."""
+    jobs = min(jobs, len(work))
+    threads = max(1, serial_blas.threads() // jobs) if jobs > 1 else None
+    queue, stop = iter(work), threading.Event()
+
+    def serve() -> None:
+        supervisor = Supervisor(threads, jobs, notify, stop.is_set)
+        with closing(supervisor), suppress(Cancelled):
+            for task, source in queue:
+                deliver(task, *supervisor.run(task, source))
+
+    with ThreadPoolExecutor(jobs) as pool:
+        try:
+            futures = [pool.submit(serve) for _ in range(jobs)]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                future.result()
+        finally:
+            stop.set()

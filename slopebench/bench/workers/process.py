@@ -1,0 +1,63 @@
+"""The worker process. It leads a process group of its own, which dies with its supervisor."""
+
+import faulthandler
+import os
+import shutil
+import signal
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+
+def main(channel: int, lifeline: int, scratch: str) -> None:
+    """Serve tasks that come through `channel`. `scratch` is an empty folder of the worker's own."""
+    if os.fork() == 0:
+        os.close(channel)
+        _guard(lifeline, scratch)
+    os.close(lifeline)
+    os.set_inheritable(channel, False)
+    faulthandler.enable()
+    with suppress(OSError):  # when memory runs out, let Linux kill a worker and not its parent
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    _serve(Connection(channel), Path(scratch))
+
+
+def _guard(lifeline: int, scratch: str) -> None:
+    """Kill the group once the supervisor's end of the pipe closes, however that came about.
+
+    It takes a process: a thread could not run while a solver is stuck in C code.
+    """
+    os.read(lifeline, 1)
+    shutil.rmtree(scratch, ignore_errors=True)
+    os.killpg(0, signal.SIGKILL)
+
+
+def _serve(connection: Connection, scratch: Path) -> None:
+    # Imported only now, so that the guard stays small and is forked before any thread starts.
+    from slopebench.bench.config.solvers import code_digest
+    from slopebench.bench.task import Outcome
+    from slopebench.bench.timing.repeats import describe_error, time_task
+    from slopebench.bench.workers.machine import describe_machine
+    from slopebench.errors import SlopebenchError
+    from slopebench.solvers.warmup import warm_up
+
+    connection.send(("machine", describe_machine()))
+    code_digest()
+    warm_up()
+    data = None
+    while True:
+        task, source = connection.recv()
+        try:
+            if task.code != code_digest():
+                raise SlopebenchError("the worker has another version of slopebench's solvers")
+            if source is not None:
+                data = None  # free the old matrix before the new is loaded
+                data = source.load(lambda text: connection.send(("notice", text)))
+        except Exception as error:
+            outcome = Outcome("error", describe_error(error))
+        else:
+            assert data is not None
+            outcome = time_task(
+                task, data, lambda *phase: connection.send(("phase", phase)), scratch
+            )
+        connection.send(("outcome", outcome))

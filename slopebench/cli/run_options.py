@@ -1,0 +1,75 @@
+"""What `run` and `reproduce` share: their options for the workers, and what they print."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from slopebench.cli.options import tell
+
+if TYPE_CHECKING:
+    from slopebench.bench.plan import Planner
+    from slopebench.bench.records.schema import Record
+    from slopebench.bench.task import Task
+
+_UNITS = {"": 10**6, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_BINARY_UNITS = {"k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+
+
+class Size(click.ParamType):
+    """Bytes, from a size such as 8GB or 512MiB. A bare number is in MB."""
+
+    name = "size"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: Any) -> int:
+        found = re.fullmatch(r"(\d{1,15}\.?\d*) ?(?:([kmgt])(i?)b?)?", str(value).lower())
+        if not found or not float(found[1]):
+            self.fail(f"{value!r} is not a size such as 500MB or 8GB", param, ctx)
+        return max(
+            1, int(float(found[1]) * (_BINARY_UNITS if found[3] else _UNITS)[found[2] or ""])
+        )
+
+
+def worker_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --memory-limit, --jobs, --scheduler and --dry-run."""
+    options = [
+        click.option(
+            "--memory-limit", type=Size(), help="For a worker with its data, such as 8GB."
+        ),
+        click.option(
+            "--jobs",
+            type=click.IntRange(1),
+            default=1,
+            help="Runs side by side, sharing the threads.",
+        ),
+        click.option(
+            "--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler."
+        ),
+        click.option("--dry-run", is_flag=True, help="Show the plan, and do nothing."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def run_with_progress(
+    planner: "Planner", results: Path, jobs: int, scheduler: str | None
+) -> list[str]:
+    """Run a plan with a line for each run. Returns why some runs could not take place."""
+    from slopebench.bench.run import Workers, run_config
+
+    if scheduler and jobs > 1:
+        raise click.UsageError("--jobs is for this machine: a cluster has its own workers")
+    steps = run_config(planner, results, Workers(jobs, scheduler), tell, _show)
+    return list(dict.fromkeys(step.reason for step in steps if step.state == "missing"))
+
+
+def _show(done: int, total: int, task: "Task", record: "Record") -> None:
+    from slopebench.display.text import figure, printable
+
+    status = record.status.replace("_", " ")
+    time = f" in {figure(record.seconds)} s" if record.times else ""
+    message = f" ({record.message})" if record.message else ""
+    tell(printable(f"[{done:>{len(str(total))}}/{total}] {task}: {status}{time}{message}"))

@@ -1,0 +1,157 @@
+"""The records of one config, arranged by instance and solver."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from slopebench.bench.records.schema import Instance, PlannedRun, Point, Record
+from slopebench.bench.records.store import Results, load_results
+from slopebench.display.text import power, shareable
+
+OURS = "newt-sieve"
+# The paper's order of columns, then ours. Any other solver follows in the config's order.
+KNOWN_SOLVERS = ("admm", "apg", "newt-alm", OURS)
+# Runs that worked for all of their time, so that solving would have taken longer.
+_TIMED = ("solved", "time_limit", "max_iter", "uncertified")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One solver on one instance. A grid has a record for each row; anything else has one."""
+
+    instance: Instance
+    solver: str
+    records: tuple[Record, ...] = ()
+    complete: bool = False  # every planned record is there
+    reason: str = ""  # why it could not be planned
+
+    @property
+    def status(self) -> str:
+        if not self.complete:
+            return "unfinished" if self.records else "not_run"
+        return next((r.status for r in self.records if r.status != "solved"), "solved")
+
+    @property
+    def solved(self) -> bool:
+        return self.status == "solved"
+
+    @property
+    def timed(self) -> bool:
+        """Whether its time is the time to solve, or a lower bound on that."""
+        return self.status in _TIMED and self.charged > 0
+
+    @property
+    def message(self) -> str:
+        return shareable(next((r.message for r in self.records if r.message), self.reason))
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return [point for record in self.records for point in record.points]
+
+    @property
+    def seconds(self) -> float:
+        return sum(record.seconds for record in self.records)
+
+    @property
+    def charged(self) -> float:
+        """The seconds that comparisons use: a timed-out solve is charged its limit."""
+        if self.status == "time_limit" and self.instance.kind == "single":
+            return self.records[0].time_limit or self.seconds
+        return self.seconds
+
+    @property
+    def spread(self) -> float | None:
+        """The slowest repeat less the fastest, in seconds. None if nothing was repeated."""
+        ranges = [max(r.times) - min(r.times) for r in self.records if len(r.times) > 1]
+        return sum(ranges) if ranges else None
+
+    @property
+    def iterations(self) -> int | None:
+        return _total([point.iterations for point in self.points])
+
+    @property
+    def inner_iterations(self) -> int | None:
+        return _total([point.inner_iterations for point in self.points])
+
+    @property
+    def product_seconds(self) -> float | None:
+        times = [r.product_seconds for r in self.records if r.product_seconds]
+        return sum(times) / len(times) if times else None
+
+    @property
+    def products(self) -> float | None:
+        """The time for each point, in units of one product A.T @ b."""
+        points = 1 if self.instance.kind == "single" else len(self.points)
+        if not (self.timed and points and self.product_seconds):
+            return None
+        return self.charged / points / self.product_seconds
+
+
+def _total(counts: list[int | None]) -> int | None:
+    known = [count for count in counts if count is not None]
+    return sum(known) if known else None
+
+
+class Study:
+    """Every run that a config's manifest asks for, whether or not it took place."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.manifest = results.manifest
+        self.name = results.manifest.name
+        plans: dict[tuple[Instance, str], list[PlannedRun]] = defaultdict(list)
+        for plan in self.manifest.runs:
+            plans[plan.instance.model_copy(update={"row": 0}), plan.solver].append(plan)
+        self._runs = {key: self._join(*key, rows) for key, rows in plans.items()}
+        self.runs = list(self._runs.values())
+        self.records = [record for run in self.runs for record in run.records]
+        self.instances = list(dict.fromkeys(run.instance for run in self.runs))
+        planned = list(dict.fromkeys(run.solver for run in self.runs))
+        self.planned_solvers = [solver for solver in KNOWN_SOLVERS if solver in planned]
+        self.planned_solvers += [solver for solver in planned if solver not in KNOWN_SOLVERS]
+
+    @classmethod
+    def load(cls, folder: Path) -> "Study":
+        return cls(load_results(folder))
+
+    def _join(self, instance: Instance, solver: str, plans: list[PlannedRun]) -> Run:
+        found = self.results.records
+        keys = [plan.key for plan in sorted(plans, key=lambda plan: plan.instance.row)]
+        records = tuple(found[key] for key in keys if key is not None and key in found)
+        reason = next((plan.not_run for plan in plans if plan.not_run), "")
+        return Run(instance, solver, records, len(records) == len(plans), reason)
+
+    def run(self, instance: Instance, solver: str) -> Run:
+        """The run of a solver on an instance; an empty one if the config has none."""
+        return self._runs.get((instance, solver)) or Run(instance, solver)
+
+    def runs_on(self, instance: Instance) -> list[Run]:
+        """The runs on an instance that have left a record."""
+        runs = (self.run(instance, solver) for solver in self.planned_solvers)
+        return [run for run in runs if run.records]
+
+    def started(self, *kinds: str) -> list[Instance]:
+        """The instances that have a record: those of the given kinds, or all."""
+        return [i for i in self.instances if (not kinds or i.kind in kinds) and self.runs_on(i)]
+
+    def solvers(self, instances: list[Instance]) -> list[str]:
+        """The solvers that have a record on any of these instances."""
+        seen = {run.solver for instance in instances for run in self.runs_on(instance)}
+        return [solver for solver in self.planned_solvers if solver in seen]
+
+    def shared(self, instances: list[Instance]) -> list[Instance]:
+        """Those instances that all solvers have finished with, so that a comparison is fair."""
+        solvers = self.solvers(instances)
+        return [i for i in instances if all(self.run(i, s).complete for s in solvers)]
+
+    def best_point(self, instance: Instance) -> Point | None:
+        """The certified solution of a single instance that has the smallest duality gap."""
+        points = [run.points[0] for run in self.runs_on(instance) if run.solved]
+        return min(points, key=lambda point: point.gap, default=None)
+
+    @property
+    def rule(self) -> str:
+        """The stopping rule in words."""
+        measure = "max(η_G, η_D)" if self.manifest.stop == "paper" else "relative duality gap"
+        return f"{measure} ≤ {power(self.manifest.tol)}"

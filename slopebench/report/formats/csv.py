@@ -1,0 +1,89 @@
+"""CSV: runs.csv, points.csv and each table."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from slopebench.display import csv
+from slopebench.report.analysis.study import Run, Study
+from slopebench.report.document import MISSING, Table
+
+_ACCURACY = ("eta_g", "eta_d", "eta_kkt", "gap")
+RUN_COLUMNS = (
+    *("problem", "a", "solver", "status", "seconds", "iterations", "nnz", "objective", *_ACCURACY),
+    *("label", "clusters", "inner_iterations", "product_seconds", "spread", "peak_memory_bytes"),
+    *("points", "points_solved", "config", "kind", "m", "n", "origin", "recipe_confirmed"),
+    *("matrix_free", "loss", "stop", "tol", "time_limit", "machine", "threads", "jobs", "message"),
+)
+POINT_COLUMNS = (
+    *("config", "problem", "label", "solver", "row", "point", "w1", "w2", "fraction", "solved"),
+    *("seconds", "iterations", "inner_iterations", "nnz", "clusters", "objective", *_ACCURACY),
+)
+# Digits beyond these are noise, and would double the size of a grid's file.
+_DIGITS = dict.fromkeys(_ACCURACY, 4) | {"seconds": 6, "product_seconds": 4, "spread": 3}
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A report's CSV, with no more digits than each column deserves."""
+    return csv.csv_text(columns, rows, _DIGITS)
+
+
+def table_csv(table: Table) -> str:
+    """A table as it is printed, marks included."""
+    rows = [*table.rows, *table.footer]
+    return csv_text(
+        table.headers, ([None if c is MISSING else c.text for c in row] for row in rows)
+    )
+
+
+def runs_csv(studies: Sequence[Study]) -> str:
+    """A row for each run that has left a record."""
+    rows = (_run_fields(study, run) for study in studies for run in study.runs if run.records)
+    return csv_text(RUN_COLUMNS, ([row.get(column) for column in RUN_COLUMNS] for row in rows))
+
+
+def points_csv(studies: Sequence[Study]) -> str | None:
+    """A row for each point of a path or grid. None if there are none."""
+    points = (point for study in studies for point in _point_fields(study))
+    rows = [[point.get(column) for column in POINT_COLUMNS] for point in points]
+    return csv_text(POINT_COLUMNS, rows) if rows else None
+
+
+def _run_fields(study: Study, run: Run) -> dict[str, Any]:
+    first = run.records[0]
+    fields = run.instance.model_dump() | {
+        "config": study.name,
+        "recipe_confirmed": run.instance.confirmed,
+        "solver": run.solver,
+        "status": run.status,
+        "message": run.message,
+        "stop": study.manifest.stop,
+        "tol": study.manifest.tol,
+        "seconds": run.seconds,
+        "spread": run.spread,
+        "product_seconds": run.product_seconds,
+        "iterations": run.iterations,
+        "inner_iterations": run.inner_iterations,
+        "peak_memory_bytes": max(r.peak_memory_bytes or 0 for r in run.records) or None,
+        "points": len(run.points),
+        "points_solved": sum(point.solved for point in run.points),
+        "m": first.shape[0],
+        "n": first.shape[1],
+        "time_limit": first.time_limit,
+        "machine": " ".join(dict.fromkeys(r.machine.fingerprint for r in run.records)),
+        "threads": first.machine.threads,
+        "jobs": max(record.machine.jobs for record in run.records),
+    }
+    if run.points:
+        # A path or grid has no one objective; of the rest, its largest value is the telling one.
+        largest = ("nnz", "clusters", *_ACCURACY)
+        fields |= {name: max(getattr(point, name) for point in run.points) for name in largest}
+        fields["objective"] = run.points[0].objective if run.instance.kind == "single" else None
+    return fields
+
+
+def _point_fields(study: Study) -> Iterator[dict[str, Any]]:
+    for run in study.runs:
+        for record in run.records if run.instance.kind != "single" else ():
+            shared = record.instance.model_dump() | {"config": study.name, "solver": run.solver}
+            for number, point in enumerate(record.points):
+                yield shared | point.model_dump() | point.parameters | {"point": number}

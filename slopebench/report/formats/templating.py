@@ -1,0 +1,72 @@
+"""The templates, each with the escaping that its format needs."""
+
+import base64
+import re
+from functools import cache
+from pathlib import PurePath
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from tabulate import tabulate
+
+from slopebench import __version__
+from slopebench.display.text import printable, slug
+from slopebench.report import paper
+from slopebench.report.document import Table
+from slopebench.report.formats import latex
+
+# An underscore inside a word, as in η_G, starts no emphasis.
+_MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]<>|&#~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
+
+
+def markdown_text(text: str) -> str:
+    """Text that Markdown shows as itself."""
+    return _MARKDOWN_SIGNS.sub(lambda sign: "\\" + sign[0], printable(text).strip())
+
+
+def _markdown_grid(table: Table) -> str:
+    footer = [
+        [f"**{markdown_text(c.text)}**" if c.text else "" for c in row] for row in table.footer
+    ]
+    body = [[markdown_text(text) for text in row] for row in table.printed_rows()]
+    head = [markdown_text(header) for header in table.headers]
+    align = ["left" if column.prose else "right" for column in table.columns]
+    return tabulate(body + footer, head, "pipe", disable_numparse=True, colalign=align)
+
+
+def _html_value(value: Any) -> Any:
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@cache
+def _environment(suffix: str) -> Environment:
+    # Braces are LaTeX's own, so its templates mark their fields with other signs.
+    tex = ("<%", "%>", "<<", ">>", "<#", "#>")
+    signs = tex if suffix == ".tex" else ("{%", "%}", "{{", "}}", "{#", "#}")
+    environment = Environment(
+        *signs,
+        loader=PackageLoader(__package__),
+        autoescape=suffix == ".html",
+        finalize=_html_value if suffix == ".html" else None,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.globals |= {"version": __version__, "citation": paper.CITATION}
+    environment.filters |= {
+        "md": markdown_text,
+        "md_grid": _markdown_grid,
+        "tex": latex.escape,
+        "tex_parts": latex.parts,
+        "tex_alignment": latex.alignment,
+        "slug": slug,
+        "base64": lambda content: base64.b64encode(content).decode(),
+    }
+    return environment
+
+
+def render(template: str, **fields: Any) -> str:
+    """Fill in one of the templates."""
+    return _environment(PurePath(template).suffix).get_template(template).render(fields)

@@ -1,0 +1,113 @@
+"""Our nnz, iterations and speed-ups against the paper's, with the disagreements marked."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from slopebench.report import cells, paper
+from slopebench.report.analysis.measures import Bounded, bounded_mean, speed_up
+from slopebench.report.analysis.study import Study
+from slopebench.report.document import Cell, Column, Table
+from slopebench.report.paper import Match
+
+# Another language, machine and tuning easily move a count or a ratio by less than this.
+DISAGREEMENT_FACTOR = 3
+FACTOR_NOTE = (
+    f"! marks a figure more than {DISAGREEMENT_FACTOR} times above or below the paper's; "
+    "a bound is marked only if it proves that."
+)
+
+
+def flagged(cell: Cell, ours: Bounded | None, theirs: Bounded | None) -> Cell:
+    """Our cell, marked if its value certainly disagrees with the paper's."""
+    if ours is None or theirs is None:
+        return cell
+    above = ours.least > DISAGREEMENT_FACTOR * theirs.most
+    below = theirs.least > DISAGREEMENT_FACTOR * ours.most
+    return _differing(cell) if above or below else cell
+
+
+def _differing(cell: Cell) -> Cell:
+    return replace(cell, text=cell.text + "!", flag="differs")
+
+
+def _pair_columns(groups: Sequence[str]) -> list[Column]:
+    return [Column(header, group) for group in groups for header in ("ours", "paper's")]
+
+
+def paper_tables(study: Study) -> list[Table]:
+    """The comparisons that the study allows. Only nnz compares under another stopping rule."""
+    matches = paper.matches(study)
+    if not matches:
+        return []
+    ran = study.solvers([match.instance for match in matches]) if paper.follows_rule(study) else []
+    tables = [_counts_table(matches, [solver for solver in paper.SOLVERS if solver in ran])]
+    baselines = [solver for solver in paper.BASELINES if solver in ran]
+    if baselines and paper.NEWT_ALM in ran:
+        tables.append(_speed_table(matches, baselines))
+    return tables
+
+
+def _counts_table(matches: list[Match], solvers: list[str]) -> Table:
+    instances = [match.instance for match in matches]
+    columns, rows = cells.instance_keys(instances)
+    columns += _pair_columns(["nnz", *(f"{solver} iterations" for solver in solvers)])
+    for match, row in zip(matches, rows, strict=True):
+        best = match.study.best_point(match.instance)
+        nnz = cells.count_cell(best.nnz if best else None)
+        row.append(_differing(nnz) if best and best.nnz != match.paper.nnz else nnz)
+        row.append(cells.count_cell(match.paper.nnz))
+        for solver in solvers:
+            row += _iteration_cells(match, solver)
+    notes = ["! marks an nnz that is not the paper's."]
+    if solvers:
+        notes = [
+            f"! marks an nnz that is not the paper's, or a count more than {DISAGREEMENT_FACTOR} "
+            "times above or below the paper's. ‡ in the paper's columns is its iteration cap.",
+            *cells.mark_notes(match.run(solver) for match in matches for solver in solvers),
+        ]
+    title = f"Our nnz{' and iterations' if solvers else ''} beside the paper's"
+    notes += cells.tag_notes(instances)
+    return Table("paper-counts", title, columns, rows, keys=2, notes=notes)
+
+
+def _iteration_cells(match: Match, solver: str) -> list[Cell]:
+    run, count = match.run(solver), match.paper.iterations[solver]
+    capped = match.paper.failed(solver)
+    ours = None if run.iterations is None else Bounded(run.iterations, not run.solved)
+    cell = cells.marked(cells.count_cell(run.iterations), run)
+    theirs = Cell(f"{count}‡", count, "unsolved") if capped else cells.count_cell(count)
+    return [flagged(cell, ours, Bounded(count, capped)), theirs]
+
+
+def speed_ups(matches: Sequence[Match], over: str) -> tuple[Bounded | None, Bounded | None]:
+    """Newt-ALM's mean speed-up over a baseline: ours, and the paper's on the same rows."""
+    pairs = [(speed_up(m.run(paper.NEWT_ALM), m.run(over)), m.paper) for m in matches]
+    theirs = [row.speed_up(over) for ours, row in pairs if ours]
+    return bounded_mean(ours for ours, _ in pairs), bounded_mean(theirs)
+
+
+def _speed_table(matches: list[Match], baselines: list[str]) -> Table:
+    instances = [match.instance for match in matches]
+    columns, rows = cells.instance_keys(instances)
+    columns += _pair_columns(["newt-alm time (s)", *(f"over {solver}" for solver in baselines)])
+    for match, row in zip(matches, rows, strict=True):
+        newton = match.run(paper.NEWT_ALM)
+        row += [cells.time_cell(newton), cells.figure_cell(match.paper.seconds[paper.NEWT_ALM])]
+        for solver in baselines:
+            row += _ratio_cells(speed_up(newton, match.run(solver)), match.paper.speed_up(solver))
+    footer = [Cell("Geometric mean"), Cell(""), Cell(""), Cell("")]
+    for solver in baselines:
+        footer += _ratio_cells(*speed_ups(matches, solver))
+    notes = [
+        f"The paper's times come from {paper.MACHINE}: compare the ratios, not the seconds.",
+        FACTOR_NOTE,
+        *cells.bounds_notes(rows),
+        *cells.mark_notes(match.run(paper.NEWT_ALM) for match in matches),
+        *cells.tag_notes(instances),
+    ]
+    title = "The speed-up of newt-alm, ours beside the paper's"
+    return Table("paper-speed-ups", title, columns, rows, keys=2, footer=[footer], notes=notes)
+
+
+def _ratio_cells(ours: Bounded | None, theirs: Bounded | None) -> list[Cell]:
+    return [flagged(cells.bounded_cell(ours), ours, theirs), cells.bounded_cell(theirs)]

@@ -1,0 +1,1 @@
+"""From numbers to the tables and figures of a document."""

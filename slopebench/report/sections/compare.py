@@ -1,0 +1,136 @@
+"""What got faster, slower or different between two runs of a config."""
+
+from collections import Counter
+from pathlib import Path
+
+from slopebench.bench.records.schema import Point
+from slopebench.bench.records.store import ResultStore, holds_results
+from slopebench.display.text import counted
+from slopebench.report import cells
+from slopebench.report.analysis.measures import bounded_mean, speed_up
+from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.sweeps import objective_difference
+from slopebench.report.document import Cell, Column, Section, Table
+from slopebench.report.sections.provenance import machine_warnings
+
+# Repeats of one run on a quiet machine differ by less than this factor.
+NOISE_FACTOR = 1.2
+# Two certified objectives can each be off by the tolerance.
+_TOLERANCES_APART = 2
+
+Pair = tuple[Run, Run]  # this run, and the other
+
+
+def other_folder(other: Path, folder: Path) -> Path | None:
+    """The same config's folder in `other`, which is a results folder or the config's own."""
+    name = ResultStore(folder).read_manifest().name
+    for found in (other / name, other):
+        if holds_results(found) and ResultStore(found).read_manifest().name == name:
+            return found
+    return None
+
+
+def comparison_warnings(study: Study, other: Study) -> list[str]:
+    """What weakens the comparison, beyond what weakens the study alone."""
+    own = machine_warnings(study.records)
+    warnings = [w for w in machine_warnings(study.records + other.records) if w not in own]
+    if other.rule != study.rule:
+        warnings.append(f"The other runs stopped at {other.rule}, and these at {study.rule}.")
+    if damaged := other.results.damaged:
+        warnings.append(f"The other results have {counted(len(damaged), 'damaged record')}.")
+    return [f"In the comparison: {warning}" for warning in warnings]
+
+
+def comparison(study: Study, other: Study) -> Section:
+    """A count for each solver, then every run that changed."""
+    ours, theirs = _by_name(study), _by_name(other)
+    pairs = [
+        (ours.get(name) or Run(run.instance, run.solver), theirs.get(name) or Run(run.instance, ""))
+        for name, run in (ours | theirs).items()
+    ]
+    tables = [_counts_table(pairs)]
+    if changed := [pair for pair in pairs if _pace(*pair) or _differences(*pair)]:
+        tables.append(_changes_table(changed))
+    return Section("Compared with the other results", tables)
+
+
+def _by_name(study: Study) -> dict[tuple[str, str, str], Run]:
+    return {(r.instance.problem, r.instance.label, r.solver): r for r in study.runs if r.records}
+
+
+def _pace(run: Run, other: Run) -> str:
+    """Whether a run is "faster" or "slower" than the other beyond doubt."""
+    ratio = speed_up(run, other)
+    if ratio is None or abs(run.charged - other.charged) <= (run.spread or 0) + (other.spread or 0):
+        return ""
+    if ratio.least > NOISE_FACTOR:
+        return "faster"
+    return "slower" if ratio.most < 1 / NOISE_FACTOR else ""
+
+
+def _differences(run: Run, other: Run) -> list[str]:
+    if not (run.records and other.records):
+        return ["only here" if run.records else "only in the other"]
+    if run.status != other.status:
+        return [f"{other.status} → {run.status}".replace("_", " ")]
+    if not run.solved:
+        return []
+    if len(run.points) != len(other.points):
+        return [f"points {len(other.points)} → {len(run.points)}"]
+    found = []
+    points = list(zip(run.points, other.points, strict=True))
+    if moved := [objective_difference(p, q) for p, q in points if _apart(run, other, p, q)]:
+        found.append(f"objective by {max(moved):.1e}")
+    if sparsity := [f"nnz {q.nnz} → {p.nnz}" for p, q in points if p.nnz != q.nnz]:
+        found.append(
+            sparsity[0] if len(points) == 1 else f"nnz at {counted(len(sparsity), 'point')}"
+        )
+    if run.iterations != other.iterations:
+        found.append(f"iterations {other.iterations} → {run.iterations}")
+    return found
+
+
+def _apart(run: Run, other: Run, ours: Point, theirs: Point) -> bool:
+    """Whether two objectives differ by more than their stopping rules allow."""
+    records = (run.records[0], other.records[0])
+    # The paper's rule is absolute for an objective below 1.
+    scale = max(abs(ours.objective), float(any(record.stop == "paper" for record in records)))
+    allowed = _TOLERANCES_APART * max(record.tol for record in records) * scale
+    return abs(ours.objective - theirs.objective) > allowed
+
+
+def _counts_table(pairs: list[Pair]) -> Table:
+    rows = []
+    for solver in dict.fromkeys(run.solver for run, _ in pairs):
+        own = [pair for pair in pairs if pair[0].solver == solver]
+        both = [pair for pair in own if pair[0].records and pair[1].records]
+        paces = Counter(_pace(*pair) for pair in both)
+        different = sum(bool(_differences(*pair)) for pair in both)
+        counts = (len(both), paces["faster"], paces["slower"], different, len(own) - len(both))
+        mean = cells.bounded_cell(bounded_mean(speed_up(*pair) for pair in both))
+        rows.append([Cell(solver), *map(cells.count_cell, counts), mean])
+    columns = [Column("Solver", prose=True)]
+    columns += map(Column, ("In both", "Faster", "Slower", "Different", "In one only", "Speed-up"))
+    notes = [
+        "The speed-up is the other run's time over this one's, in geometric mean: above 1, this "
+        f"one is faster. Faster and slower mean by more than {NOISE_FACTOR}× and more than the "
+        "spread of the repeats. Different means in status, objective, nnz or iterations.",
+        *cells.bounds_notes(rows),
+    ]
+    return Table("compare-summary", "Changes by solver", columns, rows, notes=notes)
+
+
+def _changes_table(pairs: list[Pair]) -> Table:
+    instances = [run.instance for run, _ in pairs]
+    columns, rows = cells.instance_keys(instances)
+    columns.append(Column("Solver", prose=True))
+    columns += map(Column, ("Other (s)", "This (s)", "Speed-up"))
+    columns.append(Column("Change", prose=True))
+    for (run, other), row in zip(pairs, rows, strict=True):
+        pace = _pace(run, other)
+        change = "; ".join(filter(None, [pace, *_differences(run, other)]))
+        row += [Cell(run.solver), cells.time_cell(other), cells.time_cell(run)]
+        row.append(cells.bounded_cell(speed_up(run, other)))
+        row.append(Cell(change, flag="good" if change == "faster" else "differs"))
+    notes = cells.mark_notes(run for pair in pairs for run in pair) + cells.tag_notes(instances)
+    return Table("compare", "The runs that changed", columns, rows, keys=3, notes=notes)

@@ -1,0 +1,79 @@
+"""Where and how the runs took place, and what a reader should be warned of."""
+
+from collections.abc import Iterable
+
+from slopebench.bench.records.schema import Machine, Record
+from slopebench.display.text import counted, listed, shareable
+from slopebench.report.analysis.study import Study
+from slopebench.report.document import Cell, Column, Table
+
+
+def conditions(study: Study) -> str:
+    """The stopping rule and the limit, in a sentence."""
+    limits = [record.time_limit for record in study.records] or [study.manifest.time_limit]
+    limit = listed("none" if seconds is None else f"{seconds:g} s" for seconds in limits)
+    return f"Solved means {study.rule}, recomputed from the solution. Time limit: {limit}."
+
+
+def machine_warnings(records: Iterable[Record]) -> list[str]:
+    """Why the times of these records may not compare."""
+    machines = [record.machine for record in records]
+    warnings = []
+    if (count := len({machine.fingerprint for machine in machines})) > 1:
+        cpus = listed(machine.cpu for machine in machines)
+        warnings.append(f"Times from {count} different machines are compared ({cpus}).")
+    if len(threads := sorted({machine.threads for machine in machines})) > 1:
+        warnings.append(f"Runs had different numbers of threads ({listed(map(str, threads))}).")
+    if jobs := [machine.jobs for machine in machines if machine.jobs > 1]:
+        warnings.append(
+            f"{counted(len(jobs), 'record')} came from side-by-side runs, up to {max(jobs)} at "
+            "once. These compete for memory and cores, so their times may be too long."
+        )
+    return warnings
+
+
+def study_warnings(study: Study) -> list[str]:
+    """What is missing from a study or weakens it."""
+    warnings = [f"Damaged record, left out: {shareable(name)}" for name in study.results.damaged]
+    if blocked := [run for run in study.runs if run.reason and not run.complete]:
+        problems = listed(run.instance.problem for run in blocked)
+        warnings.append(f"{counted(len(blocked), 'run')} could not start, on {problems}.")
+    if waiting := [run for run in study.runs if not (run.complete or run.reason)]:
+        warnings.append(
+            f"Unfinished: {len(waiting)} of {counted(len(study.runs), 'run')} still to do. "
+            "Running the config again resumes."
+        )
+    if study.records and not any(run.solved for run in study.runs):
+        warnings.append("No run was solved.")
+    return warnings + machine_warnings(study.records)
+
+
+def provenance_tables(study: Study) -> list[Table]:
+    """Each distinct set-up, as it was recorded at the time of its runs."""
+    setups: dict[str, list[Record]] = {}
+    for record in study.records:
+        setups.setdefault(record.machine.model_dump_json(exclude={"versions"}), []).append(record)
+    rows = []
+    for records in setups.values():
+        machine = records[0].machine
+        facts = _facts(machine, records)
+        rows += [[Cell(machine.fingerprint), Cell(k), Cell(text)] for k, text in facts.items()]
+    columns = [
+        Column(header, prose=True) for header in ("Machine", "Item", "At the time of the run")
+    ]
+    return [Table("provenance", "Machines and versions", columns, rows, keys=2)] if rows else []
+
+
+def _facts(machine: Machine, records: list[Record]) -> dict[str, str]:
+    finished = sorted(record.finished[:16].replace("T", " ") for record in records)
+    period = " to ".join(dict.fromkeys((finished[0], finished[-1])))
+    versions = sorted({item for record in records for item in record.machine.versions.items()})
+    memory = f"{machine.memory_bytes / 2**30:.0f} GiB"
+    return {
+        "Hardware": f"{machine.cpu}, {counted(machine.cores, 'core')}, {memory}",
+        "System": machine.system,
+        "BLAS": shareable(machine.blas),
+        "Threads": f"{machine.threads} for each run, {counted(machine.jobs, 'run')} at a time",
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions),
+        "Records": f"{len(records):,}, finished {period} UTC",
+    }

@@ -1,0 +1,95 @@
+"""Table 3 in the paper's layout, for any path or grid, and the disagreement between solvers."""
+
+from collections.abc import Sequence
+
+from slopebench.bench.records.schema import Instance
+from slopebench.report import cells, paper
+from slopebench.report.analysis.measures import Bounded, speed_up
+from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.sweeps import certified, largest_disagreement
+from slopebench.report.document import MISSING, Cell, Column, Table
+from slopebench.report.paper.tables import FACTOR_NOTE, flagged
+
+
+def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
+    """Time and ratio for each solver, on paths or on grids, with the paper's where it has them."""
+    solvers = study.solvers(list(instances))
+    paths = instances[0].kind == "path"
+    papers = [i for i in instances if paths and paper.is_paper_sweep(study, i)]
+    rows = []
+    for instance in instances:
+        runs = [study.run(instance, solver) for solver in solvers]
+        lines = _our_lines(runs) | (_paper_lines(study, runs) if instance in papers else {})
+        name = Cell(cells.instance_name(instance))
+        rows += [[name, Cell(measure), *line] for measure, line in lines.items()]
+    notes = [
+        "Time covers all points. Ratio is a solver's time over that of the fastest.",
+        *cells.mark_notes(run for instance in instances for run in study.runs_on(instance)),
+        *cells.bounds_notes(rows),
+        *cells.tag_notes(instances),
+    ]
+    if papers:
+        notes += [f"The paper calls apg SLOPE, and ran on {paper.MACHINE}.", FACTOR_NOTE]
+    columns = [Column("Path" if paths else "Grid", prose=True), Column("Measure", prose=True)]
+    columns += map(Column, solvers)
+    if not paths:
+        return Table("grid", "Time to solve the grid", columns, rows, keys=2, notes=notes)
+    title = "Table 3. Time to generate the solution path"
+    return Table("table3", title, columns, rows, keys=2, notes=notes, standalone=True)
+
+
+def _our_lines(runs: list[Run]) -> dict[str, list[Cell]]:
+    fastest = min((run for run in runs if run.solved), key=lambda run: run.seconds, default=None)
+    return {
+        "Time (s)": [cells.time_cell(run) for run in runs],
+        "Ratio": [cells.bounded_cell(speed_up(fastest, run) if fastest else None) for run in runs],
+        "Points certified": [
+            cells.marked(cells.count_cell(certified(run)), run) if run.records else MISSING
+            for run in runs
+        ],
+    }
+
+
+def _paper_lines(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
+    newton = study.run(runs[0].instance, paper.NEWT_ALM)
+    ratios, times, their_ratios = [], [], []
+    for run in runs:
+        seconds = paper.PATH_SECONDS.get(run.solver)
+        theirs = Bounded(seconds / paper.PATH_SECONDS[paper.NEWT_ALM]) if seconds else None
+        ours = speed_up(newton, run)
+        ratios.append(flagged(cells.bounded_cell(ours), ours, theirs))
+        times.append(Cell(f"{seconds:.2f}", seconds) if seconds else MISSING)
+        their_ratios.append(cells.bounded_cell(theirs))
+    return {
+        f"Ratio to {paper.NEWT_ALM}": ratios,
+        "The paper's ratio": their_ratios,
+        "The paper's time (s)": times,
+    }
+
+
+def disagreement_tables(study: Study, instances: Sequence[Instance]) -> list[Table]:
+    """The largest disagreement on each path or grid that two solvers ran."""
+    rows = []
+    for instance in instances:
+        if found := largest_disagreement(study, study.runs_on(instance)):
+            where = ", ".join(f"{name}={w:.4g}" for name, w in found.point.parameters.items())
+            sizes = (found.difference, found.relative, found.objective)
+            rows.append(
+                [
+                    Cell(cells.instance_name(instance)),
+                    Cell(" and ".join(found.solvers)),
+                    Cell(where) if where else MISSING,
+                    *(Cell(f"{size:.1e}", size) for size in sizes),
+                ]
+            )
+    kind = instances[0].kind
+    columns = [Column(header, prose=True) for header in (kind.capitalize(), "Between", "At")]
+    columns += map(Column, ("Coefficient", "Relative", "Objective"))
+    notes = [
+        "Over the points that both solvers certified: the largest difference in a coefficient, "
+        "the same relative to the largest coefficient, and that pair's largest relative "
+        "difference in the objective.",
+        *cells.tag_notes(instances),
+    ]
+    title = "The largest disagreement between solvers"
+    return [Table(f"{kind}-disagreement", title, columns, rows, notes=notes)] if rows else []
