@@ -37,15 +37,10 @@ bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/resources.py > "$(SLOPEBENCH_RESULTS)/bench/resources.md"
 	@cat "$(SLOPEBENCH_RESULTS)/bench/resources.md"
 
-# For maintainers: replace the committed reports by those of `make reproduce` and `make bench`.
-publish:
-	for report in reproduction bench; do \
-		test -f "$(SLOPEBENCH_RESULTS)/$$report/report.html" || exit; \
-		rm -rf results/published/$$report; mkdir -p results/published/$$report; \
-		for files in report.html 're*.md' runs.csv '*.png'; do \
-			cp "$(SLOPEBENCH_RESULTS)"/$$report/$$files results/published/$$report || exit; \
-		done; \
-	done
+# For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and
+# make the committed reports from them.
+publish: $(VENV)/.base
+	$(BIN)/python -m slopebench.cli.publish results/published $(BENCH)
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'slopebench needs Python 3.11 or later: try make PYTHON=python3.11')"

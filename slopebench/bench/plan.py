@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
+from slopebench.bench.code.builtin import PACKAGE, code_of, read_sources
+from slopebench.bench.code.commit import commit_of
 from slopebench.bench.config.data import DataSource, find_source
 from slopebench.bench.config.schema import Config, ProblemEntry, SolverEntry
-from slopebench.bench.config.solvers import SolverSpec, code_digest, solver_names, solver_specs
+from slopebench.bench.config.solvers import SolverFinder, SolverSpec, solver_names
 from slopebench.bench.config.weights import Sweep
 from slopebench.bench.records.schema import Manifest, PlannedRun, Record
 from slopebench.bench.records.store import DamagedRecord, ResultStore
@@ -42,6 +44,7 @@ class Step:
     task: Task
     source: DataSource | None
     reason: str = ""  # why it is missing, or is run again
+    outdated: bool = False  # its record was made by other code, though the key is the same
 
 
 @dataclass
@@ -63,6 +66,8 @@ class Planner:
         self.config, self._request, self._store, self._notify = config, request, store, notify
         limit = request.time_limit or config.settings.time_limit
         self.time_limit = None if limit == math.inf else limit
+        read_sources()
+        self._commit, self._finder = commit_of(PACKAGE), SolverFinder(config.path.parent, notify)
         self._problems = [self._expand(k, each) for k, each in enumerate(config.settings.problems)]
         self._check_names()
         self._select()
@@ -73,7 +78,7 @@ class Planner:
         settings, found = self.config.settings, []
         for k, solver in enumerate(entry.solvers or settings.solvers):
             try:
-                found += solver_specs(solver, self.config.path.parent, entry.loss)
+                found += self._finder.specs(solver, entry.loss)
             except InputError as error:
                 key = f"problems[{number}].solvers[{k}]" if entry.solvers else f"solvers[{k}]"
                 raise self.config.error(key, error) from error
@@ -115,9 +120,8 @@ class Planner:
         for problem in self._problems:
             if not datasets or problem.entry.called in datasets:
                 for name in extra:
-                    entry = SolverEntry(name=name)
-                    problem.solvers += solver_specs(
-                        entry, self.config.path.parent, problem.entry.loss
+                    problem.solvers += self._finder.specs(
+                        SolverEntry(name=name), problem.entry.loss
                     )
                 problem.chosen = [
                     each
@@ -172,35 +176,41 @@ class Planner:
                 step = self._step(problem, sweep, solver, results)
                 if solver in problem.chosen:
                     yield step
-                elif step.task.key and results.path(step.task.key).exists():
+                elif step.task.key and results.path(step.task.key).exists() and not step.outdated:
                     yield replace(step, state="done")
 
     def _step(
         self, problem: _Problem, sweep: Sweep, solver: SolverSpec, results: ResultStore
     ) -> Step:
         settings, source = self.config.settings, problem.source
+        code = code_of(frozenset(solver.modules() | (source.modules() if source else set())))
         task = Task(
             "", describe_instance(problem.entry, sweep), solver, sweep,
             source.shape if source else (0, 0), problem.entry.intercept, settings.stop,
-            settings.tol, self.time_limit, self._request.memory_limit, code_digest(),
+            settings.tol, self.time_limit, self._request.memory_limit, code, self._commit,
         )  # fmt: skip
         if problem.missing or source is None:
             return Step("missing", task, source, f"{problem.entry.called}: {problem.missing}")
         try:
-            code = solver.identity()
+            solver_code = solver.fingerprint(), code.digest
         except SlopebenchError as error:
             return Step("missing", task, source, str(error))
         if not source.digest:
             return Step("fetch", task, source)
-        decisive = (source.identity(), sweep.identity(), code, settings.stop, settings.tol)
+        rule = settings.stop, settings.tol
+        decisive = source.fingerprint(), sweep.fingerprint(), solver_code, rule
         text = json.dumps(decisive, sort_keys=True)
         task = replace(task, key=hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH])
         try:
-            record = None if self._request.force else results.read(task.key)
+            record = None if self._request.force and not solver.plugin else results.read(task.key)
         except DamagedRecord as error:
             return Step("run", task, source, str(error))
-        reason = _reason_to_redo(record, task) if record else ""
-        return Step("done" if record and not reason else "run", task, source, reason)
+        if record and solver.plugin and (file := solver.plugin.changed_file(record.plugin_files)):
+            return Step("run", task, source, f"{file} has changed", outdated=True)
+        if record is None or self._request.force:
+            return Step("run", task, source)
+        reason = _reason_to_redo(record, task)
+        return Step("run" if reason else "done", task, source, reason)
 
     def manifest(self, steps: list[Step]) -> Manifest:
         """The list that the report goes by."""
@@ -210,6 +220,7 @@ class Planner:
                 key=step.task.key or None,
                 instance=step.task.instance,
                 solver=step.task.solver.label,
+                identity=step.task.solver.identity,
                 not_run=step.reason if step.state == "missing" else None,
             )
             for step in steps

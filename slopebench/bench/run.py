@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from slopebench.bench.plan import Planner, Step
+from slopebench.bench.records.published import PUBLISHED, read_index
 from slopebench.bench.records.schema import Record
 from slopebench.bench.records.store import ResultStore
 from slopebench.bench.task import Task
@@ -18,12 +19,8 @@ from slopebench.datasets.dataset import Notify
 from slopebench.datasets.store import exclusive
 from slopebench.errors import InputError, SlopebenchError
 
-# The folder of the results that come with slopebench. No run writes to it or resumes from it.
-PUBLISHED = "published"
-
-Progress = Callable[
-    [int, int, Task, Record], object
-]  # how many are done, of how many, and the last
+# Is told how many runs are done, of how many, and the last.
+Progress = Callable[[int, int, Task, Record], object]
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,8 @@ def results_folder(results: Path, name: str) -> Path:
     """The folder of one config's records and report."""
     if name == PUBLISHED:
         raise InputError(f"the name {PUBLISHED!r} is kept for slopebench's own results")
+    if read_index(results):
+        raise InputError(f"{results} holds published results: give --results another folder")
     return results / name
 
 
@@ -56,6 +55,8 @@ def run_config(
         due = {step.task.key: step for step in steps if step.state == "run"}
         work = [(step.task, step.source) for step in due.values() if step.source]
         for step in due.values():
+            if step.outdated:  # or an interrupted command would leave it to the report
+                store.path(step.task.key).unlink()
             if step.reason:
                 notify(f"Running {step.task} again: {step.reason}.")
         done = sum(step.state == "done" for step in steps)

@@ -1,14 +1,23 @@
 """One run, as it is handed to a worker, and what comes back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from statistics import median
 from typing import Any, Literal
 
+from slopebench.bench.code.builtin import Code
 from slopebench.bench.config.schema import ProblemEntry
 from slopebench.bench.config.solvers import SolverSpec
 from slopebench.bench.config.weights import Sweep
-from slopebench.bench.records.schema import Instance, Machine, Point, Record, Status, TracePoint
+from slopebench.bench.records.schema import (
+    Commit,
+    Instance,
+    Machine,
+    Point,
+    Record,
+    Status,
+    TracePoint,
+)
 from slopebench.datasets.catalogue import catalogue
 from slopebench.model.losses import DEFAULT_LOSS
 
@@ -27,7 +36,8 @@ class Task:
     tol: float
     time_limit: float | None
     memory_limit: int | None
-    code: str  # the digest of slopebench's own code, which the worker must share
+    code: Code  # what it uses of slopebench, which the worker must share
+    commit: Commit | None
 
     def __str__(self) -> str:
         instance = self.instance
@@ -47,6 +57,16 @@ class Outcome:
     trace: list[TracePoint] = field(default_factory=list)
     product_seconds: float | None = None
     peak_memory_bytes: int | None = None
+    plugin_files: dict[str, str] = field(default_factory=dict)
+    repeat_in_new_worker: bool = False  # it is due a repeat, which would not be cold in this one
+
+    def followed_by(self, repeat: "Outcome") -> "Outcome":
+        """The outcome after one more repeat. One that fails stands alone."""
+        return (
+            replace(repeat, times=self.times + repeat.times)
+            if repeat.status == "solved"
+            else repeat
+        )
 
     def record(self, task: Task, machine: Machine) -> Record:
         """What is stored of it, apart from the solutions."""
@@ -54,7 +74,10 @@ class Outcome:
             key=task.key,
             instance=task.instance,
             solver=task.solver.label,
+            identity=task.solver.identity,
             options=task.solver.options,
+            commit=task.commit,
+            plugin_files=self.plugin_files,
             shape=task.shape,
             stop=task.stop,
             tol=task.tol,

@@ -2,6 +2,8 @@
 
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -13,8 +15,21 @@ from slopebench.errors import SlopebenchError
 COMMANDS = ("fetch", "list", "run", "report", "reproduce", "fit")
 
 
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turn a failure that the user can act on into a message, with no traceback."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # click ends quietly when the reader of a pipe has gone
+    except (SlopebenchError, OSError) as error:
+        raise click.ClickException(str(error)) from error
+    except MemoryError as error:
+        raise click.ClickException(f"out of memory: {error}") from error
+
+
 class _Commands(click.Group):
-    """Finds each command in the module of its name, and turns failures into plain messages."""
+    """Finds each command in the module of its name."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -27,14 +42,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):  # η and users' names, in any locale
             sys.stdout.reconfigure(errors="backslashreplace")
-        try:
+        with plain_errors():
             return super().invoke(ctx)
-        except BrokenPipeError:
-            raise  # click ends quietly when the reader of a pipe has gone
-        except (SlopebenchError, OSError) as error:
-            raise click.ClickException(str(error)) from error
-        except MemoryError as error:
-            raise click.ClickException(f"out of memory: {error}") from error
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -18,6 +18,7 @@ def command(store: "DataStore") -> None:
 
     from slopebench.bench.code.plugins import entry_points
     from slopebench.bench.config.schema import load_config, shipped_configs
+    from slopebench.bench.config.solvers import is_ours
     from slopebench.solvers.peers import PEERS
     from slopebench.solvers.registry import METHODS
 
@@ -31,7 +32,9 @@ def command(store: "DataStore") -> None:
     for name, peer in PEERS.items():
         absent = "" if peer.installed() else f" (not installed: pip install {name})"
         solvers.append([name, peer.description + absent])
-    solvers += [[name, f"plug-in: {point.value}"] for name, point in entry_points().items()]
+    for point in entry_points():
+        hidden = " (cannot run: the name is taken)" if is_ours(point.name) else ""
+        solvers.append([point.name, f"plug-in: {point.value}{hidden}"])
     configs = [[path.name, load_config(path).settings.description] for path in shipped_configs()]
     tables = [
         tabulate(sets, ["Data set", "Name", "Shape", "State", "Note"]),

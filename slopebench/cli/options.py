@@ -9,11 +9,11 @@ from typing import Any
 
 import click
 
-_FOLDER = click.Path(file_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
 
 _data_option = click.option(
     "--data",
-    type=_FOLDER,
+    type=FOLDER,
     default="data",
     envvar="SLOPEBENCH_DATA",
     show_default=True,
@@ -22,7 +22,7 @@ _data_option = click.option(
 )
 results_option = click.option(
     "--results",
-    type=_FOLDER,
+    type=FOLDER,
     default="results",
     envvar="SLOPEBENCH_RESULTS",
     show_default=True,
@@ -31,7 +31,7 @@ results_option = click.option(
 )
 _mirror_option = click.option(
     "--mirror",
-    type=_FOLDER,
+    type=FOLDER,
     envvar="SLOPEBENCH_MIRROR",
     show_envvar=True,
     help="Folder in which raw files are looked for first.",

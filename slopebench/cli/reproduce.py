@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from slopebench.datasets.store import DataStore
 
 CONFIGS = ("table1", "table3", "figure3")
+REPORT = "reproduction"
 
 
 @click.command("reproduce")
@@ -55,7 +56,7 @@ def command(
     missing = [
         why for planner in planners for why in run_with_progress(planner, results, jobs, scheduler)
     ]
-    output = results / "reproduction"
+    output = results / REPORT
     click.echo(write_report([results / name for name in CONFIGS], output))
     for reason in dict.fromkeys(missing):
         tell(f"Warning: skipped {reason}")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from slopebench.bench.records.published import config_folders
 from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError
 from slopebench.report import DEFAULT_SHIFT
@@ -38,7 +39,9 @@ def write_report(
     others = {study: Study.load(folder) for study, folder in found.items() if folder}
     if compare and not others:
         names = " or ".join(study.name for study in studies)
-        raise InputError(f"{compare} holds no records of {names} to compare with")
+        held = ", ".join(folder.name for folder in config_folders(compare))
+        hint = f"; it has those of {held}" if held else ""
+        raise InputError(f"{compare} holds no records of {names} to compare with{hint}")
     report = assemble(studies, shift, others)
     _replace_files(output, _files(report, studies))
     return terminal_text(report)

@@ -9,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 from oracle import by_cvxpy
 
-from slopebench.bench.code import plugins
-from slopebench.bench.records.store import load_results
+from slopebench.bench.config.schema import load_config
+from slopebench.bench.plan import Planner, Request
+from slopebench.bench.records.store import ResultStore, load_results
+from slopebench.datasets.store import DataStore
 from slopebench.solvers.peers import Peer
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "my_solver.yaml"
@@ -31,6 +33,7 @@ def test_a_record_holds_the_whole_run_and_is_reused_only_for_the_same_run(bench)
     record = bench.records()[0]
     assert (record.status, record.points[0].objective) == ("solved", pytest.approx(45))
     assert_allclose(load_results(Path("results/c")).solutions(record.key).toarray(), [[4, 3, 2, 1]])
+    assert (record.identity.kind, record.identity.name) == ("built-in", "newt-sieve")
     assert len(record.times) >= 3
     assert record.seconds == np.median(record.times)
     assert record.trace[0].objective == 60
@@ -97,13 +100,17 @@ def test_the_example_plugin_is_swept_and_its_answers_verified(bench):
     assert bench.plan() == ["done", "to run", "to run"]
 
 
-def test_a_plugins_code_includes_the_modules_beside_it(tmp_path):
-    (tmp_path / "own.py").write_text("from helper import f")
-    digests = set()
-    for body in ("f = 1", "f = 2"):
-        (tmp_path / "helper.py").write_text(body)
-        digests.add(plugins.from_file("own.py:f", tmp_path).digest)
-    assert len(digests) == 2
+def test_a_run_is_planned_as_its_solver_whatever_the_label(bench):
+    solvers = [
+        {"name": "apg", "label": "newt-alm"},
+        {"name": "admm", "label": "same", "options": {"tau": 1.618, "max_iter": 50_000}},
+        {"name": "admm", "label": "admm", "options": {"tau": 1.2}},
+    ]
+    bench.write(solvers)
+    planner = Planner(load_config("c.yaml"), Request(), DataStore(Path("data")), print)
+    manifest = planner.manifest(planner.steps(ResultStore(Path("results"))))
+    found = [(run.solver, str(run.identity)) for run in manifest.runs]
+    assert found == [("newt-alm", "apg"), ("same", "admm"), ("admm", "admm[tau=1.2]")]
 
 
 def test_a_solver_behind_an_entry_point(bench, monkeypatch):

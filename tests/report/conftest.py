@@ -23,7 +23,7 @@ MACHINE = Machine(
 def results(tmp_path):
     """Stores runs (problem, a, solver, status, seconds); a status of None was never run."""
 
-    def store(runs, folder="results", nnz=3, machine="m"):
+    def store(runs, folder="results", nnz=3, machine="m", identities=None):
         target, planned = ResultStore(tmp_path / folder / "c"), []
         for key, (problem, a, solver, status, seconds) in enumerate(runs):
             instance = Instance(
@@ -35,7 +35,9 @@ def results(tmp_path):
                 label=f"a={a}",
                 a=a,
             )
-            planned.append(PlannedRun(key=str(key), instance=instance, solver=solver))
+            identity = (identities or {}).get(solver, {"kind": "built-in", "name": solver})
+            run = {"key": str(key), "instance": instance, "solver": solver, "identity": identity}
+            planned.append(PlannedRun(**run))
             if status is None:
                 continue
             errors = dict.fromkeys(
@@ -51,7 +53,7 @@ def results(tmp_path):
                 **errors,
             )
             record = Record(
-                key=str(key), instance=instance, solver=solver, shape=(392, 3432), stop="paper",
+                **run, shape=(392, 3432), stop="paper",
                 tol=1e-6, time_limit=30, status=status, message=problem, seconds=seconds,
                 times=[seconds], points=[] if status == "crashed" else [point],
                 machine=MACHINE.model_copy(update={"fingerprint": machine}),

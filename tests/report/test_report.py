@@ -1,35 +1,8 @@
-import csv
 import json
 import math
-import os
-import re
-import shutil
-import subprocess
 
 import pytest
-
-from slopebench.report.analysis.measures import performance_ratios
-from slopebench.report.analysis.study import Study
-from slopebench.report.paper import claims
-
-RUNS = [
-    ("p8", 1e-3, "admm", "solved", 8.0),
-    ("p8", 1e-3, "newt-alm", "solved", 2.0),
-    ("p8", 1e-3, "newt-sieve", "solved", 0.5),
-    ("p8", 1e-4, "admm", "time_limit", 30.4),
-    ("p8", 1e-4, "newt-alm", "solved", 10.0),
-    ("p8", 1e-4, "newt-sieve", "solved", 0.3),
-]
-HOSTILE = "=<script>alert(1)</script> | *a_b* \\input{x} $&%#"
-
-
-def table(folder, name):
-    return list(csv.DictReader((folder / f"{name}.csv").read_text().splitlines()))
-
-
-def program(*names):
-    found = next(filter(None, map(shutil.which, names)), None)
-    return found or pytest.skip(f"needs {names[0]}")
+from made_up_runs import RUNS, table
 
 
 def test_the_tables_hold_the_right_figures_marks_and_bounds(cli, results):
@@ -48,25 +21,6 @@ def test_the_tables_hold_the_right_figures_marks_and_bounds(cli, results):
     assert len(table(folder, "runs")) == 6
     assert (folder / "figure1.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "figure1.pdf").read_bytes().startswith(b"%PDF")
-
-
-def test_an_unsolved_run_is_a_failure_in_the_profile(results):
-    study = Study.load(results([*RUNS[:3], ("p8", 1e-4, "admm", "uncertified", 0.01), *RUNS[4:]]))
-    ratios = performance_ratios(study, study.instances, ["admm", "newt-alm"], lambda r: r.seconds)
-    assert ratios == {"admm": [4, math.inf], "newt-alm": [1, 1]}
-
-
-@pytest.mark.parametrize(
-    ("status", "seconds", "verdict"),
-    [("solved", 100, "holds"), ("solved", 20, "does not hold"), ("time_limit", 30, "undecided")],
-)
-def test_a_time_limit_counts_neither_for_a_claim_nor_against_it(results, status, seconds, verdict):
-    runs = [("p8", 1e-3, "newt-alm", "solved", 15.0), ("p8", 1e-3, "admm", status, seconds)]
-    verdicts = {
-        claim.text: claim.verdict for claim in claims.check_claims([Study.load(results(runs))])
-    }
-    assert verdicts["Overall, Newt-ALM is much faster than ADMM."] == verdict
-    assert verdicts["Overall, Newt-ALM is much faster than APG."] == "not run"
 
 
 @pytest.mark.parametrize(
@@ -110,50 +64,3 @@ def test_no_results_and_later_formats_are_named(cli, results):
     manifest = results(RUNS) / "manifest.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
     assert "upgrade slopebench" in cli("report", status=1).stderr
-
-
-@pytest.fixture
-def hostile(cli, results):
-    folder = results([*RUNS, (HOSTILE, 0.1, HOSTILE, "uncertified", 1.0)])
-    cli("report")
-    return folder
-
-
-def test_users_text_stays_text_and_the_latex_compiles(hostile):
-    assert "<script>alert" not in (hostile / "report.html").read_text()
-    assert r"\<script\>alert(1)\</script\> \| \*a_b\*" in (hostile / "report.md").read_text()
-    assert table(hostile, "runs")[-1]["solver"] == "'" + HOSTILE
-    for name in ("report.tex", "table1.tex"):
-        command = [program("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", name]
-        assert subprocess.run(command, cwd=hostile, capture_output=True).returncode == 0
-
-
-PROBE = """<script>
-const table = document.querySelector("#table1 table");
-const heading = table.querySelector('th[data-column="1"]');
-const column = () => [...table.tBodies[0].rows].map((row) => row.cells[1].textContent);
-const orders = [1, 2].map(() => (heading.click(), column()));
-addEventListener("load", () => { document.title = JSON.stringify({
-  orders,
-  overflow: document.documentElement.scrollWidth > innerWidth,
-  broken: [...document.images].filter((image) => !image.naturalWidth).length,
-  requests: performance.getEntriesByType("resource").length,
-})});
-</script>"""
-
-
-@pytest.mark.parametrize("width", [1400, 500])
-def test_the_page_in_a_browser(hostile, tmp_path, width):
-    page = tmp_path / "alone.html"
-    page.write_text((hostile / "report.html").read_text() + PROBE)
-    command = [
-        program("chromium", "chromium-browser", "google-chrome"),
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update", "--dump-dom"),
-        *(["--no-sandbox"] if os.geteuid() == 0 else []),
-        *(f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},900", page.as_uri()),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=100).stdout
-    rising = ["1e-4", "1e-3", "1e-1"]
-    expected = {"orders": [rising, rising[::-1]], "overflow": False, "broken": 0, "requests": 0}
-    assert json.loads(re.search("<title>(.*?)</title>", dom)[1]) == expected

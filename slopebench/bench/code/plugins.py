@@ -1,17 +1,25 @@
-"""A researcher's own solver: found and fingerprinted without running it, and loaded in a worker."""
+"""A researcher's own solver, found and fingerprinted without running it.
+
+Its own code is all that it imports, directly or not, except Python's modules, slopebench and
+released packages. A package counts whole, so it does not matter how its modules find each other.
+"""
 
 import ast
-import hashlib
+import os
 import sys
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from importlib import import_module, invalidate_caches, metadata, util
+from dataclasses import dataclass
+from importlib import invalidate_caches, metadata
+from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Any
 
+import slopebench
+from slopebench.bench.code import files
+from slopebench.bench.code.imports import computes_imports, imported_names, strings
 from slopebench.errors import InputError
 
 ENTRY_POINT_GROUP = "slopebench.solvers"
+# Every solver stands on these, ours too. Their versions are recorded, but are in no key.
+_COMMON = {"numpy", "scipy", "numba", *sys.stdlib_module_names}
 
 
 @dataclass(frozen=True)
@@ -21,65 +29,39 @@ class Plugin:
     module: str
     function: str
     digest: str
-    folder: Path | None = None  # of the file
-    # The file and the modules beside it that it imports, for a worker that does not see our disk.
-    files: dict[str, bytes] = field(default_factory=dict)
+    folder: Path | None  # of the file
+    # Its code by path from that folder, for a worker that does not see our disk.
+    local_files: dict[str, bytes]
+    # The folder's other modules, if it computes names to import. They count once they are loaded.
+    spare_files: dict[str, bytes]
+    # Its packages elsewhere, which a worker must have too: the digests of their Python files.
+    installed: dict[str, list[str]]
+    packages: frozenset[str]  # the top-level names of all its own modules
+    compiled: bool  # some of its own code is machine code
+    slopebench_names: frozenset[str]  # what it imports from us
 
-    def load(self, scratch: Path) -> Callable[..., Any]:
-        """Import it afresh, so that it remembers nothing of an earlier solve."""
-        for name in (self.module, *(Path(file).stem for file in self.files)):
-            sys.modules.pop(name, None)
-        if self.folder is None:
-            found: Any = import_module(self.module)
-        else:
-            folder = self.folder if _read(self.folder, self.files) == self.files else scratch
-            if folder is scratch:
-                for name, content in self.files.items():
-                    (scratch / name).write_bytes(content)
-            found = _run_file(folder / f"{self.module}.py")
-        for name in self.function.split("."):
-            found = getattr(found, name)
-        return found
-
-
-def _run_file(path: Path) -> Any:
-    if str(path.parent) not in sys.path:
-        sys.path.insert(0, str(path.parent))
-        invalidate_caches()
-    spec = util.spec_from_file_location(path.stem, path)
-    assert spec is not None
-    module = sys.modules[path.stem] = util.module_from_spec(spec)
-    # Compiled here: Python's own cache would miss an edit made within a second of the last.
-    exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-    return module
+    def changed_file(self, loaded: dict[str, str]) -> str | None:
+        """One of the files that a run loaded, given with their digests, that is not as it was."""
+        for name, digest in loaded.items():
+            path = (self.folder or Path()) / name
+            if not path.is_file() or files.digest(path.read_bytes()) != digest:
+                return name
+        return None
 
 
-def _read(folder: Path, names: Iterable[str]) -> dict[str, bytes]:
-    return {name: (folder / name).read_bytes() for name in names if (folder / name).is_file()}
-
-
-def digest_files(paths: Iterable[Path]) -> str:
-    """A hash of some files' contents, the same on every machine."""
-    sha = hashlib.sha256()
-    for path in sorted(paths):
-        sha.update(hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest())
-    return sha.hexdigest()
-
-
-def entry_points() -> dict[str, metadata.EntryPoint]:
+def entry_points() -> list[metadata.EntryPoint]:
     """The solvers that other installed packages offer."""
-    return {each.name: each for each in metadata.entry_points(group=ENTRY_POINT_GROUP)}
+    found = metadata.entry_points(group=ENTRY_POINT_GROUP)
+    return list({(each.name, each.value): each for each in found}.values())
 
 
 def from_entry_point(point: metadata.EntryPoint) -> Plugin:
-    """Its code is all Python of its top-level package, with the distribution's version."""
-    spec = util.find_spec(point.module.partition(".")[0])
-    if spec is None or not point.attr:
+    """The distribution that offers it is its own code, released or not."""
+    search = _Search(None, point.dist)
+    if not point.attr or not files.locations(point.module.partition(".")[0]):
         raise InputError(f"the entry point {point.name} = {point.value} names no function")
-    folders = spec.submodule_search_locations or ()
-    paths = [path for folder in folders for path in Path(folder).rglob("*.py")]
-    code = digest_files(paths or [Path(spec.origin or "")])
-    return Plugin(point.module, point.attr, f"{point.dist.version if point.dist else ''} {code}")
+    search.follow(point.module, own=True)
+    return search.plugin(point.module, point.attr)
 
 
 def from_file(reference: str, folder: Path) -> Plugin:
@@ -88,35 +70,139 @@ def from_file(reference: str, folder: Path) -> Plugin:
     path = (folder / file).resolve()
     if path.suffix != ".py" or not path.is_file():
         raise InputError(f"there is no Python file {folder / file}")
-    tree = _parse(path)
+    tree = _parse(path, path.read_bytes())
     if function.partition(".")[0] not in _bound_names(tree):
         functions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]
         raise InputError(f"{file} has no {function!r}; it defines {', '.join(functions) or 'none'}")
-    paths, waiting = {path}, [tree]
-    while waiting:
-        for name in _imported(waiting.pop()):
-            if (other := path.with_name(f"{name}.py")).is_file() and other not in paths:
-                paths.add(other)
-                waiting.append(_parse(other))
-    files = _read(path.parent, (each.name for each in paths))
-    return Plugin(path.stem, function, digest_files(paths), path.parent, files)
+    search = _Search(path.parent, None)
+    search.add(path.stem, path, local=True)
+    return search.plugin(path.stem, function)
 
 
-def _parse(path: Path) -> ast.Module:
+class _Search:
+    """Collects a plug-in's code by following its imports."""
+
+    def __init__(self, folder: Path | None, distribution: metadata.Distribution | None) -> None:
+        invalidate_caches()
+        self._folder, self._distribution = folder, distribution
+        self._followed: set[str] = set()
+        self._unread: list[tuple[Path, bytes]] = []
+        self._digests: dict[str, str] = {}
+        self._versions = {distribution.name: distribution.version} if distribution else {}
+        self._local: dict[str, bytes] = {}
+        self._installed: dict[str, list[str]] = {}
+        self._packages: set[str] = set()
+        self._slopebench_names: set[str] = set()
+        self._computes_imports = False
+
+    def follow(self, name: str, *, own: bool = False) -> None:
+        """Take in the top-level module or package of a dotted name, from where a worker would."""
+        top = name.partition(".")[0]
+        if top == slopebench.__name__:
+            self._slopebench_names.add(name)
+            return
+        if top in self._followed or top in sys.builtin_module_names:
+            return
+        self._followed.add(top)
+        local, namespace = self._in_folder(top)
+        if local and not namespace:
+            self.add(top, local, local=True)
+        elif top not in _COMMON:
+            elsewhere = [each for each in files.locations(top) if each != local]
+            # A folder without __init__.py yields to a module of its name anywhere on the path.
+            if local and not any(e.is_file() or (e / "__init__.py").is_file() for e in elsewhere):
+                self.add(top, local, local=True)
+            self._add_installed(top, elsewhere, own)
+
+    def _in_folder(self, top: str) -> tuple[Path | None, bool]:
+        """The module or package of this name in the plug-in's folder, and if it is a namespace."""
+        spec = PathFinder.find_spec(top, [str(self._folder)]) if self._folder else None
+        if spec is None or self._folder is None:
+            return None, False
+        if spec.submodule_search_locations is None:
+            return Path(str(spec.origin)), False
+        return self._folder / top, spec.origin is None
+
+    def _add_installed(self, top: str, locations: list[Path], own: bool) -> None:
+        offering = self._distribution.name if self._distribution else None
+        for location in locations:
+            library = None if own else files.library_of(location)
+            if library and library.name != offering:
+                self._versions[library.name] = library.version
+            else:
+                self.add(top, location, local=False)
+                self._installed[top] = files.python_digest(locations)
+
+    def add(self, top: str, location: Path, *, local: bool) -> None:
+        """Take in a module or a whole package."""
+        self._packages.add(top)
+        for path in files.code_files(location):
+            self._add_file(path, location.parent, local)
+
+    def _add_file(self, path: Path, root: Path, local: bool) -> None:
+        name = os.path.relpath(path, root)
+        if (key := name if local else f"installed/{name}") not in self._digests:
+            content = path.read_bytes()
+            self._digests[key] = files.digest(content)
+            if local and not name.startswith(os.pardir):
+                self._local[name] = content
+            if path.suffix == ".py":
+                self._unread.append((path, content))
+
+    def _read(self, path: Path, content: bytes) -> None:
+        try:
+            tree = _parse(path, content)
+        except InputError:
+            if path.parent == self._folder:
+                raise
+            return  # a package may hold a file that nothing imports
+        self._computes_imports |= computes_imports(tree)
+        for name in imported_names(tree, ""):  # a relative import stays inside its package
+            self.follow(name)
+        if self._folder and path.is_relative_to(self._folder):
+            # Code that it loads by its path, as ctypes and runpy do.
+            for named in filter(files.is_code, (path.parent / text for text in strings(tree))):
+                self._add_file(named, self._folder, True)
+
+    def _spare_files(self) -> dict[str, bytes]:
+        if not (self._folder and self._computes_imports):
+            return {}
+        modules = [
+            each
+            for each in self._folder.iterdir()
+            if files.is_code(each) or os.path.isfile(each / "__init__.py")
+        ]
+        paths = (path for module in modules for path in files.code_files(module))
+        named = {os.path.relpath(path, self._folder): path for path in paths}
+        return {name: path.read_bytes() for name, path in named.items() if name not in self._local}
+
+    def plugin(self, module: str, function: str) -> Plugin:
+        """Follow what is left to follow, and sum up."""
+        while self._unread:
+            self._read(*self._unread.pop())
+        decisive = module, sorted(self._digests.items()), sorted(self._versions.items())
+        return Plugin(
+            module=module,
+            function=function,
+            digest=files.digest(ascii(decisive).encode()),
+            folder=self._folder,
+            local_files=self._local,
+            spare_files=self._spare_files(),
+            installed=self._installed,
+            packages=frozenset(self._packages),
+            compiled=any(files.is_compiled(Path(name)) for name in self._digests),
+            slopebench_names=frozenset(self._slopebench_names),
+        )
+
+
+def _parse(path: Path, content: bytes) -> ast.Module:
     try:
-        return ast.parse(path.read_bytes())
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from error
+        return ast.parse(content)
+    except (SyntaxError, ValueError) as error:  # the latter for a null byte
+        line = getattr(error, "lineno", None) or 1
+        raise InputError(f"{path}, line {line}: {error.args[0]}") from error
 
 
 def _bound_names(tree: ast.Module) -> set[str]:
     fields = ("name", "asname", "id")
     return {getattr(node, each, None) or "" for node in ast.walk(tree) for each in fields}
-
-
-def _imported(tree: ast.Module) -> Iterable[str]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module

@@ -12,12 +12,14 @@ from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.store import DataStore
 from slopebench.datasets.synthetic import GENERATOR_VERSION
+from slopebench.model.certificate import certify
 from slopebench.model.designs.polynomial import (
     PolynomialDesign,
     polynomial_columns,
     require_expansion_fits,
 )
 from slopebench.model.losses import loss_named
+from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
 
 _MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "intercept"}
@@ -33,9 +35,17 @@ class DataSource:
     store: DataStore | None = None
     features: Dataset | None = None  # the data themselves, before any expansion
 
-    def identity(self) -> Any:
+    def fingerprint(self) -> Any:
         """All that decides the problem, apart from its weights."""
         return self.digest, self.entry.model_dump(include=_MODEL_KEYS, exclude_defaults=True)
+
+    def modules(self) -> set[str]:
+        """Where the code begins that makes the problem from those numbers, and certifies an x."""
+        entry = self.entry
+        used: list[Any] = [make_problem, certify, loss_named(entry.loss)]
+        used += [PolynomialDesign] if entry.degree or entry.matrix_free else []
+        used += [standardize] if entry.standardize else []
+        return {each.__module__ for each in used}
 
     def portable(self, notify: Notify) -> "DataSource":
         """The same, for a worker that does not see our disk."""

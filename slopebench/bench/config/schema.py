@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from slopebench.bench.config.weights import Weights
+from slopebench.bench.records.schema import Option
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.synthetic import Synthetic
@@ -25,8 +26,6 @@ SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.
 MAX_RUNS = 100_000
 # A hundred times the paper's grid. Each takes about this many bytes in the report's memory.
 MAX_POINTS, POINT_BYTES = 1_000_000, 2000
-
-Option = bool | int | float | str | None
 
 
 class SolverEntry(Schema):

@@ -1,25 +1,20 @@
-"""The solvers that a config names, checked and fingerprinted."""
+"""The solvers that a config names: what each one is, and which code it runs."""
 
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from slopebench.bench.code import plugins
-from slopebench.bench.config.schema import Option, SolverEntry
+from slopebench.bench.config.schema import SolverEntry
+from slopebench.bench.records.schema import Option, SolverIdentity, with_options
+from slopebench.datasets.dataset import Notify
 from slopebench.datasets.yamlfile import unknown
 from slopebench.errors import InputError
 from slopebench.model.arrays import require_count
+from slopebench.model.losses import LOSSES, loss_named
+from slopebench.solvers.api import iter_path
 from slopebench.solvers.peers import PEERS
 from slopebench.solvers.registry import METHODS, make_method
-
-
-@cache
-def code_digest() -> str:
-    """A hash of the code of our solvers, the peers' adapters and the certificate."""
-    package = Path(__file__).parents[2]
-    parts = ("model", "solvers")
-    return plugins.digest_files(path for part in parts for path in (package / part).rglob("*.py"))
 
 
 @dataclass(frozen=True)
@@ -27,45 +22,98 @@ class SolverSpec:
     """One solver with one choice of its options."""
 
     name: str
-    label: str
+    label: str  # for showing and selecting only
     options: dict[str, Option]
+    identity: SolverIdentity
     plugin: plugins.Plugin | None = None
 
-    def identity(self) -> Any:
-        """All that decides what it does. Raises if it is a peer that is not installed."""
+    def fingerprint(self) -> Any:
+        """All that decides what it does, but our own code. Raises for a peer that is absent."""
         if self.plugin:
-            return self.plugin.digest, self.plugin.function, self.options
-        version = PEERS[self.name].version() if self.name in PEERS else None
-        return code_digest(), self.name, version, self.options
+            return self.name, self.plugin.digest, self.plugin.function, self.options
+        return self.name, PEERS[self.name].version() if self.name in PEERS else None, self.options
+
+    def modules(self) -> set[str]:
+        """Where its use of slopebench's code begins."""
+        if self.plugin is None and self.name in PEERS:
+            return {type(PEERS[self.name]).__module__}
+        if self.plugin is None:
+            return {METHODS[self.name].__module__, iter_path.__module__}
+        if not self.plugin.slopebench_names:
+            return set()
+        any_loss = {loss_named(name).__module__ for name in LOSSES}
+        return {*self.plugin.slopebench_names, make_method.__module__, *any_loss}
 
     def answers_to(self, name: str) -> bool:
         """Whether `--solver name` means it."""
         return name in (self.name, self.label, self.label.partition("[")[0])
 
 
+def is_ours(name: str) -> bool:
+    """Whether a name is one of slopebench's solvers or peers, which no plug-in can take."""
+    return name in METHODS or name in PEERS
+
+
 def solver_names() -> list[str]:
     """Every solver that can be named without a file."""
-    return list(dict.fromkeys([*METHODS, *PEERS, *plugins.entry_points()]))
+    return list(dict.fromkeys([*METHODS, *PEERS, *(each.name for each in plugins.entry_points())]))
 
 
-def solver_specs(entry: SolverEntry, folder: Path, loss: str) -> list[SolverSpec]:
-    """A solver for each combination of the entry's options. No plug-in's code is run."""
-    name, plugin = entry.name, None
-    if ":" in name:
-        plugin = plugins.from_file(name, folder)
-    elif name not in METHODS and name not in PEERS:
-        if name not in (offered := plugins.entry_points()):
+class SolverFinder:
+    """Finds the solvers of a config in `folder`, each plug-in once. No plug-in's code is run."""
+
+    def __init__(self, folder: Path, notify: Notify) -> None:
+        self._folder, self._notify = folder, notify
+        self._offered = plugins.entry_points()
+        self._plugins: dict[str, plugins.Plugin | None] = {}
+
+    def specs(self, entry: SolverEntry, loss: str) -> list[SolverSpec]:
+        """A solver for each combination of the entry's options."""
+        name = entry.name
+        if name not in self._plugins:
+            self._plugins[name] = self._find(name)
+        found, variants, plugin = [], entry.variants(), self._plugins[name]
+        for options in variants:
+            label = entry.label or Path(name).name
+            if not (entry.label and len(variants) == 1):
+                label = with_options(label, options)
+            identity = _plugin_identity(name, options) if plugin else _identity(name, options, loss)
+            found.append(SolverSpec(name, label, options, identity, plugin))
+        return found
+
+    def _find(self, name: str) -> plugins.Plugin | None:
+        if ":" in name:
+            return plugins.from_file(name, self._folder)
+        points = [each for each in self._offered if each.name == name]
+        functions = " and ".join(sorted(each.value for each in points))
+        if is_ours(name):
+            if points:
+                self._notify(
+                    f"Warning: {name} is slopebench's own name. To run the plug-in {functions}, "
+                    "give its entry point another."
+                )
+            return None
+        if not points:
             raise InputError(unknown("solver", name, [*solver_names(), "FILE.py:FUNCTION"]))
-        plugin = plugins.from_entry_point(offered[name])
-    found, variants = [], entry.variants()
-    for options in variants:
-        if plugin is None:
-            own = dict(options)
-            if name in METHODS:
-                require_count("max_iter", own.pop("max_iter", 0), 0)
-            make_method(name, own, loss)
-        label = entry.label or Path(name).name
-        if options and not (entry.label and len(variants) == 1):
-            label += f"[{','.join(f'{key}={value}' for key, value in options.items())}]"
-        found.append(SolverSpec(name, label, options, plugin))
-    return found
+        if len(points) > 1:
+            raise InputError(f"the entry points {functions} are both called {name!r}: rename one")
+        return plugins.from_entry_point(points[0])
+
+
+def _identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentity:
+    """That of one of our solvers or a peer, once its options are checked."""
+    own = dict(options)
+    if name in METHODS:
+        require_count("max_iter", own.pop("max_iter", 0), 0)
+    method = make_method(name, own, loss)
+    if name in PEERS:
+        return SolverIdentity(kind="peer", name=name, options=options)
+    defaults = METHODS[name].defaults | {"max_iter": method.max_iter}
+    changed = {key: value for key, value in options.items() if value != defaults[key]}
+    return SolverIdentity(kind="built-in", name=name, options=changed)
+
+
+def _plugin_identity(name: str, options: dict[str, Option]) -> SolverIdentity:
+    path = Path(name)  # an absolute one would differ between machines, and name a user's folders
+    name = path.name if path.is_absolute() else path.as_posix()
+    return SolverIdentity(kind="plug-in", name=name, options=options)

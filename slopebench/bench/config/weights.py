@@ -134,7 +134,7 @@ class Sweep:
     row: int = 0
     rows: int = 1
 
-    def identity(self) -> Any:
+    def fingerprint(self) -> Any:
         """All that decides the sequences."""
         return self.family.model_dump(exclude_defaults=True), self.points
 

@@ -1,10 +1,15 @@
 """What a run stores and the report reads."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# As many digits of a commit's hash as git shows in a large repository.
+_SHORT_HASH = 10
+
+Option = bool | int | float | str | None
 
 Status = Literal[
     "solved",  # the recomputed certificate holds at every point
@@ -87,12 +92,40 @@ class Machine(Stored):
     versions: dict[str, str]
 
 
+def with_options(name: str, options: Mapping[str, Option]) -> str:
+    """Such as "admm[tau=1.2]"."""
+    listed = ",".join(f"{key}={value}" for key, value in options.items())
+    return f"{name}[{listed}]" if options else name
+
+
+class SolverIdentity(Stored):
+    """Which solver it is, whatever its label."""
+
+    kind: Literal["built-in", "peer", "plug-in", "unknown"]  # the last in format version 1 only
+    name: str  # such as "admm", "own.py:solve" or an entry point's
+    options: dict[str, Option] = {}  # of a built-in solver, those that are not its defaults
+
+    def __str__(self) -> str:
+        return with_options(self.name, self.options)
+
+
+class Commit(Stored):
+    """The version of slopebench's source."""
+
+    hash: str
+    dirty: bool  # the package had changes that were not committed
+
+    def __str__(self) -> str:
+        return self.hash[:_SHORT_HASH] + ("-dirty" if self.dirty else "")
+
+
 class PlannedRun(Stored):
     """One solver on one instance."""
 
     key: str | None  # the record to look for; None if the run could not be planned
     instance: Instance
-    solver: str  # unique in the config, options included, such as "admm[tau=1.2]"
+    solver: str  # its label, unique on the instance, such as "admm[tau=1.2]"
+    identity: SolverIdentity
     not_run: str | None = None  # why it could not be planned, such as missing data
 
 
@@ -102,8 +135,12 @@ class Record(Stored):
     format_version: int = FORMAT_VERSION
     key: str
     instance: Instance
-    solver: str
-    options: dict[str, bool | int | float | str | None] = {}
+    solver: str  # its label
+    identity: SolverIdentity
+    options: dict[str, Option] = {}
+    commit: Commit | None = None  # None where git cannot tell
+    # The digests of a plug-in's own files that are not in the key, as only running it showed them.
+    plugin_files: dict[str, str] = {}
     shape: tuple[int, int]
     stop: str
     tol: float
@@ -111,9 +148,7 @@ class Record(Stored):
     memory_limit: int | None = None
     status: Status
     message: str = ""
-    seconds: (
-        float  # the median of `times`; the limit itself for a run that was stopped from outside
-    )
+    seconds: float  # the median of `times`; the limit for a run that was stopped from outside
     times: list[float]
     product_seconds: float | None = None  # one A.T @ b in the same process, on all its threads
     peak_memory_bytes: int | None = None
@@ -133,3 +168,13 @@ class Manifest(Stored):
     tol: float
     time_limit: float | None
     runs: list[PlannedRun]
+
+
+_FolderName = Annotated[str, Field(pattern=r"^[^./\\][^/\\]*$")]
+
+
+class PublishedIndex(Stored):
+    """The joint reports of a published folder, each with the configs that it covers."""
+
+    format_version: int = FORMAT_VERSION
+    reports: dict[_FolderName, Annotated[list[_FolderName], Field(min_length=1)]]

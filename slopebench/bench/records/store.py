@@ -6,6 +6,7 @@ a CRC-32 of each member, so a truncated or altered file is noticed when it is re
 
 import io
 import json
+import lzma
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from typing import TypeVar
 
 import scipy.sparse as sp
 
-from slopebench.bench.records.schema import FORMAT_VERSION, Manifest, Record
+from slopebench.bench.records.schema import FORMAT_VERSION, Manifest, Record, Stored
+from slopebench.bench.records.upgrade import from_version_1
 from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError, SlopebenchError
 
@@ -24,9 +26,12 @@ _SOLUTIONS = "solutions.npz"
 # The quickest level: solutions are mostly repeated values, which any level packs well.
 _COMPRESSION_LEVEL = 1
 # What zipfile, json and pydantic raise on bytes that are not what was written.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, OSError, RuntimeError)
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+    *(EOFError, KeyError, ValueError, OSError, RuntimeError),
+)
 
-_Model = TypeVar("_Model", Manifest, Record)
+_Model = TypeVar("_Model", bound=Stored)
 
 
 class DamagedRecord(SlopebenchError):
@@ -55,27 +60,29 @@ class ResultStore:
         if not holds_results(self.folder):
             raise InputError(f"{self.folder} holds no results: `slopebench run` makes them")
         try:
-            return _parse(Manifest, path.read_bytes(), path)
+            return parse(Manifest, path.read_bytes(), path)
         except ValueError as error:
             raise InputError(
                 f"{path} is damaged: run its config again, which rebuilds it and keeps the records"
             ) from error
 
-    def write(self, record: Record, solutions: sp.csr_array | None) -> None:
-        """Store a record with its solutions, one row for each of its points."""
+    def write(self, record: Record, solutions: sp.csr_array | None, *, small: bool = False) -> None:
+        """Store a record with its solutions, one row for each of its points.
+
+        `small` takes longer, and packs a grid's rows ten to fifty times smaller.
+        """
         path = self.path(record.key)
         path.parent.mkdir(parents=True, exist_ok=True)
-        with (
-            atomic_write(path) as temporary,
-            zipfile.ZipFile(
-                temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=_COMPRESSION_LEVEL
-            ) as archive,
-        ):
-            archive.writestr(_RECORD, record.model_dump_json())
-            if solutions is not None:
-                buffer = io.BytesIO()
-                sp.save_npz(buffer, solutions, compressed=False)
-                archive.writestr(_SOLUTIONS, buffer.getvalue())
+        members = {_RECORD: record.model_dump_json().encode()}
+        if solutions is not None:
+            buffer = io.BytesIO()
+            sp.save_npz(buffer, solutions, compressed=False)
+            members[_SOLUTIONS] = buffer.getvalue()
+        method = zipfile.ZIP_LZMA if small else zipfile.ZIP_DEFLATED
+        with atomic_write(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+            for name, content in members.items():
+                # A ZipInfo has a fixed date: the same record gives the same bytes, as git likes.
+                archive.writestr(zipfile.ZipInfo(name), content, method, _COMPRESSION_LEVEL)
 
     def read(self, key: str) -> Record | None:
         """The record of this key, with every checksum verified; None if there is none."""
@@ -92,7 +99,7 @@ class ResultStore:
         path = self.path(key)
         try:
             with zipfile.ZipFile(path) as archive:
-                record = _parse(Record, archive.read(_RECORD), path)
+                record = parse(Record, archive.read(_RECORD), path)
                 members = {name: archive.read(name) for name in set(archive.namelist()) - {_RECORD}}
         except _DAMAGE as error:
             raise DamagedRecord(f"{path} is damaged") from error
@@ -101,7 +108,8 @@ class ResultStore:
         return record, members.get(_SOLUTIONS)
 
 
-def _parse(model: type[_Model], text: bytes, path: Path) -> _Model:
+def parse(model: type[_Model], text: bytes, path: Path) -> _Model:
+    """A stored file of any format version so far. Damage raises a ValueError."""
     fields = json.loads(text)
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -109,6 +117,11 @@ def _parse(model: type[_Model], text: bytes, path: Path) -> _Model:
             f"{path} has format version {version}, but this slopebench reads up to version "
             f"{FORMAT_VERSION}: upgrade slopebench"
         )
+    if version == 1:
+        try:
+            fields = from_version_1(fields) | {"format_version": FORMAT_VERSION}
+        except (KeyError, TypeError, AttributeError) as error:
+            raise ValueError("it is not of format version 1") from error
     return model.model_validate(fields)
 
 

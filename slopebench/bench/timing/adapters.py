@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench.bench.code.loader import PluginLoader
 from slopebench.bench.task import Task
 from slopebench.datasets.dataset import Dataset
 from slopebench.errors import InputError
@@ -45,6 +46,13 @@ class SolverAdapter(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Before each timed solve: import and compile."""
+
+    def finish(self) -> None:  # noqa: B027
+        """After each timed solve."""
+
+    def can_restart_cold(self) -> bool:
+        """Whether another solve in this process would know nothing of the last."""
+        return True
 
     @abstractmethod
     def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
@@ -90,13 +98,14 @@ class _Plugin(SolverAdapter):
 
     def __init__(self, task: Task, data: Dataset, scratch: Path) -> None:
         super().__init__(task, data)
-        self._scratch = scratch
-        self.A = _read_only(self.A.toarray() if isinstance(self.A, Design) else self.A)
+        assert task.solver.plugin is not None
+        self._loader = PluginLoader(task.solver.plugin, scratch)
+        self._matrix = self.A.toarray() if isinstance(self.A, Design) else self.A
 
     def prepare(self) -> None:
         """Import it afresh, and call it on a tiny problem of the same types."""
-        assert self.task.solver.plugin is not None
-        self._function = self.task.solver.plugin.load(self._scratch)
+        self.A = _read_only(self._matrix)  # a new object, without what a solver hung on the last
+        self._function = self._loader.load()
         self._takes = inspect.signature(self._function).parameters
         open_ended = any(each.kind is each.VAR_KEYWORD for each in self._takes.values())
         for name, usual in (("loss", DEFAULT_LOSS), ("fit_intercept", False)):
@@ -105,6 +114,13 @@ class _Plugin(SolverAdapter):
         A, b, weights = tiny_problem(sparse=sp.issparse(self.A))
         with suppress(Exception):  # a solver may well refuse so small a problem
             self._call(_read_only(A), b, weights, None)
+        self._loader.note_loaded()
+
+    def finish(self) -> None:
+        self._loader.note_loaded()
+
+    def can_restart_cold(self) -> bool:
+        return self._loader.can_reload()
 
     def _call(self, A: Any, b: Floats, weights: Floats, x0: Any) -> Any:
         task = self.task

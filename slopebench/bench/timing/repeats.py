@@ -1,5 +1,6 @@
 """One task inside a worker: warm up, time, certify, repeat."""
 
+import importlib
 import time
 import traceback
 from collections.abc import Callable, Iterable
@@ -9,6 +10,7 @@ from statistics import median
 
 import numpy as np
 
+from slopebench.bench.code.builtin import PACKAGE
 from slopebench.bench.config.weights import Sequences
 from slopebench.bench.task import Outcome, Task
 from slopebench.bench.timing.adapters import SolverAdapter, make_adapter
@@ -57,11 +59,16 @@ def describe_error(error: BaseException) -> str:
     if isinstance(error, SlopebenchError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    foreign = [
-        frame for frame in frames if Path(__file__).parents[2] not in Path(frame.filename).parents
-    ]
+    foreign = [frame for frame in frames if not _is_ours(frame.filename)]
     frame = foreign[0] if foreign else frames[-1]
     return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _is_ours(file: str) -> bool:
+    """Whether a frame is slopebench's, or of the import machinery that loads a plug-in for it."""
+    return Path(file).is_relative_to(PACKAGE) or file.startswith(
+        ("<frozen import", importlib.__file__)
+    )
 
 
 class _Timer:
@@ -81,13 +88,15 @@ class _Timer:
             began, outcome = time.perf_counter(), self._once(tol)
             if outcome.status != "uncertified":
                 break
-        times = list(outcome.times)
-        while outcome.status == "solved" and self._repeat(times, time.perf_counter() - began):
-            outcome = self._once(tol)
-            times = times + outcome.times if outcome.status == "solved" else outcome.times
+        while outcome.status == "solved" and self._repeat(
+            outcome.times, time.perf_counter() - began
+        ):
+            if not self._adapter.can_restart_cold():
+                return replace(outcome, repeat_in_new_worker=True)
+            outcome = outcome.followed_by(self._once(tol))
         if len(tolerances) > 1:
             outcome = replace(outcome, message=f"{outcome.message} at its own tol={tol:g}".strip())
-        return replace(outcome, times=times)
+        return outcome
 
     def _repeat(self, times: list[float], elapsed: float) -> bool:
         if self._task.sweep.kind == "grid" or times[0] >= SHORT_SECONDS:
@@ -110,6 +119,7 @@ class _Timer:
             answers.append(checked_copy(answer, self._problem.A.shape[1]))
             began = time.perf_counter()
         self._watch("the certificate", None)
+        adapter.finish()
         if adapter.path_at_once:
             times = [sum(times) / len(times)] * len(times)
         if adapter.is_plugin and not np.array_equal(self._signature, self._sign()):

@@ -34,7 +34,7 @@ def _guard(lifeline: int, scratch: str) -> None:
 
 def _serve(connection: Connection, scratch: Path) -> None:
     # Imported only now, so that the guard stays small and is forked before any thread starts.
-    from slopebench.bench.config.solvers import code_digest
+    from slopebench.bench.code.builtin import code_of, read_sources
     from slopebench.bench.task import Outcome
     from slopebench.bench.timing.repeats import describe_error, time_task
     from slopebench.bench.workers.machine import describe_machine
@@ -42,13 +42,13 @@ def _serve(connection: Connection, scratch: Path) -> None:
     from slopebench.solvers.warmup import warm_up
 
     connection.send(("machine", describe_machine()))
-    code_digest()
+    read_sources()
     warm_up()
     data = None
     while True:
         task, source = connection.recv()
         try:
-            if task.code != code_digest():
+            if task.code != code_of(task.code.roots):
                 raise SlopebenchError("the worker has another version of slopebench's solvers")
             if source is not None:
                 data = None  # free the old matrix before the new is loaded

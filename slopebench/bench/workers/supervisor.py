@@ -17,9 +17,11 @@ from typing import Any
 
 import psutil
 
+from slopebench.bench.code.loader import loaded_files
 from slopebench.bench.config.data import DataSource
 from slopebench.bench.records.schema import Machine, Record, Status
 from slopebench.bench.task import Outcome, Task
+from slopebench.bench.timing.repeats import LEAST_REPEATS
 from slopebench.bench.workers.machine import describe_machine
 from slopebench.datasets.dataset import Notify
 from slopebench.model.memory import size_text
@@ -49,7 +51,7 @@ class _Worker:
     def __init__(self, threads: int | None) -> None:
         self.connection, theirs = Pipe()
         watched, self._lifeline = os.pipe()
-        self._scratch = tempfile.mkdtemp(prefix="slopebench-")
+        self.scratch = tempfile.mkdtemp(prefix="slopebench-")
         self._output = tempfile.TemporaryFile()  # noqa: SIM115
         passed = (theirs.fileno(), watched)
         self.process = subprocess.Popen(
@@ -60,7 +62,7 @@ class _Worker:
                 _BOOT,
                 Path(__file__).parents[3],
                 *map(str, passed),
-                self._scratch,
+                self.scratch,
             ],
             stdin=subprocess.DEVNULL,
             stdout=self._output,
@@ -72,7 +74,7 @@ class _Worker:
         theirs.close()
         os.close(watched)
         self.machine: Machine | None = None
-        self.holds: Any = None  # the identity of the data that it has loaded
+        self.holds: Any = None  # the fingerprint of the data that it has loaded
         self._family, self._counted = [psutil.Process(self.process.pid)], 0.0
 
     def family(self, *, fresh: bool = False) -> list[psutil.Process]:
@@ -114,7 +116,7 @@ class _Worker:
         os.close(self._lifeline)
         self.connection.close()
         self._output.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        shutil.rmtree(self.scratch, ignore_errors=True)
 
 
 class Supervisor:
@@ -134,10 +136,18 @@ class Supervisor:
 
     def run(self, task: Task, source: DataSource) -> tuple[Record, Any]:
         """The record and the solutions, whatever becomes of the worker."""
+        outcome, machine = self._attempt(task, source)
+        repeat = outcome.repeat_in_new_worker
+        while repeat and outcome.status == "solved" and len(outcome.times) < LEAST_REPEATS:
+            outcome = outcome.followed_by(self._attempt(task, source)[0])
+        return outcome.record(task, machine), outcome.solutions
+
+    def _attempt(self, task: Task, source: DataSource) -> tuple[Outcome, Machine]:
         if self._worker and self._worker.process.poll() is not None:
             self.close()
         worker = self._worker = self._worker or _Worker(self._threads)
         outcome, sound = self._watch(worker, task, source)
+        outcome = replace(outcome, plugin_files=loaded_files(Path(worker.scratch)))
         peak = outcome.peak_memory_bytes or 0
         if task.memory_limit and peak > task.memory_limit:  # a peak between two looks counts too
             message = f"it had {size_text(peak)}; the limit is {size_text(task.memory_limit)}"
@@ -145,15 +155,15 @@ class Supervisor:
         if not sound or task.solver.plugin or outcome.status in ("error", "memory_limit"):
             self.close()
         machine = (worker.machine or describe_machine()).model_copy(update={"jobs": self._jobs})
-        return outcome.record(task, machine), outcome.solutions
+        return outcome, machine
 
     def _watch(self, worker: _Worker, task: Task, source: DataSource) -> tuple[Outcome, bool]:
         """The outcome, and whether the worker gave it itself."""
         phase, began, deadline = "", time.monotonic(), math.inf
         pause = MEMORY_POLL_SECONDS if task.memory_limit else POLL_SECONDS
         try:
-            worker.connection.send((task, None if worker.holds == source.identity() else source))
-            worker.holds = source.identity()
+            worker.connection.send((task, None if worker.holds == source.fingerprint() else source))
+            worker.holds = source.fingerprint()
             while not self._cancelled():
                 if worker.connection.poll(pause):
                     kind, content = worker.connection.recv()

@@ -1,13 +1,14 @@
 """The records of one config, arranged by instance and solver."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from slopebench.bench.records.schema import Instance, PlannedRun, Point, Record
+from slopebench.bench.records.schema import Instance, PlannedRun, Point, Record, SolverIdentity
 from slopebench.bench.records.store import Results, load_results
 from slopebench.display.text import power, shareable
+from slopebench.solvers.peers import PEERS
 
 OURS = "newt-sieve"
 # The paper's order of columns, then ours. Any other solver follows in the config's order.
@@ -21,10 +22,19 @@ class Run:
     """One solver on one instance. A grid has a record for each row; anything else has one."""
 
     instance: Instance
-    solver: str
+    solver: str  # how the report calls it: its label, with what it is if the label misleads
+    identity: SolverIdentity | None = None  # None if the config has no such run
+    label: str = ""  # as in the config
     records: tuple[Record, ...] = ()
     complete: bool = False  # every planned record is there
     reason: str = ""  # why it could not be planned
+
+    @property
+    def builtin(self) -> str | None:
+        """Its name, if it is one of our solvers with its default options. Claims go by this."""
+        if self.identity and self.identity.kind == "built-in" and not self.identity.options:
+            return self.identity.name
+        return None
 
     @property
     def status(self) -> str:
@@ -93,6 +103,26 @@ def _total(counts: list[int | None]) -> int | None:
     return sum(known) if known else None
 
 
+def _named_truthfully(runs: list[Run]) -> list[Run]:
+    """Say what a solver is, where its label is another's name or stands for several."""
+    meanings: dict[str, set[str]] = defaultdict(set)
+    for run in runs:
+        if run.identity and run.identity.kind != "unknown":
+            meanings[run.label].add(run.identity.name)
+
+    def name(run: Run) -> str:
+        label, identity, stem = run.label, run.identity, run.label.partition("[")[0]
+        if identity is None or identity.kind == "unknown":
+            return label
+        if stem in (*KNOWN_SOLVERS, *PEERS):
+            misleads = stem != identity.name or bool(label == stem and identity.options)
+        else:
+            misleads = len(meanings[label]) > 1
+        return f"{label} ({identity})" if misleads else label
+
+    return [replace(run, solver=name(run)) for run in runs]
+
+
 class Study:
     """Every run that a config's manifest asks for, whether or not it took place."""
 
@@ -103,28 +133,40 @@ class Study:
         plans: dict[tuple[Instance, str], list[PlannedRun]] = defaultdict(list)
         for plan in self.manifest.runs:
             plans[plan.instance.model_copy(update={"row": 0}), plan.solver].append(plan)
-        self._runs = {key: self._join(*key, rows) for key, rows in plans.items()}
-        self.runs = list(self._runs.values())
+        self.runs = _named_truthfully([self._join(*key, rows) for key, rows in plans.items()])
+        self._runs = {(run.instance, run.solver): run for run in self.runs}
         self.records = [record for run in self.runs for record in run.records]
         self.instances = list(dict.fromkeys(run.instance for run in self.runs))
         planned = list(dict.fromkeys(run.solver for run in self.runs))
-        self.planned_solvers = [solver for solver in KNOWN_SOLVERS if solver in planned]
-        self.planned_solvers += [solver for solver in planned if solver not in KNOWN_SOLVERS]
+        # How the report calls each of our solvers that the config has with its default options.
+        self.builtins: dict[str, str] = {}
+        for run in self.runs:
+            if run.builtin and run.solver not in self.builtins.values():
+                self.builtins.setdefault(run.builtin, run.solver)
+        first = [self.builtins[name] for name in KNOWN_SOLVERS if name in self.builtins]
+        self.planned_solvers = list(dict.fromkeys([*first, *planned]))
 
     @classmethod
     def load(cls, folder: Path) -> "Study":
         return cls(load_results(folder))
 
-    def _join(self, instance: Instance, solver: str, plans: list[PlannedRun]) -> Run:
+    def _join(self, instance: Instance, label: str, plans: list[PlannedRun]) -> Run:
         found = self.results.records
         keys = [plan.key for plan in sorted(plans, key=lambda plan: plan.instance.row)]
         records = tuple(found[key] for key in keys if key is not None and key in found)
         reason = next((plan.not_run for plan in plans if plan.not_run), "")
-        return Run(instance, solver, records, len(records) == len(plans), reason)
+        identity = (records or plans)[0].identity
+        return Run(instance, label, identity, label, records, len(records) == len(plans), reason)
 
     def run(self, instance: Instance, solver: str) -> Run:
         """The run of a solver on an instance; an empty one if the config has none."""
         return self._runs.get((instance, solver)) or Run(instance, solver)
+
+    def builtin_run(self, instance: Instance, name: str) -> Run:
+        """The run of one of our solvers with its default options, whatever its label."""
+        runs = (self.run(instance, solver) for solver in self.planned_solvers)
+        same = [run for run in runs if run.builtin == name]
+        return max(same, key=lambda run: len(run.records), default=Run(instance, name))
 
     def runs_on(self, instance: Instance) -> list[Run]:
         """The runs on an instance that have left a record."""

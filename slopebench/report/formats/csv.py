@@ -13,6 +13,7 @@ RUN_COLUMNS = (
     *("label", "clusters", "inner_iterations", "product_seconds", "spread", "peak_memory_bytes"),
     *("points", "points_solved", "config", "kind", "m", "n", "origin", "recipe_confirmed"),
     *("matrix_free", "loss", "stop", "tol", "time_limit", "machine", "threads", "jobs", "message"),
+    *("solver_name", "solver_kind", "commit"),
 )
 POINT_COLUMNS = (
     *("config", "problem", "label", "solver", "row", "point", "w1", "w2", "fraction", "solved"),
@@ -53,7 +54,10 @@ def _run_fields(study: Study, run: Run) -> dict[str, Any]:
     fields = run.instance.model_dump() | {
         "config": study.name,
         "recipe_confirmed": run.instance.confirmed,
-        "solver": run.solver,
+        "solver": run.label,
+        "solver_name": str(first.identity),
+        "solver_kind": first.identity.kind,
+        "commit": " ".join(dict.fromkeys(str(r.commit) for r in run.records if r.commit)),
         "status": run.status,
         "message": run.message,
         "stop": study.manifest.stop,
@@ -84,6 +88,6 @@ def _run_fields(study: Study, run: Run) -> dict[str, Any]:
 def _point_fields(study: Study) -> Iterator[dict[str, Any]]:
     for run in study.runs:
         for record in run.records if run.instance.kind != "single" else ():
-            shared = record.instance.model_dump() | {"config": study.name, "solver": run.solver}
+            shared = record.instance.model_dump() | {"config": study.name, "solver": run.label}
             for number, point in enumerate(record.points):
                 yield shared | point.model_dump() | point.parameters | {"point": number}

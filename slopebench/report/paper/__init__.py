@@ -77,7 +77,7 @@ class Match:
     paper: PaperRow
 
     def run(self, solver: str) -> Run:
-        return self.study.run(self.instance, solver)
+        return self.study.builtin_run(self.instance, solver)
 
 
 def follows_rule(study: Study) -> bool:

@@ -6,6 +6,7 @@ the verdict is "undecided": a time limit never counts for the paper, nor against
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from slopebench.display.text import counted, figure, listed
 from slopebench.report import paper
@@ -32,6 +33,14 @@ NAMES = {"admm": "ADMM", "apg": "APG", NEWT_ALM: "Newt-ALM"}
 Outcome = bool | None  # for the claim, against it, or left open by a limit
 Finding = tuple[Verdict, str]
 _NOT_RUN: Finding = ("not run", "")
+
+
+class Sweep(NamedTuple):
+    """The runs on the paper's path or grid."""
+
+    study: Study
+    runs: list[Run]
+    builtins: dict[str, Run]  # those by our solvers with their default options, by name
 
 
 def check_claims(studies: Sequence[Study]) -> list[Claim]:
@@ -93,11 +102,13 @@ def _table_rows(studies: Sequence[Study]) -> list[Match]:
     return rows
 
 
-def _sweep(studies: Sequence[Study], kind: str) -> tuple[Study, dict[str, Run]] | None:
+def _sweep(studies: Sequence[Study], kind: str) -> Sweep | None:
     for study in studies:
         for instance in study.started(kind):
             if paper.is_paper_sweep(study, instance):
-                return study, {run.solver: run for run in study.runs_on(instance)}
+                runs = study.runs_on(instance)
+                names = {run.builtin for run in runs if run.builtin}
+                return Sweep(study, runs, {n: study.builtin_run(instance, n) for n in names})
     return None
 
 
@@ -258,10 +269,10 @@ def _admm_beats_apg(rows: list[Match]) -> Finding:
     return _verdict(_over(1 / 2, outcomes)), f"{_score(rows, outcomes)} {_basis(rows)}"
 
 
-def _path_speed(path: tuple[Study, dict[str, Run]] | None, solver: str, factor: int) -> Finding:
-    if path is None or not {NEWT_ALM, solver} <= path[1].keys():
+def _path_speed(path: Sweep | None, solver: str, factor: int) -> Finding:
+    if path is None or not {NEWT_ALM, solver} <= path.builtins.keys():
         return _NOT_RUN
-    newton, other = path[1][NEWT_ALM], path[1][solver]
+    newton, other = path.builtins[NEWT_ALM], path.builtins[solver]
     if (ratio := speed_up(newton, other)) is None:
         return "undecided", "Neither finished the path, or one broke down."
     bound = " An unsolved run makes this a bound." if ratio.sign else ""
@@ -269,11 +280,11 @@ def _path_speed(path: tuple[Study, dict[str, Run]] | None, solver: str, factor: 
     return _verdict(ratio.exceeds(factor)), f"{ratio}× here: {times}.{bound}"
 
 
-def _same_path(path: tuple[Study, dict[str, Run]] | None) -> Finding:
-    if path is None or not set(paper.SOLVERS) <= path[1].keys():
+def _same_path(path: Sweep | None) -> Finding:
+    if path is None or not set(paper.SOLVERS) <= path.builtins.keys():
         return _NOT_RUN
-    runs = [path[1][solver] for solver in paper.SOLVERS]
-    if (found := largest_disagreement(path[0], runs)) is None:
+    runs = [path.builtins[solver] for solver in paper.SOLVERS]
+    if (found := largest_disagreement(path.study, runs)) is None:
         return "undecided", "No two solvers certified the same point."
     unsolved = listed(run.solver for run in runs if not run.solved)
     outcome = _every([bool(found.relative <= SAME_PATH), None if unsolved else True])
@@ -283,19 +294,21 @@ def _same_path(path: tuple[Study, dict[str, Run]] | None) -> Finding:
     )
 
 
-def _sparse_path(path: tuple[Study, dict[str, Run]] | None) -> Finding:
+def _sparse_path(path: Sweep | None) -> Finding:
     if path is None:
         return _NOT_RUN
-    points = max(path[1].values(), key=lambda run: (len(run.points), certified(run))).points
+    points = max(path.runs, key=lambda run: (len(run.points), certified(run))).points
     outcomes = [point.nnz < SPARSE_NNZ if point.solved else None for point in points]
     text = f"True at {outcomes.count(True)} of {len(points)} points."
     return _verdict(_over(1 / 2, outcomes)), text
 
 
-def _grid_time(grid: tuple[Study, dict[str, Run]] | None) -> Finding:
+def _grid_time(grid: Sweep | None) -> Finding:
     if grid is None:
         return _NOT_RUN
-    run = grid[1].get(NEWT_ALM) or most_complete(list(grid[1].values()))
-    stand_in = "" if run.solver == NEWT_ALM else " The paper used Newt-ALM, which was not run here."
+    run = grid.builtins.get(NEWT_ALM) or most_complete(grid.runs)
+    stand_in = (
+        "" if run.builtin == NEWT_ALM else " The paper used Newt-ALM, which was not run here."
+    )
     text = f"{run.solver} certified {certified(run):,} in {figure(run.seconds)} s.{stand_in}"
     return _verdict(_within(run, run.seconds, 60 * paper.GRID_MINUTES)), text

@@ -39,8 +39,9 @@ def paper_tables(study: Study) -> list[Table]:
     matches = paper.matches(study)
     if not matches:
         return []
-    ran = study.solvers([match.instance for match in matches]) if paper.follows_rule(study) else []
-    tables = [_counts_table(matches, [solver for solver in paper.SOLVERS if solver in ran])]
+    solvers = paper.SOLVERS if paper.follows_rule(study) else []
+    ran = [solver for solver in solvers if any(match.run(solver).records for match in matches)]
+    tables = [_counts_table(matches, ran)]
     baselines = [solver for solver in paper.BASELINES if solver in ran]
     if baselines and paper.NEWT_ALM in ran:
         tables.append(_speed_table(matches, baselines))

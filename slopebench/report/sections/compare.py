@@ -1,6 +1,6 @@
 """What got faster, slower or different between two runs of a config."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from slopebench.bench.records.schema import Point
@@ -11,7 +11,7 @@ from slopebench.report.analysis.measures import bounded_mean, speed_up
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.analysis.sweeps import objective_difference
 from slopebench.report.document import Cell, Column, Section, Table
-from slopebench.report.sections.provenance import machine_warnings
+from slopebench.report.sections.provenance import commits, machine_warnings
 
 # Repeats of one run on a quiet machine differ by less than this factor.
 NOISE_FACTOR = 1.2
@@ -43,19 +43,46 @@ def comparison_warnings(study: Study, other: Study) -> list[str]:
 
 def comparison(study: Study, other: Study) -> Section:
     """A count for each solver, then every run that changed."""
-    ours, theirs = _by_name(study), _by_name(other)
-    pairs = [
-        (ours.get(name) or Run(run.instance, run.solver), theirs.get(name) or Run(run.instance, ""))
-        for name, run in (ours | theirs).items()
-    ]
-    tables = [_counts_table(pairs)]
+    pairs = _pairs(study, other)
+    origin = (
+        f"Commit of these runs: {commits(study.records)}. Of the others: {commits(other.records)}."
+    )
+    tables = [_counts_table(pairs, origin)]
     if changed := [pair for pair in pairs if _pace(*pair) or _differences(*pair)]:
         tables.append(_changes_table(changed))
     return Section("Compared with the other results", tables)
 
 
-def _by_name(study: Study) -> dict[tuple[str, str, str], Run]:
-    return {(r.instance.problem, r.instance.label, r.solver): r for r in study.runs if r.records}
+def _pairs(study: Study, other: Study) -> list[Pair]:
+    """Each run with that of the same solver on the same instance, or with an empty one."""
+    theirs: dict[tuple[str, str], list[Run]] = defaultdict(list)
+    for run in other.runs:
+        if run.records:
+            theirs[run.instance.problem, run.instance.label].append(run)
+    ours = [run for run in study.runs if run.records]
+    partners: dict[int, Run] = {}
+    for same in (_same_solver_and_label, _same_solver):  # a config may have one solver twice
+        for k, run in enumerate(ours):
+            free = theirs[run.instance.problem, run.instance.label]
+            if k not in partners and (found := [each for each in free if same(run, each)]):
+                partners[k] = found[0]
+                free.remove(found[0])
+    pairs = [(run, partners.get(k) or Run(run.instance, "")) for k, run in enumerate(ours)]
+    return pairs + [
+        (Run(run.instance, run.solver), run) for free in theirs.values() for run in free
+    ]
+
+
+def _same_solver(run: Run, other: Run) -> bool:
+    return run.identity == other.identity
+
+
+def _same_solver_and_label(run: Run, other: Run) -> bool:
+    """Where format version 1 does not say which solver it was, the label and options must do."""
+    first, second = run.records[0], other.records[0]
+    unknown = "unknown" in (first.identity.kind, second.identity.kind)
+    same_name = unknown or first.identity.name == second.identity.name
+    return run.label == other.label and same_name and first.options == second.options
 
 
 def _pace(run: Run, other: Run) -> str:
@@ -99,7 +126,7 @@ def _apart(run: Run, other: Run, ours: Point, theirs: Point) -> bool:
     return abs(ours.objective - theirs.objective) > allowed
 
 
-def _counts_table(pairs: list[Pair]) -> Table:
+def _counts_table(pairs: list[Pair], origin: str) -> Table:
     rows = []
     for solver in dict.fromkeys(run.solver for run, _ in pairs):
         own = [pair for pair in pairs if pair[0].solver == solver]
@@ -116,6 +143,7 @@ def _counts_table(pairs: list[Pair]) -> Table:
         f"one is faster. Faster and slower mean by more than {NOISE_FACTOR}× and more than the "
         "spread of the repeats. Different means in status, objective, nnz or iterations.",
         *cells.bounds_notes(rows),
+        origin,
     ]
     return Table("compare-summary", "Changes by solver", columns, rows, notes=notes)
 

@@ -15,6 +15,12 @@ def conditions(study: Study) -> str:
     return f"Solved means {study.rule}, recomputed from the solution. Time limit: {limit}."
 
 
+def commits(records: Iterable[Record]) -> str:
+    """The commits of slopebench that made these records."""
+    found = [str(record.commit or "not known") for record in records]
+    return listed(found, len(found))
+
+
 def machine_warnings(records: Iterable[Record]) -> list[str]:
     """Why the times of these records may not compare."""
     machines = [record.machine for record in records]
@@ -75,5 +81,6 @@ def _facts(machine: Machine, records: list[Record]) -> dict[str, str]:
         "BLAS": shareable(machine.blas),
         "Threads": f"{machine.threads} for each run, {counted(machine.jobs, 'run')} at a time",
         "Versions": ", ".join(f"{name} {version}" for name, version in versions),
+        "Commit": commits(records),
         "Records": f"{len(records):,}, finished {period} UTC",
     }

@@ -70,7 +70,7 @@ def _iterations(run: Run) -> float:
 def _draw_profile(
     figure: Figure, study: Study, ratios: dict[str, list[float]], measure: str
 ) -> None:
-    axes, pens = figure.subplots(), drawing.pens(study.planned_solvers)
+    axes, pens = figure.subplots(), drawing.pens(study)
     finite = {solver: sorted(filter(math.isfinite, all_)) for solver, all_ in ratios.items()}
     end = 2 * max((ratio for solved in finite.values() for ratio in solved), default=5)
     handles, labels = [], []
@@ -113,7 +113,7 @@ def speed_up_pictures(study: Study) -> list[Picture]:
 def _draw_speed_ups(
     figure: Figure, study: Study, found: list[SpeedUps], instances: list[Instance]
 ) -> None:
-    axes, pens = figure.subplots(), drawing.pens(study.planned_solvers)
+    axes, pens = figure.subplots(), drawing.pens(study)
     places = _place_by_problem(axes, instances)
     handles, labels = [], []
     for speed_ups in found:

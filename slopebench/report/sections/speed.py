@@ -27,14 +27,18 @@ class SpeedUps:
         return min(self.ratios, key=lambda instance: self.ratios[instance].value)
 
 
+def _our_runs(study: Study) -> list[Run]:
+    return [study.builtin_run(instance, OURS) for instance in study.instances]
+
+
 def speed_ups_by_solver(study: Study) -> list[SpeedUps]:
     """Those over each solver that shares a timed instance with newt-sieve."""
-    found = []
+    found, our_runs = [], _our_runs(study)
     for over in study.planned_solvers:
-        pairs = [(study.run(i, OURS), study.run(i, over)) for i in study.instances]
+        pairs = [(ours, study.run(ours.instance, over)) for ours in our_runs if ours.solver != over]
         finished = [(ours, other) for ours, other in pairs if ours.complete and other.complete]
         ratios = {ours.instance: r for ours, other in finished if (r := speed_up(ours, other))}
-        if ratios and over != OURS:
+        if ratios:
             found.append(SpeedUps(over, ratios, len(finished) - len(ratios)))
     return found
 
@@ -44,7 +48,7 @@ def headlines(study: Study) -> list[str]:
     means = [f"{speed_ups.mean}× over {speed_ups.over}" for speed_ups in speed_ups_by_solver(study)]
     if not means:
         return []
-    runs = [run for run in study.runs if run.solver == OURS and run.complete]
+    runs = [run for run in _our_runs(study) if run.complete]
     synthetic = sum(run.instance.origin == "synthetic" for run in runs)
     return [
         f"In {study.name}, {OURS} (ours, not in the paper) solved "
@@ -86,13 +90,14 @@ def _overall_table(found: list[SpeedUps]) -> Table:
 
 
 def _instance_table(study: Study, found: list[SpeedUps]) -> Table:
-    instances = [i for i in study.instances if study.run(i, OURS).records]
+    runs = [run for run in _our_runs(study) if run.records]
+    instances = [run.instance for run in runs]
     columns, rows = cells.instance_keys(instances)
     columns.append(Column(f"{OURS} (s)"))
     columns += cells.solver_columns("Speed-up over", [speed_ups.over for speed_ups in found])
-    for instance, row in zip(instances, rows, strict=True):
-        row.append(cells.time_cell(study.run(instance, OURS)))
-        row += [cells.bounded_cell(speed_ups.ratios.get(instance)) for speed_ups in found]
+    for run, row in zip(runs, rows, strict=True):
+        row.append(cells.time_cell(run))
+        row += [cells.bounded_cell(speed_ups.ratios.get(run.instance)) for speed_ups in found]
     blank = [Cell(""), Cell("")]
     footer = [
         [Cell("Geometric mean"), *blank, *(cells.bounded_cell(c.mean) for c in found)],
@@ -100,7 +105,7 @@ def _instance_table(study: Study, found: list[SpeedUps]) -> Table:
     ]
     notes = [
         f"The other solver's time over that of {OURS}: above 1, {OURS} is faster.",
-        *cells.mark_notes(study.run(instance, OURS) for instance in instances),
+        *cells.mark_notes(runs),
         *cells.tag_notes(instances),
     ]
     title = f"The speed-up of {OURS} on each instance"

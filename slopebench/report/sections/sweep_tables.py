@@ -51,10 +51,10 @@ def _our_lines(runs: list[Run]) -> dict[str, list[Cell]]:
 
 
 def _paper_lines(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
-    newton = study.run(runs[0].instance, paper.NEWT_ALM)
+    newton = study.builtin_run(runs[0].instance, paper.NEWT_ALM)
     ratios, times, their_ratios = [], [], []
     for run in runs:
-        seconds = paper.PATH_SECONDS.get(run.solver)
+        seconds = paper.PATH_SECONDS.get(run.builtin or "")
         theirs = Bounded(seconds / paper.PATH_SECONDS[paper.NEWT_ALM]) if seconds else None
         ours = speed_up(newton, run)
         ratios.append(flagged(cells.bounded_cell(ours), ours, theirs))

@@ -54,7 +54,7 @@ class _Scale:
 def trace_sections(study: Study) -> list[Section]:
     """The section of panels, if any single instance has a point to show."""
     instances = study.started("single")
-    pens = drawing.pens(study.planned_solvers)
+    pens = drawing.pens(study)
     panels = [panel for instance in instances if (panel := _panel(study, instance, pens))]
     if not panels:
         return []

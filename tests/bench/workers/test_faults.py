@@ -105,8 +105,10 @@ def test_two_commands_at_once_do_the_work_once(bench):
 
 
 WAITING = """
-import os, pathlib, time
+import importlib, os, pathlib, time
 from helper import solve
+
+importlib.import_module("COMPUTED".lower())
 
 def waits(A, b, weights, marker):
     if not os.path.exists(marker):
@@ -123,7 +125,10 @@ def test_a_cluster_without_a_shared_disk_survives_the_loss_of_a_worker(bench):
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     address, marker = f"tcp://127.0.0.1:{port}", Path("marker").resolve()
-    Path("helper.py").write_text("from slopebench import solve")
+    Path("helper.py").write_text("from package.algo import solve")
+    Path("package").mkdir()
+    Path("package/algo.py").write_text("from slopebench import solve")
+    Path("computed.py").write_text("")
     solvers = [{"name": "own.py:waits", "options": {"marker": str(marker)}}, "newt-sieve"]
     bench.write(solvers, [{"dataset": "p8", "weights": {"kind": "oscar", "a": 1e-3}}], WAITING)
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -132,7 +137,7 @@ def test_a_cluster_without_a_shared_disk_survives_the_loss_of_a_worker(bench):
     assert any("no worker yet" in line for line in command.stderr)
     # The command has read all it needs: from here on, no worker could find it on a disk.
     bench.wait_for(lambda: "Sent" in command.stderr.readline())
-    for path in ("own.py", "helper.py", "data/p8.h5"):
+    for path in ("own.py", "helper.py", "package/algo.py", "computed.py", "data/p8.h5"):
         Path(path).unlink()
     for _ in range(2):
         bench.spawn("dask", "worker", address, "--nthreads", "1", "--no-nanny", *local)

@@ -1,0 +1,62 @@
+"""The results that come with slopebench: records, and an index of the reports made from them."""
+
+import shutil
+from pathlib import Path
+
+from slopebench.bench.records.schema import PublishedIndex, Record
+from slopebench.bench.records.store import Results, ResultStore, holds_results, parse
+from slopebench.display.text import shareable
+from slopebench.errors import InputError
+
+# The name of their folder among the configs'. No run writes to it or resumes from it.
+PUBLISHED = "published"
+INDEX = "reports.json"
+# No report reads the x of a single instance. It is kept up to this many nonzeros, some 40 kB.
+MAX_NONZEROS = 5000
+
+
+def read_index(folder: Path) -> dict[str, list[str]]:
+    """The configs of each published report; empty if these are not published results."""
+    path = folder / INDEX
+    if not path.is_file():
+        return {}
+    try:
+        return parse(PublishedIndex, path.read_bytes(), path).reports
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: it should list each report's configs") from error
+
+
+def write_index(folder: Path, reports: dict[str, list[str]]) -> None:
+    """Say which configs each report covers."""
+    text = PublishedIndex(reports=reports).model_dump_json(indent=2)
+    (folder / INDEX).write_text(text + "\n", encoding="utf-8")
+
+
+def config_folders(results: Path) -> list[Path]:
+    """The configs' folders in a results folder, which may itself be one."""
+    found = [path for path in [results, *sorted(results.glob("*"))] if holds_results(path)]
+    if not found and results.name == PUBLISHED and results.is_dir():
+        raise InputError(
+            f"{results} holds no records yet, only finished reports: `make publish` adds the "
+            "records of `make reproduce` and `make bench`"
+        )
+    return found
+
+
+def copy_records(results: Results, target: Path) -> None:
+    """Replace `target` by the records that the manifest lists, packed small and fit to share."""
+    shutil.rmtree(target, ignore_errors=True)
+    store = ResultStore(target)
+    runs = [
+        run.model_copy(update={"not_run": run.not_run and shareable(run.not_run)})
+        for run in results.manifest.runs
+    ]
+    store.write_manifest(results.manifest.model_copy(update={"runs": runs}))
+    for key, record in results.records.items():
+        solutions = results.solutions(key)
+        needed = record.instance.kind != "single" or solutions.nnz <= MAX_NONZEROS
+        store.write(_shareable(record), solutions if needed else None, small=True)
+
+
+def _shareable(record: Record) -> Record:
+    return record.model_copy(update={"message": shareable(record.message), "plugin_files": {}})

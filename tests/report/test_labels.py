@@ -1,0 +1,79 @@
+"""A report goes by which solver ran, never by its label."""
+
+import pytest
+
+from slopebench.display.figures import Pen
+from slopebench.report.analysis.study import Study
+from slopebench.report.formats.csv import runs_csv
+from slopebench.report.paper.claims import check_claims
+from slopebench.report.paper.tables import paper_tables
+from slopebench.report.sections.compare import comparison
+from slopebench.report.sections.drawing import pens
+from slopebench.report.sections.speed import headlines
+
+MUCH_FASTER = "Overall, Newt-ALM is much faster than ADMM."
+APG = {"kind": "built-in", "name": "apg"}
+PLUGIN = {"kind": "plug-in", "name": "own.py:f"}
+
+
+def builtin(name, **options):
+    return {"kind": "built-in", "name": name, "options": options}
+
+
+@pytest.fixture
+def study(results):
+    """A study of one of the paper's rows, from the seconds and the identity behind each label."""
+
+    def make(folder="results", **solvers):
+        named = {label.replace("_", "-"): each for label, each in solvers.items()}
+        runs = [("p8", 1e-3, label, "solved", seconds) for label, (seconds, _) in named.items()]
+        identities = {label: identity for label, (_, identity) in named.items()}
+        return Study.load(results(runs, folder, identities=identities))
+
+    return make
+
+
+def verdict(study):
+    return next(claim.verdict for claim in check_claims([study]) if claim.text == MUCH_FASTER)
+
+
+@pytest.mark.parametrize(
+    ("identity", "shown"),
+    [
+        (APG, "newt-alm (apg)"),
+        (PLUGIN, "newt-alm (own.py:f)"),
+        (builtin("newt-alm", linear_solver="pcg"), "newt-alm (newt-alm[linear_solver=pcg])"),
+    ],
+)
+def test_another_solver_under_the_papers_name_decides_no_claim(study, identity, shown):
+    found = study(admm=(8, builtin("admm")), newt_alm=(1, identity))
+    assert verdict(found) == "not run"
+    assert found.planned_solvers == ["admm", shown]
+    (counts,) = paper_tables(found)
+    assert not any("newt-alm" in header for header in counts.headers)
+    assert pens(found)[shown] != Pen.number(2)
+
+
+def test_our_solvers_count_under_any_label(study):
+    found = study(
+        mine=(0.5, builtin("newt-sieve")), new=(2, builtin("newt-alm")), old=(8, builtin("admm"))
+    )
+    assert verdict(found) == "holds"
+    assert paper_tables(found)[1].rows[0][-2].text.startswith("4.00")
+    assert headlines(found)[0].endswith("is 16.0× over old, 4.00× over new.")
+    assert pens(found) == {"old": Pen.number(0), "new": Pen.number(2), "mine": Pen.number(3)}
+    assert runs_csv([found]).splitlines()[1].endswith(",newt-sieve,built-in,")
+
+
+def test_a_plugin_called_like_our_solver_makes_no_headline(study):
+    assert headlines(study(newt_sieve=(1, PLUGIN), admm=(8, builtin("admm")))) == []
+
+
+def test_a_comparison_pairs_runs_of_one_solver(study):
+    now = study(newt_alm=(1, APG))
+    before = study("before", newt_alm=(50, builtin("newt-alm")), fista=(4, APG))
+    rows = comparison(now, before).tables[0].rows
+    assert [(row[0].text, row[1].text, row[-1].text) for row in rows] == [
+        ("newt-alm (apg)", "1", "4.00"),
+        ("newt-alm", "0", "–"),
+    ]
