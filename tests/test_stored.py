@@ -5,14 +5,21 @@ from pathlib import Path
 
 import pytest
 
+from slopebench.bench.records.published import read_index
 from slopebench.bench.records.store import load_results
 from slopebench.datasets.cache import read_cache, read_header
+from slopebench.report.analysis.study import Study
+from slopebench.report.sections.compare import comparison
 
-VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
-versions = pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+STORED = Path(__file__).parent / "stored"
 
 
-@versions
+def versions(holding):
+    folders = sorted(path.parent for path in STORED.glob(f"*/{holding}"))
+    return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
+
+
+@versions("sparse.h5")
 def test_the_caches_open_whole(folder):
     assert read_header(folder / "polynomial.h5", check=True).shape == (2, 3)
     assert read_cache(folder / "polynomial.h5").A.tolist() == [[1, 1, 1], [1, 2, 4]]
@@ -21,7 +28,7 @@ def test_the_caches_open_whole(folder):
     assert (sparse.A.toarray().tolist(), sparse.b.tolist()) == ([[0, 5], [6, 0]], [3, 4])
 
 
-@versions
+@versions("identity")
 def test_the_records_open_whole(folder, cli):
     # A = I, b = (8, 6, 4, 2), and the weights (4, 3, 2, 1).
     results = load_results(shutil.copytree(folder / "identity", Path("results/identity")))
@@ -29,3 +36,22 @@ def test_the_records_open_whole(folder, cli):
     assert (record.status, record.points[0].objective) == ("solved", pytest.approx(45))
     assert results.solutions(key).toarray()[0] == pytest.approx([4, 3, 2, 1])
     assert "1 of 1" in cli("report").stdout
+
+
+def test_records_of_version_1_compare_with_later_ones():
+    old, new = (Study.load(STORED / version / "labelled") for version in ("v1", "v2"))
+    assert [run.builtin for run in old.runs] == ["apg", None, None, None, None]
+    for pair in ((new, old), (old, new)):
+        rows = comparison(*pair).tables[0].rows
+        assert [(row[0].text, row[1].text) for row in rows] == [
+            (label, "1")
+            for label in ("apg", "admm[tau=1.2]", "admm[tau=1.618]", "mine", "own.py:shrink")
+        ]
+
+
+def test_a_published_folder_opens_whole():
+    assert read_index(STORED / "v2/published") == {"bench": ["identity"]}
+    results = load_results(STORED / "v2/published/identity")
+    ((key, record),) = results.records.items()
+    assert (len(record.commit.hash), record.commit.dirty) == (40, False)
+    assert results.solutions(key).toarray()[0] == pytest.approx([4, 3, 2, 1])

@@ -1,5 +1,8 @@
 """A report goes by which solver ran, never by its label."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from slopebench.display.figures import Pen
@@ -10,6 +13,7 @@ from slopebench.report.paper.tables import paper_tables
 from slopebench.report.sections.compare import comparison
 from slopebench.report.sections.drawing import pens
 from slopebench.report.sections.speed import headlines
+from slopebench.report.sections.sweep_tables import timing_table
 
 MUCH_FASTER = "Overall, Newt-ALM is much faster than ADMM."
 APG = {"kind": "built-in", "name": "apg"}
@@ -63,6 +67,26 @@ def test_our_solvers_count_under_any_label(study):
     assert headlines(found)[0].endswith("is 16.0× over old, 4.00× over new.")
     assert pens(found) == {"old": Pen.number(0), "new": Pen.number(2), "mine": Pen.number(3)}
     assert runs_csv([found]).splitlines()[1].endswith(",newt-sieve,built-in,")
+
+
+def test_the_claims_on_the_papers_path_go_by_the_solver(study):
+    single = study(admm=(99, APG), newt_alm=(50, PLUGIN), mine=(1, builtin("newt-alm"))).results
+    instance = single.manifest.runs[0].instance.model_copy(
+        update={"problem": "scheetz", "kind": "path"}
+    )
+    unit = 12194.994  # max|A.T @ b| of those data
+    places = [{"w1": w1 * unit, "w2": unit / 3000**2} for w1 in np.linspace(1e-2, 1e-4, 100)]
+    records = {}
+    for key, record in single.records.items():
+        points = [record.points[0].model_copy(update={"parameters": at}) for at in places]
+        records[key] = record.model_copy(update={"instance": instance, "points": points})
+    runs = [run.model_copy(update={"instance": instance}) for run in single.manifest.runs]
+    manifest = single.manifest.model_copy(update={"runs": runs})
+    path = Study(replace(single, manifest=manifest, records=records))
+    admm, apg = (claim for claim in check_claims([path]) if "Table 3" in claim.text)
+    assert (admm.verdict, apg.verdict, apg.evidence[:5]) == ("not run", "holds", "99.0×")
+    times = timing_table(path, [instance]).rows[-1]
+    assert [cell.text for cell in times[1:]] == ["The paper's time (s)", "1149.73", "27.74", "–"]
 
 
 def test_a_plugin_called_like_our_solver_makes_no_headline(study):

@@ -69,7 +69,7 @@ class ResultStore:
     def write(self, record: Record, solutions: sp.csr_array | None, *, small: bool = False) -> None:
         """Store a record with its solutions, one row for each of its points.
 
-        `small` takes longer, and packs a grid's rows ten to fifty times smaller.
+        `small` takes longer, and packs the rows of a grid up to forty times smaller.
         """
         path = self.path(record.key)
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -100,6 +100,7 @@ class _Plugin(SolverAdapter):
         super().__init__(task, data)
         assert task.solver.plugin is not None
         self._loader = PluginLoader(task.solver.plugin, scratch)
+        self._first = True
         self._matrix = self.A.toarray() if isinstance(self.A, Design) else self.A
 
     def prepare(self) -> None:
@@ -114,7 +115,9 @@ class _Plugin(SolverAdapter):
         A, b, weights = tiny_problem(sparse=sp.issparse(self.A))
         with suppress(Exception):  # a solver may well refuse so small a problem
             self._call(_read_only(A), b, weights, None)
-        self._loader.note_loaded()
+        if self._first:  # in case the solve is killed; only once, as it empties the CPU's caches
+            self._loader.note_loaded()
+        self._first = False
 
     def finish(self) -> None:
         self._loader.note_loaded()
