@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -22,7 +23,7 @@ MAY_IMPORT = {
     "bench": BELOW_BOTH_ROADS,
     "learn": BELOW_BOTH_ROADS,
     "datasets": {"model"},
-    "solvers": {"model"},
+    "solvers": {"model", "display"},
     "model": set(),
     "display": set(),
 }
@@ -39,6 +40,38 @@ def test_imports_point_one_way_and_the_two_roads_never_meet():
                         path,
                         node.module,
                     )
+
+
+def test_no_folder_has_more_than_a_dozen_files():
+    counts = Counter(path.parent for path in SOURCES if path.name != "__init__.py")
+    assert [folder for folder, count in counts.items() if count > 12] == []
+
+
+def test_only_the_registry_and_the_edges_name_a_loss():
+    """An estimator is for one loss, a peer has its own names, and records store the default."""
+    naming = {
+        path.name
+        for path in SOURCES
+        if re.search('"(squared|logistic)"', ast.unparse(code_of(path)).replace("'", '"'))
+    }
+    assert naming <= {
+        "__init__.py",
+        "squared.py",
+        "logistic.py",
+        "protocol.py",
+        "schema.py",
+        "adelie.py",
+        "skglm.py",
+        "sortedl1.py",
+    }
+
+
+def code_of(path):
+    tree = ast.parse(path.read_text())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = ""  # a docstring
+    return tree
 
 
 def test_help_imports_nothing_heavy():

@@ -1,5 +1,6 @@
 """`slopebench fit`."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--folds", type=click.IntRange(2), default=5)
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Shuffles the folds.")
 @click.option("--jobs", type=click.IntRange(1), default=1, help="Folds fitted at once.")
+@click.option("--full-path", is_flag=True, help="Try every alpha, also after the loss has risen.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 @click.option("--output", type=_FILE, help="Write the coefficients to this CSV file.")
 @click.option("--plot", type=_FILE, help="Draw the path and the curve into this PNG or PDF file.")
@@ -68,9 +70,10 @@ def command(
         Settings(*(given[key] for key in model)),
         degree=given["degree"],
         alpha=given["alpha"],
-        folds=Folds(given["folds"], given["seed"], given["jobs"]),
+        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"]),
         with_path=plot is not None,
         notify=tell,
+        verbose=sys.stderr.isatty(),
     )
     summary = Summary(analysis)
     click.echo(summary.json() if as_json else summary.text())

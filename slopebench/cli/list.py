@@ -30,7 +30,9 @@ def command(store: "DataStore") -> None:
         sets.append([name, entry.title, "{:,} × {:,}".format(*entry.shape), state, note])
     solvers = [[name, method.description] for name, method in METHODS.items()]
     for name, peer in PEERS.items():
-        absent = "" if peer.installed() else f" (not installed: pip install {name})"
+        absent = (
+            "" if peer.installed() else f" (not installed: {peer.installation.format(name=name)})"
+        )
         solvers.append([name, peer.description + absent])
     for point in entry_points():
         hidden = " (cannot run: the name is taken)" if is_ours(point.name) else ""

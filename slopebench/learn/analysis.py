@@ -10,8 +10,11 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.display.progress import progress_bar
 from slopebench.errors import InputError
-from slopebench.learn.folds import Curve, cross_validate
+from slopebench.learn.curve import Curve
+from slopebench.learn.folds import cross_validate
+from slopebench.learn.grid_check import crowded_out
 from slopebench.learn.linear import LinearFit, Settings, Training
 from slopebench.model.arrays import Floats, Indices, require_number
 from slopebench.model.designs.polynomial import PolynomialDesign
@@ -19,6 +22,8 @@ from slopebench.model.losses import loss_named
 
 # As many as the estimators try.
 ALPHAS = 100
+# The alphas with a clearly higher held-out loss after which the search ends.
+PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Folds:
     count: int = 5
     seed: int = 0
     jobs: int = 1
+    full_path: bool = False  # or stop after PATIENCE
 
     def split(self, y: Floats, settings: Settings) -> Iterator[tuple[Indices, Indices]]:
         """The training and the held-out rows of each fold. Classes are dealt evenly."""
@@ -53,6 +59,7 @@ class Analysis:
     fit: LinearFit
     curve: Curve | None
     path: list[LinearFit]  # on all rows; empty unless it was asked for
+    crowded_out: int | None  # a feature that its small units kept out
 
 
 def analyse_file(
@@ -65,6 +72,7 @@ def analyse_file(
     folds: Folds,
     with_path: bool,
     notify: Notify,
+    verbose: bool,
 ) -> Analysis:
     """Fit at `alpha`; if that is None, at the alpha with the least held-out loss."""
     data = read_file(file, options, notify)
@@ -82,13 +90,19 @@ def analyse_file(
     training, curve = Training(A, y, None, settings), None
     alphas = training.grid(ALPHAS, None)
     if alpha is None:
-        done = iter(range(1, folds.count + 1))
         curve = cross_validate(
-            A, y, None, settings, alphas, folds.split(y, settings), n_jobs=folds.jobs,
-            on_fold=lambda: notify(f"Cross-validated fold {next(done)} of {folds.count}."),
+            A, y, None, settings, alphas, folds.split(y, settings),
+            patience=None if folds.full_path else PATIENCE, n_jobs=folds.jobs, verbose=verbose,
         )  # fmt: skip
-        alpha = float(alphas[curve.best])
+        alphas, alpha = curve.alphas, float(curve.alphas[curve.best])
+        notify(f"Cross-validated fold {folds.count} of {folds.count}, at {alphas.size} alphas.")
     else:
         alphas = np.geomspace(max(alphas[0], require_number("--alpha", alpha)), alpha, ALPHAS)
-    path = list(training.path(alphas)) if with_path else []
-    return Analysis(settings, A.shape, name, data.classes, training.fit(alpha), curve, path)
+    path = []
+    with progress_bar("Solving the path", alphas.size, shown=verbose and with_path) as advance:
+        for point in training.path(alphas) if with_path else ():
+            path.append(point)
+            advance(1)
+    fit = training.fit(alpha)
+    crowded = crowded_out(A, y, None, settings, fit) if curve else None
+    return Analysis(settings, A.shape, name, data.classes, fit, curve, path, crowded)

@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
-from slopebench.learn.linear import Training
 from slopebench.learn.protocol import Classifier, LinearModel, Regressor
+from slopebench.model.threads import serial_blas
 
 
 class _OneAlpha(LinearModel):
@@ -31,9 +31,11 @@ class _OneAlpha(LinearModel):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model to X (an array, data frame, sparse matrix or PolynomialDesign) and y."""
         X, y, sample_weight = self._check(X, y, sample_weight)
-        training = Training(X, y, sample_weight, self._settings())
         warm = self.warm_start and hasattr(self, "coef_") and self.coef_.size == X.shape[1]
-        self._keep(training, training.fit(self.alpha, self.coef_.ravel() if warm else None))
+        with serial_blas:
+            training = self._training(X, y, sample_weight)
+            fit = training.fit(self.alpha, self.coef_.ravel() if warm else None)
+        self._keep(training, fit)
         return self
 
 

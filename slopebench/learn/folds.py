@@ -1,40 +1,84 @@
 """Cross-validation: one warm-started path for each fold."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import threading
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from joblib import Parallel, delayed
 
+from slopebench.display.progress import Advance, progress_bar
 from slopebench.errors import InputError
-from slopebench.learn.linear import Settings, Training
-from slopebench.model.arrays import Floats, Indices
+from slopebench.learn.curve import Curve
+from slopebench.learn.linear import LinearFit, Settings, Training
+from slopebench.model import clock
+from slopebench.model.arrays import Floats, Indices, require_count
+from slopebench.model.designs import as_design
+from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
+from slopebench.model.designs.rows import RowSubset
 from slopebench.model.losses import loss_named
-from slopebench.model.problem import as_design
+from slopebench.model.memory import machine_memory
+from slopebench.model.threads import serial_blas
+
+# The held-out rows of this many fits' features are read at once.
+FITS_AT_ONCE = 10
+# With patience the folds advance in turn. Each keeps its solver if all of them, with two copies of
+# the data each, would fit in this share of the memory. If not, they take this many points a turn.
+MEMORY_SHARE, LONG_TURN = 0.25, 20
+# A dense matrix of up to this many entries is copied for each fold, which is quickest.
+MAX_COPIED = 250_000
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """The held-out loss along a path: mean squared error, or mean log loss."""
+class _Fold:
+    """The fits to some training rows, standardised by those alone, and their held-out losses."""
 
-    alphas: Floats  # falling
-    losses: Floats  # a row for each alpha, a column for each fold
-    unsolved: int  # how many of those fits are not certified
+    def __init__(
+        self, A: Any, y: Floats, shares: Floats | None, settings: Settings, train: Any, test: Any
+    ) -> None:
+        self._A, self._y, self._shares, self._settings = A, y, shares, settings
+        self._train, self._test = np.arange(y.size)[train], np.arange(y.size)[test]
+        self.share = float(self._test.size if shares is None else shares[self._test].sum())
+        self.losses: list[float] = []
+        self.solved: list[bool] = []
+        self._path: Iterator[LinearFit] | None = None
+        self._last: LinearFit | None = None
 
-    @property
-    def means(self) -> Floats:
-        return self.losses.mean(axis=1)
+    def _begin(self, alphas: Floats) -> Iterator[LinearFit]:
+        y = self._y[self._train]
+        shares = None if self._shares is None else self._shares[self._train]
+        seen = y if shares is None else y[shares > 0]
+        if not seen.size or (loss_named(self._settings.loss).classifies and np.ptp(seen) == 0):
+            lacking = "only one class" if seen.size else "no row of positive weight"
+            raise InputError(f"a fold of the cross-validation has {lacking} to train on")
+        training = Training(_rows(self._A, self._train), y, shares, self._settings)
+        return training.path(alphas, self._last.coefficients() if self._last else None)
 
-    @property
-    def standard_errors(self) -> Floats:
-        return self.losses.std(axis=1, ddof=1) / np.sqrt(self.losses.shape[1])
+    def go_on(self, alphas: Floats, stop: int, keep: bool, advance: Advance) -> None:
+        """Fit and score up to that position. With `keep`, the solver stays for the next call."""
+        self._path = self._path or self._begin(alphas[len(self.losses) : None if keep else stop])
+        held_out = _rows(self._A, self._test)
+        while len(self.losses) < stop:
+            fits = []
+            for fit in islice(self._path, min(FITS_AT_ONCE, stop - len(self.losses))):
+                fits.append(fit)
+                advance(1)
+            with serial_blas:
+                self._score(fits, held_out)
+        self._path = self._path if keep else None
 
-    @property
-    def best(self) -> int:
-        """The position of the least mean; of the largest alpha, if several tie."""
-        return int(np.argmin(self.means))
+    def _score(self, fits: list[LinearFit], held_out: Design) -> None:
+        truth, loss = self._y[self._test], loss_named(self._settings.loss)
+        shares = np.ones(truth.size) if self._shares is None else self._shares[self._test]
+        columns = np.unique(np.concatenate([[0], *(fit.result.support for fit in fits)]))
+        part = held_out.take(columns)
+        for fit in fits:
+            z = part.combine(columns.searchsorted(fit.result.support), fit.values) + fit.intercept
+            self.losses.append(float(loss.scores(z, truth) @ shares) / self.share)
+            self.solved.append(fit.result.converged)
+        self._last = fits[-1]
 
 
 def cross_validate(
@@ -45,55 +89,51 @@ def cross_validate(
     alphas: Floats,
     splits: Iterable[tuple[Indices, Indices]],
     *,
+    patience: int | None = None,
     n_jobs: int | None = None,
-    on_fold: Callable[[], object] = lambda: None,
+    verbose: bool = False,
 ) -> Curve:
-    """Fit each training part, standardised by its own rows alone, and score it on the rest."""
-    folds = [
-        (train, test)
-        for train, test in splits
-        if y[test].size and (sample_weight is None or sample_weight[test].any())
-    ]
+    """Fit each training part and score it on the rest, to the last alpha or `Curve.until_risen`."""
+    folds = [_Fold(A, y, sample_weight, settings, train, test) for train, test in splits]
+    folds = [fold for fold in folds if fold.share]
     if not folds:
         raise InputError("cv gives no fold with a held-out row of positive weight")
+    keep, turn = False, alphas.size
+    if patience is not None:
+        entries = A.nnz * 2 if sp.issparse(A) else A.shape[0] * A.shape[1]
+        keep = 2 * 8 * entries * len(folds) <= MEMORY_SHARE * machine_memory()
+        turn = max(require_count("patience", patience), 1 if keep else LONG_TURN)
+    shares, cancelled = np.array([fold.share for fold in folds]), threading.Event()
+
+    def go_on(fold: _Fold, stop: int) -> None:
+        outer, clock.state.cancelled = clock.state.cancelled, cancelled
+        try:
+            fold.go_on(alphas, stop, keep, advance)
+        finally:
+            clock.state.cancelled = outer
+
     # Threads share the data and the compiled kernels, which release the interpreter's lock.
-    scores = Parallel(n_jobs, prefer="threads", return_as="generator")(
-        delayed(_score)(A, y, sample_weight, settings, alphas, train, test) for train, test in folds
-    )
-    losses, unsolved = [], 0
-    for fold_losses, fold_unsolved in scores:
-        losses.append(fold_losses)
-        unsolved += fold_unsolved
-        on_fold()
-    return Curve(alphas, np.column_stack(losses), unsolved)
+    with (
+        progress_bar("Cross-validating", alphas.size * len(folds), shown=verbose) as advance,
+        Parallel(n_jobs, require="sharedmem") as parallel,
+    ):
+        for stop in [*range(turn, alphas.size, turn), alphas.size]:
+            try:
+                parallel(delayed(go_on)(fold, stop) for fold in folds)
+            except BaseException:  # Ctrl-C too, which only the main thread receives
+                cancelled.set()
+                raise
+            curve = Curve(alphas[:stop], np.column_stack([f.losses for f in folds]), shares, 0)
+            if patience and (shorter := curve.until_risen(patience)):
+                curve = shorter
+                break
+    unsolved = sum(fold.solved[: curve.alphas.size].count(False) for fold in folds)
+    return Curve(curve.alphas, curve.losses, shares, unsolved)
 
 
-def _score(
-    A: Any,
-    y: Floats,
-    sample_weight: Floats | None,
-    settings: Settings,
-    alphas: Floats,
-    train: Indices,
-    test: Indices,
-) -> tuple[list[float], int]:
-    """One fold's held-out loss at each alpha, and its number of fits that are not certified."""
-    train_weight = None if sample_weight is None else sample_weight[train]
-    test_weight = None if sample_weight is None else sample_weight[test]
-    seen = y[train] if train_weight is None else y[train][train_weight > 0]
-    loss = loss_named(settings.loss)
-    if np.unique(seen).size < (2 if loss.classifies else 1):
-        lacking = "only one class" if seen.size else "no row of positive weight"
-        raise InputError(f"a fold of the cross-validation has {lacking} to train on")
-    training = Training(_rows(A, train), y[train], train_weight, settings)
-    held_out, truth = as_design(_rows(A, test)), y[test]
-    losses, unsolved = [], 0
-    for fit in training.path(alphas):
-        errors = loss.scores(fit.predict(held_out), truth)
-        losses.append(float(np.average(errors, weights=test_weight)))
-        unsolved += not fit.result.converged
-    return losses, unsolved
-
-
-def _rows(A: Any, rows: Indices) -> Any:
-    return PolynomialDesign(A.X[rows], A.degree) if isinstance(A, PolynomialDesign) else A[rows]
+def _rows(A: Any, rows: Indices) -> Design:
+    if isinstance(A, PolynomialDesign):
+        return PolynomialDesign(A.X[rows], A.degree)
+    if sp.issparse(A) or A.size <= MAX_COPIED:
+        return as_design(A[rows])
+    return RowSubset(as_design(A), rows)

@@ -9,19 +9,20 @@ and report x and c in the units of the data.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices, require_count, require_number
-from slopebench.model.designs.base import Design
+from slopebench.model.certificate import Rule
 from slopebench.model.problem import make_problem
-from slopebench.model.standardize import standardize
+from slopebench.model.threads import serial_blas
 from slopebench.model.weights import bh_weights, check_weights, gaussian_weights, oscar_weights
-from slopebench.solvers.api import iter_path
+from slopebench.solvers.path import Path
 from slopebench.solvers.result import Result
+from slopebench.solvers.sieve.rounds import NewtSieve
 
 # OSCAR's w₁ and w₂. They are sortedl1's defaults, so that alpha means the same in both.
 OSCAR_SHAPE = (1.0, 0.5)
@@ -81,37 +82,34 @@ class LinearFit:
 
     def clusters(self) -> list[Indices]:
         """The selected features, grouped by the magnitude that the penalty sees, largest first."""
-        support = self.result.support
-        ends = np.flatnonzero(np.diff(np.abs(self.result.values))) + 1
-        return [np.sort(group) for group in np.split(support, ends)] if support.size else []
-
-    def predict(self, A: Design) -> Floats:
-        """Ax + c."""
-        return A.combine(self.result.support, self.values) + self.intercept
+        support, sizes = self.result.support, np.abs(self.result.values)
+        if self.result.clusters == support.size:
+            return list(support[:, None].copy())
+        ordered = support[np.lexsort((support, -sizes))]
+        ends = [0, *((sizes[1:] != sizes[:-1]).nonzero()[0] + 1).tolist(), support.size]
+        return [ordered[start:stop] for start, stop in pairwise(ends)]
 
 
 class Training:
-    """Data that are ready to be fitted: centred and scaled once, for any number of alphas."""
+    """Data that are ready to be fitted: measured in one pass, for any number of alphas."""
 
     def __init__(self, A: Any, y: Floats, sample_weight: Floats | None, settings: Settings) -> None:
         m, n = A.shape
         self._rows = m if sample_weight is None else int(np.count_nonzero(sample_weight))
         self._total = float(m if sample_weight is None else sample_weight.sum())
-        self._y, self._settings = y, settings
-        self._problem: dict[str, Any] = {
-            "loss": settings.loss,
-            "fit_intercept": settings.fit_intercept,
-            "sample_weight": sample_weight,
-        }
+        self._rule = Rule.checked("gap", settings.tol)
+        self._max_iter = NewtSieve.max_iter
+        if settings.max_iter is not None:
+            self._max_iter = require_count("max_iter", settings.max_iter, 0)
         self.weights = settings.sequence(self._rows, n)
-        self._A, self._means, self._scales = A, np.zeros(n), np.ones(n)
-        if settings.fit_intercept or settings.standardize:
-            # The solver centres by itself. Centring here too saves the digits that a large mean
-            # would cost, and zeroes constant columns; scaling does the latter for sparse data.
-            center = settings.fit_intercept and not (sp.issparse(A) and settings.standardize)
-            self._A, self._means, self._scales = standardize(
-                A, center=center, scale=settings.standardize, sample_weight=sample_weight
-            )
+        with serial_blas, np.errstate(all="ignore"):
+            self._problem = make_problem(
+                A, y, self.weights, loss=settings.loss, fit_intercept=settings.fit_intercept,
+                sample_weight=sample_weight, standardize=settings.standardize,
+            )  # fmt: skip
+            self._problem = self._problem.measured()
+        assert self._problem.origin is not None
+        self._scales = self._problem.origin.scaling.scales
 
     def grid(self, count: int, eps: float | None) -> Floats:
         """Alphas in equal ratios, from the smallest that selects nothing to `eps` times that."""
@@ -119,8 +117,7 @@ class Training:
             eps = WIDE_EPS if self.weights.size > self._rows else TALL_EPS
         if require_number("eps", eps) >= 1:
             raise InputError(f"eps must be below 1, not {eps!r}")
-        problem = make_problem(self._A, self._y, self.weights, **self._problem)
-        top = problem.zeroing_multiple() / self._total or 1.0  # if 0, every alpha selects nothing
+        top = self._problem.zeroing_multiple() / self._total or 1.0  # if 0, none selects anything
         return top * np.geomspace(1, eps, require_count("alphas", count))
 
     def fit(self, alpha: float, start: Floats | None = None) -> LinearFit:
@@ -129,17 +126,14 @@ class Training:
 
     def path(self, alphas: Iterable[float], start: Floats | None = None) -> Iterator[LinearFit]:
         """The model at each alpha, each started from the one before."""
-        alphas = list(alphas)
-        results = iter_path(
-            self._A,
-            self._y,
-            (alpha * self._total * self.weights for alpha in alphas),
-            tol=self._settings.tol,
-            max_iter=self._settings.max_iter,
-            x0=None if start is None else start * self._scales,
-            **self._problem,
+        alphas, scales, total = list(alphas), self._scales, self._total
+        results = Path(NewtSieve(), self._rule, self._max_iter, paper=False).results(
+            self._problem.with_weights,
+            (alpha * total * self.weights for alpha in alphas),
+            None if start is None else start * scales,
         )
         for alpha, result in zip(alphas, results, strict=True):
-            values = result.values / self._scales[result.support]
-            intercept = result.intercept - float(self._means[result.support] @ values)
-            yield LinearFit(float(alpha), result, values, intercept, result.objective / self._total)
+            values = result.values / scales[result.support]
+            yield LinearFit(
+                float(alpha), result, values, result.intercept, result.objective / total
+            )

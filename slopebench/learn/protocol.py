@@ -1,5 +1,6 @@
 """What scikit-learn asks of a linear model: checks of its input, fitted attributes, predictions."""
 
+import inspect
 import warnings
 from numbers import Real
 from typing import Any
@@ -12,14 +13,23 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
+from slopebench import pickles
 from slopebench.errors import InputError
 from slopebench.learn.linear import LinearFit, Settings, Training
-from slopebench.model.arrays import Floats, as_floats
+from slopebench.model.arrays import Floats, NotFinite, as_floats, require_finite
 from slopebench.model.designs.polynomial import PolynomialDesign
 from slopebench.model.losses import loss_named
 from slopebench.model.problem import check_sample_weight
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+
+
+def _is_plain(X: Any, y: Any) -> bool:
+    """Whether these are arrays of numbers that need no conversion and have the right shapes."""
+    if type(X) is not np.ndarray or type(y) is not np.ndarray:
+        return False
+    kinds = X.dtype == np.float64 and y.dtype.kind in "biuf"
+    return kinds and X.ndim == 2 and y.shape == X.shape[:1] and X.size > 0
 
 
 class LinearModel(BaseEstimator):
@@ -35,6 +45,17 @@ class LinearModel(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A parameter that the pickle's release did not have gets its default."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {
+            each.name: each.default for each in parameters if each.default is not each.empty
+        }
+        super().__setstate__(defaults | pickles.unstamped(state, type(self)))
+
     def _settings(self) -> Settings:
         return Settings(
             self._loss, self.weights, self.q, self.fit_intercept, self.standardize, self.tol,
@@ -47,8 +68,13 @@ class LinearModel(BaseEstimator):
             y = validate_data(self, y=y)
             check_consistent_length(X.X, y)
             self.n_features_in_ = X.shape[1]
-        else:
-            X, y = validate_data(self, X, y, **_ACCEPTED)
+        elif _is_plain(X, y):  # scikit-learn's checks would take longer than a small fit
+            self.n_features_in_ = X.shape[1]
+            self.__dict__.pop("feature_names_in_", None)
+        else:  # the solver's first pass over X finds a NaN
+            X, y = validate_data(self, X, y, ensure_all_finite=False, **_ACCEPTED)
+        if isinstance(X, np.ndarray):
+            X = as_floats("X", X, 2)
         if isinstance(sample_weight, Real):
             sample_weight = np.full(len(y), sample_weight)
         if sample_weight is not None:
@@ -56,7 +82,15 @@ class LinearModel(BaseEstimator):
         return X, self._encode(y, sample_weight), sample_weight
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
-        return as_floats("y", y, 1)
+        return require_finite("y", as_floats("y", y, 1))
+
+    def _training(self, X: Any, y: Floats, sample_weight: Floats | None) -> Training:
+        try:
+            training = Training(X, y, sample_weight, self._settings())
+        except NotFinite as error:
+            name, *entry = error.args
+            raise NotFinite("X" if name == "A" else name, *entry) from None
+        return training
 
     def _keep(self, training: Training, fit: LinearFit) -> None:
         self.coef_: Floats = fit.coefficients()
@@ -95,6 +129,19 @@ class Regressor(RegressorMixin, LinearModel):
         return self._decide(X)
 
 
+def _classes(y: Any) -> tuple[Any, Any]:
+    """The distinct labels, and the position of each row's among them."""
+    if y.dtype.kind in "biuf":  # two whole numbers are told apart much faster than they are sorted
+        low, high = y[y.argmin()], y[y.argmax()]
+        codes = y == high
+        whole = float(low).is_integer() and float(high).is_integer()
+        if whole and np.count_nonzero(codes) + np.count_nonzero(y == low) == y.size:
+            return np.array([low, high]), codes.view(np.int8)
+        require_finite("y", y)
+    check_classification_targets(y)
+    return np.unique(y, return_inverse=True)
+
+
 class Classifier(ClassifierMixin, LinearModel):
     """The logistic loss, for two classes."""
 
@@ -106,14 +153,13 @@ class Classifier(ClassifierMixin, LinearModel):
         return tags
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
-        check_classification_targets(y)
-        classes, codes = np.unique(y, return_inverse=True)
+        classes, codes = _classes(y)
         if classes.size > 2:
             raise InputError(
                 f"Only binary classification is supported. y has {classes.size} classes: wrap "
                 "the estimator in sklearn.multiclass.OneVsRestClassifier."
             )
-        if np.ptp(codes if sample_weight is None else codes[sample_weight > 0]) == 0:
+        if classes.size < 2 or (sample_weight is not None and not np.ptp(codes[sample_weight > 0])):
             raise InputError("y needs two classes of positive weight, but has only one class")
         self.classes_ = classes
         return codes.astype(np.float64)

@@ -10,6 +10,7 @@ from tabulate import tabulate
 from slopebench.display.csv import csv_text
 from slopebench.display.text import counted, printable
 from slopebench.learn.analysis import Analysis
+from slopebench.learn.grid_check import ends_too_soon
 from slopebench.model.losses import loss_named
 
 
@@ -69,7 +70,12 @@ class Summary:
             if curve.unsolved:
                 fits = curve.losses.size
                 yield f"Warning: {curve.unsolved} of the folds' {fits} fits are uncertified."
-            if curve.best == curve.alphas.size - 1:
+            if (column := self.analysis.crowded_out) is not None:
+                yield (
+                    f"Warning: {printable(self.analysis.name(column))} matters, but its small "
+                    "units keep it out. Use --standardize, or a smaller --alpha."
+                )
+            elif ends_too_soon(curve, self.analysis.fit):
                 yield (
                     "The best alpha is the smallest tried: a smaller --alpha may predict better "
                     "still."

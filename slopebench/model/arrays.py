@@ -15,6 +15,10 @@ Indices = NDArray[np.int64]
 
 def as_floats(name: str, value: Any, ndim: int) -> Floats:
     """`value` as a float64 array that is contiguous in either order, copied only if it must be."""
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == ndim:
+        flags = value.flags
+        if flags.forc and flags.aligned:
+            return value
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries: fill them in first")
     try:
@@ -41,16 +45,22 @@ def as_vector(name: str, value: Any, size: int, counted: str) -> Floats:
 def require_finite(name: str, array: Floats) -> Floats:
     """Refuse NaN and infinity, naming the first place that holds one."""
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         place = np.unravel_index(np.argmin(finite), array.shape)
-        raise not_finite(name, place, array[place])
+        raise NotFinite(name, place, array[place])
     return array
 
 
-def not_finite(name: str, place: tuple[Any, ...], value: Any) -> InputError:
-    """The error for one entry that is NaN or infinite."""
-    what = "NaN" if np.isnan(value) else "infinite"
-    return InputError(f"{name}[{', '.join(map(str, place))}] is {what}; {name} must be finite")
+class NotFinite(InputError):
+    """An entry is NaN or infinite."""
+
+    def __init__(self, name: str, place: tuple[Any, ...], value: Any) -> None:
+        super().__init__(name, place, value)
+
+    def __str__(self) -> str:
+        name, place, value = self.args
+        what = "NaN" if np.isnan(value) else "infinite"
+        return f"{name}[{', '.join(map(str, place))}] is {what}; {name} must be finite"
 
 
 def require_count(name: str, value: Any, least: int = 1) -> int:
@@ -62,6 +72,8 @@ def require_count(name: str, value: Any, least: int = 1) -> int:
 
 def require_number(name: str, value: Any, *, zero: bool = False) -> float:
     """Refuse anything but a finite number above zero, or from zero up."""
+    if type(value) is float and 0 < value < math.inf:
+        return value
     real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if not real or value < 0 or (value == 0 and not zero):
         kind = "nonnegative" if zero else "positive"

@@ -1,6 +1,7 @@
 """How good an x is: computed from x alone, in float64, on the whole problem (section 4.1)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_vector, require_finite, require_number
+from slopebench.model.designs.lines import dot
+from slopebench.model.jit import Index, Vector, compact, kernel, new_index, new_vector, release
 from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
-from slopebench.model.sorted_l1 import Clusters, dual_violation, prox
+from slopebench.model.sorted_l1 import Clusters, cutoff, dual_violation, pool
 
 STOPS = ("gap", "paper")
 # The paper's nnz counts the largest coefficients that make up this share of the l1 norm.
@@ -108,34 +111,102 @@ def evaluate(problem: Problem, x: Clusters, z: Floats | None = None) -> Iterate:
     return Iterate(x, z, fit, problem.A.rmatvec(fit.y))
 
 
+def evaluate_all(problem: Problem, points: Sequence[Clusters], Z: Floats) -> list[Iterate]:
+    """`evaluate` for several x, with one pass over A. Z holds their images Ax."""
+    fits = [problem.loss.fit(z) for z in Z]
+    G = problem.A.rmatmat(np.array([fit.y for fit in fits]))
+    return list(map(Iterate, points, Z, fits, G))
+
+
 def measure(problem: Problem, at: Iterate) -> Accuracy:
     """The objective and the duality measures. Anything that overflows meets no rule."""
-    primal = at.fit.value + at.x.penalty(problem.weights)
-    if not math.isfinite(primal + at.g @ at.g):
+    x, g, weights = at.x, at.g, problem.weights
+    penalty, along, square = _sums(x.support, x.values, g, weights)
+    primal = at.fit.value + penalty
+    if not math.isfinite(primal + square):
         problem.A.require_finite()
         return Accuracy(primal, math.inf, math.inf, math.inf, math.inf, 0, 0)
-    ratio, eta_d, leaders, violators = dual_violation(at.g, problem.weights, 1.0)
+    ratio, eta_d, leaders, violators = dual_violation(g, weights, 1.0)
     gap = max(0.0, primal - problem.loss.dual(at.fit, 1 / ratio)) / primal if primal else 0.0
-    eta_g = abs(primal - problem.loss.dual(at.fit, 1.0)) / max(1.0, primal)
+    # With y as it is, primal − dual comes to this, by Fenchel's equality.
+    eta_g = abs(penalty + along) / max(1.0, primal)
     return Accuracy(primal, gap, eta_g, eta_d, ratio, leaders, violators)
 
 
-def complete(problem: Problem, at: Iterate, accuracy: Accuracy) -> Certificate:
-    """Add the measures that no stopping rule needs."""
-    x, g = at.x, at.g
-    v = -g
-    v[x.support] += x.values
-    p = prox(v, problem.weights)
-    v.fill(0.0)
-    v[x.support] = x.values
-    v[p.support] -= p.values
-    eta_kkt = math.sqrt(v @ v) / (1 + math.sqrt(x.values @ x.values) + math.sqrt(g @ g))
-    totals = np.abs(x.values).cumsum()
-    nnz = int(totals.searchsorted(NNZ_SHARE * totals[-1])) + 1 if totals.size else 0
-    intercept = at.fit.intercept
-    if problem.means is not None:
-        intercept += problem.means[1] - float(problem.means[0][x.support] @ x.values)
-    return Certificate(*accuracy[:4], eta_kkt, nnz, x.rank, intercept)
+@kernel
+@compact
+def _sums(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, float, float]:
+    """κ(x), gᵀx and gᵀg."""
+    penalty = along = 0.0
+    for i in range(support.size):
+        penalty += weights[i] * abs(values[i])
+        along += g[support[i]] * values[i]
+    return penalty, along, dot(g, g)
+
+
+def complete(
+    problem: Problem, at: Iterate, accuracy: Accuracy, *, paper: bool = True
+) -> dict[str, Any]:
+    """The fields of a `Certificate`. Without `paper`, its η is left NaN and its nnz 0."""
+    x = at.x
+    eta_kkt, nnz = (
+        _kkt_and_nnz(x.support, x.values, at.g, problem.weights) if paper else (math.nan, 0)
+    )
+    return {
+        "objective": accuracy.objective,
+        "gap": accuracy.gap,
+        "eta_g": accuracy.eta_g,
+        "eta_d": accuracy.eta_d,
+        "eta_kkt": eta_kkt,
+        "nnz": nnz,
+        "clusters": x.rank,
+        "intercept": intercept_of(problem, at),
+    }
+
+
+def intercept_of(problem: Problem, at: Iterate) -> float:
+    """The best intercept for x, on the columns as they were before they were centred."""
+    if problem.origin is None:
+        return at.fit.intercept
+    (means, scales), level = problem.origin[:2]
+    return at.fit.intercept + level - _offset(at.x.support, at.x.values, means, scales)
+
+
+@kernel
+@compact
+def _offset(support: Index, values: Vector, means: Vector, scales: Vector) -> float:
+    total = 0.0
+    for i in range(support.size):
+        total += values[i] * (means[support[i]] / scales[support[i]])
+    return total
+
+
+@kernel
+def _kkt_and_nnz(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, int]:
+    v, norm = new_vector(g.size), 0.0
+    for j in range(g.size):
+        v[j] = -g[j]
+    for i in range(support.size):
+        v[support[i]] += values[i]
+        norm += abs(values[i])
+    threshold, count = cutoff(v, weights, 1.0)
+    index, images, starts = new_index(count + 1), new_vector(count + 1), new_index(count + 1)
+    count = pool(v, weights, 1.0, threshold, index, images, starts)[0]
+    for i in range(support.size):
+        v[support[i]] = 0.0
+    for i in range(count):
+        v[index[i]] = images[i]
+    nnz, total, square = 0, 0.0, 0.0
+    for i in range(support.size):  # ‖x − prox‖², on the support and then off it
+        square += (v[support[i]] - values[i]) * (v[support[i]] - values[i])
+        v[support[i]] = 0.0
+        nnz += total < NNZ_SHARE * norm
+        total += abs(values[i])
+    for i in range(count):
+        square += v[index[i]] * v[index[i]]
+    eta = math.sqrt(square) / (1 + math.sqrt(dot(values, values)) + math.sqrt(dot(g, g)))
+    release((v, index, images, starts))
+    return eta, nnz
 
 
 def check_point(name: str, x: Any, n: int) -> Clusters:
@@ -147,4 +218,4 @@ def certify(problem: Problem, x: Any) -> Certificate:
     """The certificate of any x."""
     with np.errstate(all="ignore"):
         at = evaluate(problem, check_point("x", x, problem.A.shape[1]))
-        return complete(problem, at, measure(problem, at))
+        return Certificate(**complete(problem, at, measure(problem, at)))

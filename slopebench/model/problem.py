@@ -1,56 +1,68 @@
 """A checked problem: minimise f(Ax) + κ(x)."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import Floats, as_floats, as_vector, require_finite
+from slopebench.model.arrays import Floats, as_vector, require_finite
+from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
-from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.designs.sparse import SparseDesign
-from slopebench.model.jit import compile_kernels
+from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.losses import DEFAULT_LOSS, loss_named
-from slopebench.model.losses.base import Loss
+from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.sorted_l1 import dual_violation
+from slopebench.model.standardize import Scaling, standardized
 from slopebench.model.weights import check_weights
 
 
-@dataclass(frozen=True)
-class Problem:
+class Origin(NamedTuple):
+    """What the first pass over a design found out."""
+
+    scaling: Scaling
+    level: float  # the constant that was taken out of b
+    fit: Fit  # the loss at x = 0
+    g: Floats  # and its gradient in x
+
+
+class Problem(NamedTuple):
     """A design, a loss and weights.
 
-    Sample weights and the intercept are already folded into `A` and the loss: see `Folded`.
+    Sample weights, the intercept and any scaling are already folded into `A` and the loss.
     """
 
     A: Design
     loss: Loss
     weights: Floats
-    means: tuple[Floats, float] | None = None
+    origin: Origin | None = None
 
     def with_weights(self, weights: Any) -> "Problem":
         """The same data with other weights, which are checked."""
-        return Problem(self.A, self.loss, check_weights(weights, self.A.shape[1]), self.means)
+        return Problem(self.A, self.loss, check_weights(weights, self.A.shape[1]), self.origin)
+
+    def at_zero(self) -> tuple[Fit, Floats]:
+        """The loss at x = 0, and its gradient in x."""
+        if self.origin:
+            return self.origin.fit, self.origin.g
+        fit = self.loss.fit(np.zeros(self.A.shape[0]))
+        return fit, self.A.rmatvec(fit.y)
+
+    def measured(self) -> "Problem":
+        """With its `origin`, for which it takes a pass over A if it has not done so yet."""
+        if self.origin:
+            return self
+        (fit, g), n = self.at_zero(), self.weights.size
+        if not np.isfinite(g).all():
+            self.A.require_finite()
+        return self._replace(origin=Origin(Scaling(np.zeros(n), np.ones(n)), 0.0, fit, g))
 
     def zeroing_multiple(self) -> float:
         """The smallest t for which t times the weights give x = 0."""
-        g = self.A.rmatvec(self.loss.fit(np.zeros(self.A.shape[0])).y)
+        g = self.at_zero()[1]
         floor = float(np.abs(g).max() / self.weights[0])  # the answer is no smaller
         if not np.isfinite(floor):
             self.A.require_finite()
         return floor and floor * dual_violation(g, self.weights, floor)[0]
-
-
-def as_design(A: Any) -> Design:
-    """A dense matrix, a sparse one or a design, as a design."""
-    compile_kernels()
-    if not isinstance(A, Design):
-        A = SparseDesign.of(A) if sp.issparse(A) else DenseDesign(as_floats("A", A, 2))
-    if not all(A.shape):
-        raise InputError(f"A must have a row and a column, but its shape is {A.shape}")
-    return A
 
 
 def check_sample_weight(sample_weight: Any, m: int) -> Floats:
@@ -72,16 +84,30 @@ def make_problem(
     loss: str = DEFAULT_LOSS,
     fit_intercept: bool = False,
     sample_weight: Any = None,
+    standardize: bool = False,
 ) -> Problem:
     """Check the arguments and put them together, without changing or copying a float64 A.
 
-    A is not searched for NaN here, which would cost as much as a product: the first product that
-    meets one reports it.
+    An intercept or `standardize` takes one pass over A, which also gives the first gradient. A is
+    not searched for NaN, which would cost as much again: the first pass that meets one reports it.
     """
     kind, design = loss_named(loss), as_design(A)
     m, n = design.shape
     b = require_finite("b", as_vector("b", b, m, "rows"))
     weights = check_weights(weights, n)
     shares = None if sample_weight is None else check_sample_weight(sample_weight, m)
-    folded = kind.fold(design, b, shares, bool(fit_intercept))
-    return Problem(folded.A, folded.loss, weights, folded.means)
+    folded, rows, level = kind.fold(b, shares, bool(fit_intercept))
+    if not (fit_intercept or standardize):
+        if rows is not None:
+            design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
+        return Problem(design, folded, weights)
+    fit = folded.fit(np.zeros(m))
+    design, scaling, _, g = standardized(
+        design,
+        fit.y,
+        center=bool(fit_intercept),
+        scale=standardize,
+        sample_weight=shares,
+        rows=rows,
+    )
+    return Problem(design, folded, weights, Origin(scaling, level, fit, g))

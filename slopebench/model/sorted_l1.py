@@ -4,17 +4,27 @@ All of them need the largest magnitudes in order, and rarely the rest. So the ke
 the entries that cannot matter, and sort the others in linear time.
 """
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import INDEX, INT, OUT_INDEX, OUT_VECTOR, REAL, VECTOR, kernel
+from slopebench.model.jit import (
+    Index,
+    Matrix,
+    Vector,
+    compact,
+    kernel,
+    new_index,
+    new_vector,
+    release,
+)
+from slopebench.model.sorting import count_above, sorted_above
 
-# Insertion sort is quicker than another round of buckets up to about this many entries.
-INSERTION_SORT_SIZE = 24
-# `largest` reads its threshold off a sample that holds about this many of the entries wanted.
-SAMPLE_HITS = 32
+# From this many on, NumPy sorts faster, if the positions are not needed.
+NUMPY_SORT_SIZE = 1500
 
 
 class Clusters(NamedTuple):
@@ -31,7 +41,23 @@ class Clusters(NamedTuple):
     @classmethod
     def of(cls, x: Floats) -> "Clusters":
         """The clusters of a dense vector."""
-        return cls(*find_clusters(x))
+        count = count_above(x, 0.0)
+        support, values, starts = _buffers(count)
+        return cls(
+            support[:count], values[:count], starts[: _group(x, support, values, starts) + 1]
+        )
+
+    @classmethod
+    def of_rows(cls, X: Floats, columns: Indices) -> list["Clusters"]:
+        """The clusters of each row of X, whose entries stand at the positions `columns`."""
+        count = int(np.count_nonzero(X))
+        support, values, _ = _buffers(count)
+        starts, ends = np.empty(count + len(X), np.int64), np.zeros((len(X) + 1, 2), np.int64)
+        _group_rows(X, columns, support, values, starts, ends.reshape(-1))
+        return [
+            cls(support[i:j], values[i:j], starts[k:p])
+            for (i, k), (j, p) in pairwise(ends.tolist())
+        ]
 
     @property
     def rank(self) -> int:
@@ -54,143 +80,22 @@ class Clusters(NamedTuple):
         U has an orthonormal column for each cluster: its signs, over the root of its size.
         The vector is Uz, and the Jacobian is M = UUᵀ.
         """
-        return _basis(self.values, self.starts)
+        entries, coordinates = np.empty(self.values.size), np.empty(self.rank)
+        _basis(self.values, self.starts, entries, coordinates)
+        return entries, coordinates
+
+
+ZERO = Clusters(np.zeros(0, np.int64), np.zeros(0), np.zeros(1, np.int64))
 
 
 def prox(v: Floats, weights: Floats, scale: float = 1.0) -> Clusters:
     """The minimiser of ½‖x − v‖² + scale·κ(x), by pooling adjacent violators."""
-    return Clusters(*pool(v, weights, scale))
+    threshold, count = cutoff(v, weights, scale)
+    support, values, starts = _buffers(count)
+    count, rank = pool(v, weights, scale, threshold, support, values, starts)
+    return Clusters(support[:count], values[:count], starts[: rank + 1])
 
 
-@kernel(OUT_VECTOR, OUT_INDEX)
-def sort_falling(sizes: Floats, index: Indices) -> None:
-    """Sort nonnegative `sizes` into falling order, and `index` with them.
-
-    Such floats are ordered as their bit patterns, so they can be dealt into buckets by those.
-    """
-    count = sizes.size
-    keys = sizes.view(np.int64)
-    if count > INSERTION_SORT_SIZE:
-        old_keys = np.empty(count, np.int64)
-        old_index = np.empty(count, np.int64)
-        ends = np.empty(2 * count + 1, np.int64)
-        stack = np.empty(2 * (count // INSERTION_SORT_SIZE) + 2, np.int64)
-        stack[0], stack[1], depth = 0, count, 2
-        while depth:
-            depth -= 2
-            start, stop = stack[depth], stack[depth + 1]
-            low = high = keys[start]
-            for i in range(start, stop):
-                low, high = min(low, keys[i]), max(high, keys[i])
-                old_keys[i], old_index[i] = keys[i], index[i]
-            if low == high:
-                continue
-            shift = 0
-            while (high - low) >> shift >= 2 * (stop - start):
-                shift += 1
-            buckets = ((high - low) >> shift) + 1
-            for k in range(buckets):
-                ends[k] = 0
-            for i in range(start, stop):
-                ends[np.uint64((high - old_keys[i]) >> shift)] += 1
-            at = start
-            for k in range(buckets):
-                size = ends[k]
-                ends[k] = at
-                if size > INSERTION_SORT_SIZE:
-                    stack[depth], stack[depth + 1] = at, at + size
-                    depth += 2
-                at += size
-            for i in range(start, stop):
-                bucket = np.uint64((high - old_keys[i]) >> shift)
-                place = np.uint64(ends[bucket])
-                ends[bucket] += 1
-                keys[place], index[place] = old_keys[i], old_index[i]
-    for i in range(1, count):
-        key = keys[i]
-        if keys[i - 1] < key:
-            position, j = index[i], i
-            while j and keys[j - 1] < key:
-                keys[j], index[j] = keys[j - 1], index[j - 1]
-                j -= 1
-            keys[j], index[j] = key, position
-
-
-@kernel(VECTOR, REAL)
-def _count_above(v: Floats, threshold: float) -> int:
-    count = 0
-    for j in range(v.size):
-        count += abs(v[j]) > threshold
-    return count
-
-
-@kernel(VECTOR, REAL, INT)
-def _sorted_above(v: Floats, threshold: float, count: int) -> tuple[Floats, Indices]:
-    """The `count` magnitudes above a threshold, sorted, and their positions."""
-    sizes, index = np.empty(count + 1), np.empty(count + 1, np.int64)
-    at = 0
-    if count:
-        for j in range(v.size):  # written without a branch, which could not be predicted
-            size = abs(v[j])
-            sizes[np.uint64(at)], index[np.uint64(at)] = size, j
-            at += size > threshold
-    sort_falling(sizes[:count], index[:count])
-    return sizes[:count], index[:count]
-
-
-@kernel(VECTOR, VECTOR, REAL)
-def _contenders(v: Floats, weights: Floats, scale: float) -> tuple[Floats, Indices]:
-    """Sorted magnitudes of v, at least up to the last rank k with |v|₍ₖ₎ > scale·λₖ.
-
-    If only c entries exceed a weight, that rank is at most c, so λ_c is a higher threshold that is
-    still safe. It is raised while a further count, which is vectorised, is cheap beside the sort.
-    """
-    threshold = scale * weights[v.size - 1]
-    count = _count_above(v, threshold)
-    while count * 64 > v.size:
-        before = count
-        threshold = scale * weights[count - 1]
-        count = _count_above(v, threshold)
-        if (before - count) * 64 <= v.size:
-            break
-    return _sorted_above(v, threshold, count)
-
-
-@kernel(VECTOR, VECTOR, REAL)
-def pool(v: Floats, weights: Floats, scale: float) -> tuple[Indices, Floats, Indices]:
-    """`prox`, as a plain tuple."""
-    sizes, index = _contenders(v, weights, scale)
-    totals, starts = np.empty(sizes.size), np.empty(sizes.size + 1, np.int64)
-    # Only the prefix up to the maximum of the running sum of the excesses is nonzero.
-    running, best, count = 0.0, 0.0, 0
-    for i in range(sizes.size):
-        sizes[i] -= scale * weights[i]
-        running += sizes[i]
-        if running > best:
-            best, count = running, i + 1
-    blocks = 0
-    for i in range(count):
-        total, start = sizes[i], i
-        while blocks and totals[blocks - 1] * (i + 1 - start) <= total * (
-            start - starts[blocks - 1]
-        ):
-            blocks -= 1
-            total, start = total + totals[blocks], starts[blocks]
-        totals[blocks], starts[blocks] = total, start
-        blocks += 1
-    while blocks and totals[blocks - 1] <= 0:  # rounding alone can leave such a block
-        blocks -= 1
-        count = starts[blocks]
-    starts[blocks] = count
-    values = np.empty(count)
-    for k in range(blocks):
-        mean = totals[k] / (starts[k + 1] - starts[k])
-        for i in range(starts[k], starts[k + 1]):
-            values[i] = np.copysign(mean, v[index[i]])
-    return index[:count], values, starts[: blocks + 1]
-
-
-@kernel(VECTOR, VECTOR, REAL)
 def dual_violation(g: Floats, weights: Floats, scale: float) -> tuple[float, float, int, int]:
     """How far g lies outside the dual ball of scale·κ.
 
@@ -198,67 +103,133 @@ def dual_violation(g: Floats, weights: Floats, scale: float) -> tuple[float, flo
     of a running sum of |g|↓ over that of the weights, which is η_D; and the lengths of the prefixes
     that decide the two.
     """
-    sizes, _ = _contenders(g, weights, scale)
+    found = violation_unless_many(g, weights, scale, NUMPY_SORT_SIZE)
+    if found[0]:
+        return found
+    sizes = -np.abs(g)
+    if np.count_nonzero(above := sizes < -found[1]) < g.size / 2:
+        sizes = sizes[above]
+    sizes.sort()
+    return violation_unless_many(sizes, weights, scale, g.size)
+
+
+def _buffers(count: int) -> tuple[Indices, Floats, Indices]:
+    """Room for clusters of `count` entries, with the spare one that `sorted_above` needs."""
+    return np.empty(count + 1, np.int64), np.empty(count + 1), np.empty(count + 1, np.int64)
+
+
+@kernel
+def cutoff(v: Vector, weights: Vector, scale: float) -> tuple[float, int]:
+    """A threshold that |v|₍ₖ₎ exceeds up to the last k with |v|₍ₖ₎ > scale·λₖ, and how many do.
+
+    If only c entries exceed a weight, that rank is at most c, so λ_c is a higher threshold that is
+    still safe. It is raised while a further count, which is vectorised, is cheap beside the sort.
+    """
+    count = v.size
+    while True:
+        before, threshold = count, scale * weights[count - 1]
+        count = count_above(v, threshold)
+        if count * 64 <= v.size or (before - count) * 64 <= v.size:
+            return threshold, count
+
+
+@kernel
+@compact
+def pool(
+    v: Vector,
+    weights: Vector,
+    scale: float,
+    threshold: float,
+    support: Index,
+    values: Vector,
+    starts: Index,
+) -> tuple[int, int]:
+    """Write the prox as clusters, given its `cutoff`. Returns how many nonzeros and clusters."""
+    # Only the prefix up to the maximum of the running sum of the excesses is nonzero.
+    running, best, count = 0.0, 0.0, 0
+    for i in range(sorted_above(v, threshold, values, support)):
+        values[i] -= scale * weights[i]
+        running += values[i]
+        if running > best:
+            best, count = running, i + 1
+    blocks, totals = 0, values  # a block's total overwrites an excess that has been read
+    for i in range(count):
+        total, start = values[i], i
+        while blocks and totals[blocks - 1] * (i + 1 - start) <= total * (
+            start - starts[blocks - 1]
+        ):
+            blocks -= 1
+            total += totals[blocks]
+            start = starts[blocks]
+        totals[blocks] = total
+        starts[blocks] = start
+        blocks += 1
+    while blocks and totals[blocks - 1] <= 0:  # rounding alone can leave such a block
+        blocks -= 1
+        count = starts[blocks]
+    starts[blocks] = count
+    for k in range(blocks - 1, -1, -1):
+        mean = totals[k] / (starts[k + 1] - starts[k])
+        for i in range(starts[k], starts[k + 1]):
+            values[i] = mean if v[support[i]] > 0 else -mean
+    return count, blocks
+
+
+@kernel
+@compact
+def violation_unless_many(
+    g: Vector, weights: Vector, scale: float, most: int
+) -> tuple[float, float, int, int]:
+    """`dual_violation`; or, if more than `most` entries would be sorted, 0 and their threshold."""
+    threshold, count = cutoff(g, weights, scale)
+    if count > most:
+        return 0.0, threshold, 0, 0
+    sizes, index = new_vector(count + 1), new_index(count + 1)
     excess, allowed = 0.0, 0.0
     ratio, worst, leaders, violators = 0.0, 0.0, 0, 0
-    for i in range(sizes.size):
+    for i in range(sorted_above(g, threshold, sizes, index) if count else 0):
         excess += sizes[i] - scale * weights[i]
         allowed += scale * weights[i]
         if excess > ratio * allowed:
             ratio, leaders = excess / allowed, i + 1
         if excess > worst:
             worst, violators = excess, i + 1
+    release((sizes, index))
     return 1.0 + ratio, worst, leaders, violators
 
 
-@kernel(VECTOR, INT)
-def largest(v: Floats, count: int) -> Indices:
-    """The positions of the `count` largest nonzero magnitudes, largest first."""
-    stride = max(1, count // SAMPLE_HITS)
-    sample = np.empty(v.size // stride)
-    for i in range(sample.size):
-        sample[i] = v[i * stride]
-    # Halve a threshold's bracket until the sample says that it lets rather more than enough pass.
-    wanted = 3 * count // (2 * stride) + 1
-    low, high = 0.0, 0.0
-    for i in range(sample.size):
-        high = max(high, abs(sample[i]))
-    for _ in range(20):
-        middle = (low + high) / 2
-        above = _count_above(sample, middle)
-        if above < wanted:
-            high = middle
-        else:
-            low = middle
-            if above < 2 * wanted:
-                break
-    passing = _count_above(v, low)
-    if passing < count:
-        low, passing = 0.0, _count_above(v, 0.0)
-    return _sorted_above(v, low, passing)[1][:count]
+@kernel
+@compact
+def _group(x: Vector, support: Index, values: Vector, starts: Index) -> int:
+    """Write the clusters of x. Returns how many there are."""
+    count, rank, last = sorted_above(x, 0.0, values, support), 0, 0.0
+    for i in range(count):
+        starts[rank] = i
+        rank += values[i] != last
+        last = values[i]
+        values[i] = x[support[i]]
+    starts[rank] = count
+    return rank
 
 
-@kernel(VECTOR)
-def find_clusters(x: Floats) -> tuple[Indices, Floats, Indices]:
-    """`Clusters.of`, as a plain tuple."""
-    sizes, index = _sorted_above(x, 0.0, _count_above(x, 0.0))
-    values, starts = np.empty(sizes.size), np.empty(sizes.size + 1, np.int64)
-    blocks = 0
-    for i in range(sizes.size):
-        values[i] = x[index[i]]
-        if i == 0 or sizes[i] != sizes[i - 1]:
-            starts[blocks] = i
-            blocks += 1
-    starts[blocks] = sizes.size
-    return index, values, starts[: blocks + 1]
+@kernel
+@compact
+def _group_rows(
+    X: Matrix, columns: Index, support: Index, values: Vector, starts: Index, ends: Index
+) -> None:
+    """`_group` for one row after another. `ends` gets where each ends in `values` and `starts`."""
+    for k in range(X.shape[0]):
+        at, first = ends[2 * k], ends[2 * k + 1]
+        rank = _group(X[k], support[at:], values[at:], starts[first:])
+        ends[2 * k + 2], ends[2 * k + 3] = at + starts[first + rank], first + rank + 1
+        for i in range(at, ends[2 * k + 2]):
+            support[i] = columns[support[i]]
 
 
-@kernel(VECTOR, INDEX)
-def _basis(values: Floats, starts: Indices) -> tuple[Floats, Floats]:
-    entries, coordinates = np.empty(values.size), np.empty(starts.size - 1)
-    for k in range(starts.size - 1):
-        root = np.sqrt(starts[k + 1] - starts[k])
+@kernel
+def _basis(values: Vector, starts: Index, entries: Vector, coordinates: Vector) -> None:
+    for k in range(coordinates.size):
+        root = math.sqrt(starts[k + 1] - starts[k])
         coordinates[k] = abs(values[starts[k]]) * root
         for i in range(starts[k], starts[k + 1]):
-            entries[i] = np.copysign(1 / root, values[i])
-    return entries, coordinates
+            entries[i] = math.copysign(1 / root, values[i])

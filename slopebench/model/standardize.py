@@ -1,72 +1,129 @@
-"""Centring and scaling of columns."""
+"""Centring and scaling of columns, from one pass over the design."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slopebench.model.arrays import Floats
+from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.designs.sparse import SparseDesign
-from slopebench.model.problem import as_design, check_sample_weight
+from slopebench.model.jit import Vector, kernel
 
 # A column is constant if its spread is within a few roundings of its mean.
-CONSTANT_SPREAD = 16 * np.finfo(np.float64).eps
+CONSTANT_SPREAD = 16 * 2.0**-52
+# Centring on the fly loses the digits of mean over spread. Past this ratio, a copy is centred.
+FAR_RATIO = 1e4
+# Outside this range, the squares of a column's deviations underflow or overflow.
+LEAST_SPREAD, MOST_SPREAD = 1e-140, 1e140
 
 
-def standardize(
-    A: Any, *, center: bool, scale: bool, sample_weight: Any = None
-) -> tuple[Any, Floats, Floats]:
-    """Return (A − means) / scales, the means and the scales.
+class Scaling(NamedTuple):
+    """How columns were changed: to (column − mean) / scale."""
 
-    The scales are (weighted) population standard deviations. A constant column gets the scale 1,
-    and becomes exactly zero if anything is asked for. A dense A gives a new column-major array; a
-    sparse one that is not centred, a sparse matrix; anything else, a design that works on the fly.
+    means: Floats
+    scales: Floats
+
+
+class Standardized(NamedTuple):
+    """A design that is centred and scaled on the fly."""
+
+    design: CenteredDesign
+    scaling: Scaling
+    factors: Floats  # one over the scales; zero for a column that is void
+    products: Floats  # of the design's columns with the vector that was given
+
+
+def standardized(
+    A: Design,
+    y: Floats,
+    *,
+    center: bool,
+    scale: bool,
+    sample_weight: Floats | None = None,
+    rows: Floats | None = None,
+) -> Standardized:
+    """diag(rows) · (A − means) / scales, and its products with y.
+
+    The scales are weighted population standard deviations. A constant column gets the scale 1; if
+    it is centred, it becomes exactly zero. NaN and infinity in A are reported here.
     """
-    design = as_design(A)
-    design.require_finite()
-    m, n = design.shape
-    shares = np.ones(m) if sample_weight is None else check_sample_weight(sample_weight, m)
-    means, spreads = _moments(design, shares / shares.sum())
-    constant = (spreads <= CONSTANT_SPREAD * np.abs(means)) & (center or scale)
-    scales = np.where(constant | (not scale), 1.0, spreads)
-    means = means if center else np.zeros(n)
-    factors = np.where(constant, 0.0, 1 / scales)
-    if isinstance(design, DenseDesign):
-        array = np.subtract(design.array, means, order="F")
-        array *= factors
-        return array, means, scales
-    if isinstance(design, SparseDesign) and not center:
-        matrix = design.tocsc().copy()
+    m, n = A.shape
+    shares = np.full(m, 1 / m) if sample_weight is None else sample_weight / sample_weight.sum()
+    y = y if rows is None else y * rows
+    means, spreads, products = A.moments(shares, y)
+    far, extreme = _to_spreads(means, spreads)
+    if extreme:
+        A.require_finite()
+        _measure_extremes(A, shares, means, spreads)
+        far = True
+    offsets = None
+    if center and far:
+        offsets = np.where((spreads > 0) & (np.abs(means) > FAR_RATIO * spreads), means, 0.0)
+        if offsets.any() and (shifted := A.shifted(offsets)) is not None:
+            A = shifted
+            means, _, products = A.moments(shares, y)
+        else:
+            offsets = None
+    if not center:
+        products, means = products + y.sum() * means, np.zeros(n)
+    scales, factors = np.empty(n), np.empty(n)
+    _scales(spreads, center, scale, scales, factors)
+    scaling = Scaling(means if offsets is None else means + offsets, scales)
+    return Standardized(
+        CenteredDesign(A, rows, means, factors), scaling, factors, products * factors
+    )
+
+
+@kernel
+def _to_spreads(means: Vector, variances: Vector) -> tuple[bool, bool]:
+    """Turn variances into spreads. Says if a column is far from zero, and if one is extreme."""
+    far = extreme = False
+    for j in range(means.size):
+        spread, size = math.sqrt(abs(variances[j])), abs(means[j])
+        extreme |= not (size + spread < MOST_SPREAD) or 0 < size + spread < LEAST_SPREAD
+        varies = spread > CONSTANT_SPREAD * size
+        far |= varies and size > FAR_RATIO * spread
+        variances[j] = spread if varies else 0.0
+    return far, extreme
+
+
+@kernel
+def _scales(spreads: Vector, center: bool, scale: bool, scales: Vector, factors: Vector) -> None:
+    for j in range(spreads.size):
+        scales[j] = spreads[j] if scale and spreads[j] else 1.0
+        factors[j] = 0.0 if center and not spreads[j] else 1 / scales[j]
+
+
+def _measure_extremes(A: Design, shares: Floats, means: Floats, spreads: Floats) -> None:
+    """Measure again, in units of their largest entries, the columns that are out of range."""
+    sizes = np.abs(means) + spreads
+    usual = (sizes < MOST_SPREAD) & (spreads > LEAST_SPREAD)
+    for j in np.flatnonzero(~usual & (sizes != 0)):
+        column = A.take(np.array([j])).toarray()
+        unit = np.abs(column).max()
+        (mean,), (variance,), _ = DenseDesign(column / unit).moments(shares, shares)
+        spread = math.sqrt(abs(variance))
+        means[j], spreads[j] = unit * mean, unit * spread * (spread > CONSTANT_SPREAD * abs(mean))
+
+
+def standardize(A: Any, *, center: bool, scale: bool) -> tuple[Any, Floats, Floats]:
+    """(A − means) / scales as any solver can take it, with the means and the scales.
+
+    A dense A gives a new column-major array; a sparse one that is not centred, a sparse matrix;
+    anything else, a design that works on the fly.
+    """
+    source = as_design(A)
+    design, scaling, factors, _ = standardized(
+        source, np.zeros(source.shape[0]), center=center, scale=scale
+    )
+    if isinstance(source, DenseDesign):
+        return design.take(np.arange(source.shape[1])).toarray(), *scaling
+    if isinstance(source, SparseDesign) and not center:
+        matrix = source.tocsc().copy()
         matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
-        return matrix, means, scales
-    return CenteredDesign(design, np.ones(m), means, factors), means, scales
-
-
-def _moments(design: Design, shares: Floats) -> tuple[Floats, Floats]:
-    """Means and standard deviations, from deviations: a large mean costs no digits."""
-    if isinstance(design, SparseDesign):
-        return _sparse_moments(design, shares)
-    means, variances = [], []
-    for part in design.slices():
-        rough = part.rmatvec(shares)
-        deviations = part.toarray() - rough
-        correction = shares @ deviations
-        deviations -= correction
-        means.append(rough + correction)
-        variances.append(shares @ np.square(deviations, out=deviations))
-    return np.concatenate(means), np.sqrt(np.concatenate(variances))
-
-
-def _sparse_moments(design: SparseDesign, shares: Floats) -> tuple[Floats, Floats]:
-    matrix = design.tocsc().copy()
-    matrix.sum_duplicates()
-    n = design.shape[1]
-    column, share = np.repeat(np.arange(n), np.diff(matrix.indptr)), shares[matrix.indices]
-    full = np.bincount(column, share > 0, n) == np.count_nonzero(shares)
-    share_of_zeros = np.where(full, 0.0, np.maximum(1 - np.bincount(column, share, n), 0))
-    means = design.rmatvec(shares)
-    means += np.bincount(column, share * (matrix.data - means[column]), n) - share_of_zeros * means
-    stored = np.bincount(column, share * (matrix.data - means[column]) ** 2, n)
-    return means, np.sqrt(stored + share_of_zeros * means**2)
+        return matrix, *scaling
+    return design, *scaling

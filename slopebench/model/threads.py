@@ -7,6 +7,7 @@ shares large products among threads of its own, as many as BLAS was allowed when
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found below)
 from threadpoolctl import ThreadpoolController
+
+from slopebench.model import clock
 
 # Costs throughout are in entries of a dense product, about 0.2 ns each.
 # Waking a thread takes about 0.1 ms, so each gets at least twice that much work.
@@ -93,21 +96,25 @@ if hasattr(os, "register_at_fork"):  # a child inherits the pool, but not its th
 
 def in_parallel(task: Callable[[int, int], object], count: int, cost: float) -> None:
     """Call `task(start, stop)` on ranges that cover `range(count)`, on threads if that pays."""
-    threads = 1
-    if cost >= 2 * MIN_COST_PER_THREAD:
-        threads = min(serial_blas.threads(), count, int(cost // MIN_COST_PER_THREAD))
-    if threads <= 1:
+    if cost < 2 * MIN_COST_PER_THREAD or count <= 1:
         task(0, count)
         return
-    pieces = min(count, threads * PIECES_PER_THREAD)
+    threads = min(serial_blas.threads(), count, int(cost // MIN_COST_PER_THREAD))
+    pieces = 1 if threads == 1 else threads * PIECES_PER_THREAD
+    pieces = min(count, max(pieces, int(cost // clock.SLICE_COST)))
     queue = iter(range(pieces))
 
     def work() -> None:
         for piece in queue:
             task(piece * count // pieces, (piece + 1) * count // pieces)
+            if cost > clock.SLICE_COST:
+                clock.checkpoint()
 
     others = [_pool().submit(work) for _ in range(threads - 1)]
-    work()
+    try:
+        work()
+    finally:
+        deque(queue, maxlen=0)  # after Ctrl-C, the others stop too
     for other in others:
         if not other.cancel():
             other.result()

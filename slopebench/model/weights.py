@@ -1,5 +1,6 @@
 """Weight sequences λ₁ ≥ … ≥ λₙ ≥ 0."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from slopebench.model.arrays import (
     require_finite,
     require_number,
 )
+from slopebench.model.jit import Vector, kernel
 
 
 def oscar_weights(n: int, w1: float, w2: float) -> Floats:
@@ -53,9 +55,9 @@ def gaussian_weights(n: int, q: float, m: int) -> Floats:
 def check_weights(weights: Any, n: int) -> Floats:
     """`weights` as an array, if they define a norm on n coefficients."""
     weights = as_vector("weights", weights, n, "columns")
-    falling = weights[:-1] >= weights[1:]
-    if falling.all() and 0 < weights[0] < np.inf and weights[-1] >= 0:
+    if _valid(weights):
         return weights
+    falling = weights[:-1] >= weights[1:]
     require_finite("weights", weights)
     if weights.min() < 0:
         j = np.argmax(weights < 0)
@@ -67,3 +69,12 @@ def check_weights(weights: Any, n: int) -> Floats:
             f"< weights[{j + 1}] = {weights[j + 1]}"
         )
     raise InputError("weights are all zero: the first must be positive")
+
+
+@kernel
+def _valid(weights: Vector) -> bool:
+    falling = 0
+    for j in range(1, weights.size):
+        falling += weights[j - 1] >= weights[j]
+    last = weights.size - 1
+    return falling == last and 0 < weights[0] < math.inf and weights[last] >= 0

@@ -5,17 +5,19 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from operator import length_hint
 from types import SimpleNamespace
 from typing import Any
 
+from slopebench.display.progress import progress_bar
 from slopebench.errors import NotSolvedWarning
 from slopebench.model.arrays import require_count, require_number
 from slopebench.model.certificate import Rule
+from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.model.problem import make_problem
-from slopebench.solvers.driver import drive_path
+from slopebench.solvers.path import Path
 from slopebench.solvers.registry import make_method
 from slopebench.solvers.result import Result
-from slopebench.solvers.warmup import warm_up
 
 
 def solve(
@@ -29,7 +31,7 @@ def solve(
     max_iter: int | None = None,
     time_limit: float | None = None,
     *,
-    loss: str = "squared",
+    loss: str = DEFAULT_LOSS,
     fit_intercept: bool = False,
     sample_weight: Any = None,
     options: Mapping[str, Any] | None = None,
@@ -79,16 +81,21 @@ def solve(
 
 
 def solve_path(
-    A: Any, b: Any, list_of_weights: Iterable[Any], *args: Any, **kwargs: Any
+    A: Any, b: Any, list_of_weights: Iterable[Any], *args: Any, verbose: bool = False, **kwargs: Any
 ) -> list[Result]:
     """`solve` for each weight sequence in turn, each starting from the solution before.
 
     Every point has its own certificate, and stores its nonzeros only. `list_of_weights` may be a
     generator; it is quickest from large weights to small. `x0` starts the first point, and
-    `max_iter` and `time_limit` hold for each point. The other arguments are those of `solve`.
+    `max_iter` and `time_limit` hold for each point. `verbose` shows a progress bar. The other
+    arguments are those of `solve`.
     """
     given = _bind(A, b, list_of_weights, *args, **kwargs)
-    results = list(_results(given, list_of_weights, math.inf))
+    results, total = [], length_hint(list_of_weights) or None
+    with progress_bar("Solving the path", total, shown=verbose) as advance:
+        for result in _results(given, list_of_weights, math.inf):
+            results.append(result)
+            advance(1)
     _warn_unsolved(results, given)
     return results
 
@@ -113,7 +120,8 @@ _SIGNATURE = inspect.signature(solve).replace(
     ],
     return_annotation=list[Result],
 )
-solve_path.__signature__ = _SIGNATURE  # type: ignore[attr-defined]
+_PARAMETERS = [*_SIGNATURE.parameters.values(), inspect.signature(solve_path).parameters["verbose"]]
+vars(solve_path)["__signature__"] = _SIGNATURE.replace(parameters=_PARAMETERS)
 
 
 def _bind(*args: Any, **kwargs: Any) -> SimpleNamespace:
@@ -130,10 +138,9 @@ def _results(given: SimpleNamespace, path: Iterable[Any], budget: float) -> Iter
         iterations = require_count("max_iter", given.max_iter, 0)
     if given.time_limit is not None and given.time_limit != math.inf:
         seconds = require_number("time_limit", given.time_limit, zero=True)
-    warm_up()
     model = {key: getattr(given, key) for key in ("loss", "fit_intercept", "sample_weight")}
     make = partial(make_problem, given.A, given.b, **model)
-    return drive_path(method, make, path, rule, given.x0, iterations, seconds, budget)
+    return Path(method, rule, iterations, seconds, budget).results(make, path, given.x0)
 
 
 def _warn_unsolved(results: list[Result], given: SimpleNamespace) -> None:

@@ -1,31 +1,28 @@
 """The loop around every solver: it owns the clock, the limits, the stopping rule and the trace."""
 
 import math
-import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
+from slopebench.model import clock
 from slopebench.model.certificate import (
     Accuracy,
     Iterate,
     Rule,
-    check_point,
-    complete,
     evaluate,
     measure,
 )
 from slopebench.model.problem import Problem
-from slopebench.model.sorted_l1 import Clusters
-from slopebench.model.threads import serial_blas
 from slopebench.solvers.method import Limits, Method
-from slopebench.solvers.result import Progress, Result, Status
+from slopebench.solvers.result import Progress, Status
 
 # The trace keeps a check once the iterations have grown by this factor: 200 points in 50,000.
 TRACE_GROWTH = 1.04
 # Stop this far inside the tolerance, so that the rule also holds under another's rounding.
 MARGIN = 0.99
+
+
+T = TypeVar("T")
 
 
 class Outcome(NamedTuple):
@@ -47,7 +44,7 @@ class Trace:
         points = self.points
         if len(points) > 1 and points[-1].iteration < TRACE_GROWTH * points[-2].iteration:
             points.pop()
-        points.append(Progress(time.perf_counter() - self._began, iteration, *accuracy[:4]))
+        points.append(Progress(clock.now() - self._began, iteration, *accuracy[:4]))
 
 
 def drive(
@@ -67,11 +64,25 @@ def drive(
         x = None
         within = method.iterations < limits.iterations and not limits.expired()
         if within and MARGIN * rule.tol < rule.error(accuracy) < math.inf:
-            x = method.advance(at, accuracy)
+            x = within_time(method, limits, method.advance, at, accuracy)
         if x is None:
             return Outcome(at, accuracy, _status(rule.holds(accuracy), method.iterations, limits))
         at = evaluate(problem, x, method.z)
         accuracy = measure(problem, at)
+
+
+def within_time(
+    method: Method, limits: Limits, step: Callable[..., T], *arguments: Any
+) -> T | None:
+    """What a method's step returns, or None if it gave up at a `clock.checkpoint`."""
+    outer, clock.state.deadline = clock.state.deadline, limits.deadline
+    try:
+        return step(*arguments)
+    except clock.OutOfTime:
+        method.abandon()
+        return None
+    finally:
+        clock.state.deadline = outer
 
 
 def _status(solved: bool, iterations: int, limits: Limits) -> Status:
@@ -80,54 +91,3 @@ def _status(solved: bool, iterations: int, limits: Limits) -> Status:
     if iterations >= limits.iterations:
         return "max_iter"
     return "time_limit" if limits.expired() else "stalled"
-
-
-def drive_path(
-    method: Method,
-    make: Callable[[Any], Problem],
-    path: Iterable[Any],
-    rule: Rule,
-    x0: Any,
-    max_iter: int,
-    time_limit: float,
-    budget: float,
-) -> Iterator[Result]:
-    """Solve for each weight sequence in turn, starting from the solution before.
-
-    `time_limit` holds for each point, and `budget` for all of them together.
-    """
-    problem: Problem | None = None
-    at: Iterate | None = None
-    for weights in path:
-        began = time.perf_counter()
-        with serial_blas, np.errstate(all="ignore"):
-            problem = make(weights) if problem is None else problem.with_weights(weights)
-            n = problem.A.shape[1]
-            if at is None:
-                at = _first_iterate(problem, x0)
-            trace, limits = Trace(began), Limits(max_iter, began + min(time_limit, budget))
-            at, accuracy, status = drive(method, problem, at, rule, limits, trace)
-            certificate = complete(problem, at, accuracy)
-        seconds = time.perf_counter() - began
-        budget -= seconds
-        yield Result(
-            **vars(certificate),
-            status=status,
-            iterations=method.iterations,
-            inner_iterations=method.inner_iterations,
-            n_features=n,
-            support=at.x.support.copy(),  # a view would keep the sort's whole buffer alive
-            values=at.x.values.copy(),
-            trace=tuple(trace.points),
-            seconds=seconds,
-        )
-
-
-def _first_iterate(problem: Problem, x0: Any) -> Iterate:
-    """x0, unless zero is better. No relative gap can close on an optimum of 0 but at x = 0."""
-    x = zero = Clusters.of(np.zeros(0))
-    if x0 is not None:
-        x = check_point("x0", x0, problem.A.shape[1])
-        if not x.penalty(problem.weights) <= problem.loss.fit(np.zeros(problem.A.shape[0])).value:
-            x = zero
-    return evaluate(problem, x)

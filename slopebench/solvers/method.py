@@ -1,11 +1,11 @@
 """What a solver is: something that advances an iterate."""
 
 import math
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.losses.base import Loss
@@ -23,10 +23,18 @@ class Limits(NamedTuple):
     """When to give up."""
 
     iterations: int
-    deadline: float  # on time.perf_counter
+    deadline: float  # on `clock.now`
 
     def expired(self) -> bool:
-        return time.perf_counter() >= self.deadline
+        return clock.passed(self.deadline)
+
+
+class Guesses(NamedTuple):
+    """What a method takes for the solutions of some points of a path. None is checked yet."""
+
+    points: Sequence[Clusters]
+    images: Floats  # Ax, a row each
+    steps: Sequence[int]  # the inner iterations
 
 
 class Method(ABC):
@@ -66,6 +74,25 @@ class Method(ABC):
 
         `at` is the starting point, and after that the last point returned.
         """
+
+    def abandon(self) -> None:  # noqa: B027
+        """Drop what a step left half made, when it ran out of time."""
+
+    def finish(self, weights: Floats, at: Iterate) -> None:  # noqa: B027
+        """Note where a point of the path has ended."""
+
+    def foresight(self) -> int:
+        """How many further points of the path it would `anticipate` at once."""
+        return 0
+
+    def anticipate(
+        self, path: Sequence[Floats], at: Iterate, missed: Sequence[Iterate], limits: Limits
+    ) -> Guesses:
+        """Guess the solutions of the next points, so that one pass over A can check them all.
+
+        `missed` holds the guesses for these points that an earlier call made, if the first failed.
+        """
+        raise NotImplementedError
 
     def batch(self, size: int) -> Iterator[int]:
         """Count off at least one iteration and at most `size`, within the limits."""

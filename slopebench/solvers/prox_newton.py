@@ -48,10 +48,10 @@ class ProxNewton(Method):
     def _model(self, at: Iterate) -> tuple[Problem, Iterate]:
         """The second-order model at x, as least squares, and x evaluated on it."""
         A, loss = self.problem.A, self.problem.loss
-        curvatures = loss.curvatures(at.fit)
-        roots = np.sqrt(curvatures)
-        design, _ = weighted(A, curvatures, center=loss.has_intercept)
-        if isinstance(A, DenseDesign) and A.cost <= MAX_STORED_MODEL:
+        curvatures = at.fit.curvatures
+        assert curvatures is not None
+        roots, design = np.sqrt(curvatures), weighted(A, curvatures, center=loss.has_intercept)
+        if not A.sparse and A.shape[0] * A.shape[1] <= MAX_STORED_MODEL:
             design = DenseDesign(design.toarray())
         z = design.combine(at.x.support, at.x.values)
         y = np.divide(at.fit.y, roots, out=np.zeros(roots.size), where=roots > 0)

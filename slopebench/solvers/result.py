@@ -1,10 +1,11 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from slopebench import pickles
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.certificate import Certificate
 
@@ -54,6 +55,19 @@ class Result(Certificate):
 
     __eq__ = object.__eq__  # the measures alone do not make two results the same
     __hash__ = object.__hash__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.stamped(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(pickles.unstamped(state, type(self)))
+
+    @classmethod
+    def of(cls, fields: dict[str, Any], seconds: float, trace: tuple[Progress, ...]) -> "Result":
+        """As the constructor makes it, but at once: a small path has little else to do."""
+        result = object.__new__(cls)
+        vars(result).update(fields, seconds=seconds, trace=trace)
+        return result
 
     @property
     def converged(self) -> bool:

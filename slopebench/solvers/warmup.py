@@ -9,13 +9,17 @@ import scipy.sparse as sp
 
 from slopebench.model.arrays import Floats
 from slopebench.model.jit import compile_kernels
+from slopebench.model.losses import LOSSES, loss_named
 from slopebench.model.threads import serial_blas
 
 
 @cache
 def warm_up() -> None:
-    """Compile the kernels, or load them from numba's cache, and find the BLAS libraries."""
+    """Compile all kernels, or load them from numba's cache, and find the BLAS libraries."""
     import_module("slopebench.solvers.registry")  # declares the solvers' kernels
+    import_module("slopebench.model.designs.polynomial")
+    for name in LOSSES:
+        loss_named(name)
     compile_kernels()
     serial_blas.threads()
 

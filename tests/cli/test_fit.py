@@ -75,3 +75,26 @@ def test_a_bad_option_is_named(fit, options, message):
     result = fit(*options, status=1)
     assert message in result.stderr
     assert not result.stdout
+
+
+def test_without_an_intercept_a_column_of_ones_takes_its_place(fit):
+    FRAME.assign(one=1.0).to_csv("d.csv", index=False)
+    found = coefficients(fit("--no-intercept", "--json"))
+    assert (found["one"], found["rooms"]) == pytest.approx((5, 3), abs=0.05)
+
+
+def test_the_search_stops_after_the_loss_has_risen_unless_told_otherwise(fit):
+    noise = pd.DataFrame(np.random.default_rng(1).standard_normal((60, 45))).add_prefix("n")
+    pd.concat([FRAME, noise], axis=1).assign(price=FRAME["price"] + noise.pop("n0")).drop(
+        columns="n0"
+    ).to_csv("d.csv", index=False)
+    short, whole = (json.loads(fit("--json", *more).stdout) for more in ([], ["--full-path"]))
+    assert (
+        len(short["cross_validation"]["alphas"]) < len(whole["cross_validation"]["alphas"]) == 100
+    )
+    assert short["alpha"] == whole["alpha"]
+
+
+def test_a_feature_that_its_units_keep_out_is_named(fit):
+    FRAME.assign(rooms=1e5 * FRAME["rooms"]).to_csv("d.csv", index=False)
+    assert "=age matters, but its small units" in fit("--no-standardize").stderr

@@ -1,14 +1,20 @@
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
+import sklearn
 from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
-from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, LeaveOneOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from slopebench import InputError, SlopeClassifierCV, SlopeRegressorCV
+from slopebench import InputError, SlopeClassifierCV, SlopeRegressor, SlopeRegressorCV
+from slopebench.learn import folds
+from slopebench.learn.curve import Curve
 
 
 @pytest.mark.parametrize("case", ["squared"], indirect=True)
@@ -87,3 +93,129 @@ def test_a_fold_with_one_class_is_named():
 def test_a_bad_grid_is_named(parameters):
     with pytest.raises(InputError, match=f"{next(iter(parameters))} must be"):
         SlopeRegressorCV(**parameters).fit(np.eye(6), np.arange(6))
+
+
+def noisy(m, n, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(m, n))
+    return X, X[:, :3] @ [2.0, -2.0, 1.0] + rng.normal(size=m)
+
+
+def test_rows_of_next_to_no_weight_do_not_choose_alpha():
+    X, y = noisy(30, 8)
+    junk, alphas = np.arange(30) % 3 == 0, np.geomspace(2, 0.002, 12)
+    y[junk] = -30 * y[junk]
+    model = SlopeRegressorCV(alphas=alphas, cv=LeaveOneOut())
+    clean = sklearn.clone(model).fit(X[~junk], y[~junk])
+    assert model.fit(X, y, np.where(junk, 1e-9, 1)).alpha_ == clean.alpha_ < 0.5
+
+
+def test_folds_count_by_their_rows():
+    (X, y), rows, alphas = noisy(40, 30), np.arange(40), np.geomspace(1, 0.01, 15)
+    y[:2] = 0  # the two folds of one row prefer no model
+    splits = [
+        (np.delete(rows, test), test) for test in (rows[:1], rows[1:2], rows[2:20], rows[20:])
+    ]
+    errors = [
+        ((cross_val_predict(SlopeRegressor(a), X, y, cv=splits) - y) ** 2).mean() for a in alphas
+    ]
+    model = SlopeRegressorCV(alphas=alphas, cv=splits).fit(X, y)
+    assert (
+        model.alpha_ == alphas[np.argmin(errors)] != alphas[model.loss_path_.mean(axis=1).argmin()]
+    )
+
+
+class BySign:
+    """Reads X, and knows nothing of groups."""
+
+    def split(self, X, y):
+        self.seen = X, y
+        yield X[:, 1] > 0, X[:, 1] <= 0
+
+    def get_n_splits(self, X=None, y=None):
+        return 1
+
+
+def test_a_splitter_gets_x_and_the_labels(case):
+    splitter, y = BySign(), np.where(case.y > 0, "yes", "no") if case.logistic else case.y
+    model = case.cv(alphas=[0.1], cv=splitter).fit(case.X, y)
+    assert np.array_equal(splitter.seen[0], case.X)
+    assert np.array_equal(splitter.seen[1], y)
+    train, test = (np.flatnonzero(each) for each in next(splitter.split(case.X, y)))
+    by_rows = case.cv(alphas=[0.1], cv=[(train, test)]).fit(case.X, y)
+    assert_allclose(model.loss_path_, by_rows.loss_path_)
+
+
+@pytest.mark.parametrize("name", ["groups", "site"])
+def test_groups_are_routed_as_for_lasso_cv(name):
+    (X, y), groups, alphas = noisy(30, 5), np.arange(30) % 3, [1, 0.1, 1e-3]
+    with sklearn.config_context(enable_metadata_routing=True), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        splitter = GroupKFold(3).set_split_request(groups=True if name == "groups" else name)
+        ours = SlopeRegressorCV(weights="lasso", alphas=alphas, cv=splitter, tol=1e-11)
+        theirs = LassoCV(alphas=alphas, cv=splitter, tol=1e-13)
+        for model in (ours, theirs):
+            make_pipeline(StandardScaler(), model).fit(X, y, **{name: groups})
+    assert_allclose(ours.loss_path_, theirs.mse_path_, rtol=1e-6)
+    with pytest.raises(TypeError, match="enable_metadata_routing"):
+        ours.fit(X, y, site=groups)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_feature_that_its_units_keep_out_is_reported(case, seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({"income": rng.normal(5e4, 2e4, 300), "dose": rng.normal(5, 1, 300)})
+    y = X["income"] / 2e4 + X["dose"] + rng.normal(size=300) / 2
+    y = y > y.median() if case.logistic else y
+    with pytest.warns(UserWarning, match="'dose'.*eps.*standardize") as caught:
+        case.cv(alphas=20).fit(X, y)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert case.cv(standardize=True, eps=1e-5, alphas=30).fit(X, y).coef_.all()
+
+
+def test_a_grid_that_ends_too_soon_is_reported():
+    with pytest.warns(UserWarning, match="smallest alpha.*eps.*standardize"):
+        SlopeRegressorCV(alphas=5, eps=0.5).fit(*noisy(50, 5))
+    with warnings.catch_warnings(action="error"):
+        SlopeRegressorCV(alphas=20).fit(*noisy(50, 100))
+
+
+@pytest.mark.parametrize("memory_share", [1.0, 0.0])
+def test_patience_cuts_the_curve_and_changes_nothing_else(memory_share, monkeypatch):
+    monkeypatch.setattr(folds, "MEMORY_SHARE", memory_share)
+    (X, y), options = noisy(100, 90), {"alphas": 50, "standardize": True, "tol": 1e-9}
+    whole, short = (SlopeRegressorCV(patience=p, **options).fit(X, y) for p in (None, 3))
+    means, count = whole.loss_path_.mean(axis=1), short.alphas_.size
+    limit = means.min() + whole.loss_path_[means.argmin()].std(ddof=1) / np.sqrt(5)
+    assert (means[count - 4 : count] > limit).tolist() == [False, True, True, True]
+    assert_allclose(short.loss_path_, whole.loss_path_[:count], rtol=1e-5)
+    assert (short.alpha_, whole.alphas_.size) == (whole.alpha_, 50)
+    with pytest.raises(InputError, match="patience must be"):
+        SlopeRegressorCV(patience=0).fit(X, y)
+
+
+def test_a_bump_does_not_end_the_search():
+    means = np.array([5.0, 6, 6, 4, 3, 3.05, 4, 4, 4, 1])
+    curve = Curve(np.arange(10.0, 0, -1), means[:, None] + [-0.1, 0.1], np.ones(2), 0)
+    assert [curve.until_risen(p).alphas.size for p in (2, 3)] == [3, 9]
+    assert curve.until_risen(4) is None
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_folds_that_are_not_copied_give_the_same_losses(case, order, monkeypatch):
+    X = np.asarray(case.X + 1e7 * (np.arange(10) == 4), order=order)
+    splits = [*KFold(3).split(X), (np.arange(40) // 2 * 2, np.arange(1, 48, 2))]
+    model = case.cv(
+        alphas=[0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4], cv=splits, standardize=True, tol=1e-10
+    )
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        copied = model.fit(X, case.y).loss_path_
+        monkeypatch.setattr(folds, "MAX_COPIED", 0)
+        assert_allclose(model.fit(X, case.y).loss_path_, copied, rtol=1e-5)
+
+
+def test_verbose_shows_a_bar(capsys):
+    for verbose in (False, True):
+        SlopeRegressorCV(alphas=20, verbose=verbose).fit(*noisy(50, 100))
+        assert ("100/100" in capsys.readouterr().err) == verbose

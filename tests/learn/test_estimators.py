@@ -102,11 +102,9 @@ def test_a_sparse_design_gets_its_intercept(standardize):
 
 
 @layouts
-@pytest.mark.parametrize(
-    ("standardize", "fit_intercept"), [(True, True), (True, False), (False, True)]
-)
-def test_a_constant_column_gets_zero(case, layout, standardize, fit_intercept):
-    options = {"standardize": standardize, "fit_intercept": fit_intercept, "tol": 1e-10}
+@pytest.mark.parametrize("standardize", [True, False])
+def test_a_constant_column_gets_zero_beside_an_intercept(case, layout, standardize):
+    options = {"standardize": standardize, "tol": 1e-10}
     X = np.column_stack([np.full(48, 0.1), np.zeros(48), case.X])
     model = case.one(0.02, weights="lasso", **options).fit(layout(X), case.y)
     without = case.one(0.02, weights="lasso", **options).fit(case.X, case.y)
@@ -215,3 +213,76 @@ def test_more_classes_need_one_against_the_rest():
 def test_a_bad_parameter_is_named(case, parameters, message):
     with pytest.raises(InputError, match=message):
         case.one(**parameters).fit(case.X, case.y)
+
+
+@layouts
+@pytest.mark.parametrize("standardize", [True, False])
+def test_a_constant_column_stands_in_for_a_missing_intercept(layout, standardize):
+    x = np.arange(12.0)
+    X, options = np.column_stack([np.ones(12), x, 0 * x]), {"standardize": standardize}
+    model = SlopeRegressor(1e-8, fit_intercept=False, **options).fit(layout(X), 10 + 2 * x)
+    assert_allclose(model.coef_, [10, 2, 0], atol=1e-6)
+    model.fit(PolynomialDesign(x[:, None], 1), 10 + 2 * x)
+    assert_allclose(model.coef_, [10, 2], atol=1e-6)
+
+
+@pytest.mark.parametrize("layout", [np.array, np.asfortranarray, sp.csr_array])
+@pytest.mark.parametrize("standardize", [True, False])
+def test_columns_far_from_zero_change_only_the_intercept(case, layout, standardize):
+    X, shares = np.round(case.X * 1024) / 1024, np.arange(48) % 3  # so that the shift is exact
+    shift, options = (
+        1.7e9 * np.isin(np.arange(10), [0, 4]),
+        {"standardize": standardize, "tol": 1e-9},
+    )
+    near = case.one(0.02, **options).fit(X, case.y, shares)
+    far = case.one(0.02, **options).fit(layout(X + shift), case.y, shares)
+    assert far.dual_gap_ <= 1e-9
+    assert_allclose(far.coef_, near.coef_, atol=1e-7)
+    assert_allclose(far.intercept_, near.intercept_ - near.coef_.ravel() @ shift, rtol=1e-7)
+
+
+@layouts
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_standardising_takes_any_units(case, layout, unit):
+    usual, other = (case.one(0.02, standardize=True, tol=1e-10) for _ in range(2))
+    other.fit(layout(case.X * unit), case.y)
+    assert_allclose(other.coef_ * unit, usual.fit(case.X, case.y).coef_, atol=1e-6)
+
+
+def test_separable_timestamps_are_solved():
+    X = 1.7e18 + np.sort(np.random.default_rng(3).uniform(0, 3e16, 20))[:, None]
+    model = SlopeClassifier().fit(X, np.arange(20) >= 10)
+    assert model.dual_gap_ <= 1e-6
+    assert model.predict(X).tolist() == [False] * 10 + [True] * 10
+    # At the optimum, the errors pull as hard as the penalty.
+    x = X[:, 0] - (X[9, 0] + X[10, 0]) / 2
+    margins = np.abs(model.set_params(tol=1e-12).fit(X, np.arange(20) >= 10).decision_function(X))
+    assert np.abs(x) @ np.exp(-margins) / 20 == pytest.approx(0.01 * bh(1)[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("layout", [np.array, sp.csr_array, pd.DataFrame])
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_a_nan_is_named_by_its_place_in_x(case, layout, fit_intercept):
+    X = case.X.copy()
+    X[7, 3] = np.nan
+    for kind in (case.one, case.cv):
+        with pytest.raises(ValueError, match=r"X\[7, 3\] is NaN"):
+            kind(fit_intercept=fit_intercept).fit(layout(X), case.y)
+
+
+def test_a_fit_to_an_array_forgets_the_names_of_a_frame(case):
+    model = case.one(0.02).fit(pd.DataFrame(case.X, columns=list("abcdefghij")), case.y)
+    assert not hasattr(model.fit(case.X[:, :4], case.y), "feature_names_in_")
+    assert model.n_features_in_ == 4
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+def test_a_wide_matrix_is_not_copied(case, standardize):
+    X = np.random.default_rng(0).normal(3, 2, (200, 20_000))
+    y = (X[:, 0] + X[:, 1] > 6).astype(float)
+    model = case.one(0.1 if standardize else 0.2, standardize=standardize).fit(X, y)
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < X.nbytes / 5

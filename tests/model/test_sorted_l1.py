@@ -8,7 +8,8 @@ from random_problems import sequence
 from scipy.stats import norm
 
 from slopebench import InputError, bh_weights, oscar_weights
-from slopebench.model.sorted_l1 import Clusters, dual_violation, largest, prox
+from slopebench.model.sorted_l1 import Clusters, dual_violation, prox
+from slopebench.model.sorting import largest
 from slopebench.model.weights import gaussian_weights
 from slopebench.solvers.warmup import warm_up
 

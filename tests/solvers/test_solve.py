@@ -8,7 +8,7 @@ from oracle import by_cvxpy, measures, zeroing
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from slopebench import InputError, NotSolvedWarning, PolynomialDesign, bh_weights, solve
-from slopebench.model.problem import as_design
+from slopebench.model.designs import as_design
 from slopebench.solvers.paper.newton_system import LINEAR_SOLVERS, NewtonSystem
 
 solvers = pytest.mark.parametrize("solver", ["newt-sieve", "newt-alm", "admm", "apg"])

@@ -2,15 +2,37 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from slopebench.model import clock
 from slopebench.model.arrays import Floats, Indices
 
 # Sums over all columns take them in slices of about 32 MB, which BLAS handles at full speed.
 SLICE_ENTRIES = 4_000_000
 # Multiply-adds that a matrix-matrix product does in the time of one entry of a matrix-vector one.
 GEMM_SPEEDUP = 4
+
+
+class Moments(NamedTuple):
+    """What one pass tells of each column."""
+
+    means: Floats
+    variances: Floats  # from deviations, so that a large mean costs no digits
+    products: Floats  # of the centred column with a vector
+
+    @classmethod
+    def joined(cls, parts: list["Moments"]) -> "Moments":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Change(NamedTuple):
+    """Some columns as rows · (column − mean) · factor."""
+
+    means: Floats
+    factors: Floats
+    rows: Floats | None = None
 
 
 class Design(ABC):
@@ -46,6 +68,30 @@ class Design(ABC):
         support = np.flatnonzero(x)
         return self.combine(support, x[support])
 
+    def rmatmat(self, Y: Floats) -> Floats:
+        """Aᵀy for each row y of Y, in one pass over A where that is quicker."""
+        return np.array([self.rmatvec(y) for y in Y])
+
+    def moments(self, shares: Floats, y: Floats) -> Moments:
+        """The columns' moments under row weights that sum to 1, and their products with y."""
+        return Moments.joined([part.moments(shares, y) for part in self.slices()])
+
+    def shifted(self, offsets: Floats) -> "Design | None":
+        """A stored copy with each column's offset subtracted; None if that cannot be stored."""
+        return None
+
+    def fill(
+        self, columns: Indices, out: Floats, slots: Indices, change: Change | None = None
+    ) -> None:
+        """Write some columns, changed or as they are, into those rows of `out`."""
+        lines = self.take(columns).toarray().T
+        if change:
+            lines -= change.means[:, None]
+            lines *= change.factors[:, None]
+            if change.rows is not None:
+                lines *= change.rows
+        out[slots] = lines
+
     def take(self, columns: Indices) -> "Design":
         """Some columns, stored in the layout that suits the solvers."""
         return self.blocks(columns, np.ones(columns.size), np.arange(columns.size + 1))
@@ -59,11 +105,17 @@ class Design(ABC):
         m, n = self.shape
         width = max(1, SLICE_ENTRIES // m)
         for start in range(0, n, width):
+            clock.checkpoint()
             yield self.take(np.arange(start, min(n, start + width)))
 
     def gram(self) -> Floats:
         """AᵀA, column-major; only the lower triangle is filled in."""
         return self.take(np.arange(self.shape[1])).gram()
+
+    def gram_rows(self, columns: Indices | None, weights: Floats) -> Floats:
+        """Some rows of Aᵀ diag(weights) A, whole. None stands for all."""
+        some = self if columns is None else self.take(columns)
+        return self.rmatmat(np.ascontiguousarray(some.toarray().T * weights))
 
     def outer(self) -> Floats:
         """AAᵀ, column-major; only the lower triangle is filled in."""

@@ -1,77 +1,130 @@
 """A design that is centred and scaled on the fly, so that sparse stays sparse."""
 
 import numpy as np
-from scipy.linalg.blas import dsyr2
+from scipy.linalg.blas import dgemm, dsyr2
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.designs.base import Design
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.base import Change, Design, Moments
+from slopebench.model.designs.dense import DenseDesign, filled
+from slopebench.model.designs.lines import add_multiple
 
 
 class CenteredDesign(Design):
-    """diag(rows) · (base − 1·meansᵀ) · diag(columns), never formed."""
+    """diag(rows) · (base − 1·meansᵀ) · diag(columns), never formed. `rows` is None for ones."""
 
-    def __init__(self, base: Design, rows: Floats, means: Floats, columns: Floats) -> None:
-        self._base, self._rows, self._means, self._columns = base, rows, means, columns
+    def __init__(self, base: Design, rows: Floats | None, means: Floats, columns: Floats) -> None:
+        self.base, self.rows, self._means, self._columns = base, rows, means, columns
         self.shape, self.sparse = base.shape, base.sparse
         self.cost = base.cost + 4 * sum(base.shape)
 
+    def _weigh(self, v: Floats) -> Floats:
+        return v if self.rows is None else v * self.rows
+
     def rmatvec(self, y: Floats) -> Floats:
-        y = y * self._rows
-        g = self._base.rmatvec(y)
-        g -= y.sum() * self._means
+        y = self._weigh(y)
+        g = self.base.rmatvec(y)
+        add_multiple(g, -np.add.reduce(y), self._means)
         g *= self._columns
         return g
 
+    def rmatmat(self, Y: Floats) -> Floats:
+        Y = self._weigh(Y)
+        G = self.base.rmatmat(Y)
+        for g, total in zip(G, Y.sum(axis=1).tolist(), strict=True):
+            add_multiple(g, -total, self._means)
+        G *= self._columns
+        return G
+
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         factors = factors * self._columns[columns]
-        return (self._base.combine(columns, factors) - self._means[columns] @ factors) * self._rows
+        return self._weigh(self.base.combine(columns, factors) - self._means[columns] @ factors)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
         factors = factors * self._columns[columns]
         means = np.add.reduceat(self._means[columns] * factors, starts[:-1])
-        base = self._base.blocks(columns, factors, starts)
-        part = CenteredDesign(base, self._rows, means, np.ones(means.size))
-        return DenseDesign(part.toarray()) if isinstance(base, DenseDesign) else part
+        base = self.base.blocks(columns, factors, starts)
+        if not isinstance(base, DenseDesign):
+            return CenteredDesign(base, self.rows, means, np.ones(means.size))
+        array = base.array
+        array -= means
+        if self.rows is not None:
+            array *= self.rows[:, None]
+        return base
+
+    def take(self, columns: Indices) -> Design:
+        return super().take(columns) if self.sparse else filled(self, columns)
+
+    def fill(
+        self, columns: Indices, out: Floats, slots: Indices, change: Change | None = None
+    ) -> None:
+        if change:
+            super().fill(columns, out, slots, change)
+        else:
+            change = Change(self._means[columns], self._columns[columns], self.rows)
+            self.base.fill(columns, out, slots, change)
+
+    def moments(self, shares: Floats, y: Floats) -> Moments:
+        parts = [DenseDesign(part.toarray()).moments(shares, y) for part in self.slices()]
+        return Moments.joined(parts)
 
     def toarray(self) -> Floats:
-        array = self._base.toarray() - self._means
+        array = self.base.toarray() - self._means
         array *= self._columns
-        array *= self._rows[:, None]
+        if self.rows is not None:
+            array *= self.rows[:, None]
         return array
 
     def require_finite(self) -> None:
-        self._base.require_finite()
+        self.base.require_finite()
 
     def scaled(self, rows: Floats) -> "CenteredDesign":
-        return CenteredDesign(self._base, self._rows * rows, self._means, self._columns)
+        return CenteredDesign(self.base, self._weigh(rows), self._means, self._columns)
+
+    def _uncentered(self) -> tuple[Design, Floats]:
+        """B = diag(rows) · base, and the u with which the Gram matrix is BᵀB − uμᵀ − μuᵀ."""
+        base = self.base if self.rows is None else self.base.scaled(self.rows)
+        rows = self._weigh(np.ones(self.shape[0]))
+        return base, base.rmatvec(rows) - self._means * (rows @ rows / 2)
 
     def gram(self) -> Floats:
-        base, shift = self._base.scaled(self._rows), self._means
-        along = base.rmatvec(self._rows) - shift * (self._rows @ self._rows / 2)
-        gram = _minus_both_ways(base.gram(), along, shift)
+        base, along = self._uncentered()
+        gram = _minus_both_ways(base.gram(), along, self._means)
         gram *= self._columns
         gram *= self._columns[:, None]
+        return gram
+
+    def gram_rows(self, columns: Indices | None, weights: Floats) -> Floats:
+        weights, some = (
+            self._weigh(self._weigh(weights)),
+            slice(None) if columns is None else columns,
+        )
+        gram = self.base.gram_rows(columns, weights)
+        pair = np.array(
+            [self.base.rmatvec(weights) - self._means * (weights.sum() / 2), self._means]
+        )
+        dgemm(-1.0, pair.T, pair[::-1, some], beta=1.0, c=gram.T, overwrite_c=True)
+        if (self._columns != 1).any():
+            gram *= self._columns
+            gram *= self._columns[some, None]
         return gram
 
     def outer(self) -> Floats:
         if not self.sparse:
             return super().outer()
-        every = np.arange(self.shape[1])
-        base = self._base.blocks(every, self._columns, np.arange(every.size + 1)).scaled(self._rows)
+        every, rows = np.arange(self.shape[1]), self._weigh(np.ones(self.shape[0]))
+        base = self.base.blocks(every, self._columns, np.arange(every.size + 1)).scaled(rows)
         shift = self._means * self._columns
-        along = base.matvec(shift) - self._rows * (shift @ shift / 2)
-        return _minus_both_ways(base.outer(), along, self._rows)
+        along = base.matvec(shift) - rows * (shift @ shift / 2)
+        return _minus_both_ways(base.outer(), along, rows)
 
     def column_squares(self) -> Floats:
         if not self.sparse:
             return super().column_squares()
-        base = self._base.scaled(self._rows)
-        cross = 2 * base.rmatvec(self._rows) - self._means * (self._rows @ self._rows)
-        return np.maximum(base.column_squares() - self._means * cross, 0) * self._columns**2
+        base, along = self._uncentered()
+        return np.maximum(base.column_squares() - 2 * self._means * along, 0) * self._columns**2
 
     def gram_cost(self) -> float:
-        return self._base.gram_cost() + 8 * min(self.shape) ** 2
+        return self.base.gram_cost() + 8 * min(self.shape) ** 2
 
 
 def _minus_both_ways(matrix: Floats, u: Floats, v: Floats) -> Floats:
@@ -79,8 +132,8 @@ def _minus_both_ways(matrix: Floats, u: Floats, v: Floats) -> Floats:
     return dsyr2(-1.0, u, v, a=matrix, lower=True, overwrite_a=True)
 
 
-def weighted(A: Design, row_weights: Floats, *, center: bool) -> tuple[Design, Floats]:
-    """The design of weighted least squares, and the column means taken out of it."""
+def weighted(A: Design, row_weights: Floats, *, center: bool) -> Design:
+    """The design of weighted least squares, with its weighted means taken out or not."""
     n = A.shape[1]
     means = A.rmatvec(row_weights / row_weights.sum()) if center else np.zeros(n)
-    return CenteredDesign(A, np.sqrt(row_weights), means, np.ones(n)), means
+    return CenteredDesign(A, np.sqrt(row_weights), means, np.ones(n))

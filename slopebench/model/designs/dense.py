@@ -1,11 +1,13 @@
 """A dense design, in either memory order, used where it lies."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
 from slopebench.model.arrays import Floats, Indices, require_finite
-from slopebench.model.designs.base import SLICE_ENTRIES, Design
-from slopebench.model.jit import INDEX, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, kernel
+from slopebench.model.designs import lines as kernels
+from slopebench.model.designs.base import GEMM_SPEEDUP, SLICE_ENTRIES, Change, Design, Moments
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel, serial_blas
 
 # A sum of many lines is split in this many partial sums, whatever the number of threads, so that
@@ -15,6 +17,8 @@ PARTIAL_SUMS = 8
 LONG_LINE = 8192
 # Picking one entry out of a row costs a cache line, which holds this many.
 GATHER_COST = 8
+# BLAS copies a matrix before it multiplies, which pays from this many vectors on.
+MIN_GEMM_VECTORS = 4
 
 
 class DenseDesign(Design):
@@ -32,6 +36,11 @@ class DenseDesign(Design):
             return self._dot_lines(y)
         return self._sum_lines(np.arange(y.size), y)
 
+    def rmatmat(self, Y: Floats) -> Floats:
+        if len(Y) < MIN_GEMM_VECTORS:
+            return super().rmatmat(Y)
+        return matmul(Y, self.array)
+
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         if self.by_column:
             return self._sum_lines(columns, factors)
@@ -41,44 +50,113 @@ class DenseDesign(Design):
         return self.blocks(columns, factors, np.array([0, columns.size])).array[:, 0]
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "DenseDesign":
-        m, lines = self.shape[0], self._lines
+        lines, m = self._lines, self.shape[0]
         out = np.empty((starts.size - 1, m))
         if self.by_column:
             in_parallel(
-                lambda i, j: _column_blocks(lines, columns, factors, starts, i, j, out),
+                lambda i, j: kernels.sum_blocks(lines, columns, factors, starts[i:], out[i:j]),
                 starts.size - 1,
                 m * columns.size,
             )
         else:
             in_parallel(
-                lambda i, j: _row_blocks(lines, columns, factors, starts, i, j, out),
+                lambda i, j: kernels.sum_blocks_across(
+                    lines[i:j], columns, factors, starts, out[:, i:j]
+                ),
                 m,
                 m * columns.size * GATHER_COST,
             )
         return DenseDesign(out.T)
 
+    def take(self, columns: Indices) -> "DenseDesign":
+        return filled(self, columns)
+
+    def fill(
+        self, columns: Indices, out: Floats, slots: Indices, change: Change | None = None
+    ) -> None:
+        lines, m, size = self._lines, self.shape[0], columns.size
+        means, factors, rows = change or Change(np.zeros(size), np.ones(size))
+        if self.by_column:
+            in_parallel(
+                lambda i, j: kernels.copy_lines(
+                    lines, columns[i:j], means[i:], factors[i:], out, slots[i:]
+                ),
+                size,
+                2 * m * size,
+            )
+        else:
+            in_parallel(
+                lambda i, j: kernels.copy_across(
+                    lines[i:j], columns, means, factors, out[:, i:j], slots
+                ),
+                m,
+                m * size * GATHER_COST,
+            )
+        for slot in () if rows is None else slots.tolist():
+            out[slot] *= rows
+
     def _dot_lines(self, v: Floats) -> Floats:
         lines = self._lines
         out = np.empty(lines.shape[0])
-        in_parallel(lambda i, j: dot_lines(lines, v, i, j, out), out.size, self.cost)
+        if self.cost < 2 * MIN_COST_PER_THREAD:
+            kernels.dot_lines(lines, v, out)
+        else:
+            in_parallel(
+                lambda i, j: kernels.dot_lines(lines[i:j], v, out[i:j]), out.size, self.cost
+            )
         return out
 
     def _sum_lines(self, index: Indices, factors: Floats) -> Floats:
         lines = self._lines
         length = lines.shape[1]
-        cost = index.size * length
-        if cost < 2 * MIN_COST_PER_THREAD or length > LONG_LINE:
-            out = np.empty(length)
-            in_parallel(lambda i, j: sum_lines(lines, index, factors, i, j, out), length, cost)
-            return out
-        starts = np.arange(PARTIAL_SUMS + 1) * index.size // PARTIAL_SUMS
-        parts = np.empty((PARTIAL_SUMS, length))
-        in_parallel(
-            lambda i, j: _column_blocks(lines, index, factors, starts, i, j, parts),
-            PARTIAL_SUMS,
-            cost,
-        )
-        return parts.sum(axis=0)
+        cost, out = index.size * length, np.empty(length)
+        if cost < 2 * MIN_COST_PER_THREAD:
+            kernels.sum_lines(lines, index, factors, out)
+        elif length > LONG_LINE:
+            in_parallel(
+                lambda i, j: kernels.sum_lines(lines[:, i:j], index, factors, out[i:j]),
+                length,
+                cost,
+            )
+        else:
+            starts = np.arange(PARTIAL_SUMS + 1) * index.size // PARTIAL_SUMS
+            parts = np.empty((PARTIAL_SUMS, length))
+            in_parallel(
+                lambda i, j: kernels.sum_blocks(lines, index, factors, starts[i:], parts[i:j]),
+                PARTIAL_SUMS,
+                cost,
+            )
+            parts.sum(axis=0, out=out)
+        return out
+
+    def moments(self, shares: Floats, y: Floats) -> Moments:
+        # Deviations from the heaviest row are small, and exactly zero in a constant column.
+        lines, origin, (m, n) = self._lines, self.array[shares.argmax()].copy(), self.shape
+        if self.by_column or n > LONG_LINE or self.cost < 2 * MIN_COST_PER_THREAD:
+            sums = np.zeros((3, n))
+
+            def add_up(i: int, j: int) -> None:
+                if self.by_column:
+                    kernels.line_moments(lines[i:j], origin[i:j], shares, y, sums[:, i:j])
+                else:
+                    kernels.cross_moments(lines[:, i:j], origin[i:j], shares, y, sums[:, i:j])
+
+            in_parallel(add_up, n, self.cost)
+        else:
+            parts = np.zeros((PARTIAL_SUMS, 3, n))
+
+            def add_up(i: int, j: int) -> None:
+                for k in range(i, j):
+                    rows = slice(k * m // PARTIAL_SUMS, (k + 1) * m // PARTIAL_SUMS)
+                    kernels.cross_moments(lines[rows], origin, shares[rows], y[rows], parts[k])
+
+            in_parallel(add_up, PARTIAL_SUMS, self.cost)
+            sums = parts.sum(axis=0)
+        offsets, squares, products = sums
+        return Moments(origin + offsets, squares - offsets**2, products - y.sum() * offsets)
+
+    def shifted(self, offsets: Floats) -> "DenseDesign":
+        return DenseDesign(self.array - offsets)
 
     def toarray(self) -> Floats:
         return self.array
@@ -107,66 +185,28 @@ class DenseDesign(Design):
         return np.einsum("ij,ij->j", self.array, self.array)
 
 
-@kernel(MATRIX, VECTOR, INT, INT, OUT_VECTOR)
-def dot_lines(lines: Floats, v: Floats, start: int, stop: int, out: Floats) -> None:
-    """Four lines at a time, far apart: four streams keep memory twice as busy as one."""
-    step = (stop - start) // 4
-    for j in range(start, start + step):
-        a, b, c, d = lines[j], lines[j + step], lines[j + 2 * step], lines[j + 3 * step]
-        sum_a = sum_b = sum_c = sum_d = 0.0
-        for i in range(v.size):
-            sum_a += a[i] * v[i]
-            sum_b += b[i] * v[i]
-            sum_c += c[i] * v[i]
-            sum_d += d[i] * v[i]
-        out[j], out[j + step], out[j + 2 * step], out[j + 3 * step] = sum_a, sum_b, sum_c, sum_d
-    for j in range(start + 4 * step, stop):
-        total = 0.0
-        for i in range(v.size):
-            total += lines[j, i] * v[i]
-        out[j] = total
+def filled(A: Design, columns: Indices) -> DenseDesign:
+    """`A.take`, for a design that has a `fill` of its own."""
+    out = np.empty((columns.size, A.shape[0]))
+    A.fill(columns, out, np.arange(columns.size))
+    return DenseDesign(out.T)
 
 
-@kernel(MATRIX, INDEX, VECTOR, INT, INT, OUT_VECTOR)
-def sum_lines(
-    lines: Floats, index: Indices, factors: Floats, start: int, stop: int, out: Floats
-) -> None:
-    """Entries `start` to `stop` of the sum of some lines, each times its factor."""
-    first, last = np.uint64(start), np.uint64(stop)
-    for i in range(first, last):
-        out[i] = 0.0
-    step = index.size // 4
-    for k in range(step):
-        a, b, c, d = index[k], index[k + step], index[k + 2 * step], index[k + 3 * step]
-        p, q, r, s = factors[k], factors[k + step], factors[k + 2 * step], factors[k + 3 * step]
-        for i in range(first, last):
-            out[i] += p * lines[a, i] + q * lines[b, i] + r * lines[c, i] + s * lines[d, i]
-    for k in range(4 * step, index.size):
-        a, p = index[k], factors[k]
-        for i in range(first, last):
-            out[i] += p * lines[a, i]
+def matmul(left: Floats, right: Floats) -> Floats:
+    """left @ right, with the longer side of `right` shared among the solve's threads."""
+    (m, n), cost = right.shape, right.size * (1 + len(left) / GEMM_SPEEDUP)
+    if cost < 2 * MIN_COST_PER_THREAD:
+        return left @ right
+    if n * PARTIAL_SUMS >= m:
+        out = np.empty((len(left), n))
+        in_parallel(lambda i, j: np.matmul(left, right[:, i:j], out=out[:, i:j]), n, cost)
+        return out
+    cuts = list(pairwise(np.arange(PARTIAL_SUMS + 1) * m // PARTIAL_SUMS))
+    parts = np.empty((PARTIAL_SUMS, len(left), n))
 
+    def multiply(first: int, last: int) -> None:
+        for part, (i, j) in zip(parts[first:last], cuts[first:last], strict=True):
+            np.matmul(left[:, i:j], right[i:j], out=part)
 
-@kernel(MATRIX, INDEX, VECTOR, INDEX, INT, INT, OUT_MATRIX)
-def _column_blocks(
-    lines: Floats, index: Indices, factors: Floats, starts: Indices, i: int, j: int, out: Floats
-) -> None:
-    """Blocks i to j, when the lines are columns."""
-    for k in range(i, j):
-        start, stop = starts[k], starts[k + 1]
-        sum_lines(lines, index[start:stop], factors[start:stop], 0, lines.shape[1], out[k])
-
-
-@kernel(MATRIX, INDEX, VECTOR, INDEX, INT, INT, OUT_MATRIX)
-def _row_blocks(
-    lines: Floats, index: Indices, factors: Floats, starts: Indices, i: int, j: int, out: Floats
-) -> None:
-    """Rows i to j of every block, when the lines are rows. Eight fill a cache line of `out`."""
-    for first in range(i, j, 8):
-        last = min(j, first + 8)
-        for k in range(starts.size - 1):
-            for row in range(first, last):
-                out[k, row] = 0.0
-            for at in range(starts[k], starts[k + 1]):
-                for row in range(first, last):
-                    out[k, row] += factors[at] * lines[row, index[at]]
+    in_parallel(multiply, PARTIAL_SUMS, cost)
+    return parts.sum(axis=0)

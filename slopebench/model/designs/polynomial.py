@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench import pickles
 from slopebench.errors import InputError
 from slopebench.model.arrays import (
     Floats,
@@ -28,16 +29,7 @@ from slopebench.model.arrays import (
 )
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.jit import (
-    INDEX,
-    INT,
-    MATRIX,
-    OUT_MATRIX,
-    OUT_VECTOR,
-    VECTOR,
-    compile_kernels,
-    kernel,
-)
+from slopebench.model.jit import Index, Matrix, Vector, kernel
 from slopebench.model.memory import require_memory
 from slopebench.model.threads import in_parallel, serial_blas
 
@@ -106,13 +98,15 @@ class PolynomialDesign(Design):
         self._groups = np.searchsorted(last[self._order], np.arange(last.max() + 2))
         self._H, self._T = self._evaluate(heads[self._order]), self._evaluate(self._tails)
         self.require_finite()
-        compile_kernels()
 
     def __repr__(self) -> str:
         return f"<PolynomialDesign of degree {self.degree}, shape {self.shape}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.X, self.degree, self.names)
+        return type(self), (self.X, self.degree, self.names), pickles.stamped({})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        pickles.unstamped(state, type(self))
 
     def _evaluate(self, tuples: Indices) -> Floats:
         """A row of values for each tuple."""
@@ -187,25 +181,25 @@ def _tuples(p: int, length: int) -> Indices:
     return np.array(list(combinations_with_replacement(range(p + 1), length)), dtype=np.int64)
 
 
-@kernel(MATRIX, INDEX, OUT_VECTOR)
-def _scatter_rows(block: Floats, offsets: Indices, out: Floats) -> None:
+@kernel
+def _scatter_rows(block: Matrix, offsets: Index, out: Vector) -> None:
     for k in range(offsets.size):
         target = out[offsets[k] :]
         for i in range(block.shape[1]):
             target[i] = block[k, i]
 
 
-@kernel(MATRIX, MATRIX, INDEX, INDEX, VECTOR, INDEX, INT, INT, OUT_MATRIX)
+@kernel
 def _products(
-    H: Floats,
-    T: Floats,
-    heads: Indices,
-    tails: Indices,
-    factors: Floats,
-    starts: Indices,
+    H: Matrix,
+    T: Matrix,
+    heads: Index,
+    tails: Index,
+    factors: Vector,
+    starts: Index,
     first: int,
     last: int,
-    out: Floats,
+    out: Matrix,
 ) -> None:
     for k in range(first, last):
         for at in range(starts[k], starts[k + 1]):

@@ -1,15 +1,17 @@
 """A sparse design, held by columns."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import Floats, Indices, as_floats, not_finite
-from slopebench.model.designs.base import Design
+from slopebench.model.arrays import Floats, Indices, NotFinite, as_floats
+from slopebench.model.designs import csc
+from slopebench.model.designs.base import Design, Moments
 from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.jit import INDEX, INT, OUT_VECTOR, ROW_INDEX, VECTOR, kernel
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
 
 # A stored entry, with its index and its scattered access, costs about this many dense ones.
@@ -54,34 +56,72 @@ class SparseDesign(Design):
 
     def rmatvec(self, y: Floats) -> Floats:
         out = np.empty(self.shape[1])
-        in_parallel(lambda i, j: _dot_columns(*self._arrays, y, i, j, out), out.size, self.cost)
+        self._by_columns(lambda i, j: csc.dot_columns(*self._arrays, y, i, j, out), self.cost)
         return out
 
+    def _by_columns(self, task: Callable[[int, int], None], cost: float) -> None:
+        """Share the columns among threads, in parts with equal numbers of stored entries."""
+        if cost < 2 * MIN_COST_PER_THREAD:
+            task(0, self.shape[1])
+            return
+        cuts = self._cuts
+        in_parallel(lambda i, j: task(cuts[i], cuts[j]), len(cuts) - 1, cost)
+
+    @cached_property
+    def _cuts(self) -> list[int]:
+        starts = self._arrays[2]
+        shares = np.arange(PARTIAL_SUMS) * starts[-1] // PARTIAL_SUMS
+        return [*starts.searchsorted(shares).tolist(), self.shape[1]]
+
+    def moments(self, shares: Floats, y: Floats) -> Moments:
+        sums, rows = np.empty((3, self.shape[1])), int(np.count_nonzero(shares))
+        repeats: list[bool] = []
+        self._by_columns(
+            lambda i, j: repeats.append(csc.moments(*self._arrays, shares, rows, y, i, j, sums)),
+            3 * self.cost,
+        )
+        if any(repeats):
+            matrix = self.tocsc().copy()
+            matrix.sum_duplicates()
+            return SparseDesign.of(matrix).moments(shares, y)
+        return Moments(sums[0], sums[1], sums[2] - y.sum() * sums[0])
+
+    def shifted(self, offsets: Floats) -> "SparseDesign":
+        """Only a column with next to no zeros lies far from zero, so little is filled in."""
+        ones = sp.csc_array(np.ones((self.shape[0], 1)))
+        return SparseDesign.of(self.tocsc() - ones @ sp.csc_array(offsets[None]))
+
     def combine(self, columns: Indices, factors: Floats) -> Floats:
-        (m, n), starts = self.shape, self._arrays[2]
-        if columns.size * SCAN_SHARE < n:
-            return _sum_columns(*self._arrays, columns, factors, m)
-        x = np.bincount(columns, factors, n).astype(np.float64, copy=False)
-        columns = np.flatnonzero(x)
-        factors, cost = x[columns], self.cost * columns.size / n
-        if cost < max(2 * MIN_COST_PER_THREAD, PARTIAL_SUMS * ENTRY_COST * m):
-            return _sum_columns(*self._arrays, columns, factors, m)
-        # Parts with equal shares of the stored entries, whatever the number of threads.
-        shares = starts.searchsorted(np.arange(PARTIAL_SUMS) * starts[-1] // PARTIAL_SUMS)
-        cuts = [*columns.searchsorted(shares), columns.size]
-        parts = np.empty((PARTIAL_SUMS, m))
+        m, n = self.shape
+        cost = self.cost * columns.size / n
+        if columns.size * SCAN_SHARE >= n:
+            x = np.bincount(columns, factors, n).astype(np.float64, copy=False)
+            columns = np.flatnonzero(x)
+            factors = x[columns]
+            if cost >= max(2 * MIN_COST_PER_THREAD, PARTIAL_SUMS * ENTRY_COST * m):
+                return self._combine_in_parts(columns, factors, cost)
+        out = np.zeros(m)
+        csc.add_columns(*self._arrays, columns, factors, out)
+        return out
+
+    def _combine_in_parts(self, columns: Indices, factors: Floats, cost: float) -> Floats:
+        """The parts are the same whatever the number of threads, and so is the rounding."""
+        cuts, parts = columns.searchsorted(self._cuts), np.zeros((PARTIAL_SUMS, self.shape[0]))
 
         def add_up(first: int, last: int) -> None:
             for k in range(first, last):
                 own = slice(cuts[k], cuts[k + 1])
-                parts[k] = _sum_columns(*self._arrays, columns[own], factors[own], m)
+                csc.add_columns(*self._arrays, columns[own], factors[own], parts[k])
 
         in_parallel(add_up, PARTIAL_SUMS, cost)
         return parts.sum(axis=0)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
-        m = self.shape[0]
-        data, rows, ends = _gather(*self._arrays, columns, factors)
+        m, own = self.shape[0], self._arrays[2]
+        ends = np.zeros(columns.size + 1, np.int64)
+        np.cumsum(own[columns + 1] - own[columns], out=ends[1:])
+        data, rows = np.empty(ends[-1]), np.empty(ends[-1], np.uint32)
+        csc.gather(*self._arrays, columns, factors, data, rows)
         gathered = SparseDesign(data, rows, ends[starts], m)
         # Dense is quicker from a quarter full. But the whole matrix is never made dense.
         if m * (starts.size - 1) <= ENTRY_COST * data.size and starts.size <= self.shape[1]:
@@ -89,14 +129,16 @@ class SparseDesign(Design):
         return gathered
 
     def toarray(self) -> Floats:
-        return _densify(*self._arrays, self.shape[0]).T
+        out = np.zeros(self.shape[::-1])
+        csc.densify(*self._arrays, out)
+        return out.T
 
     def require_finite(self) -> None:
         data, rows, starts = self._arrays
         finite = np.isfinite(data)
         if not finite.all():
             at = np.argmin(finite)
-            raise not_finite("A", (rows[at], np.searchsorted(starts, at, "right") - 1), data[at])
+            raise NotFinite("A", (rows[at], np.searchsorted(starts, at, "right") - 1), data[at])
 
     def scaled(self, rows: Floats) -> "SparseDesign":
         data, index, starts = self._arrays
@@ -106,83 +148,37 @@ class SparseDesign(Design):
         A = self.tocsc()
         return (A.T @ A).toarray(order="F")
 
+    @cached_property
+    def _by_rows(self) -> "SparseDesign":
+        """The transpose. Its rows are in order."""
+        return SparseDesign.of(self.tocsc().T)
+
+    def gram_rows(self, columns: Indices | None, weights: Floats) -> Floats:
+        (m, n), half, by_rows = self.shape, columns is None, self._by_rows._arrays
+        chosen = np.arange(n) if columns is None else columns
+        out = np.zeros((chosen.size, n))
+        in_parallel(
+            lambda i, j: csc.gram_rows(
+                *self._arrays, *by_rows, weights, chosen[i:j], half, out[i:j]
+            ),
+            chosen.size,
+            self.cost * by_rows[0].size / m * chosen.size / n,
+        )
+        if half:
+            diagonal = out.diagonal().copy()
+            out = out + out.T
+            np.fill_diagonal(out, diagonal)
+        return out
+
     def outer(self) -> Floats:
         A = self.tocsc()
         return (A @ A.T).toarray(order="F")
 
     def column_squares(self) -> Floats:
-        return _column_squares(*self._arrays, self.shape[0])
+        out = np.empty(self.shape[1])
+        csc.column_squares(*self._arrays, np.zeros(self.shape[0]), out)
+        return out
 
     def gram_cost(self) -> float:
         entries = self._arrays[0].size
         return SPARSE_GEMM_COST * (entries + entries**2 / max(self.shape)) + min(self.shape) ** 2
-
-
-_CSC = (VECTOR, ROW_INDEX, INDEX)
-
-
-@kernel(*_CSC, VECTOR, INT, INT, OUT_VECTOR)
-def _dot_columns(
-    data: Floats, rows: Any, starts: Indices, y: Floats, first: int, last: int, out: Floats
-) -> None:
-    for j in range(first, last):
-        at, stop = np.uint64(starts[j]), np.uint64(starts[j + 1])
-        one, two = np.uint64(1), np.uint64(2)
-        # Two running sums by hand: left alone, the compiler uses gathers, which are slower.
-        even = odd = 0.0
-        while at + one < stop:
-            even += data[at] * y[rows[at]]
-            odd += data[at + one] * y[rows[at + one]]
-            at += two
-        if at < stop:
-            even += data[at] * y[rows[at]]
-        out[j] = even + odd
-
-
-@kernel(*_CSC, INDEX, VECTOR, INT)
-def _sum_columns(
-    data: Floats, rows: Any, starts: Indices, columns: Indices, factors: Floats, m: int
-) -> Floats:
-    out = np.zeros(m)
-    for k in range(columns.size):
-        j, factor = columns[k], factors[k]
-        for at in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
-            out[rows[at]] += factor * data[at]
-    return out
-
-
-@kernel(*_CSC, INDEX, VECTOR)
-def _gather(
-    data: Floats, rows: Any, starts: Indices, columns: Indices, factors: Floats
-) -> tuple[Floats, Any, Indices]:
-    ends = np.zeros(columns.size + 1, np.int64)
-    for k in range(columns.size):
-        ends[k + 1] = ends[k] + starts[columns[k] + 1] - starts[columns[k]]
-    new_data, new_rows = np.empty(ends[-1]), np.empty(ends[-1], np.uint32)
-    for k in range(columns.size):
-        source, target, factor = np.uint64(starts[columns[k]]), np.uint64(ends[k]), factors[k]
-        for i in range(np.uint64(ends[k + 1] - ends[k])):
-            new_data[target + i] = factor * data[source + i]
-            new_rows[target + i] = rows[source + i]
-    return new_data, new_rows, ends
-
-
-@kernel(*_CSC, INT)
-def _densify(data: Floats, rows: Any, starts: Indices, m: int) -> Floats:
-    out = np.zeros((starts.size - 1, m))
-    for j in range(starts.size - 1):
-        for at in range(starts[j], starts[j + 1]):
-            out[j, rows[at]] += data[at]
-    return out
-
-
-@kernel(*_CSC, INT)
-def _column_squares(data: Floats, rows: Any, starts: Indices, m: int) -> Floats:
-    out, column = np.zeros(starts.size - 1), np.zeros(m)
-    for j in range(out.size):
-        for at in range(starts[j], starts[j + 1]):
-            column[rows[at]] += data[at]
-        for at in range(starts[j], starts[j + 1]):
-            out[j] += column[rows[at]] ** 2
-            column[rows[at]] = 0.0
-    return out

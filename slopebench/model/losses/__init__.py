@@ -3,6 +3,7 @@
 They are imported on first use, so that the command line can list them without NumPy.
 """
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -22,5 +23,10 @@ def loss_named(name: str) -> "type[Loss]":
     """The class of a loss."""
     if not isinstance(name, str) or name not in LOSSES:
         raise InputError(f"unknown loss {name!r}; the choices are {', '.join(LOSSES)}")
-    module, _, kind = LOSSES[name].partition(".")
+    return _imported(LOSSES[name])
+
+
+@cache
+def _imported(place: str) -> "type[Loss]":
+    module, _, kind = place.partition(".")
     return getattr(import_module(f"{__name__}.{module}"), kind)

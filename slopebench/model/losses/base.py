@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 from slopebench.model.arrays import Floats
-from slopebench.model.designs.base import Design
+from slopebench.model.jit import Kernel
 
 
 class Fit(NamedTuple):
@@ -13,15 +13,18 @@ class Fit(NamedTuple):
     value: float
     y: Floats  # the gradient in z, which is the dual point
     intercept: float = 0.0  # the best one, if the loss has one of its own
+    curvatures: Floats | None = None  # each row's second derivative; None if all are 1
 
 
 class Folded(NamedTuple):
-    """A design and a loss that have taken in the sample weights and the intercept."""
+    """A loss that has taken in the sample weights and the intercept, and what that asks of A.
 
-    A: Design
+    With an intercept the columns of A are centred, which no loss may mind.
+    """
+
     loss: "Loss"
-    # If the design was centred: the means of its columns, and the constant taken out of b.
-    means: tuple[Floats, float] | None = None
+    rows: Floats | None = None  # a factor for each row of A
+    level: float = 0.0  # a constant that was taken out of b
 
 
 class Loss(ABC):
@@ -32,6 +35,9 @@ class Loss(ABC):
     classifies: ClassVar[bool] = False  # if so, b codes classes
     score_name: ClassVar[str]  # what the mean of `scores` is called
     prediction_name: ClassVar[str]  # what z + c says of a class
+    # Optional: `fit` as a kernel, with which small problems take Newton steps without Python.
+    # It maps (z, b, sample_weight, has_intercept, out y, out curvatures) to (value, intercept).
+    compiled: ClassVar[Kernel | None] = None
 
     b: Floats
     sample_weight: Floats | None = None  # None also where `fold` has put them in the design
@@ -39,18 +45,12 @@ class Loss(ABC):
 
     @classmethod
     @abstractmethod
-    def fold(
-        cls, A: Design, b: Floats, sample_weight: Floats | None, fit_intercept: bool
-    ) -> Folded:
-        """Check b, and state the model as a design and a loss."""
+    def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
+        """Check b, and make the loss."""
 
     @abstractmethod
     def fit(self, z: Floats) -> Fit:
-        """The value, the gradient and the best intercept."""
-
-    @abstractmethod
-    def curvatures(self, fit: Fit) -> Floats:
-        """The second derivative of each row's term."""
+        """The value, the first two derivatives and the best intercept."""
 
     @abstractmethod
     def dual(self, fit: Fit, shrink: float) -> float:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.designs.base import Design
-from slopebench.model.designs.centered import weighted
 from slopebench.model.losses.base import Fit, Folded, Loss
 
 
@@ -22,34 +20,29 @@ class SquaredLoss(Loss):
     b: Floats
 
     @classmethod
-    def fold(
-        cls, A: Design, b: Floats, sample_weight: Floats | None, fit_intercept: bool
-    ) -> Folded:
-        if sample_weight is None and not fit_intercept:
-            return Folded(A, cls(b))
-        shares = np.ones(b.size) if sample_weight is None else sample_weight
-        A, means = weighted(A, shares, center=fit_intercept)
-        level = _mean(b, shares) if fit_intercept else 0.0
-        loss = cls((b - level) * np.sqrt(shares))
-        return Folded(A, loss, (means, level) if fit_intercept else None)
+    def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
+        level = _mean(b, sample_weight) if fit_intercept else 0.0
+        if sample_weight is None:
+            return Folded(cls(b - level if level else b), None, level)
+        roots = np.sqrt(sample_weight)
+        return Folded(cls((b - level) * roots), roots, level)
 
     def fit(self, z: Floats) -> Fit:
         y = z - self.b
-        return Fit(float(y @ y) / 2, y)
-
-    def curvatures(self, fit: Fit) -> Floats:
-        return np.ones(self.b.size)
+        return Fit(float(y.dot(y)) / 2, y)
 
     def dual(self, fit: Fit, shrink: float) -> float:
         """−bᵀy − ½‖y‖², of equation (10)."""
-        return -shrink * float(self.b @ fit.y) - shrink**2 * fit.value
+        return -shrink * float(self.b.dot(fit.y)) - shrink**2 * fit.value
 
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:
         return (z - b) ** 2
 
 
-def _mean(b: Floats, shares: Floats) -> float:
+def _mean(b: Floats, shares: Floats | None) -> float:
     """The weighted mean, exact for a constant b, whose residual must be zero and not noise."""
+    if shares is None:
+        return float(b[0] + np.add.reduce(b - b[0]) / b.size)
     anchor = b[np.argmax(shares)]
     return float(anchor + shares @ (b - anchor) / shares.sum())

@@ -17,6 +17,7 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from slopebench.errors import InputError
+from slopebench.model import clock
 from slopebench.model.arrays import Floats, require_count, require_number
 from slopebench.model.certificate import Accuracy, Iterate
 from slopebench.model.designs.base import Design
@@ -61,14 +62,18 @@ class Majorant:
         order = min(m, n)
         if order <= max(max_order, 2 * LEADING_PAIRS):
             square = A.outer() if m <= n else A.gram()
+            clock.checkpoint()
             with serial_blas.lifted(order**3):
                 values, vectors = eigh(square, overwrite_a=True, check_finite=False, driver="evd")
             self._margin, self._rest = 1.0, 0.0
         else:
             first, then = (A.rmatvec, A.matvec) if m <= n else (A.matvec, A.rmatvec)
-            operator = LinearOperator(
-                (order, order), lambda v: then(first(v.ravel().copy())), dtype=np.float64
-            )
+
+            def times(v: Floats) -> Floats:
+                clock.checkpoint()
+                return then(first(v.ravel().copy()))
+
+            operator = LinearOperator((order, order), times, dtype=np.float64)
             start = np.random.default_rng(0).standard_normal(order)
             values, vectors = eigsh(operator, LEADING_PAIRS, v0=start, tol=LANCZOS_TOL)
             self._margin = 1 + 2 * LANCZOS_TOL

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from slopebench.model.arrays import Floats, Indices
+from slopebench.model import clock
+from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, evaluate
-from slopebench.model.jit import INDEX, INT, REAL, VECTOR, kernel
+from slopebench.model.jit import Index, Vector, kernel
 from slopebench.model.sorted_l1 import Clusters, prox
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
 
@@ -27,19 +28,14 @@ class Apg(Method):
 
     description = "FISTA with backtracking, the paper's first-order baseline"
     max_iter = BASELINE_MAX_ITER
-    check_every = CHECK_EVERY
-
-    # The estimate of the Lipschitz constant only grows, and a cold start's first dense steps raise
-    # it far above what a warm start meets. So each point of a path estimates it anew.
-    curvature = 0.0
-    keeps_curvature = False
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
-            self._before, self._t = at, 1.0
-            self.curvature *= self.keeps_curvature
+            # The estimate of the Lipschitz constant only grows, and a cold start's first dense
+            # steps raise it far above what a warm start meets. So each point estimates it anew.
+            self._before, self._t, self.curvature = at, 1.0, 0.0
         x = at.x
-        for k in self.batch(min(self.check_every, 1 + self.iterations // 4)):
+        for k in self.batch(min(CHECK_EVERY, 1 + self.iterations // 4)):
             x, self.z = self.step(evaluate(self.problem, x, self.z) if k else at)
         return x
 
@@ -48,13 +44,13 @@ class Apg(Method):
         A, weights, before = self.problem.A, self.problem.weights, self._before
         t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
         beta = (self._t - 1) / t
-        u = _extrapolate(
-            at.x.support, at.x.values, before.x.support, before.x.values, beta, at.g.size
-        )
+        u = np.zeros(at.g.size)
+        _extrapolate(at.x.support, at.x.values, before.x.support, before.x.values, beta, u)
         g, Au = at.g + beta * (at.g - before.g), at.z + beta * (at.z - before.z)
         if not self.curvature:
             self.curvature = self._first_curvature(at)
         while True:
+            clock.checkpoint()
             x = prox(u - g / self.curvature, weights, 1 / self.curvature)
             z = A.combine(x.support, x.values)
             move, image = -u, z - Au
@@ -65,14 +61,7 @@ class Apg(Method):
                 break
             self.curvature = CURVATURE_MARGIN * rise / length
         self._before, self._t = at, t
-        self._adapt(at.x, x, move, rise / length if length else self.curvature)
         return x, z
-
-    def _adapt(self, old: Clusters, new: Clusters, move: Floats, curvature: float) -> None:
-        """Learn from a step, which `move`d from the extrapolated point and met this curvature.
-
-        The paper's method learns nothing.
-        """
 
     def _first_curvature(self, at: Iterate) -> float:
         """The largest squared norm of a column that matters: backtracking raises it as needed."""
@@ -80,13 +69,11 @@ class Apg(Method):
         return float(self.problem.A.take(columns).column_squares().max()) or 1.0
 
 
-@kernel(INDEX, VECTOR, INDEX, VECTOR, REAL, INT)
+@kernel
 def _extrapolate(
-    support: Indices, values: Floats, old_support: Indices, old_values: Floats, beta: float, n: int
-) -> Floats:
-    u = np.zeros(n)
+    support: Index, values: Vector, old_support: Index, old_values: Vector, beta: float, u: Vector
+) -> None:
     for i in range(support.size):
         u[support[i]] = (1 + beta) * values[i]
     for i in range(old_support.size):
         u[old_support[i]] -= beta * old_values[i]
-    return u

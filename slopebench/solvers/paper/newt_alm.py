@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from slopebench.errors import InputError
+from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate
 from slopebench.model.losses.base import Loss
@@ -147,6 +148,7 @@ class NewtAlm(Method):
         along, square, length = ATd[p.support] @ p.values, p.values @ p.values, d @ d
         alpha = 1.0
         for _ in range(MAX_HALVINGS if slope < 0 else 0):
+            clock.checkpoint()
             v = ATd * (-alpha * sigma)
             v += start.v
             q = prox(v, self.problem.weights, sigma)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.threads import serial_blas
@@ -109,6 +110,7 @@ def conjugate_gradients(
     direction = precondition(r)
     rho, steps = r @ direction, 0
     while steps < MAX_CG_STEPS and rho > 0:
+        clock.checkpoint()
         steps += 1
         image = apply(direction)
         length = rho / (direction @ image)

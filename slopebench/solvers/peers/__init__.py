@@ -4,8 +4,9 @@ They minimise a mean over the m rows, so they are passed the weights divided by 
 before it is used.
 """
 
+from slopebench.solvers.peers.adelie import Adelie
 from slopebench.solvers.peers.base import Peer
 from slopebench.solvers.peers.skglm import Skglm
 from slopebench.solvers.peers.sortedl1 import SortedL1
 
-PEERS: dict[str, Peer] = {peer.name: peer for peer in (SortedL1(), Skglm())}
+PEERS: dict[str, Peer] = {peer.name: peer for peer in (SortedL1(), Skglm(), Adelie())}

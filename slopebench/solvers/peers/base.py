@@ -27,6 +27,8 @@ class Peer(ABC):
     name: str
     description: str
     losses: ClassVar[dict[str, str]]  # its own name for each of our losses that it takes
+    equal_weights_only = False
+    installation = "run `pip install {name}`, or install slopebench with its extra `peers`"
     # Decades, loosest first, from one that next to nothing passes down to rounding.
     tolerances = tuple(float(f"1e-{k}") for k in range(2, 15))
 
@@ -45,10 +47,8 @@ class Peer(ABC):
     def require(self) -> None:
         """Say how to install the package, if it is missing."""
         if not self.installed():
-            raise SlopebenchError(
-                f"the solver {self.name} is not installed: run `pip install {self.name}`, or "
-                "install slopebench with its extra `peers`"
-            )
+            how = self.installation.format(name=self.name)
+            raise SlopebenchError(f"the solver {self.name} is not installed: {how}")
 
     def version(self) -> str:
         """The installed version."""
@@ -72,6 +72,7 @@ class Peer(ABC):
             pass  # finds the thread pools
         for sparse in (False, True) if A is None else (sp.issparse(A),):
             matrix, b, weights = tiny_problem(sparse=sparse)
+            weights = np.full(weights.size, weights[1])
             for each in self.losses if loss is None else (loss,):
                 self.fit(self.prepare(matrix), b, weights, tol=1e-2, loss=each)
                 self.fit_path(self.prepare(matrix), b, [weights, weights / 2], tol=1e-2, loss=each)

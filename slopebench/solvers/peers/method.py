@@ -13,7 +13,7 @@ from slopebench.solvers.peers.base import Peer
 
 
 class PeerMethod(Method):
-    """An iteration is one whole run of the peer. For a fair time, use the benchmark runner."""
+    """An iteration is one whole run of the peer. For a fair time, use the command `run`."""
 
     max_iter = len(Peer.tolerances)
 
@@ -26,6 +26,8 @@ class PeerMethod(Method):
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         A, loss, peer = self.problem.A, self.problem.loss, self._peer
+        if isinstance(A, CenteredDesign) and loss.has_intercept:
+            A = A.base  # the peer's own intercept takes up the means
         weighted = loss.sample_weight is not None and (loss.sample_weight != 1).any()
         if isinstance(A, CenteredDesign) or weighted:
             raise InputError(

@@ -71,7 +71,7 @@ class SortedL1(Peer):
 
     def _model(self, weights: Floats, tol: float, loss: str, fit_intercept: bool) -> Any:
         self.require()
-        return _import_sortedl1().Slope(
+        return import_sortedl1().Slope(
             lam=weights,
             alpha=1.0,
             fit_intercept=fit_intercept,
@@ -82,7 +82,7 @@ class SortedL1(Peer):
 
 
 @cache
-def _import_sortedl1() -> Any:
+def import_sortedl1() -> Any:
     """Import it so that it uses as many threads as our solvers may.
 
     It has no setting for them, and takes half of those that OpenMP allows as it is loaded. So the

@@ -1,1 +1,7 @@
-"""newt-sieve: the working set (`rounds`), and the methods that solve on it (`restricted`)."""
+"""newt-sieve, from the outside in:
+
+- `rounds` chooses the columns of a `working_set` for one point, and `lookahead` for several;
+- `set_solver` solves on that set, with `newton` for a loss that is not quadratic;
+- `restricted` solves each quadratic `subproblem` by the cheapest method: `pivoting`, an `iterative`
+  one, or Newt-ALM.
+"""

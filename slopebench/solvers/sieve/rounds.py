@@ -3,30 +3,23 @@
 With the other coefficients at zero, the problem on a set S is SLOPE with the first |S| weights.
 """
 
-import math
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Sequence
 
-import numpy as np
-
-from slopebench.model.arrays import Indices
+from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
-from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Loss
 from slopebench.model.problem import Problem
-from slopebench.model.sorted_l1 import Clusters, largest
+from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.driver import drive
-from slopebench.solvers.method import Limits, Method
-from slopebench.solvers.prox_newton import ProxNewton
-from slopebench.solvers.sieve.restricted import Memory, Restricted
+from slopebench.solvers.method import Guesses, Limits, Method
+from slopebench.solvers.paper.newt_alm import NewtAlm
+from slopebench.solvers.sieve.lookahead import Lookahead, Solved
+from slopebench.solvers.sieve.pivoting.loop import CHANGES
+from slopebench.solvers.sieve.set_solver import SetSolver
+from slopebench.solvers.sieve.subproblem import Goal, Point
+from slopebench.solvers.sieve.working_set import LEADERS_ROOM, WorkingSet
 
-# The set holds this many columns beside the support, for each root of n. The root balances the
-# rounds, which cost n each, against the work on the set.
-SPARE_PER_ROOT = 1.5
-MIN_SPARE = 32
-# Columns that must enter together come with some room for their neighbours in rank.
-LEADERS_ROOM = 1.2
-# A set with more than this share of the columns is not worth its copy.
-WHOLE_SHARE = 0.7
 # While columns are still missing, a round only cuts the error to this share of the dual
 # infeasibility, and of the gap: more accuracy would be undone by the next.
 LOOSE_INFEASIBILITY, LOOSE_GAP = 0.02, 0.3
@@ -34,15 +27,14 @@ LOOSE_INFEASIBILITY, LOOSE_GAP = 0.02, 0.3
 LAST_ROUND = 0.9
 # The support has settled once the violators outnumber it by no more than this.
 SETTLED = 1.02
-# This many rounds without progress mean that rounding has the last word.
-PATIENCE = 6
-
-
-class WorkingSet(NamedTuple):
-    """Some columns of A, stored."""
-
-    columns: Indices  # in rising order
-    design: Design
+# Until then an iterative method, which pays the same for every digit, cuts the error by this only.
+PROVISIONAL_GAIN = 0.02
+# A round costs about this many products with A, with the change of the set.
+ROUND_PRODUCTS = 2
+# Pivoting takes a step for each missing cluster, and this share of the last round's again.
+LINGERING = 0.25
+# After this many rounds without progress, Newt-ALM gets the whole problem.
+PATIENCE = 4
 
 
 class NewtSieve(Method):
@@ -52,58 +44,93 @@ class NewtSieve(Method):
     max_iter = 500
 
     def __init__(self) -> None:
-        self._memory = Memory()
-        self._set: WorkingSet | None = None
+        self._solved: deque[Solved] = deque(maxlen=2)
+        self._started = False
 
     @classmethod
     def takes(cls, loss: type[Loss]) -> bool:
         return True
 
-    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
-        if self.stalled(accuracy, PATIENCE):
-            return None
-        self.iterations += 1
-        problem, x = self.problem, at.x
-        columns, design = self._set = self._choose(at, accuracy)
-        if accuracy.violators <= columns.size:
-            rule = Rule(self.rule.stop, LAST_ROUND * self.rule.tol)
-        else:
-            tol = min(LOOSE_INFEASIBILITY * (accuracy.ratio - 1), LOOSE_GAP * accuracy.gap)
-            rule = Rule("gap", tol)
-        whole = design is problem.A
-        provisional = not whole and accuracy.violators > SETTLED * x.support.size
-        if not whole:
-            problem = Problem(design, problem.loss, problem.weights[: columns.size])
-            x = Clusters(columns.searchsorted(x.support), x.values, x.starts)
-            at = Iterate(x, at.z, at.fit, at.g[columns])
-        rough = problem.loss.quadratic and accuracy.violators > columns.size
-        inner: Method = Restricted(self._memory, provisional=provisional, rough=rough)
-        if problem.loss.quadratic:
-            inner.start(problem, rule, self.limits)
-            x = inner.advance(at, accuracy) or x
-        else:
-            inner = ProxNewton(inner)
-            x = drive(inner, problem, at, rule, Limits(inner.max_iter, self.limits.deadline)).at.x
-        self.inner_iterations += inner.inner_iterations
-        return x if whole else Clusters(columns[x.support], x.values, x.starts)
+    def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
+        super().start(problem, rule, limits)
+        self._best: tuple[float, Clusters] | None = None
+        self._gave_up = False
+        if not self._started:
+            self._start_afresh()
 
-    def _choose(self, at: Iterate, accuracy: Accuracy) -> WorkingSet:
-        """The support, and the columns with the largest gradients; the last set, if it has them."""
-        A, support, last = self.problem.A, at.x.support, self._set
-        n, size = A.shape[1], support.size
-        spare = max(MIN_SPARE, int(SPARE_PER_ROOT * math.sqrt(n)))
+    def _start_afresh(self) -> None:
+        self._started, self._set = True, WorkingSet(self.problem.A)
+        self._solver = SetSolver(self._set, self.problem.loss)
+        self._lookahead = Lookahead(self.problem.A, self._set, self._solver, self._solved)
+
+    def abandon(self) -> None:
+        self._start_afresh()
+
+    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
+        error = self.rule.error(accuracy)
+        if self._best is None or error < self._best[0]:
+            self._best = error, at.x
+        if self._gave_up:
+            return None
+        if self.stalled(accuracy, PATIENCE):
+            return self._last_resort(at)
+        self.iterations += 1
+        working, version = self._set, self._set.version
+        size, spare = at.x.support.size, working.spare
         missing = max(accuracy.violators - size, 0)
         growth = max(spare, min(size, spare + 2 * missing))  # a large support may double
         count = max(size + growth, int(LEADERS_ROOM * accuracy.leaders))
-        if count > WHOLE_SHARE * n and A.by_column:
-            return last if last and last.design is A else WorkingSet(np.arange(n), A)
-        g = at.g.copy()
-        g[support] = 0.0
-        ranked = np.concatenate([support, largest(g, count - size)])
-        if last and accuracy.violators <= last.columns.size <= 2 * count:
-            needed = ranked[: size + missing + spare // 4]
-            if (last.columns.take(last.columns.searchsorted(needed), mode="clip") == needed).all():
-                return last
-        self._set = last = None  # free the old columns before the new are stored
-        ranked.sort()
-        return WorkingSet(ranked, A.take(ranked))
+        needed = size + missing + spare // 4 if accuracy.violators <= working.shape[1] else count
+        working.choose(at.x.support, at.g, count, needed)
+        if self._idle and working.version == version:
+            self._solver.forget()
+        point = self._solver.solve(Point.of(at, working), self._goal(at.x, accuracy, missing))
+        self.inner_iterations += self._solver.effort.steps
+        x = Clusters.of(point.x)
+        self.z = working.design.combine(x.support, x.values) if point.z is None else point.z
+        return working.extend(x)
+
+    def _goal(self, x: Clusters, accuracy: Accuracy, missing: int) -> Goal:
+        """How far this round is worth solving, and how far pivoting would have to go."""
+        A, (m, size) = self.problem.A, self._set.shape
+        rule, rough = Rule(self.rule.stop, LAST_ROUND * self.rule.tol), accuracy.violators > size
+        if rough:
+            tol = min(LOOSE_INFEASIBILITY * (accuracy.ratio - 1), LOOSE_GAP * accuracy.gap)
+            rule = Rule("gap", tol)
+        provisional = not self._set.whole and accuracy.violators > SETTLED * x.support.size
+        # The clusters may double, but cannot go far beyond the number of rows.
+        newcomers = min(missing, x.rank + CHANGES, max(m - x.rank, x.rank // 4))
+        return Goal(
+            self.problem.weights[:size],
+            rule,
+            self.limits,
+            changes=newcomers + LINGERING * self._solver.effort.changes,
+            # A rough round may leave a few columns far outside the dual ball. Twice is a stall.
+            rough=rough and not self._idle,
+            gain=PROVISIONAL_GAIN * provisional,
+            round_cost=ROUND_PRODUCTS * A.cost,
+            on_path=bool(self._solved),
+        )
+
+    def _last_resort(self, at: Iterate) -> Clusters:
+        """Newt-ALM on the whole problem; if that does no better, the best x so far."""
+        assert self._best is not None
+        self.iterations += 1
+        self._gave_up, self.z = True, None
+        method = NewtAlm.for_loss(type(self.problem.loss), {})
+        limits = Limits(method.max_iter, self.limits.deadline)
+        outcome = drive(method, self.problem, at, self.rule, limits)
+        self.inner_iterations += method.inner_iterations
+        return outcome.at.x if self.rule.error(outcome.accuracy) < self._best[0] else self._best[1]
+
+    def finish(self, weights: Floats, at: Iterate) -> None:
+        self._solved.append(Solved(weights[0], at))
+
+    def foresight(self) -> int:
+        return self._lookahead.batch_size()
+
+    def anticipate(
+        self, path: Sequence[Floats], at: Iterate, missed: Sequence[Iterate], limits: Limits
+    ) -> Guesses:
+        rule = Rule(self.rule.stop, LAST_ROUND * self.rule.tol)
+        return self._lookahead.guess(path, at, missed, rule, limits)

@@ -1,4 +1,4 @@
-"""An active-set method on clusters, for small dense problems with few clusters.
+"""An active-set method on clusters, for problems with few clusters or a start nearby.
 
 While the signs and clusters of x stay fixed, the objective is a quadratic in the clusters'
 magnitudes, and one Newton step minimises it. The method alternates two moves:
@@ -7,6 +7,7 @@ magnitudes, and one Newton step minimises it. The method alternates two moves:
 - `pricing` looks at the gradient of every column, splits the clusters that it pulls apart, and
   lets in the zeros that it pulls away from zero.
 
-Either changes one column of the Newton system, so its factor is updated in O(r²) and never rebuilt.
+Either changes one column of the Newton system, so its factor is updated in O(r²). It is kept from
+one round to the next and along a path.
 The method ends at the exact optimum, and from a nearby solution it needs only a few moves.
 """

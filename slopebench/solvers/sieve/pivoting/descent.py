@@ -1,14 +1,24 @@
 """Newton steps in the magnitudes of the clusters, with an exact line search across the kinks."""
 
-import numpy as np
+import math
 
-from slopebench.model.arrays import Floats
-from slopebench.model.jit import subroutine
+from slopebench.model.designs.lines import dot
+from slopebench.model.jit import (
+    Index,
+    Vector,
+    bits,
+    compact,
+    exact_difference,
+    new_index,
+    new_vector,
+    release,
+    subroutine,
+)
 from slopebench.solvers.sieve.pivoting.pattern import (
+    Model,
     Pattern,
     back_solve,
-    dot,
-    drop,
+    dissolve,
     flip,
     forward_solve,
     merge,
@@ -18,127 +28,166 @@ from slopebench.solvers.sieve.pivoting.pattern import (
 MAX_PLAIN_STEPS = 30
 # The line search ends on no kink.
 NO_KINK = -1
+# A jump below this share of the sum of the weights is the rounding of that sum.
+TOTALS_ROUNDING = 1e-15
+# Enough bits for any rank. They cost a time its eleventh digit, which only orders the events.
+RANK_BITS = 2**16 - 1
+# A step costs this much beside its two triangular solves: once, and for each cluster or event.
+STEP_OVERHEAD, CLUSTER_OVERHEAD, EVENT_COST = 2000, 100, 200
 
 
 @subroutine
-def descend(p: Pattern, r: int, totals: Floats, enough: float) -> tuple[int, int, float]:
+@compact
+def descend(
+    q: Model, p: Pattern, r: int, totals: Vector, enough: float, budget: float
+) -> tuple[int, int, float]:
     """Minimise over the magnitudes, until a step gains less than `enough` of what all have gained.
 
     `totals[k]` is the sum of the first k weights. Returns the new r, the steps and the gain.
     """
     ranked, factored, size = p.ranked, p.factored, p.size
-    magnitude, gradient, ridge = p.magnitude, p.gradient, p.ridge
-    slopes, rates, d = np.empty(size.size), np.empty(size.size), np.empty(r)
+    gradient, ridge = p.gradient, p.ridge
+    slopes, rates, steps_by_place = new_vector(size.size), new_vector(size.size), new_vector(r)
     steps, plain, gained = 0, 0, 0.0
-    while r and plain < MAX_PLAIN_STEPS:
+    while r and plain < MAX_PLAIN_STEPS and p.work[0] < budget:
         steps += 1
-        start = 0
-        for cluster in ranked[:r]:
-            slopes[cluster] = gradient[cluster] + (totals[start + size[cluster]] - totals[start])
+        p.work[0] += STEP_OVERHEAD + r * (r + CLUSTER_OVERHEAD)
+        start, d = 0, steps_by_place[:r]
+        for k in range(r):
+            cluster = ranked[k]
+            slopes[cluster] = gradient[cluster] + exact_difference(
+                totals[start + size[cluster]], totals[start]
+            )
             start += size[cluster]
         for k in range(r):
             d[k] = -slopes[factored[k]]
-        forward_solve(p.R, r, d)
-        decrement = dot(d[:r], d[:r])
-        if not decrement > enough * gained:
+        forward_solve(p.R, d)
+        decrement = curvature = dot(d, d)
+        if not enough * gained < decrement < math.inf:
             break
-        back_solve(p.R, r, d)
-        curvature = decrement
-        for k in range(r):
-            rates[factored[k]] = d[k]
-            curvature -= ridge[factored[k]] * d[k] ** 2
-        before = r
-        for k in range(r - 1, -1, -1):  # newcomers that would leave at once
-            if magnitude[ranked[k]] > 0:
-                break
+        back_solve(p.R, d)
+        for k in range(r):  # from here on, `slopes` holds the rate of change of the gradient
+            cluster = factored[k]
+            rates[cluster] = d[k]
+            slopes[cluster] = -slopes[cluster] - ridge[cluster] * d[k]
+            curvature -= ridge[cluster] * d[k] * d[k]
+        before = k = r
+        while k and p.magnitude[ranked[k - 1]] <= 0:  # newcomers that would leave at once
+            k -= 1
             if rates[ranked[k]] <= 0:
-                drop(p, r, ranked[k])
+                dissolve(p, r, ranked[k], -1)
                 r -= 1
         if r < before:
             continue
-        for k in range(r):  # from here on, `slopes` holds the rate of change of the gradient
-            slopes[factored[k]] = -slopes[factored[k]] - ridge[factored[k]] * d[k]
-        length, kink, crossings, gain = _search(p, r, totals, rates, decrement, max(curvature, 0.0))
+        length, kink, bent, gain = _search(p, r, totals, rates, decrement, curvature)
         gained += gain
         for k in range(r):
             cluster = factored[k]
             gradient[cluster] += length * slopes[cluster]
             if rates[cluster] != d[k]:
-                flip(p, cluster)
+                flip(q, p, cluster)
         plain += 1
         if kink == r - 1:
-            drop(p, r, ranked[kink])
+            dissolve(p, r, ranked[kink], -1)
         elif kink != NO_KINK:
-            merge(p, r, ranked[kink], ranked[kink + 1])
-        elif not crossings:
+            merge(q, p, r, ranked[kink], ranked[kink + 1])
+        elif not bent:
             break
         if kink != NO_KINK:
             r, plain = r - 1, 0
+    release((slopes, rates, steps_by_place))
     return r, steps, gained
 
 
 @subroutine
+@compact
 def _search(
-    p: Pattern, r: int, totals: Floats, rates: Floats, decrement: float, curvature: float
-) -> tuple[float, int, int, float]:
+    p: Pattern, r: int, totals: Vector, rates: Vector, decrement: float, curvature: float
+) -> tuple[float, int, bool, float]:
     """Move the magnitudes along `rates` to the minimum of the objective on that ray.
 
     The objective is convex and piecewise quadratic there. Its slope jumps when two clusters change
     places, or the last passes through zero; the search follows these events in order. Returns the
-    length, the rank of the cluster that ends on its lower neighbour (or on zero, or NO_KINK), the
-    number of kinks crossed, and the gain.
+    length, the rank of the cluster that ends on its lower neighbour (or on zero, or NO_KINK),
+    whether a jump was crossed, and the gain.
     """
     ranked, size, magnitude = p.ranked, p.size, p.magnitude
-    height, rate = np.zeros(r + 1), np.zeros(r + 1)  # by rank, with zero as the last
-    starts, meets = np.zeros(r + 1, np.int64), np.empty(r)
+    height, rate, starts = new_vector(r + 1), new_vector(r + 1), new_index(r + 1)  # by rank
+    meets, soonest = new_vector(r), new_index(2 * r)
+    height[r] = rate[r] = 0.0  # zero ranks last
+    starts[0] = 0
     for k in range(r):
-        height[k], rate[k] = magnitude[ranked[k]], rates[ranked[k]]
+        height[k] = magnitude[ranked[k]]
+        rate[k] = rates[ranked[k]]
         starts[k + 1] = starts[k] + size[ranked[k]]
-    for k in range(r):
-        meets[k] = _meeting(height[k] - height[k + 1], rate[k + 1] - rate[k])
-    bits = meets.view(np.int64)  # ordered as the times are, and their minimum vectorises
-    length, slope, gain, kink, crossings = 0.0, -decrement, 0.0, NO_KINK, 0
+    _schedule(height, rate, meets, soonest, 0, r)
+    curvature = curvature if curvature > 0 else 0.0
+    length, slope, gain, kink, bent = 0.0, -decrement, 0.0, NO_KINK, False
     while True:
-        soonest = bits[0]
-        for k in range(r):
-            soonest = min(soonest, bits[k])
-        k = 0
-        while bits[k] != soonest:
-            k += 1
-        stretch = max(meets[k] - length, 0.0)
+        k = soonest[1] & RANK_BITS
+        stretch = meets[k] - length if meets[k] > length else 0.0
         if not slope + stretch * curvature < 0:
             stretch = -slope / curvature if curvature else 0.0
-            length, gain = length + stretch, gain - slope * stretch / 2
+            length += stretch
+            gain -= slope * stretch / 2
             break
         gain -= stretch * (slope + stretch * curvature / 2)
-        length, slope = length + stretch, slope + stretch * curvature
+        length += stretch
+        slope += stretch * curvature
         top, middle = starts[k], starts[k + 1]
         if k == r - 1:
-            slope -= 2 * rate[k] * (totals[middle] - totals[top])
+            rise = 2 * (totals[middle] - totals[top])
         else:
             end = starts[k + 2]
-            rise = (totals[top + end - middle] - totals[top]) - (totals[end] - totals[middle])
-            slope += (rate[k + 1] - rate[k]) * rise
+            rise = exact_difference(totals[top + end - middle], totals[top]) - exact_difference(
+                totals[end], totals[middle]
+            )
+            rise = rise if rise > TOTALS_ROUNDING * totals[end] else 0.0
+        slope += (rate[k + 1] - rate[k]) * rise
         if slope >= 0:
             kink = k
             break
-        crossings += 1
+        bent |= rise > 0
         if k == r - 1:
-            height[k], rate[k] = -height[k], -rate[k]
+            height[k] = -height[k]
+            rate[k] = -rate[k]
         else:
             height[k], height[k + 1] = height[k + 1], height[k]
             rate[k], rate[k + 1] = rate[k + 1], rate[k]
             ranked[k], ranked[k + 1] = ranked[k + 1], ranked[k]
             starts[k + 1] = top + size[ranked[k]]
-        for i in range(max(k - 1, 0), min(k + 2, r)):
-            meets[i] = _meeting(height[i] - height[i + 1], rate[i + 1] - rate[i])
+        _schedule(height, rate, meets, soonest, k - 1 if k else 0, min(k + 2, r))
+        p.work[0] += EVENT_COST
     floor = 0.0
     for k in range(r - 1, -1, -1):  # rounding must not undo the order
-        floor = max(floor, height[k] + length * rate[k])
-        magnitude[ranked[k]], rates[ranked[k]] = floor, rate[k]
-    return length, kink, crossings, gain
+        reached = height[k] + length * rate[k]
+        floor = magnitude[ranked[k]] = reached if reached > floor else floor
+        rates[ranked[k]] = rate[k]
+    release((height, rate, starts, meets, soonest))
+    return length, kink, bent, gain
 
 
 @subroutine
-def _meeting(distance: float, speed: float) -> float:
-    return abs(distance) / speed if speed > 0 else np.inf
+@compact
+def _schedule(
+    height: Vector, rate: Vector, meets: Vector, soonest: Index, first: int, last: int
+) -> None:
+    """Find when each of some clusters meets the next, and update the tournament of those times.
+
+    Node i of `soonest` holds the winner of nodes 2i and 2i + 1, and the leaves start at r. An entry
+    is a time's bits, which are ordered as the times are, with the last few replaced by the rank.
+    """
+    r = meets.size
+    for k in range(first, last):
+        speed = rate[k + 1] - rate[k]
+        meets[k] = abs(height[k] - height[k + 1]) / speed if speed > 0 else math.inf
+        soonest[r + k] = (bits(meets[k]) | RANK_BITS) - RANK_BITS + k
+    low, node = (r + first) >> 1, (r + last - 1) >> 1
+    high = node
+    while node:
+        left, right = soonest[2 * node], soonest[2 * node + 1]
+        soonest[node] = min(left, right)
+        node -= 1
+        if node < low:
+            low, high = low >> 1, high >> 1
+            node = min(node, high)

@@ -1,14 +1,13 @@
 """The active-set loop."""
 
-import numpy as np
+import math
 
-from slopebench.model.arrays import Floats, Indices
-from slopebench.model.designs.dense import dot_lines, sum_lines
-from slopebench.model.jit import INDEX, INT, MATRIX, REAL, VECTOR, kernel, subroutine
-from slopebench.model.sorted_l1 import dual_violation, find_clusters
+from slopebench.model.designs.lines import add_multiple, dot, dot_lines, sum_lines
+from slopebench.model.jit import Vector, compact, kernel, new_vector, release
+from slopebench.model.sorted_l1 import violation_unless_many
 from slopebench.solvers.sieve.pivoting.descent import descend
-from slopebench.solvers.sieve.pivoting.pattern import Pattern, append, dot, empty_pattern
-from slopebench.solvers.sieve.pivoting.pricing import enter, price, release
+from slopebench.solvers.sieve.pivoting.pattern import COLUMNS, Model, Pattern, by_cluster
+from slopebench.solvers.sieve.pivoting.pricing import Prices, price, revise
 
 # How `pivot` ends.
 SOLVED, STUCK, OUT_OF_BUDGET, OUT_OF_ROOM = range(4)
@@ -24,88 +23,91 @@ ROUNDING = 1e-15
 # After a pricing that brought nothing, changes are made singly, which must bring something unless
 # rounding prevents it. This many such tries end the method.
 PATIENCE = 3
-# Pricing one column costs this much beside its product with y.
-PRICE_OVERHEAD = 50
+# So do this many pricings after steps that claimed a gain, which the objective does not show.
+MAX_DOUBTS = 20
+# A pricing costs this much beside its products: once, and for each column.
+PRICING_OVERHEAD, PRICE_OVERHEAD = 10_000, 50
 
 
-@subroutine
-def _residual(p: Pattern, r: int, b: Floats, y: Floats) -> None:
-    """y ← Ax − b."""
-    magnitudes = np.empty(r)
+@kernel
+def find_gradient(q: Model, p: Pattern, r: int) -> None:
+    """Bring y and g up to date."""
+    y, roots, magnitudes = q.y, q.roots, new_vector(r)
     for k in range(r):
         magnitudes[k] = p.magnitude[p.factored[k]]
-    sum_lines(p.W, p.factored[:r], magnitudes, 0, y.size, y)
-    for i in range(y.size):
-        y[i] -= b[i]
+    sum_lines(p.W, p.factored[:r], magnitudes, y)
+    add_multiple(y, -1.0, q.b)
+    if q.form[0] == COLUMNS:
+        weighted = new_vector(roots.size)
+        for i in range(roots.size):
+            weighted[i] = roots[i] * y[i]
+        dot_lines(q.lines, weighted if roots.size else y, q.g)
+        p.work[0] += q.g.size * y.size
+        release((weighted,))
+    p.work[0] += r * y.size + PRICING_OVERHEAD + PRICE_OVERHEAD * q.g.size
+    release((magnitudes,))
 
 
-@kernel(MATRIX, VECTOR, VECTOR, INDEX, VECTOR, INDEX, REAL, REAL, REAL, INT)
+@kernel
+@compact
 def pivot(
-    lines: Floats,
-    b: Floats,
-    weights: Floats,
-    support: Indices,
-    values: Floats,
-    starts: Indices,
+    q: Model,
+    p: Pattern,
+    prices: Prices,
+    r: int,
+    rows: int,
+    weights: Vector,
     tol: float,
     dual_tol: float,
     budget: float,
-    room: int,
-) -> tuple[tuple[Indices, Floats, Indices], int, int]:
-    """Minimise ½‖Ax − b‖² + κ(x), where the rows of `lines` are the columns of A.
+) -> tuple[int, int, int, float]:
+    """Minimise the model plus κ(x), from the pattern, at which `q.g` must be the gradient.
 
-    Starts from the given clusters, and stops when no optimality condition fails by more than `tol`
-    of its weights and the gradient is within `dual_tol` of the dual ball; or the cost passes
-    `budget`; or more than `room` clusters are needed. Returns the clusters, the number of Newton
-    steps, and which of these it was.
+    Stops when no optimality condition fails by more than `tol` of its weights and the gradient is
+    within `dual_tol` of the dual ball; or `p.work` passes `budget`; or the pattern has no room for
+    more clusters. A has `rows` rows. Returns r, the number of Newton steps, which of these it was,
+    and κ(x).
     """
-    n, m = lines.shape
-    totals = np.zeros(n + 1)
+    g, x, n, cluster, room = q.g, q.x, q.x.size, p.cluster, p.ranked.size
+    totals = new_vector(n + 1)
+    totals[0] = 0.0
     for j in range(n):
         totals[j + 1] = totals[j] + weights[j]
-    p, r = empty_pattern(n, m, room), starts.size - 1
-    y, g = np.empty(m), np.empty(n)
-    for i in range(support.size):
-        p.sign[support[i]] = np.sign(values[i])
-    for k in range(r):
-        p.ranked[k] = enter(p, k, support[starts[k] : starts[k + 1]], abs(values[starts[k]]), lines)
-    _residual(p, r, b, y)
-    for k in range(r):
-        append(p, k, y)
-
-    steps, spent, idle, least = 0, 0.0, 0, np.inf
+    steps, idle, doubts, least, lowest = 0, 0, 0, math.inf, math.inf
     while True:
-        r, taken, gain = descend(p, r, totals, 0.0 if idle else ENOUGH)
+        by_cluster(p, r, g, p.gradient)
+        r, taken, gain = descend(q, p, r, totals, 0.0 if idle else ENOUGH, budget)
         steps += taken
-        _residual(p, r, b, y)
-        dot_lines(lines, y, 0, n, g)
-        for cluster in p.factored[:r]:
-            p.gradient[cluster] = dot(p.W[cluster], y)
-        prices = price(p, r, g, weights, totals)
-        objective = dot(y, y) / 2
+        if taken:
+            find_gradient(q, p, r)
+        violation, candidates = price(p, r, g, weights, totals, prices)
+        for j in range(n):
+            x[j] = p.sign[j] * p.magnitude[cluster[j]] if cluster[j] >= 0 else 0.0
+        penalty = 0.0
         for k in range(r):
             share = totals[prices.starts[k + 1]] - totals[prices.starts[k]]
-            objective += p.magnitude[p.ranked[k]] * share
-        idle = 0 if gain > ROUNDING * objective or prices.violation < least / 2 else idle + 1
-        least = min(least, prices.violation)
-        most = min(1 if idle else CHANGES, max(CHANGES_WHEN_FULL, m - r), room - r)
-        if prices.violation <= tol and dual_violation(g, weights, 1.0)[0] <= 1 + dual_tol:
+            penalty += p.magnitude[p.ranked[k]] * share
+        objective = penalty
+        if taken:
+            objective += dot(q.y, q.y) / 2 if q.form[0] == COLUMNS else 0.0
+            value = objective if q.form[0] == COLUMNS else penalty + (dot(x, g) - dot(x, q.b)) / 2
+            doubts = 0 if value < lowest or violation < least / 2 else doubts + 1
+            lowest = value if value < lowest else lowest
+        idle = 0 if gain > ROUNDING * objective or violation < least / 2 else idle + 1
+        least = violation if violation < least else least
+        most = min(CHANGES, rows - r) if rows - r > CHANGES_WHEN_FULL else CHANGES_WHEN_FULL
+        most = min(1 if idle else most, room - r)
+        if violation <= tol and violation_unless_many(g, weights, 1.0, g.size)[0] <= 1 + dual_tol:
             outcome = SOLVED
-        elif idle > PATIENCE:
-            outcome = STUCK
-        elif spent > budget:
+        elif not p.work[0] < budget:
             outcome = OUT_OF_BUDGET
+        elif idle > PATIENCE or doubts > MAX_DOUBTS:
+            outcome = STUCK
         elif most < 1 and r < n:
             outcome = OUT_OF_ROOM
         else:
-            before, r = r, release(p, r, prices, lines, y, most)
-            changes = r - before
-            spent += n * (m + PRICE_OVERHEAD) + (changes + 2) * r * m + (2 * taken + changes) * r**2
+            r = revise(q, p, r, prices, candidates, most)
             continue
         break
-
-    x = np.zeros(n)
-    for j in range(n):
-        if p.cluster[j] >= 0:
-            x[j] = p.sign[j] * p.magnitude[p.cluster[j]]
-    return find_clusters(x), steps, outcome
+    release((totals,))
+    return r, steps, outcome, penalty

@@ -8,23 +8,41 @@ from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from threadpoolctl import threadpool_limits
 
 from slopebench import InputError, PolynomialDesign
-from slopebench.model.problem import as_design
+from slopebench.model.designs import as_design
+from slopebench.model.designs.rows import RowSubset
+from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
 
 rng = np.random.default_rng(0)
 X = rng.uniform(-1, 1, (13, 3))
 THIN = rng.standard_normal((13, 20)) * (rng.random((13, 20)) < 0.15)
 EXPANDED = PolynomialFeatures(3).fit_transform(X)
+ROWS, BOTH = np.arange(13) * 5 % 12, {"fit_intercept": True, "standardize": True}
 CASES = {
     "columns": lambda: (np.asfortranarray(THIN), THIN),
     "rows": lambda: (THIN, THIN),
     "sparse": lambda: (sp.coo_matrix(THIN), THIN),
+    "sparse with repeats": lambda: (twice(sp.csc_array(THIN / 2)), THIN),
+    "some rows": lambda: (RowSubset(as_design(THIN), ROWS), THIN[ROWS]),
+    "standardised dense": lambda: (
+        make_problem(THIN, X[:, 0], np.ones(20), **BOTH).A,
+        scaled(THIN),
+    ),
     "polynomial": lambda: (PolynomialDesign(X, 3), EXPANDED),
     "standardised sparse": lambda: (standardised(sp.csr_array(THIN)), scaled(THIN)),
     "standardised full sparse": lambda: (standardised(sp.csr_array(EXPANDED)), scaled(EXPANDED)),
     "standardised polynomial": lambda: (standardised(PolynomialDesign(X, 3)), scaled(EXPANDED)),
 }
 scaled = StandardScaler().fit_transform
+
+
+def twice(A):
+    return sp.csc_array((A.data.repeat(2), A.indices.repeat(2), 2 * A.indptr), shape=A.shape)
+
+
+def moments(A, shares, y):
+    means = np.average(A, axis=0, weights=shares)
+    return means, np.average((A - means) ** 2, axis=0, weights=shares), y @ (A - means)
 
 
 def standardised(A):
@@ -46,6 +64,11 @@ def test_every_design_acts_as_its_matrix(name):
         (np.tril(design.gram()), np.tril(A.T @ A)),
         (np.tril(design.outer()), np.tril(A @ A.T)),
         (design.column_squares(), (A**2).sum(axis=0)),
+        (design.take(columns).toarray(), A[:, columns]),
+        (design.rmatmat(THIN.T[:5].copy()), THIN.T[:5] @ A),
+        (design.gram_rows(columns, y), (A[:, columns].T * y) @ A),
+        (design.gram_rows(None, y), (A.T * y) @ A),
+        (design.moments(y / y.sum(), y**2), moments(A, y, y**2)),
     ]:
         assert_allclose(found, expected, atol=1e-11)
 
@@ -92,3 +115,27 @@ def test_a_polynomial_design_keeps_its_own_features():
 def test_an_impossible_expansion_is_refused(features, degree, message):
     with pytest.raises(InputError, match=message):
         PolynomialDesign(features, degree)
+
+
+@pytest.mark.parametrize("shape", [(30_001, 101), (301, 10_001)])
+@pytest.mark.parametrize("order", "CF")
+def test_large_passes_are_shared_out_whole(shape, order):
+    rng = np.random.default_rng(2)
+    A, Y = np.asarray(rng.normal(5, 1, shape), order=order), rng.random((5, shape[0]))
+    design, columns = as_design(A), np.arange(0, shape[1], 2)
+    assert_allclose(design.moments(Y[0] / Y[0].sum(), Y[1]), moments(A, Y[0], Y[1]), atol=1e-9)
+    assert_allclose(design.rmatmat(Y), Y @ A)
+    assert_array_equal(design.take(columns).toarray(), A[:, columns])
+
+
+@pytest.mark.parametrize("layout", [np.array, sp.csc_array])
+def test_a_constant_column_is_void_only_if_it_is_centred(layout):
+    A = layout([[3.0, 1], [3, 5]])
+    assert as_design(standardize(A, center=False, scale=True)[0]).toarray().tolist() == [
+        [3, 0.5],
+        [3, 2.5],
+    ]
+    assert as_design(standardize(A, center=True, scale=True)[0]).toarray().tolist() == [
+        [0, -1],
+        [0, 1],
+    ]

@@ -13,6 +13,7 @@ from slopebench.solvers.peers import PEERS
 
 M, N = 30, 12
 WEIGHTS = bh_weights(N, 0.2)
+GENERAL = [name for name, peer in PEERS.items() if not peer.equal_weights_only]
 
 
 def installed(name):
@@ -38,7 +39,7 @@ def optimum(A, b, weights, loss, fit_intercept=False):
 
 @pytest.mark.parametrize("layout", [np.array, sp.csr_array])
 @pytest.mark.parametrize("loss", ["squared", "logistic"])
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", GENERAL)
 def test_a_peer_reaches_the_optimum_of_our_problem(name, loss, layout):
     peer, (A, b) = installed(name), problem(loss)
     x, iterations = peer.fit(peer.prepare(layout(A)), b, WEIGHTS, tol=1e-10, loss=loss)
@@ -68,14 +69,14 @@ def test_skglm_refuses_an_intercept():
     ],
     ids=["flat stretches", "out of order", "not multiples"],
 )
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", GENERAL)
 def test_a_path_has_exactly_our_points(name, path):
     peer, (A, b) = installed(name), problem("squared")
     points = peer.fit_path(peer.prepare(A), b, path, tol=1e-10)
     np.testing.assert_allclose(points, [optimum(A, b, w, "squared") for w in path], atol=2e-4)
 
 
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", GENERAL)
 def test_a_peer_changes_no_input(name):
     peer, (A, b) = installed(name), problem("squared")
     peer.warm_up(A, "squared")
@@ -112,7 +113,7 @@ def test_importing_the_adapters_imports_no_peer():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", GENERAL)
 def test_a_peer_behind_solve(name):
     pytest.importorskip(name)
     result = solve(np.eye(4), [8, 6, 4, 2], [4, 3, 2, 1], name)
@@ -134,3 +135,15 @@ def test_skglm_gives_up_one_pool_of_threads_and_sortedl1_none(shape, owner):
 
     assert limited("skglm") == own
     assert not limited("sortedl1")
+
+
+@pytest.mark.parametrize("layout", [np.array, sp.csr_array])
+@pytest.mark.parametrize(("loss", "intercept"), [("squared", False), ("logistic", True)])
+def test_adelie_solves_our_lasso_path(loss, intercept, layout):
+    peer, (A, b), path = installed("adelie"), problem(loss), [np.full(N, t) for t in (0.5, 1, 0.5)]
+    points = peer.fit_path(
+        peer.prepare(layout(A)), b, path, tol=1e-16, loss=loss, fit_intercept=intercept
+    )
+    np.testing.assert_allclose(points, [optimum(A, b, w, loss, intercept) for w in path], atol=2e-4)
+    with pytest.raises(InputError, match="must all be equal"):
+        peer.fit(peer.prepare(A), b, WEIGHTS, tol=1e-6)

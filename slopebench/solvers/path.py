@@ -1,0 +1,168 @@
+"""A path of problems on the same data: each point is solved from the one before, and certified."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from slopebench.model import clock
+from slopebench.model.certificate import (
+    Accuracy,
+    Iterate,
+    Rule,
+    check_point,
+    complete,
+    evaluate,
+    evaluate_all,
+    measure,
+)
+from slopebench.model.problem import Problem
+from slopebench.model.sorted_l1 import ZERO
+from slopebench.model.threads import serial_blas
+from slopebench.model.weights import check_weights
+from slopebench.solvers.driver import MARGIN, Trace, drive, within_time
+from slopebench.solvers.method import Limits, Method
+from slopebench.solvers.result import Progress, Result, Status
+
+
+class Path:
+    """Runs a method along a path. `time_limit` holds for each point, and `budget` for all."""
+
+    _problem: Problem
+    _at: Iterate
+
+    def __init__(
+        self,
+        method: Method,
+        rule: Rule,
+        max_iter: int,
+        time_limit: float = math.inf,
+        budget: float = math.inf,
+        *,
+        paper: bool = True,
+    ) -> None:
+        """Without `paper`, the results lack the two measures that only the paper's tables show."""
+        self._method, self._rule, self._paper = method, rule, paper
+        self._max_iter, self._time_limit, self._budget = max_iter, time_limit, budget
+        self._waiting: deque[Any] = deque()
+        self._missed: list[Iterate] = []
+        self._misses = 0  # of the first point that is waiting
+        self._owed = 0.0  # the seconds that those took
+
+    def results(
+        self, make: Callable[[Any], Problem], path: Iterable[Any], x0: Any
+    ) -> Iterator[Result]:
+        """A result for each weight sequence. `make` gives the problem of the first."""
+        # A generator may fill one array again and again.
+        source = iter(path) if isinstance(path, list | tuple | np.ndarray) else map(copy, path)
+        for weights in islice(source, 1):
+            began = clock.now()
+            with serial_blas, np.errstate(all="ignore"):
+                self._problem = make(weights)
+                self._at = _first_iterate(self._problem, x0)
+                result = self._solve(began)
+            yield result
+        while self._look_ahead(source, 1):
+            count = self._method.foresight() if self._may_guess() else 0
+            count = self._look_ahead(source, count)
+            began = clock.now() - self._owed
+            with serial_blas, np.errstate(all="ignore"):
+                if count:
+                    results = self._guess(count, began)
+                else:
+                    self._problem = self._problem.with_weights(self._waiting.popleft())
+                    results = [self._solve(began)]
+            yield from results
+
+    def _look_ahead(self, source: Iterator[Any], count: int) -> int:
+        """Have `count` sequences waiting, and say how many of them there are."""
+        self._waiting.extend(islice(source, max(0, count - len(self._waiting))))
+        return min(count, len(self._waiting))
+
+    def _may_guess(self) -> bool:
+        return self._misses < min(2, self._max_iter) and min(self._time_limit, self._budget) > 0
+
+    def _limits(self, began: float) -> Limits:
+        return Limits(self._max_iter - self._misses, began + min(self._time_limit, self._budget))
+
+    def _solve(self, began: float) -> Result:
+        """One point, checked after every step."""
+        method, problem, trace = self._method, self._problem, Trace(began)
+        outcome = drive(method, problem, self._at, self._rule, self._limits(began), trace)
+        self._at = outcome.at
+        fields = self._finish(problem, *outcome, method.iterations, method.inner_iterations)
+        for name in ("support", "values"):  # a view would keep a sort's whole buffer alive
+            fields[name] = fields[name].copy()
+        seconds = clock.now() - began
+        self._budget -= seconds
+        return Result.of(fields, seconds, tuple(trace.points))
+
+    def _guess(self, count: int, began: float) -> list[Result]:
+        """Several points, checked together. Those before the first that fails are done."""
+        rule, limits = self._rule, self._limits(began)
+        A, loss, _, origin = self._problem
+        path = [check_weights(each, A.shape[1]) for each in islice(self._waiting, count)]
+        guesses = within_time(
+            self._method, limits, self._method.anticipate, path, self._at, self._missed, limits
+        )
+        iterates = evaluate_all(self._problem, guesses.points, guesses.images) if guesses else []
+        done = []
+        for weights, at, steps in zip(
+            path, iterates, guesses.steps if guesses else (), strict=False
+        ):
+            problem = Problem(A, loss, weights, origin)
+            accuracy = measure(problem, at)
+            self._at = at if accuracy.gap < math.inf else self._at
+            if not rule.error(accuracy) <= MARGIN * rule.tol:
+                break
+            self._waiting.popleft()
+            done.append(self._finish(problem, at, accuracy, "solved", 1, steps))
+        self._missed = iterates[len(done) :]
+        self._misses += bool(self._missed or not iterates)
+        # Each point that is done bears an equal share of the time, and one that failed the rest.
+        share = (clock.now() - began) / max(1, len(iterates))
+        self._owed = share * (max(1, len(iterates)) - len(done))
+        self._budget -= share * len(done)
+        return [Result.of(fields, share, (_progress(share, fields),)) for fields in done]
+
+    def _finish(
+        self,
+        problem: Problem,
+        at: Iterate,
+        accuracy: Accuracy,
+        status: Status,
+        iterations: int,
+        steps: int,
+    ) -> dict[str, Any]:
+        """The fields of a point's result, but for its times."""
+        self._method.finish(problem.weights, at)
+        fields = complete(problem, at, accuracy, paper=self._paper)
+        fields.update(
+            status=status,
+            iterations=iterations + self._misses,
+            inner_iterations=steps,
+            n_features=problem.weights.size,
+            support=at.x.support,
+            values=at.x.values,
+        )
+        self._missed, self._misses, self._owed = [], 0, 0.0
+        return fields
+
+
+def _progress(seconds: float, fields: dict[str, Any]) -> Progress:
+    measures = fields["objective"], fields["gap"], fields["eta_g"], fields["eta_d"]
+    return Progress(seconds, fields["iterations"], *measures)
+
+
+def _first_iterate(problem: Problem, x0: Any) -> Iterate:
+    """x0, unless zero is better. No relative gap can close on an optimum of 0 but at x = 0."""
+    zeros = np.zeros(problem.A.shape[0])
+    if x0 is not None:
+        x = check_point("x0", x0, problem.A.shape[1])
+        if x.penalty(problem.weights) <= problem.loss.fit(zeros).value:
+            return evaluate(problem, x)
+    return Iterate(ZERO, zeros, *problem.at_zero())

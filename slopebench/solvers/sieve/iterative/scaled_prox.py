@@ -1,0 +1,100 @@
+"""The prox of the sorted-l1 norm in a diagonal metric, which evens out the columns' scales.
+
+It minimises ½ Σ dⱼ(xⱼ − vⱼ)² + κ(x). Given the order of the magnitudes, that is weighted pooling of
+adjacent violators. The order is right if no pooled block would split once it is sorted by the pull
+dⱼ(|vⱼ| − magnitude) on its members. So the two steps alternate, from the order of the last call.
+"""
+
+import numpy as np
+
+from slopebench.model.arrays import Floats
+from slopebench.model.jit import Index, Vector, kernel, new_index, new_vector, release
+from slopebench.model.sorted_l1 import cutoff, prox
+from slopebench.model.sorting import sort_falling
+
+# Columns whose squared norms are within this ratio gain less from a metric than it costs.
+EVEN_RATIO = 3.0
+# Below this share of the mean, a squared norm may be rounding.
+LEAST_SHARE = 1e-14
+# Two to five rounds are usual. The answer is a feasible point after any number.
+MAX_ROUNDS = 50
+# A block is split if its leading part is pulled this much harder, beside the first weight.
+SPLIT_ROUNDING = 1e-12
+
+
+class Metric:
+    """The diagonal d that suits a Hessian's, and the prox in it."""
+
+    def __init__(self, diagonal: Floats) -> None:
+        mean = float(diagonal.mean())
+        mean = mean if mean > 0 else 1.0
+        diagonal = np.where(diagonal > LEAST_SHARE * mean, diagonal, mean)
+        self._even = diagonal.max() <= EVEN_RATIO * diagonal.min()
+        self.d = np.full(diagonal.size, mean) if self._even else diagonal
+        self._ranks = np.zeros(diagonal.size, np.int64)
+
+    def prox(self, v: Floats, weights: Floats, scale: float) -> Floats:
+        """The minimiser of ½ Σ dⱼ(xⱼ − vⱼ)² + scale·κ(x)."""
+        if self._even:
+            return prox(v, weights, scale / self.d[0]).dense(v.size)
+        x = np.zeros(v.size)
+        _prox(v, self.d, np.abs(v) * self.d, weights, scale, self._ranks, x)
+        return x
+
+
+@kernel
+def _prox(
+    v: Vector, d: Vector, pulls: Vector, weights: Vector, scale: float, ranks: Index, x: Vector
+) -> None:
+    threshold, count = cutoff(pulls, weights, scale)
+    keys, order, starts = new_vector(count), new_index(count), new_index(count + 1)
+    totals, masses = new_vector(count), new_vector(count)
+    at = 0
+    for j in range(v.size):
+        if pulls[j] > threshold:
+            size = (pulls[j] - scale * weights[min(ranks[j], count - 1)]) / d[j]
+            keys[at], order[at] = size if size > 0 else 1e-100 * pulls[j], j
+            at += 1
+    sort_falling(keys, order)
+    blocks = 0
+    for _ in range(MAX_ROUNDS):
+        blocks = 0
+        for i in range(count):
+            total, mass, start = pulls[order[i]] - scale * weights[i], d[order[i]], i
+            while blocks and totals[blocks - 1] * mass <= total * masses[blocks - 1]:
+                blocks -= 1
+                total += totals[blocks]
+                mass += masses[blocks]
+                start = starts[blocks]
+            totals[blocks], masses[blocks], starts[blocks] = total, mass, start
+            blocks += 1
+        while blocks and totals[blocks - 1] <= 0:  # all that end at zero are one block
+            totals[blocks - 1] = 0.0
+            if blocks == 1 or totals[blocks - 2] > 0:
+                break
+            blocks -= 1
+        starts[blocks] = count
+        splits = False
+        for k in range(blocks):
+            start, stop, magnitude = starts[k], starts[k + 1], totals[k] / masses[k]
+            if stop - start == 1:
+                continue
+            least = 0.0
+            for i in range(start, stop):
+                keys[i] = pulls[order[i]] - magnitude * d[order[i]]
+                least = keys[i] if keys[i] < least else least
+            for i in range(start, stop):
+                keys[i] = abs(keys[i] - least)
+            sort_falling(keys[start:stop], order[start:stop])
+            excess = 0.0
+            for i in range(start, stop - 1):
+                excess += keys[i] + least - scale * weights[i]
+                splits |= excess > SPLIT_ROUNDING * scale * weights[0] * (i + 1 - start)
+        if not splits:
+            break
+    for k in range(blocks):
+        magnitude = totals[k] / masses[k]
+        for i in range(starts[k], starts[k + 1]):
+            ranks[order[i]] = i
+            x[order[i]] = magnitude if v[order[i]] > 0 else -magnitude
+    release((keys, order, starts, totals, masses))

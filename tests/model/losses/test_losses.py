@@ -1,0 +1,94 @@
+"""The losses against their definitions, and a new one against the interface."""
+
+import sys
+import types
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import brentq
+from scipy.special import entr, expit
+
+from slopebench import bh_weights, solve, solve_path
+from slopebench.model import losses
+from slopebench.model.losses.base import Fit, Folded, Loss
+from slopebench.model.losses.logistic import LogisticLoss
+
+
+@pytest.mark.parametrize("size", [1e-9, 1, 30, 500, 1e5])
+def test_the_logistic_loss_is_exact_to_rounding(size):
+    rng = np.random.default_rng(0)
+    z, b, shares = (
+        size * rng.normal(size=1100),
+        1.0 * (rng.random(1100) < 0.3),
+        np.arange(1100.0) % 3,
+    )
+    loss = LogisticLoss(b, shares, False)
+    fit, wrong = loss.fit(z), expit((1 - 2 * b) * z)
+    assert fit.value == pytest.approx(shares @ np.logaddexp(0, (1 - 2 * b) * z), rel=1e-14)
+    assert_allclose(fit.y, (1 - 2 * b) * shares * wrong, rtol=2e-15, atol=1e-250)
+    assert_allclose(fit.curvatures, shares * wrong * (1 - wrong), atol=3e-12)
+    expected = shares @ (entr(0.7 * wrong) + entr(1 - 0.7 * wrong))
+    assert loss.dual(fit, 0.7) == pytest.approx(expected, rel=1e-14)
+
+
+@pytest.mark.parametrize("size", [0, 1, 40, 1e4])
+@pytest.mark.parametrize("shift", [0, 1e3])
+def test_the_best_intercept_balances_the_errors(size, shift):
+    rng = np.random.default_rng(1)
+    z, b = size * rng.standard_cauchy(50) + shift, 1.0 * (np.arange(50) < 7)
+    fit = LogisticLoss(b, np.ones(50), True).fit(z)
+    c = brentq(lambda c: (expit(z + c) - b).sum(), -1e8, 1e8, xtol=1e-13)
+    assert fit.value == pytest.approx(np.logaddexp(0, (1 - 2 * b) * (z + c)).sum(), rel=1e-12)
+    assert abs(fit.y.sum()) < 1e-13
+
+
+def test_separated_classes_keep_their_tiny_loss():
+    fit = LogisticLoss(np.array([0.0, 1.0]), np.ones(2), True).fit(np.array([100.0, 500.0]))
+    assert (fit.intercept, fit.value / np.exp(-200)) == pytest.approx((-300, 2))
+
+
+class SoftAbsolute(Loss):
+    """Σ √(1 + (z − b)²) − 1, written as a user of the interface would."""
+
+    name, score_name, prediction_name = "soft", "mean soft error", "probability"
+
+    def __init__(self, b):
+        self.b = b
+
+    @classmethod
+    def fold(cls, b, sample_weight, fit_intercept):
+        return Folded(cls(b))
+
+    def fit(self, z):
+        root = np.hypot(1, z - self.b)
+        return Fit(float((root - 1).sum()), (z - self.b) / root, 0.0, root**-3)
+
+    def dual(self, fit, shrink):
+        y = shrink * fit.y
+        return float((np.sqrt(1 - y**2) - 1 - self.b * y).sum())
+
+    @staticmethod
+    def scores(z, b):
+        return np.hypot(1, z - b) - 1
+
+
+@pytest.mark.parametrize("solver", ["newt-sieve", "newt-alm"])
+def test_a_new_loss_is_one_class_and_one_line(solver, monkeypatch):
+    module = types.ModuleType("soft")
+    module.SoftAbsolute = SoftAbsolute
+    monkeypatch.setitem(sys.modules, f"{losses.__name__}.soft", module)
+    monkeypatch.setitem(losses.LOSSES, "soft", "soft.SoftAbsolute")
+    rng = np.random.default_rng(0)
+    A, b, weights, x = (
+        rng.normal(size=(30, 50)),
+        rng.standard_t(3, 30),
+        bh_weights(50),
+        cp.Variable(50),
+    )
+    soft = cp.sum(cp.norm(cp.vstack([np.ones(30), A @ x - b]), axis=0)) - 30
+    expected = cp.Problem(cp.Minimize(soft + cp.dotsort(cp.abs(x), weights))).solve(cp.CLARABEL)
+    path = solve_path(A, b, [t * weights for t in (2, 1.6, 1.3, 1)], solver, loss="soft")
+    for result in (solve(A, b, weights, solver, loss="soft"), path[-1]):
+        assert (result.converged, result.objective) == (True, pytest.approx(expected, rel=2e-6))
