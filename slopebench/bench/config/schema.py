@@ -13,7 +13,7 @@ from slopebench.bench.records.schema import Option
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.synthetic import Synthetic
-from slopebench.datasets.yamlfile import MAX_BYTES, Schema, as_list, parse_yaml, unknown
+from slopebench.datasets.yamlfile import MAX_BYTES, Schema, as_list, parse_yaml, spelled, unknown
 from slopebench.errors import InputError
 from slopebench.model.designs.polynomial import MAX_DEGREE
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES
@@ -87,6 +87,7 @@ class ProblemEntry(Schema):
     @classmethod
     def _in_catalogue(cls, name: str | None) -> str | None:
         if name is not None:
+            name = spelled(name, catalogue())
             require_known(name, catalogue())
         return name
 

@@ -8,7 +8,7 @@ from slopebench.bench.code import plugins
 from slopebench.bench.config.schema import SolverEntry
 from slopebench.bench.records.schema import Option, SolverIdentity, with_options
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.yamlfile import unknown
+from slopebench.datasets.yamlfile import spelled, unknown
 from slopebench.errors import InputError
 from slopebench.model.arrays import require_count
 from slopebench.model.losses import LOSSES, loss_named
@@ -70,6 +70,8 @@ class SolverFinder:
     def specs(self, entry: SolverEntry, loss: str) -> list[SolverSpec]:
         """A solver for each combination of the entry's options."""
         name = entry.name
+        if name not in self._plugins and name not in (each.name for each in self._offered):
+            name = spelled(name, [*METHODS, *PEERS])
         if name not in self._plugins:
             self._plugins[name] = self._find(name)
         found, variants, plugin = [], entry.variants(), self._plugins[name]
