@@ -6,12 +6,11 @@ SLOPEBENCH_RESULTS ?= results
 export SLOPEBENCH_RESULTS
 
 BIN := $(VENV)/bin
-BENCH := peers field logistic paths polynomial
+BENCH := peers field logistic paths polynomial weak
 
 .PHONY: quickstart test lint reproduce bench publish
 
 quickstart: $(VENV)/.base
-	@echo "The first run compiles the solvers' kernels, which takes about half a minute."
 	$(BIN)/slopebench run --config quickstart.yaml --offline
 	$(BIN)/slopebench report --config quickstart
 
@@ -35,7 +34,8 @@ bench: $(VENV)/.peers
 	done
 	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(SLOPEBENCH_RESULTS)/bench"
 	$(BIN)/python benchmarks/resources.py > "$(SLOPEBENCH_RESULTS)/bench/resources.md"
-	@cat "$(SLOPEBENCH_RESULTS)/bench/resources.md"
+	$(BIN)/python benchmarks/entry_points.py > "$(SLOPEBENCH_RESULTS)/bench/entry-points.md"
+	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md
 
 # For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and
 # make the committed reports from them.
@@ -50,6 +50,8 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
+# adelie asks for NumPy 1 but runs on 2, so it cannot be part of an extra.
 $(VENV)/.peers $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]" ipython
+	-$(BIN)/python -m pip install --quiet --no-deps adelie
 	@touch $@ $(VENV)/.base $(VENV)/.peers

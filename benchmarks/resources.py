@@ -4,20 +4,18 @@ Each measurement has a process of its own. Memory is the peak that is resident (
 """
 
 import multiprocessing
-import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from statistics import median
 
 import numpy as np
 import psutil
+from tables import load
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import slopebench
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
-from slopebench.datasets.store import DataStore
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.errors import SlopebenchError
 from slopebench.model.problem import make_problem
@@ -33,17 +31,6 @@ SPARSE = {
     "snr": 10,
 }
 TEXT = {"kind": "text", "rows": 20_000, "columns": 50_000, "entries_per_row": 75, "support": 2000}
-
-
-def load(name, *, expanded=True):
-    mirror = os.environ.get("SLOPEBENCH_MIRROR")
-    store = DataStore(
-        Path(os.environ.get("SLOPEBENCH_DATA", "data")),
-        Path(mirror) if mirror else None,
-        os.environ.get("SLOPEBENCH_OFFLINE", "0").lower() not in ("", "0", "false", "no"),
-    )
-    data = store.load(name, lambda text: print(text, file=sys.stderr), expanded=expanded)
-    return data.A, data.b
 
 
 def oscar(A, b, a):

@@ -29,7 +29,9 @@ def load(name, *, expanded=True):
 
 
 def gaussian(rows, columns, support=20, correlation=0.0):
-    data = Synthetic(rows=rows, columns=columns, support=support, correlation=correlation).generate()
+    data = Synthetic(
+        rows=rows, columns=columns, support=support, correlation=correlation
+    ).generate()
     rng = np.random.default_rng(1)
     X = np.ascontiguousarray(data.A)
     X += rng.normal(size=columns)
@@ -63,7 +65,10 @@ def text(documents, words, length=120, topics=20):
     counts = rng.poisson(mixes * length * rng.lognormal(0, 0.5, (documents, 1)))
     rows = np.concatenate([np.repeat(np.arange(documents), each) for each in counts.T])
     columns = np.concatenate(
-        [rng.choice(words, n, p=p / p.sum()) for n, p in zip(counts.sum(axis=0), rates, strict=True)]
+        [
+            rng.choice(words, n, p=p / p.sum())
+            for n, p in zip(counts.sum(axis=0), rates, strict=True)
+        ]
     )
     places = (rows.astype(np.int32), columns.astype(np.int32))
     X = sp.csr_matrix((np.ones(rows.size), places), shape=(documents, words))

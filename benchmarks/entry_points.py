@@ -1,0 +1,220 @@
+"""Speed where users enter. Prints Markdown; `make bench` runs it.
+
+    python benchmarks/entry_points.py [estimators] [paths] [cross-validation] [first-fit]
+
+The last two compare with release 0.1, which they take from this repository's history.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+import warnings
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+
+import numpy as np
+from tables import TABLES, table
+from tabulate import tabulate
+
+import slopebench
+from slopebench.model.certificate import certify
+from slopebench.model.problem import make_problem
+from slopebench.model.standardize import standardize
+from slopebench.model.threads import serial_blas
+from slopebench.solvers.peers import PEERS
+from slopebench.solvers.peers.adelie import Adelie
+from slopebench.solvers.peers.sortedl1 import import_sortedl1
+from slopebench.solvers.warmup import warm_up
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "f08e595"
+ESTIMATORS = {"squared": slopebench.SlopeRegressor, "logistic": slopebench.SlopeClassifier}
+# Each contender is repeated until it has had this many seconds or runs, and the median is taken.
+SECONDS, MOST_RUNS = 0.5, 101
+# Idle threads of BLAS and OpenMP spin for about this long, and would slow the next contender.
+SPIN_SECONDS = 0.2
+# adelie gives no certificate. Its objectives must be this near to the certified ones.
+OBJECTIVE_TOL = 1e-6
+FIRST_FIT_RUNS = 3
+
+
+def timed(call):
+    """The median of its seconds, and what it returns."""
+    time.sleep(SPIN_SECONDS)
+    times = []
+    while sum(times) < SECONDS and len(times) < MOST_RUNS:
+        began = time.perf_counter()
+        returned = call()
+        times.append(time.perf_counter() - began)
+    return median(times), returned
+
+
+def report(title, note, heads, rows, ratios=()):
+    print(f"## {title}\n\n{note}\n")
+    print(tabulate(rows, heads, "github", floatfmt=".4g"), end="\n\n")
+    if ratios:
+        print(f"Geometric mean {geometric_mean(ratios):.3g}, least {min(ratios):.3g}.\n")
+    sys.stdout.flush()
+
+
+def problems():
+    for name in TABLES:
+        for loss in ESTIMATORS:
+            print(name, loss, file=sys.stderr)
+            yield name, loss, *table(name, loss)
+
+
+def estimators():
+    rows, Slope = [], import_sortedl1().Slope
+    for name, loss, X, y in problems():
+        m, n = X.shape
+        model = {"loss": loss, "fit_intercept": True, "standardize": True}
+        top = make_problem(X, y, slopebench.bh_weights(n), **model).zeroing_multiple() / m
+        for part in (2, 10):
+            ours = ESTIMATORS[loss](top / part, standardize=True)
+            theirs = Slope(
+                alpha=top / part, loss=PEERS["sortedl1"].losses[loss],
+                centering="mean", scaling="sd", tol=1e-6,
+            )  # fmt: skip
+            own, other = (timed(partial(each.fit, X, y))[0] for each in (ours, theirs))
+            assert ours.dual_gap_ <= 1e-6
+            rows.append(
+                [name, f"{m} × {n}", loss, f"1/{part}", 1e3 * own, 1e3 * other, other / own]
+            )
+    heads = ["Data", "Shape", "Loss", "Alpha", "Ours (ms)", "sortedl1 (ms)", "Ratio"]
+    note = (
+        "Raw data, standardised, with an intercept, at a share of the alpha that selects nothing."
+    )
+    report("Estimators against sortedl1", note, heads, rows, [row[-1] for row in rows])
+
+
+def path_of(A, b, loss, shape):
+    problem = make_problem(A, b, shape, loss=loss, fit_intercept=True)
+    end = 1e-2 if A.shape[1] > A.shape[0] else 1e-3
+    path = [t * shape for t in problem.zeroing_multiple() * np.geomspace(1, end, 100)]
+    seconds, results = timed(
+        partial(slopebench.solve_path, A, b, path, loss=loss, fit_intercept=True)
+    )
+    return problem, path, seconds, results
+
+
+def adelie_seconds(A, b, loss, problem, path, results):
+    """At its loosest tolerance that is near enough, and with the better number of threads."""
+    peer = Adelie(threads=1)
+    A, model = peer.prepare(A), {"loss": loss, "fit_intercept": True}
+    peer.warm_up(A, loss)
+    for tol in peer.tolerances:
+        began = time.perf_counter()
+        points = peer.fit_path(A, b, path, tol=tol, **model)
+        seconds = time.perf_counter() - began
+        if all(
+            certify(problem.with_weights(weights), x).objective <= (1 + OBJECTIVE_TOL) * r.objective
+            for weights, x, r in list(zip(path, points, results, strict=True))[::-1]
+        ):
+            break
+    counts = {serial_blas.threads()} | ({1} if seconds < SECONDS else set())
+    runs = (partial(Adelie(count).fit_path, A, b, path, tol=tol, **model) for count in counts)
+    return min(*(timed(run)[0] for run in runs), seconds if seconds >= SECONDS else np.inf), tol
+
+
+def paths():
+    rows = []
+    for name, loss, X, b in problems():
+        A = standardize(X, center=True, scale=True)[0] if isinstance(X, np.ndarray) else X.tocsc()
+        problem, path, own, results = path_of(A, b, loss, np.ones(A.shape[1]))
+        bh = path_of(A, b, loss, slopebench.bh_weights(A.shape[1]))[2]
+        other, tol = adelie_seconds(A, b, loss, problem, path, results)
+        rows.append([name, loss, 1e3 * bh, 1e3 * own, 1e3 * other, tol, other / own])
+    heads = ["Data", "Loss", "Ours, BH (ms)", "Ours (ms)", "adelie (ms)", "Its tol", "Ratio"]
+    note = (
+        "100 points with equal weights and an intercept, to 1/100 of the zeroing weights with more "
+        "columns than rows, else to 1/1000. Dense tables are standardised first."
+    )
+    report("Paths against adelie", note, heads, rows, [row[-1] for row in rows])
+
+
+@contextmanager
+def versions():
+    """The folder that holds the package, for this version and for the release."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, "slopebench"], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        yield ROOT, Path(folder)
+
+
+def run_with(version, code, **environment):
+    """What a new process prints."""
+    path = os.pathsep.join(map(str, (version, Path(__file__).parent)))
+    command, variables = [sys.executable, "-P", "-c", code], {"PYTHONPATH": path, **environment}
+    return subprocess.check_output(command, env=os.environ | variables, text=True)
+
+
+CROSS_VALIDATION = """
+import time, slopebench, tables
+X, y = tables.gaussian(2000, 30_000)
+slopebench.SlopeRegressorCV(standardize=True, cv=2).fit(*tables.gaussian(600, 3000))  # compiles
+began = time.perf_counter()
+model = slopebench.SlopeRegressorCV(standardize=True{}).fit(X, y)
+print(time.perf_counter() - began, model.alphas_.size, model.alpha_)
+"""
+
+
+def cross_validation():
+    with versions() as (now, release):
+        runs = {"0.1": (release, ""), "now": (now, ""), "now, patience=5": (now, ", patience=5")}
+        found = {
+            label: [*map(float, run_with(version, CROSS_VALIDATION.format(more)).split())]
+            for label, (version, more) in runs.items()
+        }
+    rows = [[label, *row, found["0.1"][0] / row[0]] for label, row in found.items()]
+    note = (
+        "`SlopeRegressorCV(standardize=True)` on 2,000 × 30,000 with 20 true features (synthetic)."
+    )
+    report("Cross-validation", note, ["Version", "Seconds", "Alphas", "Best alpha", "Ratio"], rows)
+
+
+FIRST_FIT = """
+import numpy as np, slopebench
+X = np.random.default_rng(0).normal(size=(200, 2000))
+slopebench.{}(0.05, standardize=True).fit(X, X[:, :5].sum(axis=1) > 0)
+"""
+
+
+def first_fit():
+    def seconds(version, kind):
+        with tempfile.TemporaryDirectory() as cache:
+            for _ in ("first", "second"):
+                began = time.perf_counter()
+                run_with(version, FIRST_FIT.format(kind.__name__), NUMBA_CACHE_DIR=cache)
+                yield time.perf_counter() - began
+
+    rows = []
+    with versions() as both:
+        for kind in ESTIMATORS.values():
+            runs = [[[*seconds(version, kind)] for version in both] for _ in range(FIRST_FIT_RUNS)]
+            (first, later), (old_first, old_later) = np.median(runs, axis=0)
+            rows.append([kind.__name__, first, old_first, old_first / first, later, old_later])
+    heads = ["Estimator", "First (s)", "0.1 (s)", "Ratio", "Later (s)", "0.1 later (s)"]
+    note = "A whole process that imports and fits 200 × 2,000 (synthetic), from an empty cache."
+    report("The first fit", note, heads, rows)
+
+
+SECTIONS = {
+    "estimators": estimators,
+    "paths": paths,
+    "cross-validation": cross_validation,
+    "first-fit": first_fit,
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("error", slopebench.NotSolvedWarning)
+    warm_up()
+    print("# Speed where users enter\n")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
