@@ -152,8 +152,11 @@ class DenseDesign(Design):
 
             in_parallel(add_up, PARTIAL_SUMS, self.cost)
             sums = parts.sum(axis=0)
-        offsets, squares, products = sums
-        return Moments(origin + offsets, squares - offsets**2, products - y.sum() * offsets)
+        offsets, squares, products = sums[0], sums[1], sums[2]
+        squares -= offsets * offsets
+        kernels.add_multiple(products, -np.add.reduce(y), offsets)
+        origin += offsets
+        return Moments(origin, squares, products)
 
     def shifted(self, offsets: Floats) -> "DenseDesign":
         return DenseDesign(self.array - offsets)

@@ -6,6 +6,8 @@ With the other coefficients at zero, the problem on a set S is SLOPE with the fi
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.losses.base import Loss
@@ -29,8 +31,11 @@ LAST_ROUND = 0.9
 SETTLED = 1.02
 # Until then an iterative method, which pays the same for every digit, cuts the error by this only.
 PROVISIONAL_GAIN = 0.02
-# A round costs about this many products with A, with the change of the set.
-ROUND_PRODUCTS = 2
+# The set may well hold the answer if the support fills no more than this share of it, and the
+# round began with a gradient within this factor of the dual ball.
+ROOMY, NEAR = 0.4, 2.5
+# A round costs about this many products with A, with the change of the set, and 0.2 ms of Python.
+ROUND_PRODUCTS, ROUND_OVERHEAD = 2, 1_000_000
 # Pivoting takes a step for each missing cluster, and this share of the last round's again.
 LINGERING = 0.25
 # After this many rounds without progress, Newt-ALM gets the whole problem.
@@ -84,8 +89,17 @@ class NewtSieve(Method):
         working.choose(at.x.support, at.g, count, needed)
         if self._idle and working.version == version:
             self._solver.forget()
-        point = self._solver.solve(Point.of(at, working), self._goal(at.x, accuracy, missing))
+        goal = self._goal(at.x, accuracy, missing)
+        point = self._solver.solve(Point.of(at, working), goal)
         self.inner_iterations += self._solver.effort.steps
+        hopeful = (
+            goal.rough and accuracy.ratio < NEAR and self._solver.effort.work < goal.round_cost
+        )
+        if hopeful and np.count_nonzero(point.x) <= ROOMY * point.x.size:
+            # Going on to the rule itself costs less than the round that it may save.
+            rule = Rule(self.rule.stop, LAST_ROUND * self.rule.tol)
+            point = self._solver.solve(point, goal._replace(rule=rule, rough=False, changes=0.0))
+            self.inner_iterations += self._solver.effort.steps
         x = Clusters.of(point.x)
         self.z = working.design.combine(x.support, x.values) if point.z is None else point.z
         return working.extend(x)
@@ -108,7 +122,7 @@ class NewtSieve(Method):
             # A rough round may leave a few columns far outside the dual ball. Twice is a stall.
             rough=rough and not self._idle,
             gain=PROVISIONAL_GAIN * provisional,
-            round_cost=ROUND_PRODUCTS * A.cost,
+            round_cost=ROUND_PRODUCTS * A.cost + ROUND_OVERHEAD,
             on_path=bool(self._solved),
         )
 

@@ -39,7 +39,7 @@ class SetSolver:
         self._compiled.forget()
 
     def solve(self, point: Point, goal: Goal) -> Point:
-        """The solution, from a point with its `fit`."""
+        """The solution, from a point with its `fit` or from the last solution on this set."""
         self.effort = Effort()
         if self._compiled.suits():
             batch = Batch.of(goal.weights[None], np.zeros(1), self._loss.b.size)

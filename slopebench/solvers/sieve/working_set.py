@@ -76,11 +76,17 @@ class WorkingSet:
         """Hold the `wanted` columns, unless it has the first `needed` of them already."""
         if self.columns.size > OVERSIZE * wanted.size:
             self._clear()
+        if not self.columns.size:
+            wanted.sort()
+            self._admit(wanted, self.columns)
+            return
         slots = self._slots[wanted]
         if np.count_nonzero(slots[:needed]) < min(needed, wanted.size):
             unwanted = np.ones(self.columns.size + 1, bool)
             unwanted[slots] = False
-            self._admit(np.sort(wanted[slots == 0]), unwanted[1:].nonzero()[0])
+            new = wanted[slots == 0]
+            new.sort()
+            self._admit(new, unwanted[1:].nonzero()[0])
 
     def _clear(self) -> None:
         self._slots[self.columns] = 0
@@ -90,10 +96,11 @@ class WorkingSet:
     def _admit(self, new: Indices, free: Indices) -> None:
         """Put new columns in the free slots, and the rest of them at the end."""
         A, size, free = self._A, self.columns.size, free[: new.size]
-        self._slots[self.columns[free]] = 0
-        columns = np.concatenate([self.columns, new[free.size :]])
-        columns[free] = new[: free.size]
-        slots = np.concatenate([free, np.arange(size, columns.size)])
+        columns, slots = new, np.arange(size, size + new.size - free.size)
+        if size:
+            self._slots[self.columns[free]] = 0
+            columns = np.concatenate([self.columns, new[free.size :]])
+            columns[free], slots = new[: free.size], np.concatenate([free, slots])
         self._slots[new] = slots + 1
         if A.sparse:
             self._adopt(columns, A.take(columns))
