@@ -20,6 +20,7 @@ from slopebench.model.jit import (
     new_index,
     new_vector,
     release,
+    shared,
 )
 from slopebench.model.sorting import count_above, sorted_above
 
@@ -118,7 +119,7 @@ def _buffers(count: int) -> tuple[Indices, Floats, Indices]:
     return np.empty(count + 1, np.int64), np.empty(count + 1), np.empty(count + 1, np.int64)
 
 
-@kernel
+@shared
 def cutoff(v: Vector, weights: Vector, scale: float) -> tuple[float, int]:
     """A threshold that |v|₍ₖ₎ exceeds up to the last k with |v|₍ₖ₎ > scale·λₖ, and how many do.
 
@@ -133,7 +134,7 @@ def cutoff(v: Vector, weights: Vector, scale: float) -> tuple[float, int]:
             return threshold, count
 
 
-@kernel
+@shared
 @compact
 def pool(
     v: Vector,

@@ -70,8 +70,9 @@ def standardized(
             offsets = None
     if not center:
         products, means = products + y.sum() * means, np.zeros(n)
-    scales, factors = np.empty(n), np.empty(n)
-    _scales(spreads, center, scale, scales, factors)
+    constant = spreads == 0
+    scales = spreads + constant if scale else np.ones(n)
+    factors = (~constant if center else 1.0) / scales
     scaling = Scaling(means if offsets is None else means + offsets, scales)
     return Standardized(
         CenteredDesign(A, rows, means, factors), scaling, factors, products * factors
@@ -89,13 +90,6 @@ def _to_spreads(means: Vector, variances: Vector) -> tuple[bool, bool]:
         far |= varies and size > FAR_RATIO * spread
         variances[j] = spread if varies else 0.0
     return far, extreme
-
-
-@kernel
-def _scales(spreads: Vector, center: bool, scale: bool, scales: Vector, factors: Vector) -> None:
-    for j in range(spreads.size):
-        scales[j] = spreads[j] if scale and spreads[j] else 1.0
-        factors[j] = 0.0 if center and not spreads[j] else 1 / scales[j]
 
 
 def _measure_extremes(A: Design, shares: Floats, means: Floats, spreads: Floats) -> None:

@@ -27,6 +27,7 @@ from slopebench.model.jit.kernels import (
     compact,
     compile_kernels,
     kernel,
+    shared,
     strict,
     subroutine,
 )
@@ -51,6 +52,7 @@ __all__ = [
     "new_index",
     "new_vector",
     "release",
+    "shared",
     "strict",
     "subroutine",
 ]

@@ -55,6 +55,7 @@ class Kernel(partial):
         self._redirect(self._first_call)
         self._compiled: Any = None
         self._address = 0
+        self.entry = self if from_python else None  # what Python calls
         _declared.append(self)
 
     def __get__(self, instance: Any, owner: Any = None) -> "Kernel":
@@ -64,9 +65,10 @@ class Kernel(partial):
         self.__setstate__((target, (), None, self.__dict__))  # type: ignore[attr-defined]
 
     def _first_call(self, *arguments: Any) -> Any:
-        if not self._from_python:
+        if self.entry is None:
             raise TypeError(f"only a kernel can call {self._function.__name__}")
-        self.load()
+        self.entry.load()
+        self._redirect(self.entry.func)
         return self(*arguments)
 
     @property
@@ -144,14 +146,30 @@ def subroutine(function: F) -> F:
     return cast(F, Kernel(function, from_python=False))
 
 
+def shared(function: F) -> F:
+    """Declare a subroutine that Python calls too, but not in every fit.
+
+    Its way in from Python takes as long to compile as a short kernel, so it is one of its own.
+    """
+    inner, code = Kernel(function, from_python=False), function.__code__
+    arguments = ", ".join(code.co_varnames[: code.co_argcount])
+    names: dict[str, Any] = {"inner": inner, "__name__": function.__module__}
+    source = f"def call_{code.co_name}({arguments}): return inner({arguments})"
+    exec(compile(source, code.co_filename, "exec"), names)
+    outer = names[f"call_{code.co_name}"]
+    outer.__annotations__ = get_type_hints(function, include_extras=True)
+    inner.entry = Kernel(compact(outer), from_python=True)
+    return cast(F, inner)
+
+
 def strict(function: F) -> F:
-    """Under either of those: do its arithmetic in the order in which it is written."""
+    """Under one of those: do its arithmetic in the order in which it is written."""
     vars(function)["strict"] = True
     return function
 
 
 def compact(function: F) -> F:
-    """Under either of those: its loops are short or branch, so do not try to vectorise them."""
+    """Under one of those: its loops are short or branch, so do not try to vectorise them."""
     vars(function)["compact"] = True
     return function
 

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
+import numba
 from numba import types
 from numba.core import lowering, typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager, register_pass
 
 from slopebench.model.jit.builtins import substitute
+
+# `_library` uses private parts of numba. Other versions than these keep their own, slower, way.
+KNOWN_VERSIONS = {(0, 68)}
 
 
 class _Lower(lowering.Lower):
@@ -61,12 +65,30 @@ class _Typing:
         return self._signatures[key]
 
 
+def _library(codegen: Any) -> Any:
+    """A home for one kernel's code that optimises it once. numba's does so three times over."""
+    library = codegen.create_library("kernel")
+    library.enable_object_caching()
+
+    def prepare(module: Any) -> None:
+        module.data_layout = codegen._data_layout
+
+    def optimise() -> None:
+        manager, builder = codegen._module_pass_manager()
+        manager.run(library._final_module, builder)
+
+    library._optimize_functions, library._optimize_final_module = prepare, optimise
+    return library
+
+
 class Pipeline(CompilerBase):
     """For functions with no closures, generators, inlining or reference counts."""
 
     def define_pipelines(self) -> list[PassManager]:
         self.state.typingctx = _Typing(self.state.typingctx)
         self.state.type_annotation = None
+        if numba.version_info.short in KNOWN_VERSIONS:
+            self.state.library = _library(self.state.targetctx.codegen())
         manager = PassManager("kernel")
         for each in _PASSES:
             manager.add_pass(each)

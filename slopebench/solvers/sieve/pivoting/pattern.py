@@ -9,9 +9,9 @@ from slopebench.model.jit import (
     Matrix,
     Vector,
     compact,
-    kernel,
     new_vector,
     release,
+    shared,
     subroutine,
 )
 
@@ -118,7 +118,7 @@ def back_solve(R: Matrix, v: Vector) -> None:
         v[0] = (v[0] - dot(v[1:], R[0][1:])) / R[0][0]
 
 
-@kernel
+@shared
 @compact
 def fill_rows(q: Model, p: Pattern, r: int) -> None:
     """Make W anew from the lines."""
@@ -134,7 +134,7 @@ def fill_rows(q: Model, p: Pattern, r: int) -> None:
         weigh(q, W[factored[k]])
 
 
-@kernel
+@shared
 def append(q: Model, p: Pattern, r: int) -> None:
     """Take the cluster `factored[r]`, whose row of W is filled in, into the factor."""
     W, R, factored = p.W, p.R, p.factored
