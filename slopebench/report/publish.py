@@ -12,10 +12,10 @@ from slopebench.errors import InputError
 from slopebench.model.memory import size_text
 from slopebench.report.build import write_report
 
-# Made by benchmarks/resources.py and not from records, so it is copied.
-_RESOURCES = "resources.md"
+# Made by the scripts in benchmarks/ and not from records, so they are copied.
+_COPIED = ("resources.md", "entry-points.md")
 # The files of a report that are read where they lie. The rest is rebuilt by whoever wants it.
-_KEPT = (".gitignore", "report.html", "report.md", "runs.csv", "*.png", _RESOURCES)
+_KEPT = (".gitignore", "report.html", "report.md", "runs.csv", "*.png", *_COPIED)
 # Every clone carries the folder.
 MAX_BYTES = 15_000_000
 
@@ -66,8 +66,9 @@ def _replace_report(folders: list[Path], output: Path, original: Path) -> None:
     for stale in output.glob("*.png"):
         stale.unlink()
     write_report(folders, output)
-    if (original / _RESOURCES).is_file():
-        shutil.copyfile(original / _RESOURCES, output / _RESOURCES)
+    for name in _COPIED:
+        if (original / name).is_file():
+            shutil.copyfile(original / name, output / name)
     (output / ".gitignore").write_text("*\n" + "".join(f"!{pattern}\n" for pattern in _KEPT))
     for path in set(output.iterdir()).difference(*map(output.glob, _KEPT)):
         path.unlink()

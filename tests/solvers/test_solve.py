@@ -127,6 +127,18 @@ def test_the_logistic_loss_on_separable_data(solver, intercept, fraction):
     assert result.objective == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("solver", ["newt-sieve", "newt-alm"])
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+@pytest.mark.parametrize("layout", [np.array, sp.csc_array])
+def test_an_intercept_takes_up_columns_far_from_zero(solver, loss, layout):
+    A, b, weights = problem(45, 20)
+    A, labels = np.round(A * 1024) / 1024, 1.0 * (b > 0)  # so that the shift is exact
+    far = layout(A + 1.7e9 * (np.arange(20) < 2))
+    result = solve(far, labels, weights / 2, solver, loss=loss, fit_intercept=True, tol=1e-8)
+    assert result.converged
+    assert_allclose(result.x, by_cvxpy(A, labels, weights / 2, loss == "logistic", True)[0], atol=2e-4)
+
+
 @pytest.mark.parametrize("way", LINEAR_SOLVERS)
 @pytest.mark.parametrize("shape", [(30, 8), (8, 30)])
 @pytest.mark.parametrize("layout", [np.array, sp.csc_array])
