@@ -32,7 +32,9 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--tol", type=_POSITIVE, default=1e-6, help="The relative duality gap to reach.")
 @click.option("--folds", type=click.IntRange(2), default=5)
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Shuffles the folds.")
-@click.option("--jobs", type=click.IntRange(1), default=1, help="Folds fitted at once.")
+@click.option(
+    "--jobs", type=click.IntRange(1), help="Folds fitted at once.  [default: by the data]"
+)
 @click.option("--full-path", is_flag=True, help="Try every alpha, also after the loss has risen.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 @click.option("--output", type=_FILE, help="Write the coefficients to this CSV file.")

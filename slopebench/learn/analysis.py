@@ -32,7 +32,7 @@ class Folds:
 
     count: int = 5
     seed: int = 0
-    jobs: int = 1
+    jobs: int | None = None
     full_path: bool = False  # or stop after PATIENCE
 
     def split(self, y: Floats, settings: Settings) -> Iterator[tuple[Indices, Indices]]:

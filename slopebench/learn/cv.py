@@ -162,7 +162,8 @@ class SlopeRegressorCV(Regressor, _BestAlpha):
     cv : int, splitter or iterable of (train, test), optional
         As in scikit-learn: by default five folds, not shuffled.
     n_jobs : int, optional
-        How many folds to fit at once.
+        How many folds to fit at once. By default one, or on large wide data one for each of the
+        threads that BLAS is allowed.
     patience : int, optional
         Stop once the held-out loss has been more than a standard error above its least for this
         many alphas in a row. ``alphas_`` and ``loss_path_`` then end there.

@@ -2,12 +2,13 @@
 
 import threading
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from slopebench.display.progress import Advance, progress_bar
 from slopebench.errors import InputError
@@ -28,6 +29,8 @@ FITS_AT_ONCE = 10
 # With patience the folds advance in turn. Each keeps its solver if all of them, with two copies of
 # the data each, would fit in this share of the memory. If not, they take this many points a turn.
 MEMORY_SHARE, LONG_TURN = 0.25, 20
+# From this many entries on, a fold spends its time in kernels, and not in Python.
+MIN_SIDE_BY_SIDE = 2_000_000
 # A dense matrix of up to this many entries is copied for each fold, which is quickest.
 MAX_COPIED = 250_000
 
@@ -103,19 +106,23 @@ def cross_validate(
         entries = A.nnz * 2 if sp.issparse(A) else A.shape[0] * A.shape[1]
         keep = 2 * 8 * entries * len(folds) <= MEMORY_SHARE * machine_memory()
         turn = max(require_count("patience", patience), 1 if keep else LONG_TURN)
+    jobs = effective_n_jobs(n_jobs)
+    if n_jobs is None and jobs == 1 and _is_large_and_wide(A):
+        jobs = min(serial_blas.threads(), len(folds))
     shares, cancelled = np.array([fold.share for fold in folds]), threading.Event()
 
     def go_on(fold: _Fold, stop: int) -> None:
         outer, clock.state.cancelled = clock.state.cancelled, cancelled
         try:
-            fold.go_on(alphas, stop, keep, advance)
+            with serial_blas.shared() if jobs > 1 else nullcontext():
+                fold.go_on(alphas, stop, keep, advance)
         finally:
             clock.state.cancelled = outer
 
     # Threads share the data and the compiled kernels, which release the interpreter's lock.
     with (
         progress_bar("Cross-validating", alphas.size * len(folds), shown=verbose) as advance,
-        Parallel(n_jobs, require="sharedmem") as parallel,
+        Parallel(jobs, require="sharedmem") as parallel,
     ):
         for stop in [*range(turn, alphas.size, turn), alphas.size]:
             try:
@@ -129,6 +136,12 @@ def cross_validate(
                 break
     unsolved = sum(fold.solved[: curve.alphas.size].count(False) for fold in folds)
     return Curve(curve.alphas, curve.losses, shares, unsolved)
+
+
+def _is_large_and_wide(A: Any) -> bool:
+    """Whether threads do more for whole folds than for products, and cost little memory there."""
+    m, n = A.shape
+    return n > m and (A.nnz if sp.issparse(A) else m * n) >= MIN_SIDE_BY_SIDE
 
 
 def _rows(A: Any, rows: Indices) -> Design:

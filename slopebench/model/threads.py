@@ -43,7 +43,7 @@ class _SerialBlas:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._holders = 0
+        self._holders = self._sharers = 0
         self._saved: list[int] = []
 
     def __enter__(self) -> None:
@@ -70,6 +70,22 @@ class _SerialBlas:
             counts = self._saved if self._holders else [each.num_threads for each in _libraries()]
         # A BLAS that cannot be asked, such as Apple's Accelerate, sets no limit.
         return min(counts) if counts else os.cpu_count() or 1
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        """Hold BLAS, and divide the threads equally with others who do the same."""
+        with self:
+            with self._lock:
+                self._sharers += 1
+            try:
+                yield
+            finally:
+                with self._lock:
+                    self._sharers -= 1
+
+    def share(self) -> int:
+        """How many threads one product may use now."""
+        return max(1, self.threads() // max(1, self._sharers))
 
     @contextmanager
     def lifted(self, cost: float) -> Iterator[None]:
@@ -99,7 +115,7 @@ def in_parallel(task: Callable[[int, int], object], count: int, cost: float) -> 
     if cost < 2 * MIN_COST_PER_THREAD or count <= 1:
         task(0, count)
         return
-    threads = min(serial_blas.threads(), count, int(cost // MIN_COST_PER_THREAD))
+    threads = min(serial_blas.share(), count, int(cost // MIN_COST_PER_THREAD))
     pieces = 1 if threads == 1 else threads * PIECES_PER_THREAD
     pieces = min(count, max(pieces, int(cost // clock.SLICE_COST)))
     queue = iter(range(pieces))

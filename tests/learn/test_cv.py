@@ -11,6 +11,7 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, LeaveOneOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from slopebench import InputError, SlopeClassifierCV, SlopeRegressor, SlopeRegressorCV
 from slopebench.learn import folds
@@ -219,3 +220,12 @@ def test_verbose_shows_a_bar(capsys):
     for verbose in (False, True):
         SlopeRegressorCV(alphas=20, verbose=verbose).fit(*noisy(50, 100))
         assert ("100/100" in capsys.readouterr().err) == verbose
+
+
+def test_folds_side_by_side_give_the_same_losses_and_the_threads_back(monkeypatch):
+    model, data = SlopeRegressorCV(alphas=20), noisy(50, 100)
+    with threadpool_limits(2, "blas"):
+        before, in_turn = threadpool_info(), model.fit(*data).loss_path_
+        monkeypatch.setattr(folds, "MIN_SIDE_BY_SIDE", 0)
+        assert_allclose(model.fit(*data).loss_path_, in_turn, rtol=1e-9)
+        assert threadpool_info() == before

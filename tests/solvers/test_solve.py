@@ -136,7 +136,9 @@ def test_an_intercept_takes_up_columns_far_from_zero(solver, loss, layout):
     far = layout(A + 1.7e9 * (np.arange(20) < 2))
     result = solve(far, labels, weights / 2, solver, loss=loss, fit_intercept=True, tol=1e-8)
     assert result.converged
-    assert_allclose(result.x, by_cvxpy(A, labels, weights / 2, loss == "logistic", True)[0], atol=2e-4)
+    assert_allclose(
+        result.x, by_cvxpy(A, labels, weights / 2, loss == "logistic", True)[0], atol=2e-4
+    )
 
 
 @pytest.mark.parametrize("way", LINEAR_SOLVERS)

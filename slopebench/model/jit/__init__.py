@@ -30,14 +30,24 @@ from slopebench.model.jit.kernels import (
     shared,
     strict,
     subroutine,
+    variant,
 )
-from slopebench.model.jit.views import Index, Matrix, RowIndex, SingleMatrix, SingleVector, Vector
+from slopebench.model.jit.views import (
+    Index,
+    Matrix,
+    RowIndex,
+    ShortMatrix,
+    SingleMatrix,
+    SingleVector,
+    Vector,
+)
 
 __all__ = [
     "Index",
     "Kernel",
     "Matrix",
     "RowIndex",
+    "ShortMatrix",
     "SingleMatrix",
     "SingleVector",
     "Vector",
@@ -55,4 +65,5 @@ __all__ = [
     "shared",
     "strict",
     "subroutine",
+    "variant",
 ]

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable
 from functools import cache, partial, update_wrapper
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
@@ -160,6 +161,15 @@ def shared(function: F) -> F:
     outer.__annotations__ = get_type_hints(function, include_extras=True)
     inner.entry = Kernel(compact(outer), from_python=True)
     return cast(F, inner)
+
+
+def variant(original: Any, suffix: str, **annotations: Any) -> Any:
+    """Declare a kernel again, for other types of some arguments."""
+    source = original.__wrapped__
+    function = FunctionType(source.__code__, source.__globals__, f"{source.__name__}_{suffix}")
+    function.__annotations__ = source.__annotations__ | annotations
+    vars(function).update(vars(source))
+    return Kernel(function, from_python=True)
 
 
 def strict(function: F) -> F:

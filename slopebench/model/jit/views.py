@@ -61,6 +61,7 @@ Matrix = Annotated[Floats, View(types.float64, 2)]
 Index = Annotated[Indices, View(types.int64, 1)]
 RowIndex = Annotated[NDArray[np.uint32], View(types.uint32, 1)]
 SingleVector = Annotated[NDArray[np.float32], View(types.float32, 1)]
+ShortMatrix = Annotated[NDArray[np.int16], View(types.int16, 2)]
 SingleMatrix = Annotated[NDArray[np.float32], View(types.float32, 2)]
 
 
@@ -137,7 +138,9 @@ def _checker(c: Any, view: View) -> Any:
     require(equal(_field(builder, array, _NDIM, _INT), view.ndim))
     number = _field(builder, _field(builder, array, _DTYPE, ADDRESS), _DTYPE_NUMBER, _INT)
     # C has two names for some integers, and NumPy a number for each.
-    first, *_, last = [np.dtype(code).num for code in "iIlLqQfd" if np.dtype(code) == dtype] * 2
+    first, *_, last = [
+        np.dtype(code).num for code in np.typecodes["All"] if np.dtype(code) == dtype
+    ] * 2
     require(builder.or_(equal(number, first), equal(number, last)))
     fits = equal(_entry(builder, array, _STRIDES, view.ndim - 1), dtype.itemsize)
     fits = builder.or_(fits, equal(_entry(builder, array, _SHAPE, view.ndim - 1), 1))

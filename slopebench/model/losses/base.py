@@ -1,4 +1,4 @@
-"""What the solvers, the estimators and the runner may ask of a loss."""
+"""What the solvers, the estimators and the benchmarks may ask of a loss."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple

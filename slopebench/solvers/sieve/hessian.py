@@ -21,7 +21,7 @@ from slopebench.solvers.sieve.working_set import GROWTH, WorkingSet
 MAX_GRAM_ORDER = 5000
 # Up to this order, threads each sum a part of the rows, this many rows at a time.
 SMALL_ORDER, ROWS_AT_ONCE, PARTIAL_SUMS = 700, 1024, 4
-# A float32 copy costs as much as this many float64 products save by it.
+# A 16-bit copy costs as much as this many float64 products save by it.
 PRODUCTS_BEFORE_COPY = 6
 
 _NONE = np.zeros(0)
@@ -180,7 +180,7 @@ class Hessian:
     def rough_cost(self) -> float:
         """What `rough_times` costs."""
         design, n = self.set.design, self.shape[1]
-        cost = design.cost * (single.ENTRY_COST if self.set.dense else 2)
+        cost = design.cost * (single.SHORT_ENTRY_COST if self.set.dense else 2)
         return min(cost, n * n) if self._has_gram() else cost
 
     def rough_setup_cost(self) -> float:
@@ -188,7 +188,7 @@ class Hessian:
         return self._single.cost() if self.set.dense and not self._has_gram() else 0.0
 
     def rough_times(self, v: Floats) -> Floats:
-        """Hv to about seven digits, by the quickest way."""
+        """Hv to about four digits, by the quickest way."""
         self._products += 1
         if self._has_gram() and self.rough_cost() == v.size**2:
             return self.times(v)
@@ -212,17 +212,15 @@ class Hessian:
             self._top = float(self.curvatures.max())
             self._shares = (self.curvatures / self._top).astype(np.float32)
             total = self._shares.sum(dtype=np.float64)
-            self._single_axis = (self._shares @ matrix) / math.sqrt(total)
+            self._single_axis = np.einsum("i,ij->j", self._shares, matrix) / math.sqrt(total)
         return self._top, self._shares, self._single_axis
 
     def single_design(self, scales: Floats) -> Any:
         """A new float32 array, by rows, of `design` with each column divided by its scale."""
-        matrix, units = self._single.current()
-        if self.curvatures is None:
-            return matrix * (units / scales).astype(np.float32)
-        top, shares, _ = self._single_weights(matrix)
-        matrix = matrix * (units * math.sqrt(top) / scales).astype(np.float32)
-        if self._center:
-            matrix -= (shares @ matrix) / shares.sum()
-        matrix *= np.sqrt(shares)[:, None]
-        return matrix
+        array = self.design().toarray()
+        out = np.empty(array.shape, np.float32)
+        for i in range(0, scales.size, single.TILE):  # which stays in the cache as it is transposed
+            out[:, i : i + single.TILE] = (
+                array[:, i : i + single.TILE] / scales[i : i + single.TILE]
+            )
+        return out

@@ -18,7 +18,7 @@ from slopebench.solvers.sieve.working_set import LEADERS_ROOM, WorkingSet
 # Choosing a set and checking a batch take about 0.3 ms of Python, and a point 20 µs.
 BATCH_OVERHEAD, POINT_OVERHEAD = 1_500_000, 100_000
 # The points of a batch may together cost this many times its check, as a miss wastes them.
-BATCH_WORK = 10
+BATCH_WORK = 40
 # Beyond this many points a batch gains nothing.
 MAX_BATCH = 50
 # The vectors of a batch take up to this many entries, or this share of A's: the first for those as

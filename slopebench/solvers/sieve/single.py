@@ -1,5 +1,6 @@
-"""Products in float32, which move half the bytes. They only ever steer: no answer rests on them."""
+"""Products in float32, on matrices of 4 or 2 bytes an entry. No answer rests on them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,39 +9,42 @@ from slopebench.model.arrays import Floats
 from slopebench.model.jit import (
     Index,
     Matrix,
+    ShortMatrix,
     SingleMatrix,
     SingleVector,
     Vector,
     bits,
+    exact_difference,
     from_bits,
     kernel,
     new_vector,
     release,
+    variant,
 )
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
 from slopebench.solvers.sieve.working_set import WorkingSet
 
-# Both products with one entry take this long, as it is read once and is half as large.
-ENTRY_COST = 0.6
+# Both products with one entry take this long, as it is read once: in float32, and in 16 bits.
+ENTRY_COST, SHORT_ENTRY_COST = 0.6, 0.5
 # Making an entry of the copy takes this long.
 COPY_COST = 8
-# Rows are shared out in this many parts, whatever the number of threads.
-PARTS = 4
+# Rows are shared out in up to this many parts, whatever the number of threads.
+PARTS = 8
 # The columns are transposed this many at a time, which fills a cache line.
-TILE = 16
-# All bits of a float64 but its sign.
-SIZE_BITS = 2**63 - 1
+TILE = 32
+# A column's largest entry becomes this.
+LARGEST_SHORT = 32767.0
 
 _NO_WEIGHTS = np.zeros(0, np.float32)
 
 
 class SingleRows:
-    """A dense working set by rows, each column less its mean and scaled to a largest entry of 1."""
+    """A dense working set by rows, each column less its mean, in 16-bit multiples of its unit."""
 
     def __init__(self, working: WorkingSet, *, center: bool) -> None:
         self._set, self._center = working, center
         self._columns = working.columns[:0]
-        self._store = np.empty((working.shape[0], 0), np.float32)
+        self._store = np.empty((working.shape[0], 0), np.int16)
         self._units = np.empty(0)
 
     def cost(self) -> float:
@@ -53,7 +57,7 @@ class SingleRows:
         if self._columns is not working.columns:
             if n > self._units.size:
                 old, size = self._store, self._columns.size
-                self._store = np.empty((m, n if working.whole else n + n // 4), np.float32)
+                self._store = np.empty((m, n if working.whole else n + n // 4), np.int16)
                 self._store[:, :size] = old[:, :size]
                 self._units = np.resize(self._units, self._store.shape[1])
             slots, lines = working.changed_since(self._columns), working.lines()
@@ -67,19 +71,21 @@ class SingleRows:
 
 
 def square_times(B: Any, v: Floats, weights: Any = _NO_WEIGHTS, *, lower: bool = False) -> Floats:
-    """Bᵀ diag(weights) B v, for a float32 B by rows. With `lower`, it is lower triangular."""
+    """Bᵀ diag(weights) B v, for B by rows. With `lower`, it is lower triangular."""
     unit = np.abs(v).max()
     if not unit:
         return np.zeros(v.size)
     single, rows = (v / unit).astype(np.float32), len(B)
     cost = ENTRY_COST * B.size / (1 + lower)
-    count = PARTS if cost >= 2 * MIN_COST_PER_THREAD else 1
+    count = min(PARTS, 2 ** int(math.log2(max(1, cost / MIN_COST_PER_THREAD))))
     cuts = [int(rows * (k / count) ** (0.5 if lower else 1)) for k in range(count + 1)]
     parts = np.zeros((count, v.size), np.float32)
 
+    add = _add_short_square_times if B.dtype == np.int16 else _add_square_times
+
     def multiply(first: int, last: int) -> None:
         for k in range(first, last):
-            _add_square_times(B, weights, single, cuts[k], cuts[k + 1], lower, parts[k])
+            add(B, weights, single, cuts[k], cuts[k + 1], lower, parts[k])
 
     in_parallel(multiply, count, cost)
     return unit * parts.sum(axis=0, dtype=np.float64)
@@ -103,33 +109,39 @@ def _add_square_times(
         of_a = of_b = of_c = of_d = zero
         for at in range(width):
             entry = v[at]
-            of_a += a[at] * entry
-            of_b += b[at] * entry
-            of_c += c[at] * entry
-            of_d += d[at] * entry
+            of_a += np.float32(a[at]) * entry
+            of_b += np.float32(b[at]) * entry
+            of_c += np.float32(c[at]) * entry
+            of_d += np.float32(d[at]) * entry
         if weights.size:
             of_a, of_b = of_a * weights[i], of_b * weights[j]
             of_c, of_d = of_c * weights[k], of_d * weights[p]
         of_b, of_c, of_d = of_b if j > i else zero, of_c if k > j else zero, of_d if p > k else zero
         for at in range(width):
-            out[at] += of_a * a[at] + of_b * b[at] + of_c * c[at] + of_d * d[at]
+            upper = of_a * np.float32(a[at]) + of_b * np.float32(b[at])
+            out[at] += upper + of_c * np.float32(c[at]) + of_d * np.float32(d[at])
+
+
+_add_short_square_times = variant(_add_square_times, "short", B=ShortMatrix)
 
 
 @kernel
-def _transpose(lines: Matrix, slots: Index, center: bool, out: SingleMatrix, units: Vector) -> None:
-    m, means = out.shape[0], new_vector(TILE)
+def _transpose(lines: Matrix, slots: Index, center: bool, out: ShortMatrix, units: Vector) -> None:
+    m, means, factors = out.shape[0], new_vector(TILE), new_vector(TILE)
     for first in range(0, slots.size, TILE):
         some = slots[first : first + TILE]
         for k in range(some.size):
             line, total, most = lines[some[k]], 0.0, 0
-            for i in range(m):
+            for i in range(m if center else 0):
                 total += line[i]
-                size = bits(line[i]) & SIZE_BITS  # as integers, the maximum is vectorised
+            mean = means[k] = total / m
+            for i in range(m):
+                size = bits(abs(line[i] - mean))  # as integers, the maximum is vectorised
                 most = size if size > most else most
-            means[k] = total / m if center else 0.0
-            units[some[k]] = from_bits(most) if most else 1.0
+            units[some[k]] = from_bits(most) / LARGEST_SHORT if most else 1.0
+            factors[k] = 1 / units[some[k]]
         for i in range(m):
             row = out[i]
             for k in range(some.size):
-                row[some[k]] = (lines[some[k]][i] - means[k]) / units[some[k]]
-    release((means,))
+                row[some[k]] = np.rint(exact_difference(lines[some[k]][i], means[k]) * factors[k])
+    release((means, factors))

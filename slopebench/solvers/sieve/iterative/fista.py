@@ -65,9 +65,9 @@ class Fista(Iterative):
                 task.point = task.point_at(x, g)
                 if task.error() <= task.aim() or not length:
                     break
-        # Where the rule is at stake, the products' rounding must not decide.
         task.point = task.point_at(x, g)
-        if task.b is not None and not task.rough and task.error() <= task.aim():
+        # The products' rounding must neither gather nor decide. A Newton step sees to that itself.
+        if (task.b is not None and not task.rough) or task.error() > task.aim():
             task.point = task.point_at(x)
             gu = gu + (task.point.g - g)
         self._ahead, self._t, self._curvature = Point(u, gu, 0.0), t, curvature

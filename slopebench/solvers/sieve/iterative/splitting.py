@@ -72,7 +72,7 @@ class Splitting(Iterative):
         if not task.rank() or (m if self._is_wide(task) else n) > MAX_ORDER:
             return math.inf
         if self._is_wide(task):
-            return m * m * (n + m / 6) / speed + 20 * m * n
+            return m * m * (n + m / 6) / speed + 25 * m * n
         gram = m * n * (n / 2 / speed + 20) if hessian.set.dense else hessian.gram_cost()
         return gram + n**3 / 3 / speed
 
