@@ -35,7 +35,8 @@ bench: $(VENV)/.peers
 	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(SLOPEBENCH_RESULTS)/bench"
 	$(BIN)/python benchmarks/resources.py > "$(SLOPEBENCH_RESULTS)/bench/resources.md"
 	$(BIN)/python benchmarks/entry_points.py > "$(SLOPEBENCH_RESULTS)/bench/entry-points.md"
-	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md
+	$(BIN)/python benchmarks/large_data.py > "$(SLOPEBENCH_RESULTS)/bench/large-data.md"
+	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md large-data.md
 
 # For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and
 # make the committed reports from them.

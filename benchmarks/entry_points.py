@@ -16,11 +16,10 @@ import warnings
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
 
 import numpy as np
 from tables import TABLES, table
-from tabulate import tabulate
+from timing import SECONDS, in_turns, report
 
 import slopebench
 from slopebench.model.certificate import certify
@@ -35,32 +34,9 @@ from slopebench.solvers.warmup import warm_up
 ROOT = Path(__file__).parents[1]
 RELEASE = "f08e595"
 ESTIMATORS = {"squared": slopebench.SlopeRegressor, "logistic": slopebench.SlopeClassifier}
-# Each contender is repeated until it has had this many seconds or runs, and the median is taken.
-SECONDS, MOST_RUNS = 0.5, 101
-# Idle threads of BLAS and OpenMP spin for about this long, and would slow the next contender.
-SPIN_SECONDS = 0.2
 # adelie gives no certificate. Its objectives must be this near to the certified ones.
 OBJECTIVE_TOL = 1e-6
 FIRST_FIT_RUNS = 3
-
-
-def timed(call):
-    """The median of its seconds, and what it returns."""
-    time.sleep(SPIN_SECONDS)
-    times = []
-    while sum(times) < SECONDS and len(times) < MOST_RUNS:
-        began = time.perf_counter()
-        returned = call()
-        times.append(time.perf_counter() - began)
-    return median(times), returned
-
-
-def report(title, note, heads, rows, ratios=()):
-    print(f"## {title}\n\n{note}\n")
-    print(tabulate(rows, heads, "github", floatfmt=".4g"), end="\n\n")
-    if ratios:
-        print(f"Geometric mean {geometric_mean(ratios):.3g}, least {min(ratios):.3g}.\n")
-    sys.stdout.flush()
 
 
 def problems():
@@ -82,7 +58,7 @@ def estimators():
                 alpha=top / part, loss=PEERS["sortedl1"].losses[loss],
                 centering="mean", scaling="sd", tol=1e-6,
             )  # fmt: skip
-            own, other = (timed(partial(each.fit, X, y))[0] for each in (ours, theirs))
+            own, other = in_turns(partial(ours.fit, X, y), partial(theirs.fit, X, y))
             assert ours.dual_gap_ <= 1e-6
             rows.append(
                 [name, f"{m} × {n}", loss, f"1/{part}", 1e3 * own, 1e3 * other, other / own]
@@ -98,14 +74,11 @@ def path_of(A, b, loss, shape):
     problem = make_problem(A, b, shape, loss=loss, fit_intercept=True)
     end = 1e-2 if A.shape[1] > A.shape[0] else 1e-3
     path = [t * shape for t in problem.zeroing_multiple() * np.geomspace(1, end, 100)]
-    seconds, results = timed(
-        partial(slopebench.solve_path, A, b, path, loss=loss, fit_intercept=True)
-    )
-    return problem, path, seconds, results
+    return problem, path, partial(slopebench.solve_path, A, b, path, loss=loss, fit_intercept=True)
 
 
-def adelie_seconds(A, b, loss, problem, path, results):
-    """At its loosest tolerance that is near enough, and with the better number of threads."""
+def adelie_runs(A, b, loss, problem, path, results):
+    """Its loosest tolerance that is near enough, its runs at that, and a long run's time."""
     peer = Adelie(threads=1)
     A, model = peer.prepare(A), {"loss": loss, "fit_intercept": True}
     peer.warm_up(A, loss)
@@ -119,17 +92,19 @@ def adelie_seconds(A, b, loss, problem, path, results):
         ):
             break
     counts = {serial_blas.threads()} | ({1} if seconds < SECONDS else set())
-    runs = (partial(Adelie(count).fit_path, A, b, path, tol=tol, **model) for count in counts)
-    return min(*(timed(run)[0] for run in runs), seconds if seconds >= SECONDS else np.inf), tol
+    runs = [partial(Adelie(count).fit_path, A, b, path, tol=tol, **model) for count in counts]
+    return tol, runs, seconds if seconds >= SECONDS else np.inf
 
 
 def paths():
     rows = []
     for name, loss, X, b in problems():
         A = standardize(X, center=True, scale=True)[0] if isinstance(X, np.ndarray) else X.tocsc()
-        problem, path, own, results = path_of(A, b, loss, np.ones(A.shape[1]))
-        bh = path_of(A, b, loss, slopebench.bh_weights(A.shape[1]))[2]
-        other, tol = adelie_seconds(A, b, loss, problem, path, results)
+        problem, path, ours = path_of(A, b, loss, np.ones(A.shape[1]))
+        with_bh = path_of(A, b, loss, slopebench.bh_weights(A.shape[1]))[2]
+        tol, runs, on_one_thread = adelie_runs(A, b, loss, problem, path, ours())
+        own, bh, *others = in_turns(ours, with_bh, *runs)
+        other = min(*others, on_one_thread)
         rows.append([name, loss, 1e3 * bh, 1e3 * own, 1e3 * other, tol, other / own])
     heads = ["Data", "Loss", "Ours, BH (ms)", "Ours (ms)", "adelie (ms)", "Its tol", "Ratio"]
     note = (

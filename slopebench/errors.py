@@ -9,5 +9,9 @@ class InputError(SlopebenchError, ValueError):
     """An argument, file or config is invalid. The message names the cause and the place."""
 
 
+class OutOfMemory(InputError, MemoryError):
+    """What a solve must hold is more than the process may allocate."""
+
+
 class NotSolvedWarning(UserWarning):
     """A solver returned a point whose certificate does not meet the stopping rule."""

@@ -19,6 +19,8 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option(
     "--target", metavar="COLUMN", help="The response: a name, or a number (-1 is the last)."
 )
+@click.option("--target-file", type=_FILE, help="The response's file, if FILE has features only.")
+@click.option("--matrix", metavar="NAME", help="The features' array, if it is not called A or X.")
 @click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
 @click.option("--weights", type=click.Choice(["bh", "gaussian", "oscar", "lasso"]), default="bh")
 @click.option(
@@ -41,7 +43,9 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--plot", type=_FILE, help="Draw the path and the curve into this PNG or PDF file.")
 @click.option("--positive", metavar="LABEL", help="Code this label of the target 1, the rest 0.")
 @click.option("--missing", type=click.Choice(["error", "drop", "zero", "mean"]), default="error")
-@click.option("--format", type=click.Choice(["csv", "libsvm", "arff", "npz", "mat", "rdata"]))
+@click.option(
+    "--format", type=click.Choice(["csv", "libsvm", "arff", "npz", "mat", "rdata", "npy", "hdf5"])
+)
 @click.option("--header/--no-header", default=None, help="Whether the table has one.")
 @click.option("--delimiter", metavar="CHAR", help="One character, tab or space.")
 @click.option("--decimal", type=click.Choice([".", ","]))
@@ -64,7 +68,7 @@ def command(
             temporary.write_bytes(content)
         tell(f"Wrote {path}.")
 
-    _check_destinations(file, output, plot)
+    _check_destinations([file, given["target_file"]], output, plot)
     model = ("loss", "weights", "q", "intercept", "standardize", "tol")
     analysis = analyse_file(
         file,
@@ -91,10 +95,10 @@ def command(
         raise SlopebenchError("the fit is not certified: raise --tol or --alpha")
 
 
-def _check_destinations(file: Path, output: Path | None, plot: Path | None) -> None:
+def _check_destinations(sources: list[Path | None], output: Path | None, plot: Path | None) -> None:
     if plot and plot.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"--plot must name a .png or .pdf file, not {plot}")
-    taken = {file.resolve()}
+    taken = {file.resolve() for file in sources if file}
     for path in filter(None, (output, plot)):
         if path.resolve() in taken:
             raise InputError(f"{path} is named twice, and would be overwritten")

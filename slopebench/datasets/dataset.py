@@ -1,15 +1,20 @@
 """A regression problem's data, wherever they came from."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import Floats
+from slopebench.model.arrays import Floats, Indices, NotFinite
+from slopebench.model.designs.chunked.design import ChunkedDesign
+from slopebench.model.designs.chunked.jobs import Block, Job, Place
+from slopebench.model.designs.dense import DenseDesign
 
 Notify = Callable[[str], object]  # tells the user something that is no error
 
@@ -23,6 +28,7 @@ class Dataset:
     names: tuple[str, ...] | None = None  # of the columns; otherwise they are numbered
     first_number: int = 1
     classes: tuple[str, str] | None = None  # the labels that b codes as 0 and 1
+    file_rows: Indices | None = None  # which rows a matrix on disk takes from its file, if not all
 
     def name(self, column: int) -> str:
         """What the file calls a column."""
@@ -39,10 +45,51 @@ class Dataset:
         classes = self.classes or (f"{levels[0]:.15g}", f"{levels[1]:.15g}")
         return replace(self, b=(self.b == levels[1]).astype(np.float64), classes=classes)
 
+    def in_memory(self) -> "Dataset":
+        """With a matrix that lies on disk read whole."""
+        return replace(self, A=self.A.toarray()) if isinstance(self.A, ChunkedDesign) else self
+
+    @contextmanager
+    def placing(self, file: Path) -> Iterator[None]:
+        """A matrix on disk shows its faults as it is used: name them as its reader would have."""
+        try:
+            yield
+        except NotFinite as error:
+            name, place, value = error.args
+            if name != "A":
+                raise
+            i = place[0] if self.file_rows is None else self.file_rows[place[0]]
+            fault = "the value is infinite"
+            if np.isnan(value):
+                fault = (
+                    "a value is missing; --missing deals with such, if the matrix fits in memory"
+                )
+            raise InputError(
+                f"{file}: row {i + 1}, column {self.name(place[1])!r}: {fault}"
+            ) from None
+
     def digest(self) -> str:
-        """A hash of the numbers, for a dense or sparse A."""
+        """A hash of the numbers. A matrix on disk is read through for it."""
         A = self.A
         sha = hashlib.sha256(f"{A.shape}{getattr(A, 'format', '')}".encode())
+        if isinstance(A, ChunkedDesign):
+            A.run([_Hashing(sha)])
+            A = ()
         for array in (self.b, *((A.data, A.indices, A.indptr) if sp.issparse(A) else A)):
             sha.update(np.ascontiguousarray(array).data)
         return sha.hexdigest()
+
+
+class _Hashing(Job):
+    result = np.zeros((0, 0))
+
+    def __init__(self, sha: Any) -> None:
+        self._sha = sha
+
+    def place(self, block: Block) -> Place:
+        return 0, 0, 0, 0
+
+    def add(self, block: Block, entries: DenseDesign, out: Floats) -> None:
+        array = entries.array
+        self._sha.update(f"{block}{array.dtype}{array.flags.f_contiguous}".encode())
+        self._sha.update(np.ascontiguousarray(array.T if array.flags.f_contiguous else array).data)

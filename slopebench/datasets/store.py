@@ -147,7 +147,7 @@ def _read_verified(path: Path, entry: Entry, notify: Notify) -> Dataset:
                     f"{path}: its SHA-256 is wrong, so it is truncated or another file"
                 )
     # What the reader has to tell, such as that it filled in zeros, is all part of the recipe.
-    data = prepare(read_file(path, entry.read, lambda _: None), entry.recipe)
+    data = prepare(read_file(path, entry.read, lambda _: None).in_memory(), entry.recipe)
     try:
         verify(data, entry, notify)
     except InputError as error:

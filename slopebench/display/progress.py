@@ -1,24 +1,48 @@
 """A progress bar on standard error."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any
 
 Advance = Callable[[int], object]  # by that many steps; any thread may call it
 
+_bars: list[Any] = []  # the one that is shown: a terminal has room for one live display
+
 
 @contextmanager
-def progress_bar(label: str, total: int | None, *, shown: bool) -> Iterator[Advance]:
+def progress_bar(
+    label: str, total: int | None, *, shown: bool, transient: bool = False
+) -> Iterator[Advance]:
     """A bar of `total` steps, or of an unknown number. Work that ends early fills it."""
     if not shown:
         yield lambda steps: None
+        return
+    if _bars:  # it goes under the one that is shown, and leaves no trace
+        bar = _bars[0]
+        task = bar.add_task(label, total=total)
+        try:
+            yield partial(bar.advance, task)
+        finally:
+            bar.remove_task(task)
         return
     from rich import progress
     from rich.console import Console
 
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
     with progress.Progress(
-        label, *columns, console=Console(stderr=True), redirect_stdout=False
-    ) as bar:
+        "{task.description}", *columns, console=Console(stderr=True), transient=transient,
+        redirect_stdout=False,
+    ) as bar:  # fmt: skip
         task = bar.add_task(label, total=total)
-        yield lambda steps: bar.advance(task, steps)
+        _bars.append(bar)
+        try:
+            yield partial(bar.advance, task)
+        finally:
+            _bars.remove(bar)
         bar.update(task, total=bar.tasks[0].completed)
+
+
+def pass_bar(number: int, blocks: int) -> AbstractContextManager[Advance]:
+    """The bar of one pass over data that are not in memory."""
+    return progress_bar(f"Reading the data, pass {number}", blocks, shown=True, transient=True)

@@ -1,22 +1,25 @@
 """What `slopebench fit` computes: a model at a given alpha, or at a cross-validated one."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold
 
-from slopebench.datasets.dataset import Notify
+from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.display.progress import progress_bar
+from slopebench.display.progress import Advance, pass_bar, progress_bar
 from slopebench.errors import InputError
-from slopebench.learn.curve import Curve
-from slopebench.learn.folds import cross_validate
-from slopebench.learn.grid_check import crowded_out
 from slopebench.learn.linear import LinearFit, Settings, Training
+from slopebench.learn.validation.curve import Curve
+from slopebench.learn.validation.grid_check import crowded_out
+from slopebench.learn.validation.schedule import cross_validate
 from slopebench.model.arrays import Floats, Indices, require_number
+from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.polynomial import PolynomialDesign
 from slopebench.model.losses import loss_named
 
@@ -81,11 +84,35 @@ def analyse_file(
     elif data.classes and not options.positive:
         labels = " and ".join(map(repr, data.classes))
         raise InputError(f"{file}: the target holds the labels {labels}: give --loss logistic")
+    A, shape = data.A, f"{data.A.shape[0]:,} rows and {data.A.shape[1]:,} features"
+    if not isinstance(A, ChunkedDesign):
+        notify(f"Read {shape}.")
+    else:
+        notify(f"Found {shape}. They stay on disk, and are read a block at a time.")
+        A.watch = pass_bar if verbose else partial(_tell_pass, notify)
+    with data.placing(file):
+        return _analyse(data, settings, degree, alpha, folds, with_path, notify, verbose)
+
+
+def _tell_pass(notify: Notify, number: int, blocks: int) -> AbstractContextManager[Advance]:
+    notify(f"Reading the data, pass {number}.")
+    return progress_bar("", blocks, shown=False)
+
+
+def _analyse(
+    data: Dataset,
+    settings: Settings,
+    degree: int | None,
+    alpha: float | None,
+    folds: Folds,
+    with_path: bool,
+    notify: Notify,
+    verbose: bool,
+) -> Analysis:
     A, y = data.A, data.b
     name: Callable[[int], str] = data.name
-    notify(f"Read {A.shape[0]:,} rows and {A.shape[1]:,} features.")
     if degree:
-        A = PolynomialDesign(A, degree, list(map(name, range(A.shape[1]))))
+        A = PolynomialDesign(data.in_memory().A, degree, list(map(name, range(A.shape[1]))))
         name = A.column_name
     training, curve = Training(A, y, None, settings), None
     alphas = training.grid(ALPHAS, None)

@@ -16,12 +16,13 @@ from sklearn.utils.metadata_routing import (
 )
 
 from slopebench.errors import InputError
-from slopebench.learn.curve import Curve
-from slopebench.learn.folds import cross_validate
-from slopebench.learn.grid_check import crowded_out, ends_too_soon
 from slopebench.learn.linear import LinearFit, Training
 from slopebench.learn.protocol import Classifier, LinearModel, Regressor
+from slopebench.learn.validation.curve import Curve
+from slopebench.learn.validation.grid_check import crowded_out, ends_too_soon
+from slopebench.learn.validation.schedule import cross_validate
 from slopebench.model.arrays import Floats, as_floats
+from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
 
 
@@ -66,12 +67,15 @@ class _BestAlpha(LinearModel):
         `groups` goes to the splitter `cv`. So do the `params` that it asks for, if scikit-learn's
         metadata routing is on.
         """
+        given = X
         X, codes, sample_weight = self._check(X, y, sample_weight)
         settings = self._settings()
         training = self._training(X, codes, sample_weight)
         alphas = self._alphas(training)
         y = self.classes_[codes.astype(int)] if is_classifier(self) else codes
-        splits = self._splits(X, y, sample_weight, groups, params)
+        splits = self._splits(
+            given if isinstance(given, np.memmap) else X, y, sample_weight, groups, params
+        )
         curve = cross_validate(
             X, codes, sample_weight, settings, alphas, splits,
             patience=self.patience, n_jobs=self.n_jobs, verbose=bool(self.verbose),
@@ -97,7 +101,8 @@ class _BestAlpha(LinearModel):
         self, X: Any, y: Any, sample_weight: Any, groups: Any, params: dict[str, Any]
     ) -> Iterable[tuple[Any, Any]]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
-        X = X.X if isinstance(X, PolynomialDesign) else X
+        if isinstance(X, Design):  # a splitter may look at the rows, or only count them
+            X = X.X if isinstance(X, PolynomialDesign) else np.empty((X.shape[0], 0))
         routed = {}
         if get_config()["enable_metadata_routing"]:
             given = params | {"groups": groups}

@@ -14,12 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.errors import InputError
+from slopebench.errors import InputError, OutOfMemory
 from slopebench.model.arrays import Floats, Indices, require_count, require_number
 from slopebench.model.certificate import Rule
 from slopebench.model.problem import make_problem
 from slopebench.model.threads import serial_blas
-from slopebench.model.weights import bh_weights, check_weights, gaussian_weights, oscar_weights
+from slopebench.model.weights import (
+    Multiple,
+    bh_weights,
+    check_weights,
+    gaussian_weights,
+    oscar_weights,
+)
 from slopebench.solvers.path import Path
 from slopebench.solvers.result import Result
 from slopebench.solvers.sieve.rounds import NewtSieve
@@ -129,10 +135,14 @@ class Training:
         alphas, scales, total = list(alphas), self._scales, self._total
         results = Path(NewtSieve(), self._rule, self._max_iter, paper=False).results(
             self._problem.with_weights,
-            (alpha * total * self.weights for alpha in alphas),
+            [Multiple(alpha * total, self.weights) for alpha in alphas],
             None if start is None else start * scales,
         )
-        for alpha, result in zip(alphas, results, strict=True):
+        for alpha in alphas:
+            try:
+                result = next(results)
+            except MemoryError as error:
+                raise OutOfMemory(f"at alpha = {alpha:.6g}, {error}: raise alpha") from error
             values = result.values / scales[result.support]
             yield LinearFit(
                 float(alpha), result, values, result.intercept, result.objective / total

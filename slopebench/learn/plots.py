@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from slopebench.display import figures
 from slopebench.learn.analysis import Analysis
-from slopebench.learn.curve import Curve
+from slopebench.learn.validation.curve import Curve
 from slopebench.model.losses import loss_named
 
 # More lines than this cannot be told apart in a legend; the rest are drawn in grey, up to a limit.

@@ -1,6 +1,7 @@
 """What scikit-learn asks of a linear model: checks of its input, fitted attributes, predictions."""
 
 import inspect
+import re
 import warnings
 from numbers import Real
 from typing import Any
@@ -14,22 +15,46 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from slopebench import pickles
+from slopebench.display.progress import pass_bar
 from slopebench.errors import InputError
 from slopebench.learn.linear import LinearFit, Settings, Training
-from slopebench.model.arrays import Floats, NotFinite, as_floats, require_finite
-from slopebench.model.designs.polynomial import PolynomialDesign
+from slopebench.model.arrays import (
+    ENTRY_TYPES,
+    Floats,
+    NotFinite,
+    as_entries,
+    as_floats,
+    require_finite,
+)
+from slopebench.model.designs import as_design
+from slopebench.model.designs.base import Design
+from slopebench.model.designs.chunked import is_chunked
+from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.losses import loss_named
 from slopebench.model.problem import check_sample_weight
 
-_ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+_ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": list(ENTRY_TYPES)}
 
 
 def _is_plain(X: Any, y: Any) -> bool:
     """Whether these are arrays of numbers that need no conversion and have the right shapes."""
     if type(X) is not np.ndarray or type(y) is not np.ndarray:
         return False
-    kinds = X.dtype == np.float64 and y.dtype.kind in "biuf"
+    kinds = X.dtype in ENTRY_TYPES and y.dtype.kind in "biuf"
     return kinds and X.ndim == 2 and y.shape == X.shape[:1] and X.size > 0
+
+
+def _design(X: Any) -> Design:
+    try:
+        return as_design(X)
+    except InputError as error:
+        raise InputError(re.sub(r"\bA\b", "X", str(error))) from None
+
+
+def _of_x(error: NotFinite) -> NotFinite:
+    """The solver calls the matrix A."""
+    name, *entry = error.args
+    return NotFinite("X" if name == "A" else name, *entry)
 
 
 class LinearModel(BaseEstimator):
@@ -64,33 +89,36 @@ class LinearModel(BaseEstimator):
 
     def _check(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Floats, Floats | None]:
         """The arguments of `fit`, as the solver takes them."""
-        if isinstance(X, PolynomialDesign):
-            y = validate_data(self, y=y)
-            check_consistent_length(X.X, y)
-            self.n_features_in_ = X.shape[1]
-        elif _is_plain(X, y):  # scikit-learn's checks would take longer than a small fit
-            self.n_features_in_ = X.shape[1]
-            self.__dict__.pop("feature_names_in_", None)
+        if _is_plain(X, y):  # scikit-learn's checks would take longer than a small fit
+            self._note_features(X)
+        elif isinstance(X, Design) or is_chunked(X):
+            X, y = _design(X), validate_data(self, y=y)
+            check_consistent_length(range(X.shape[0]), y)
+            self._note_features(X)
+            if isinstance(X, ChunkedDesign) and getattr(self, "verbose", False):
+                X.watch = pass_bar
         else:  # the solver's first pass over X finds a NaN
             X, y = validate_data(self, X, y, ensure_all_finite=False, **_ACCEPTED)
         if isinstance(X, np.ndarray):
-            X = as_floats("X", X, 2)
+            X = as_entries("X", X, 2)
         if isinstance(sample_weight, Real):
             sample_weight = np.full(len(y), sample_weight)
         if sample_weight is not None:
             sample_weight = check_sample_weight(sample_weight, len(y))
         return X, self._encode(y, sample_weight), sample_weight
 
+    def _note_features(self, X: Any) -> None:
+        self.n_features_in_ = X.shape[1]
+        self.__dict__.pop("feature_names_in_", None)
+
     def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
         return require_finite("y", as_floats("y", y, 1))
 
     def _training(self, X: Any, y: Floats, sample_weight: Floats | None) -> Training:
         try:
-            training = Training(X, y, sample_weight, self._settings())
+            return Training(X, y, sample_weight, self._settings())
         except NotFinite as error:
-            name, *entry = error.args
-            raise NotFinite("X" if name == "A" else name, *entry) from None
-        return training
+            raise _of_x(error) from None
 
     def _keep(self, training: Training, fit: LinearFit) -> None:
         self.coef_: Floats = fit.coefficients()
@@ -114,9 +142,21 @@ class LinearModel(BaseEstimator):
 
     def _decide(self, X: Any) -> Floats:
         check_is_fitted(self)
-        if not isinstance(X, PolynomialDesign):
+        coefficients = self.coef_.ravel()
+        if not (isinstance(X, Design) or is_chunked(X)):
             X = validate_data(self, X, reset=False, **_ACCEPTED)
-        return X @ self.coef_.ravel() + self.intercept_
+            if X.dtype == np.float64:  # NumPy and SciPy would convert any other type whole
+                return X @ coefficients + self.intercept_
+        design = _design(X)
+        if design.shape[1] != coefficients.size:
+            raise InputError(
+                f"X has {design.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{coefficients.size} features as input"
+            )
+        try:
+            return design.matvec(coefficients) + self.intercept_
+        except NotFinite as error:
+            raise _of_x(error) from None
 
 
 class Regressor(RegressorMixin, LinearModel):

@@ -10,7 +10,7 @@ from tabulate import tabulate
 from slopebench.display.csv import csv_text
 from slopebench.display.text import counted, printable
 from slopebench.learn.analysis import Analysis
-from slopebench.learn.grid_check import ends_too_soon
+from slopebench.learn.validation.grid_check import ends_too_soon
 from slopebench.model.losses import loss_named
 
 

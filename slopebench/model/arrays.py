@@ -12,6 +12,9 @@ from slopebench.errors import InputError
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
+# A matrix of one of these types is used as it is. Any other is converted to the first.
+ENTRY_TYPES = tuple(map(np.dtype, (np.float64, np.float32, np.int8, np.uint8, np.bool_)))
+
 
 def as_floats(name: str, value: Any, ndim: int) -> Floats:
     """`value` as a float64 array that is contiguous in either order, copied only if it must be."""
@@ -32,6 +35,18 @@ def as_floats(name: str, value: Any, ndim: int) -> Floats:
         kind = "a vector" if ndim == 1 else "a matrix"
         raise InputError(f"{name} must be {kind}, but its shape is {array.shape}")
     return array if array.flags.forc and array.flags.aligned else np.array(array, order="F")
+
+
+def as_entries(name: str, value: Any, ndim: int) -> NDArray[Any]:
+    """`as_floats`, but an array of one of the `ENTRY_TYPES` keeps it. Booleans become bytes."""
+    if getattr(value, "dtype", None) is None and hasattr(value, "iloc"):  # a data frame
+        value = value.to_numpy() if set(value.dtypes) <= set(ENTRY_TYPES) else value
+    narrow = isinstance(value, np.ndarray) and value.dtype in ENTRY_TYPES[1:]
+    if not narrow or value.ndim != ndim or np.ma.is_masked(value):
+        return as_floats(name, value, ndim)
+    array = np.asarray(value)
+    array = array if array.flags.forc and array.flags.aligned else np.array(array, order="F")
+    return array.view(np.uint8) if array.dtype == np.bool_ else array
 
 
 def as_vector(name: str, value: Any, size: int, counted: str) -> Floats:

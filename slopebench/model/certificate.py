@@ -1,15 +1,16 @@
 """How good an x is: computed from x alone, in float64, on the whole problem (section 4.1)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_vector, require_finite, require_number
-from slopebench.model.designs.lines import dot
+from slopebench.model.designs.dense.lines import dot
 from slopebench.model.jit import Index, Vector, compact, kernel, new_index, new_vector, release
 from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
@@ -18,6 +19,8 @@ from slopebench.model.sorted_l1 import Clusters, cutoff, dual_violation, pool
 STOPS = ("gap", "paper")
 # The paper's nnz counts the largest coefficients that make up this share of the l1 norm.
 NNZ_SHARE = 0.999
+# One pass over a remote design gives the gradients of this many points.
+CERTIFIED_AT_ONCE = 25
 
 
 class Iterate(NamedTuple):
@@ -219,3 +222,19 @@ def certify(problem: Problem, x: Any) -> Certificate:
     with np.errstate(all="ignore"):
         at = evaluate(problem, check_point("x", x, problem.A.shape[1]))
         return Certificate(**complete(problem, at, measure(problem, at)))
+
+
+def certify_all(problem: Problem, path: Iterable[Any], xs: Iterable[Any]) -> Iterator[Certificate]:
+    """`certify` for each x under its weights. Two passes over a remote design serve many."""
+    A, pairs = problem.A, zip(xs, path, strict=False)
+    while some := list(islice(pairs, CERTIFIED_AT_ONCE if A.remote else 1)):
+        with np.errstate(all="ignore"):
+            points = [check_point("x", x, A.shape[1]) for x, _ in some]
+            if A.remote:
+                A.hold(np.concatenate([x.support for x in points]))
+            images = np.array([A.combine(x.support, x.values) for x in points])
+            found = []
+            for at, (_, weights) in zip(evaluate_all(problem, points, images), some, strict=True):
+                own = problem.with_weights(weights)
+                found.append(Certificate(**complete(own, at, measure(own, at))))
+        yield from found

@@ -5,17 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.model.arrays import Floats
+from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs import as_design
-from slopebench.model.designs.base import Design
+from slopebench.model.designs.base import SLICE_ENTRIES, Change, Design
 from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.patched import PatchedDesign
 from slopebench.model.designs.sparse import SparseDesign
 from slopebench.model.jit import Vector, kernel
+from slopebench.model.memory import how_many_fit
 
 # A column is constant if its spread is within a few roundings of its mean.
 CONSTANT_SPREAD = 16 * 2.0**-52
-# Centring on the fly loses the digits of mean over spread. Past this ratio, a copy is centred.
+# Centring on the fly loses the digits of mean over spread. Past this ratio, a column is copied.
 FAR_RATIO = 1e4
 # Outside this range, the squares of a column's deviations underflow or overflow.
 LEAST_SPREAD, MOST_SPREAD = 1e-140, 1e140
@@ -61,13 +63,12 @@ def standardized(
         _measure_extremes(A, shares, means, spreads)
         far = True
     offsets = None
-    if center and far:
-        offsets = np.where((spreads > 0) & (np.abs(means) > FAR_RATIO * spreads), means, 0.0)
-        if offsets.any() and (shifted := A.shifted(offsets)) is not None:
-            A = shifted
-            means, _, products = A.moments(shares, y)
-        else:
-            offsets = None
+    if center and far and A.stored:
+        (columns,) = ((spreads > 0) & (np.abs(means) > FAR_RATIO * spreads)).nonzero()
+        if columns.size:
+            offsets = np.bincount(columns, means[columns], n)
+            A, near = _shifted(A, columns, means[columns])
+            means[columns], _, products[columns] = near.moments(shares, y)
     if not center:
         products, means = products + y.sum() * means, np.zeros(n)
     constant = spreads == 0
@@ -77,6 +78,17 @@ def standardized(
     return Standardized(
         CenteredDesign(A, rows, means, factors), scaling, factors, products * factors
     )
+
+
+def _shifted(A: Design, columns: Indices, offsets: Floats) -> tuple[Design, Design]:
+    """A with the offsets taken from those columns, and those columns alone."""
+    if (whole := A.shifted(columns, offsets)) is not None:
+        return whole, whole if columns.size == A.shape[1] else whole.take(columns)
+    what = f"centring the {columns.size:,} columns whose mean dwarfs their spread"
+    how_many_fit(what, columns.size, columns.size, 8 * A.shape[0])
+    lines = np.empty((columns.size, A.shape[0]))
+    A.fill(columns, lines, np.arange(columns.size), Change(offsets, np.ones(columns.size)))
+    return PatchedDesign(A, columns, DenseDesign(lines.T)), DenseDesign(lines.T)
 
 
 @kernel
@@ -96,12 +108,15 @@ def _measure_extremes(A: Design, shares: Floats, means: Floats, spreads: Floats)
     """Measure again, in units of their largest entries, the columns that are out of range."""
     sizes = np.abs(means) + spreads
     usual = (sizes < MOST_SPREAD) & (spreads > LEAST_SPREAD)
-    for j in np.flatnonzero(~usual & (sizes != 0)):
-        column = A.take(np.array([j])).toarray()
-        unit = np.abs(column).max()
-        (mean,), (variance,), _ = DenseDesign(column / unit).moments(shares, shares)
-        spread = math.sqrt(abs(variance))
-        means[j], spreads[j] = unit * mean, unit * spread * (spread > CONSTANT_SPREAD * abs(mean))
+    (columns,), width = (~usual & (sizes != 0)).nonzero(), max(1, SLICE_ENTRIES // A.shape[0])
+    for start in range(0, columns.size, width):
+        some = columns[start : start + width]
+        part = A.take(some).toarray()
+        units = np.abs(part).max(axis=0)
+        mean, variance, _ = DenseDesign(part / units).moments(shares, shares)
+        spread = np.sqrt(np.abs(variance))
+        means[some] = units * mean
+        spreads[some] = units * spread * (spread > CONSTANT_SPREAD * np.abs(mean))
 
 
 def standardize(A: Any, *, center: bool, scale: bool) -> tuple[Any, Floats, Floats]:

@@ -110,13 +110,18 @@ if hasattr(os, "register_at_fork"):  # a child inherits the pool, but not its th
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def in_parallel(task: Callable[[int, int], object], count: int, cost: float) -> None:
-    """Call `task(start, stop)` on ranges that cover `range(count)`, on threads if that pays."""
+def in_parallel(
+    task: Callable[[int, int], object], count: int, cost: float, *, long: bool = False
+) -> None:
+    """Call `task(start, stop)` on ranges that cover `range(count)`, on threads if that pays.
+
+    `long` asks for one range a thread: it suits ranges that cut short lines of bytes shorter still.
+    """
     if cost < 2 * MIN_COST_PER_THREAD or count <= 1:
         task(0, count)
         return
     threads = min(serial_blas.share(), count, int(cost // MIN_COST_PER_THREAD))
-    pieces = 1 if threads == 1 else threads * PIECES_PER_THREAD
+    pieces = threads if long or threads == 1 else threads * PIECES_PER_THREAD
     pieces = min(count, max(pieces, int(cost // clock.SLICE_COST)))
     queue = iter(range(pieces))
 

@@ -1,6 +1,7 @@
 """Weight sequences λ₁ ≥ … ≥ λₙ ≥ 0."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,20 @@ from slopebench.model.arrays import (
     require_number,
 )
 from slopebench.model.jit import Vector, kernel
+
+
+@dataclass(frozen=True, slots=True)
+class Multiple:
+    """Checked weights times a factor. A path that waits to be solved need not hold the products."""
+
+    factor: float
+    weights: Floats
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.factor * self.weights[index]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        return self[:]
 
 
 def oscar_weights(n: int, w1: float, w2: float) -> Floats:

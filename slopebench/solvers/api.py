@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from slopebench.display.progress import progress_bar
-from slopebench.errors import NotSolvedWarning
+from slopebench.errors import NotSolvedWarning, OutOfMemory
 from slopebench.model.arrays import require_count, require_number
 from slopebench.model.certificate import Rule
 from slopebench.model.losses import DEFAULT_LOSS
@@ -41,7 +41,8 @@ def solve(
     Parameters
     ----------
     A : array, sparse matrix or PolynomialDesign of shape (m, n)
-        No argument is changed. A float64 array in either memory order, or CSC, is not copied.
+        No argument is changed. An array of float64, float32, 8-bit integers or booleans is not
+        copied. A `numpy.memmap`, or an h5py, Zarr or Dask array, is read a block at a time.
     b : array of shape (m,)
     weights : array of shape (n,)
         Nonincreasing and nonnegative, the first positive.
@@ -140,7 +141,19 @@ def _results(given: SimpleNamespace, path: Iterable[Any], budget: float) -> Iter
         seconds = require_number("time_limit", given.time_limit, zero=True)
     model = {key: getattr(given, key) for key in ("loss", "fit_intercept", "sample_weight")}
     make = partial(make_problem, given.A, given.b, **model)
-    return Path(method, rule, iterations, seconds, budget).results(make, path, given.x0)
+    return _placed(Path(method, rule, iterations, seconds, budget).results(make, path, given.x0))
+
+
+def _placed(results: Iterator[Result]) -> Iterator[Result]:
+    """The same, but running out of memory names the point of the path."""
+    done = 0
+    try:
+        for result in results:
+            yield result
+            done += 1
+    except MemoryError as error:
+        place = f"at point {done} of the path, " if done else ""
+        raise OutOfMemory(f"{place}{error}: larger weights select fewer columns") from error
 
 
 def _warn_unsolved(results: list[Result], given: SimpleNamespace) -> None:

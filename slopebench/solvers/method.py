@@ -8,15 +8,20 @@ from typing import Any, ClassVar, NamedTuple
 from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
+from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Loss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
+from slopebench.model.weights import Multiple
 
 # The paper stops its two baselines after this many iterations.
 BASELINE_MAX_ITER = 50_000
 # What counts as progress: a tenth off the error, or a fall of the objective that is not rounding.
 ERROR_PROGRESS = 0.9
 OBJECTIVE_PROGRESS = 1 - 1e-13
+
+
+Weights = Floats | Multiple  # either is read by slicing
 
 
 class Limits(NamedTuple):
@@ -27,6 +32,10 @@ class Limits(NamedTuple):
 
     def expired(self) -> bool:
         return clock.passed(self.deadline)
+
+    def left(self) -> float:
+        """The seconds until the deadline."""
+        return self.deadline - clock.now()
 
 
 class Guesses(NamedTuple):
@@ -43,6 +52,7 @@ class Method(ABC):
     description: ClassVar[str]
     defaults: ClassVar[dict[str, Any]] = {}  # the options, which are the constructor's keywords
     max_iter: ClassVar[int]
+    guesses_first_point: ClassVar[bool] = False  # of a path: it can `anticipate` from nothing
 
     problem: Problem
     rule: Rule
@@ -60,6 +70,10 @@ class Method(ABC):
     def for_loss(cls, loss: type[Loss], options: Mapping[str, Any]) -> "Method":
         """The method, with no state yet, for a loss that it takes."""
         return cls(**options)
+
+    def for_design(self, A: Design) -> "Method":
+        """The method in the form that suits what a pass over this design costs."""
+        return self
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
         """Take up a problem: the first one, or the same data with new weights."""
@@ -86,7 +100,7 @@ class Method(ABC):
         return 0
 
     def anticipate(
-        self, path: Sequence[Floats], at: Iterate, missed: Sequence[Iterate], limits: Limits
+        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
     ) -> Guesses:
         """Guess the solutions of the next points, so that one pass over A can check them all.
 

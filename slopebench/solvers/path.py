@@ -23,10 +23,13 @@ from slopebench.model.certificate import (
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import ZERO
 from slopebench.model.threads import serial_blas
-from slopebench.model.weights import check_weights
+from slopebench.model.weights import Multiple, check_weights
 from slopebench.solvers.driver import MARGIN, Trace, drive, within_time
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Result, Status
+
+# A batch of vectors that are no longer than this takes no memory to speak of.
+SHORT = 1000
 
 
 class Path:
@@ -63,9 +66,15 @@ class Path:
             began = clock.now()
             with serial_blas, np.errstate(all="ignore"):
                 self._problem = make(weights)
+                self._method = self._method.for_design(self._problem.A)
                 self._at = _first_iterate(self._problem, x0)
-                result = self._solve(began)
-            yield result
+                if self._method.guesses_first_point and self._look_ahead(source, 1):
+                    self._method.start(self._problem, self._rule, self._limits(began))
+                    self._waiting.appendleft(weights)
+                    results, self._owed = [], clock.now() - began
+                else:
+                    results = [self._solve(began)]
+            yield from results
         while self._look_ahead(source, 1):
             count = self._method.foresight() if self._may_guess() else 0
             count = self._look_ahead(source, count)
@@ -105,16 +114,22 @@ class Path:
         """Several points, checked together. Those before the first that fails are done."""
         rule, limits = self._rule, self._limits(began)
         A, loss, _, origin = self._problem
-        path = [check_weights(each, A.shape[1]) for each in islice(self._waiting, count)]
+        path = [
+            each if isinstance(each, Multiple) else check_weights(each, A.shape[1])
+            for each in islice(self._waiting, count)
+        ]
         guesses = within_time(
             self._method, limits, self._method.anticipate, path, self._at, self._missed, limits
         )
+        self._missed = []  # one batch's gradients make room for the next
         iterates = evaluate_all(self._problem, guesses.points, guesses.images) if guesses else []
         done = []
         for weights, at, steps in zip(
             path, iterates, guesses.steps if guesses else (), strict=False
         ):
-            problem = Problem(A, loss, weights, origin)
+            problem = Problem(A, loss, weights[:], origin)
+            if at.g.size > SHORT:  # a view would keep the batch's gradients alive
+                at = at._replace(g=at.g.copy())
             accuracy = measure(problem, at)
             self._at = at if accuracy.gap < math.inf else self._at
             if not rule.error(accuracy) <= MARGIN * rule.tol:

@@ -14,8 +14,8 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from slopebench import InputError, SlopeClassifierCV, SlopeRegressor, SlopeRegressorCV
-from slopebench.learn import folds
-from slopebench.learn.curve import Curve
+from slopebench.learn.validation import fold, schedule
+from slopebench.learn.validation.curve import Curve
 
 
 @pytest.mark.parametrize("case", ["squared"], indirect=True)
@@ -184,7 +184,8 @@ def test_a_grid_that_ends_too_soon_is_reported():
 
 @pytest.mark.parametrize("memory_share", [1.0, 0.0])
 def test_patience_cuts_the_curve_and_changes_nothing_else(memory_share, monkeypatch):
-    monkeypatch.setattr(folds, "MEMORY_SHARE", memory_share)
+    monkeypatch.setattr(schedule, "LARGE", 0)
+    monkeypatch.setattr(schedule, "MEMORY_SHARE", memory_share)
     (X, y), options = noisy(100, 90), {"alphas": 50, "standardize": True, "tol": 1e-9}
     whole, short = (SlopeRegressorCV(patience=p, **options).fit(X, y) for p in (None, 3))
     means, count = whole.loss_path_.mean(axis=1), short.alphas_.size
@@ -212,7 +213,7 @@ def test_folds_that_are_not_copied_give_the_same_losses(case, order, monkeypatch
     )
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         copied = model.fit(X, case.y).loss_path_
-        monkeypatch.setattr(folds, "MAX_COPIED", 0)
+        monkeypatch.setattr(fold, "MAX_COPIED", 0)
         assert_allclose(model.fit(X, case.y).loss_path_, copied, rtol=1e-5)
 
 
@@ -226,6 +227,6 @@ def test_folds_side_by_side_give_the_same_losses_and_the_threads_back(monkeypatc
     model, data = SlopeRegressorCV(alphas=20), noisy(50, 100)
     with threadpool_limits(2, "blas"):
         before, in_turn = threadpool_info(), model.fit(*data).loss_path_
-        monkeypatch.setattr(folds, "MIN_SIDE_BY_SIDE", 0)
+        monkeypatch.setattr(schedule, "LARGE", 0)
         assert_allclose(model.fit(*data).loss_path_, in_turn, rtol=1e-9)
         assert threadpool_info() == before

@@ -8,9 +8,9 @@ import sys
 import numpy as np
 import pytest
 
-from slopebench.model.designs.lines import dot_lines
+from slopebench.model.designs.dense.lines import dot_lines
 
-SMALL = "import numpy as np; from slopebench.model.designs.lines import add_multiple as f; "
+SMALL = "import numpy as np; from slopebench.model.designs.dense.lines import add_multiple as f; "
 SMALL += "v = np.ones(2); f(v, 2.0, v); print(v)"
 
 

@@ -13,11 +13,13 @@ from slopebench.datasets.readers import read_file
 from slopebench.datasets.store import DataStore
 from slopebench.datasets.synthetic import GENERATOR_VERSION
 from slopebench.model.certificate import certify
+from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.polynomial import (
     PolynomialDesign,
     polynomial_columns,
     require_expansion_fits,
 )
+from slopebench.model.jit import compile_kernels
 from slopebench.model.losses import loss_named
 from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
@@ -60,14 +62,14 @@ class DataSource:
         return self.features
 
     def load(self, notify: Notify) -> Dataset:
-        """The problem as every solver gets it: float64, and column-major or CSC."""
+        """The problem as every solver gets it: float64, and column-major or CSC; or on disk."""
         entry = self.entry
         if self.store and entry.dataset and not (entry.matrix_free or entry.degree):
             data = self.store.load(entry.dataset, notify)
         else:
             data = self._unexpanded(notify)
             if entry.expansion:
-                design = PolynomialDesign(data.A, entry.expansion)
+                design = PolynomialDesign(data.in_memory().A, entry.expansion)
                 data = Dataset(design if entry.matrix_free else design.toarray(), data.b)
         loss = loss_named(entry.loss)
         if entry.synthetic:
@@ -77,6 +79,9 @@ class DataSource:
         A, b = data.A, data.b
         if sp.issparse(A):
             A = A.tocsc()
+        elif isinstance(A, ChunkedDesign):
+            A.declare_kernels()
+            compile_kernels()
         elif not entry.matrix_free:
             A = A if A.flags.f_contiguous else A.copy(order="F")
         if entry.standardize:  # centring a sparse matrix would make it dense for the peers
@@ -102,10 +107,16 @@ def find_source(entry: ProblemEntry, folder: Path, store: DataStore, notify: Not
         )
     else:
         assert entry.file is not None
-        data = read_file(folder / entry.file, entry.read, notify)
+        options, path = entry.read, folder / entry.file
+        if options.target_file:
+            options = options.model_copy(update={"target_file": folder / options.target_file})
+        data = read_file(path, options, notify)
         data = data.as_classes() if loss_named(entry.loss).classifies else data
         m, p = data.A.shape
-        source = DataSource(entry, (m, p), data.digest(), features=Dataset(data.A, data.b))
+        if isinstance(data.A, ChunkedDesign):
+            notify(f"Reading {path.name} through, to tell which runs were made on it.")
+        with data.placing(path):
+            source = DataSource(entry, (m, p), data.digest(), features=Dataset(data.A, data.b))
     if not entry.degree:
         return source
     require_expansion_fits(m, p, entry.degree, stored=not entry.matrix_free)

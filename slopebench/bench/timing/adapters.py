@@ -60,6 +60,10 @@ class SolverAdapter(ABC):
 
 
 class _BuiltIn(SolverAdapter):
+    def prepare(self) -> None:
+        if isinstance(self.A, Design):  # or a repeat would find its columns in memory
+            self.A.release()
+
     def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:
         task = self.task
         options: dict[str, Any] = dict(task.solver.options)

@@ -14,7 +14,7 @@ from slopebench.bench.code.builtin import PACKAGE
 from slopebench.bench.config.weights import Sequences
 from slopebench.bench.task import Outcome, Task
 from slopebench.bench.timing.adapters import SolverAdapter, make_adapter
-from slopebench.bench.timing.verify import NotFinite, checked_copy, verify
+from slopebench.bench.timing.verify import NotFiniteAnswer, checked_copy, verify
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
 from slopebench.datasets.dataset import Dataset
 from slopebench.errors import SlopebenchError
@@ -45,7 +45,7 @@ def time_task(task: Task, data: Dataset, watch: Watch, scratch: Path) -> Outcome
         timer = _Timer(task, data, watch, make_adapter(task, data, scratch))
         reset_peak_memory()
         outcome = replace(timer.run(), peak_memory_bytes=peak_memory())
-    except NotFinite as error:
+    except NotFiniteAnswer as error:
         return Outcome("nan", str(error))
     except MemoryError as error:
         return Outcome("memory_limit", f"an allocation failed: {error}")

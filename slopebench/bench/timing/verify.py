@@ -12,13 +12,13 @@ from slopebench.bench.task import Outcome, Task
 from slopebench.bench.timing.adapters import Answer
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_vector
-from slopebench.model.certificate import Rule, certify
+from slopebench.model.certificate import Rule, certify_all
 from slopebench.model.problem import Problem
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.result import Result
 
 
-class NotFinite(Exception):
+class NotFiniteAnswer(Exception):
     """The solver returned NaN or infinity."""
 
 
@@ -31,7 +31,7 @@ def checked_copy(answer: Answer, n: int) -> Answer:
     x = answer.x.toarray() if sp.issparse(answer.x) else answer.x
     x = as_vector("the x returned", np.ravel(x) if n in np.shape(x) else x, n, "columns")
     if not (finite := np.isfinite(x)).all():
-        raise NotFinite(f"x[{np.argmin(finite)}] is {x[np.argmin(finite)]}")
+        raise NotFiniteAnswer(f"x[{np.argmin(finite)}] is {x[np.argmin(finite)]}")
     count = int(answer.iterations) if isinstance(answer.iterations, Integral) else None
     return Answer(_row(x), count)
 
@@ -47,15 +47,14 @@ def verify(
     task: Task, problem: Problem, path: Sequences, answers: list[Answer], times: list[float]
 ) -> Outcome:
     """Certify each x on the whole problem, and give the run its status."""
-    rule, points, rows = Rule(task.stop, task.tol), [], []
+    rule, points = Rule(task.stop, task.tol), []
+    rows = [_row(each.x.x) if isinstance(each.x, Result) else each.x for each in answers]
     with serial_blas:
-        for answer, seconds, weights, place in zip(
-            answers, times, path, path.parameters, strict=False
+        certificates = certify_all(problem, path, (row.toarray()[0] for row in rows))
+        for answer, seconds, certificate, place in zip(
+            answers, times, certificates, path.parameters, strict=False
         ):
             ours = isinstance(answer.x, Result)
-            x = answer.x.x if ours else answer.x.toarray()[0]
-            certificate = certify(problem.with_weights(weights), x)
-            rows.append(_row(x) if ours else answer.x)
             points.append(
                 Point(
                     **vars(certificate),

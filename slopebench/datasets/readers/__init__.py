@@ -7,8 +7,9 @@ from typing import IO
 
 from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers.arff import looks_like_arff, read_arff
+from slopebench.datasets.readers.arrays.large import read_hdf5, read_npy
 from slopebench.datasets.readers.arrays.matlab import read_mat
-from slopebench.datasets.readers.arrays.npz import read_npz
+from slopebench.datasets.readers.arrays.npz import NPY_MAGIC, read_npz
 from slopebench.datasets.readers.arrays.r import read_rdata
 from slopebench.datasets.readers.arrays.variables import unsupported
 from slopebench.datasets.readers.delimited import read_delimited
@@ -26,16 +27,18 @@ _READERS: dict[str, Callable[[IO[bytes], ReadOptions, Notify], Dataset]] = {
     "npz": read_npz,
     "mat": read_mat,
     "rdata": read_rdata,
+    "npy": read_npy,
+    "hdf5": read_hdf5,
 }
 _MAGIC = {
     rb"PK\x03\x04": "npz",
+    NPY_MAGIC: "npy",
+    rb"\x89HDF": "hdf5",
     rb"MATLAB \d\.\d|MATLAB .{119}(IM|MI)": "mat",
     rb"RD[ABX]\d\r?\n|[BX]\n[\0-\3]\0\0[\0-\3]|A\r?\n[23]\r?\n\d{6}\r?\n": "rdata",
 }
 _UNSUPPORTED = {
     rb"# Created by Octave|Octave-1-[LB]": ("in Octave's own format", "save it with -v7"),
-    rb"\x89HDF": ("an HDF5 file", "save it as .npz or .mat"),
-    rb"\x93NUMPY": ("a single .npy array", "save A and b with numpy.savez"),
     rb"PAR1\x15|ARROW1\0": ("a Parquet or Arrow file", "save it as CSV"),
     rb"\xd0\xcf\x11\xe0": ("an Excel or another office document", "save it as CSV"),
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": ("packed by zstd, 7-Zip or RAR", "unpack it first"),
@@ -47,7 +50,10 @@ def read_file(path: Path, options: ReadOptions, notify: Notify) -> Dataset:
     try:
         with unpacked(path, options) as (file, name):
             _require_supported(file)
-            data = _READERS[options.format or _format(file, name, options)](file, options, notify)
+            kind = options.format or _format(file, name, options)
+            if options.target_file and kind not in ("npy", "hdf5"):
+                raise InputError("--target-file is for a .npy or HDF5 file")
+            data = _READERS[kind](file, options, notify)
         if not all(data.A.shape):
             raise InputError(f"it has no {'feature' if data.A.shape[0] else 'row of data'}")
     except InputError as error:

@@ -36,11 +36,7 @@ class _Layout:
 
 def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
     """Read a table with a row for each sample."""
-    lines = list(read_lines(file, options, notify))
-    delimiter = options.delimiter
-    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
-        delimiter, lines[0] = delimiter or hint[1], "\n"
-    delimiter = delimiter or _find_delimiter(lines)
+    lines, delimiter = _delimited_lines(file, options, notify)
     layout = _find_layout(lines, delimiter, options, notify)
 
     def rows() -> Iterator[Row]:
@@ -58,6 +54,30 @@ def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dat
     if data.b.size:
         data, response = without_totals(data, response, *deque(rows(), maxlen=1)[0], notify)
     return finish(data, response, place, options, notify)
+
+
+def read_column(file: IO[bytes], options: ReadOptions, notify: Notify, count: int) -> Response:
+    """The target, from a table that should have `count` rows. One column needs no name."""
+    lines, delimiter = _delimited_lines(file, options, notify)
+    if options.header is None and (found := sum(1 for _ in _rows(lines, delimiter))) <= count + 1:
+        options = options.model_copy(update={"header": found > count or None})
+    layout = _find_layout(lines, delimiter, options, notify)
+    rows = list(_body(lines, delimiter, layout))
+    used = _data_columns(layout, iter(rows), notify)
+    names = [layout.names[j] or f"x{k + 1}" for k, j in enumerate(used)]
+    k = choose_columns(names, options.target or ("1" if len(used) == 1 else None), ())[0]
+    cells = [(line, [row[used[k]]]) for line, row in rows]
+    decimal = options.decimal or decimal_mark(cells, delimiter)
+    return Response.of_cells(names[k], [cell for _, (cell,) in cells], decimal)
+
+
+def _delimited_lines(
+    file: IO[bytes], options: ReadOptions, notify: Notify
+) -> tuple[list[str], str]:
+    lines, delimiter = list(read_lines(file, options, notify)), options.delimiter
+    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
+        delimiter, lines[0] = delimiter or hint[1], "\n"
+    return lines, delimiter or _find_delimiter(lines)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """What a user can say to settle how a file is read."""
 
 import codecs
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, ConfigDict, field_validator
@@ -15,9 +16,11 @@ class ReadOptions(Schema):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    format: Literal["csv", "libsvm", "arff", "npz", "mat", "rdata"] | None = None
+    format: Literal["csv", "libsvm", "arff", "npz", "mat", "rdata", "npy", "hdf5"] | None = None
     member: str | None = None  # of a zip archive
     target: str | None = None  # a name, or a column's number: from 1, or from -1 for the last
+    target_file: Path | None = None  # holds the target, for a file of features alone
+    matrix: str | None = None  # the name of the features' array
     positive: str | None = None  # the target's label to be coded 1; all others are coded 0
     drop: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     missing: Literal["error", "drop", "zero", "mean"] = "error"

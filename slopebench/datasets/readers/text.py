@@ -23,7 +23,7 @@ def opening_text(file: IO[bytes], options: ReadOptions) -> str:
     except UnicodeError as error:
         raise InputError(f"it is not {encoding} text: check --encoding") from error
     if "\0" in text:
-        raise InputError("it is neither text nor .npz, .mat or R data")
+        raise InputError("it is neither text nor .npy, .npz, HDF5, .mat or R data")
     return text
 
 

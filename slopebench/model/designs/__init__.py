@@ -2,19 +2,27 @@
 
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import as_floats
+from slopebench.model.arrays import ENTRY_TYPES, as_entries
 from slopebench.model.designs.base import Design
+from slopebench.model.designs.chunked import chunked_design, is_chunked
 from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.designs.sparse import SparseDesign
+from slopebench.model.designs.sparse import MAX_ROWS, SparseDesign
+from slopebench.model.designs.sparse.csr import SparseRowsDesign
 
 
 def as_design(A: Any) -> Design:
-    """A dense matrix, a sparse one or a design, as a design."""
-    if not isinstance(A, Design):
-        A = SparseDesign.of(A) if sp.issparse(A) else DenseDesign(as_floats("A", A, 2))
+    """A dense matrix, a sparse one, one that lies outside the memory, or a design, as a design."""
+    if type(A) is np.ndarray:
+        A = DenseDesign(as_entries("A", A, 2))
+    elif sp.issparse(A):
+        narrow_rows = A.format == "csr" and A.ndim == 2 and A.dtype in ENTRY_TYPES[1:]
+        A = SparseRowsDesign(A) if narrow_rows and max(A.shape) <= MAX_ROWS else SparseDesign.of(A)
+    elif not isinstance(A, Design):
+        A = chunked_design(A) if is_chunked(A) else DenseDesign(as_entries("A", A, 2))
     if not all(A.shape):
         raise InputError(f"A must have a row and a column, but its shape is {A.shape}")
     return A

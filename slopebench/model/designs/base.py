@@ -42,6 +42,9 @@ class Design(ABC):
     cost: float  # of one product, in entries of a dense one
     by_column = False  # whether it is stored as `take` would store it
     sparse = False  # whether its zeros, or those of the matrix behind it, take no memory
+    stored = True  # whether its entries lie somewhere, and are not computed as they are needed
+    remote = False  # whether it lies outside the memory, so that a pass over it is dear
+    column_bytes = 0  # what `hold` needs for each column
 
     @abstractmethod
     def rmatvec(self, y: Floats) -> Floats:
@@ -76,9 +79,23 @@ class Design(ABC):
         """The columns' moments under row weights that sum to 1, and their products with y."""
         return Moments.joined([part.moments(shares, y) for part in self.slices()])
 
-    def shifted(self, offsets: Floats) -> "Design | None":
-        """A stored copy with each column's offset subtracted; None if that cannot be stored."""
+    def shifted(self, columns: Indices, offsets: Floats) -> "Design | None":
+        """A stored copy with an offset taken from some columns; None to have just those copied."""
         return None
+
+    def release(self) -> None:  # noqa: B027
+        """Drop what `hold` has brought into memory."""
+
+    def held(self) -> Indices:
+        """The columns that `hold` has brought into memory."""
+        return np.zeros(0, np.int64)
+
+    def hold(self, columns: Indices) -> "tuple[Indices, Design]":
+        """Bring some columns of a `remote` design into memory, as compactly as they are stored.
+
+        Returns all columns that are there now, and their design, which serves until the next call.
+        """
+        return columns, self.take(columns)
 
     def fill(
         self, columns: Indices, out: Floats, slots: Indices, change: Change | None = None

@@ -6,7 +6,7 @@ from scipy.linalg.blas import dgemm, dsyr2
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Change, Design, Moments
 from slopebench.model.designs.dense import DenseDesign, filled
-from slopebench.model.designs.lines import add_multiple
+from slopebench.model.designs.dense.lines import add_multiple
 
 
 class CenteredDesign(Design):
@@ -14,8 +14,9 @@ class CenteredDesign(Design):
 
     def __init__(self, base: Design, rows: Floats | None, means: Floats, columns: Floats) -> None:
         self.base, self.rows, self._means, self._columns = base, rows, means, columns
-        self.shape, self.sparse = base.shape, base.sparse
+        self.shape, self.sparse, self.stored = base.shape, base.sparse, False
         self.cost = base.cost + 4 * sum(base.shape)
+        self.remote, self.column_bytes = base.remote, base.column_bytes
 
     def _weigh(self, v: Floats) -> Floats:
         return v if self.rows is None else v * self.rows
@@ -50,6 +51,16 @@ class CenteredDesign(Design):
         if self.rows is not None:
             array *= self.rows[:, None]
         return base
+
+    def release(self) -> None:
+        self.base.release()
+
+    def held(self) -> Indices:
+        return self.base.held()
+
+    def hold(self, columns: Indices) -> tuple[Indices, Design]:
+        held, base = self.base.hold(columns)
+        return held, CenteredDesign(base, self.rows, self._means[held], self._columns[held])
 
     def take(self, columns: Indices) -> Design:
         return super().take(columns) if self.sparse else filled(self, columns)

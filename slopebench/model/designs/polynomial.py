@@ -68,6 +68,8 @@ class PolynomialDesign(Design):
         The features' names, for `column_name`. By default x1, x2, …
     """
 
+    stored = False
+
     def __init__(self, X: Any, degree: int, names: Sequence[str] | None = None) -> None:
         self.degree = require_count("degree", degree)
         if self.degree > MAX_DEGREE:

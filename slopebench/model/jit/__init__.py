@@ -10,9 +10,11 @@ times faster than ordinary numba code:
 - `min` takes two integers.
 - A `NamedTuple` of arrays may be passed whole.
 - Each kernel is compiled once, for the types in its annotations, and others call that copy.
+  `retyped` declares it again for data of another dtype.
 """
 
 from slopebench.model.jit.intrinsics import (
+    aligned,
     as_integers,
     bits,
     by_address,
@@ -21,36 +23,50 @@ from slopebench.model.jit.intrinsics import (
     new_index,
     new_vector,
     release,
+    square32,
 )
 from slopebench.model.jit.kernels import (
     Kernel,
+    all_retyped,
     compact,
     compile_kernels,
     kernel,
+    retyped,
     shared,
     strict,
     subroutine,
-    variant,
 )
 from slopebench.model.jit.views import (
+    ByteLines,
+    Bytes,
+    Entries,
     Index,
+    Lines,
     Matrix,
+    Positions,
     RowIndex,
     ShortMatrix,
-    SingleMatrix,
+    SingleLines,
     SingleVector,
     Vector,
 )
 
 __all__ = [
+    "ByteLines",
+    "Bytes",
+    "Entries",
     "Index",
     "Kernel",
+    "Lines",
     "Matrix",
+    "Positions",
     "RowIndex",
     "ShortMatrix",
-    "SingleMatrix",
+    "SingleLines",
     "SingleVector",
     "Vector",
+    "aligned",
+    "all_retyped",
     "as_integers",
     "bits",
     "by_address",
@@ -62,8 +78,9 @@ __all__ = [
     "new_index",
     "new_vector",
     "release",
+    "retyped",
     "shared",
+    "square32",
     "strict",
     "subroutine",
-    "variant",
 ]

@@ -61,11 +61,27 @@ def _as_integers(context: Any, vector: Any) -> Any:
     return View(types.int64, 1)(vector), generate
 
 
+@intrinsic
+def _aligned(context: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data, size = (builder.extract_value(arguments[0], k) for k in range(2))
+        skipped = builder.lshr(
+            builder.and_(builder.neg(builder.ptrtoint(data, WORD)), WORD(63)), WORD(3)
+        )
+        return pack(
+            context, builder, vector, builder.gep(data, [skipped]), builder.sub(size, skipped)
+        )
+
+    return vector(vector), generate
+
+
 # Scratch space of a given size, not filled in.
 new_vector: Callable[[int], Floats] = _allocator(View(types.float64, 1))
 new_index: Callable[[int], Indices] = _allocator(View(types.int64, 1))
 # Gives back a tuple of those.
 release = cast(Callable[[tuple[Any, ...]], None], _release)
+# Scratch space from its first whole cache line on, which skips up to seven entries.
+aligned = cast(Callable[[Floats], Floats], _aligned)
 # The same memory, read as integers.
 as_integers = cast(Callable[[Floats], Indices], _as_integers)
 # The integer that has a float's bits, and back.
@@ -111,3 +127,12 @@ def _exact_difference(context: Any, a: Any, b: Any) -> Any:
 
 # Inside a kernel: a − b, which no reordering may spread over a sum that it is a part of.
 exact_difference = cast(Callable[[float, float], float], _exact_difference)
+
+
+@intrinsic
+def _square32(context: Any, number: Any) -> Any:
+    return types.int32(types.int32), lambda _, builder, __, a: builder.mul(a[0], a[0])
+
+
+# Inside a kernel: a small integer's square. numba would multiply in 64 bits, a quarter as fast.
+square32 = cast(Callable[[int], int], _square32)

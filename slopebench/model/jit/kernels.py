@@ -7,10 +7,11 @@ import zlib
 from collections.abc import Callable
 from functools import cache, partial, update_wrapper
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
+import numpy as np
 from llvmlite import binding
 from numba import types
 from numba.core import cgutils, event
@@ -35,7 +36,7 @@ _FLAGS: dict[str, Any] = {
 }
 
 _declared: list["Kernel"] = []
-_lock = threading.RLock()
+_lock, _retyping = threading.RLock(), threading.Lock()
 
 
 class Kernel(partial):
@@ -163,13 +164,39 @@ def shared(function: F) -> F:
     return cast(F, inner)
 
 
-def variant(original: Any, suffix: str, **annotations: Any) -> Any:
-    """Declare a kernel again, for other types of some arguments."""
+def retyped(original: F, **dtypes: Any) -> F:
+    """The same kernel for other dtypes of its `Entries`, `Lines` and `Positions`, by role.
+
+    Like any other, it is compiled when it is first called.
+    """
+    with _retyping:
+        return _retyped(original, tuple((role, np.dtype(each)) for role, each in dtypes.items()))
+
+
+@cache
+def _retyped(original: Any, dtypes: tuple[tuple[str, np.dtype], ...]) -> Any:
     source = original.__wrapped__
-    function = FunctionType(source.__code__, source.__globals__, f"{source.__name__}_{suffix}")
-    function.__annotations__ = source.__annotations__ | annotations
+    hints = get_type_hints(source, include_extras=True)
+    annotations = {name: views.with_dtypes(hint, dict(dtypes)) for name, hint in hints.items()}
+    if annotations == hints:
+        return original
+    callees = {
+        name: _retyped(value, dtypes)
+        for name in source.__code__.co_names
+        if isinstance(value := source.__globals__.get(name), Kernel)
+    }
+    name = "_".join([source.__name__, *(dtype.name for _, dtype in dtypes)])
+    function = FunctionType(source.__code__, source.__globals__ | callees, name)
+    function.__annotations__ = annotations
     vars(function).update(vars(source))
     return Kernel(function, from_python=True)
+
+
+@cache
+def all_retyped(module: ModuleType, **dtypes: Any) -> Any:
+    """A module's kernels by name, each `retyped`."""
+    kernels = {name: each for name, each in vars(module).items() if isinstance(each, Kernel)}
+    return SimpleNamespace(**{name: retyped(each, **dtypes) for name, each in kernels.items()})
 
 
 def strict(function: F) -> F:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_type_hints
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
@@ -62,7 +62,21 @@ Index = Annotated[Indices, View(types.int64, 1)]
 RowIndex = Annotated[NDArray[np.uint32], View(types.uint32, 1)]
 SingleVector = Annotated[NDArray[np.float32], View(types.float32, 1)]
 ShortMatrix = Annotated[NDArray[np.int16], View(types.int16, 2)]
-SingleMatrix = Annotated[NDArray[np.float32], View(types.float32, 2)]
+# These have the dtype that is named here, unless `retyped` gives their role another.
+Entries = Annotated[NDArray[Any], View(types.float64, 1), "entries"]
+Lines = Annotated[NDArray[Any], View(types.float64, 2), "entries"]
+SingleLines = Annotated[NDArray[Any], View(types.float32, 2), "entries"]
+Bytes = Annotated[NDArray[Any], View(types.int8, 1), "entries"]
+ByteLines = Annotated[NDArray[Any], View(types.int8, 2), "entries"]
+Positions = Annotated[NDArray[Any], View(types.uint32, 1), "positions"]
+
+
+def with_dtypes(annotation: Any, dtypes: dict[str, Any]) -> Any:
+    """An annotation, with the dtype that its role is given."""
+    match getattr(annotation, "__metadata__", ()):
+        case (view, role) if role in dtypes and view.dtype != from_dtype(dtypes[role]):
+            return Annotated[NDArray[Any], View(from_dtype(dtypes[role]), view.ndim)]
+    return annotation
 
 
 def numba_type(annotation: Any) -> Any:

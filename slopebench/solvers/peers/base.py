@@ -13,6 +13,7 @@ from slopebench.errors import SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.sparse import SparseDesign
+from slopebench.model.designs.sparse.csr import SparseRowsDesign
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.model.losses.base import Loss
 from slopebench.solvers.warmup import tiny_problem
@@ -56,9 +57,9 @@ class Peer(ABC):
         return metadata.version(self.name)
 
     def prepare(self, A: Any) -> Any:
-        """A as both peers like it: float64, and column-major or CSC with sorted 32-bit indices."""
+        """A as the peers like it: float64, and column-major or CSC with sorted 32-bit indices."""
         if isinstance(A, Design):
-            A = A.tocsc() if isinstance(A, SparseDesign) else A.toarray()
+            A = A.tocsc() if isinstance(A, SparseDesign | SparseRowsDesign) else A.toarray()
         if not sp.issparse(A):
             return np.require(A, np.float64, ["F_CONTIGUOUS", "ALIGNED", "WRITEABLE"])
         matrix = sp.csc_matrix(A, dtype=np.float64, copy=True)

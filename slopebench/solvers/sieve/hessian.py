@@ -11,7 +11,7 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.designs.centered import weighted
 from slopebench.model.designs.dense import matmul
-from slopebench.model.designs.lines import dot_lines
+from slopebench.model.designs.dense.lines import dot_lines
 from slopebench.model.threads import in_parallel, serial_blas
 from slopebench.solvers.sieve import single
 from slopebench.solvers.sieve.single import SingleRows, square_times

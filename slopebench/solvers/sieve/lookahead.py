@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate, Rule
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.dense import MIN_GEMM_VECTORS, matmul
 from slopebench.model.sorted_l1 import Clusters, dual_violation
-from slopebench.solvers.method import Guesses, Limits
+from slopebench.solvers.method import Guesses, Limits, Weights
 from slopebench.solvers.sieve.set_solver import SetSolver
 from slopebench.solvers.sieve.subproblem import Batch, Point
 from slopebench.solvers.sieve.working_set import LEADERS_ROOM, WorkingSet
@@ -23,7 +22,7 @@ BATCH_WORK = 40
 MAX_BATCH = 50
 # The vectors of a batch take up to this many entries, or this share of A's: the first for those as
 # long as a row of A, the second for those as long as a column.
-BATCH_ENTRIES, ROW_SHARE, COLUMN_SHARE = 150_000, 1 / 40, 1 / 8
+BATCH_ENTRIES, ROW_SHARE, COLUMN_SHARE = 150_000, 1 / 64, 1 / 8
 # A line through two points of a path is trusted for this many times their distance.
 MAX_REACH = 2.0
 # The columns that enter are among this many times those whose extrapolated gradient says so.
@@ -33,6 +32,8 @@ ON_THE_EDGE = 1.001
 # A batch is cut short until those are at most this many times the spare columns, or this share of
 # the support. Each try keeps this share of the points.
 SPARES, SUPPORT_SHARE, SHORTER = 3, 0.5, 0.7
+# To save memory, they are also at most this share of all columns, or have at most so many entries.
+ROOM_SHARE, ROOM_ENTRIES = 1 / 64, 100_000
 
 
 class Solved(NamedTuple):
@@ -64,7 +65,7 @@ class Lookahead:
 
     def guess(
         self,
-        path: Sequence[Floats],
+        path: Sequence[Weights],
         at: Iterate,
         missed: Sequence[Iterate],
         rule: Rule,
@@ -98,17 +99,18 @@ class Lookahead:
         return Guesses(Clusters.of_rows(X, working.columns), Z, batch.steps[:done].tolist())
 
     def _foresee(
-        self, path: Sequence[Floats], at: Iterate, missed: Sequence[Iterate], before: Iterate
-    ) -> Sequence[Floats]:
+        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], before: Iterate
+    ) -> Sequence[Weights]:
         """Choose the set by the last point's expected gradient. Returns the points it suits."""
         (first_level, first), (level, last) = self._solved[0], self._solved[-1]
         kept, spare, rate = at.x.support, self._set.spare, last.g - first.g
+        room = min(SPARES * spare, max(int(ROOM_SHARE * rate.size), ROOM_ENTRIES // at.z.size))
         if before is not at:
             gone = np.ones(rate.size, bool)
             gone[kept] = False
             kept = np.concatenate([kept, before.x.support[gone[before.x.support]]])
         while True:
-            weights = path[-1]
+            weights = path[-1][:]
             reach = (weights[0] - level) / (level - first_level) if level != first_level else 0.0
             scores = last.g + min(max(reach, 0.0), len(path)) * rate
             if len(path) <= len(missed):
@@ -116,7 +118,7 @@ class Lookahead:
             scores[kept] *= ON_THE_EDGE
             _, _, leaders, violators = dual_violation(scores, weights, 1.0)
             growth = int(SAFETY * max(violators - kept.size, 0))
-            most = max(SPARES * spare, int(SUPPORT_SHARE * kept.size))
+            most = max(room, int(SUPPORT_SHARE * kept.size))
             if growth <= most or len(path) == 1:
                 break
             path = path[: max(1, int(SHORTER * len(path)))]

@@ -10,14 +10,16 @@ import numpy as np
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
+from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Loss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.driver import drive
-from slopebench.solvers.method import Guesses, Limits, Method
+from slopebench.solvers.method import Guesses, Limits, Method, Weights
 from slopebench.solvers.paper.newt_alm import NewtAlm
 from slopebench.solvers.sieve.lookahead import Lookahead, Solved
 from slopebench.solvers.sieve.pivoting.loop import CHANGES
+from slopebench.solvers.sieve.screening import Screening
 from slopebench.solvers.sieve.set_solver import SetSolver
 from slopebench.solvers.sieve.subproblem import Goal, Point
 from slopebench.solvers.sieve.working_set import LEADERS_ROOM, WorkingSet
@@ -56,10 +58,13 @@ class NewtSieve(Method):
     def takes(cls, loss: type[Loss]) -> bool:
         return True
 
+    def for_design(self, A: Design) -> Method:
+        return Screening(NewtSieve) if A.remote else self
+
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
         super().start(problem, rule, limits)
         self._best: tuple[float, Clusters] | None = None
-        self._gave_up = False
+        self._gave_up, self._last_rule = False, Rule(rule.stop, LAST_ROUND * rule.tol)
         if not self._started:
             self._start_afresh()
 
@@ -97,8 +102,8 @@ class NewtSieve(Method):
         )
         if hopeful and np.count_nonzero(point.x) <= ROOMY * point.x.size:
             # Going on to the rule itself costs less than the round that it may save.
-            rule = Rule(self.rule.stop, LAST_ROUND * self.rule.tol)
-            point = self._solver.solve(point, goal._replace(rule=rule, rough=False, changes=0.0))
+            goal = goal._replace(rule=self._last_rule, rough=False, changes=0.0)
+            point = self._solver.solve(point, goal)
             self.inner_iterations += self._solver.effort.steps
         x = Clusters.of(point.x)
         self.z = working.design.combine(x.support, x.values) if point.z is None else point.z
@@ -107,7 +112,7 @@ class NewtSieve(Method):
     def _goal(self, x: Clusters, accuracy: Accuracy, missing: int) -> Goal:
         """How far this round is worth solving, and how far pivoting would have to go."""
         A, (m, size) = self.problem.A, self._set.shape
-        rule, rough = Rule(self.rule.stop, LAST_ROUND * self.rule.tol), accuracy.violators > size
+        rule, rough = self._last_rule, accuracy.violators > size
         if rough:
             tol = min(LOOSE_INFEASIBILITY * (accuracy.ratio - 1), LOOSE_GAP * accuracy.gap)
             rule = Rule("gap", tol)
@@ -144,7 +149,6 @@ class NewtSieve(Method):
         return self._lookahead.batch_size()
 
     def anticipate(
-        self, path: Sequence[Floats], at: Iterate, missed: Sequence[Iterate], limits: Limits
+        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
     ) -> Guesses:
-        rule = Rule(self.rule.stop, LAST_ROUND * self.rule.tol)
-        return self._lookahead.guess(path, at, missed, rule, limits)
+        return self._lookahead.guess(path, at, missed, self._last_rule, limits)

@@ -10,7 +10,7 @@ from slopebench.model.jit import (
     Index,
     Matrix,
     ShortMatrix,
-    SingleMatrix,
+    SingleLines,
     SingleVector,
     Vector,
     bits,
@@ -19,7 +19,7 @@ from slopebench.model.jit import (
     kernel,
     new_vector,
     release,
-    variant,
+    retyped,
 )
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
 from slopebench.solvers.sieve.working_set import WorkingSet
@@ -93,7 +93,7 @@ def square_times(B: Any, v: Floats, weights: Any = _NO_WEIGHTS, *, lower: bool =
 
 @kernel
 def _add_square_times(
-    B: SingleMatrix,
+    B: SingleLines,
     weights: SingleVector,
     v: SingleVector,
     first: int,
@@ -122,7 +122,7 @@ def _add_square_times(
             out[at] += upper + of_c * np.float32(c[at]) + of_d * np.float32(d[at])
 
 
-_add_short_square_times = variant(_add_square_times, "short", B=ShortMatrix)
+_add_short_square_times = retyped(_add_square_times, entries=np.int16)
 
 
 @kernel

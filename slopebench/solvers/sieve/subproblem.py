@@ -9,7 +9,7 @@ import numpy as np
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate, Rule
-from slopebench.model.designs.lines import dot
+from slopebench.model.designs.dense.lines import dot
 from slopebench.model.jit import Index, Matrix, Vector, shared
 from slopebench.model.losses.base import Fit
 from slopebench.model.sorted_l1 import Clusters, violation_unless_many

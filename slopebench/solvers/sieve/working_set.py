@@ -8,6 +8,7 @@ import numpy as np
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.memory import how_many_fit
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.sorting import largest
 
@@ -24,7 +25,7 @@ SMALL_COST = 40_000
 # Sparse columns are made dense only if that takes no more than 16 MB.
 MAX_DENSIFIED = 2_000_000
 # The store grows by this factor at least, so that a column is seldom moved.
-GROWTH = 1.5
+GROWTH = 1.25
 # The first store has room for the second round, which may double the set.
 FIRST_ROOM = 2.1
 # A set this many times larger than what is wanted is made anew.
@@ -68,6 +69,8 @@ class WorkingSet:
             self._admit(np.flatnonzero(self._slots == 0), self.columns[:0])
             return
         columns = np.arange(A.shape[1])
+        if not (A.by_column or A.sparse):
+            self._room(columns.size, columns.size)
         self._slots, self._store = columns + 1, _NOTHING
         self.epoch += 1
         self._adopt(columns, A if A.by_column else A.take(columns))
@@ -108,11 +111,16 @@ class WorkingSet:
         if columns.size > len(self._store):
             old = self._store
             room = int((GROWTH if size else FIRST_ROOM) * columns.size)
-            self._store = np.empty((min(room, A.shape[1]), A.shape[0]))
+            self._store = np.empty((self._room(columns.size, min(room, A.shape[1])), A.shape[0]))
             if size:
                 self._store[:size] = old[:size]
         A.fill(new, self._store, slots)
         self._adopt(columns, DenseDesign(self._store[: columns.size].T))
+
+    def _room(self, needed: int, wanted: int) -> int:
+        """For how many dense columns to make room."""
+        m = self.shape[0]
+        return how_many_fit(f"a working set of {m:,} × {needed:,}", needed, wanted, 8 * m)
 
     def _adopt(self, columns: Indices, design: Design) -> None:
         self.columns, self.design, self.shape = columns, design, design.shape

@@ -166,8 +166,8 @@ def test_a_columns_name_is_not_taken_for_the_mark_of_a_format(read, name):
     ("content", "message"),
     [
         ("\n\n<!DOCTYPE html>\n<html>", "a web page, not data"),
-        (written(lambda f: np.save(f, A)), r"\.npy array, which is unsupported"),
-        (written(lambda f: h5py.File(f, "w").close()), "HDF5 file, which is unsupported"),
+        (written(lambda f: np.save(f, A)), "give the response's column with --target"),
+        (written(lambda f: h5py.File(f, "w").close()), "no array named A or X"),
         (b"\x28\xb5\x2f\xfd\x04\0", "zstd.* unsupported"),
     ],
     ids=range(4),

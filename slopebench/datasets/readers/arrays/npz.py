@@ -14,13 +14,17 @@ from slopebench.datasets.readers.options import ReadOptions
 from slopebench.errors import InputError
 from slopebench.model.memory import require_memory
 
+NPY_MAGIC = rb"\x93NUMPY"
+
 
 def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
     """A and b, or X and y. A sparse matrix is the arrays that `scipy.sparse.save_npz` writes."""
     with reading(".npz"):
         with zipfile.ZipFile(file) as archive:
             for name in archive.namelist():
-                _check_npy(name, archive.open(name))
+                shape, _, dtype = npy_header(name, archive.open(name))
+                size = math.prod(shape) * dtype.itemsize
+                require_memory(f"the array {name} of shape {shape}", size)
         file.seek(0)
         with np.load(file, allow_pickle=False) as stored:
             arrays: dict[str, Any] = dict(stored)
@@ -31,10 +35,13 @@ def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
     return as_dataset(*pick(variables, options), options, notify)
 
 
-def _check_npy(name: str, member: IO[bytes]) -> None:
+def npy_header(name: str, file: IO[bytes]) -> tuple[Any, bool, np.dtype]:
+    """An array's shape, whether it is column-major, and its type. Its entries come next."""
     npy = np.lib.format
-    old = npy.read_magic(member) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
+    old = npy.read_magic(file) == (1, 0)
+    shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+        file
+    )
     if dtype.hasobject:
         raise InputError(f"{name} holds pickled objects, which could run code and are not read")
-    require_memory(f"the array {name} of shape {shape}", math.prod(shape) * dtype.itemsize)
+    return shape, by_column, dtype

@@ -17,7 +17,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import as_floats
 from slopebench.model.memory import require_memory
 
-_MATRIX_NAMES, _RESPONSE_NAMES = ("A", "X"), ("b", "y")
+MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
 
 
 class Variable(NamedTuple):
@@ -52,22 +52,28 @@ def unsupported(name: str, what: str, fix: str) -> InputError:
 
 def holds_matrix(names: Mapping[str, Any]) -> bool:
     """Whether one of these is called as the matrix is."""
-    return any(name.upper() in _MATRIX_NAMES for name in names)
+    return any(name.upper() in MATRIX_NAMES for name in names)
+
+
+def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str:
+    """The first of the usual names that is among these, if need be in another case."""
+    for same in (str, str.lower):
+        if found := [name for each in usual for name in names if same(name) == same(each)]:
+            return found[0]
+    raise InputError(
+        f"it has no array named {' or '.join(usual)}, only {sample(names)}: choose with {option}"
+    )
 
 
 def pick(variables: Variables, options: ReadOptions) -> tuple[Variable, Variable]:
     """Decode the matrix and the response."""
     names = [name for name in variables if not name.startswith("__")]
-
-    def among(usual: tuple[str, ...]) -> str:
-        for same in (str, str.lower):
-            if found := [name for each in usual for name in names if same(name) == same(each)]:
-                return found[0]
-        raise InputError(f"it has no array named {' or '.join(usual)}, only {sample(names)}")
-
-    matrix = among(_MATRIX_NAMES)
+    if options.matrix is None:
+        matrix = usual_name(names, MATRIX_NAMES, "--matrix")
+    else:
+        matrix = names[find_column(names, options.matrix, "--matrix")]
     if options.target is None:
-        target = among(_RESPONSE_NAMES)
+        target = usual_name(names, RESPONSE_NAMES, "--target")
     else:
         target = names[find_column(names, options.target, "--target")]
     return variables[matrix](), variables[target]()
@@ -88,7 +94,7 @@ def as_dataset(matrix: Variable, target: Variable, options: ReadOptions, notify:
     if isinstance(matrix.values, tuple):  # its text must go before the rest is taken for numbers
         matrix, drop = _columns(matrix, kept_columns(matrix.names or (), drop)), ()
     A = _as_matrix(matrix)
-    response = _as_response(target, matrix.name, A.shape)
+    response = as_response(target, matrix.name, A.shape)
     data = drop_columns(Dataset(A, response.values, matrix.names), drop)
     return finish(data, response, lambda i: f"row {i + 1}", options, notify)
 
@@ -126,7 +132,8 @@ def _as_matrix(matrix: Variable) -> Any:
     return A
 
 
-def _as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Response:
+def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Response:
+    """The target, if it is a vector that suits a matrix of this name and shape."""
     name, b, _ = target
     while isinstance(b, tuple):
         if len(b) != 1:
@@ -135,8 +142,9 @@ def _as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Respo
     if isinstance(b, InputError):
         raise b
     if math.prod(np.shape(b)) != shape[0] or shape[0] not in np.shape(b):
+        size = f"shape {shape}" if shape[1] else f"{shape[0]} rows"
         raise InputError(
-            f"{matrix} has shape {shape}, so {name} must be a vector of {shape[0]} entries, "
+            f"{matrix} has {size}, so {name} must be a vector of {shape[0]} entries, "
             f"but its shape is {np.shape(b)}"
         )
     if isinstance(b, list):

@@ -14,6 +14,8 @@ from slopebench.solvers.sieve.subproblem import InnerMethod, Point, Subproblem
 ITERATION_OVERHEAD, COLUMN_OVERHEAD = 300_000, 100
 # The choice of method is made again after this many iterations, or this share of those so far.
 STRETCH, STRETCH_SHARE = 40, 0.25
+# A method that solved the last subproblem may begin with this many times the iterations it took.
+TRUST = 1.5
 # The metric, the first step size and the last check in float64 cost about this many iterations.
 ENDING = 8
 # A method that has gained less than this many digits is charged as if it had gained them.
@@ -36,6 +38,7 @@ class Iterative(InnerMethod):
         self._task: Subproblem | None = None
         self._failed = False  # another method had to take over, with less than a digit gained
         self._last: Point | None = None
+        self._last_solve = 0  # its iterations on the last subproblem, if it solved that
         self._metric_of: tuple[Hessian, int] | None = None
 
     @abstractmethod
@@ -80,7 +83,8 @@ class Iterative(InnerMethod):
         if task.point is not self._last or not self._iterations:
             self.restart(task)
         start, error = task.point, task.error()
-        count = self.iterate(task, max(STRETCH, int(STRETCH_SHARE * self._iterations)))
+        stretch = STRETCH_SHARE * self._iterations or TRUST * self._last_solve
+        count = self.iterate(task, max(STRETCH, int(stretch)))
         self._last = task.point
         task.steps += count
         task.work += count * self._iteration_cost(task)
@@ -90,6 +94,7 @@ class Iterative(InnerMethod):
             self._digits += math.log10(error / task.error())
         pace = self._iterations / max(self._digits, LEAST_DIGITS) / self.usual_pace(task)
         self._pace = math.sqrt(pace * self._pace) if solved else max(pace, self._pace / 2)
+        self._last_solve = self._iterations if solved else 0
         self._failed = not solved and self._digits < 1
         if not solved:
             task.changes = STEPS_PER_CHANGE * pattern_distance(start.x, task.point.x)

@@ -2,7 +2,7 @@
 
 import math
 
-from slopebench.model.designs.lines import dot
+from slopebench.model.designs.dense.lines import dot
 from slopebench.model.jit import (
     Index,
     Vector,

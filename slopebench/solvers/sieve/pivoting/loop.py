@@ -2,7 +2,7 @@
 
 import math
 
-from slopebench.model.designs.lines import add_multiple, dot, dot_lines, sum_lines
+from slopebench.model.designs.dense.lines import add_multiple, dot, dot_lines, sum_lines
 from slopebench.model.jit import Vector, compact, new_vector, release, shared
 from slopebench.model.sorted_l1 import violation_unless_many
 from slopebench.solvers.sieve.pivoting.descent import descend

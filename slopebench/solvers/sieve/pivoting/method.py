@@ -8,7 +8,7 @@ from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Rule
 from slopebench.model.clock import SLICE_COST
 from slopebench.model.designs.base import GEMM_SPEEDUP
-from slopebench.model.designs.lines import copy
+from slopebench.model.designs.dense.lines import copy
 from slopebench.model.jit import kernel
 from slopebench.solvers.paper.newton_system import factor_cost
 from slopebench.solvers.sieve.hessian import Hessian

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from slopebench.model.clock import SLICE_COST
-from slopebench.model.designs.lines import copy, dot, dot_lines, sum_lines
+from slopebench.model.designs.dense.lines import copy, dot, dot_lines, sum_lines
 from slopebench.model.jit import (
     Vector,
     by_address,

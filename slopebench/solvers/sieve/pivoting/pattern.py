@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from slopebench.model.designs.lines import add_multiple, dot
+from slopebench.model.designs.dense.lines import add_multiple, dot
 from slopebench.model.jit import (
     Index,
     Matrix,

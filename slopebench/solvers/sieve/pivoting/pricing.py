@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from slopebench.model.designs.lines import add_multiple, sum_lines
+from slopebench.model.designs.dense.lines import add_multiple, sum_lines
 from slopebench.model.jit import Index, Vector, compact, new_index, new_vector, release, subroutine
 from slopebench.model.sorted_l1 import cutoff, pool
 from slopebench.model.sorting import sort_falling

@@ -1,11 +1,20 @@
 """Kernels on compressed sparse columns: the stored entries, their rows, and each column's start."""
 
-from slopebench.model.jit import Index, Matrix, RowIndex, Vector, exact_difference, kernel
+from slopebench.model.jit import (
+    Entries,
+    Index,
+    Matrix,
+    Positions,
+    RowIndex,
+    Vector,
+    exact_difference,
+    kernel,
+)
 
 
 @kernel
 def dot_columns(
-    data: Vector, rows: RowIndex, starts: Index, y: Vector, first: int, last: int, out: Vector
+    data: Entries, rows: Positions, starts: Index, y: Vector, first: int, last: int, out: Vector
 ) -> None:
     for j in range(first, last):
         at, stop = starts[j], starts[j + 1]
@@ -22,7 +31,7 @@ def dot_columns(
 
 @kernel
 def add_columns(
-    data: Vector, rows: RowIndex, starts: Index, columns: Index, factors: Vector, out: Vector
+    data: Entries, rows: Positions, starts: Index, columns: Index, factors: Vector, out: Vector
 ) -> None:
     for k in range(columns.size):
         j, factor = columns[k], factors[k]
@@ -32,8 +41,8 @@ def add_columns(
 
 @kernel
 def gather(
-    data: Vector,
-    rows: RowIndex,
+    data: Entries,
+    rows: Positions,
     starts: Index,
     columns: Index,
     factors: Vector,
@@ -50,7 +59,26 @@ def gather(
 
 
 @kernel
-def densify(data: Vector, rows: RowIndex, starts: Index, out: Matrix) -> None:
+def renumber(
+    data: Entries,
+    rows: Positions,
+    starts: Index,
+    numbers: Index,
+    new_data: Vector,
+    new_rows: RowIndex,
+    new_starts: Index,
+) -> None:
+    target = 0
+    for j in range(starts.size - 1):
+        for at in range(starts[j], starts[j + 1]):
+            number = numbers[rows[at]]
+            new_data[target], new_rows[target] = data[at], number
+            target += number >= 0
+        new_starts[j + 1] = target
+
+
+@kernel
+def densify(data: Entries, rows: Positions, starts: Index, out: Matrix) -> None:
     for j in range(starts.size - 1):
         for at in range(starts[j], starts[j + 1]):
             out[j, rows[at]] += data[at]
@@ -58,7 +86,7 @@ def densify(data: Vector, rows: RowIndex, starts: Index, out: Matrix) -> None:
 
 @kernel
 def column_squares(
-    data: Vector, rows: RowIndex, starts: Index, column: Vector, out: Vector
+    data: Entries, rows: Positions, starts: Index, column: Vector, out: Vector
 ) -> None:
     for j in range(out.size):
         for at in range(starts[j], starts[j + 1]):
@@ -72,8 +100,8 @@ def column_squares(
 
 @kernel
 def gram_rows(
-    data: Vector,
-    rows: RowIndex,
+    data: Entries,
+    rows: Positions,
     starts: Index,
     row_data: Vector,
     row_columns: RowIndex,
@@ -96,8 +124,8 @@ def gram_rows(
 
 @kernel
 def moments(
-    data: Vector,
-    rows: RowIndex,
+    data: Entries,
+    rows: Positions,
     starts: Index,
     shares: Vector,
     weighted_rows: int,

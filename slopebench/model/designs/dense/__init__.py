@@ -1,13 +1,17 @@
 """A dense design, in either memory order, used where it lies."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.blas import dsyrk
 
 from slopebench.model.arrays import Floats, Indices, require_finite
-from slopebench.model.designs import lines as kernels
 from slopebench.model.designs.base import GEMM_SPEEDUP, SLICE_ENTRIES, Change, Design, Moments
+from slopebench.model.designs.dense import batches, counts
+from slopebench.model.designs.dense import lines as kernels
+from slopebench.model.jit import all_retyped, retyped
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel, serial_blas
 
 # A sum of many lines is split in this many partial sums, whatever the number of threads, so that
@@ -19,30 +23,61 @@ LONG_LINE = 8192
 GATHER_COST = 8
 # BLAS copies a matrix before it multiplies, which pays from this many vectors on.
 MIN_GEMM_VECTORS = 4
+# Up to this many vectors, that copy takes longer than the product.
+FEW_VECTORS = 12
 
 
 class DenseDesign(Design):
-    """A NumPy matrix. Its lines are what lies contiguous: columns, or rows if it is row-major."""
+    """A NumPy matrix. Its lines are what lies contiguous: columns, or rows if it is row-major.
 
-    def __init__(self, array: Floats) -> None:
+    A matrix of a narrow type is converted entry by entry as it is read.
+    """
+
+    _kernels: Any = kernels
+
+    def __init__(self, array: NDArray[Any]) -> None:
         self.array = array
         self.shape = (array.shape[0], array.shape[1])
         self.cost = array.size
-        self.by_column = array.flags.f_contiguous
-        self._lines = array.T if self.by_column else array
+        self._column_major = self.by_column = array.flags.f_contiguous
+        if not (self.by_column or array.flags.c_contiguous):  # a block of a larger matrix
+            self._column_major = array.strides[0] == array.itemsize
+        self._lines = array.T if self._column_major else array
+        self._narrow = array.itemsize < 8
+        if self._narrow:
+            self._kernels, self.by_column = all_retyped(kernels, entries=array.dtype), False
 
     def rmatvec(self, y: Floats) -> Floats:
-        if self.by_column:
+        if self._column_major:
             return self._dot_lines(y)
         return self._sum_lines(np.arange(y.size), y)
 
     def rmatmat(self, Y: Floats) -> Floats:
         if len(Y) < MIN_GEMM_VECTORS:
             return super().rmatmat(Y)
-        return matmul(Y, self.array)
+        few = len(Y) <= FEW_VECTORS and self._column_major and self.cost > SLICE_ENTRIES
+        if not (self._narrow or few):
+            return matmul(Y, self.array)
+        out = np.zeros((len(Y), self.shape[1]))
+        self.add_products(Y, out)
+        return out
+
+    def add_products(self, Y: Floats, out: Floats) -> None:
+        """Add `rmatmat` to `out`. The rows of both must be contiguous."""
+        lines, along, (m, n) = self._lines, self._column_major, self.shape
+        if len(Y) < MIN_GEMM_VECTORS:
+            for y, g in zip(Y, out, strict=True):
+                g += self.rmatvec(y)
+            return
+        add = retyped(batches.add_dots if along else batches.add_sums, entries=lines.dtype)
+        in_parallel(
+            lambda i, j: add(lines[i:j] if along else lines[:, i:j], Y, out[:, i:j]),
+            n,
+            m * n * (1 + len(Y) / GEMM_SPEEDUP),
+        )
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
-        if self.by_column:
+        if self._column_major:
             return self._sum_lines(columns, factors)
         if columns.size * GATHER_COST > self.shape[1]:
             x = np.bincount(columns, factors, self.shape[1])
@@ -52,15 +87,17 @@ class DenseDesign(Design):
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "DenseDesign":
         lines, m = self._lines, self.shape[0]
         out = np.empty((starts.size - 1, m))
-        if self.by_column:
+        if self._column_major:
             in_parallel(
-                lambda i, j: kernels.sum_blocks(lines, columns, factors, starts[i:], out[i:j]),
+                lambda i, j: self._kernels.sum_blocks(
+                    lines, columns, factors, starts[i:], out[i:j]
+                ),
                 starts.size - 1,
                 m * columns.size,
             )
         else:
             in_parallel(
-                lambda i, j: kernels.sum_blocks_across(
+                lambda i, j: self._kernels.sum_blocks_across(
                     lines[i:j], columns, factors, starts, out[:, i:j]
                 ),
                 m,
@@ -76,9 +113,9 @@ class DenseDesign(Design):
     ) -> None:
         lines, m, size = self._lines, self.shape[0], columns.size
         means, factors, rows = change or Change(np.zeros(size), np.ones(size))
-        if self.by_column:
+        if self._column_major:
             in_parallel(
-                lambda i, j: kernels.copy_lines(
+                lambda i, j: self._kernels.copy_lines(
                     lines, columns[i:j], means[i:], factors[i:], out, slots[i:]
                 ),
                 size,
@@ -86,7 +123,7 @@ class DenseDesign(Design):
             )
         else:
             in_parallel(
-                lambda i, j: kernels.copy_across(
+                lambda i, j: self._kernels.copy_across(
                     lines[i:j], columns, means, factors, out[:, i:j], slots
                 ),
                 m,
@@ -99,10 +136,10 @@ class DenseDesign(Design):
         lines = self._lines
         out = np.empty(lines.shape[0])
         if self.cost < 2 * MIN_COST_PER_THREAD:
-            kernels.dot_lines(lines, v, out)
+            self._kernels.dot_lines(lines, v, out)
         else:
             in_parallel(
-                lambda i, j: kernels.dot_lines(lines[i:j], v, out[i:j]), out.size, self.cost
+                lambda i, j: self._kernels.dot_lines(lines[i:j], v, out[i:j]), out.size, self.cost
             )
         return out
 
@@ -111,18 +148,21 @@ class DenseDesign(Design):
         length = lines.shape[1]
         cost, out = index.size * length, np.empty(length)
         if cost < 2 * MIN_COST_PER_THREAD:
-            kernels.sum_lines(lines, index, factors, out)
+            self._kernels.sum_lines(lines, index, factors, out)
         elif length > LONG_LINE:
             in_parallel(
-                lambda i, j: kernels.sum_lines(lines[:, i:j], index, factors, out[i:j]),
+                lambda i, j: self._kernels.sum_lines(lines[:, i:j], index, factors, out[i:j]),
                 length,
                 cost,
+                long=self._narrow,
             )
         else:
             starts = np.arange(PARTIAL_SUMS + 1) * index.size // PARTIAL_SUMS
             parts = np.empty((PARTIAL_SUMS, length))
             in_parallel(
-                lambda i, j: kernels.sum_blocks(lines, index, factors, starts[i:], parts[i:j]),
+                lambda i, j: self._kernels.sum_blocks(
+                    lines, index, factors, starts[i:], parts[i:j]
+                ),
                 PARTIAL_SUMS,
                 cost,
             )
@@ -130,16 +170,21 @@ class DenseDesign(Design):
         return out
 
     def moments(self, shares: Floats, y: Floats) -> Moments:
+        if self.array.itemsize == 1 and y.size <= counts.MAX_ROWS:
+            counted = shares == shares.max()
+            if np.count_nonzero(counted) == np.count_nonzero(shares):
+                means, variances = counts.byte_moments(self._lines, self._column_major, counted)
+                return Moments(means, variances, self.rmatvec(y) - y.sum() * means)
         # Deviations from the heaviest row are small, and exactly zero in a constant column.
-        lines, origin, (m, n) = self._lines, self.array[shares.argmax()].copy(), self.shape
-        if self.by_column or n > LONG_LINE or self.cost < 2 * MIN_COST_PER_THREAD:
+        lines, origin, (m, n) = self._lines, self.array[shares.argmax()].astype(float), self.shape
+        if self._column_major or n > LONG_LINE or self.cost < 2 * MIN_COST_PER_THREAD:
             sums = np.zeros((3, n))
 
             def add_up(i: int, j: int) -> None:
-                if self.by_column:
-                    kernels.line_moments(lines[i:j], origin[i:j], shares, y, sums[:, i:j])
+                if self._column_major:
+                    self._kernels.line_moments(lines[i:j], origin[i:j], shares, y, sums[:, i:j])
                 else:
-                    kernels.cross_moments(lines[:, i:j], origin[i:j], shares, y, sums[:, i:j])
+                    self._kernels.cross_moments(lines[:, i:j], origin[i:j], shares, y, sums[:, i:j])
 
             in_parallel(add_up, n, self.cost)
         else:
@@ -148,21 +193,25 @@ class DenseDesign(Design):
             def add_up(i: int, j: int) -> None:
                 for k in range(i, j):
                     rows = slice(k * m // PARTIAL_SUMS, (k + 1) * m // PARTIAL_SUMS)
-                    kernels.cross_moments(lines[rows], origin, shares[rows], y[rows], parts[k])
+                    self._kernels.cross_moments(
+                        lines[rows], origin, shares[rows], y[rows], parts[k]
+                    )
 
             in_parallel(add_up, PARTIAL_SUMS, self.cost)
             sums = parts.sum(axis=0)
         offsets, squares, products = sums[0], sums[1], sums[2]
         squares -= offsets * offsets
-        kernels.add_multiple(products, -np.add.reduce(y), offsets)
+        self._kernels.add_multiple(products, -np.add.reduce(y), offsets)
         origin += offsets
         return Moments(origin, squares, products)
 
-    def shifted(self, offsets: Floats) -> "DenseDesign":
-        return DenseDesign(self.array - offsets)
+    def shifted(self, columns: Indices, offsets: Floats) -> Design | None:
+        if 2 * columns.size < self.shape[1]:
+            return None
+        return DenseDesign(self.array - np.bincount(columns, offsets, self.shape[1]))
 
     def toarray(self) -> Floats:
-        return self.array
+        return self.array.astype(np.float64, copy=False)
 
     def require_finite(self) -> None:
         # Look a slice at a time, so that only a faulty matrix pays for a mask of its own size.
@@ -175,17 +224,25 @@ class DenseDesign(Design):
         return DenseDesign(self.array * rows[:, None])
 
     def gram(self) -> Floats:
-        return self._square(of_lines=self.by_column)
+        return self._square(of_lines=self._column_major)
 
     def outer(self) -> Floats:
-        return self._square(of_lines=not self.by_column)
+        return self._square(of_lines=not self._column_major)
 
     def _square(self, *, of_lines: bool) -> Floats:
         with serial_blas.lifted(self.gram_cost()):
-            return dsyrk(1.0, self._lines.T, trans=of_lines, lower=True)
+            if not self._narrow:
+                return dsyrk(1.0, self._lines.T, trans=of_lines, lower=True)
+            matrix = self._lines if of_lines else self._lines.T
+            total = np.zeros((len(matrix),) * 2, order="F")
+            width = max(256, SLICE_ENTRIES // 16 // len(matrix))
+            for start in range(0, matrix.shape[1], width):
+                part = matrix[:, start : start + width].astype(np.float64)
+                dsyrk(1.0, part, beta=1.0, c=total, lower=True, overwrite_c=True)
+            return total
 
     def column_squares(self) -> Floats:
-        return np.einsum("ij,ij->j", self.array, self.array)
+        return np.einsum("ij,ij->j", self.array, self.array, dtype=np.float64)
 
 
 def filled(A: Design, columns: Indices) -> DenseDesign:

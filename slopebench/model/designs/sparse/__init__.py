@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import Floats, Indices, NotFinite, as_floats
-from slopebench.model.designs import csc
+from slopebench.model.arrays import Floats, Indices, NotFinite, as_entries
 from slopebench.model.designs.base import Design, Moments
 from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.sparse import csc
+from slopebench.model.jit import all_retyped
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
 
 # A stored entry, with its index and its scattered access, costs about this many dense ones.
@@ -30,33 +32,39 @@ class SparseDesign(Design):
     """Compressed sparse columns. Rows may come in any order, and repeat: repeats add up."""
 
     by_column = sparse = True
+    _kernels: Any = csc
 
-    def __init__(self, data: Floats, rows: Any, starts: Indices, m: int) -> None:
+    def __init__(self, data: NDArray[Any], rows: Any, starts: Indices, m: int) -> None:
         self._arrays = (data, rows, starts)
         self.shape = (m, starts.size - 1)
         self.cost = ENTRY_COST * (data.size + starts.size) + m
+        if data.itemsize < 8 or rows.itemsize > 4:
+            self._kernels = all_retyped(csc, entries=data.dtype, positions=rows.dtype)
+            self.by_column = False
 
     @classmethod
     def of(cls, A: Any) -> "SparseDesign":
-        """Wrap a SciPy matrix. Float64 CSC is used where it lies; the rest is converted."""
+        """Wrap a SciPy matrix. CSC of one of the `ENTRY_TYPES` is used where it lies."""
         if A.ndim != 2:
             raise InputError(f"A must be a matrix, but its shape is {A.shape}")
         if A.shape[0] > MAX_ROWS:
             raise InputError(f"A has {A.shape[0]:,} rows; a sparse matrix may have {MAX_ROWS:,}")
         A = A.tocsc()
-        rows = np.ascontiguousarray(A.indices[: A.nnz], dtype=np.int32).view(np.uint32)
-        return cls(as_floats("A", A.data[: A.nnz], 1), rows, A.indptr.astype(np.int64), A.shape[0])
+        return cls(*compressed_arrays(A), A.shape[0])
 
     def tocsc(self) -> Any:
-        """The matrix for SciPy, sharing these arrays."""
+        """The matrix for SciPy, in float64. It shares these arrays where it can."""
         data, rows, starts = self._arrays
         if data.size <= MAX_ROWS:
             starts = starts.astype(np.int32)
-        return sp.csc_array((data, rows.view(np.int32), starts), shape=self.shape)
+        rows = rows.view(np.int32) if rows.dtype == np.uint32 else rows
+        return sp.csc_array((data.astype(np.float64, copy=False), rows, starts), shape=self.shape)
 
     def rmatvec(self, y: Floats) -> Floats:
         out = np.empty(self.shape[1])
-        self._by_columns(lambda i, j: csc.dot_columns(*self._arrays, y, i, j, out), self.cost)
+        self._by_columns(
+            lambda i, j: self._kernels.dot_columns(*self._arrays, y, i, j, out), self.cost
+        )
         return out
 
     def _by_columns(self, task: Callable[[int, int], None], cost: float) -> None:
@@ -77,7 +85,9 @@ class SparseDesign(Design):
         sums, rows = np.empty((3, self.shape[1])), int(np.count_nonzero(shares))
         repeats: list[bool] = []
         self._by_columns(
-            lambda i, j: repeats.append(csc.moments(*self._arrays, shares, rows, y, i, j, sums)),
+            lambda i, j: repeats.append(
+                self._kernels.moments(*self._arrays, shares, rows, y, i, j, sums)
+            ),
             3 * self.cost,
         )
         if any(repeats):
@@ -86,10 +96,10 @@ class SparseDesign(Design):
             return SparseDesign.of(matrix).moments(shares, y)
         return Moments(sums[0], sums[1], sums[2] - y.sum() * sums[0])
 
-    def shifted(self, offsets: Floats) -> "SparseDesign":
+    def shifted(self, columns: Indices, offsets: Floats) -> "SparseDesign":
         """Only a column with next to no zeros lies far from zero, so little is filled in."""
-        ones = sp.csc_array(np.ones((self.shape[0], 1)))
-        return SparseDesign.of(self.tocsc() - ones @ sp.csc_array(offsets[None]))
+        ones, row = np.ones((self.shape[0], 1)), np.bincount(columns, offsets, self.shape[1])
+        return SparseDesign.of(self.tocsc() - sp.csc_array(ones) @ sp.csc_array(row[None]))
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         m, n = self.shape
@@ -101,7 +111,7 @@ class SparseDesign(Design):
             if cost >= max(2 * MIN_COST_PER_THREAD, PARTIAL_SUMS * ENTRY_COST * m):
                 return self._combine_in_parts(columns, factors, cost)
         out = np.zeros(m)
-        csc.add_columns(*self._arrays, columns, factors, out)
+        self._kernels.add_columns(*self._arrays, columns, factors, out)
         return out
 
     def _combine_in_parts(self, columns: Indices, factors: Floats, cost: float) -> Floats:
@@ -111,33 +121,45 @@ class SparseDesign(Design):
         def add_up(first: int, last: int) -> None:
             for k in range(first, last):
                 own = slice(cuts[k], cuts[k + 1])
-                csc.add_columns(*self._arrays, columns[own], factors[own], parts[k])
+                self._kernels.add_columns(*self._arrays, columns[own], factors[own], parts[k])
 
         in_parallel(add_up, PARTIAL_SUMS, cost)
         return parts.sum(axis=0)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
-        m, own = self.shape[0], self._arrays[2]
-        ends = np.zeros(columns.size + 1, np.int64)
+        sums = self.summed(columns, factors, starts)
+        # The whole matrix is never made dense.
+        return sums.densified() if sums.shape[1] < self.shape[1] else sums
+
+    def summed(self, columns: Indices, factors: Floats, starts: Indices) -> "SparseDesign":
+        """`blocks`, kept sparse."""
+        own, ends = self._arrays[2], np.zeros(columns.size + 1, np.int64)
         np.cumsum(own[columns + 1] - own[columns], out=ends[1:])
         data, rows = np.empty(ends[-1]), np.empty(ends[-1], np.uint32)
-        csc.gather(*self._arrays, columns, factors, data, rows)
-        gathered = SparseDesign(data, rows, ends[starts], m)
-        # Dense is quicker from a quarter full. But the whole matrix is never made dense.
-        if m * (starts.size - 1) <= ENTRY_COST * data.size and starts.size <= self.shape[1]:
-            return DenseDesign(gathered.toarray())
-        return gathered
+        self._kernels.gather(*self._arrays, columns, factors, data, rows)
+        return SparseDesign(data, rows, ends[starts], self.shape[0])
+
+    def densified(self) -> Design:
+        """Itself, or a dense copy where that is quicker: from a quarter full."""
+        full = self.shape[0] * self.shape[1] <= ENTRY_COST * self._arrays[0].size
+        return DenseDesign(self.toarray()) if full else self
+
+    def renumbered(self, numbers: Indices, m: int) -> "SparseDesign":
+        """With new numbers for its rows, and without those whose number is -1."""
+        size, starts = self._arrays[0].size, np.zeros(self.shape[1] + 1, np.int64)
+        data, rows = np.empty(size), np.empty(size, np.uint32)
+        self._kernels.renumber(*self._arrays, numbers, data, rows, starts)
+        return SparseDesign(data[: starts[-1]], rows[: starts[-1]], starts, m)
 
     def toarray(self) -> Floats:
         out = np.zeros(self.shape[::-1])
-        csc.densify(*self._arrays, out)
+        self._kernels.densify(*self._arrays, out)
         return out.T
 
     def require_finite(self) -> None:
         data, rows, starts = self._arrays
-        finite = np.isfinite(data)
-        if not finite.all():
-            at = np.argmin(finite)
+        if data.size and not (np.isfinite(data.min()) and np.isfinite(data.max())):
+            at = np.argmin(np.isfinite(data))
             raise NotFinite("A", (rows[at], np.searchsorted(starts, at, "right") - 1), data[at])
 
     def scaled(self, rows: Floats) -> "SparseDesign":
@@ -158,7 +180,7 @@ class SparseDesign(Design):
         chosen = np.arange(n) if columns is None else columns
         out = np.zeros((chosen.size, n))
         in_parallel(
-            lambda i, j: csc.gram_rows(
+            lambda i, j: self._kernels.gram_rows(
                 *self._arrays, *by_rows, weights, chosen[i:j], half, out[i:j]
             ),
             chosen.size,
@@ -176,9 +198,20 @@ class SparseDesign(Design):
 
     def column_squares(self) -> Floats:
         out = np.empty(self.shape[1])
-        csc.column_squares(*self._arrays, np.zeros(self.shape[0]), out)
+        self._kernels.column_squares(*self._arrays, np.zeros(self.shape[0]), out)
         return out
 
     def gram_cost(self) -> float:
         entries = self._arrays[0].size
         return SPARSE_GEMM_COST * (entries + entries**2 / max(self.shape)) + min(self.shape) ** 2
+
+
+def compressed_arrays(A: Any) -> tuple[NDArray[Any], Any, Indices]:
+    """The entries, their positions and the starts of a CSC or CSR matrix, as kernels take them.
+
+    Beside float64, 64-bit positions are narrowed: that spares compiling the kernels twice.
+    """
+    data, positions = as_entries("A", A.data[: A.nnz], 1), A.indices[: A.nnz]
+    if data.itemsize == 8 or positions.dtype != np.int64:
+        positions = positions.astype(np.int32, copy=False).view(np.uint32)
+    return data, np.ascontiguousarray(positions), A.indptr.astype(np.int64)

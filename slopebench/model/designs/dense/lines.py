@@ -1,9 +1,18 @@
 """Kernels on the lines of a dense matrix: its rows as they lie in memory.
 
 They take four lines at a time, far apart: four streams keep memory twice as busy as one.
+The lines may be of a narrow type. All arithmetic is in float64.
 """
 
-from slopebench.model.jit import Index, Matrix, Vector, exact_difference, kernel, subroutine
+from slopebench.model.jit import (
+    Index,
+    Lines,
+    Matrix,
+    Vector,
+    exact_difference,
+    kernel,
+    subroutine,
+)
 
 # So many lines are read side by side, which keeps the memory busy and fills whole cache lines.
 TILE = 32
@@ -19,7 +28,7 @@ def dot(u: Vector, v: Vector) -> float:
 
 
 @kernel
-def dot_lines(lines: Matrix, v: Vector, out: Vector) -> None:
+def dot_lines(lines: Lines, v: Vector, out: Vector) -> None:
     """The product of each line with v."""
     last, step = out.size - 1, (out.size + 3) // 4
     for j in range(step):  # a short last round takes the last line again
@@ -39,7 +48,7 @@ def dot_lines(lines: Matrix, v: Vector, out: Vector) -> None:
 
 
 @kernel
-def sum_lines(lines: Matrix, index: Index, factors: Vector, out: Vector) -> None:
+def sum_lines(lines: Lines, index: Index, factors: Vector, out: Vector) -> None:
     """The sum of some lines, each times its factor."""
     for i in range(out.size):
         out[i] = 0.0
@@ -51,7 +60,9 @@ def sum_lines(lines: Matrix, index: Index, factors: Vector, out: Vector) -> None
         for i in range(out.size):
             out[i] += of_a * a[i] + of_b * b[i] + of_c * c[i] + of_d * d[i]
     for j in range(4 * step, index.size):
-        add_multiple(out, factors[j], lines[index[j]])
+        a, of_a = lines[index[j]], factors[j]
+        for i in range(out.size):
+            out[i] += of_a * a[i]
 
 
 @subroutine
@@ -69,7 +80,7 @@ def add_multiple(out: Vector, factor: float, v: Vector) -> None:
 
 
 @kernel
-def sum_blocks(lines: Matrix, index: Index, factors: Vector, starts: Index, out: Matrix) -> None:
+def sum_blocks(lines: Lines, index: Index, factors: Vector, starts: Index, out: Matrix) -> None:
     """`sum_lines` for each range `starts[k]:starts[k + 1]`, into row k of `out`."""
     for k in range(out.shape[0]):
         sum_lines(lines, index[starts[k] : starts[k + 1]], factors[starts[k] :], out[k])
@@ -77,7 +88,7 @@ def sum_blocks(lines: Matrix, index: Index, factors: Vector, starts: Index, out:
 
 @kernel
 def sum_blocks_across(
-    lines: Matrix, index: Index, factors: Vector, starts: Index, out: Matrix
+    lines: Lines, index: Index, factors: Vector, starts: Index, out: Matrix
 ) -> None:
     """`sum_blocks` across the lines. Eight of them fill a cache line of `out`."""
     count = lines.shape[0]
@@ -94,7 +105,7 @@ def sum_blocks_across(
 
 @kernel
 def copy_lines(
-    lines: Matrix, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
+    lines: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
 ) -> None:
     """Some lines, each less its mean and times its factor, into those rows of `out`."""
     for k in range(index.size):
@@ -105,7 +116,7 @@ def copy_lines(
 
 @kernel
 def copy_across(
-    lines: Matrix, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
+    lines: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
 ) -> None:
     """`copy_lines` across the lines, a tile of them at a time."""
     count = lines.shape[0]
@@ -118,7 +129,7 @@ def copy_across(
 
 
 @kernel
-def line_moments(lines: Matrix, origin: Vector, shares: Vector, y: Vector, sums: Matrix) -> None:
+def line_moments(lines: Lines, origin: Vector, shares: Vector, y: Vector, sums: Matrix) -> None:
     """For the deviations d of each line from its origin: Σ shares·d, Σ shares·d² and Σ y·d."""
     step = (origin.size + 1) // 2
     for j in range(step):
@@ -139,7 +150,7 @@ def line_moments(lines: Matrix, origin: Vector, shares: Vector, y: Vector, sums:
 
 
 @kernel
-def cross_moments(lines: Matrix, origin: Vector, shares: Vector, y: Vector, sums: Matrix) -> None:
+def cross_moments(lines: Lines, origin: Vector, shares: Vector, y: Vector, sums: Matrix) -> None:
     """`line_moments` across the lines, added to `sums`."""
     means, squares, products = sums[0], sums[1], sums[2]
     last, step = y.size - 1, (y.size + 3) // 4

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.learn.curve import Curve
 from slopebench.learn.linear import LinearFit, Settings
+from slopebench.learn.validation.curve import Curve
 from slopebench.model.arrays import Floats
 from slopebench.model.designs import as_design
 from slopebench.model.losses import loss_named

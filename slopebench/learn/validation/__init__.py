@@ -1,0 +1,1 @@
+"""Cross-validation: each `fold` is a path, `schedule` runs them, and a `curve` is the result."""

@@ -1,0 +1,166 @@
+"""Which fold goes on next, and on how many threads."""
+
+import threading
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+
+from slopebench.display.progress import Advance, progress_bar
+from slopebench.errors import InputError
+from slopebench.learn.linear import Settings
+from slopebench.learn.validation.curve import Curve
+from slopebench.learn.validation.fold import Fold, Rows
+from slopebench.model import clock
+from slopebench.model.arrays import Floats, Indices, require_count
+from slopebench.model.designs.chunked.design import ChunkedDesign
+from slopebench.model.memory import machine_memory
+from slopebench.model.threads import serial_blas
+
+# A turn has this many points, unless patience is shorter. Their held-out rows are read at once.
+TURN = 10
+# From this many entries on, a fold spends its time in kernels, and its solver's memory counts.
+LARGE = 2_000_000
+# With patience all folds advance together. One of a large matrix takes this many points and drops
+# its solver, as long as its support is modest. After that it keeps it, if all of them, with two
+# copies of the data each, would fit in this share of the memory.
+LONG_TURN, MEMORY_SHARE = 20, 0.25
+# Up to this many folds share the passes over a matrix that is not in memory.
+MAX_CONVOY = 10
+
+
+def cross_validate(
+    A: Any,
+    y: Floats,
+    sample_weight: Floats | None,
+    settings: Settings,
+    alphas: Floats,
+    splits: Iterable[tuple[Indices, Indices]],
+    *,
+    patience: int | None = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Curve:
+    """Fit each training part and score it on the rest, to the last alpha or `Curve.until_risen`."""
+    data = Rows(A, y, sample_weight)
+    folds = [fold for split in splits if (fold := Fold(data, settings, *split)).share]
+    if not folds:
+        raise InputError("cv gives no fold with a held-out row of positive weight")
+    if patience is not None:
+        require_count("patience", patience)
+    with progress_bar("Cross-validating", alphas.size * len(folds), shown=verbose) as advance:
+        return _Schedule(data, folds, alphas, patience, advance).run(n_jobs)
+
+
+class _Schedule:
+    """A free thread gives a turn to the fold that is furthest behind. No result depends on that."""
+
+    def __init__(
+        self, data: Rows, folds: list[Fold], alphas: Floats, patience: int | None, advance: Advance
+    ) -> None:
+        self._data, self._folds, self._alphas = data, folds, alphas
+        self._patience, self._advance = patience, advance
+        self._lock = threading.Lock()
+        self._busy: set[Fold] = set()
+        self._over = threading.Event()  # the curve has risen, or a fold has failed
+        self._helpers_wanted = threading.Event()
+        self._risen: Curve | None = None
+        self._threads = 1
+
+    def run(self, n_jobs: int | None) -> Curve:
+        """Threads share the data and the compiled kernels, which release the interpreter's lock."""
+        A, count = self._data.design, len(self._folds)
+        threads = min(effective_n_jobs(n_jobs), count)
+        automatic = n_jobs is None and threads == 1
+        if automatic and self._data.entries >= LARGE and A.shape[1] > A.shape[0]:
+            # Threads do more for whole folds than for products, once the supports are large.
+            threads = min(serial_blas.threads(), count)
+        if not automatic or A.remote:
+            self._helpers_wanted.set()
+        with ExitStack() as stack:
+            self._threads, joined = threads, None
+            if isinstance(A, ChunkedDesign):
+                self._threads = min(count, max(threads, MAX_CONVOY))
+                joined = stack.enter_context(A.convoy(self._threads, threads)).joined
+            pool = stack.enter_context(ThreadPoolExecutor(self._threads, "slopebench-fold"))
+            helpers = [
+                pool.submit(self._work, joined() if joined else nullcontext(), waits=True)
+                for _ in range(self._threads - 1)
+            ]
+            try:
+                self._work(joined() if joined else nullcontext(), waits=False)
+                self._helpers_wanted.set()
+                for helper in helpers:
+                    helper.result()
+            finally:  # after Ctrl-C too, which only this thread receives
+                self._over.set()
+                self._helpers_wanted.set()
+        curve = self._risen or self._curve()
+        unsolved = sum(fold.solved[: curve.alphas.size].count(False) for fold in self._folds)
+        return Curve(curve.alphas, curve.losses, curve.shares, unsolved)
+
+    def _work(self, membership: AbstractContextManager[Any], *, waits: bool) -> None:
+        if waits:
+            self._helpers_wanted.wait()
+        outer, clock.state.cancelled = clock.state.cancelled, self._over
+        shares_threads = self._threads > 1 and not self._data.design.remote
+        try:
+            with membership, suppress(clock.Cancelled):
+                try:
+                    fold = self._next(None)
+                    while fold:
+                        with serial_blas.shared() if shares_threads else nullcontext():
+                            self._take_turn(fold)
+                        fold = self._next(fold)
+                except BaseException:
+                    self._over.set()
+                    raise
+        finally:
+            clock.state.cancelled = outer
+
+    def _take_turn(self, fold: Fold) -> None:
+        size, done = self._alphas.size, len(fold.losses)
+        if done == fold.end:
+            fold.begin(self._alphas, size if self._keeps(fold) else min(size, done + LONG_TURN))
+        while True:
+            fold.go_on(min(TURN, self._patience or TURN), self._advance)
+            if not fold.modest:
+                self._helpers_wanted.set()
+            if self._keeps(fold) or len(fold.losses) == fold.end:
+                return
+
+    def _keeps(self, fold: Fold) -> bool:
+        """Whether a fold may keep its solver while others have their turns."""
+        data = self._data
+        if not self._patience or data.entries < LARGE or data.design.remote:
+            return True
+        needed = 2 * (16 if data.design.sparse else 8) * data.entries * len(self._folds)
+        return not fold.modest and needed <= MEMORY_SHARE * machine_memory()
+
+    def _next(self, last: Fold | None) -> Fold | None:
+        """Hand in a fold, and get another; None if this thread is not needed any more."""
+        with self._lock:
+            self._busy.discard(last)
+            if self._patience and not self._risen:
+                self._risen = self._curve().until_risen(self._patience)
+            if self._risen or self._over.is_set():
+                self._over.set()
+                return None
+            folds = [fold for fold in self._folds if len(fold.losses) < self._alphas.size]
+            threads = self._threads if self._helpers_wanted.is_set() else 1
+            if not self._patience and len(folds) >= 2 * threads:
+                folds = folds[:threads]  # the last few share the threads, and so end together
+            free = [fold for fold in folds if fold not in self._busy]
+            if not free:
+                return None
+            self._busy.add(fold := min(free, key=lambda fold: len(fold.losses)))
+            return fold
+
+    def _curve(self) -> Curve:
+        """As far as all folds have come."""
+        done = min(len(fold.losses) for fold in self._folds)
+        losses = np.column_stack([fold.losses[:done] for fold in self._folds])
+        return Curve(self._alphas[:done], losses, np.array([f.share for f in self._folds]), 0)

@@ -1,0 +1,45 @@
+"""What holds the blocks of a chunked matrix."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import ENTRY_TYPES
+from slopebench.model.designs.chunked.jobs import Block, Job
+from slopebench.model.designs.dense import DenseDesign
+
+
+class Source(ABC):
+    """A matrix in blocks."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype  # of a block, once it is a design
+    blocks: Sequence[Block]
+
+    @abstractmethod
+    def run(self, jobs: Sequence[Job], advance: Callable[[int], object]) -> None:
+        """Give each job the blocks that it wants, reading none twice. `advance` counts blocks."""
+
+
+def entry_type(dtype: np.dtype) -> np.dtype:
+    """The narrowest type that the kernels read and that holds every value of this one."""
+    if dtype == np.bool_:
+        return np.dtype(np.uint8)
+    return next((each for each in ENTRY_TYPES[::-1] if np.can_cast(dtype, each)), ENTRY_TYPES[0])
+
+
+def block_design(block: Any, dtype: np.dtype) -> DenseDesign:
+    """A block as it was read, copied only if the kernels cannot read it so."""
+    if np.ma.is_masked(block):
+        raise InputError("A has masked entries: fill them in first")
+    array: NDArray[Any] = np.asarray(block.toarray() if hasattr(block, "toarray") else block)
+    array = array.view(np.uint8) if array.dtype == np.bool_ else array
+    size = array.itemsize
+    plain = size in array.strides and all(s > 0 and s % size == 0 for s in array.strides)
+    if array.dtype != dtype or not (plain and array.flags.aligned):
+        array = array.astype(dtype)
+    return DenseDesign(array)

@@ -1,0 +1,145 @@
+"""The sieve on a design whose passes are dear: it solves on candidates that are held in memory.
+
+A round of the sieve would take two passes, one to fetch its columns and one to check them. So far
+more columns are fetched than it would ask for, in the type in which they are stored, and it runs on
+those to the end. This is the batch screening of Qian and others (2020), for a sorted norm.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from slopebench.model.arrays import Floats, Indices
+from slopebench.model.certificate import Accuracy, Iterate, Rule
+from slopebench.model.memory import memory_left
+from slopebench.model.problem import Problem
+from slopebench.model.sorted_l1 import Clusters, dual_violation
+from slopebench.model.sorting import largest
+from slopebench.solvers.driver import MARGIN, drive
+from slopebench.solvers.method import Guesses, Limits, Method, Weights
+from slopebench.solvers.path import Path
+from slopebench.solvers.sieve.lookahead import Solved
+from slopebench.solvers.sieve.working_set import LEADERS_ROOM
+
+# The candidates are at least this share of the columns, and at least this many.
+LEAST_SHARE, LEAST_COUNT = 1 / 32, 256
+# And this many times the columns that are selected.
+ROOM = 3
+# A round that leaves columns missing is followed by one with this many times as many, and with
+# this many times those that violate their weights, up to this many times the selected.
+# Those two grow with the square of the rounds, so that the third is nearly always the last.
+GROWTH, VIOLATORS_ROOM, MOST_ROOM = 2, 1.5, 8
+# Columns that are only likely to be needed may take this share of the memory that is left.
+MEMORY_SHARE = 0.15
+# A pass checks up to this many points of a path, whose gradients take up to this share of it.
+BATCH, BATCH_SHARE = 25, 1 / 16
+# A batch ends once this share of the candidates is selected, as others are then surely missing.
+CROWDED = 0.6
+# A line through two points of a path is trusted for this many times their distance.
+MAX_REACH = 8.0
+# After this many rounds without progress it gives up.
+PATIENCE = 2
+
+
+class Screening(Method):
+    """An iteration is one whole solve on the candidates, by a method that `inner` makes."""
+
+    max_iter = 500
+    guesses_first_point = True
+
+    def __init__(self, inner: Callable[[], Method]) -> None:
+        self._inner = inner
+        self._solved: deque[Solved] = deque(maxlen=2)
+        self._selected: Indices = np.zeros(0, np.int64)  # at any point so far
+        self._count = 0  # of the candidates that were asked for last
+
+    def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
+        if self.stalled(accuracy, PATIENCE):
+            return None
+        if self.iterations:  # at first, correlated columns violate in thousands, in vain
+            wanted = min(VIOLATORS_ROOM * accuracy.violators, MOST_ROOM * at.x.support.size)
+            self._count = max(GROWTH * self._count, int(wanted * self.iterations**2))
+        columns, problem = self._screen(at, at.g, accuracy.leaders, self.problem.weights)
+        self.iterations += 1
+        method, x = self._inner(), at.x._replace(support=self._slots(columns, at.x.support))
+        start = Iterate(x, at.z, at.fit, at.g[columns])
+        limits = Limits(method.max_iter, self.limits.deadline)
+        end = drive(method, problem, start, self._inner_rule(), limits).at
+        self.inner_iterations += method.inner_iterations
+        self.z = end.z
+        return end.x._replace(support=columns[end.x.support])
+
+    def _inner_rule(self) -> Rule:
+        return Rule(self.rule.stop, MARGIN * self.rule.tol)
+
+    def _slots(self, columns: Indices, support: Indices) -> Indices:
+        order = np.argsort(columns)
+        return order[columns.searchsorted(support, sorter=order)]
+
+    def _screen(
+        self, at: Iterate, scores: Floats, leaders: int, weights: Weights
+    ) -> tuple[Indices, Problem]:
+        """Hold the highest scores. Returns all held columns, and the problem on them."""
+        A, n = self.problem.A, scores.size
+        kept, held = np.union1d(self._selected, at.x.support), A.held()
+        needed = min(n, kept.size + max(int(LEADERS_ROOM * leaders) - at.x.support.size, 1))
+        count = max(LEAST_COUNT, int(LEAST_SHARE * n), ROOM * at.x.support.size, needed)
+        affordable = held.size + int(MEMORY_SHARE * memory_left() / A.column_bytes)
+        # What others have fetched, such as the folds before a refit, is worth keeping at first.
+        inherited = held[: 0 if self._count else None]
+        self._count = min(n, max(count, self._count), max(needed, affordable))
+        wanted = np.arange(n)
+        if self._count < n:
+            scores = scores.copy()
+            scores[kept] = 0.0
+            wanted = np.concatenate([kept, inherited, largest(scores, self._count - kept.size)])
+        held, design = A.hold(wanted)
+        return held, Problem(design, self.problem.loss, weights[: held.size])
+
+    def finish(self, weights: Floats, at: Iterate) -> None:
+        self._solved.append(Solved(weights[0], at))
+        self._selected = np.union1d(self._selected, at.x.support)
+
+    def foresight(self) -> int:
+        n = self.problem.A.shape[1]
+        return max(1, min(BATCH, int(BATCH_SHARE * memory_left() / (8 * n))))
+
+    def anticipate(
+        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
+    ) -> Guesses:
+        scores = self._expected_gradient(path, at, missed)
+        leaders = dual_violation((missed[0] if missed else at).g, path[0][:], 1.0)[2]
+        columns, problem = self._screen(at, scores, leaders, path[0])
+        x0, method = np.zeros(columns.size), self._inner()
+        x0[self._slots(columns, at.x.support)] = at.x.values
+        results = Path(
+            method, self._inner_rule(), method.max_iter, budget=limits.left(), paper=False
+        ).results(problem.with_weights, (each[: columns.size] for each in path), x0)
+        points, images, steps = [], [], []
+        for result in results:
+            x = Clusters.of(result.x)
+            points.append(x._replace(support=columns[x.support]))
+            images.append(problem.A.combine(x.support, x.values))
+            steps.append(result.inner_iterations)
+            crowded = columns.size < scores.size and x.support.size > CROWDED * columns.size
+            if crowded or not result.converged:
+                break
+        self._count = max(self._count, ROOM * points[-1].support.size)
+        return Guesses(points, np.array(images), steps)
+
+    def _expected_gradient(
+        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate]
+    ) -> Floats:
+        """For each column, the most that its gradient is expected to be of the first weight."""
+        scores = np.abs(at.g) / path[0][0]
+        for guess, weights in zip(missed, path, strict=False):
+            np.maximum(scores, np.abs(guess.g) / weights[0], out=scores)
+        if missed or not self._solved:
+            return scores
+        (first_level, first), (level, last) = self._solved[0], self._solved[-1]
+        if first_level > level > path[-1][0]:
+            reach = min(MAX_REACH, (level - path[-1][0]) / (first_level - level))
+            ahead = np.abs(last.g + reach * (last.g - first.g))
+            np.maximum(scores, ahead / (level - reach * (first_level - level)), out=scores)
+        return scores

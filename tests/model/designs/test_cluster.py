@@ -1,0 +1,54 @@
+"""A Dask array on a real scheduler, with two worker processes on loopback."""
+
+import os
+import signal
+
+import dask.array as da
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster, wait
+from oracle import measures, zeroing
+
+from slopebench import bh_weights, solve
+from slopebench.errors import SlopebenchError
+from slopebench.model.designs import as_design
+
+
+def test_chunks_stay_on_the_workers_and_a_worker_may_die():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "2GB"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        A = da.random.default_rng(0).integers(-1, 2, (800, 20_000), np.int8, chunks=(200, 5000))
+        local = A.compute(scheduler="sync").astype(float)
+        b = local[:, :5].sum(axis=1)
+        weights = bh_weights(20_000) * zeroing(local, b, bh_weights(20_000)) / 3
+
+        wait(A := A.persist())
+
+        def outgoing_bytes(dask_worker):
+            return dask_worker.transfer_outgoing_bytes_total
+
+        sent = client.run(outgoing_bytes)
+        assert measures(local, b, weights, solve(A, b, weights).x)["gap"] <= 1e-6
+        assert 0 < sum(client.run(outgoing_bytes).values()) - sum(sent.values()) < A.nbytes / 4
+
+        design, victim = as_design(A), next(iter(client.run(os.getpid).values()))
+        watch = design.watch
+
+        def kill_before_the_second_pass(number, blocks):
+            if number == 2:
+                os.kill(victim, signal.SIGKILL)
+            return watch(number, blocks)
+
+        design.watch = kill_before_the_second_pass
+        assert measures(local, b, weights, solve(design, b, weights).x)["gap"] <= 1e-6
+        assert design.passes > 2 and not psutil.pid_exists(victim)
+
+        lost = client.scatter(local[:9, :4])
+        scattered = da.from_delayed(lost, (9, 4), float)
+        lost.cancel()
+        with pytest.raises(SlopebenchError, match="lost a chunk of A"):
+            solve(scattered, b[:9], weights[:4])
