@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from slopebench.errors import InputError, NotSolvedWarning
-    from slopebench.learn.cv import SlopeClassifierCV, SlopeRegressorCV
-    from slopebench.learn.estimators import SlopeClassifier, SlopeRegressor
+    from slopebench.learn.cv import SlopeClassifierCV, SlopePoissonRegressorCV, SlopeRegressorCV
+    from slopebench.learn.estimators import SlopeClassifier, SlopePoissonRegressor, SlopeRegressor
+    from slopebench.learn.path import SlopePath
     from slopebench.model.designs.polynomial import PolynomialDesign
     from slopebench.model.weights import bh_weights, oscar_weights
     from slopebench.solvers.api import solve, solve_path
@@ -25,6 +26,9 @@ __all__ = [
     "Result",
     "SlopeClassifier",
     "SlopeClassifierCV",
+    "SlopePath",
+    "SlopePoissonRegressor",
+    "SlopePoissonRegressorCV",
     "SlopeRegressor",
     "SlopeRegressorCV",
     "bh_weights",
@@ -40,6 +44,9 @@ _HOMES = {
     "Result": "solvers.result",
     "SlopeClassifier": "learn.estimators",
     "SlopeClassifierCV": "learn.cv",
+    "SlopePath": "learn.path",
+    "SlopePoissonRegressor": "learn.estimators",
+    "SlopePoissonRegressorCV": "learn.cv",
     "SlopeRegressor": "learn.estimators",
     "SlopeRegressorCV": "learn.cv",
     "bh_weights": "model.weights",

@@ -4,8 +4,8 @@ from typing import Any
 
 from slopebench.errors import InputError
 
-# Version 1, of release 0.1, did not say so. Version 2 does, and has the estimators' `patience`
-# and `verbose`.
+# Version 1, of release 0.1, did not say so. Version 2 does, and has the estimators' later
+# parameters, which version 1 gets at their defaults.
 FORMAT_VERSION = 2
 _KEY = "_format_version"
 

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import isotonic_regression
+from scipy.special import xlogy
 
 
 def sorted_norm(x, weights):
@@ -50,3 +51,28 @@ def by_cvxpy(A, b, weights, logistic=False, intercept=False, shares=None):
     problem = cp.Problem(cp.Minimize(total + cp.dotsort(cp.abs(x), weights)))
     problem.solve(cp.CLARABEL)
     return x.value, problem.value
+
+
+def model_by_cvxpy(
+    A, b, weights, loss, fit_intercept=False, sample_weight=None, offset=None, reference=None,
+    unpenalized=(),
+):  # fmt: skip
+    """The coefficients, intercepts and minimum for any loss, with the arguments of `solve`."""
+    (m, n), classes = A.shape, int(b.max()) + 1
+    rows = classes - (reference is not None) if loss == "multinomial" else 1
+    X, c = cp.Variable((rows, n)), cp.Variable((rows, 1))
+    Z = X @ A.T + c @ np.full((1, m), float(fit_intercept))
+    z = Z[0] + (0 if offset is None else offset)
+    if loss == "multinomial":
+        Z = (np.eye(classes) if reference is None else np.delete(np.eye(classes), reference, 1)) @ Z
+        own = cp.multiply(np.eye(classes)[b.astype(int)].T, Z)
+        terms = cp.log_sum_exp(Z, axis=0) - cp.sum(own, axis=0)
+    elif loss == "poisson":
+        terms = cp.exp(z) - cp.multiply(b, z) - b + xlogy(b, b)
+    else:
+        terms = cp.logistic(z) - cp.multiply(b, z) if loss == "logistic" else (z - b) ** 2 / 2
+    penalised = cp.vec(X[:, np.delete(np.arange(n), list(unpenalized))], order="C")
+    total = (np.ones(m) if sample_weight is None else sample_weight) @ terms
+    problem = cp.Problem(cp.Minimize(total + cp.dotsort(cp.abs(penalised), weights)))
+    problem.solve(cp.CLARABEL)
+    return X.value, c.value[:, 0] * fit_intercept, problem.value

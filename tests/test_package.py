@@ -58,7 +58,7 @@ def test_only_the_registry_and_the_edges_name_a_loss():
         "__init__.py",
         "squared.py",
         "logistic.py",
-        "protocol.py",
+        "families.py",
         "schema.py",
         "adelie.py",
         "skglm.py",

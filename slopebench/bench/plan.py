@@ -21,6 +21,7 @@ from slopebench.datasets.dataset import Notify
 from slopebench.datasets.store import DataStore
 from slopebench.datasets.yamlfile import unknown
 from slopebench.errors import InputError, SlopebenchError
+from slopebench.model.losses import loss_named
 
 _KEY_LENGTH = 32
 
@@ -142,8 +143,9 @@ class Planner:
             raise self.config.error(f"problems[{number}]", f"{error}{hint}") from error
         n = problem.source.shape[1]
         for sweep in problem.sweeps:
-            if sweep.family.values and len(sweep.family.values) != n:
-                message = f"{len(sweep.family.values):,} values, but the data have {n:,} columns"
+            count = len(sweep.family.values or ())
+            if count and (count % n if loss_named(entry.loss).multiclass else count != n):
+                message = f"{count:,} values, but the data have {n:,} columns"
                 raise self.config.error(f"problems[{number}].weights", message)
 
     def to_fetch(self) -> list[str]:
@@ -188,6 +190,7 @@ class Planner:
             "", describe_instance(problem.entry, sweep), solver, sweep,
             source.shape if source else (0, 0), problem.entry.intercept, settings.stop,
             settings.tol, self.time_limit, self._request.memory_limit, code, self._commit,
+            problem.entry.reference is not None,
         )  # fmt: skip
         if problem.missing or source is None:
             return Step("missing", task, source, f"{problem.entry.called}: {problem.missing}")

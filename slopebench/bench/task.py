@@ -38,6 +38,7 @@ class Task:
     memory_limit: int | None
     code: Code  # what it uses of slopebench, which the worker must share
     commit: Commit | None
+    has_reference: bool = False  # the last class is fixed at zero
 
     def __str__(self) -> str:
         instance = self.instance
@@ -112,6 +113,7 @@ def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
     changes = {
         f"degree {entry.degree}": entry.degree,
         "standardised": entry.standardize,
+        f"reference class {entry.reference}": entry.reference is not None,
         "with intercept": entry.intercept,
     }
     changed = [text for text, applies in changes.items() if applies]

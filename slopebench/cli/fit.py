@@ -2,13 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from slopebench.cli.options import tell
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES
+
+if TYPE_CHECKING:
+    from slopebench.learn.command.analysis import Request
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _POSITIVE = click.FloatRange(0, min_open=True)
@@ -22,11 +25,23 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--target-file", type=_FILE, help="The response's file, if FILE has features only.")
 @click.option("--matrix", metavar="NAME", help="The features' array, if it is not called A or X.")
 @click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
-@click.option("--weights", type=click.Choice(["bh", "gaussian", "oscar", "lasso"]), default="bh")
+@click.option(
+    "--select",
+    type=click.Choice(["cv", "1se", "fdr"]),
+    help="Choose alpha to predict best or nearly so, or for a false discovery rate.  [default: cv]",
+)
+@click.option("--sigma", type=_POSITIVE, help="The noise level for --select fdr, if it is known.")
+@click.option(
+    "--weights",
+    type=click.Choice(["bh", "gaussian", "oscar", "lasso"]),
+    help="[default: bh, or gaussian with --select fdr]",
+)
 @click.option(
     "--q", type=click.FloatRange(0, 1, min_open=True), default=0.1, help="The target FDR."
 )
 @click.option("--loss", type=click.Choice(list(LOSSES)), default=DEFAULT_LOSS)
+@click.option("--reference", metavar="LABEL", help="Fix this class of a multinomial model at zero.")
+@click.option("--gamma", type=click.FloatRange(0, 1), default=1.0, help="Below 1, shrink less.")
 @click.option("--degree", type=click.IntRange(1), help="Use all monomials up to this degree.")
 @click.option("--drop", multiple=True, metavar="COLUMN", help="Leave a column out. Repeatable.")
 @click.option("--standardize/--no-standardize", default=True, help="Penalise at unit variance.")
@@ -59,9 +74,8 @@ def command(
     from slopebench.datasets.atomic import atomic_write
     from slopebench.datasets.readers.options import ReadOptions
     from slopebench.datasets.yamlfile import validated
-    from slopebench.learn.analysis import Folds, analyse_file
-    from slopebench.learn.linear import Settings
-    from slopebench.learn.summary import Summary
+    from slopebench.learn.command.analysis import analyse_file
+    from slopebench.learn.command.summary import Summary
 
     def write(path: Path, content: bytes) -> None:
         with atomic_write(path) as temporary:
@@ -69,30 +83,43 @@ def command(
         tell(f"Wrote {path}.")
 
     _check_destinations([file, given["target_file"]], output, plot)
-    model = ("loss", "weights", "q", "intercept", "standardize", "tol")
-    analysis = analyse_file(
-        file,
-        validated({key: given[key] for key in ReadOptions.model_fields}, ReadOptions, "fit"),
-        Settings(*(given[key] for key in model)),
-        degree=given["degree"],
-        alpha=given["alpha"],
-        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"]),
-        with_path=plot is not None,
-        notify=tell,
-        verbose=sys.stderr.isatty(),
-    )
+    options = validated({key: given[key] for key in ReadOptions.model_fields}, ReadOptions, "fit")
+    analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
     summary = Summary(analysis)
     click.echo(summary.json() if as_json else summary.text())
     if output:
         write(output, summary.csv().encode())
     if plot:
-        from slopebench.learn.plots import draw_analysis
+        from slopebench.learn.command.picture import draw_analysis
 
         write(plot, draw_analysis(analysis, plot.suffix.lower()))
     for caution in summary.cautions():
         tell(caution)
     if not analysis.fit.result.converged:
         raise SlopebenchError("the fit is not certified: raise --tol or --alpha")
+
+
+def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
+    from slopebench.learn.command.analysis import Folds, Request
+    from slopebench.learn.fitting.relaxed import check_gamma
+    from slopebench.learn.fitting.settings import Settings
+
+    if given["alpha"] is not None and given["select"]:
+        raise click.UsageError("--select chooses alpha, so it cannot go with --alpha")
+    select = given["select"] or ("cv" if given["alpha"] is None else "alpha")
+    if given["sigma"] is not None and select != "fdr":
+        raise click.UsageError("--sigma is for --select fdr")
+    weights = given["weights"] or ("gaussian" if select == "fdr" else "bh")
+    rest = (given[key] for key in ("q", "intercept", "standardize", "tol"))
+    return Request(
+        Settings(given["loss"], weights, *rest),
+        select,
+        **{key: given[key] for key in ("alpha", "sigma", "degree", "reference")},
+        gamma=check_gamma(given["gamma"]),
+        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"]),
+        with_path=with_path,
+        verbose=sys.stderr.isatty(),
+    )
 
 
 def _check_destinations(sources: list[Path | None], output: Path | None, plot: Path | None) -> None:

@@ -27,23 +27,35 @@ class Dataset:
     b: Floats
     names: tuple[str, ...] | None = None  # of the columns; otherwise they are numbered
     first_number: int = 1
-    classes: tuple[str, str] | None = None  # the labels that b codes as 0 and 1
+    classes: tuple[str, ...] | None = None  # the labels that b codes as 0, 1, …
     file_rows: Indices | None = None  # which rows a matrix on disk takes from its file, if not all
 
     def name(self, column: int) -> str:
         """What the file calls a column."""
         return self.names[column] if self.names else f"x{column + self.first_number}"
 
-    def as_classes(self) -> "Dataset":
-        """With b coded 0 and 1, for the logistic loss. The larger of its two values becomes 1."""
-        levels = np.unique(self.b)
-        if levels.size != 2:
+    def as_classes(self, *, many: bool = False) -> "Dataset":
+        """With b coded 0 and 1, or with `many` 0, 1, 2, …, in the order of its values."""
+        levels, codes = np.unique(self.b, return_inverse=True)
+        if levels.size != 2 and not many:
             raise InputError(
                 f"the logistic loss needs a target with two values, but it has {levels.size:,}; "
-                "--positive LABEL sets one against the rest"
+                "--positive LABEL sets one against the rest, and --loss multinomial takes them all"
             )
-        classes = self.classes or (f"{levels[0]:.15g}", f"{levels[1]:.15g}")
-        return replace(self, b=(self.b == levels[1]).astype(np.float64), classes=classes)
+        if levels.size < 2 or (levels.size > self.b.size / 2 and (levels % 1).any()):
+            what = "one value only" if levels.size < 2 else f"{levels.size:,} values with fractions"
+            raise InputError(f"the multinomial loss needs classes, but the target has {what}")
+        classes = self.classes or tuple(f"{level:.15g}" for level in levels)
+        return replace(self, b=codes.astype(np.float64), classes=classes)
+
+    def class_number(self, label: str | None) -> int | None:
+        """The code of the reference class; "last" stands for the last, unless it is a label."""
+        labels = self.classes or ()
+        if label is None or label in labels:
+            return None if label is None else labels.index(label)
+        if label == "last":
+            return len(labels) - 1
+        raise InputError(f"the reference {label!r} is none of the classes {', '.join(labels[:20])}")
 
     def in_memory(self) -> "Dataset":
         """With a matrix that lies on disk read whole."""

@@ -1,1 +1,1 @@
-"""Solution paths, cross-validation and the scikit-learn estimators."""
+"""From a table to a model: `fitting` and `validation`, under the estimators and the `command`."""

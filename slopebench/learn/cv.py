@@ -1,90 +1,120 @@
 """scikit-learn estimators that choose alpha by cross-validation."""
 
+import copy
 import warnings
-from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import is_classifier
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
+from sklearn.utils import _safe_indexing
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
     get_routing_for_object,
     process_routing,
 )
+from sklearn.utils.validation import check_is_fitted
 
 from slopebench.errors import InputError
-from slopebench.learn.linear import LinearFit, Training
-from slopebench.learn.protocol import Classifier, LinearModel, Regressor
+from slopebench.learn.families import Classifier, CountRegressor, Regressor
+from slopebench.learn.fitting.fit import LinearFit
+from slopebench.learn.fitting.relaxed import check_gamma
+from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.protocol import LinearModel, calling_it_x
 from slopebench.learn.validation.curve import Curve
+from slopebench.learn.validation.fold import Scoring
 from slopebench.learn.validation.grid_check import crowded_out, ends_too_soon
-from slopebench.learn.validation.schedule import cross_validate
-from slopebench.model.arrays import Floats, as_floats
+from slopebench.learn.validation.schedule import Pace
+from slopebench.learn.validation.search import Choice, Grid, search
+from slopebench.model.arrays import Indices
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
+from slopebench.model.losses import loss_named
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
+def _listed(name: str, given: Any) -> list[Any]:
+    values = list(given) if np.ndim(given) else [given]
+    if not values:
+        raise InputError(f"{name} is an empty list")
+    return values
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
 class _BestAlpha(LinearModel):
     # With metadata routing, `groups` need not be asked for: it is the splitter that wants it.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
-    def __init__(
-        self,
-        *,
-        alphas: Any = 100,
-        eps: float | None = None,
-        weights: Any = "bh",
-        q: float = 0.1,
-        fit_intercept: bool = True,
-        standardize: bool = False,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        cv: Any = None,
-        n_jobs: int | None = None,
-        patience: int | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.alphas = alphas
-        self.eps = eps
-        self.weights = weights
-        self.q = q
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.tol = tol
-        self.max_iter = max_iter
-        self.cv = cv
-        self.n_jobs = n_jobs
-        self.patience = patience
-        self.verbose = verbose
+    alphas: Any = 100
+    eps: float | None = None
+    cv: Any = None
+    scoring: Any = None
+    select: str = "min"
+    patience: int | None = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **params: Any
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
+        **params: Any,
     ) -> Self:
-        """Choose alpha, then fit all rows with it.
+        """Choose alpha, and q and gamma if they are lists. Then fit all rows with them.
 
         `groups` goes to the splitter `cv`. So do the `params` that it asks for, if scikit-learn's
         metadata routing is on.
         """
-        given = X
-        X, codes, sample_weight = self._check(X, y, sample_weight)
-        settings = self._settings()
-        training = self._training(X, codes, sample_weight)
-        alphas = self._alphas(training)
-        y = self.classes_[codes.astype(int)] if is_classifier(self) else codes
-        splits = self._splits(
-            given if isinstance(given, np.memmap) else X, y, sample_weight, groups, params
-        )
-        curve = cross_validate(
-            X, codes, sample_weight, settings, alphas, splits,
-            patience=self.patience, n_jobs=self.n_jobs, verbose=bool(self.verbose),
-        )  # fmt: skip
-        self._keep_curve(curve)
-        fit = training.fit(self.alpha_)
-        self._keep(training, fit)
-        self._check_grid(curve, fit, crowded_out(X, codes, sample_weight, settings, fit))
+        if self.select not in ("min", "1se"):
+            raise InputError(f'select must be "min" or "1se", not {self.select!r}')
+        sample = self._sample(X, y, sample_weight, offset)
+        gammas = list(map(check_gamma, _listed("gamma", self.gamma)))
+        y = self.classes_[sample.y.astype(int)] if is_classifier(self) else sample.y
+        rows = X if isinstance(X, np.memmap) else sample.A
+        with calling_it_x():
+            choice = search(
+                sample, self._settings(), Grid(_listed("q", self.q), gammas, self.alphas, self.eps),
+                self._splits(rows, y, sample.sample_weight, groups, params),
+                Pace(self.patience, self.n_jobs, bool(self.verbose)),
+                one_standard_error=self.select == "1se",
+                scoring=None if self.scoring is None else self._scoring(X, y),
+            )  # fmt: skip
+        self._keep_curves(choice)
+        self._keep(choice.training, choice.fit)
+        self._check_grid(choice)
         return self
+
+    def _scoring(self, X: Any, y: Any) -> Scoring:
+        """Minus the scorer's score, of a copy of this estimator that holds the fold's model."""
+        if not (isinstance(self.scoring, str) or callable(self.scoring)):
+            raise InputError(f"scoring must be one name or a function, not {self.scoring!r}")
+        scorer = check_scoring(self, self.scoring)
+
+        def on(rows: Indices, held_out: Sample) -> Callable[[Sequence[LinearFit]], list[float]]:
+            model, weights = copy.copy(self), held_out.sample_weight
+            model._held_out_offset = held_out.offset  # a scorer passes none to `predict`
+            features = _safe_indexing(X, rows) if hasattr(X, "iloc") else held_out.A
+            if isinstance(X, np.ndarray) and not isinstance(X, np.memmap):
+                features = X[rows]
+            given = {} if weights is None else {"sample_weight": weights}
+
+            def score(fit: LinearFit) -> float:
+                model._set_model(fit.coefficients(), fit.intercept)
+                return -float(scorer(model, features, y[rows], **given))
+
+            return lambda fits: list(map(score, fits))
+
+        return on
 
     def get_metadata_routing(self) -> MetadataRouter:
         """What `fit` takes for itself, and what it passes on to the splitter."""
@@ -119,11 +149,11 @@ class _BestAlpha(LinearModel):
             return splitter.split(X, y, **routed)
         return splitter.split(X, y, groups, **routed)
 
-    def _check_grid(self, curve: Curve, fit: LinearFit, crowded: int | None) -> None:
-        if crowded is not None:
+    def _check_grid(self, choice: Choice) -> None:
+        if (crowded := crowded_out(choice)) is not None:
             name = getattr(self, "feature_names_in_", range(self.n_features_in_))[crowded]
             finding = f"left out feature {name!r}, which matters but has small units"
-        elif ends_too_soon(curve, fit):
+        elif ends_too_soon(choice):
             finding = f"chose the smallest alpha that it tried, {self.alpha_:.3g}"
         else:
             return
@@ -136,19 +166,54 @@ class _BestAlpha(LinearModel):
         advice = " (standardize is on already)" if self.standardize else advice
         warnings.warn(f"{type(self).__name__} {finding}. {further}{advice}.", stacklevel=3)
 
-    def _alphas(self, training: Training) -> Floats:
-        if np.ndim(self.alphas) == 0:
-            return training.grid(self.alphas, self.eps)
-        alphas = as_floats("alphas", self.alphas, 1)
-        if not alphas.size or not (np.isfinite(alphas) & (alphas > 0)).all():
-            raise InputError(f"alphas must be finite positive numbers, not {self.alphas!r}")
-        return -np.sort(-alphas)
+    def _keep_curves(self, choice: Choice) -> None:
+        """A list of q or gamma gets an axis. Curves that ended early are filled with NaN."""
+        curves, best = choice.curves, choice.curve
+        size = max(row[0].alphas.size for row in curves)
+        alphas = np.full((len(curves), size), np.nan)
+        losses = np.full((len(curves), len(curves[0]), size, best.shares.size), np.nan)
+        for k, row in enumerate(curves):
+            done = row[0].alphas.size
+            alphas[k, :done], losses[k, :, :done] = row[0].alphas, [each.losses for each in row]
+        by_q, by_gamma = (slice(None) if np.ndim(each) else 0 for each in (self.q, self.gamma))
+        self.alphas_, self.loss_path_ = alphas[by_q], losses[by_q, by_gamma]
+        self.alpha_, self.q_, self.gamma_ = (
+            choice.fit.alpha,
+            choice.training.settings.q,
+            choice.gamma,
+        )
+        self._fold_shares = best.shares
+        if unsolved := sum(row[0].unsolved for row in curves):
+            fits = sum(row[0].losses.size for row in curves)
+            self._warn(f"{unsolved} of the folds' {fits} fits are not certified")
+        if choice.gamma < 1 and not choice.fit.no_refit and choice.point in best.unrelaxed:
+            self._warn_unrelaxed(f"in some folds at the chosen alpha, {self.alpha_:.3g}")
 
-    def _keep_curve(self, curve: Curve) -> None:
-        self.alphas_, self.loss_path_ = curve.alphas, curve.losses
-        self.alpha_ = float(curve.alphas[curve.best])
-        if curve.unsolved:
-            self._warn(f"{curve.unsolved} of the folds' {curve.losses.size} fits are not certified")
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the held-out loss against alpha, with its standard error and the alpha chosen."""
+        from slopebench.learn import plots
+
+        check_is_fitted(self)
+        qs, gammas, folds = (
+            _listed("q", self.q),
+            _listed("gamma", self.gamma),
+            self.loss_path_.shape[-1],
+        )
+        losses = self.loss_path_.reshape(len(qs), len(gammas), -1, folds)
+        shares, curves = getattr(self, "_fold_shares", np.ones(folds)), {}
+        for q, alphas, row in zip(qs, np.atleast_2d(self.alphas_), losses, strict=True):
+            for gamma, own in zip(gammas, row, strict=True):
+                names = [f"q = {q:g}"] * (len(qs) > 1) + [f"gamma = {gamma:g}"] * (len(gammas) > 1)
+                curves[", ".join(names)] = Curve(alphas[alphas > 0], own[alphas > 0], shares)
+        best, score = min(curves.values(), key=lambda each: each.means.min()), self.scoring
+        name = loss_named(self._loss()[0]).score_name
+        if score is not None:
+            name = f"{score}, negated" if isinstance(score, str) else "score, negated"
+        ax = plots.axes_or_current(ax)
+        plots.draw_curves(ax, best, curves if len(curves) > 1 else {}, name)
+        ax.axvline(self.alpha_, color="black", linewidth=0.8, linestyle=":", label="chosen alpha")
+        ax.legend(fontsize="small")
+        return ax
 
 
 class SlopeRegressorCV(Regressor, _BestAlpha):
@@ -162,13 +227,19 @@ class SlopeRegressorCV(Regressor, _BestAlpha):
         The alphas to try, or how many: in equal ratios from the smallest that selects nothing.
     eps : float, optional
         The last of those over the first. By default 1e-2 with more features than rows, else 1e-4.
-    weights, q, fit_intercept, standardize, tol, max_iter
+    weights, fit_intercept, standardize, tol, max_iter, unpenalized
         As for `SlopeRegressor`.
+    q, gamma : float or list
+        As for `SlopeRegressor`. Every pair of them is tried, each q on its own grid of alphas.
+    scoring : str or callable, optional
+        A scikit-learn scorer, to be maximised in the place of the loss.
+    select : {"min", "1se"}, default="min"
+        Take the alpha of the least held-out loss, or the largest within a standard error of that.
     cv : int, splitter or iterable of (train, test), optional
         As in scikit-learn: by default five folds, not shuffled.
     n_jobs : int, optional
-        How many folds to fit at once. By default one, or on large wide data one for each of the
-        threads that BLAS is allowed.
+        How many folds to fit at once. By default one; on large wide data, once many features are
+        selected, one for each of the threads that BLAS is allowed.
     patience : int, optional
         Stop once the held-out loss has been more than a standard error above its least for this
         many alphas in a row. ``alphas_`` and ``loss_path_`` then end there.
@@ -177,20 +248,29 @@ class SlopeRegressorCV(Regressor, _BestAlpha):
 
     Attributes
     ----------
-    alpha_ : float
+    alpha_, q_, gamma_ : float
     alphas_ : array of shape (n_alphas,)
         From large to small.
     loss_path_ : array of shape (n_alphas, n_folds)
         Each fold's held-out loss. ``alpha_`` has the least mean of these, with each fold counted by
-        the total weight of its held-out rows.
+        the total weight of its held-out rows. With `scoring` it holds minus the scores. A list for
+        `gamma` adds a first axis, and one for `q` an axis before that, also to ``alphas_``.
     coef_, intercept_, clusters_, dual_gap_, weights_, n_iter_, n_features_in_, feature_names_in_
         Those of `SlopeRegressor`, fitted to all rows at ``alpha_``.
     """
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SlopeClassifierCV(Classifier, _BestAlpha):
     """`SlopeClassifier` at the alpha with the least held-out mean log loss.
 
-    The parameters and attributes are those of `SlopeRegressorCV`. A number of folds gives
-    stratified ones, and ``coef_`` and ``intercept_`` are shaped as in `SlopeClassifier`.
+    The parameters and attributes are those of `SlopeRegressorCV`, and `reference`. A number of
+    folds gives stratified ones, and ``coef_`` and ``intercept_`` are as in `SlopeClassifier`.
+    """
+
+
+class SlopePoissonRegressorCV(CountRegressor, _BestAlpha):
+    """`SlopePoissonRegressor` at the alpha with the least held-out mean Poisson deviance.
+
+    The parameters and attributes are those of `SlopeRegressorCV`.
     """

@@ -1,44 +1,93 @@
 """scikit-learn estimators for one alpha."""
 
+import warnings
+from dataclasses import dataclass, field
 from typing import Any, Self
 
-from slopebench.learn.protocol import Classifier, LinearModel, Regressor
+import numpy as np
+from sklearn.base import clone
+
+from slopebench.display.progress import progress_bar
+from slopebench.errors import InputError
+from slopebench.learn.families import Classifier, CountRegressor, Regressor
+from slopebench.learn.fitting.fit import LinearFit
+from slopebench.learn.fitting.noise import fit_for_discovery
+from slopebench.learn.fitting.promise import off_scale
+from slopebench.learn.fitting.relaxed import check_gamma, relaxed
+from slopebench.learn.fitting.training import Training
+from slopebench.learn.path import SlopePath, coefficient_rows, follow
+from slopebench.learn.protocol import LinearModel, calling_it_x
 from slopebench.model.threads import serial_blas
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class _OneAlpha(LinearModel):
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        weights: Any = "bh",
-        q: float = 0.1,
-        fit_intercept: bool = True,
-        standardize: bool = False,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-    ) -> None:
-        self.alpha = alpha
-        self.weights = weights
-        self.q = q
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.tol = tol
-        self.max_iter = max_iter
-        self.warm_start = warm_start
+    alpha: Any = field(default=0.01, kw_only=False)
+    warm_start: bool = False
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model to X (an array, data frame, sparse matrix or PolynomialDesign) and y."""
-        X, y, sample_weight = self._check(X, y, sample_weight)
-        warm = self.warm_start and hasattr(self, "coef_") and self.coef_.size == X.shape[1]
-        with serial_blas:
-            training = self._training(X, y, sample_weight)
-            fit = training.fit(self.alpha, self.coef_.ravel() if warm else None)
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
+        """Fit the model to X (an array, a data frame, a sparse matrix, …) and y.
+
+        `offset` is a known term beside Xw, such as the logarithm of an exposure.
+        """
+        sample, gamma = self._sample(X, y, sample_weight, offset), check_gamma(self.gamma)
+        with serial_blas, calling_it_x():
+            training = Training(sample, self._settings())
+            (fit,) = relaxed(training, self._solve(training), [gamma])
+        self.alpha_ = fit.alpha
         self._keep(training, fit)
         return self
 
+    def _solve(self, training: Training) -> LinearFit:
+        last = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
+        return training.fit(
+            self.alpha, last if last is not None and last.shape == training.shape else None
+        )
 
+    def path(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        *,
+        alphas: Any = 100,
+        eps: float | None = None,
+        verbose: bool = False,
+    ) -> SlopePath:
+        """The models of this estimator along a grid of alphas. The estimator is not changed.
+
+        `alphas` and `eps` are those of `SlopeRegressorCV`. Unless the alphas are given, the path
+        ends once it explains 99.9% of the deviance, stops gaining, or has more clusters than rows.
+        """
+        model = clone(self)
+        sample, gamma = model._sample(X, y, sample_weight, offset), check_gamma(self.gamma)
+        with calling_it_x():
+            training = Training(sample, model._settings())
+        grid = training.grid(alphas, eps)
+        with progress_bar("Solving the path", grid.size, shown=verbose) as advance:
+            points = list(follow(training, grid, gamma, advance, early=not np.ndim(alphas)))
+        fits = [fit for fit, _ in points]
+        model._keep_last_of(training, fits)
+        return SlopePath(
+            grid[: len(fits)], coefficient_rows(fits), np.array([fit.intercept for fit in fits]),
+            [fit.clusters() for fit in fits], np.array([share for _, share in points]),
+            np.array([fit.result.gap for fit in fits]), model, training.scales,
+        )  # fmt: skip
+
+    def _keep_last_of(self, training: Training, fits: list[LinearFit]) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            self._keep(training, fits[-1])
+        if unsolved := sum(not fit.result.converged for fit in fits):
+            self._warn(f"{unsolved} of the path's {len(fits)} fits are not certified")
+        if plain := [fit for fit in fits if fit.no_refit]:
+            self._warn_unrelaxed(
+                f"at {len(plain)} of the path's {len(fits)} alphas, first at {plain[0].alpha:.3g}, "
+                f"as {plain[0].no_refit}"
+            )
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
 class SlopeRegressor(Regressor, _OneAlpha):
     """Least squares with the sorted-l1 penalty (SLOPE).
 
@@ -46,8 +95,9 @@ class SlopeRegressor(Regressor, _OneAlpha):
 
     Parameters
     ----------
-    alpha : float, default=1.0
-        The strength of the penalty; positive.
+    alpha : float or "estimate", default=1.0
+        The strength of the penalty; positive. "estimate" takes σ/√m for the noise level σ, which
+        aims at the false discovery rate `q`. It is for features of unit variance.
     weights : {"bh", "gaussian", "oscar", "lasso"} or array of shape (n_features,), default="bh"
         The sequence λ. An array must be nonincreasing and nonnegative.
     q : float, default=0.1
@@ -60,8 +110,14 @@ class SlopeRegressor(Regressor, _OneAlpha):
         The relative duality gap to reach.
     max_iter : int, optional
         A cap on the solver's iterations.
+    unpenalized : list of positions or names, optional
+        Features that are always in the model. The sequence λ covers the others.
+    gamma : float, default=1.0
+        The model is gamma times SLOPE plus 1 − gamma times a fit to its clusters with no penalty.
     warm_start : bool, default=False
         Start from the previous fit.
+    sigma : float, optional
+        The noise level for ``alpha="estimate"``, if it is known.
 
     Attributes
     ----------
@@ -75,35 +131,54 @@ class SlopeRegressor(Regressor, _OneAlpha):
         (primal − dual) / primal: a bound on the relative error of the objective.
     weights_ : array of shape (n_features,)
         The sequence λ.
+    alpha_ : float
+        The alpha that was fitted.
+    sigma_ : float
+        The noise level, with ``alpha="estimate"``.
     n_iter_, n_features_in_, feature_names_in_
         As in scikit-learn.
     """
 
+    alpha: Any = field(default=1.0, kw_only=False)
+    sigma: float | None = None
 
+    def _solve(self, training: Training) -> LinearFit:
+        self.__dict__.pop("sigma_", None)
+        if not (isinstance(self.alpha, str) and self.alpha == "estimate"):
+            if self.sigma is not None:
+                raise InputError('sigma is for alpha="estimate"')
+            return super()._solve(training)
+        fit, self.sigma_ = fit_for_discovery(training, self.sigma)
+        if off_scale(training):
+            message = 'alpha="estimate" is for features of unit variance: set standardize=True.'
+            warnings.warn(message, stacklevel=3)
+        return fit
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
 class SlopeClassifier(Classifier, _OneAlpha):
-    """Binary logistic regression with the sorted-l1 penalty (SLOPE).
+    """Logistic or multinomial regression with the sorted-l1 penalty (SLOPE).
 
-    Minimises Σᵢ log(1 + exp(−tᵢ(xᵢw + c))) / m + alpha · Σⱼ λⱼ |w|₍ⱼ₎, where tᵢ is 1 for
-    ``classes_[1]`` and −1 for ``classes_[0]``.
+    Minimises the mean log loss plus alpha · Σⱼ λⱼ |w|₍ⱼ₎. With two classes, ``coef_`` has the shape
+    (1, n_features) and gives the log odds of ``classes_[1]``. With more, it has a row for each
+    class, one sequence λ covers all its entries, and ``clusters_`` holds positions in
+    ``coef_.ravel()``.
 
-    The parameters and attributes are those of `SlopeRegressor`, but ``coef_`` has the shape
-    (1, n_features) and ``intercept_`` (1,). `alpha` is 0.01 by default, because 1 selects nothing
-    from features of unit variance.
+    The other parameters and attributes are those of `SlopeRegressor`.
+
+    Parameters
+    ----------
+    alpha : float, default=0.01
+        Less than for the regressor, because 1 selects nothing from features of unit variance.
+    reference : label, optional
+        A class whose coefficients and intercept are fixed at zero. By default all are alike.
     """
 
-    def __init__(
-        self,
-        alpha: float = 0.01,
-        *,
-        weights: Any = "bh",
-        q: float = 0.1,
-        fit_intercept: bool = True,
-        standardize: bool = False,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-    ) -> None:
-        super().__init__(
-            alpha, weights=weights, q=q, fit_intercept=fit_intercept, standardize=standardize,
-            tol=tol, max_iter=max_iter, warm_start=warm_start,
-        )  # fmt: skip
+
+class SlopePoissonRegressor(CountRegressor, _OneAlpha):
+    """Poisson regression with the sorted-l1 penalty (SLOPE), for counts or rates.
+
+    Minimises Σᵢ (exp(ηᵢ) − yᵢηᵢ) / m + alpha · Σⱼ λⱼ |w|₍ⱼ₎, where η = Xw + c + offset. `fit`,
+    `predict` and `score` take the offset. The parameters and attributes are those of
+    `SlopeRegressor`, but `alpha` is a number, 0.01 by default.
+    """

@@ -3,34 +3,38 @@
 import inspect
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from scipy.special import expit, log_expit
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from slopebench import pickles
 from slopebench.display.progress import pass_bar
 from slopebench.errors import InputError
-from slopebench.learn.linear import LinearFit, Settings, Training
+from slopebench.learn.fitting.fit import LinearFit
+from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.fitting.settings import Settings
+from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import (
     ENTRY_TYPES,
     Floats,
     NotFinite,
     as_entries,
     as_floats,
+    as_vector,
     require_finite,
 )
 from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked import is_chunked
 from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.model.losses import loss_named
 from slopebench.model.problem import check_sample_weight
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": list(ENTRY_TYPES)}
@@ -51,16 +55,34 @@ def _design(X: Any) -> Design:
         raise InputError(re.sub(r"\bA\b", "X", str(error))) from None
 
 
-def _of_x(error: NotFinite) -> NotFinite:
+@contextmanager
+def calling_it_x() -> Iterator[None]:
     """The solver calls the matrix A."""
-    name, *entry = error.args
-    return NotFinite("X" if name == "A" else name, *entry)
+    try:
+        yield
+    except NotFinite as error:
+        name, *entry = error.args
+        raise NotFinite("X" if name == "A" else name, *entry) from None
 
 
+def _offset(offset: Any, m: int) -> Floats:
+    return require_finite("offset", as_vector("offset", offset, m, "rows"))
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
 class LinearModel(BaseEstimator):
-    """The part that all four estimators share."""
+    """The part that all the estimators share. Their constructors are made of these fields."""
 
-    _loss: str
+    weights: Any = "bh"
+    q: Any = 0.1
+    fit_intercept: bool = True
+    standardize: bool = False
+    tol: float = 1e-6
+    max_iter: int | None = None
+    unpenalized: Any = None
+    gamma: Any = 1.0
+
+    _held_out_offset = cast(Floats | None, None)  # of the rows that a scorer will ask about
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -81,13 +103,30 @@ class LinearModel(BaseEstimator):
         }
         super().__setstate__(defaults | pickles.unstamped(state, type(self)))
 
+    def _loss(self) -> tuple[str, int | None]:
+        """The name of the loss for the target last seen, and the number of its reference class."""
+        raise NotImplementedError
+
     def _settings(self) -> Settings:
+        loss, reference = self._loss()
         return Settings(
-            self._loss, self.weights, self.q, self.fit_intercept, self.standardize, self.tol,
-            self.max_iter,
+            loss, self.weights, self.q, self.fit_intercept, self.standardize, self.tol,
+            self.max_iter, self._unpenalized(), reference,
         )  # fmt: skip
 
-    def _check(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Floats, Floats | None]:
+    def _unpenalized(self) -> Any:
+        """With names turned into positions."""
+        if self.unpenalized is None:
+            return None
+        given = [self.unpenalized] if np.ndim(self.unpenalized) == 0 else list(self.unpenalized)
+        names = list(getattr(self, "feature_names_in_", ()))
+        for name in given:
+            if isinstance(name, str) and name not in names:
+                has = "no such column" if names else "no column names"
+                raise InputError(f"unpenalized names {name!r}, but X has {has}")
+        return [names.index(each) if isinstance(each, str) else each for each in given]
+
+    def _sample(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
         """The arguments of `fit`, as the solver takes them."""
         if _is_plain(X, y):  # scikit-learn's checks would take longer than a small fit
             self._note_features(X)
@@ -105,7 +144,8 @@ class LinearModel(BaseEstimator):
             sample_weight = np.full(len(y), sample_weight)
         if sample_weight is not None:
             sample_weight = check_sample_weight(sample_weight, len(y))
-        return X, self._encode(y, sample_weight), sample_weight
+        offset = None if offset is None else _offset(offset, len(y))
+        return Sample(X, self._encode(y, sample_weight), sample_weight, offset)
 
     def _note_features(self, X: Any) -> None:
         self.n_features_in_ = X.shape[1]
@@ -114,23 +154,21 @@ class LinearModel(BaseEstimator):
     def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
         return require_finite("y", as_floats("y", y, 1))
 
-    def _training(self, X: Any, y: Floats, sample_weight: Floats | None) -> Training:
-        try:
-            return Training(X, y, sample_weight, self._settings())
-        except NotFinite as error:
-            raise _of_x(error) from None
+    def _set_model(self, coefficients: Floats, intercept: Any) -> None:
+        """From a matrix with one row, or with one for each class."""
+        self.coef_: Floats = coefficients[0]
+        self.intercept_: Any = intercept
 
     def _keep(self, training: Training, fit: LinearFit) -> None:
-        self.coef_: Floats = fit.coefficients()
-        self.intercept_: Any = fit.intercept
+        self._set_model(fit.coefficients(), fit.intercept)
         self.clusters_ = fit.clusters()
         self.weights_ = training.weights
         self.dual_gap_ = fit.result.gap
         self.n_iter_ = max(1, fit.result.iterations)  # scikit-learn counts from 1
-        if loss_named(self._loss).classifies:  # the shapes of LogisticRegression
-            self.coef_, self.intercept_ = self.coef_[None], np.array([fit.intercept])
         if not fit.result.converged:
             self._warn(f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})")
+        if fit.no_refit:
+            self._warn_unrelaxed(f"at alpha = {fit.alpha:.3g}, as {fit.no_refit}")
 
     def _warn(self, what: str) -> None:
         warnings.warn(
@@ -140,83 +178,39 @@ class LinearModel(BaseEstimator):
             stacklevel=4,
         )
 
-    def _decide(self, X: Any) -> Floats:
+    def _warn_unrelaxed(self, where: str) -> None:
+        warnings.warn(
+            f"The refit that gamma asks for does not exist {where}. {type(self).__name__} keeps "
+            "the plain SLOPE fit there.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+
+    def _decide(self, X: Any, offset: Any) -> Floats:
+        """The linear predictor of each row; with more than two classes, a column for each."""
         check_is_fitted(self)
-        coefficients = self.coef_.ravel()
+        coefficients = np.atleast_2d(self.coef_)
         if not (isinstance(X, Design) or is_chunked(X)):
             X = validate_data(self, X, reset=False, **_ACCEPTED)
-            if X.dtype == np.float64:  # NumPy and SciPy would convert any other type whole
-                return X @ coefficients + self.intercept_
-        design = _design(X)
-        if design.shape[1] != coefficients.size:
+        if isinstance(X, Design) or is_chunked(X) or X.dtype != np.float64:
+            z = self._times(_design(X), coefficients)  # NumPy would first convert X whole
+        else:
+            z = X @ (coefficients[0] if len(coefficients) == 1 else coefficients.T)
+        z = z + self.intercept_
+        offset = self._held_out_offset if offset is None else offset
+        if offset is not None and z.ndim > 1:
+            raise InputError("the multinomial loss takes no offset")
+        return z if offset is None else z + _offset(offset, len(z))
+
+    def _times(self, design: Design, coefficients: Floats) -> Floats:
+        if design.shape[1] != coefficients.shape[1]:
             raise InputError(
                 f"X has {design.shape[1]} features, but {type(self).__name__} is expecting "
-                f"{coefficients.size} features as input"
+                f"{coefficients.shape[1]} features as input"
             )
-        try:
-            return design.matvec(coefficients) + self.intercept_
-        except NotFinite as error:
-            raise _of_x(error) from None
-
-
-class Regressor(RegressorMixin, LinearModel):
-    """Least squares."""
-
-    _loss = "squared"
-
-    def predict(self, X: Any) -> Floats:
-        """The fitted value of each row of X."""
-        return self._decide(X)
-
-
-def _classes(y: Any) -> tuple[Any, Any]:
-    """The distinct labels, and the position of each row's among them."""
-    if y.dtype.kind in "biuf":  # two whole numbers are told apart much faster than they are sorted
-        low, high = y[y.argmin()], y[y.argmax()]
-        codes = y == high
-        whole = float(low).is_integer() and float(high).is_integer()
-        if whole and np.count_nonzero(codes) + np.count_nonzero(y == low) == y.size:
-            return np.array([low, high]), codes.view(np.int8)
-        require_finite("y", y)
-    check_classification_targets(y)
-    return np.unique(y, return_inverse=True)
-
-
-class Classifier(ClassifierMixin, LinearModel):
-    """The logistic loss, for two classes."""
-
-    _loss = "logistic"
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
-    def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
-        classes, codes = _classes(y)
-        if classes.size > 2:
-            raise InputError(
-                f"Only binary classification is supported. y has {classes.size} classes: wrap "
-                "the estimator in sklearn.multiclass.OneVsRestClassifier."
-            )
-        if classes.size < 2 or (sample_weight is not None and not np.ptp(codes[sample_weight > 0])):
-            raise InputError("y needs two classes of positive weight, but has only one class")
-        self.classes_ = classes
-        return codes.astype(np.float64)
-
-    def decision_function(self, X: Any) -> Floats:
-        """The log odds of ``classes_[1]``, for each row of X."""
-        return self._decide(X)
-
-    def predict(self, X: Any) -> Any:
-        """The likelier class of each row of X."""
-        second = self._decide(X) > 0
-        return self.classes_[second.astype(int)]
-
-    def predict_proba(self, X: Any) -> Floats:
-        """The probabilities of ``classes_``, in two columns."""
-        return expit(np.outer(self._decide(X), [-1, 1]))
-
-    def predict_log_proba(self, X: Any) -> Floats:
-        """The logarithms of `predict_proba`, which do not underflow."""
-        return log_expit(np.outer(self._decide(X), [-1, 1]))
+        with calling_it_x():
+            if len(coefficients) == 1:
+                return design.matvec(coefficients[0])
+            if design.remote:  # one pass serves all classes
+                design.hold(np.flatnonzero(coefficients.any(axis=0)))
+            return np.column_stack([design.matvec(each) for each in coefficients])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import Floats, as_vector, require_finite, require_number
+from slopebench.model.arrays import Floats, Indices, as_vector, require_finite, require_number
 from slopebench.model.designs.dense.lines import dot
 from slopebench.model.jit import Index, Vector, compact, kernel, new_index, new_vector, release
 from slopebench.model.losses.base import Fit
@@ -62,7 +62,7 @@ class Certificate:
     clusters : int
         The number of distinct nonzero magnitudes.
     intercept : float
-        The best intercept for x, or 0 if the problem has none.
+        The best intercept for x, or 0 if the problem has none. For the multinomial loss, an array.
     """
 
     objective: float
@@ -72,7 +72,7 @@ class Certificate:
     eta_kkt: float
     nnz: int
     clusters: int
-    intercept: float
+    intercept: Any
 
 
 class Measures(Protocol):
@@ -167,12 +167,32 @@ def complete(
     }
 
 
-def intercept_of(problem: Problem, at: Iterate) -> float:
+def intercept_of(problem: Problem, at: Iterate) -> Any:
     """The best intercept for x, on the columns as they were before they were centred."""
-    if problem.origin is None:
-        return at.fit.intercept
-    (means, scales), level = problem.origin[:2]
-    return at.fit.intercept + level - _offset(at.x.support, at.x.values, means, scales)
+    origin, (support, values, _), fit = problem.origin, at.x, at.fit
+    if origin is None:
+        return fit.intercept
+    (means, scales), level = origin[:2]
+    if not problem.loss.coupled:
+        return fit.intercept + level - _offset(support, values, means, scales)
+    outputs, features = np.divmod(support, means.size)
+    terms = values * (means[features] / scales[features])
+    offsets = np.bincount(outputs, terms, problem.loss.outputs).astype(np.float64)
+    if fit.free is not None:
+        offsets += fit.free @ means[origin.free]
+    if problem.loss.outputs == problem.loss.classes > 1:  # any common shift would do: sum to 0
+        offsets -= offsets.mean()
+    return fit.intercept + level - (offsets if np.ndim(fit.intercept) else float(offsets[0]))
+
+
+def nonzeros_of(problem: Problem, at: Iterate) -> tuple[Indices, Floats]:
+    """The positions and values of x, followed by those of the unpenalised features."""
+    origin, (support, values, _), free = problem.origin, at.x, at.fit.free
+    if origin is None or origin.free is None or free is None:
+        return support, values
+    scales = origin.scaling.scales
+    positions = np.arange(len(free))[:, None] * scales.size + origin.free
+    return np.append(support, positions), np.append(values, free * scales[origin.free])
 
 
 @kernel
@@ -214,6 +234,7 @@ def _kkt_and_nnz(support: Index, values: Vector, g: Vector, weights: Vector) -> 
 
 def check_point(name: str, x: Any, n: int) -> Clusters:
     """A user's coefficients, if they are n finite numbers."""
+    x = np.ravel(x) if np.ndim(x) == 2 and min(np.shape(x)) > 1 and np.size(x) == n else x
     return Clusters.of(require_finite(name, as_vector(name, x, n, "columns")))
 
 

@@ -1,19 +1,22 @@
 """A checked problem: minimise f(Ax) + κ(x)."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import Floats, as_vector, require_finite
+from slopebench.model.arrays import Floats, Indices, as_floats, as_vector, require_finite
 from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.centered import CenteredDesign
+from slopebench.model.designs.stacked import StackedDesign
 from slopebench.model.losses import DEFAULT_LOSS, loss_named
-from slopebench.model.losses.base import Fit, Loss
+from slopebench.model.losses.adjusted import Adjusted
+from slopebench.model.losses.base import Fit, Folded, Loss, weighted_mean
 from slopebench.model.sorted_l1 import dual_violation
-from slopebench.model.standardize import Scaling, standardized
-from slopebench.model.weights import check_weights
+from slopebench.model.standardize import CONSTANT_SPREAD, Scaling, standardized
+from slopebench.model.weights import Multiple, check_weights
 
 
 class Origin(NamedTuple):
@@ -23,6 +26,7 @@ class Origin(NamedTuple):
     level: float  # the constant that was taken out of b
     fit: Fit  # the loss at x = 0
     g: Floats  # and its gradient in x
+    free: Indices | None = None  # the unpenalised features. Their columns in the design are void.
 
 
 class Problem(NamedTuple):
@@ -38,7 +42,23 @@ class Problem(NamedTuple):
 
     def with_weights(self, weights: Any) -> "Problem":
         """The same data with other weights, which are checked."""
-        return Problem(self.A, self.loss, check_weights(weights, self.A.shape[1]), self.origin)
+        return Problem(self.A, self.loss, self.checked(weights)[:], self.origin)
+
+    def checked(self, weights: Any) -> Floats | Multiple:
+        """Weights for the penalised coefficients, as ones for all columns."""
+        if isinstance(weights, Multiple):
+            return (
+                weights if 0 < weights[0] < math.inf else check_weights(weights[:], self.A.shape[1])
+            )
+        return _padded(
+            weights, self.A.shape[1], self.loss.outputs, self.origin and self.origin.free
+        )
+
+    @property
+    def penalised(self) -> int:
+        """How many coefficients the weights are for."""
+        free = self.origin and self.origin.free
+        return self.A.shape[1] - (0 if free is None else free.size * self.loss.outputs)
 
     def at_zero(self) -> tuple[Fit, Floats]:
         """The loss at x = 0, and its gradient in x."""
@@ -51,7 +71,7 @@ class Problem(NamedTuple):
         """With its `origin`, for which it takes a pass over A if it has not done so yet."""
         if self.origin:
             return self
-        (fit, g), n = self.at_zero(), self.weights.size
+        (fit, g), n = self.at_zero(), self.weights.size // self.loss.outputs
         if not np.isfinite(g).all():
             self.A.require_finite()
         return self._replace(origin=Origin(Scaling(np.zeros(n), np.ones(n)), 0.0, fit, g))
@@ -76,6 +96,40 @@ def check_sample_weight(sample_weight: Any, m: int) -> Floats:
     return shares
 
 
+def check_unpenalized(unpenalized: Any, n: int) -> Indices | None:
+    """Distinct positions of columns, in rising order; None if there are none."""
+    given = np.asarray([] if unpenalized is None else unpenalized)
+    if not given.size:
+        return None
+    if given.dtype == np.bool_ and given.shape == (n,):
+        return check_unpenalized(np.flatnonzero(given), n)
+    if given.dtype.kind not in "iu" or given.ndim > 1:
+        raise InputError(f"unpenalized must list positions of columns, not {unpenalized!r}")
+    if (outside := (given >= n) | (given < -n)).any():
+        raise InputError(f"unpenalized has {given[outside][0]}, but there are {n} columns")
+    free = np.unique(given.astype(np.int64) % n)
+    if free.size == n:
+        raise InputError("unpenalized lists every column, which leaves nothing to select from")
+    return free
+
+
+def _padded(weights: Any, size: int, outputs: int, free: Indices | None) -> Floats:
+    """A void column never has a coefficient or a gradient, so any weight may stand for it."""
+    spare = 0 if free is None else free.size * outputs
+    if callable(weights):
+        weights = weights(size - spare)
+    if not spare and outputs == 1:
+        return check_weights(weights, size)
+    if (count := as_floats("weights", weights, 1).size) != size - spare:
+        classes = f" for each of {outputs} classes" if outputs > 1 else ""
+        raise InputError(
+            f"weights has {count} entries, but there are {size - spare} penalised coefficients: "
+            f"{(size - spare) // outputs}{classes}"
+        )
+    weights = check_weights(weights, count)
+    return np.concatenate([weights, np.full(spare, weights[-1])])
+
+
 def make_problem(
     A: Any,
     b: Any,
@@ -85,29 +139,77 @@ def make_problem(
     fit_intercept: bool = False,
     sample_weight: Any = None,
     standardize: bool = False,
+    offset: Any = None,
+    reference: int | None = None,
+    unpenalized: Any = None,
 ) -> Problem:
-    """Check the arguments and put them together, without changing or copying a float64 A.
+    """Check the arguments and put them together, without changing or copying A.
+
+    `weights` may be a function of the number of penalised coefficients.
 
     An intercept or `standardize` takes one pass over A, which also gives the first gradient. A is
     not searched for NaN, which would cost as much again: the first pass that meets one reports it.
     """
-    kind, design = loss_named(loss), as_design(A)
+    design, center = as_design(A), bool(fit_intercept)
     m, n = design.shape
     b = require_finite("b", as_vector("b", b, m, "rows"))
-    weights = check_weights(weights, n)
     shares = None if sample_weight is None else check_sample_weight(sample_weight, m)
-    folded, rows, level = kind.fold(b, shares, bool(fit_intercept))
-    if not (fit_intercept or standardize):
+    folded, rows, level = _fold(loss, b, shares, center, offset, reference)
+    free = None if unpenalized is None else check_unpenalized(unpenalized, n)
+    count = folded.outputs
+    weights = _padded(weights, count * n, count, free)
+    if not (center or standardize or free is not None):
         if rows is not None:
             design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
-        return Problem(design, folded, weights)
-    fit = folded.fit(np.zeros(m))
-    design, scaling, _, g = standardized(
-        design,
-        fit.y,
-        center=bool(fit_intercept),
-        scale=standardize,
-        sample_weight=shares,
-        rows=rows,
+        return Problem(StackedDesign(design, count) if folded.coupled else design, folded, weights)
+    stacked = folded.coupled
+    if free is not None:
+        folded = Adjusted(folded, _free_lines(design, free, center, shares, rows))
+    fit = folded.fit(np.zeros(count * m))
+    design, scaling, factors, g = standardized(
+        design, fit.y[:m], center=center, scale=standardize, sample_weight=shares, rows=rows
     )
-    return Problem(design, folded, weights, Origin(scaling, level, fit, g))
+    if free is not None:
+        factors[free] = g[free] = 0.0
+    if stacked:
+        design = StackedDesign(design, count)
+        g = design.rmatvec(fit.y)
+    return Problem(design, folded, weights, Origin(scaling, level, fit, g, free))
+
+
+def null_loss(
+    loss: str, b: Floats, shares: Floats | None, fit_intercept: bool, offset: Floats | None
+) -> float:
+    """That of the model with no features."""
+    folded = _fold(loss, b, shares, fit_intercept, offset, None).loss
+    return folded.fit(np.zeros(folded.outputs * b.size)).value
+
+
+def _fold(
+    loss: str, b: Floats, shares: Floats | None, center: bool, offset: Any, reference: int | None
+) -> Folded:
+    kind = loss_named(loss)
+    given: dict[str, Any] = {}
+    if offset is not None:
+        given["offset"] = require_finite("offset", as_vector("offset", offset, b.size, "rows"))
+    if reference is not None:
+        given["reference"] = reference
+    for name in given.keys() - kind.keywords:
+        raise InputError(f"the {loss} loss takes no {name}")
+    return kind.fold(b, shares, center, **given)
+
+
+def _free_lines(
+    A: Design, free: Indices, center: bool, shares: Floats | None, rows: Floats | None
+) -> Floats:
+    """The unpenalised columns, centred and weighted as the others will be."""
+    lines = np.array(A.take(free).toarray().T)
+    if not np.isfinite(lines).all():
+        A.require_finite()
+    if center:
+        sizes = np.abs(lines).max(axis=1, keepdims=True)
+        for _ in range(2):  # the second time for what rounding has left of a large mean
+            lines -= np.array([[weighted_mean(line, shares)] for line in lines])
+        seen = lines if shares is None else lines[:, shares > 0]
+        lines *= np.abs(seen).max(axis=1, keepdims=True) > CONSTANT_SPREAD * sizes
+    return lines if rows is None else lines * rows

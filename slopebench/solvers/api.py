@@ -9,6 +9,8 @@ from operator import length_hint
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from slopebench.display.progress import progress_bar
 from slopebench.errors import NotSolvedWarning, OutOfMemory
 from slopebench.model.arrays import require_count, require_number
@@ -34,6 +36,9 @@ def solve(
     loss: str = DEFAULT_LOSS,
     fit_intercept: bool = False,
     sample_weight: Any = None,
+    offset: Any = None,
+    reference: int | None = None,
+    unpenalized: Any = None,
     options: Mapping[str, Any] | None = None,
 ) -> Result:
     """Minimise ½‖Ax − b‖² + Σ weightsᵢ |x|₍ᵢ₎, and certify the answer.
@@ -56,12 +61,20 @@ def solve(
         By default 50,000 for "admm" and "apg", and 500 for the Newton methods.
     time_limit : float, optional
         In seconds. It is looked at between steps.
-    loss : {"squared", "logistic"}
-        The logistic loss is Σ log(1 + exp(−(2bᵢ − 1)(Ax)ᵢ)), for b of zeros and ones.
+    loss : {"squared", "logistic", "poisson", "multinomial"}
+        The logistic loss is Σ log(1 + exp(−(2bᵢ − 1)(Ax)ᵢ)), for b of zeros and ones. The Poisson
+        loss is half the deviance of the counts b. For the multinomial loss b numbers K classes from
+        0, and x and `weights` have K·n entries: x holds one class after another.
     fit_intercept : bool
         Add an unpenalised constant to Ax.
     sample_weight : array of shape (m,), optional
         A factor for each row's term of the loss.
+    offset : array of shape (m,), optional
+        A known term beside Ax, such as the logarithm of an exposure.
+    reference : int, optional
+        A class of the multinomial loss that is fixed at zero, and left out of x and `weights`.
+    unpenalized : array of positions, optional
+        Columns that are always in the model. `weights` are for the others.
     options : dict, optional
         The solver's own options.
 
@@ -113,6 +126,7 @@ def iter_path(
     return _results(_bind(A, b, list_of_weights, *args, **kwargs), list_of_weights, budget)
 
 
+_MODEL = ("loss", "fit_intercept", "sample_weight", "offset", "reference", "unpenalized")
 # The arguments are written once, in `solve`. A path takes the same, and `help` shows them.
 _SIGNATURE = inspect.signature(solve).replace(
     parameters=[
@@ -133,13 +147,14 @@ def _bind(*args: Any, **kwargs: Any) -> SimpleNamespace:
 
 def _results(given: SimpleNamespace, path: Iterable[Any], budget: float) -> Iterator[Result]:
     rule = Rule.checked(given.stop, given.tol)
-    method = make_method(given.solver, given.options, given.loss)
+    adjusted = given.unpenalized is not None and bool(np.size(given.unpenalized))
+    method = make_method(given.solver, given.options, given.loss, adjusted=adjusted)
     iterations, seconds = method.max_iter, math.inf
     if given.max_iter is not None:
         iterations = require_count("max_iter", given.max_iter, 0)
     if given.time_limit is not None and given.time_limit != math.inf:
         seconds = require_number("time_limit", given.time_limit, zero=True)
-    model = {key: getattr(given, key) for key in ("loss", "fit_intercept", "sample_weight")}
+    model = {key: getattr(given, key) for key in _MODEL}
     make = partial(make_problem, given.A, given.b, **model)
     return _placed(Path(method, rule, iterations, seconds, budget).results(make, path, given.x0))
 

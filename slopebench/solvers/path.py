@@ -19,11 +19,11 @@ from slopebench.model.certificate import (
     evaluate,
     evaluate_all,
     measure,
+    nonzeros_of,
 )
 from slopebench.model.problem import Problem
-from slopebench.model.sorted_l1 import ZERO
+from slopebench.model.sorted_l1 import ZERO, Clusters
 from slopebench.model.threads import serial_blas
-from slopebench.model.weights import Multiple, check_weights
 from slopebench.solvers.driver import MARGIN, Trace, drive, within_time
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Result, Status
@@ -114,10 +114,7 @@ class Path:
         """Several points, checked together. Those before the first that fails are done."""
         rule, limits = self._rule, self._limits(began)
         A, loss, _, origin = self._problem
-        path = [
-            each if isinstance(each, Multiple) else check_weights(each, A.shape[1])
-            for each in islice(self._waiting, count)
-        ]
+        path = list(map(self._problem.checked, islice(self._waiting, count)))
         guesses = within_time(
             self._method, limits, self._method.anticipate, path, self._at, self._missed, limits
         )
@@ -156,13 +153,14 @@ class Path:
         """The fields of a point's result, but for its times."""
         self._method.finish(problem.weights, at)
         fields = complete(problem, at, accuracy, paper=self._paper)
+        support, values = nonzeros_of(problem, at)
         fields.update(
             status=status,
             iterations=iterations + self._misses,
             inner_iterations=steps,
             n_features=problem.weights.size,
-            support=at.x.support,
-            values=at.x.values,
+            support=support,
+            values=values,
         )
         self._missed, self._misses, self._owed = [], 0, 0.0
         return fields
@@ -178,6 +176,10 @@ def _first_iterate(problem: Problem, x0: Any) -> Iterate:
     zeros = np.zeros(problem.A.shape[0])
     if x0 is not None:
         x = check_point("x0", x0, problem.A.shape[1])
+        if problem.origin and problem.origin.free is not None:
+            start = x.dense(problem.A.shape[1]).reshape(problem.loss.outputs, -1)
+            start[:, problem.origin.free] = 0.0
+            x = Clusters.of(start.ravel())
         if x.penalty(problem.weights) <= problem.loss.fit(zeros).value:
             return evaluate(problem, x)
     return Iterate(ZERO, zeros, *problem.at_zero())

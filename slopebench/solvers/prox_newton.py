@@ -3,9 +3,11 @@
 import numpy as np
 
 from slopebench.model.certificate import Accuracy, Iterate, Rule, measure
+from slopebench.model.designs.base import Design
 from slopebench.model.designs.centered import weighted
 from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.losses.base import Fit
+from slopebench.model.losses.root_design import RootDesign
 from slopebench.model.losses.squared import SquaredLoss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
@@ -48,13 +50,18 @@ class ProxNewton(Method):
     def _model(self, at: Iterate) -> tuple[Problem, Iterate]:
         """The second-order model at x, as least squares, and x evaluated on it."""
         A, loss = self.problem.A, self.problem.loss
-        curvatures = at.fit.curvatures
-        assert curvatures is not None
-        roots, design = np.sqrt(curvatures), weighted(A, curvatures, center=loss.has_intercept)
+        design: Design
+        if loss.coupled:
+            curvature = loss.curvature(at.fit)
+            design, y = RootDesign(A, curvature), curvature.residual(at.fit.y)
+        else:
+            assert at.fit.curvatures is not None
+            roots = np.sqrt(at.fit.curvatures)
+            design = weighted(A, at.fit.curvatures, center=loss.has_intercept)
+            y = np.divide(at.fit.y, roots, out=np.zeros(roots.size), where=roots > 0)
         if not A.sparse and A.shape[0] * A.shape[1] <= MAX_STORED_MODEL:
             design = DenseDesign(design.toarray())
         z = design.combine(at.x.support, at.x.values)
-        y = np.divide(at.fit.y, roots, out=np.zeros(roots.size), where=roots > 0)
         model = Problem(design, SquaredLoss(z - y), self.problem.weights)
         return model, Iterate(at.x, z, Fit(float(y @ y) / 2, y), at.g)
 

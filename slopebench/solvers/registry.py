@@ -5,6 +5,7 @@ from typing import Any
 
 from slopebench.errors import InputError
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
+from slopebench.model.losses.adjusted import Adjusted
 from slopebench.solvers.method import Method
 from slopebench.solvers.paper.admm import Admm
 from slopebench.solvers.paper.apg import Apg
@@ -27,8 +28,14 @@ def losses_of(name: str) -> list[str]:
     return [loss for loss in LOSSES if solver.takes(loss_named(loss))]
 
 
-def make_method(name: str, options: Mapping[str, Any] | None, loss: str = DEFAULT_LOSS) -> Method:
-    """A solver with no state yet."""
+def make_method(
+    name: str,
+    options: Mapping[str, Any] | None,
+    loss: str = DEFAULT_LOSS,
+    *,
+    adjusted: bool = False,
+) -> Method:
+    """A solver with no state yet. The loss is `adjusted` if some features are unpenalised."""
     if name not in (choices := (*METHODS, *PEERS)):
         raise InputError(f"unknown solver {name!r}; the choices are {', '.join(choices)}")
     kind = METHODS.get(name, PeerMethod)
@@ -41,4 +48,6 @@ def make_method(name: str, options: Mapping[str, Any] | None, loss: str = DEFAUL
     loss_class = loss_named(loss)
     if not (PEERS.get(name) or kind).takes(loss_class):
         raise InputError(f"{name} takes the {' or '.join(losses_of(name))} loss, not {loss!r}")
+    if adjusted and not (PEERS.get(name) or kind).takes(loss_class := Adjusted):
+        raise InputError(f"{name} takes no unpenalized columns")
     return PeerMethod(PEERS[name]) if name in PEERS else kind.for_loss(loss_class, options or {})

@@ -14,8 +14,9 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from slopebench import InputError, SlopeClassifierCV, SlopeRegressor, SlopeRegressorCV
-from slopebench.learn.validation import fold, schedule
-from slopebench.learn.validation.curve import Curve
+from slopebench.learn.fitting import sample
+from slopebench.learn.validation import schedule
+from slopebench.learn.validation.curve import Curve, end_of_patience
 
 
 @pytest.mark.parametrize("case", ["squared"], indirect=True)
@@ -200,8 +201,7 @@ def test_patience_cuts_the_curve_and_changes_nothing_else(memory_share, monkeypa
 def test_a_bump_does_not_end_the_search():
     means = np.array([5.0, 6, 6, 4, 3, 3.05, 4, 4, 4, 1])
     curve = Curve(np.arange(10.0, 0, -1), means[:, None] + [-0.1, 0.1], np.ones(2), 0)
-    assert [curve.until_risen(p).alphas.size for p in (2, 3)] == [3, 9]
-    assert curve.until_risen(4) is None
+    assert [end_of_patience([curve], p) for p in (2, 3, 4)] == [3, 9, None]
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -213,7 +213,7 @@ def test_folds_that_are_not_copied_give_the_same_losses(case, order, monkeypatch
     )
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         copied = model.fit(X, case.y).loss_path_
-        monkeypatch.setattr(fold, "MAX_COPIED", 0)
+        monkeypatch.setattr(sample, "MAX_COPIED", 0)
         assert_allclose(model.fit(X, case.y).loss_path_, copied, rtol=1e-5)
 
 

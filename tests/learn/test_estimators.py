@@ -29,6 +29,8 @@ layouts = pytest.mark.parametrize("layout", [np.array, sp.csr_array])
         SlopeRegressor(0.01, standardize=True),
         slopebench.SlopeRegressorCV(alphas=3, eps=0.05, cv=2),
         slopebench.SlopeClassifierCV(alphas=3, eps=0.05, cv=2),
+        slopebench.SlopePoissonRegressor(),
+        slopebench.SlopePoissonRegressorCV(alphas=3, eps=0.05, cv=2),
     ]
 )
 def test_scikit_learns_checks(estimator, check):
@@ -190,10 +192,8 @@ def test_pipeline_grid_search_and_pickle(case):
     assert_allclose(best.predict(frame), direct.predict(frame), atol=1e-5)
 
 
-def test_more_classes_need_one_against_the_rest():
+def test_more_classes_may_be_set_one_against_the_rest():
     X, y = np.tile(np.eye(3), (4, 1)), [0, 1, 2] * 4
-    with pytest.raises(InputError, match="OneVsRestClassifier"):
-        SlopeClassifier().fit(X, y)
     assert OneVsRestClassifier(SlopeClassifier()).fit(X, y).predict(X).tolist() == y
 
 

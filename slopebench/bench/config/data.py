@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from slopebench.bench.config.schema import ProblemEntry
@@ -24,7 +25,7 @@ from slopebench.model.losses import loss_named
 from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
 
-_MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "intercept"}
+_MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "reference", "intercept"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +71,17 @@ class DataSource:
             data = self._unexpanded(notify)
             if entry.expansion:
                 design = PolynomialDesign(data.in_memory().A, entry.expansion)
-                data = Dataset(design if entry.matrix_free else design.toarray(), data.b)
+                data = Dataset(
+                    design if entry.matrix_free else design.toarray(), data.b, classes=data.classes
+                )
         loss = loss_named(entry.loss)
         if entry.synthetic:
             data = Dataset(data.A, loss.synthetic_response(data.b))
         if loss.classifies:
-            data = data.as_classes()
+            data = data.as_classes(many=loss.multiclass)
         A, b = data.A, data.b
+        if (reference := data.class_number(entry.reference)) is not None:  # it becomes the last
+            b = np.where(b == reference, b.max(), b - (b > reference))
         if sp.issparse(A):
             A = A.tocsc()
         elif isinstance(A, ChunkedDesign):
@@ -110,13 +115,17 @@ def find_source(entry: ProblemEntry, folder: Path, store: DataStore, notify: Not
         options, path = entry.read, folder / entry.file
         if options.target_file:
             options = options.model_copy(update={"target_file": folder / options.target_file})
-        data = read_file(path, options, notify)
-        data = data.as_classes() if loss_named(entry.loss).classifies else data
+        loss = loss_named(entry.loss)
+        data = read_file(path, options.for_many_classes() if loss.multiclass else options, notify)
+        data = data.as_classes(many=loss.multiclass) if loss.classifies else data
+        data.class_number(entry.reference)
         m, p = data.A.shape
         if isinstance(data.A, ChunkedDesign):
             notify(f"Reading {path.name} through, to tell which runs were made on it.")
         with data.placing(path):
-            source = DataSource(entry, (m, p), data.digest(), features=Dataset(data.A, data.b))
+            source = DataSource(
+                entry, (m, p), data.digest(), features=Dataset(data.A, data.b, classes=data.classes)
+            )
     if not entry.degree:
         return source
     require_expansion_fits(m, p, entry.degree, stored=not entry.matrix_free)

@@ -16,7 +16,7 @@ from slopebench.datasets.synthetic import Synthetic
 from slopebench.datasets.yamlfile import MAX_BYTES, Schema, as_list, parse_yaml, spelled, unknown
 from slopebench.errors import InputError
 from slopebench.model.designs.polynomial import MAX_DEGREE
-from slopebench.model.losses import DEFAULT_LOSS, LOSSES
+from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
 from slopebench.model.memory import size_text
 
 _PACKAGE = Path(__file__).parents[2]
@@ -79,6 +79,7 @@ class ProblemEntry(Schema):
     matrix_free: bool = False
     standardize: bool = False
     loss: Literal[tuple(LOSSES)] = DEFAULT_LOSS  # type: ignore[valid-type]
+    reference: str | None = None  # a class of the multinomial loss, or "last"
     intercept: bool = False
     weights: _Weights = ()
     solvers: _Solvers = ()
@@ -97,6 +98,8 @@ class ProblemEntry(Schema):
             raise ValueError("give exactly one of the keys dataset, file and synthetic")
         if "read" in self.model_fields_set and self.file is None:
             raise ValueError("read is for a file only")
+        if self.reference is not None and not loss_named(self.loss).multiclass:
+            raise ValueError("reference is for the multinomial loss")
         if self.matrix_free and not self.expansion:
             raise ValueError("matrix_free needs a degree")
         return self

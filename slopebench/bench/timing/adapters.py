@@ -43,6 +43,9 @@ class SolverAdapter(ABC):
         self.task, self.A, self.b = task, data.A, data.b
         self.tolerances = (task.tol,)
         self.model: dict[str, Any] = {"loss": task.instance.loss, "fit_intercept": task.intercept}
+        self.reference: dict[str, Any] = (
+            {"reference": int(data.b.max())} if task.has_reference else {}
+        )
 
     def prepare(self) -> None:  # noqa: B027
         """Before each timed solve: import and compile."""
@@ -70,7 +73,7 @@ class _BuiltIn(SolverAdapter):
         results = iter_path(
             self.A, self.b, path, task.solver.name, task.stop, tol,
             max_iter=options.pop("max_iter", None), options=options,
-            budget=task.time_limit or math.inf, **self.model,
+            budget=task.time_limit or math.inf, **self.model, **self.reference,
         )  # fmt: skip
         for result in results:
             yield Answer(result, result.iterations)
@@ -136,6 +139,8 @@ class _Plugin(SolverAdapter):
         for name, value in self.model.items():
             if name in self._takes or value not in (DEFAULT_LOSS, False):
                 extras[name] = value
+        if "reference" in self._takes:
+            extras |= self.reference
         return self._function(A, b.copy(), weights.copy(), **extras | task.solver.options)
 
     def solve(self, path: Iterable[Floats], tol: float) -> Iterator[Answer]:

@@ -74,7 +74,7 @@ def _is_ours(file: str) -> bool:
 class _Timer:
     def __init__(self, task: Task, data: Dataset, watch: Watch, adapter: SolverAdapter) -> None:
         self._task, self._watch, self._adapter = task, watch, adapter
-        self._problem = make_problem(data.A, data.b, np.ones(data.A.shape[1]), **adapter.model)
+        self._problem = make_problem(data.A, data.b, np.ones, **adapter.model, **adapter.reference)
         self._path = Sequences(task.sweep, self._problem)
         self._signature = self._sign()
 

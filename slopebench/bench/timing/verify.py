@@ -29,7 +29,7 @@ def checked_copy(answer: Answer, n: int) -> Answer:
     if answer.x is None:
         raise InputError("the solver returned None, not x")
     x = answer.x.toarray() if sp.issparse(answer.x) else answer.x
-    x = as_vector("the x returned", np.ravel(x) if n in np.shape(x) else x, n, "columns")
+    x = as_vector("the x returned", np.ravel(x) if np.size(x) == n else x, n, "columns")
     if not (finite := np.isfinite(x)).all():
         raise NotFiniteAnswer(f"x[{np.argmin(finite)}] is {x[np.argmin(finite)]}")
     count = int(answer.iterations) if isinstance(answer.iterations, Integral) else None

@@ -2,7 +2,7 @@
 
 import codecs
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, field_validator
 
@@ -30,6 +30,12 @@ class ReadOptions(Schema):
     encoding: str | None = None
     index_base: Literal[0, 1] | None = None
 
+    many_classes: ClassVar[bool] = False  # whether the target may hold more than two labels
+
+    def for_many_classes(self) -> "ReadOptions":
+        """The same, for a loss that takes any number of classes."""
+        return _ManyClasses(**dict(self))
+
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
@@ -46,3 +52,7 @@ class ReadOptions(Schema):
             return given and codecs.lookup(given).name
         except (LookupError, UnicodeError) as error:
             raise ValueError(f"unknown encoding {given!r}; try utf-8, utf-16 or cp1252") from error
+
+
+class _ManyClasses(ReadOptions):
+    many_classes = True

@@ -128,7 +128,7 @@ def finish(
         notify(f"Rows left out for missing values: {sample([place(i) for i in dropped])}.")
         notify(f"That leaves {keep.sum():,} of {keep.size:,} rows.")
         A = A[np.flatnonzero(keep)]
-    b, classes = _coded(response, np.flatnonzero(keep), place, options.positive)
+    b, classes = _coded(response, np.flatnonzero(keep), place, options)
     return replace(data, A=A, b=b, classes=classes)
 
 
@@ -154,9 +154,10 @@ def _filled(A: Any, columns: Any, how: str) -> Any:
 
 
 def _coded(
-    response: Response, rows: Any, place: Place, positive: str | None
-) -> tuple[Floats, tuple[str, str] | None]:
-    """b, and the labels of 0 and 1 if the target is a label."""
+    response: Response, rows: Any, place: Place, options: ReadOptions
+) -> tuple[Floats, tuple[str, ...] | None]:
+    """b, and the labels of 0, 1, … if the target is a label."""
+    positive = options.positive
     if response.labels is None and positive is None:
         return response.values[rows], None
     if response.labels is None:
@@ -171,10 +172,15 @@ def _coded(
     spelling = {same(label): label for label in reversed(labels)}
     classes = sorted(spelling)
     if positive is None and len(classes) > 2:
+        if options.many_classes:
+            codes = {label: k for k, label in enumerate(classes)}
+            b = np.array([codes[same(label)] for label in labels], np.float64)
+            return b, tuple(spelling[label] for label in classes)
         k = next((k for k, label in enumerate(labels) if not is_number(label)), 0)
         raise InputError(
             f"{place(rows[k])}, column {response.name!r}: {labels[k][:40]!r} is not a number, and "
-            f"the column has {len(classes)} labels; --positive LABEL sets one against the rest"
+            f"the column has {len(classes)} labels; --positive LABEL sets one against the rest, "
+            "and --loss multinomial takes them all"
         )
     one = classes[-1] if positive is None and classes else same(positive or "")
     if classes and one not in classes:

@@ -1,6 +1,7 @@
 """The held-out loss along a path, and what follows from it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +15,10 @@ class Curve:
     alphas: Floats  # falling
     losses: Floats  # a row for each alpha, a column for each fold
     shares: Floats  # the total weight of each fold's held-out rows
-    unsolved: int  # how many of the fits are not certified
+    unsolved: int = 0  # how many of the fits are not certified
+    unrelaxed: frozenset[int] = (
+        frozenset()
+    )  # the positions at which some fold's refit does not exist
 
     @property
     def means(self) -> Floats:
@@ -33,15 +37,24 @@ class Curve:
         """The position of the least mean; of the largest alpha, if several tie."""
         return int(np.argmin(self.means))
 
-    def until_risen(self, patience: int) -> "Curve | None":
-        """The curve up to where it has been clearly above its least mean for `patience` points.
+    @property
+    def within_one_error(self) -> int:
+        """The position of the largest alpha whose mean is within a standard error of the least."""
+        means = self.means
+        return int(np.argmax(means <= means[self.best] + self.standard_errors[self.best]))
 
-        Clearly is by more than the standard error of that mean. None if that has not happened.
-        """
-        means, errors, best, risen = self.means, self.standard_errors, 0, 0
-        for k, mean in enumerate(means):
-            best = k if mean < means[best] else best
-            risen = risen + 1 if mean > means[best] + errors[best] else 0
-            if risen == patience:
-                return replace(self, alphas=self.alphas[: k + 1], losses=self.losses[: k + 1])
-        return None
+
+def end_of_patience(curves: Sequence[Curve], patience: int) -> int | None:
+    """How many points it took for all curves to be clearly above the least mean for `patience`.
+
+    Clearly is by more than the standard error of that mean. None if that has not happened.
+    """
+    every = np.array([[curve.means, curve.standard_errors] for curve in curves])
+    means, errors = every[every[:, 0].argmin(axis=0), :, np.arange(every.shape[2])].T
+    best = risen = 0
+    for k, mean in enumerate(means):
+        best = k if mean < means[best] else best
+        risen = risen + 1 if mean > means[best] + errors[best] else 0
+        if risen == patience:
+            return k + 1
+    return None

@@ -1,14 +1,10 @@
 """Whether the grid of a cross-validation ended before the best model."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from slopebench.learn.linear import LinearFit, Settings
-from slopebench.learn.validation.curve import Curve
-from slopebench.model.arrays import Floats
-from slopebench.model.designs import as_design
+from slopebench.learn.validation.search import Choice
 from slopebench.model.losses import loss_named
 
 # The held-out loss is still falling if the last alpha took this share off it.
@@ -18,31 +14,32 @@ STILL_FALLING = 1e-4
 SURPRISE, SMALL_SPREAD = 2.0, 0.1
 
 
-def ends_too_soon(curve: Curve, fit: LinearFit) -> bool:
+def ends_too_soon(choice: Choice) -> bool:
     """Whether the best alpha is the last, and a smaller one could still change the model."""
-    means, result = curve.means, fit.result
-    if means.size < 2 or curve.best < means.size - 1:
+    means = choice.curve.means
+    if means.size < 2 or choice.point < means.size - 1:
         return False
-    return result.support.size < result.n_features or means[-1] < (1 - STILL_FALLING) * means[-2]
+    falling = means[-2] - means[-1] > STILL_FALLING * abs(means[-2])
+    return falling or choice.fit.selected < choice.training.weights.size
 
 
-def crowded_out(
-    A: Any, y: Floats, sample_weight: Floats | None, settings: Settings, fit: LinearFit
-) -> int | None:
+def crowded_out(choice: Choice) -> int | None:
     """A feature that the residual clearly needs, but whose small units keep it out."""
-    support = fit.result.support
-    if settings.standardize or not 0 < support.size < A.shape[1]:
+    training, fit = choice.training, choice.fit
+    sample, settings, loss = training.sample, training.settings, training.problem.loss
+    if settings.standardize or not 0 < fit.selected < training.weights.size:
         return None
-    design, shares = as_design(A), np.ones(y.size) if sample_weight is None else sample_weight
-    loss, rows, level = loss_named(settings.loss).fold(y, sample_weight, False)
-    z = design.combine(support, fit.values) + (fit.intercept - level)
+    shares = np.ones(sample.y.size) if sample.sample_weight is None else sample.sample_weight
     with np.errstate(all="ignore"):
-        residual = loss.fit(z).y if rows is None else loss.fit(z * rows).y * rows
-        _, variances, products = design.moments(shares / shares.sum(), residual)
-        scores = np.nan_to_num(
-            np.abs(products) / np.sqrt(variances * (residual @ residual)), posinf=0
-        )
-    scores[support] = 0.0
-    scores[variances > SMALL_SPREAD**2 * variances[support].max()] = 0.0
+        residuals = loss.fit(training.predictions(fit)).y.reshape(loss.outputs, -1)
+        if loss_named(settings.loss).quadratic:  # its rows hold the roots of their weights
+            residuals = residuals * np.sqrt(shares)
+        means, variances, products = sample.design.moments(shares / shares.sum(), residuals[0])
+        if len(residuals) > 1:
+            products = sample.design.rmatmat(residuals) - np.outer(residuals.sum(axis=1), means)
+        sizes = np.sqrt(variances * (residuals**2).sum(axis=1, keepdims=True))
+        scores = np.nan_to_num(np.abs(products) / sizes, posinf=0).max(axis=0)
+    scores[fit.features()] = 0.0
+    scores[variances > SMALL_SPREAD**2 * variances[fit.features()[: fit.selected]].max()] = 0.0
     worst = int(scores.argmax())
-    return worst if scores[worst] > math.sqrt(2 * math.log(scores.size)) + SURPRISE else None
+    return worst if scores[worst] > math.sqrt(2 * math.log(sizes.size)) + SURPRISE else None

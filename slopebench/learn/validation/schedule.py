@@ -4,16 +4,16 @@ import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
 
 from slopebench.display.progress import Advance, progress_bar
 from slopebench.errors import InputError
-from slopebench.learn.linear import Settings
-from slopebench.learn.validation.curve import Curve
-from slopebench.learn.validation.fold import Fold, Rows
+from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.validation.curve import Curve, end_of_patience
+from slopebench.learn.validation.fold import Candidates, Fold
 from slopebench.model import clock
 from slopebench.model.arrays import Floats, Indices, require_count
 from slopebench.model.designs.chunked.design import ChunkedDesign
@@ -32,34 +32,38 @@ LONG_TURN, MEMORY_SHARE = 20, 0.25
 MAX_CONVOY = 10
 
 
+class Pace(NamedTuple):
+    """How a cross-validation runs."""
+
+    patience: int | None = None
+    n_jobs: int | None = None
+    verbose: bool = False
+
+
 def cross_validate(
-    A: Any,
-    y: Floats,
-    sample_weight: Floats | None,
-    settings: Settings,
-    alphas: Floats,
-    splits: Iterable[tuple[Indices, Indices]],
-    *,
-    patience: int | None = None,
-    n_jobs: int | None = None,
-    verbose: bool = False,
-) -> Curve:
-    """Fit each training part and score it on the rest, to the last alpha or `Curve.until_risen`."""
-    data = Rows(A, y, sample_weight)
-    folds = [fold for split in splits if (fold := Fold(data, settings, *split)).share]
+    sample: Sample, candidates: Candidates, splits: Iterable[tuple[Indices, Indices]], pace: Pace
+) -> list[Curve]:
+    """Fit each training part and score it on the rest. There is a curve for each gamma."""
+    folds = [fold for split in splits if (fold := Fold(sample, candidates, *split)).share]
     if not folds:
         raise InputError("cv gives no fold with a held-out row of positive weight")
-    if patience is not None:
-        require_count("patience", patience)
-    with progress_bar("Cross-validating", alphas.size * len(folds), shown=verbose) as advance:
-        return _Schedule(data, folds, alphas, patience, advance).run(n_jobs)
+    if pace.patience is not None:
+        require_count("patience", pace.patience)
+    steps = candidates.alphas.size * len(folds)
+    with progress_bar("Cross-validating", steps, shown=pace.verbose) as advance:
+        return _Schedule(sample, folds, candidates.alphas, pace.patience, advance).run(pace.n_jobs)
 
 
 class _Schedule:
     """A free thread gives a turn to the fold that is furthest behind. No result depends on that."""
 
     def __init__(
-        self, data: Rows, folds: list[Fold], alphas: Floats, patience: int | None, advance: Advance
+        self,
+        data: Sample,
+        folds: list[Fold],
+        alphas: Floats,
+        patience: int | None,
+        advance: Advance,
     ) -> None:
         self._data, self._folds, self._alphas = data, folds, alphas
         self._patience, self._advance = patience, advance
@@ -67,10 +71,10 @@ class _Schedule:
         self._busy: set[Fold] = set()
         self._over = threading.Event()  # the curve has risen, or a fold has failed
         self._helpers_wanted = threading.Event()
-        self._risen: Curve | None = None
+        self._end: int | None = None  # where patience has run out
         self._threads = 1
 
-    def run(self, n_jobs: int | None) -> Curve:
+    def run(self, n_jobs: int | None) -> list[Curve]:
         """Threads share the data and the compiled kernels, which release the interpreter's lock."""
         A, count = self._data.design, len(self._folds)
         threads = min(effective_n_jobs(n_jobs), count)
@@ -98,9 +102,7 @@ class _Schedule:
             finally:  # after Ctrl-C too, which only this thread receives
                 self._over.set()
                 self._helpers_wanted.set()
-        curve = self._risen or self._curve()
-        unsolved = sum(fold.solved[: curve.alphas.size].count(False) for fold in self._folds)
-        return Curve(curve.alphas, curve.losses, curve.shares, unsolved)
+        return self._curves(self._end or self._alphas.size)
 
     def _work(self, membership: AbstractContextManager[Any], *, waits: bool) -> None:
         if waits:
@@ -124,7 +126,7 @@ class _Schedule:
     def _take_turn(self, fold: Fold) -> None:
         size, done = self._alphas.size, len(fold.losses)
         if done == fold.end:
-            fold.begin(self._alphas, size if self._keeps(fold) else min(size, done + LONG_TURN))
+            fold.begin(size if self._keeps(fold) else min(size, done + LONG_TURN))
         while True:
             fold.go_on(min(TURN, self._patience or TURN), self._advance)
             if not fold.modest:
@@ -144,9 +146,10 @@ class _Schedule:
         """Hand in a fold, and get another; None if this thread is not needed any more."""
         with self._lock:
             self._busy.discard(last)
-            if self._patience and not self._risen:
-                self._risen = self._curve().until_risen(self._patience)
-            if self._risen or self._over.is_set():
+            done = min(len(fold.losses) for fold in self._folds)
+            if self._patience and done and not self._end:
+                self._end = end_of_patience(self._curves(done), self._patience)
+            if self._end or self._over.is_set():
                 self._over.set()
                 return None
             folds = [fold for fold in self._folds if len(fold.losses) < self._alphas.size]
@@ -159,8 +162,10 @@ class _Schedule:
             self._busy.add(fold := min(free, key=lambda fold: len(fold.losses)))
             return fold
 
-    def _curve(self) -> Curve:
-        """As far as all folds have come."""
-        done = min(len(fold.losses) for fold in self._folds)
-        losses = np.column_stack([fold.losses[:done] for fold in self._folds])
-        return Curve(self._alphas[:done], losses, np.array([f.share for f in self._folds]), 0)
+    def _curves(self, end: int) -> list[Curve]:
+        folds = self._folds
+        losses = np.array([fold.losses[:end] for fold in folds]).T  # by gamma, alpha and fold
+        shares = np.array([fold.share for fold in folds])
+        unsolved = sum(fold.solved[:end].count(False) for fold in folds)
+        unrelaxed = frozenset(k for fold in folds for k in range(end) if fold.unrelaxed[k])
+        return [Curve(self._alphas[:end], each, shares, unsolved, unrelaxed) for each in losses]

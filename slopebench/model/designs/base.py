@@ -145,6 +145,10 @@ class Design(ABC):
         """The diagonal of AᵀA."""
         return np.concatenate([part.column_squares() for part in self.slices()])
 
+    def weighted_squares(self, weights: Floats) -> Floats:
+        """The diagonal of Aᵀ diag(weights) A."""
+        return self.scaled(np.sqrt(weights)).column_squares()
+
     def gram_cost(self) -> float:
         """The cost of the smaller of `gram` and `outer`."""
         return self.shape[0] * self.shape[1] * min(self.shape) / (2 * GEMM_SPEEDUP)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 LOSSES = {
     "squared": "squared.SquaredLoss",
     "logistic": "logistic.LogisticLoss",
+    "poisson": "poisson.PoissonLoss",
+    "multinomial": "multinomial.MultinomialLoss",
 }
 DEFAULT_LOSS = "squared"
 

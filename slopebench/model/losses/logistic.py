@@ -18,6 +18,7 @@ from slopebench.model.jit import (
     release,
     subroutine,
 )
+from slopebench.model.losses.adjusted import Adjusted
 from slopebench.model.losses.base import Fit, Folded, Loss
 from slopebench.model.losses.elementary import MAX_EXPONENT, exp_in_place, log_in_place
 
@@ -135,6 +136,7 @@ class LogisticLoss(Loss):
 
     name = "logistic"
     classifies = True
+    keywords = frozenset({"offset"})
     score_name = "mean log loss"
     prediction_name = "log odds"
     compiled = cast(Kernel, _fit)
@@ -145,7 +147,13 @@ class LogisticLoss(Loss):
         self.b, self.sample_weight, self.has_intercept = b, sample_weight, has_intercept
 
     @classmethod
-    def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
+    def fold(
+        cls,
+        b: Floats,
+        sample_weight: Floats | None,
+        fit_intercept: bool,
+        offset: Floats | None = None,
+    ) -> Folded:
         shares = np.ones(b.size) if sample_weight is None else sample_weight
         other = 1 - b
         if np.count_nonzero(b * other):
@@ -155,7 +163,8 @@ class LogisticLoss(Loss):
             raise InputError(
                 "the logistic loss with an intercept needs both classes, but b has one"
             )
-        return Folded(cls(b, shares, fit_intercept))
+        loss = cls(b, shares, fit_intercept)
+        return Folded(loss if offset is None else Adjusted(loss, np.zeros((0, b.size)), offset))
 
     def fit(self, z: Floats) -> Fit:
         y, curvatures = np.empty(z.size), np.empty(z.size)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.losses.base import Fit, Folded, Loss
+from slopebench.model.losses.base import Fit, Folded, Loss, weighted_mean
 
 
 @dataclass(frozen=True)
@@ -14,14 +14,23 @@ class SquaredLoss(Loss):
 
     name = "squared"
     quadratic = True
+    keywords = frozenset({"offset"})
     score_name = "mean squared error"
+    loss_per_score = 0.5
     prediction_name = "probability"
 
     b: Floats
 
     @classmethod
-    def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
-        level = _mean(b, sample_weight) if fit_intercept else 0.0
+    def fold(
+        cls,
+        b: Floats,
+        sample_weight: Floats | None,
+        fit_intercept: bool,
+        offset: Floats | None = None,
+    ) -> Folded:
+        b = b if offset is None else b - offset
+        level = weighted_mean(b, sample_weight) if fit_intercept else 0.0
         if sample_weight is None:
             return Folded(cls(b - level if level else b), None, level)
         roots = np.sqrt(sample_weight)
@@ -38,11 +47,3 @@ class SquaredLoss(Loss):
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:
         return (z - b) ** 2
-
-
-def _mean(b: Floats, shares: Floats | None) -> float:
-    """The weighted mean, exact for a constant b, whose residual must be zero and not noise."""
-    if shares is None:
-        return float(b[0] + np.add.reduce(b - b[0]) / b.size)
-    anchor = b[np.argmax(shares)]
-    return float(anchor + shares @ (b - anchor) / shares.sum())

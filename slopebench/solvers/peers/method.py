@@ -5,6 +5,7 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.centered import CenteredDesign
+from slopebench.model.designs.stacked import StackedDesign
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.threads import serial_blas
@@ -26,13 +27,15 @@ class PeerMethod(Method):
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         A, loss, peer = self.problem.A, self.problem.loss, self._peer
+        if isinstance(A, StackedDesign):
+            A = A.base
         if isinstance(A, CenteredDesign) and loss.has_intercept:
             A = A.base  # the peer's own intercept takes up the means
-        weighted = loss.sample_weight is not None and (loss.sample_weight != 1).any()
-        if isinstance(A, CenteredDesign) or weighted:
+        shares = np.ones(1) if loss.sample_weight is None else loss.sample_weight
+        if isinstance(A, CenteredDesign) or np.ptp(shares) or not peer.takes(type(loss)):
             raise InputError(
-                f"{peer.name} takes no sample_weight here, and an intercept with the logistic loss "
-                "only: centre and weight the data first"
+                f"{peer.name} takes no sample_weight or offset here, and no intercept with the "
+                "squared loss: centre and weight the data first"
             )
         if self.iterations >= len(peer.tolerances):
             return None
@@ -40,7 +43,7 @@ class PeerMethod(Method):
             x, passes = peer.fit(
                 peer.prepare(A),
                 loss.b,
-                self.problem.weights,
+                self.problem.weights / shares[0],
                 tol=peer.tolerances[self.iterations],
                 loss=loss.name,
                 fit_intercept=loss.has_intercept,

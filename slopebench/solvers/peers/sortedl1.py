@@ -9,9 +9,9 @@ from unittest import mock
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from slopebench.errors import SlopebenchError
+from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.model.losses import DEFAULT_LOSS, loss_named
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
 
@@ -24,7 +24,12 @@ class SortedL1(Peer):
 
     name = "sortedl1"
     description = "Peer: hybrid coordinate descent in C++, by Larsson and others"
-    losses: ClassVar[dict[str, str]] = {"squared": "quadratic", "logistic": "logistic"}
+    losses: ClassVar[dict[str, str]] = {
+        "squared": "quadratic",
+        "logistic": "logistic",
+        "poisson": "poisson",
+        "multinomial": "multinomial",
+    }
 
     def fit(
         self,
@@ -36,10 +41,11 @@ class SortedL1(Peer):
         loss: str = DEFAULT_LOSS,
         fit_intercept: bool = False,
     ) -> tuple[Floats, int | None]:
+        _require_reference(A, b, weights, loss)
         model = self._model(weights / A.shape[0], tol, loss, fit_intercept)
         with _unchecked():
             model.fit(A, b)
-        return np.ravel(model.coef_), int(model.n_iter_)
+        return np.ravel(model.coef_, order="F"), int(model.n_iter_)
 
     def fit_path(
         self,
@@ -57,14 +63,15 @@ class SortedL1(Peer):
                 self.fit(A, b, weights, tol=tol, loss=loss, fit_intercept=fit_intercept)[0]
                 for weights in list_of_weights
             ]
+        _require_reference(A, b, list_of_weights[0], loss)
         model = self._model(list_of_weights[0] / A.shape[0], tol, loss, fit_intercept)
-        order = np.argsort(-multiples, kind="stable")
+        order, size = np.argsort(-multiples, kind="stable"), list_of_weights[0].size
         with _unchecked():
             path = model.path(
                 A, b, alphas=multiples[order],
-                tol_dev_change=0.0, tol_dev_ratio=1.0, max_clusters=A.shape[1] + 1,  # never early
+                tol_dev_change=0.0, tol_dev_ratio=1.0, max_clusters=size + 1,  # never early
             )  # fmt: skip
-        points = path.coefs.reshape(A.shape[1], -1).T
+        points = path.coefs.T.reshape(-1, size)
         if len(points) != order.size:
             raise SlopebenchError(f"sortedl1 ended its path at point {len(points)} of {order.size}")
         return [points[k] for k in np.argsort(order)]
@@ -102,6 +109,11 @@ def import_sortedl1() -> Any:
         if library.filepath not in known:
             library.set_num_threads(threads)
     return sortedl1
+
+
+def _require_reference(A: Any, b: Floats, weights: Floats, loss: str) -> None:
+    if loss_named(loss).multiclass and weights.size != b.max() * A.shape[1]:
+        raise InputError("sortedl1 fixes the last class at zero: give that class as the reference")
 
 
 def _unchecked() -> Any:

@@ -9,14 +9,15 @@ import math
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Rule
-from slopebench.model.losses.base import Loss
+from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.method import ERROR_PROGRESS
 from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
 from slopebench.solvers.sieve.hessian import Hessian
+from slopebench.solvers.sieve.hessian.coupled import CoupledHessian
+from slopebench.solvers.sieve.hessian.single import SingleRows
 from slopebench.solvers.sieve.pivoting.newton_loop import PATIENCE, ROW_COST
 from slopebench.solvers.sieve.restricted import Restricted
-from slopebench.solvers.sieve.single import SingleRows
 from slopebench.solvers.sieve.subproblem import (
     POINTS_AHEAD,
     STEPS_AHEAD,
@@ -79,8 +80,7 @@ class Newton:
     ) -> Subproblem:
         if self._waste >= self._hessian.replacement_cost():
             assert point.fit is not None
-            center, self._waste = self._loss.has_intercept, 0.0
-            self._hessian = Hessian(self._set, self._rows, point.fit.curvatures, center=center)
+            self._hessian, self._waste = self._new_hessian(point.fit), 0.0
         horizon = POINTS_AHEAD if goal.on_path else STEPS_AHEAD
         task = Subproblem(
             self._hessian, anchor, point, goal.weights, Rule(goal.rule.stop, tol), goal.limits,
@@ -90,6 +90,12 @@ class Newton:
             task.point = task.point_at(point.x)
             task.before = (task.point_at(goal.before[0].x), goal.before[1]) if goal.before else None
         return task
+
+    def _new_hessian(self, fit: Fit) -> Hessian:
+        loss = self._loss
+        if loss.coupled:
+            return CoupledHessian(self._set, self._rows, loss.curvature(fit))
+        return Hessian(self._set, self._rows, fit.curvatures, center=loss.has_intercept)
 
     def _search(
         self, point: Point, objective: float, x: Floats, weights: Floats, halve: bool

@@ -40,7 +40,7 @@ class _AugmentedLagrangian(InnerMethod):
 
     def __init__(self) -> None:
         self._method = NewtAlm()
-        self._failed = False
+        self._failed_at: float | None = None  # the first weight of that problem
 
     def cost(self, task: Subproblem) -> float:
         design, r = task.hessian.set.design, task.rank()
@@ -50,7 +50,9 @@ class _AugmentedLagrangian(InnerMethod):
         return max(NEWTON_STEPS * step * 3 - task.work, 0.0)
 
     def run(self, task: Subproblem, budget: float) -> bool:
-        if self._failed:  # rounding has the last word on this problem: give up
+        if (
+            self._failed_at == task.weights[0]
+        ):  # rounding has the last word on this problem: give up
             return True
         design, loss, x = task.hessian.design(), SquaredLoss(task.target()), task.point.x
         z = design.matvec(x)
@@ -63,7 +65,8 @@ class _AugmentedLagrangian(InnerMethod):
         task.point = task.point_at(end.x.dense(x.size), end.g)
         if not task.error() < error:
             task.point = before
-        self._failed = not task.error() <= max(task.aim(), error / 10)
+        if not task.error() <= max(task.aim(), error / 10):
+            self._failed_at = task.weights[0]
         return True
 
 

@@ -8,10 +8,11 @@ from slopebench.model.certificate import Rule
 from slopebench.model.losses.base import Loss
 from slopebench.solvers.method import Limits
 from slopebench.solvers.sieve.hessian import Hessian
+from slopebench.solvers.sieve.hessian.single import SingleRows
 from slopebench.solvers.sieve.newton import Newton
+from slopebench.solvers.sieve.pivoting.gram_newton import GramNewton
 from slopebench.solvers.sieve.pivoting.newton import CompiledNewton
 from slopebench.solvers.sieve.restricted import CHEAP, Restricted
-from slopebench.solvers.sieve.single import SingleRows
 from slopebench.solvers.sieve.subproblem import POINTS_AHEAD, Batch, Effort, Goal, Point, Subproblem
 from slopebench.solvers.sieve.working_set import WorkingSet
 
@@ -21,7 +22,8 @@ class SetSolver:
 
     def __init__(self, working: WorkingSet, loss: Loss) -> None:
         self._set, self._loss = working, loss
-        self._restricted, self._compiled = Restricted(), CompiledNewton(working, loss)
+        self._restricted = Restricted()
+        self._compiled = (GramNewton if loss.coupled else CompiledNewton)(working, loss)
         self._task: Subproblem | None = None  # the last, for least squares
         self.effort = Effort()  # of the last point
 
@@ -42,7 +44,7 @@ class SetSolver:
         """The solution, from a point with its `fit` or from the last solution on this set."""
         self.effort = Effort()
         if self._compiled.suits():
-            batch = Batch.of(goal.weights[None], np.zeros(1), self._loss.b.size)
+            batch = Batch.of(goal.weights[None], np.zeros(1), self._set.shape[0])
             done, point = self._compiled.follow(
                 point, point, batch, goal.rule, goal.limits, self.effort
             )

@@ -177,11 +177,7 @@ class Subproblem:
         if self.b is not None:
             return self.b
         assert self.anchor.z is not None and self.anchor.fit is not None
-        roots, axis = self.hessian.row_factors()
-        b = roots * self.anchor.z
-        if axis.size:
-            b -= (axis @ b) * axis
-        return b - np.divide(self.anchor.fit.y, roots, out=np.zeros(roots.size), where=roots > 0)
+        return self.hessian.target(self.anchor.z, self.anchor.fit.y)
 
     def _measure(self) -> tuple[Point, float, int]:
         point, weights = self.point, self.weights

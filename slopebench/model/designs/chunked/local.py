@@ -19,7 +19,7 @@ from slopebench.model.designs.dense import DenseDesign
 # A block holds this share of the matrix, but within these many bytes, and at least one chunk.
 BLOCK_SHARE, LEAST_BYTES, MOST_BYTES = 1 / 128, 2**18, 2**24
 # With fewer lines than this, adding up a block's results would cost more than finding them.
-LEAST_LINES = 128
+LEAST_LINES = 64
 
 
 class LocalSource(Source):

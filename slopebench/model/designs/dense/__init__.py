@@ -241,6 +241,9 @@ class DenseDesign(Design):
                 dsyrk(1.0, part, beta=1.0, c=total, lower=True, overwrite_c=True)
             return total
 
+    def weighted_squares(self, weights: Floats) -> Floats:
+        return np.einsum("ij,ij,i->j", self.array, self.array, weights)
+
     def column_squares(self) -> Floats:
         return np.einsum("ij,ij->j", self.array, self.array, dtype=np.float64)
 

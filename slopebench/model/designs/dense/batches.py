@@ -72,11 +72,11 @@ def add_dots(lines: Lines, Y: Matrix, out: Matrix) -> None:
 
 @subroutine
 @strict
-def _sum_tile(tile: Vector, width: int, factors: Vector, sums: Vector) -> None:
+def _sum_tile(tile: Vector, height: int, width: int, factors: Vector, sums: Vector) -> None:
     u, v, w = sums, sums[WIDTH:], sums[2 * WIDTH :]
     for i in range(3 * WIDTH):
         sums[i] = 0.0
-    for j in range(0, HEIGHT, 4):
+    for j in range(0, height, 4):
         a, f = tile[j * width :], factors[3 * j :]
         b, c, d = a[width:], a[2 * width :], a[3 * width :]
         ua, ub, uc, ud, va, vb = f[0], f[1], f[2], f[3], f[4], f[5]
@@ -96,15 +96,16 @@ def add_sums(lines: Lines, Y: Matrix, out: Matrix) -> None:
     sums = aligned(room)
     tile = sums[3 * WIDTH :]
     for first in range(0, count, HEIGHT):
+        height = min(HEIGHT, (count - first + 3) // 4 * 4)
         for k in range(0, last + 1, 3):
             for j in range(3 * HEIGHT):
                 row = min(first + j // 12 * 4 + j % 4, count - 1)
                 factors[k * HEIGHT + j] = Y[min(k + j % 12 // 4, last), row]
         for start in range(0, length, WIDTH):
             width = min(WIDTH, length - start)
-            _copy_tile(lines, first, HEIGHT, start, width, tile)
+            _copy_tile(lines, first, height, start, width, tile)
             for k in range(0, last + 1, 3):
-                _sum_tile(tile, width, factors[k * HEIGHT :], sums)
+                _sum_tile(tile, height, width, factors[k * HEIGHT :], sums)
                 for j in range(min(3, last + 1 - k)):
                     target, own = out[k + j][start:], sums[j * WIDTH :]
                     for i in range(width):

@@ -16,10 +16,9 @@ from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import GEMM_SPEEDUP
 from slopebench.model.threads import serial_blas
-from slopebench.solvers.sieve import single
-from slopebench.solvers.sieve.hessian import Hessian
+from slopebench.solvers.sieve.hessian import Hessian, single
+from slopebench.solvers.sieve.hessian.single import square_times
 from slopebench.solvers.sieve.iterative.base import Iterative
-from slopebench.solvers.sieve.single import square_times
 from slopebench.solvers.sieve.subproblem import Subproblem
 
 # ρ is this many times the size of the weights over that of x. From 1 to 10 do about equally well.

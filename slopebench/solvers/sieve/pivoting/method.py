@@ -86,7 +86,7 @@ class Pivoting(InnerMethod):
             return math.inf
         r, pricings = min(rank + CHANGES, n, m), 2 + changes / CHANGES_PER_PRICING
         shared = 2 * changes * r * (r + CLUSTER_OVERHEAD) + pricings * PRICE_OVERHEAD * n
-        on_columns = pricings * (n + r) * m + changes * r * m / 2 + hessian.set.lines_cost()
+        on_columns = pricings * (n + r) * m + changes * r * m / 2 + hessian.lines_cost()
         on_gram = pricings * r * n + (GRAM_OVERHEAD + hessian.gram_cost()) / task.horizon
         if form != COLUMNS:
             on_columns += self._factor_cost(COLUMNS, rank, hessian) / task.horizon

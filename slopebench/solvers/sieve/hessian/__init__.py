@@ -13,8 +13,8 @@ from slopebench.model.designs.centered import weighted
 from slopebench.model.designs.dense import matmul
 from slopebench.model.designs.dense.lines import dot_lines
 from slopebench.model.threads import in_parallel, serial_blas
-from slopebench.solvers.sieve import single
-from slopebench.solvers.sieve.single import SingleRows, square_times
+from slopebench.solvers.sieve.hessian import single
+from slopebench.solvers.sieve.hessian.single import SingleRows, square_times
 from slopebench.solvers.sieve.working_set import GROWTH, WorkingSet
 
 # A Gram matrix of this order takes 200 MB.
@@ -77,19 +77,32 @@ class Hessian:
         roots = self._roots
         return roots, roots / math.sqrt(roots @ roots) if self._center else _NONE
 
+    def target(self, z: Floats, y: Floats) -> Floats:
+        """The b for which ½‖Bx − b‖², with B its `design`, has the gradient Aᵀy where Ax is z."""
+        roots, axis = self.row_factors()
+        b = roots * z
+        if axis.size:
+            b -= (axis @ b) * axis
+        return b - np.divide(y, roots, out=np.zeros(roots.size), where=roots > 0)
+
+    def lines_cost(self) -> float:
+        """What it costs to have H as the set's dense `lines` with `row_factors`."""
+        return self.set.lines_cost()
+
     def diagonal(self) -> Floats:
         """That of H."""
         self._follow()
         if self._diagonal is None:
-            if self._has_gram():
-                self._diagonal = self.gram().diagonal().copy()
-            elif self.set.dense and self.curvatures is not None:
-                total = self.curvatures.sum()
-                means, variances, _ = self.set.design.moments(self.curvatures / total, self._roots)
-                self._diagonal = total * (variances if self._center else variances + means**2)
-            else:
-                self._diagonal = self.design().column_squares()
+            has_gram = self._has_gram()
+            self._diagonal = self.gram().diagonal().copy() if has_gram else self._find_diagonal()
         return self._diagonal
+
+    def _find_diagonal(self) -> Floats:
+        if not self.set.dense or self.curvatures is None:
+            return self.design().column_squares()
+        total = self.curvatures.sum()
+        means, variances, _ = self.set.design.moments(self.curvatures / total, self._roots)
+        return total * (variances if self._center else variances + means**2)
 
     def _stale_slots(self) -> Indices:
         self._follow()
@@ -102,10 +115,14 @@ class Hessian:
 
     def gram_cost(self) -> float:
         """What `gram` would cost now."""
-        (m, n), design = self.shape, self.set.design
+        n = self.shape[1]
         stale = self._stale_slots().size if self._gram_columns.size else n
         if not stale or n > MAX_GRAM_ORDER:
             return math.inf if stale else 0.0
+        return self._rows_cost(stale)
+
+    def _rows_cost(self, stale: int) -> float:
+        (m, n), design = self.shape, self.set.design
         if self.set.dense:
             return m * n * (2 + min(1.5 * stale, n / 2) / GEMM_SPEEDUP) + 10 * stale * n
         return design.cost * (10 + design.cost / m * min(stale / n, 0.5)) + 20 * stale * n
@@ -174,6 +191,9 @@ class Hessian:
             gram, out = self.gram(), np.empty(v.size)
             in_parallel(lambda i, j: dot_lines(gram[i:j], v, out[i:j]), v.size, gram.size)
             return out
+        return self._times_by_design(v)
+
+    def _times_by_design(self, v: Floats) -> Floats:
         design = self.design()
         return design.rmatvec(design.matvec(v))
 
@@ -193,8 +213,7 @@ class Hessian:
         if self._has_gram() and self.rough_cost() == v.size**2:
             return self.times(v)
         if not self.set.dense or self._products <= PRODUCTS_BEFORE_COPY:
-            design = self.design()
-            return design.rmatvec(design.matvec(v))
+            return self._times_by_design(v)
         matrix, units = self._single.current()
         v = v * units
         if self.curvatures is None:

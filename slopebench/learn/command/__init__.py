@@ -1,0 +1,1 @@
+"""What `slopebench fit` computes, prints and draws."""

@@ -1,0 +1,220 @@
+"""The result of `slopebench fit`: as text, JSON and CSV."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from tabulate import tabulate
+
+from slopebench.display.csv import csv_text
+from slopebench.display.text import counted, printable
+from slopebench.learn.command.analysis import Analysis
+from slopebench.learn.validation.grid_check import ends_too_soon
+from slopebench.model.losses import loss_named
+
+_NO_RATE = "does not control the false discovery rate"
+_PROMISES = {
+    "alpha": f"A given alpha {_NO_RATE}.",
+    "cv": f"This rule aims at prediction, and {_NO_RATE}: most selected features may be false.",
+    "1se": f"This rule aims at a small model that predicts about as well, and {_NO_RATE}.",
+    "fdr": (
+        "This rule aims at a false discovery rate of {q:g}: that is proved for orthogonal "
+        "features, holds roughly for independent ones, and is not promised for correlated ones."
+    ),
+}
+# The sequences that are made for a false discovery rate.
+_WITH_RATE = ("bh", "gaussian")
+
+
+class _Term(NamedTuple):
+    """A coefficient, or an intercept."""
+
+    feature: str
+    coefficient: float
+    cluster: int | None  # None if it is not penalised
+    label: str | None  # its class, if there are more than two
+
+
+@dataclass(frozen=True)
+class Summary:
+    """An analysis, in the names that the file gives to things."""
+
+    analysis: Analysis
+
+    def _label(self, row: int) -> str | None:
+        return (self.analysis.classes or ())[row] if self.analysis.fit.shape[0] > 1 else None
+
+    def _terms(self, groups: list[tuple[int | None, Any]]) -> list[_Term]:
+        fit, name = self.analysis.fit, self.analysis.name
+        values, n = dict(zip(fit.support.tolist(), fit.values.tolist(), strict=True)), fit.shape[1]
+        return [
+            _Term(name(j % n), values[j], k, self._label(j // n))
+            for k, group in groups
+            for j in group.tolist()
+        ]
+
+    def _selected(self) -> list[_Term]:
+        return self._terms(list(enumerate(self.analysis.fit.clusters(), 1)))
+
+    def _unpenalised(self) -> list[_Term]:
+        fit = self.analysis.fit
+        return self._terms([(None, fit.support[fit.selected :])])
+
+    def _intercepts(self) -> list[_Term]:
+        values = np.ravel(self.analysis.fit.intercept).tolist()
+        return [_Term("(intercept)", each, None, self._label(k)) for k, each in enumerate(values)]
+
+    def promise(self) -> str:
+        """What the rule that gave alpha does and does not promise."""
+        select, settings = self.analysis.request.select, self.analysis.training.settings
+        if select == "fdr" and settings.weights not in _WITH_RATE:
+            return f"With {settings.weights} weights this rule {_NO_RATE}."
+        advice = select != "fdr" and loss_named(settings.loss).quadratic
+        return _PROMISES[select].format(q=settings.q) + " For that, use --select fdr." * advice
+
+    def _how_chosen(self) -> str:
+        analysis = self.analysis
+        if choice := analysis.choice:
+            curve, score = choice.curve, loss_named(choice.training.settings.loss).score_name
+            rule = " and the one-standard-error rule" if analysis.request.select == "1se" else ""
+            return (
+                f", by {curve.losses.shape[1]}-fold cross-validation{rule}: held-out {score} "
+                f"{curve.means[choice.point]:.4g} ± {curve.standard_errors[choice.point]:.2g}."
+            )
+        if analysis.sigma is None:
+            return ""
+        source = "estimated" if analysis.request.sigma is None else "given"
+        return f", from the {source} noise level {analysis.sigma:.4g}."
+
+    def _heading(self) -> Iterator[str]:
+        analysis = self.analysis
+        (m, n), settings = analysis.training.sample.A.shape, analysis.training.settings
+        rate = f" (q = {settings.q:g})" if settings.weights in _WITH_RATE else ""
+        gamma = analysis.request.gamma
+        yield (
+            f"SLOPE on {counted(m, 'row')} and {counted(n, 'feature')}: {settings.loss} loss, "
+            f"{settings.weights} weights{rate}{', standardised' if settings.standardize else ''}"
+            f"{f', relaxed with gamma = {gamma:g}' if gamma < 1 else ''}."
+        )
+        yield f"alpha = {analysis.fit.alpha:.6g}{self._how_chosen()}"
+        yield self.promise()
+        labels, what = list(map(printable, analysis.classes or ())), loss_named(settings.loss)
+        if labels and analysis.fit.shape[0] == 1:
+            zero, one = labels
+            yield f"The model gives the {what.prediction_name} of {one!r} against {zero!r}."
+        elif settings.reference is not None:
+            reference = labels[settings.reference]
+            yield f"The model gives the log odds of each class against {reference!r}."
+        elif labels:
+            yield "The model gives each class a score. The difference of two is their log odds."
+        elif not what.quadratic:
+            yield f"The model gives the {what.prediction_name}."
+
+    def _table(self) -> Iterator[str]:
+        settings, rows, last = self.analysis.training.settings, [], None
+        intercepts = self._intercepts() if settings.fit_intercept else []
+        for name, value, k, label in (*intercepts, *self._unpenalised(), *self._selected()):
+            classes = [] if label is None else [printable(label)]
+            rows.append([str(k) if k != last else "", printable(name), *classes, f"{value:.6g}"])
+            last = k
+        if rows:
+            middle = ["Feature", "Class"][: len(rows[0]) - 2]
+            heads, align = ["Cluster", *middle, "Coefficient"], ["left"] * len(middle)
+            yield tabulate(rows, heads, disable_numparse=True, colalign=["right", *align, "right"])
+            yield ""
+
+    def text(self) -> str:
+        """For the terminal."""
+        fit, tol = self.analysis.fit, self.analysis.training.settings.tol
+        features = np.unique(fit.features()[: fit.selected]).size
+        verdict = "Certified" if fit.result.converged else f"NOT certified ({fit.result.status})"
+        return "\n".join(
+            [
+                *self._heading(),
+                f"\nSelected {counted(features, 'feature')} in "
+                f"{counted(fit.result.clusters, 'cluster')}, with coefficients in the file's "
+                "units.\n",
+                *self._table(),
+                f"{verdict}: relative duality gap {fit.result.gap:.1e}, tolerance {tol:g}; "
+                f"objective {fit.objective:.8g}.",
+            ]
+        )
+
+    def cautions(self) -> Iterator[str]:
+        """What the user should know before trusting it."""
+        analysis = self.analysis
+
+        def name(column: int) -> str:
+            return printable(analysis.name(column))
+
+        if analysis.fit.no_refit:
+            yield f"Warning: the model is not relaxed, as {analysis.fit.no_refit}."
+        if pair := analysis.correlated:
+            yield (
+                "Warning: the features are too correlated for the false discovery rate to be "
+                f"promised. {name(pair.feature)} and {name(pair.other)} have a correlation of "
+                f"{pair.correlation:.2f}."
+            )
+        if analysis.off_scale:
+            yield "Warning: --select fdr is for features of unit variance. Use --standardize."
+        if not (choice := analysis.choice):
+            return
+        if unsolved := choice.curve.unsolved:
+            fits = choice.curve.losses.size
+            yield f"Warning: {unsolved} of the folds' {fits} fits are uncertified."
+        if analysis.crowded_out is not None:
+            yield (
+                f"Warning: {name(analysis.crowded_out)} matters, but its small units keep it out. "
+                "Use --standardize, or a smaller --alpha."
+            )
+        elif ends_too_soon(choice):
+            yield "The best alpha is the smallest tried: a smaller --alpha may predict better."
+
+    def json(self) -> str:
+        """For programs. docs/fit.md lists the keys."""
+        analysis = self.analysis
+        fit, settings = analysis.fit, analysis.training.settings
+        curve = analysis.choice and analysis.choice.curve
+
+        def listed(terms: list[_Term]) -> list[dict[str, Any]]:
+            keys = ("feature", "coefficient", "cluster", "class")
+            pairs = (zip(keys, term, strict=True) for term in terms)
+            return [{key: value for key, value in each if value is not None} for each in pairs]
+
+        document: dict[str, Any] = {
+            "rows": analysis.training.sample.A.shape[0],
+            "features": fit.shape[1],
+            **{
+                key: getattr(settings, key)
+                for key in ("loss", "weights", "q", "standardize", "tol")
+            },
+            "classes": analysis.classes,
+            "select": analysis.request.select,
+            "promise": self.promise(),
+            "alpha": fit.alpha,
+            "sigma": analysis.sigma,
+            "gamma": 1.0 if fit.no_refit else analysis.request.gamma,
+            "intercept": np.asarray(fit.intercept).tolist(),
+            "unpenalized": listed(self._unpenalised()),
+            "selected": listed(self._selected()),
+            "certified": fit.result.converged,
+            "gap": fit.result.gap,
+            "objective": fit.objective,
+            "cross_validation": curve
+            and {
+                "alphas": curve.alphas.tolist(),
+                "mean_loss": curve.means.tolist(),
+                "standard_error": curve.standard_errors.tolist(),
+            },
+        }
+        return json.dumps(document, indent=2)
+
+    def csv(self) -> str:
+        """The intercept, and every coefficient that is not zero."""
+        heads = ("feature", "coefficient", "cluster", "class")[
+            : 3 + (self.analysis.fit.shape[0] > 1)
+        ]
+        terms = (*self._intercepts(), *self._unpenalised(), *self._selected())
+        return csv_text(heads, [term[: len(heads)] for term in terms])
