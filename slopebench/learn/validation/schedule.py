@@ -24,10 +24,12 @@ from slopebench.model.threads import serial_blas
 TURN = 10
 # From this many entries on, a fold spends its time in kernels, and its solver's memory counts.
 LARGE = 2_000_000
-# With patience all folds advance together. One of a large matrix takes this many points and drops
-# its solver, as long as its support is modest. After that it keeps it, if all of them, with two
-# copies of the data each, would fit in this share of the memory.
-LONG_TURN, MEMORY_SHARE = 20, 0.25
+# With patience all folds advance together. While its support is modest, one of a large matrix drops
+# its solver after so many points: the first while its loss falls, and the second once that rises.
+LONG_TURN, SHORT_TURN = 16, 8
+# After that it keeps it, if all of them, with two copies of the data each, would fit in this share
+# of the memory.
+MEMORY_SHARE = 0.25
 # Up to this many folds share the passes over a matrix that is not in memory.
 MAX_CONVOY = 10
 
@@ -126,7 +128,9 @@ class _Schedule:
     def _take_turn(self, fold: Fold) -> None:
         size, done = self._alphas.size, len(fold.losses)
         if done == fold.end:
-            fold.begin(size if self._keeps(fold) else min(size, done + LONG_TURN))
+            least = list(map(min, fold.losses))
+            turn = SHORT_TURN if least and least[-1] > min(least) else LONG_TURN
+            fold.begin(size if self._keeps(fold) else min(size, done + turn))
         while True:
             fold.go_on(min(TURN, self._patience or TURN), self._advance)
             if not fold.modest:
