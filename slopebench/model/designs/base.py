@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,14 @@ class Change(NamedTuple):
     rows: Floats | None = None
 
 
+@dataclass
+class Budget:
+    """The memory for work on a remote design. All views of one matrix share this object."""
+
+    column: int = 0  # the bytes that `hold` needs for each column
+    solve: int = 0  # and those that each solve may use, of the ones that run together
+
+
 class Design(ABC):
     """An m × n matrix A. Vectors passed to it are contiguous float64."""
 
@@ -44,7 +53,7 @@ class Design(ABC):
     sparse = False  # whether its zeros, or those of the matrix behind it, take no memory
     stored = True  # whether its entries lie somewhere, and are not computed as they are needed
     remote = False  # whether it lies outside the memory, so that a pass over it is dear
-    column_bytes = 0  # what `hold` needs for each column
+    budget = Budget()  # of a remote one
 
     @abstractmethod
     def rmatvec(self, y: Floats) -> Floats:

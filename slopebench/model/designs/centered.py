@@ -16,7 +16,7 @@ class CenteredDesign(Design):
         self.base, self.rows, self._means, self._columns = base, rows, means, columns
         self.shape, self.sparse, self.stored = base.shape, base.sparse, False
         self.cost = base.cost + 4 * sum(base.shape)
-        self.remote, self.column_bytes = base.remote, base.column_bytes
+        self.remote, self.budget = base.remote, base.budget
 
     def _weigh(self, v: Floats) -> Floats:
         return v if self.rows is None else v * self.rows

@@ -15,7 +15,7 @@ class PatchedDesign(Design):
         self._places = np.full(base.shape[1], -1)  # in the patch, by column
         self._places[columns] = np.arange(columns.size)
         self.shape, self.cost = base.shape, base.cost + patch.cost
-        self.remote, self.column_bytes = base.remote, base.column_bytes
+        self.remote, self.budget = base.remote, base.budget
 
     def rmatvec(self, y: Floats) -> Floats:
         g = self._base.rmatvec(y)

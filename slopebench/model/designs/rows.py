@@ -21,7 +21,7 @@ class RowSubset(Design):
     def __init__(self, base: Design, rows: Indices) -> None:
         self._base, self._rows = base, rows
         self.shape, self.cost, self.sparse = (rows.size, base.shape[1]), base.cost, base.sparse
-        self.remote, self.column_bytes = base.remote, base.column_bytes
+        self.remote, self.budget = base.remote, base.budget
 
     def _spread(self, y: Floats) -> Floats:
         """A vector with an entry for every row of the base. A row that is taken twice adds up."""

@@ -31,7 +31,7 @@ class StackedDesign(Design):
         self.cost = base.cost * (count if base.sparse else 1 + count / GEMM_SPEEDUP) + sum(
             self.shape
         )
-        self.remote, self.column_bytes = base.remote, base.column_bytes
+        self.remote, self.budget = base.remote, base.budget
         self.dense = isinstance(base, DenseDesign) and base.by_column
         self._lines = base.toarray().T if self.dense else None
 

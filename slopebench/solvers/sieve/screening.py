@@ -12,7 +12,6 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.certificate import Accuracy, Iterate, Rule
-from slopebench.model.memory import memory_left
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters, dual_violation
 from slopebench.model.sorting import largest
@@ -30,10 +29,10 @@ ROOM = 3
 # this many times those that violate their weights, up to this many times the selected.
 # Those two grow with the square of the rounds, so that the third is nearly always the last.
 GROWTH, VIOLATORS_ROOM, MOST_ROOM = 2, 1.5, 8
-# Columns that are only likely to be needed may take this share of the memory that is left.
+# Columns that are only likely to be needed may take this share of a solve's memory.
 MEMORY_SHARE = 0.15
 # A pass checks up to this many points of a path, whose gradients take up to this share of it.
-BATCH, BATCH_SHARE = 25, 1 / 16
+BATCH, BATCH_SHARE = 25, 0.25
 # A batch ends once this share of the candidates is selected, as others are then surely missing.
 CROWDED = 0.6
 # A line through two points of a path is trusted for this many times their distance.
@@ -85,10 +84,10 @@ class Screening(Method):
         kept, held = np.union1d(self._selected, at.x.support), A.held()
         needed = min(n, kept.size + max(int(LEADERS_ROOM * leaders) - at.x.support.size, 1))
         count = max(LEAST_COUNT, int(LEAST_SHARE * n), ROOM * at.x.support.size, needed)
-        affordable = held.size + int(MEMORY_SHARE * memory_left() / A.column_bytes)
+        affordable = int(MEMORY_SHARE * A.budget.solve / A.budget.column)
         # What others have fetched, such as the folds before a refit, is worth keeping at first.
         inherited = held[: 0 if self._count else None]
-        self._count = min(n, max(count, self._count), max(needed, affordable))
+        self._count = min(n, max(count, self._count), max(needed + kept.size, affordable))
         wanted = np.arange(n)
         if self._count < n:
             scores = scores.copy()
@@ -102,8 +101,10 @@ class Screening(Method):
         self._selected = np.union1d(self._selected, at.x.support)
 
     def foresight(self) -> int:
-        n = self.problem.A.shape[1]
-        return max(1, min(BATCH, int(BATCH_SHARE * memory_left() / (8 * n))))
+        A = self.problem.A
+        return max(
+            1, min(BATCH, int(BATCH_SHARE * A.budget.solve / (8 * (A.shape[1] + 4 * A.shape[0]))))
+        )
 
     def anticipate(
         self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.designs.base import Change, Design, Moments
+from slopebench.model.designs.base import Budget, Change, Design, Moments
 from slopebench.model.designs.chunked import jobs
 from slopebench.model.designs.chunked.convoy import Convoy
 from slopebench.model.designs.chunked.source import Source
 from slopebench.model.designs.dense import DenseDesign, batches, counts, filled
 from slopebench.model.jit import all_retyped
-from slopebench.model.memory import how_many_fit
+from slopebench.model.memory import how_many_fit, memory_left
 from slopebench.model.threads import serial_blas
 
 # An entry that must be read first costs about this many that are in memory.
@@ -41,7 +41,7 @@ class ChunkedDesign(Design):
     def __init__(self, source: Source, *, finite: bool = True) -> None:
         self._source = source
         self.shape = m, n = source.shape
-        self.cost, self.column_bytes = READ_COST * m * n, m * source.dtype.itemsize
+        self.cost, self.budget = READ_COST * m * n, Budget(m * source.dtype.itemsize)
         self.passes = 0
         self.watch: Watch = lambda number, blocks: nullcontext(lambda steps: None)
         self._checked = source.dtype.kind != "f" or not finite
@@ -53,6 +53,7 @@ class ChunkedDesign(Design):
 
     def release(self) -> None:
         self._keep(np.zeros(0, np.int64), np.zeros((0, self.shape[0]), self._source.dtype))
+        self.budget.solve = memory_left()
 
     def declare_kernels(self) -> None:
         """Let `compile_kernels` know of all that its type needs."""
@@ -76,11 +77,12 @@ class ChunkedDesign(Design):
     @contextmanager
     def convoy(self, threads: int, slots: int) -> Iterator[Convoy]:
         """Until it ends, only the members of this convoy may use the design."""
-        self._convoy = Convoy(self._serve, threads, slots)
+        self._convoy, whole = Convoy(self._serve, threads, slots), self.budget.solve
+        self.budget.solve //= threads
         try:
             yield self._convoy
         finally:
-            self._convoy = None
+            self._convoy, self.budget.solve = None, whole
 
     def _ask(self, question: Any) -> Any:
         return self._convoy.ask(question) if self._convoy else self._serve([question])[0]
@@ -116,7 +118,7 @@ class ChunkedDesign(Design):
             return self._columns, old, []
         staying, new = slots[slots >= 0], wanted[slots < 0]
         lines = self._room(wanted.size)
-        step = 1 + MOVED_AT_ONCE // self.column_bytes
+        step = 1 + MOVED_AT_ONCE // self.budget.column
         for start in range(0, staying.size, step):
             some = staying[start : start + step]
             lines[start : start + some.size] = old[some]
@@ -126,7 +128,7 @@ class ChunkedDesign(Design):
 
     def _room(self, count: int) -> Any:
         what = f"a working set of {self.shape[0]:,} × {count:,}"
-        how_many_fit(what, count, count, self.column_bytes)
+        how_many_fit(what, count, count, self.budget.column)
         return np.empty((count, self.shape[0]), self._source.dtype)
 
     def held(self) -> Indices:
@@ -175,7 +177,7 @@ class ChunkedDesign(Design):
 
     def toarray(self) -> Floats:
         (m, n), what = self.shape, "A as a float64 array"
-        how_many_fit(what, n, n, 8 * m + self.column_bytes)
+        how_many_fit(what, n, n, 8 * m + self.budget.column)
         return self.take(np.arange(n)).toarray()
 
     def require_finite(self) -> None:
