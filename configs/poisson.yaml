@@ -1,7 +1,7 @@
 description: The Poisson loss with an intercept on standardised data, against sortedl1.
 # sortedl1 often stalls just above the usual 1e-6, which would say nothing of its speed.
 tol: 1e-5
-time_limit: 25
+time_limit: 10
 solvers: [newt-sieve, sortedl1]
 weights: {kind: bh, q: 0.1, fraction: [0.5, 0.1, 0.02]}
 problems:

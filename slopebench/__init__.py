@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from slopebench.learn.cv import SlopeClassifierCV, SlopePoissonRegressorCV, SlopeRegressorCV
     from slopebench.learn.estimators import SlopeClassifier, SlopePoissonRegressor, SlopeRegressor
     from slopebench.learn.path import SlopePath
+    from slopebench.learn.saved.model import SavedModel, load_model
     from slopebench.model.designs.polynomial import PolynomialDesign
     from slopebench.model.weights import bh_weights, oscar_weights
     from slopebench.solvers.api import solve, solve_path
@@ -24,6 +25,7 @@ __all__ = [
     "NotSolvedWarning",
     "PolynomialDesign",
     "Result",
+    "SavedModel",
     "SlopeClassifier",
     "SlopeClassifierCV",
     "SlopePath",
@@ -32,6 +34,7 @@ __all__ = [
     "SlopeRegressor",
     "SlopeRegressorCV",
     "bh_weights",
+    "load_model",
     "oscar_weights",
     "solve",
     "solve_path",
@@ -42,6 +45,7 @@ _HOMES = {
     "NotSolvedWarning": "errors",
     "PolynomialDesign": "model.designs.polynomial",
     "Result": "solvers.result",
+    "SavedModel": "learn.saved.model",
     "SlopeClassifier": "learn.estimators",
     "SlopeClassifierCV": "learn.cv",
     "SlopePath": "learn.path",
@@ -50,6 +54,7 @@ _HOMES = {
     "SlopeRegressor": "learn.estimators",
     "SlopeRegressorCV": "learn.cv",
     "bh_weights": "model.weights",
+    "load_model": "learn.saved.model",
     "oscar_weights": "model.weights",
     "solve": "solvers.api",
     "solve_path": "solvers.api",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from slopebench.cli import reading
 from slopebench.cli.options import tell
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES
@@ -13,17 +14,17 @@ from slopebench.model.losses import DEFAULT_LOSS, LOSSES
 if TYPE_CHECKING:
     from slopebench.learn.command.analysis import Request
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 _POSITIVE = click.FloatRange(0, min_open=True)
 
 
-@click.command("fit", context_settings={"show_default": True})
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.command("fit", cls=reading.Settling, context_settings={"show_default": True})
+@click.argument("file", type=reading.DATA_FILE)
 @click.option(
     "--target", metavar="COLUMN", help="The response: a name, or a number (-1 is the last)."
 )
-@click.option("--target-file", type=_FILE, help="The response's file, if FILE has features only.")
-@click.option("--matrix", metavar="NAME", help="The features' array, if it is not called A or X.")
+@click.option(
+    "--target-file", type=reading.FILE, help="The response's file, if FILE has features only."
+)
 @click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
 @click.option(
     "--select",
@@ -44,6 +45,13 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--gamma", type=click.FloatRange(0, 1), default=1.0, help="Below 1, shrink less.")
 @click.option("--degree", type=click.IntRange(1), help="Use all monomials up to this degree.")
 @click.option("--drop", multiple=True, metavar="COLUMN", help="Leave a column out. Repeatable.")
+@click.option(
+    "--categorical", multiple=True, metavar="COLUMN", help="Make it a factor. Repeatable."
+)
+@click.option("--keep", multiple=True, metavar="COLUMN", help="Do not penalise it. Repeatable.")
+@click.option("--sample-weight", metavar="COLUMN", help="It holds the rows' weights.")
+@click.option("--offset", metavar="COLUMN", help="It is added to the model as it is.")
+@click.option("--groups", metavar="COLUMN", help="Rows with the same value share a fold.")
 @click.option("--standardize/--no-standardize", default=True, help="Penalise at unit variance.")
 @click.option("--intercept/--no-intercept", default=True)
 @click.option("--tol", type=_POSITIVE, default=1e-6, help="The relative duality gap to reach.")
@@ -54,45 +62,43 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 )
 @click.option("--full-path", is_flag=True, help="Try every alpha, also after the loss has risen.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
-@click.option("--output", type=_FILE, help="Write the coefficients to this CSV file.")
-@click.option("--plot", type=_FILE, help="Draw the path and the curve into this PNG or PDF file.")
-@click.option("--positive", metavar="LABEL", help="Code this label of the target 1, the rest 0.")
-@click.option("--missing", type=click.Choice(["error", "drop", "zero", "mean"]), default="error")
+@click.option("--output", type=reading.FILE, help="Write the coefficients to this CSV file.")
+@click.option("--save", type=reading.FILE, help="Write the model to this JSON file, for predict.")
 @click.option(
-    "--format", type=click.Choice(["csv", "libsvm", "arff", "npz", "mat", "rdata", "npy", "hdf5"])
+    "--plot", type=reading.FILE, help="Draw the path and the curve into this PNG or PDF file."
 )
-@click.option("--header/--no-header", default=None, help="Whether the table has one.")
-@click.option("--delimiter", metavar="CHAR", help="One character, tab or space.")
-@click.option("--decimal", type=click.Choice([".", ","]))
-@click.option("--encoding", metavar="NAME", help="Such as cp1250.")
-@click.option("--index-base", type=click.IntRange(0, 1), help="A LIBSVM file's first index.")
-@click.option("--member", metavar="NAME", help="The file to read in a zip archive.")
+@click.option("--positive", metavar="LABEL", help="Code this label of the target 1, the rest 0.")
+@click.option("--missing", type=reading.MISSING, default="error")
+@reading.reading_options
 def command(
-    file: Path, as_json: bool, output: Path | None, plot: Path | None, **given: Any
+    file: Path,
+    as_json: bool,
+    output: Path | None,
+    plot: Path | None,
+    save: Path | None,
+    **given: Any,
 ) -> None:
-    """Fit SLOPE to a data file, and print the selected features with the certificate."""
-    from slopebench.datasets.atomic import atomic_write
-    from slopebench.datasets.readers.options import ReadOptions
-    from slopebench.datasets.yamlfile import validated
+    """Fit SLOPE to a data file, or to standard input as -. Print the model and its certificate."""
     from slopebench.learn.command.analysis import analyse_file
     from slopebench.learn.command.summary import Summary
 
-    def write(path: Path, content: bytes) -> None:
-        with atomic_write(path) as temporary:
-            temporary.write_bytes(content)
-        tell(f"Wrote {path}.")
-
-    _check_destinations([file, given["target_file"]], output, plot)
-    options = validated({key: given[key] for key in ReadOptions.model_fields}, ReadOptions, "fit")
+    if plot and plot.suffix.lower() not in (".png", ".pdf"):
+        raise InputError(f"--plot must name a .png or .pdf file, not {plot}")
+    reading.check_destinations([file, given["target_file"]], [output, plot, save])
+    options = reading.read_options(given, "fit")
     analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
     summary = Summary(analysis)
     click.echo(summary.json() if as_json else summary.text())
     if output:
-        write(output, summary.csv().encode())
+        reading.write(output, summary.csv().encode())
+    if save:
+        from slopebench.learn.saved.written import document_of
+
+        reading.write(save, document_of(analysis, options).text().encode())
     if plot:
         from slopebench.learn.command.picture import draw_analysis
 
-        write(plot, draw_analysis(analysis, plot.suffix.lower()))
+        reading.write(plot, draw_analysis(analysis, plot.suffix.lower()))
     for caution in summary.cautions():
         tell(caution)
     if not analysis.fit.result.converged:
@@ -100,7 +106,9 @@ def command(
 
 
 def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
-    from slopebench.learn.command.analysis import Folds, Request
+    from slopebench.datasets.coding import Purpose
+    from slopebench.learn.command.analysis import Request
+    from slopebench.learn.command.held_out import Folds
     from slopebench.learn.fitting.relaxed import check_gamma
     from slopebench.learn.fitting.settings import Settings
 
@@ -111,24 +119,17 @@ def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
         raise click.UsageError("--sigma is for --select fdr")
     weights = given["weights"] or ("gaussian" if select == "fdr" else "bh")
     rest = (given[key] for key in ("q", "intercept", "standardize", "tol"))
+    source = click.get_current_context().get_parameter_source("folds")
+    asked_for = source is not click.core.ParameterSource.DEFAULT
     return Request(
         Settings(given["loss"], weights, *rest),
         select,
         **{key: given[key] for key in ("alpha", "sigma", "degree", "reference")},
         gamma=check_gamma(given["gamma"]),
-        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"]),
+        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"], asked_for),
+        purpose=Purpose(
+            **{key: given[key] for key in ("keep", "sample_weight", "offset", "groups")}
+        ),
         with_path=with_path,
         verbose=sys.stderr.isatty(),
     )
-
-
-def _check_destinations(sources: list[Path | None], output: Path | None, plot: Path | None) -> None:
-    if plot and plot.suffix.lower() not in (".png", ".pdf"):
-        raise InputError(f"--plot must name a .png or .pdf file, not {plot}")
-    taken = {file.resolve() for file in sources if file}
-    for path in filter(None, (output, plot)):
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice, and would be overwritten")
-        if not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-        taken.add(path.resolve())

@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench.datasets.coding import Coding, Roles
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices, NotFinite
 from slopebench.model.designs.chunked.design import ChunkedDesign
@@ -28,7 +29,9 @@ class Dataset:
     names: tuple[str, ...] | None = None  # of the columns; otherwise they are numbered
     first_number: int = 1
     classes: tuple[str, ...] | None = None  # the labels that b codes as 0, 1, …
-    file_rows: Indices | None = None  # which rows a matrix on disk takes from its file, if not all
+    file_rows: Indices | None = None  # which of its file's rows it has, if not all
+    coding: Coding = field(default_factory=Coding)
+    roles: Roles = field(default_factory=Roles)
 
     def name(self, column: int) -> str:
         """What the file calls a column."""

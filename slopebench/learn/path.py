@@ -18,7 +18,7 @@ from slopebench.learn.fitting.training import Training
 from slopebench.learn.validation.fold import linear_predictors
 from slopebench.model.arrays import Floats, Indices, require_number
 from slopebench.model.losses import loss_named
-from slopebench.model.problem import null_loss
+from slopebench.model.problem import null_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +37,9 @@ def follow(
     sample, settings = training.sample, training.settings
     kind = loss_named(settings.loss)
     shares = np.ones(sample.y.size) if sample.sample_weight is None else sample.sample_weight
-    null = null_loss(
+    null = null_fit(
         settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
-    )
+    )[0].value
     before = math.inf
     for plain in training.path(alphas):
         sizes = np.abs(plain.result.values[: plain.selected])

@@ -27,6 +27,7 @@ class Origin(NamedTuple):
     fit: Fit  # the loss at x = 0
     g: Floats  # and its gradient in x
     free: Indices | None = None  # the unpenalised features. Their columns in the design are void.
+    void: int = 0  # how many features have no weight: those, and the ones that are left out
 
 
 class Problem(NamedTuple):
@@ -51,14 +52,13 @@ class Problem(NamedTuple):
                 weights if 0 < weights[0] < math.inf else check_weights(weights[:], self.A.shape[1])
             )
         return _padded(
-            weights, self.A.shape[1], self.loss.outputs, self.origin and self.origin.free
+            weights, self.A.shape[1], self.loss.outputs, self.origin.void if self.origin else 0
         )
 
     @property
     def penalised(self) -> int:
         """How many coefficients the weights are for."""
-        free = self.origin and self.origin.free
-        return self.A.shape[1] - (0 if free is None else free.size * self.loss.outputs)
+        return self.A.shape[1] - (self.origin.void * self.loss.outputs if self.origin else 0)
 
     def at_zero(self) -> tuple[Fit, Floats]:
         """The loss at x = 0, and its gradient in x."""
@@ -113,9 +113,9 @@ def check_unpenalized(unpenalized: Any, n: int) -> Indices | None:
     return free
 
 
-def _padded(weights: Any, size: int, outputs: int, free: Indices | None) -> Floats:
+def _padded(weights: Any, size: int, outputs: int, void: int) -> Floats:
     """A void column never has a coefficient or a gradient, so any weight may stand for it."""
-    spare = 0 if free is None else free.size * outputs
+    spare = void * outputs
     if callable(weights):
         weights = weights(size - spare)
     if not spare and outputs == 1:
@@ -142,10 +142,12 @@ def make_problem(
     offset: Any = None,
     reference: int | None = None,
     unpenalized: Any = None,
+    excluded: Indices | None = None,
 ) -> Problem:
     """Check the arguments and put them together, without changing or copying A.
 
-    `weights` may be a function of the number of penalised coefficients.
+    `weights` may be a function of the number of penalised coefficients. The `excluded` columns are
+    never in the model, and have no weight.
 
     An intercept or `standardize` takes one pass over A, which also gives the first gradient. A is
     not searched for NaN, which would cost as much again: the first pass that meets one reports it.
@@ -157,8 +159,9 @@ def make_problem(
     folded, rows, level = _fold(loss, b, shares, center, offset, reference)
     free = None if unpenalized is None else check_unpenalized(unpenalized, n)
     count = folded.outputs
-    weights = _padded(weights, count * n, count, free)
-    if not (center or standardize or free is not None):
+    void = [each for each in (free, excluded) if each is not None]
+    weights = _padded(weights, count * n, count, spare := sum(map(len, void)))
+    if not (center or standardize or spare):
         if rows is not None:
             design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
         return Problem(StackedDesign(design, count) if folded.coupled else design, folded, weights)
@@ -169,20 +172,20 @@ def make_problem(
     design, scaling, factors, g = standardized(
         design, fit.y[:m], center=center, scale=standardize, sample_weight=shares, rows=rows
     )
-    if free is not None:
-        factors[free] = g[free] = 0.0
+    for each in void:
+        factors[each] = g[each] = 0.0
     if stacked:
         design = StackedDesign(design, count)
         g = design.rmatvec(fit.y)
-    return Problem(design, folded, weights, Origin(scaling, level, fit, g, free))
+    return Problem(design, folded, weights, Origin(scaling, level, fit, g, free, spare))
 
 
-def null_loss(
+def null_fit(
     loss: str, b: Floats, shares: Floats | None, fit_intercept: bool, offset: Floats | None
-) -> float:
-    """That of the model with no features."""
-    folded = _fold(loss, b, shares, fit_intercept, offset, None).loss
-    return folded.fit(np.zeros(folded.outputs * b.size)).value
+) -> tuple[Fit, float]:
+    """That of the model with no features, and the `level` to add to its intercept."""
+    folded, _, level = _fold(loss, b, shares, fit_intercept, offset, None)
+    return folded.fit(np.zeros(folded.outputs * b.size)), level
 
 
 def _fold(

@@ -92,7 +92,7 @@ def test_a_missing_value_is_named_or_filled_in(cli):
         ("cut.npy --target 1", "cut.npy: it is truncated in row 56 of 120"),
         ("a.h5", "a.h5: it is damaged, or not a whole HDF5 file"),
         ("x.npy --target-file short.txt", "short.txt: it has 100 rows, and the matrix 120"),
-        ("x.npy --target-file x.npy", "must be a vector of 120 entries"),
+        ("x.npy --target-file x.npy", "the target file x.npy: name the response"),
         ("x.npy --target-file none.txt", "none.txt: No such file"),
         ("text.npy --target 1", "an array of type <U1, which is unsupported"),
     ],

@@ -1,5 +1,6 @@
 import pytest
 
+from slopebench.datasets.coding import Purpose
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.readers.options import ReadOptions
 
@@ -8,10 +9,10 @@ from slopebench.datasets.readers.options import ReadOptions
 def read(tmp_path):
     """Reads bytes or text as a file. What the reader told is in `read.notices`."""
 
-    def read(content, name="data", **options):
+    def read(content, name="data", purpose=None, **options):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_file(path, ReadOptions(**options), read.notices.append)
+        return read_file(path, ReadOptions(**options), read.notices.append, purpose or Purpose())
 
     read.notices = []
     return read

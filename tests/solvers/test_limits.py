@@ -9,7 +9,7 @@ import pytest
 from oracle import measures
 
 from slopebench import NotSolvedWarning, SlopeRegressorCV, bh_weights, solve, solve_path
-from slopebench.learn import folds
+from slopebench.learn.validation.fold import Fold
 from slopebench.model import clock, threads
 
 rng = np.random.default_rng(0)
@@ -52,7 +52,7 @@ def test_a_path_goes_on_after_a_step_that_was_cut(limit, ticks, monkeypatch):
 
 
 def test_ctrl_c_stops_the_folds_in_other_threads(monkeypatch):
-    waiting, ended, go_on = threading.Barrier(2), threading.Event(), folds._Fold.go_on
+    waiting, ended, go_on = threading.Barrier(2), threading.Event(), Fold.go_on
 
     def interrupted(fold, *arguments):
         if waiting.wait(30):
@@ -62,7 +62,7 @@ def test_ctrl_c_stops_the_folds_in_other_threads(monkeypatch):
             go_on(fold, *arguments)
         ended.set()
 
-    monkeypatch.setattr(folds._Fold, "go_on", interrupted)
+    monkeypatch.setattr(Fold, "go_on", interrupted)
     with pytest.raises(KeyboardInterrupt):
         SlopeRegressorCV(cv=2, n_jobs=2).fit(A, B)
     assert ended.wait(30)

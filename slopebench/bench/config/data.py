@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from slopebench.bench.config.schema import ProblemEntry
 from slopebench.datasets.catalogue import catalogue
+from slopebench.datasets.coding import Purpose
 from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.store import DataStore
@@ -116,7 +117,7 @@ def find_source(entry: ProblemEntry, folder: Path, store: DataStore, notify: Not
         if options.target_file:
             options = options.model_copy(update={"target_file": folder / options.target_file})
         loss = loss_named(entry.loss)
-        data = read_file(path, options.for_many_classes() if loss.multiclass else options, notify)
+        data = read_file(path, options, notify, Purpose("classes" if loss.multiclass else "any"))
         data = data.as_classes(many=loss.multiclass) if loss.classifies else data
         data.class_number(entry.reference)
         m, p = data.A.shape

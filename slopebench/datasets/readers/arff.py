@@ -1,20 +1,19 @@
 """Weka's ARFF, dense or sparse. SciPy's reader takes neither sparse rows nor string columns."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cache
-from itertools import chain
-from typing import IO, NamedTuple
+from itertools import chain, islice
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.datasets.dataset import Dataset, Notify
-from slopebench.datasets.readers.columns import choose_columns, fold
-from slopebench.datasets.readers.numbers import is_missing_label, is_number
+from slopebench.datasets.dataset import Notify
+from slopebench.datasets.readers.delimited.cells import MOST_CELLS, convert, plain_numbers
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.table import Place, Response, finish, read_cells, row_values
+from slopebench.datasets.readers.tables.numbers import is_missing_label, is_number
+from slopebench.datasets.readers.tables.table import Table, Texts
 from slopebench.datasets.readers.text import read_lines
 from slopebench.errors import InputError
 
@@ -28,21 +27,19 @@ Lines = Iterator[tuple[int, str]]
 class _Attribute(NamedTuple):
     name: str
     zero: str = "0"  # what a sparse row leaves out: 0, or the first of the declared labels
-    labels: frozenset[str] = frozenset()  # of a nominal attribute
+    labels: tuple[str, ...] = ()  # of a nominal attribute
     is_string: bool = False
 
-    def means(self, cell: str) -> bool:
-        """Whether a cell is a value of this attribute, however much it looks like a missing one."""
-        return cell in self.labels or (self.is_string and cell not in ("", "?"))
+    @property
+    def is_worded(self) -> bool:
+        """Whether it may hold words. A nominal attribute whose labels are numbers is a number."""
+        return self.is_string or not all(map(is_number, self.labels))
 
-    def response(self, name: str, cells: list[str]) -> Response:
-        """The attribute as the target."""
-        if not (self.labels or self.is_string):
-            return Response.of_cells(name, cells)
-        cells = [cell.strip() for cell in cells]
-        missing = {cell for cell in set(cells) if is_missing_label(cell) and not self.means(cell)}
-        response = Response.of_labels(name, ["" if cell in missing else cell for cell in cells])
-        return replace(response, cased=len(set(map(fold, self.labels))) < len(self.labels))
+    def literal(self, cell: str) -> str:
+        """Empty if it is missing. A declared label never is, however much it looks so."""
+        cell = cell.strip()
+        means = cell in self.labels or (self.is_string and cell != "?")
+        return cell if means or not is_missing_label(cell) else ""
 
 
 def looks_like_arff(text: str) -> bool:
@@ -52,22 +49,24 @@ def looks_like_arff(text: str) -> bool:
     return first.startswith(("@relation", "@attribute"))
 
 
-def read_arff(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+def read_arff(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """Read the rows. The target is by default the last attribute, as in Weka."""
     stripped = enumerate(map(str.strip, read_lines(file, options, notify)), 1)
     lines: Lines = ((number, line) for number, line in stripped if line and line[0] != "%")
-    attributes = _read_header(lines)
-    names = [attribute.name for attribute in attributes]
-    if options.target is None:
-        notify(f"The target is the last attribute, {names[-1]!r}; --target names another.")
-    columns = choose_columns(names, options.target or "-1", options.drop)
+    attributes, texts = _read_header(lines), Texts()
     first = next(lines, None)
     lines = chain([first] if first else [], lines)
-    if first and first[1].startswith("{"):
-        return finish(*_read_sparse(lines, attributes, columns), options, notify)
-    rows = _dense_rows(lines, attributes, columns[1])
-    respond = attributes[columns[0]].response
-    return finish(*read_cells(rows, names, columns, respond), options, notify)
+    read = _read_sparse if first and first[1].startswith("{") else _read_dense
+    A, numbers = read(lines, attributes, texts)
+    return Table(
+        A,
+        [attribute.name for attribute in attributes],
+        lambda i: f"line {numbers[i]}",
+        texts,
+        texts.marks(A.shape),
+        {j: each.labels for j, each in enumerate(attributes) if each.labels and each.is_worded},
+        default_target="-1",
+    )
 
 
 def _read_header(lines: Lines) -> list[_Attribute]:
@@ -90,33 +89,14 @@ def _attribute(number: int, name: str, declared: str) -> _Attribute:
         return _Attribute(name, is_string=kind == "string")
     tokens = _TOKEN.findall(declared)
     labels = [_unquoted(token).strip() for token in tokens if token[0] not in "{},%"]
-    return _Attribute(name, labels[0] if labels else "0", frozenset(labels) - {""})
+    return _Attribute(
+        name, labels[0] if labels else "0", tuple(dict.fromkeys(filter(None, labels)))
+    )
 
 
 def _cell(token: str) -> str:
     """A value of a row; empty if it is missing. In quotes, even ? can be a label."""
     return "" if token.strip() == "?" else _unquoted(token)
-
-
-def _require_numbers(number: int, cells: Iterable[tuple[_Attribute, str]]) -> None:
-    """Refuse a feature's label that a table's reader would take for a missing value."""
-    for attribute, cell in cells:
-        if attribute.means(cell.strip()) and not is_number(cell):
-            raise InputError(
-                f"line {number}, column {attribute.name!r}: the label {cell.strip()[:40]!r} is not "
-                f"a number; leave the column out with --drop {attribute.name!r}, or code it as "
-                "numbers"
-            )
-
-
-def _worded(attributes: list[_Attribute], features: list[int]) -> list[int]:
-    """The features that may hold words."""
-    numeric = cache(is_number)
-    return [
-        j
-        for j in features
-        if attributes[j].is_string or not all(map(numeric, attributes[j].labels))
-    ]
 
 
 def _unquoted(token: str) -> str:
@@ -133,14 +113,22 @@ def _tokens(number: int, line: str) -> list[str]:
     return tokens
 
 
-def _dense_rows(
-    lines: Lines, attributes: list[_Attribute], features: list[int]
-) -> Iterator[tuple[int, list[str]]]:
-    worded = _worded(attributes, features)
-    for number, line in lines:
-        row = _dense_row(number, line, attributes)
-        _require_numbers(number, ((attributes[j], row[j]) for j in worded))
-        yield number, row
+def _read_dense(lines: Lines, attributes: list[_Attribute], texts: Texts) -> tuple[Any, list[int]]:
+    """The numbers, and the line of each row."""
+    worded = np.array([attribute.is_worded for attribute in attributes])
+    plain = np.flatnonzero(~worded)
+    parts: list[Any] = [np.empty((0, worded.size))]
+    numbers: list[int] = []
+    while some := list(islice(lines, 1 + MOST_CELLS // worded.size)):
+        cells = np.array([_dense_row(number, line, attributes) for number, line in some], object)
+        values, rows = np.empty(cells.shape), len(numbers) + np.arange(len(some))
+        values[:, plain] = convert(cells[:, plain], len(numbers), plain, texts, worded[plain])[0]
+        for j in np.flatnonzero(worded).tolist():
+            labels = list(map(cache(attributes[j].literal), cells[:, j]))
+            values[:, j] = texts.add(rows, j, labels, literal=True)
+        parts.append(values)
+        numbers += [number for number, _ in some]
+    return np.concatenate(parts), numbers
 
 
 def _dense_row(number: int, line: str, attributes: list[_Attribute]) -> list[str]:
@@ -172,26 +160,18 @@ def _sparse_row(number: int, line: str, width: int) -> dict[int, str]:
     return dict(zip(indices, map(_cell, words[1::2]), strict=True))
 
 
-def _read_sparse(
-    lines: Lines, attributes: list[_Attribute], columns: tuple[int, list[int]]
-) -> tuple[Dataset, Response, Place]:
-    target, features = columns
-    position = {j: k for k, j in enumerate(features)}
-    implied = {j: attributes[j].zero for j in (target, *features) if attributes[j].zero != "0"}
-    worded = set(_worded(attributes, features))
-    values, indices, starts, labels, numbers = [], [], [0], [], []
+def _read_sparse(lines: Lines, attributes: list[_Attribute], texts: Texts) -> tuple[Any, list[int]]:
+    implied = {j: each.zero for j, each in enumerate(attributes) if each.zero != "0"}
+    worded = np.array([attribute.is_worded for attribute in attributes])
+    cells, indices, starts, numbers = [], [], [0], []
     for number, line in lines:
-        row = implied | _sparse_row(number, line, len(attributes))
-        kept = sorted(row.keys() & position.keys())
-        _require_numbers(number, ((attributes[j], row[j]) for j in kept if j in worded))
-        values += row_values(
-            [row[j] for j in kept], [attributes[j].name for j in kept], ".", number
-        )
-        indices += [position[j] for j in kept]
-        starts.append(len(values))
-        labels.append(row.get(target, "0"))
+        row = sorted((implied | _sparse_row(number, line, len(attributes))).items())
+        cells += [attributes[j].literal(cell) if worded[j] else cell for j, cell in row]
+        indices += [j for j, _ in row]
+        starts.append(len(cells))
         numbers.append(number)
-    A = sp.csr_array((np.array(values), indices, starts), shape=(len(labels), len(features)))
-    response = attributes[target].response(attributes[target].name, labels)
-    data = Dataset(A, response.values, tuple(attributes[j].name for j in features))
-    return data, response, lambda i: f"line {numbers[i]}"
+    columns, rows = np.array(indices, np.int64), np.repeat(np.arange(len(numbers)), np.diff(starts))
+    every, (values, plain) = np.array(cells, object), plain_numbers(cells, ".")
+    for own, literal in ((worded[columns], True), (~worded[columns] & ~plain, False)):
+        values[own] = texts.add(rows[own], columns[own], every[own].tolist(), literal=literal)
+    return sp.csr_array((values, columns, starts), shape=(len(numbers), len(attributes))), numbers

@@ -7,9 +7,9 @@ from typing import IO
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.table import Response, drop_columns, finish
+from slopebench.datasets.readers.tables.table import Response, Table
 from slopebench.datasets.readers.text import read_lines
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
@@ -26,15 +26,16 @@ _PAIRS = re.compile(rf"(?:\s++\d++:{_VALUE}(?=\s|$))*+", _FLAGS)
 
 
 def looks_like_libsvm(text: str) -> bool:
-    """Whether the first line with two words has `index:value` as its second."""
+    """Whether the first line with two words has `index:value` as its second, and no time of day."""
     for line in text.splitlines():
         words = line.partition("#")[0].split(maxsplit=2)
         if len(words) > 1:
-            return bool(re.match(r"(-?\d+|qid):", words[1]) and re.fullmatch(r"[^;]*", words[0]))
+            in_table = re.search(r";|\d[-/.]\w+[-/.]\d+,?$", words[0])
+            return bool(re.match(r"(-?\d+|qid):", words[1]) and not in_table)
     return False
 
 
-def read_libsvm(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+def read_libsvm(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """Read into CSR. Indices count from 1, unless one is 0 or the options say so."""
     if options.target is not None:
         notify("--target is ignored: a LIBSVM line begins with its response.")
@@ -58,8 +59,7 @@ def read_libsvm(file: IO[bytes], options: ReadOptions, notify: Notify) -> Datase
     shape = (len(labels), int(columns.max(initial=-1)) + 1)
     A = sp.csr_array((np.frombuffer(values), columns, pointers), shape=shape)
     response = Response("label", np.array(labels))
-    data = drop_columns(Dataset(A, response.values, first_number=base), options.drop)
-    return finish(data, response, lambda i: f"line {lines[i]}", options, notify)
+    return Table(A, None, lambda i: f"line {lines[i]}", response=response, index_base=base)
 
 
 def _parse_line(line: str, base: int) -> tuple[float, Floats, Floats]:

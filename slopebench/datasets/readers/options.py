@@ -2,10 +2,11 @@
 
 import codecs
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, ConfigDict, field_validator
 
+from slopebench.datasets import FORMATS
 from slopebench.datasets.yamlfile import Schema, as_list
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -16,7 +17,7 @@ class ReadOptions(Schema):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    format: Literal["csv", "libsvm", "arff", "npz", "mat", "rdata", "npy", "hdf5"] | None = None
+    format: Literal[FORMATS] | None = None  # type: ignore[valid-type]
     member: str | None = None  # of a zip archive
     target: str | None = None  # a name, or a column's number: from 1, or from -1 for the last
     target_file: Path | None = None  # holds the target, for a file of features alone
@@ -30,11 +31,22 @@ class ReadOptions(Schema):
     encoding: str | None = None
     index_base: Literal[0, 1] | None = None
 
-    many_classes: ClassVar[bool] = False  # whether the target may hold more than two labels
+    sheet: str | None = None  # of a workbook: a name, or a number from 1
+    transpose: bool = False
+    categorical: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
 
-    def for_many_classes(self) -> "ReadOptions":
-        """The same, for a loss that takes any number of classes."""
-        return _ManyClasses(**dict(self))
+    _verbatim: tuple[str, ...] = ()
+
+    @property
+    def verbatim(self) -> tuple[str, ...]:
+        """The columns whose cells are kept as they are written. "" stands for the first."""
+        return self._verbatim
+
+    def keeping_text(self, *names: str | None) -> "ReadOptions":
+        """The same, with more columns `verbatim`."""
+        other = self.model_copy()
+        other._verbatim = (*self._verbatim, *(name for name in names if name is not None))
+        return other
 
     @field_validator("delimiter")
     @classmethod
@@ -52,7 +64,3 @@ class ReadOptions(Schema):
             return given and codecs.lookup(given).name
         except (LookupError, UnicodeError) as error:
             raise ValueError(f"unknown encoding {given!r}; try utf-8, utf-16 or cp1252") from error
-
-
-class _ManyClasses(ReadOptions):
-    many_classes = True

@@ -23,7 +23,7 @@ def opening_text(file: IO[bytes], options: ReadOptions) -> str:
     except UnicodeError as error:
         raise InputError(f"it is not {encoding} text: check --encoding") from error
     if "\0" in text:
-        raise InputError("it is neither text nor .npy, .npz, HDF5, .mat or R data")
+        raise InputError("it is neither text nor in a binary format that is read")
     return text
 
 
@@ -41,6 +41,23 @@ def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterato
     finally:
         if not file.closed:
             text.detach()
+
+
+def all_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> list[str]:
+    """`read_lines` at once, which is quicker."""
+    if options.encoding is None and not marked_encoding(file.read(_CHUNK)):
+        file.seek(0)
+        text = io.TextIOWrapper(file, "ascii")
+        try:
+            lines = text.readlines()
+            if not any(line.endswith("\x1a") for line in lines[-1:]):
+                return lines
+        except UnicodeError:
+            pass
+        finally:
+            text.detach()
+    file.seek(0)
+    return list(read_lines(file, options, notify))
 
 
 def _unmarked(file: IO[bytes], notify: Notify) -> str:

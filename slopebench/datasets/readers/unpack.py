@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import shutil
+import sys
 import tempfile
 import zipfile
 import zlib
@@ -23,6 +24,7 @@ MAX_EXPANDED_BYTES = 4 * 10**9
 FORECAST_AFTER = 32 * 2**20
 # An archive in a compressed file is common enough; more layers are a bomb or a mistake.
 MAX_LAYERS = 2
+STANDARD_INPUT = Path("-")
 _CHUNK = 2**20
 
 _CODECS: dict[bytes, Callable[[Any], Any]] = {
@@ -37,9 +39,9 @@ DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.B
 def unpacked(path: Path, options: ReadOptions) -> Iterator[tuple[IO[bytes], str]]:
     """The content as a seekable file, and its name without the compressor's suffix."""
     with ExitStack() as stack:
-        file: IO[bytes] = stack.enter_context(path.open("rb"))
-        name = path.name
-        if not file.seekable():  # a pipe
+        piped, name = path == STANDARD_INPUT, path.name
+        file: IO[bytes] = sys.stdin.buffer if piped else stack.enter_context(path.open("rb"))
+        if piped or not file.seekable():
             pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(pipe, file)
         for layer in range(MAX_LAYERS + 1):
@@ -58,6 +60,24 @@ def unpacked(path: Path, options: ReadOptions) -> Iterator[tuple[IO[bytes], str]
             _expand(stream, file, metered, size)
         file.seek(0)
         yield file, name
+
+
+def source_name(path: Path) -> str:
+    """What a message calls a file."""
+    return "standard input" if path == STANDARD_INPUT else str(path)
+
+
+def is_workbook(file: IO[bytes]) -> bool:
+    """Whether a zip archive is a spreadsheet of Excel or OpenDocument."""
+    try:
+        archive = zipfile.ZipFile(file)
+        names = archive.namelist()
+        kind = archive.open("mimetype").read(100) if "mimetype" in names else b""
+        return b"spreadsheet" in kind or any(name.startswith("xl/workbook") for name in names)
+    except DAMAGE:
+        return False
+    finally:
+        file.seek(0)
 
 
 def require_expandable(size: float) -> None:
@@ -94,11 +114,11 @@ def _open_layer(
         return None
     archive = zipfile.ZipFile(file)
     members = {each.filename: each for each in archive.infolist() if not _clutter(each)}
-    if all(each.endswith(".npy") for each in members):
+    if all(each.endswith(".npy") for each in members) or is_workbook(file):
         require_expandable(sum(each.file_size for each in members.values()))
         return None
     if "[Content_Types].xml" in members or "mimetype" in members:
-        raise InputError("it is a spreadsheet or another office document: save it as CSV")
+        raise InputError("it is an office document, and no spreadsheet")
     member = options.member or (next(iter(members)) if len(members) == 1 else None)
     if member not in members:
         raise InputError(f"choose a file in it with --member: {', '.join(list(members)[:20])}")

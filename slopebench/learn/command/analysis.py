@@ -1,18 +1,22 @@
 """What `slopebench fit` computes: a model at a given alpha, or at one that a rule selects."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from slopebench.datasets.coding import Purpose
 from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.display.progress import Advance, pass_bar, progress_bar
 from slopebench.errors import InputError
+from slopebench.learn.command.expansion import expand
+from slopebench.learn.command.held_out import Folds, HeldOut
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
 from slopebench.learn.fitting.promise import Correlated, off_scale, too_correlated
@@ -21,42 +25,21 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import follow
+from slopebench.learn.quality import Quality
+from slopebench.learn.validation.fold import Candidates
 from slopebench.learn.validation.grid_check import crowded_out
-from slopebench.learn.validation.schedule import Pace
+from slopebench.learn.validation.schedule import Pace, cross_validate
 from slopebench.learn.validation.search import Choice, Grid, search
-from slopebench.model.arrays import Floats, Indices, require_number
+from slopebench.model.arrays import Indices, require_number
 from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.model.designs.polynomial import PolynomialDesign
 from slopebench.model.losses import loss_named
 
 # As many as the estimators try.
 ALPHAS = 100
 # The alphas with a clearly higher held-out loss after which the search ends.
 PATIENCE = 5
-
-
-@dataclass(frozen=True)
-class Folds:
-    """How the rows are dealt. They are shuffled, because files are often sorted."""
-
-    count: int = 5
-    seed: int = 0
-    jobs: int | None = None
-    full_path: bool = False  # or stop after PATIENCE
-
-    def split(self, y: Floats, settings: Settings) -> Iterator[tuple[Indices, Indices]]:
-        """The training and the held-out rows of each fold. Classes are dealt evenly."""
-        from sklearn.model_selection import KFold, StratifiedKFold
-
-        classes = loss_named(settings.loss).classifies
-        rows = int(np.unique(y, return_counts=True)[1].min()) if classes else y.size
-        if rows < self.count:
-            raise InputError(
-                f"{self.count} folds need as many rows{' of each class' if classes else ''}, but "
-                f"there are {rows}: lower --folds, or give --alpha"
-            )
-        splitter = StratifiedKFold if classes else KFold
-        yield from splitter(self.count, shuffle=True, random_state=self.seed).split(y, y)
+# Where no rule needs folds, they are fitted unasked only up to this many entries.
+SMALL = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -70,7 +53,8 @@ class Request:
     gamma: float = 1.0
     degree: int | None = None
     reference: str | None = None  # a label
-    folds: Folds = Folds()
+    folds: Folds = field(default_factory=Folds)
+    purpose: Purpose = field(default_factory=Purpose)
     with_path: bool = False
     verbose: bool = False
 
@@ -80,8 +64,8 @@ class Analysis:
     """The chosen model, with how it was chosen."""
 
     request: Request
+    data: Dataset
     name: Callable[[int], str]  # of a feature
-    classes: tuple[str, ...] | None
     training: Training
     fit: LinearFit
     path: list[LinearFit]  # on all rows; empty unless it was asked for
@@ -90,6 +74,18 @@ class Analysis:
     sigma: float | None = None
     correlated: Correlated | None = None
     off_scale: bool = False
+    quality: Quality | None = None  # on held-out rows
+
+    @property
+    def classes(self) -> tuple[str, ...] | None:
+        """The labels that the target codes."""
+        return self.data.classes
+
+    @property
+    def features(self) -> int:
+        """How many there are to choose from, or always in the model."""
+        excluded = self.training.settings.excluded
+        return self.fit.shape[1] - (0 if excluded is None else excluded.size)
 
 
 def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Notify) -> Analysis:
@@ -99,12 +95,10 @@ def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Not
         raise InputError(f"--select fdr is for the squared loss, not the {loss.name} loss")
     if request.reference is not None and not loss.multiclass:
         raise InputError("--reference is for --loss multinomial")
-    data = read_file(file, options.for_many_classes() if loss.multiclass else options, notify)
+    kind: Any = "classes" if loss.multiclass else "two classes" if loss.classifies else "numbers"
+    data = read_file(file, options, notify, replace(request.purpose, target=kind))
     if loss.classifies:
         data = data.as_classes(many=loss.multiclass)
-    elif data.classes and not options.positive:
-        labels = " and ".join(map(repr, data.classes))
-        raise InputError(f"{file}: the target holds the labels {labels}: give --loss logistic")
     A, shape = data.A, f"{data.A.shape[0]:,} rows and {data.A.shape[1]:,} features"
     if not isinstance(A, ChunkedDesign):
         notify(f"Read {shape}.")
@@ -121,44 +115,70 @@ def _tell_pass(notify: Notify, number: int, blocks: int) -> AbstractContextManag
 
 
 def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
-    A = data.A
+    A, roles, excluded, keep = data.A, data.roles, None, list(data.roles.keep)
     name: Callable[[int], str] = data.name
     if request.degree:
-        A = PolynomialDesign(data.in_memory().A, request.degree, list(map(name, range(A.shape[1]))))
-        name = A.column_name
-    sample = Sample(A, data.b)
-    settings = replace(request.settings, reference=data.class_number(request.reference))
-    found = partial(Analysis, request, name, data.classes, path=[])
+        A, excluded = expand(data, request.degree)
+        name, keep = A.column_name, [j + 1 for j in keep]  # the constant comes first
+    sample = Sample(A, data.b, roles.sample_weight, roles.offset)
+    settings = replace(
+        request.settings, reference=data.class_number(request.reference), unpenalized=keep or None,
+        excluded=excluded,
+    )  # fmt: skip
+    found = partial(Analysis, request, data, name, path=[])
     if request.select in ("cv", "1se"):
-        choice = _cross_validate(sample, settings, request, notify)
+        choice, quality = _cross_validate(sample, settings, request, roles.groups, notify)
         analysis = found(
-            choice.training, choice.fit, choice=choice, crowded_out=crowded_out(choice)
-        )
-    elif request.select == "fdr":
-        training = Training(sample, settings)
-        fit, sigma = fit_for_discovery(training, request.sigma)
-        analysis = found(
-            training, relaxed(training, fit, [request.gamma])[0], sigma=sigma,
-            correlated=too_correlated(training, fit), off_scale=off_scale(training),
+            choice.training, choice.fit, choice=choice, crowded_out=crowded_out(choice),
+            quality=quality,
         )  # fmt: skip
     else:
         training = Training(sample, settings)
-        fit = training.fit(require_number("--alpha", request.alpha))
-        analysis = found(training, relaxed(training, fit, [request.gamma])[0])
+        if request.select == "fdr":
+            fit, sigma = fit_for_discovery(training, request.sigma)
+            correlated, scale = too_correlated(training, fit), off_scale(training)
+            found = partial(found, sigma=sigma, correlated=correlated, off_scale=scale)
+        else:
+            fit = training.fit(require_number("--alpha", request.alpha))
+        quality = _quality_at(training, fit.alpha, request, roles.groups, notify)
+        analysis = found(training, relaxed(training, fit, [request.gamma])[0], quality=quality)
     return replace(analysis, path=_path(analysis)) if request.with_path else analysis
 
 
-def _cross_validate(sample: Sample, settings: Settings, request: Request, notify: Notify) -> Choice:
-    folds = request.folds
+def _cross_validate(
+    sample: Sample, settings: Settings, request: Request, groups: Indices | None, notify: Notify
+) -> tuple[Choice, Quality | None]:
+    folds, held_out = request.folds, HeldOut(settings)
+    splits = folds.split(sample.y, settings.loss, groups)
     choice = search(
-        sample, settings, Grid([settings.q], [request.gamma], ALPHAS),
-        folds.split(sample.y, settings),
+        sample, settings, Grid([settings.q], [request.gamma], ALPHAS), splits,
         Pace(None if folds.full_path else PATIENCE, folds.jobs, request.verbose),
-        one_standard_error=request.select == "1se",
+        one_standard_error=request.select == "1se", scoring=held_out,
     )  # fmt: skip
     count = choice.curve.alphas.size
     notify(f"Cross-validated fold {folds.count} of {folds.count}, at {count} alphas.")
-    return choice
+    return choice, held_out.quality(sample, splits, choice.point)
+
+
+def _quality_at(
+    training: Training, alpha: float, request: Request, groups: Indices | None, notify: Notify
+) -> Quality | None:
+    """Of an alpha that was not cross-validated. Unless folds were asked for, it is optional."""
+    sample, settings, folds = training.sample, training.settings, request.folds
+    if not folds.asked_for and (sample.entries > SMALL or sample.design.remote):
+        notify("For scores on held-out rows, give --folds.")
+        return None
+    held_out = HeldOut(settings)
+    try:
+        splits = folds.split(sample.y, settings.loss, groups)
+        candidates = Candidates(settings, np.array([alpha]), [request.gamma], held_out)
+        cross_validate(sample, candidates, splits, Pace(n_jobs=folds.jobs, verbose=request.verbose))
+    except InputError:
+        if folds.asked_for:
+            raise
+        notify("There are too few rows for scores on held-out ones.")
+        return None
+    return held_out.quality(sample, splits, 0)
 
 
 def _path(analysis: Analysis) -> list[LinearFit]:

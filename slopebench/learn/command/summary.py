@@ -90,7 +90,7 @@ class Summary:
 
     def _heading(self) -> Iterator[str]:
         analysis = self.analysis
-        (m, n), settings = analysis.training.sample.A.shape, analysis.training.settings
+        m, n, settings = analysis.data.b.size, analysis.features, analysis.training.settings
         rate = f" (q = {settings.q:g})" if settings.weights in _WITH_RATE else ""
         gamma = analysis.request.gamma
         yield (
@@ -137,6 +137,7 @@ class Summary:
                 f"{counted(fit.result.clusters, 'cluster')}, with coefficients in the file's "
                 "units.\n",
                 *self._table(),
+                *([quality.table("Held out") + "\n"] if (quality := self.analysis.quality) else []),
                 f"{verdict}: relative duality gap {fit.result.gap:.1e}, tolerance {tol:g}; "
                 f"objective {fit.objective:.8g}.",
             ]
@@ -185,7 +186,7 @@ class Summary:
 
         document: dict[str, Any] = {
             "rows": analysis.training.sample.A.shape[0],
-            "features": fit.shape[1],
+            "features": analysis.features,
             **{
                 key: getattr(settings, key)
                 for key in ("loss", "weights", "q", "standardize", "tol")
@@ -199,6 +200,8 @@ class Summary:
             "intercept": np.asarray(fit.intercept).tolist(),
             "unpenalized": listed(self._unpenalised()),
             "selected": listed(self._selected()),
+            "held_out": analysis.quality
+            and {"model": analysis.quality.model, "no_features": analysis.quality.no_features},
             "certified": fit.result.converged,
             "gap": fit.result.gap,
             "objective": fit.objective,

@@ -24,11 +24,12 @@ LEAST_NOISE = 1e-6
 
 def fit_for_discovery(training: Training, sigma: float | None) -> tuple[LinearFit, float]:
     """The fit at σ/√m, and σ: as given, or else estimated. The loss must be the squared one."""
-    root, n = math.sqrt(training.rows), training.shape[1]
+    root, excluded = math.sqrt(training.rows), training.settings.excluded
+    features = np.delete(np.arange(training.shape[1]), [] if excluded is None else excluded)
     if sigma is not None:
         return training.fit(require_number("sigma", sigma) / root), float(sigma)
-    if training.rows >= n + SPARE_ROWS:
-        sigma = _noise_level(training, np.arange(n))
+    if training.rows >= features.size + SPARE_ROWS:
+        sigma = _noise_level(training, features)
         return training.fit(sigma / root), sigma
     selected, fit, seen = np.zeros(0, np.int64), None, set()
     while True:

@@ -43,13 +43,8 @@ def off_scale(training: Training) -> bool:
     if training.settings.standardize:
         return False
     with serial_blas, np.errstate(all="ignore"):
-        spreads = np.delete(_spreads(training), _free(training))
+        spreads = np.delete(_spreads(training), training.unpenalised)
         return bool((np.abs(np.log(spreads[spreads > 0])) > math.log(SPREAD_BAND)).any())
-
-
-def _free(training: Training) -> list[int]:
-    origin = training.problem.origin
-    return [] if origin is None or origin.free is None else origin.free.tolist()
 
 
 def too_correlated(training: Training, fit: LinearFit) -> Correlated | None:

@@ -1,6 +1,6 @@
 """The rows that a model is fitted to, or scored on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,5 +44,11 @@ class Sample:
             A = RowSubset(self.design, rows)
         else:
             A = A[rows]
+        return replace(self.targets(rows), A=A)
+
+    def targets(self, rows: Indices) -> "Sample":
+        """Some rows, without their features."""
         others = (self.sample_weight, self.offset)
-        return Sample(A, self.y[rows], *(each if each is None else each[rows] for each in others))
+        return Sample(
+            None, self.y[rows], *(each if each is None else each[rows] for each in others)
+        )

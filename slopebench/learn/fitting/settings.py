@@ -34,6 +34,7 @@ class Settings:
     max_iter: int | None = None
     unpenalized: Any = None  # positions of features
     reference: int | None = None  # the number of a class
+    excluded: Any = None  # positions of features that are never in the model
 
     def __post_init__(self) -> None:
         for name in ("fit_intercept", "standardize"):

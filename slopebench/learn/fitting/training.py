@@ -40,9 +40,12 @@ class Training:
                 fit_intercept=settings.fit_intercept, sample_weight=shares,
                 standardize=settings.standardize, offset=sample.offset,
                 reference=settings.reference, unpenalized=settings.unpenalized,
+                excluded=settings.excluded,
             ).measured()  # fmt: skip
         assert self.problem.origin is not None
         self.scales = self.problem.origin.scaling.scales
+        free = self.problem.origin.free
+        self.unpenalised = np.zeros(0, np.int64) if free is None else free
         self.weights = self.problem.weights[: self.problem.penalised]
         self.shape = (self.problem.loss.outputs + (settings.reference is not None), n)
 
@@ -74,7 +77,7 @@ class Training:
             [Multiple(alpha * total, problem.weights) for alpha in alphas],
             None if start is None else (start * self.scales).ravel(),
         )
-        free = problem.weights.size - self.weights.size
+        free = self.unpenalised.size * problem.loss.outputs
         for alpha in alphas:
             try:
                 result = next(results)

@@ -39,7 +39,7 @@ def crowded_out(choice: Choice) -> int | None:
             products = sample.design.rmatmat(residuals) - np.outer(residuals.sum(axis=1), means)
         sizes = np.sqrt(variances * (residuals**2).sum(axis=1, keepdims=True))
         scores = np.nan_to_num(np.abs(products) / sizes, posinf=0).max(axis=0)
-    scores[fit.features()] = 0.0
+    scores[fit.features()] = scores[[] if settings.excluded is None else settings.excluded] = 0.0
     scores[variances > SMALL_SPREAD**2 * variances[fit.features()[: fit.selected]].max()] = 0.0
     worst = int(scores.argmax())
     return worst if scores[worst] > math.sqrt(2 * math.log(sizes.size)) + SURPRISE else None

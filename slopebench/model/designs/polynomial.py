@@ -37,6 +37,8 @@ from slopebench.model.threads import in_parallel, serial_blas
 MAX_DEGREE = 100
 # A solve holds about this many vectors with an entry for each column.
 VECTORS_PER_SOLVE = 6
+# The factors of this many columns are listed at a time.
+COLUMNS_AT_ONCE = 100_000
 
 
 def polynomial_columns(features: int, degree: int) -> int:
@@ -128,10 +130,23 @@ class PolynomialDesign(Design):
         """The monomial in column j, such as ``x1^2*x3``; the constant is ``1``."""
         if require_count("the column", j, least=0) >= self.shape[1]:
             raise InputError(f"there is no column {j}: the design has {self.shape[1]} columns")
-        (head,), (tail,) = self._split(np.array([j]))
-        powers = Counter(int(f) for f in (*self._heads[head], *self._tails[tail]) if f)
-        terms = (f"{self.names[f - 1]}{f'^{k}' if k > 1 else ''}" for f, k in powers.items())
+        terms = (f"{self.names[f]}{f'^{k}' if k > 1 else ''}" for f, k in self.powers(j).items())
         return "*".join(terms) or "1"
+
+    def powers(self, j: int) -> dict[int, int]:
+        """The power of each feature in the monomial of column j."""
+        (head,), (tail,) = self._split(np.array([j]))
+        return Counter(int(f) - 1 for f in (*self._heads[head], *self._tails[tail]) if f)
+
+    def repeating(self, families: Indices) -> Indices:
+        """The columns with two factors of one family. Its members are neighbours; -1 is none."""
+        of_factor, found = np.append(-1, families), [np.zeros(0, np.int64)]
+        for start in range(0, self.shape[1] if families.max() >= 0 else 0, COLUMNS_AT_ONCE):
+            columns = np.arange(start, min(self.shape[1], start + COLUMNS_AT_ONCE))
+            heads, tails = self._split(columns)
+            own = of_factor[np.hstack([self._heads[heads], self._tails[tails]])]
+            found.append(columns[((own[:, 1:] == own[:, :-1]) & (own[:, 1:] >= 0)).any(axis=1)])
+        return np.concatenate(found)
 
     def rmatvec(self, y: Floats) -> Floats:
         out = np.empty(self.shape[1])

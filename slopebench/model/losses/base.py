@@ -82,6 +82,11 @@ class Loss(ABC):
         """Each held-out row's loss, as cross-validation reports it."""
 
     @staticmethod
+    def means(z: Floats) -> Floats:
+        """What z predicts of b; for classes, a row of probabilities for each."""
+        return z
+
+    @staticmethod
     def synthetic_response(values: Floats) -> Floats:
         """A valid b from a synthetic problem's real-valued response."""
         return values

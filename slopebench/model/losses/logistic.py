@@ -4,6 +4,7 @@ import math
 from typing import cast
 
 import numpy as np
+from scipy.special import expit
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
@@ -178,6 +179,10 @@ class LogisticLoss(Loss):
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:
         return np.logaddexp(0.0, (1 - 2 * b) * z)
+
+    @staticmethod
+    def means(z: Floats) -> Floats:
+        return expit(np.array([-z, z]))
 
     @staticmethod
     def synthetic_response(values: Floats) -> Floats:

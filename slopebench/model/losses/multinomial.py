@@ -95,6 +95,10 @@ class MultinomialLoss(Loss):
         return -log_softmax(z, axis=0)[b.astype(np.int64), np.arange(b.size)]
 
     @staticmethod
+    def means(z: Floats) -> Floats:
+        return np.exp(log_softmax(z, axis=0))
+
+    @staticmethod
     def synthetic_response(values: Floats) -> Floats:
         """The quartile that each lies in."""
         return (values.argsort().argsort() * SYNTHETIC_CLASSES // values.size).astype(np.float64)

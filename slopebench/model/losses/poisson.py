@@ -131,6 +131,10 @@ class PoissonLoss(Loss):
         return 2 * (xlogy(b, b) - b * z + np.exp(np.minimum(z, MAX_EXPONENT)) - b)
 
     @staticmethod
+    def means(z: Floats) -> Floats:
+        return np.exp(z)
+
+    @staticmethod
     def synthetic_response(values: Floats) -> Floats:
         """Counts of about 5, whose log means have a standard deviation of 1."""
         logs = 1 + (values - values.mean()) / (values.std() or 1)

@@ -114,7 +114,7 @@ def test_the_real_arff_file_holds_what_its_csv_twin_does(read, mirror):
         (HEADER, {}, "no @data"),
         (gzip.compress(LIBSVM.encode())[:-9], {}, "truncated or damaged"),
         (zipped(LIBSVM, "other"), {}, "--member: inner, other"),
-        (zipped("", "[Content_Types].xml"), {}, "save it as CSV"),
+        (zipped("", "[Content_Types].xml"), {}, "office document, and no spreadsheet"),
         (FILES["mat"][:200], {}, "damaged|no array named"),
         (written(lambda f: np.savez(f, A=A, c=B)), {}, "no array named b or y"),
         (written(lambda f: np.savez(f, A=A, b=B[:2])), {}, "b must be a vector of 3"),

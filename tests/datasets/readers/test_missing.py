@@ -44,14 +44,16 @@ def test_a_declared_arff_label_is_never_missing(read, word, row):
     )
     with pytest.raises(InputError, match=r"line 5, column 'y'.* 3 labels; --positive"):
         read(arff("real", labels, *rows), missing="drop")
-    with pytest.raises(InputError, match=r"line 5, column 'a': the label .* not a number.*--drop"):
-        read(arff(labels, "real", row.format(word, 1)), missing="zero")
+    rows = [row.format(label, k) for k, label in enumerate([word, "1", "2"])]
+    data = read(arff(labels, "real", *rows))
+    assert data.coding.levels == {"a": (bare, "1", "2")}
+    assert sp.csr_array(data.A).toarray().tolist() == [[0, 0], [1, 0], [0, 1]]
 
 
 def test_the_label_that_a_sparse_row_implies_is_not_missing(read):
     assert read(arff("real", "{none,1}", "{0 5}", "{0 6,1 1}")).classes == ("1", "none")
-    with pytest.raises(InputError, match="the label 'none'"):
-        read(arff("{none,1}", "real", "{1 5}"), missing="zero")
+    data = read(arff("{none,1}", "real", "{1 5}", "{0 1,1 6}"))
+    assert (data.names, sp.csr_array(data.A).toarray().tolist()) == (("a=1",), [[0], [1]])
 
 
 def test_arff_labels_that_are_numbers_stay_numbers(read):

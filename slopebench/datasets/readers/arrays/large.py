@@ -3,43 +3,43 @@
 import io
 import math
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import h5py
 import numpy as np
 
-from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.arrays.npz import npy_header
-from slopebench.datasets.readers.arrays.on_disk import FileArray, Hdf5Array, NpyArray
+from slopebench.datasets.readers.arrays.on_disk import Hdf5Array, NpyArray
 from slopebench.datasets.readers.arrays.variables import (
     MATRIX_NAMES,
     RESPONSE_NAMES,
-    Variable,
     as_response,
     reading,
     unsupported,
     usual_name,
 )
-from slopebench.datasets.readers.columns import find_column, kept_columns, sample
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.table import Response, finish
-from slopebench.datasets.readers.target_file import read_target
+from slopebench.datasets.readers.tables.columns import find_column, sample
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.typed import Variable, table_of_columns
 from slopebench.errors import InputError
-from slopebench.model.arrays import Indices
-from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.model.designs.chunked.local import LocalSource
 from slopebench.model.memory import require_memory
 
 # An HDF5 file may name its matrix's columns in a vector of text that is called one of these.
 _COLUMN_NAMES = ("feature_names", "columns", "names")
 
 
-def read_npy(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+def read_npy(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """One matrix. The response is one of its columns, or in a file of its own."""
     with reading(".npy"):
         shape, by_column, dtype = npy_header("it", file)
+    if dtype.kind in "SU" and len(shape) == 1:  # labels, as a target file may hold
+        file.seek(0)
+        with reading(".npy"):
+            table = table_of_columns([Variable("x1", np.load(file).astype(str).tolist())], shape[0])
+        return replace(table, names=None)
     _require_numbers("it", shape, dtype)
     m, n = shape[0], math.prod(shape[1:])
     offset, size = file.tell(), file.seek(0, io.SEEK_END)
@@ -49,26 +49,14 @@ def read_npy(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
             f"it is truncated in {'column' if by_column else 'row'} {line:,} of "
             f"{n if by_column else m:,}: it ends at byte {size:,} of {needed:,}"
         )
-    array: Any
     if path := _path_of(file):
-        array = NpyArray(path, (m, n), by_column, dtype, offset)
-    else:
-        file.seek(offset)
-        array = np.frombuffer(file.read(), dtype, m * n)
-        array = array.reshape(n, m).T if by_column else array.reshape(m, n)
-    if options.target_file:
-        return _dataset(array, None, None, read_target(m, options, notify), options, notify)
-    if options.target is None:
-        raise InputError(
-            "it holds one matrix: give the response's column with --target (-1 is the last), or "
-            "its file with --target-file"
-        )
-    target = find_column(_numbered(n), options.target, "--target")
-    values = _whole(LocalSource(array, columns=np.array([target])))[:, 0]
-    return _dataset(array, None, target, Response(f"x{target + 1}", values), options, notify)
+        return Table(NpyArray(path, (m, n), by_column, dtype, offset), None)
+    file.seek(offset)
+    array = np.frombuffer(file.read(), dtype, m * n).astype(np.float64)
+    return Table(array.reshape(n, m).T if by_column else array.reshape(m, n), None)
 
 
-def read_hdf5(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+def read_hdf5(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """A and b, or X and y, in any group."""
     with reading("whole HDF5"), h5py.File(file) as root:
         found: dict[str, Any] = {}
@@ -77,20 +65,21 @@ def read_hdf5(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
         name = _matrix_name(found, arrays, options)
         stored, path = arrays[name], _path_of(file)
         _require_numbers(name, stored.shape or (), stored.dtype)
-        array = (
-            Hdf5Array(path, stored)
-            if path and stored.ndim == 2
-            else _values(name, stored).reshape(len(stored), -1)
-        )
-        if options.target_file:
-            response = read_target(len(stored), options, notify)
+        array: Any
+        if path and stored.ndim == 2:
+            array = Hdf5Array(path, stored)
         else:
+            array = _values(name, stored).reshape(len(stored), -1).astype(np.float64)
+        shape, response = array.shape[::-1] if options.transpose else array.shape, None
+        try:
             target = _chosen(list(arrays), RESPONSE_NAMES, options.target, "--target")
-            response = as_response(
-                Variable(target, _values(target, arrays[target])), name, array.shape
-            )
-        names = _column_names(arrays, array.shape[1])
-    return _dataset(array, names, None, response, options, notify)
+            response = as_response(Variable(target, _values(target, arrays[target])), name, shape)
+        except InputError as error:  # new rows, or those of a target file, need none
+            missing = error
+        names = _column_names(arrays, shape[1])
+    if options.transpose:
+        return Table(array, None, row_names=names, response=response or missing)
+    return Table(array, names, response=response or missing)
 
 
 def _path_of(file: IO[bytes]) -> Path | None:
@@ -140,44 +129,3 @@ def _column_names(arrays: dict[str, Any], n: int) -> list[str] | None:
         if is_text and name.rpartition("/")[2] in _COLUMN_NAMES:
             return _values(name, each).tolist()
     return None
-
-
-def _numbered(n: int) -> list[str]:
-    return [f"x{j + 1}" for j in range(n)]
-
-
-def _whole(source: LocalSource) -> Any:
-    """In memory, with any NaN."""
-    return ChunkedDesign(source, finite=False).toarray()
-
-
-def _dataset(
-    array: Any,
-    names: list[str] | None,
-    target: int | None,
-    response: Response,
-    options: ReadOptions,
-    notify: Notify,
-) -> Dataset:
-    (m, n), columns = array.shape, None
-    if options.drop or target is not None:
-        names = names or _numbered(n)
-        columns = np.array([j for j in kept_columns(names, options.drop) if j != target], int)
-        names = [names[j] for j in columns]
-        if not names:
-            raise InputError("it has no feature")
-    named = Dataset(np.zeros((m, 0)), response.values, tuple(names) if names else None)
-    finished = partial(finish, response=response, place=_row, options=options, notify=notify)
-    if not isinstance(array, FileArray) or (options.missing != "error" and array.dtype.kind == "f"):
-        return finished(replace(named, A=_whole(LocalSource(array, columns=columns))))
-    data = finished(named)
-    rows: Indices | None = (
-        None if data.b.size == m else np.flatnonzero(np.isfinite(response.values))
-    )
-    if not data.b.size:
-        return data
-    return replace(data, A=ChunkedDesign(LocalSource(array, rows, columns)), file_rows=rows)
-
-
-def _row(i: int) -> str:
-    return f"row {i + 1}"

@@ -9,17 +9,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.io import matlab
 
-from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.arrays.variables import (
-    Variable,
     Variables,
-    as_dataset,
+    as_table,
     holds_matrix,
     pick,
     reading,
     unsupported,
 )
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.typed import Variable
 from slopebench.errors import InputError
 from slopebench.model.memory import require_memory
 
@@ -28,7 +29,7 @@ _OBJECT = "a MATLAB object, such as a table, a string array or a categorical"
 _FIX = "save numbers as a plain matrix, and labels as cellstr(labels)"
 
 
-def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """A and b, or X and y, alone or in a struct, from any version of the format."""
     with reading(".mat"):
         if matlab.matfile_version(file)[0] == 2:
@@ -36,7 +37,7 @@ def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
                 picked = pick(_hdf5_variables(store), options)
         else:
             picked = pick(_classic_variables(file), options)
-    return as_dataset(*picked, options, notify)
+    return as_table(*picked, options)
 
 
 def _classic_variables(file: IO[bytes]) -> Variables:

@@ -8,16 +8,16 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.datasets.dataset import Dataset, Notify
-from slopebench.datasets.readers.arrays.variables import Variable, as_dataset, pick, reading
+from slopebench.datasets.dataset import Notify
+from slopebench.datasets.readers.arrays.variables import as_table, pick, reading
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.typed import Variable
 from slopebench.errors import InputError
 from slopebench.model.memory import require_memory
 
-NPY_MAGIC = rb"\x93NUMPY"
 
-
-def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """A and b, or X and y. A sparse matrix is the arrays that `scipy.sparse.save_npz` writes."""
     with reading(".npz"):
         with zipfile.ZipFile(file) as archive:
@@ -32,7 +32,7 @@ def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
             file.seek(0)
             arrays["A"] = sp.load_npz(file)
     variables = {name: partial(Variable, name, array) for name, array in arrays.items()}
-    return as_dataset(*pick(variables, options), options, notify)
+    return as_table(*pick(variables, options), options)
 
 
 def npy_header(name: str, file: IO[bytes]) -> tuple[Any, bool, np.dtype]:

@@ -84,3 +84,16 @@ class Hdf5Array(FileArray):
             return self._stored[block]
         finally:
             self.require_unchanged()
+
+
+class Transposed(FileArray):
+    """Another array, with its rows for columns."""
+
+    def __init__(self, array: Any) -> None:
+        self._array, self.path = array, array.path
+        self.shape, self.dtype = array.shape[::-1], array.dtype
+        self.strides = getattr(array, "strides", (1, 0))[::-1]
+        self.chunks = (chunks := getattr(array, "chunks", None)) and chunks[::-1]
+
+    def __getitem__(self, block: tuple[slice, slice]) -> NDArray[Any]:
+        return self._array[block[::-1]].T

@@ -5,34 +5,34 @@ from typing import IO
 
 import numpy as np
 
-from slopebench.datasets.dataset import Dataset, Notify
+from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.arrays.r_matrices import is_matrix_class, to_array
 from slopebench.datasets.readers.arrays.r_objects import FIX, RObject, parse
 from slopebench.datasets.readers.arrays.variables import (
-    Variable,
-    as_dataset,
+    as_table,
     holds_matrix,
     pick,
     reading,
-    split_table,
     unsupported,
 )
-from slopebench.datasets.readers.columns import sample
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.tables.columns import sample
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.typed import Variable
 from slopebench.errors import InputError
 
 
-def read_rdata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Dataset:
+def read_rdata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """x and y, alone or in a list; or one table with the target among its columns."""
     with reading("R data"):
         name, value = _find_data("it", parse(file.read(), options.encoding), notify)
         if members := _members(value):
             variables = {key: partial(_variable, key, each) for key, each in members.items()}
-            A, b = pick(variables, options)
-        else:
-            A, b = split_table(_variable(name, value), options)
-            options = options.model_copy(update={"drop": ()})
-    return as_dataset(A, b, options, notify)
+            return as_table(*pick(variables, options), options)
+        table = _variable(name, value)
+        if not table.names:
+            raise InputError("it holds neither x and y nor one table with named columns")
+        return as_table(table, None, options)
 
 
 def _is_frame(value: RObject) -> bool:
@@ -71,21 +71,25 @@ def _variable(name: str, value: RObject) -> Variable:
     if _is_frame(value):
         return _frame(name, value)
     if is_matrix_class(value):
-        return Variable(name, to_array(name, value), _column_names(attributes.get("Dimnames")))
+        return Variable(name, to_array(name, value), _axis_names(attributes.get("Dimnames"), 1))
     shape = tuple(attributes["dim"].integers()) if "dim" in attributes else (-1,)
     if value.is_numeric:
         array = value.numbers().reshape(shape, order="F")
-        return Variable(name, array, _column_names(attributes.get("dimnames")))
+        if {"Date", "POSIXct"} & set(value.classes):
+            return Variable(name, array, is_date=True)
+        rows, columns = (_axis_names(attributes.get("dimnames"), axis) for axis in (0, 1))
+        return Variable(name, array, columns, row_names=rows)
     if value.type != "STR" and "factor" not in value.classes:
         raise unsupported(name, f"of the R type {[*value.classes, value.typeof][0]}", FIX)
     if len(shape) > 1 and 1 not in shape:
         raise unsupported(name, "a matrix of text", "code it as numbers")
-    return Variable(name, ["" if label == "?" else label for label in value.strings()])
+    levels = attributes["levels"].strings() if "factor" in value.classes else None
+    return Variable(name, ["" if each == "?" else each for each in value.strings()], levels=levels)
 
 
-def _column_names(dimnames: RObject | None) -> tuple[str, ...] | None:
+def _axis_names(dimnames: RObject | None, axis: int) -> tuple[str, ...] | None:
     axes = dimnames.items() if dimnames else []
-    names = axes[1][1].strings() if len(axes) == 2 else []
+    names = axes[axis][1].strings() if len(axes) == 2 else []
     return tuple(name or f"x{j}" for j, name in enumerate(names, 1)) or None
 
 
@@ -100,8 +104,10 @@ def _frame(name: str, frame: RObject) -> Variable:
         if isinstance(column.values, np.ndarray) and column.values.ndim == 2:
             width = column.values.shape[1]
             parts = column.names or [str(j + 1) for j in range(width)]
-            names = [f"{column.name}.{part}" for part in parts] if width > 1 else [column.name]
-            columns += map(Variable, names, column.values.T)
+            own = [f"{column.name}.{part}" for part in parts] if width > 1 else [column.name]
+            columns += map(Variable, own, column.values.T)
         else:
             columns.append(column)
-    return Variable(name, tuple(columns), tuple(column.name for column in columns))
+    names = tuple(column.name for column in columns)
+    rows = frame.attributes["row.names"].strings() if "row.names" in frame.attributes else None
+    return Variable(name, tuple(columns), names, row_names=rows or None)

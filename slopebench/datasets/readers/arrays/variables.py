@@ -4,30 +4,21 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.datasets.dataset import Dataset, Notify
-from slopebench.datasets.readers.columns import choose_columns, find_column, kept_columns, sample
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.table import Response, drop_columns, finish
+from slopebench.datasets.readers.tables.columns import find_column, sample
+from slopebench.datasets.readers.tables.table import Response, Table
+from slopebench.datasets.readers.tables.typed import Variable, table_of_columns
 from slopebench.errors import InputError
 from slopebench.model.arrays import as_floats
 from slopebench.model.memory import require_memory
 
 MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
-
-
-class Variable(NamedTuple):
-    """An array of a file. NaN marks a missing number, and an empty string a missing label."""
-
-    name: str
-    # A dense or sparse array, or a list of labels. A data frame is a tuple of its columns, each a
-    # variable; one that cannot be read has the error for its values.
-    values: Any
-    names: tuple[str, ...] | None = None  # of the columns
 
 
 Variables = Mapping[str, Callable[[], Variable]]
@@ -65,61 +56,45 @@ def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str
     )
 
 
-def pick(variables: Variables, options: ReadOptions) -> tuple[Variable, Variable]:
-    """Decode the matrix and the response."""
+def pick(variables: Variables, options: ReadOptions) -> tuple[Variable, Variable | InputError]:
+    """Decode the matrix and the response. New rows, or those of a target file, need none."""
     names = [name for name in variables if not name.startswith("__")]
-    if options.matrix is None:
-        matrix = usual_name(names, MATRIX_NAMES, "--matrix")
+
+    def decoded(usual: tuple[str, ...], given: str | None, option: str) -> Variable:
+        name = (
+            usual_name(names, usual, option)
+            if given is None
+            else names[find_column(names, given, option)]
+        )
+        return variables[name]()
+
+    matrix = decoded(MATRIX_NAMES, options.matrix, "--matrix")
+    try:
+        return matrix, decoded(RESPONSE_NAMES, options.target, "--target")
+    except InputError as error:
+        return matrix, error
+
+
+def as_table(matrix: Variable, target: Variable | InputError | None, options: ReadOptions) -> Table:
+    """With no target, it is among the matrix's columns."""
+    if isinstance(matrix.values, tuple):
+        sizes = (
+            len(each.values) for each in matrix.values if isinstance(each.values, list | np.ndarray)
+        )
+        table = table_of_columns(matrix.values, next(sizes, 0), matrix.row_names)
     else:
-        matrix = names[find_column(names, options.matrix, "--matrix")]
-    if options.target is None:
-        target = usual_name(names, RESPONSE_NAMES, "--target")
-    else:
-        target = names[find_column(names, options.target, "--target")]
-    return variables[matrix](), variables[target]()
-
-
-def split_table(table: Variable, options: ReadOptions) -> tuple[Variable, Variable]:
-    """The features and the target among a table's columns."""
-    if not table.names:
-        raise InputError("it holds neither x and y nor one table with named columns")
-    target, features = choose_columns(table.names, options.target, options.drop)
-    response = _columns(table, [target])._replace(name=table.names[target])
-    return _columns(table, features), response
-
-
-def as_dataset(matrix: Variable, target: Variable, options: ReadOptions, notify: Notify) -> Dataset:
-    """Check the two against each other, and deal with dropped columns and missing values."""
-    drop = options.drop
-    if isinstance(matrix.values, tuple):  # its text must go before the rest is taken for numbers
-        matrix, drop = _columns(matrix, kept_columns(matrix.names or (), drop)), ()
-    A = _as_matrix(matrix)
-    response = as_response(target, matrix.name, A.shape)
-    data = drop_columns(Dataset(A, response.values, matrix.names), drop)
-    return finish(data, response, lambda i: f"row {i + 1}", options, notify)
-
-
-def _columns(table: Variable, kept: Sequence[int]) -> Variable:
-    values, names = table.values, tuple((table.names or ())[j] for j in kept)
-    if isinstance(values, tuple):
-        return Variable(table.name, tuple(values[j] for j in kept), names)
-    values = sp.csr_array(values) if sp.issparse(values) else values
-    return Variable(table.name, values[:, kept], names)
+        table = Table(_as_matrix(matrix), matrix.names, row_names=matrix.row_names)
+    if isinstance(target, Variable):
+        try:
+            shape = table.shape[::-1] if options.transpose else table.shape
+            return replace(table, response=as_response(target, matrix.name, shape))
+        except InputError as error:
+            target = error
+    return replace(table, response=target)
 
 
 def _as_matrix(matrix: Variable) -> Any:
-    name, A, _ = matrix
-    if isinstance(A, tuple):
-        for column in A:
-            if not (isinstance(column.values, np.ndarray) and column.values.ndim == 1):
-                fault = "text" if isinstance(column.values, list) else "of an unsupported type"
-                raise InputError(
-                    f"column {column.name!r} is {fault}: leave it out with --drop {column.name!r}"
-                )
-        if not A:
-            raise InputError("it has no feature")
-        with reading("sound"):
-            return np.column_stack([column.values for column in A])
+    name, A = matrix.name, matrix.values
     if isinstance(A, list):
         raise unsupported(name, "a matrix of text", "code it as numbers")
     if not sp.issparse(A):
@@ -134,7 +109,7 @@ def _as_matrix(matrix: Variable) -> Any:
 
 def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Response:
     """The target, if it is a vector that suits a matrix of this name and shape."""
-    name, b, _ = target
+    name, b = target.name, target.values
     while isinstance(b, tuple):
         if len(b) != 1:
             raise InputError(f"{name} must be a vector, but is a table of {len(b)} columns")
@@ -142,13 +117,12 @@ def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Respon
     if isinstance(b, InputError):
         raise b
     if math.prod(np.shape(b)) != shape[0] or shape[0] not in np.shape(b):
-        size = f"shape {shape}" if shape[1] else f"{shape[0]} rows"
         raise InputError(
-            f"{matrix} has {size}, so {name} must be a vector of {shape[0]} entries, "
+            f"{matrix} has shape {shape}, so {name} must be a vector of {shape[0]} entries, "
             f"but its shape is {np.shape(b)}"
         )
     if isinstance(b, list):
-        return Response.of_labels(name, b)
+        return Response.of_cells(name, b, literal=True)
     b = np.ravel(b.toarray() if sp.issparse(b) else b)
     if b.dtype.kind in "SU":
         return Response.of_cells(name, b.astype(str).tolist())

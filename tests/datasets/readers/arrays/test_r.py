@@ -84,7 +84,6 @@ def test_a_matrix_in_a_data_frame_gives_a_feature_for_each_column(read):
         ("S4", [], "x is of the R type indMatrix, which is unsupported"),
         ("list y", [], "y is of the R type list, which is unsupported"),
         ("two frames", [], "several data sets, train, test"),
-        ("matrix column", [], "column 'id' is text: .* --drop 'id'"),
         ("matrix column", ["id"], "column 'z' is of an unsupported type: .* --drop 'z'"),
     ],
 )

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from slopebench.datasets.readers.columns import fold, is_position
-from slopebench.datasets.readers.numbers import is_number, is_text, parse_number
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.tables.columns import fold, is_position
+from slopebench.datasets.readers.tables.numbers import is_number, is_text, parse_number
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 
@@ -22,6 +22,8 @@ ENOUGH_ROWS = 3
 FAR = 3
 # A column holds classes if each of its words occurs this often, on average.
 CLASS_SIZE = 5
+# A line that begins with this many words is a header, and need not be read further.
+WIDE = 1000
 
 _HEADING = re.compile(
     r"((.*[ _.])?(id|name|code)|key|index|label|class|group|type|category|target|outcome|response"
@@ -40,10 +42,12 @@ def is_header(
     named = [name for name in given if fold(name) in map(fold, cells)]
     if not all(map(is_position, named)):
         return True
+    if len(cells) > WIDE and all(map(is_text, cells[1:WIDE])):
+        return True
     last = below[-1][-len(cells) :] if below else cells
     numeric = [j for j, under in enumerate(last) if not is_text(under)]
     texts, numbers = (sum(kind(cells[j]) for j in numeric) for kind in (is_text, is_number))
-    if not numbers:
+    if not numbers or (options.transpose and texts > numbers):  # some samples go by a number
         return any(map(is_text, cells))
     rows = [row for row in below if len(row) == len(last)]
     worded = [j for j, under in enumerate(last) if is_text(under)]

@@ -39,27 +39,3 @@ def find_column(names: Sequence[str], given: str, option: str) -> int:
     close = difflib.get_close_matches(given, names[:1000], 1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     raise InputError(f"there is no column {given!r} for {option}{hint}; it has {sample(names)}")
-
-
-def kept_columns(names: Sequence[str], drop: Sequence[str]) -> list[int]:
-    """The positions of the columns that are not dropped. Failing that name, x3 is the third."""
-    known = set(map(fold, names))
-    given = (
-        name[1:] if re.fullmatch("[xX][0-9]+", name) and fold(name) not in known else name
-        for name in drop
-    )
-    dropped = {find_column(names, name, "--drop") for name in given}
-    return [j for j in range(len(names)) if j not in dropped]
-
-
-def choose_columns(
-    names: Sequence[str], target: str | None, drop: Sequence[str]
-) -> tuple[int, list[int]]:
-    """The position of the target, and those of the features."""
-    if target is None:
-        raise InputError(f"name the response with --target; the columns are {sample(names)}")
-    response = find_column(names, target, "--target")
-    dropped = {find_column(names, name, "--drop") for name in drop}
-    if response in dropped:
-        raise InputError(f"{names[response]!r} is the target, and cannot be dropped")
-    return response, [j for j in range(len(names)) if j != response and j not in dropped]

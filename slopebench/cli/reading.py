@@ -1,0 +1,86 @@
+"""The options that say how a data file is read, and the command line that settles its faults."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from slopebench.datasets import FORMATS
+from slopebench.errors import InputError
+
+if TYPE_CHECKING:
+    from slopebench.datasets.readers.options import ReadOptions
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+DATA_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+MISSING = click.Choice(["error", "drop", "zero", "mean"])
+
+_OPTIONS = (
+    click.option("--format", type=click.Choice(FORMATS), help="By default, told from the content."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook: a name, or a number."),
+    click.option("--transpose", is_flag=True, help="The file has a row for each feature."),
+    click.option("--header/--no-header", default=None, help="Whether the table has one."),
+    click.option("--delimiter", metavar="CHAR", help="One character, tab or space."),
+    click.option("--decimal", type=click.Choice([".", ","])),
+    click.option("--encoding", metavar="NAME", help="Such as cp1250."),
+    click.option("--index-base", type=click.IntRange(0, 1), help="A LIBSVM file's first index."),
+    click.option("--member", metavar="NAME", help="The file to read in a zip archive."),
+    click.option("--matrix", metavar="NAME", help="The features' array, if it is not A or X."),
+)
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add those that every command with a data file has."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def read_options(given: dict[str, Any], command: str) -> "ReadOptions":
+    """Those of a command's values that say how to read."""
+    from slopebench.datasets.readers.options import ReadOptions
+    from slopebench.datasets.yamlfile import validated
+
+    own = {key: given[key] for key in ReadOptions.model_fields if given.get(key) is not None}
+    return validated(own, ReadOptions, command)
+
+
+def check_destinations(sources: list[Path | None], destinations: list[Path | None]) -> None:
+    """Refuse to overwrite an input, or to find out only at the end that a folder is missing."""
+    taken = {file.resolve() for file in sources if file}
+    for path in filter(None, destinations):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is named twice, and would be overwritten")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        taken.add(path.resolve())
+
+
+def write(path: Path, content: bytes) -> None:
+    """Whole or not at all, with a notice."""
+    from slopebench.datasets.atomic import atomic_write
+
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(content)
+    click.echo(f"Wrote {path}.", err=True)
+
+
+class Settling(click.Command):
+    """Ends the report of a file's faults with the command that settles them."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["arguments"] = list(args)
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            if not (options := getattr(error, "settled_by", ())):
+                raise
+            from slopebench.display.text import printable
+
+            line = shlex.join(["slopebench", str(self.name), *ctx.meta["arguments"], *options])
+            raise InputError(f"{error}\nThis command settles it:\n  {printable(line)}") from error

@@ -1,0 +1,1 @@
+"""Every format is read into a `table`, which `assemble` then makes a `Dataset` of."""

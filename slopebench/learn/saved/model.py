@@ -1,0 +1,202 @@
+"""Predictions of a saved model."""
+
+import os
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from slopebench import pickles
+from slopebench.datasets.dataset import Notify
+from slopebench.datasets.readers import naming, read_table
+from slopebench.datasets.readers.frames import table_of_frame
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.tables.numbers import is_number
+from slopebench.datasets.readers.tables.table import Labels, Response, Table, number_label
+from slopebench.errors import InputError
+from slopebench.learn.quality import Quality, quality
+from slopebench.learn.saved.features import NewRows, level_codes
+from slopebench.learn.saved.schema import Document, read_document
+from slopebench.model.arrays import Floats
+from slopebench.model.losses import loss_named
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """For each row of a table, by column. A row that cannot be predicted has NaN or None."""
+
+    columns: dict[str, Any]
+    quality: Quality | None  # if the table has the target
+
+
+def predict_file(
+    document: Document, path: Path, options: ReadOptions, identifier: str | None, notify: Notify
+) -> Predictions:
+    """`options.missing` counts only if it was given; otherwise the model's own does."""
+    layout, given = document.unnamed, options.model_fields_set
+    own: dict[str, Any] = {}
+    if layout and layout.index_base is not None:
+        own = {} if "index_base" in given else {"index_base": layout.index_base}
+    elif not options.transpose:
+        own = {"target": document.target} | ({} if "header" in given else {"header": not layout})
+    options = options.model_copy(update=own).keeping_text("", identifier or document.identifier)
+    table = read_table(path, options, notify)
+    with naming(path):
+        missing = options.missing if "missing" in given else None
+        return _predict(document, table, missing, identifier, notify)
+
+
+def _predict(
+    document: Document, table: Table, missing: str | None, identifier: str | None, notify: Notify
+) -> Predictions:
+    lenient = missing not in (None, "error")
+    rows = NewRows(document, table, missing or document.missing, notify, lenient=lenient)
+    loss, m, offset = loss_named(document.loss), table.shape[0], rows.offset()
+    z = np.array(document.intercepts)[:, None] + offset
+    with np.errstate(all="ignore"):
+        for term in document.terms:
+            values = np.prod([np.ones(m), *map(rows.feature, term.product)], axis=0)
+            z += np.outer(term.coefficients, values)
+        known = ~np.isnan(z).any(axis=0)
+        means = loss.means(z if loss.multiclass else z[0])
+    if not known.all():
+        notify(f"Rows with no prediction, as a value is missing: {m - known.sum():,} of {m:,}.")
+    columns = _identifiers(document, table, rows, identifier)
+    if loss.classifies:
+        labels = np.array([*(document.classes or ()), None], object)
+        columns["prediction"] = labels[np.where(known, np.nan_to_num(means).argmax(axis=0), -1)]
+        columns |= {
+            f"probability_{label}": each for label, each in zip(labels, means, strict=False)
+        }
+    else:
+        columns["prediction"] = means
+    null = np.array(document.null_intercepts)[:, None] + offset
+    return Predictions(columns, _quality(document, table, rows, z, null, notify))
+
+
+def _identifiers(
+    document: Document, table: Table, rows: NewRows, identifier: str | None
+) -> dict[str, Any]:
+    j = rows.positions.of(document.identifier)
+    if identifier is not None:
+        j = table.find(identifier, "--id")
+    if j is None:
+        return {} if table.row_names is None else {"row": list(table.row_names)}
+    name = table.name(j)
+    taken = name == "prediction" or name.startswith("probability_")
+    return {"row" if taken else name: table.labels(j, verbatim=True).cells()}
+
+
+def _quality(
+    document: Document, table: Table, rows: NewRows, z: Floats, null: Floats, notify: Notify
+) -> Quality | None:
+    """On the rows that have a prediction and a target."""
+    response, j = table.response, rows.positions.of(document.target)
+    if not isinstance(response, Response):
+        if j is None or j in table.dates | table.unreadable:
+            return None
+        response = table.response_in(j)
+    y, loss = _coded(document, response), loss_named(document.loss)
+    if unknown := np.count_nonzero(np.isnan(y) & ~np.isnan(response.values)):
+        notify(f"Rows that are not scored, as the model does not know their target: {unknown:,}.")
+    j = rows.positions.of(document.sample_weight)
+    shares = np.ones(y.size) if j is None else table.dense([j])[:, 0]
+    used = np.isfinite(y) & np.isfinite(z).all(axis=0) & np.isfinite(shares) & (shares > 0)
+    if not used.any():
+        return None
+    z, null = (each[:, used] if loss.multiclass else each[0, used] for each in (z, null))
+    return quality(document.loss, y[used], shares[used], z, null, ranks=bool(document.offset))
+
+
+def _coded(document: Document, response: Response) -> Floats:
+    """As the fit coded it; NaN where it is missing, or none of the model's classes."""
+    missing = np.isnan(response.values)
+    if not document.classes:
+        return response.values if response.labels is None else np.full(missing.size, np.nan)
+    cells = response.labels or list(map(number_label, np.nan_to_num(response.values).tolist()))
+    texts, places = np.unique(np.array(cells, object), return_inverse=True)
+    labels = Labels(places, texts.tolist())
+    if document.positive is not None:
+        codes = level_codes(labels, document.classes[1:])[0] == 0
+    else:
+        codes = level_codes(labels, document.classes)[0]
+    return np.where(missing | (codes < 0), np.nan, codes)
+
+
+class SavedModel:
+    """What `load_model` returns. Its methods take a pandas data frame with the model's columns.
+
+    `missing` is "error", "drop", "zero" or "mean", by default as in the fit. With "drop", a row
+    with a missing value gets NaN or None. If it is given, an unseen level counts as missing.
+
+    Attributes
+    ----------
+    columns : list of str
+        The columns that it needs.
+    classes : list of str, or None
+        Those of a classifier, in the order of `predict_proba`.
+    """
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self.columns = [*document.columns, *filter(None, [document.offset])]
+        self.classes = document.classes if loss_named(document.loss).classifies else None
+
+    def __repr__(self) -> str:
+        own = self._document
+        return f"<SavedModel of {own.target!r}: {own.loss} loss, {len(own.terms)} terms>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.stamped({"document": self._document.text()})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        text = pickles.unstamped(state, type(self))["document"]
+        vars(self).update(vars(SavedModel(Document.model_validate_json(text))))
+
+    def _run(self, frame: Any, missing: str | None) -> Predictions:
+        if not hasattr(frame, "iloc") or frame.ndim != 2:
+            raise InputError(f"a saved model takes a data frame, not {type(frame).__name__}")
+        if missing not in (None, "error", "drop", "zero", "mean"):
+            raise InputError(f"missing must be error, drop, zero or mean, not {missing!r}")
+        notices: list[str] = []
+        table = table_of_frame(frame)
+        if self._document.unnamed and list(frame.columns) == list(range(frame.shape[1])):
+            table = replace(table, names=None)
+        found = _predict(self._document, table, missing, None, notices.append)
+        for notice in notices:
+            warnings.warn(notice, stacklevel=3)
+        return found
+
+    def predictions(self, frame: Any, missing: str | None = None) -> Any:
+        """What `slopebench predict` writes, as a data frame with the same index."""
+        import pandas as pd
+
+        columns = self._run(frame, missing).columns
+        columns.pop("row", None)
+        return pd.DataFrame(columns, frame.index)
+
+    def predict(self, frame: Any, missing: str | None = None) -> Any:
+        """An array of each row's mean, or of its likeliest class. Numeric classes are numbers."""
+        found = self._run(frame, missing).columns["prediction"]
+        numeric = self.classes and all(map(is_number, self.classes))
+        return found.astype(np.float64) if numeric else found
+
+    def predict_proba(self, frame: Any, missing: str | None = None) -> Floats:
+        """The probabilities of `classes`, a column for each."""
+        if not self.classes:
+            raise InputError(f"a model with the {self._document.loss} loss has no probabilities")
+        columns = self._run(frame, missing).columns
+        return np.column_stack([columns[f"probability_{label}"] for label in self.classes])
+
+    def scores(self, frame: Any, missing: str | None = None) -> dict[str, float]:
+        """The measures that `slopebench predict` prints, for a frame that has the target."""
+        if (found := self._run(frame, missing).quality) is None:
+            raise InputError(f"no row has a prediction and the target {self._document.target!r}")
+        return found.model
+
+
+def load_model(path: str | os.PathLike[str]) -> SavedModel:
+    """Read a model that `slopebench fit --save` wrote. The file is JSON, and runs no code."""
+    return SavedModel(read_document(Path(path)))

@@ -1,0 +1,112 @@
+"""The JSON of a saved model. docs/formats.md describes it."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from slopebench.errors import InputError
+from slopebench.model.losses import loss_named
+
+FORMAT, FORMAT_VERSION = "slopebench model", 1
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Factor(_Part):
+    """A feature of degree one, to some power: a column of numbers, or one level of a factor."""
+
+    column: str
+    level: str | None = None
+    power: int = Field(default=1, ge=1)
+
+
+class Term(_Part):
+    """A product of features, with a coefficient for each of the model's outputs."""
+
+    name: str
+    product: list[Factor]
+    coefficients: list[float]
+
+
+class Column(_Part):
+    """A column that some term uses. Its means are what `missing: mean` fills in."""
+
+    mean: float | None = None
+    levels: dict[str, float] | None = None  # of a factor, each with its share of the rows
+
+
+class Unnamed(_Part):
+    """The layout of a file whose columns have no names."""
+
+    width: int
+    target_position: int | None = None  # from 0
+    index_base: int | None = None
+
+
+class Document(_Part):
+    """All that it takes to predict."""
+
+    format: Literal["slopebench model"]
+    format_version: int
+    loss: str
+    target: str | None
+    classes: list[str] | None = None
+    positive: str | None = None
+    identifier: str | None = None
+    offset: str | None = None
+    sample_weight: str | None = None
+    missing: Literal["error", "drop", "zero", "mean"]
+    unnamed: Unnamed | None = None
+    intercepts: list[float]
+    null_intercepts: list[float]  # of the model with no features
+    terms: list[Term]
+    columns: dict[str, Column]
+    unused_columns: dict[str, list[str] | None] = Field(default_factory=dict)  # with their levels
+    fitted: dict[str, Any] = Field(default_factory=dict)  # for the reader only
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        loss, count = loss_named(self.loss), len(self.classes or ())
+        if loss.classifies and (count < 2 or (count > 2 and not loss.multiclass)):
+            raise ValueError(f"the {self.loss} loss does not go with {count} classes")
+        outputs = count if loss.multiclass else 1
+        lists = [self.intercepts, self.null_intercepts, *(t.coefficients for t in self.terms)]
+        if any(len(each) != outputs for each in lists):
+            raise ValueError(f"each list of intercepts or coefficients must have {outputs}")
+        for factor in (factor for term in self.terms for factor in term.product):
+            column = self.columns.get(factor.column)
+            if column is None or factor.level not in (column.levels or [None]):
+                raise ValueError(f"`columns` does not describe {factor.column!r} as a term uses it")
+        return self
+
+    def text(self) -> str:
+        """The file's content."""
+        document = self.model_dump(exclude_defaults=True)
+        return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+
+
+def read_document(path: Path) -> Document:
+    """Refuses what is no model, and one of a later format."""
+    try:
+        given = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is no saved model, as it is not JSON ({error})") from None
+    if not isinstance(given, dict) or given.get("format") != FORMAT:
+        raise InputError(f"{path} is no saved model: `slopebench fit --save` writes one")
+    if isinstance(version := given.get("format_version"), int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this slopebench reads up to version "
+            f"{FORMAT_VERSION}: upgrade slopebench"
+        )
+    try:
+        return Document.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the model"
+        raise InputError(f"{path} is damaged: {place}: {first['msg']}") from None

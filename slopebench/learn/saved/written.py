@@ -1,0 +1,97 @@
+"""What `slopebench fit --save` writes."""
+
+from collections import Counter
+
+import numpy as np
+
+from slopebench import __version__
+from slopebench.datasets.dataset import Dataset
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.errors import InputError
+from slopebench.learn.command.analysis import Analysis
+from slopebench.learn.quality import null_intercept
+from slopebench.learn.saved import schema
+from slopebench.model.designs import as_design
+from slopebench.model.designs.polynomial import PolynomialDesign
+
+# The columns that no term uses are listed if there are no more than this.
+MOST_UNUSED = 1000
+
+
+def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
+    """The model, with the coding of the columns that it uses."""
+    data, fit, training = analysis.data, analysis.fit, analysis.training
+    coding, A, settings = data.coding, training.sample.A, training.settings
+    coefficients, terms, used = fit.coefficients(), [], set[int]()
+    for j in dict.fromkeys(fit.features().tolist()):
+        powers = A.powers(j) if isinstance(A, PolynomialDesign) else {j: 1}
+        used |= powers.keys()
+        product = [_factor(data, k, power) for k, power in powers.items()]
+        values = coefficients[:, j].tolist()
+        terms.append(schema.Term(name=analysis.name(j), product=product, coefficients=values))
+    columns = _columns(data, sorted(used))
+    unused = {}
+    if data.names and len(data.names) <= MOST_UNUSED:
+        names = (_factor(data, k).column for k in range(len(data.names)))
+        unused = {name: coding.levels.get(name) for name in names if name not in columns}
+    unnamed = None
+    if coding.width is not None:
+        unnamed = schema.Unnamed(
+            width=coding.width, target_position=coding.target_position, index_base=coding.index_base
+        )
+    return schema.Document.model_validate(
+        {
+            "format": schema.FORMAT,
+            "format_version": schema.FORMAT_VERSION,
+            "loss": settings.loss,
+            "target": coding.target,
+            "classes": data.classes,
+            "positive": options.positive,
+            "identifier": coding.identifier,
+            "offset": data.roles.names.get("offset"),
+            "sample_weight": data.roles.names.get("sample_weight"),
+            "missing": options.missing,
+            "unnamed": unnamed,
+            "intercepts": np.ravel(fit.intercept).tolist(),
+            "null_intercepts": np.ravel(null_intercept(training.sample, settings)).tolist(),
+            "terms": terms,
+            "columns": columns,
+            "unused_columns": unused,
+            "fitted": {
+                "slopebench": __version__,
+                "rows": data.b.size,
+                "select": analysis.request.select,
+                "alpha": fit.alpha,
+                "gamma": 1.0 if fit.no_refit else analysis.request.gamma,
+                **{key: getattr(settings, key) for key in ("weights", "q", "standardize")},
+                "certified": fit.result.converged,
+            },
+        }
+    )
+
+
+def _factor(data: Dataset, feature: int, power: int = 1) -> schema.Factor:
+    column, level = data.coding.dummies.get(feature, (data.name(feature), None))
+    return schema.Factor(column=column, level=level, power=power)
+
+
+def _columns(data: Dataset, used: list[int]) -> dict[str, schema.Column]:
+    """Those behind these features."""
+    dummies, names = data.coding.dummies, dict.fromkeys(_factor(data, k).column for k in used)
+    counts = Counter(data.names or ())
+    for k in used:
+        if counts[data.name(k)] > 1:
+            raise InputError(
+                f"two features are called {data.name(k)!r}: rename one, to save a model"
+            )
+    features = sorted({*used, *(k for k, (name, _) in dummies.items() if name in names)})
+    m, means = data.b.size, {}
+    if features:
+        part = as_design(data.A).take(np.array(features))
+        means = dict(zip(features, part.rmatvec(np.full(m, 1 / m)).tolist(), strict=True))
+    columns = {data.name(k): schema.Column(mean=means[k]) for k in used if k not in dummies}
+    for name in (name for name in names if name in data.coding.levels):
+        shares = {level: means[k] for k, (own, level) in dummies.items() if own == name}
+        first = {data.coding.levels[name][0]: max(0.0, 1 - sum(shares.values()))}
+        columns[name] = schema.Column(levels=first | shares)
+    return columns
