@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.delimited.cells import MOST_CELLS, convert, plain_numbers
+from slopebench.datasets.readers.delimited.cells import STRETCH_CELLS, convert, plain_numbers
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.numbers import is_missing_label, is_number
 from slopebench.datasets.readers.tables.table import Table, Texts
@@ -119,10 +119,11 @@ def _read_dense(lines: Lines, attributes: list[_Attribute], texts: Texts) -> tup
     plain = np.flatnonzero(~worded)
     parts: list[Any] = [np.empty((0, worded.size))]
     numbers: list[int] = []
-    while some := list(islice(lines, 1 + MOST_CELLS // worded.size)):
+    while some := list(islice(lines, 1 + STRETCH_CELLS // worded.size)):
         cells = np.array([_dense_row(number, line, attributes) for number, line in some], object)
         values, rows = np.empty(cells.shape), len(numbers) + np.arange(len(some))
-        values[:, plain] = convert(cells[:, plain], len(numbers), plain, texts, worded[plain])[0]
+        places = np.repeat(rows, plain.size), np.tile(plain, rows.size)
+        values[:, plain] = convert(cells[:, plain].ravel(), *places, texts).reshape(rows.size, -1)
         for j in np.flatnonzero(worded).tolist():
             labels = list(map(cache(attributes[j].literal), cells[:, j]))
             values[:, j] = texts.add(rows, j, labels, literal=True)

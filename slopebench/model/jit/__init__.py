@@ -20,6 +20,7 @@ from slopebench.model.jit.intrinsics import (
     by_address,
     exact_difference,
     from_bits,
+    fused,
     new_index,
     new_vector,
     release,
@@ -48,6 +49,7 @@ from slopebench.model.jit.views import (
     ShortMatrix,
     SingleLines,
     SingleVector,
+    Text,
     Vector,
 )
 
@@ -64,6 +66,7 @@ __all__ = [
     "ShortMatrix",
     "SingleLines",
     "SingleVector",
+    "Text",
     "Vector",
     "aligned",
     "all_retyped",
@@ -74,6 +77,7 @@ __all__ = [
     "compile_kernels",
     "exact_difference",
     "from_bits",
+    "fused",
     "kernel",
     "new_index",
     "new_vector",

@@ -130,6 +130,16 @@ exact_difference = cast(Callable[[float, float], float], _exact_difference)
 
 
 @intrinsic
+def _fused(context: Any, a: Any, b: Any, c: Any) -> Any:
+    real = types.float64
+    return real(real, real, real), lambda _, builder, __, values: builder.fma(*values)
+
+
+# Inside a kernel: a · b + c, rounded once.
+fused = cast(Callable[[float, float, float], float], _fused)
+
+
+@intrinsic
 def _square32(context: Any, number: Any) -> Any:
     return types.int32(types.int32), lambda _, builder, __, a: builder.mul(a[0], a[0])
 

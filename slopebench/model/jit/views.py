@@ -62,6 +62,7 @@ Index = Annotated[Indices, View(types.int64, 1)]
 RowIndex = Annotated[NDArray[np.uint32], View(types.uint32, 1)]
 SingleVector = Annotated[NDArray[np.float32], View(types.float32, 1)]
 ShortMatrix = Annotated[NDArray[np.int16], View(types.int16, 2)]
+Text = Annotated[NDArray[np.uint8], View(types.uint8, 1)]
 # These have the dtype that is named here, unless `retyped` gives their role another.
 Entries = Annotated[NDArray[Any], View(types.float64, 1), "entries"]
 Lines = Annotated[NDArray[Any], View(types.float64, 2), "entries"]

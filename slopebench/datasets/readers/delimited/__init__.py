@@ -1,9 +1,10 @@
 """CSV and its relatives: `layout` finds the delimiter and the header, `cells` reads the rest."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
+from operator import contains
 from typing import IO
 
 import numpy as np
@@ -74,16 +75,12 @@ def _decimal(lines: list[str], layout: Layout, options: ReadOptions) -> str:
     """From the columns that are not dropped. Only a line with a mark in a cell can tell."""
     skipped = _unused(layout, options.model_copy(update={"target": None}))
     body, delimiter = lines[layout.first_line - 1 :], layout.delimiter
-    if delimiter == "," and not any('"' in line for line in body):
+    marks = '"' if delimiter == "," else ".,"
+    if not any(any(map(contains, body, repeat(mark))) for mark in marks):
         return "."
-
-    def rows() -> Iterator[tuple[int, Iterator[str]]]:
-        marks = "." if delimiter == "," else ".,"
-        if any(mark in line for line in body for mark in (marks + '"' * (delimiter == ","))):
-            for line, cells in split_rows(body, delimiter, layout.first_line - 1):
-                yield line, (cell for j, cell in enumerate(cells) if j not in skipped)
-
-    return decimal_mark(rows(), delimiter)
+    rows = split_rows(body, delimiter, layout.first_line - 1)
+    used = ((line, (c for j, c in enumerate(cells) if j not in skipped)) for line, cells in rows)
+    return decimal_mark(used, delimiter)
 
 
 def _data_columns(table: Table, layout: Layout, filled: set[int], notify: Notify) -> Table:

@@ -1,111 +1,100 @@
-"""The rows of data, a stretch at a time: by NumPy's compiled parser where they are clean.
+"""The rows of data, a stretch at a time: by the compiled `scanner` where they are well formed.
 
-A stretch that it refuses is read cell by cell, which finds the faults and their lines. The columns
-that held text there are then handed to it as text.
+A small table, and a stretch that the scanner refuses, are read by Python's `csv`, which finds the
+faults and their lines.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.datasets.readers.delimited.layout import Layout, split_rows
+from slopebench.datasets.readers.delimited.layout import Layout, split_rows, unspaced
+from slopebench.datasets.readers.delimited.scanner import scan
 from slopebench.datasets.readers.tables.table import Texts
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.memory import require_memory
+from slopebench.model.threads import serial_blas
 
-# A stretch has this many cells at first, and twice as many each time up to the second number.
-FIRST_CELLS, MOST_CELLS = 5000, 200_000
-# With more runs of number and text columns than this, describing a row costs more than it saves.
-MAX_RUNS = 500
+# A stretch has about this many cells. A table with fewer than the second number is read in less
+# time than it takes to compile the scanner.
+STRETCH_CELLS, COMPILED_CELLS = 100_000, 500_000
+# More threads would wait for Python's share of the work. They scan this many stretches at a time.
+MAX_THREADS, STRETCHES_AHEAD = 4, 16
 
 
 def read_body(
     lines: list[str], layout: Layout, texts: Texts, verbatim: set[int]
 ) -> tuple[Floats, Indices, set[int]]:
-    """The numbers, the line on which each row ends, and the unnamed columns that hold anything."""
+    """The numbers, the line on which each row ends, and the columns that hold anything."""
     width, start, done = len(layout.names), layout.first_line - 1, 0
     most = len(lines) - start - lines[start:].count("\n")
     require_memory(f"a table of {most:,} × {width:,}", 8 * most * width)
     numbers, line_numbers = np.empty((most, width)), np.empty(most, np.int64)
-    is_text = np.isin(np.arange(width), list(verbatim))
-    exact, blank = is_text.copy(), np.array([not name for name in layout.names])
-    for first, stretch in _stretches(lines, start, width):
-        text_columns = np.flatnonzero(is_text)
-        cells = _compiled(stretch, layout.delimiter, texts.decimal, is_text, numbers[done:])
-        if cells is not None:
-            ends: Any = np.arange(first + 1, first + len(stretch) + 1)
-            blank &= is_text
-        else:
-            rows = list(_checked_rows(stretch, first, layout))
-            ends, text_columns = [line for line, _ in rows], np.arange(width)
-            cells = np.array([row for _, row in rows], object).reshape(-1, width)
-        for k in np.flatnonzero(blank[text_columns]).tolist():
-            blank[text_columns[k]] = not "".join(cells[:, k]).strip()
-        values, odd = convert(cells, done, text_columns, texts, exact[text_columns])
-        numbers[done : done + len(cells), text_columns] = values
-        is_text[text_columns] = odd | exact[text_columns]
-        line_numbers[done : done + len(cells)] = ends
-        done += len(cells)
-    return numbers[:done], line_numbers[:done], set(np.flatnonzero(~blank).tolist())
+    exact, empty = np.isin(np.arange(width), list(verbatim)), np.zeros(width, np.int64)
+    for (first, stretch, row), found in _scanned(lines, layout, texts.decimal, exact, numbers):
+        ends: Any = np.arange(first + 1, first + len(stretch) + 1)
+        if found is not None and row > done:  # some lines above were no rows
+            numbers[done : done + len(ends)] = numbers[row : row + len(ends)]
+        if found is None:
+            checked = list(_checked_rows(stretch, first, layout))
+            ends = [line for line, _ in checked]
+            found = np.arange(len(ends) * width), [cell for _, row in checked for cell in row]
+        if found[1]:
+            (rows, columns), cells = np.divmod(done * width + found[0], width), found[1]
+            numbers[rows, columns] = values = convert(cells, rows, columns, texts, exact[columns])
+            blanks = [k for k in np.flatnonzero(np.isnan(values)).tolist() if not cells[k].strip()]
+            empty += np.bincount(columns[blanks], minlength=width)
+        line_numbers[done : done + len(ends)] = ends
+        done += len(ends)
+    return numbers[:done], line_numbers[:done], set(np.flatnonzero(empty < done).tolist())
 
 
-def _stretches(lines: list[str], start: int, width: int) -> Iterator[tuple[int, list[str]]]:
-    """Each with the number of lines before it. None ends inside quotes."""
-    cells = FIRST_CELLS
+class _Stretch(NamedTuple):
+    """Some lines, which do not end inside quotes."""
+
+    first: int  # the number of lines before them
+    lines: list[str]
+    row: int  # the most rows that those can hold
+
+
+def _stretches(lines: list[str], start: int, width: int) -> Iterator[_Stretch]:
+    row = 0
     while start < len(lines):
-        stop = start + max(1, cells // width)
-        inside = "".join(lines[start:stop]).count('"') % 2
+        stop = start + max(1, STRETCH_CELLS // width)
+        text = "".join(lines[start:stop])
+        inside = '"' in text and text.count('"') % 2
         while inside and stop < len(lines):
             inside, stop = (inside + lines[stop].count('"')) % 2, stop + 1
-        yield start, lines[start:stop]
-        start, cells = stop, min(2 * cells, MOST_CELLS)
+        yield _Stretch(start, own := lines[start:stop], row)
+        start, row = stop, row + len(own) - own.count("\n")
 
 
-def _compiled(lines: list[str], delimiter: str, decimal: str, is_text: Any, out: Floats) -> Any:
-    """Write the columns of numbers, and return the cells of the others. None if it is not clean."""
-    edges = np.flatnonzero(np.r_[True, is_text[1:] != is_text[:-1], True]).tolist()
-    whole, commas = "".join(lines), decimal == ","
-    quoted = '"' in whole
-    if (
-        is_text.all()
-        or len(edges) > MAX_RUNS
-        or not whole.strip()
-        or (commas and ("." in whole or delimiter == ","))
-    ):
-        return None
-    if quoted and (
-        delimiter == " " or f"{delimiter} " in whole or whole.startswith(" ") or "\n " in whole
-    ):
-        return None  # a quote after a space opens a cell for us, but not for NumPy
-    runs = [(str(i), object if is_text[i] else float, (j - i,)) for i, j in pairwise(edges)]
-    try:
-        rows = np.loadtxt(
-            [line.replace(",", ".") for line in lines] if commas else lines,
-            np.dtype(runs),
-            comments=None,
-            delimiter=None if delimiter == " " else delimiter,
-            quotechar='"',
-            ndmin=1,
-        )
-    except (ValueError, TypeError):
-        return None
-    if len(rows) != len(lines):  # a blank line, or a cell of several
-        return None
-    cells = [np.empty((len(rows), 0), object)]
-    for i, j in pairwise(edges):
-        if is_text[i]:
-            cells.append(rows[str(i)])
-        else:
-            out[: len(rows), i:j] = rows[str(i)]
-    found = np.hstack(cells)
-    if commas and found.size:
-        found = np.reshape(
-            np.array([cell.replace(".", ",") for cell in found.flat], object), found.shape
-        )
-    return found
+def _scanned(
+    lines: list[str], layout: Layout, decimal: str, exact: Any, numbers: Floats
+) -> Iterator[tuple[_Stretch, Any]]:
+    """Each stretch with what `scan` makes of it. Its numbers are then in place, from its `row`."""
+    delimiter, wanted = layout.delimiter, exact.astype(np.int64)
+    stretches = _stretches(lines, layout.first_line - 1, exact.size)
+    odd = not delimiter.isascii() or delimiter.isalnum() or delimiter in f"+-{decimal}"
+    if odd or numbers.size < COMPILED_CELLS:
+        yield from zip(stretches, repeat(None))
+        return
+
+    def scanned(stretch: _Stretch) -> Any:
+        _, own, row = stretch
+        if "\n" in own:
+            return None
+        text = "\n".join(map(unspaced, own)) if delimiter == " " else "".join(own)
+        text = text if text.endswith("\n") else text + "\n"
+        return scan(text, delimiter, decimal, wanted, numbers[row : row + len(own)])
+
+    with ThreadPoolExecutor(min(MAX_THREADS, serial_blas.threads())) as pool:
+        while some := list(islice(stretches, STRETCHES_AHEAD)):
+            yield from zip(some, pool.map(scanned, some), strict=True)
 
 
 def _checked_rows(lines: list[str], before: int, layout: Layout) -> Iterator[tuple[int, list[str]]]:
@@ -122,19 +111,15 @@ def _checked_rows(lines: list[str], before: int, layout: Layout) -> Iterator[tup
 
 
 def convert(
-    cells: Any, first: int, columns: Indices, texts: Texts, exact: Any
-) -> tuple[Floats, Any]:
-    """The values of a block of cells, and which of its columns had any that is no plain number.
-
-    Those are noted in `texts`, as are all in the columns that are `exact`. It starts at `first`.
-    """
-    flat, values = cells.reshape(-1), np.empty(cells.size)
-    odd = np.fromiter(map(texts.has, flat), bool, flat.size) | np.tile(exact, len(cells))
+    cells: Any, rows: Indices, columns: Indices, texts: Texts, exact: Any = False
+) -> Floats:
+    """The values of some cells. Those that are `exact` or no plain number are noted in `texts`."""
+    flat, values = np.array(cells, object), np.empty(len(cells))
+    odd = texts.met(cells) | exact
     values[~odd], plain = plain_numbers(flat[~odd], texts.decimal)
     odd[~odd] = ~plain
-    rows, places = np.divmod(np.flatnonzero(odd), max(1, columns.size))
-    values[odd] = texts.add(first + rows, columns[places], flat[odd].tolist())
-    return values.reshape(cells.shape), odd.reshape(cells.shape).any(axis=0)
+    values[odd] = texts.add(rows[odd], columns[odd], flat[odd].tolist())
+    return values
 
 
 def plain_numbers(cells: Sequence[str], decimal: str) -> tuple[Floats, Any]:

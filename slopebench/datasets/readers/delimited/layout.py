@@ -33,10 +33,14 @@ class Layout:
     has_header: bool
 
 
+def unspaced(line: str) -> str:
+    """A line whose cells are parted by spaces or tabs, with spaces only, and none at its ends."""
+    return line.replace("\t", " ").strip()
+
+
 def split_rows(lines: list[str], delimiter: str, before: int = 0) -> Iterator[Row]:
     """The rows that hold anything. So many lines of the file come `before` these."""
-    spaced = delimiter == " "
-    source = (line.replace("\t", " ").strip() for line in lines) if spaced else lines
+    source = map(unspaced, lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:

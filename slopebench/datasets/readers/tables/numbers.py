@@ -21,6 +21,8 @@ _ERROR_VALUE = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+# A quick test for the cells that are seldom repeated: identifiers and dates. They are words.
+is_code = re.compile(r"(?!err|fehler|fout|nan)[a-z]\D*\d|\d+[-/:]\d", re.IGNORECASE).match
 _WORDS = {"true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count, filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import scipy.sparse as sp
 
 from slopebench.datasets.readers.arrays.on_disk import FileArray
 from slopebench.datasets.readers.tables.columns import find_column, fold
-from slopebench.datasets.readers.tables.numbers import is_missing_label, parse_number
+from slopebench.datasets.readers.tables.numbers import is_code, is_missing_label, parse_number
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.chunked.design import ChunkedDesign
@@ -44,28 +45,35 @@ class Texts:
         self._codes: tuple[dict[str, int], dict[str, int]] = ({}, {})
         self._found: list[tuple[Any, Any, Any]] = []
 
-    def has(self, cell: str) -> bool:
-        """Whether this cell has been met."""
-        return cell in self._codes[False]
+    def met(self, cells: Sequence[str]) -> Any:
+        """Which of these cells have been noted."""
+        return np.fromiter(map(self._codes[False].__contains__, cells), bool, len(cells))
 
     def add(
         self, rows: Any, columns: Any, cells: Sequence[str], *, literal: bool = False
     ) -> Floats:
         """Note some cells, and return their values. Of `literal` ones, only "" is missing."""
         known = self._codes[literal]
-        for cell in dict.fromkeys(cells):
-            if cell not in known:
-                known[cell], value = len(self.cells), parse_number(cell, self.decimal)
-                label = bool(cell.strip()) if literal else not is_missing_label(cell)
-                self.cells.append(cell.strip())
-                self.values.append(math.nan if value is None else value)
-                self.is_word.append(value is None or (literal and label and math.isnan(value)))
-                self.is_label.append(label)
+        new = [cell for cell in dict.fromkeys(cells) if cell not in known]
+        for cell in filterfalse(is_code, new):
+            known[cell], value = len(self.cells), parse_number(cell, self.decimal)
+            label = bool(cell.strip()) if literal else not is_missing_label(cell)
+            self.cells.append(cell.strip())
+            self.values.append(math.nan if value is None else value)
+            self.is_word.append(value is None or (literal and label and math.isnan(value)))
+            self.is_label.append(label)
+        words = [cell for cell in new if cell not in known]
+        known.update(zip(words, count(len(self.cells))))
+        self.cells += map(str.strip, words)
+        self.values += [math.nan] * len(words)
+        self.is_word += [True] * len(words)
+        self.is_label += [True] * len(words)
         codes = np.fromiter(map(known.__getitem__, cells), np.int64, len(cells))
         distinct, places = np.unique(codes, return_inverse=True)
-        values, labels = np.reshape(
-            [(self.values[k], self.is_label[k]) for k in distinct.tolist()], (-1, 2)
-        )[places].T
+        values, labels = (
+            np.fromiter(map(each.__getitem__, distinct.tolist()), float)[places]
+            for each in (self.values, self.is_label)
+        )
         kept = labels > 0
         rows, columns = (np.broadcast_to(each, codes.shape)[kept] for each in (rows, columns))
         self._found.append((rows, columns, codes[kept]))
