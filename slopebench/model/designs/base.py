@@ -9,6 +9,7 @@ import numpy as np
 
 from slopebench.model import clock
 from slopebench.model.arrays import Floats, Indices
+from slopebench.model.memory import memory_left
 
 # Sums over all columns take them in slices of about 32 MB, which BLAS handles at full speed.
 SLICE_ENTRIES = 4_000_000
@@ -41,7 +42,13 @@ class Budget:
     """The memory for work on a remote design. All views of one matrix share this object."""
 
     column: int = 0  # the bytes that `hold` needs for each column
-    solve: int = 0  # and those that each solve may use, of the ones that run together
+    held: int = 0  # those that it has
+    solves: int = 1  # that run together
+
+    @property
+    def solve(self) -> int:
+        """The bytes that each may use now. Threads and libraries take some as the work goes on."""
+        return (memory_left() + self.held) // self.solves
 
 
 class Design(ABC):

@@ -30,9 +30,9 @@ ROOM = 3
 # Those two grow with the square of the rounds, so that the third is nearly always the last.
 GROWTH, VIOLATORS_ROOM, MOST_ROOM = 2, 1.5, 8
 # Columns that are only likely to be needed may take this share of a solve's memory.
-MEMORY_SHARE = 0.15
+MEMORY_SHARE = 0.2
 # A pass checks up to this many points of a path, whose gradients take up to this share of it.
-BATCH, BATCH_SHARE = 25, 0.25
+BATCH, BATCH_SHARE = 25, 0.3
 # A batch ends once this share of the candidates is selected, as others are then surely missing.
 CROWDED = 0.6
 # A line through two points of a path is trusted for this many times their distance.
@@ -124,7 +124,7 @@ class Screening(Method):
             images.append(problem.A.combine(x.support, x.values))
             steps.append(result.inner_iterations)
             crowded = columns.size < scores.size and x.support.size > CROWDED * columns.size
-            if crowded or not result.converged:
+            if crowded or not result.converged or len(points) >= self.foresight():
                 break
         self._count = max(self._count, ROOM * points[-1].support.size)
         return Guesses(points, np.array(images), steps)

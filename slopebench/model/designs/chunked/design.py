@@ -13,7 +13,7 @@ from slopebench.model.designs.chunked.convoy import Convoy
 from slopebench.model.designs.chunked.source import Source
 from slopebench.model.designs.dense import DenseDesign, batches, counts, filled
 from slopebench.model.jit import all_retyped
-from slopebench.model.memory import how_many_fit, memory_left
+from slopebench.model.memory import how_many_fit
 from slopebench.model.threads import serial_blas
 
 # An entry that must be read first costs about this many that are in memory.
@@ -53,7 +53,6 @@ class ChunkedDesign(Design):
 
     def release(self) -> None:
         self._keep(np.zeros(0, np.int64), np.zeros((0, self.shape[0]), self._source.dtype))
-        self.budget.solve = memory_left()
 
     def declare_kernels(self) -> None:
         """Let `compile_kernels` know of all that its type needs."""
@@ -62,6 +61,7 @@ class ChunkedDesign(Design):
 
     def _keep(self, columns: Indices, lines: Any) -> None:
         self._columns, self._held = columns, DenseDesign(lines.T)
+        self.budget.held = lines.nbytes
         self._slots = np.full(self.shape[1], -1)
         self._slots[columns] = np.arange(columns.size)
 
@@ -77,12 +77,11 @@ class ChunkedDesign(Design):
     @contextmanager
     def convoy(self, threads: int, slots: int) -> Iterator[Convoy]:
         """Until it ends, only the members of this convoy may use the design."""
-        self._convoy, whole = Convoy(self._serve, threads, slots), self.budget.solve
-        self.budget.solve //= threads
+        self._convoy, self.budget.solves = Convoy(self._serve, threads, slots), threads
         try:
             yield self._convoy
         finally:
-            self._convoy, self.budget.solve = None, whole
+            self._convoy, self.budget.solves = None, 1
 
     def _ask(self, question: Any) -> Any:
         return self._convoy.ask(question) if self._convoy else self._serve([question])[0]
