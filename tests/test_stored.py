@@ -1,10 +1,14 @@
 """Files that earlier releases stored. They are never made anew: each version adds a folder."""
 
+import pickle
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from scipy.special import expit
 
+from slopebench import load_model
 from slopebench.bench.records.published import read_index
 from slopebench.bench.records.store import load_results
 from slopebench.datasets.cache import read_cache, read_header
@@ -36,6 +40,14 @@ def test_the_records_open_whole(folder, cli):
     assert (record.status, record.points[0].objective) == ("solved", pytest.approx(45))
     assert results.solutions(key).toarray()[0] == pytest.approx([4, 3, 2, 1])
     assert "1 of 1" in cli("report").stdout
+
+
+@versions("models")
+def test_the_saved_models_open_whole(folder):
+    frame = pd.DataFrame({"u": [1, 2, None], "site": ["A", "B", None], "o": [0, -1, 0], "v": 0})
+    pickled = pickle.loads((folder / "pickles/SavedModel.pickle").read_bytes())
+    for model in (load_model(folder / "models/logistic.json"), pickled):
+        assert model.predict_proba(frame)[:, 1] == pytest.approx(expit([2.5, 5.5, 0.875]))
 
 
 def test_records_of_version_1_compare_with_later_ones():

@@ -73,7 +73,7 @@ def tell_aside(table: Table, aside: dict[int, Aside], notify: Notify) -> None:
     """Say which columns are not used."""
     if aside:
         listed = [f"{table.name(j)[:40]!r} ({kind.reason})" for j, kind in aside.items()]
-        texts = any(kind.reason != "dates" for kind in aside.values())
+        texts = any(kind.reason != "dates" and not kind.distinct for kind in aside.values())
         more = f" and {len(listed) - 12:,} more" if len(listed) > 12 else ""
         hint = " --categorical COLUMN makes a factor of one." if texts else ""
         notify(f"Set aside: {', '.join(listed[:12])}{more}.{hint}")
