@@ -180,9 +180,9 @@ def intercept_of(problem: Problem, at: Iterate) -> Any:
     offsets = np.bincount(outputs, terms, problem.loss.outputs).astype(np.float64)
     if fit.free is not None:
         offsets += fit.free @ means[origin.free]
-    if problem.loss.outputs == problem.loss.classes > 1:  # any common shift would do: sum to 0
-        offsets -= offsets.mean()
-    return fit.intercept + level - (offsets if np.ndim(fit.intercept) else float(offsets[0]))
+    intercept = fit.intercept + level - (offsets if np.ndim(fit.intercept) else float(offsets[0]))
+    symmetric = problem.loss.outputs == problem.loss.classes > 1  # any common shift would do
+    return intercept - np.mean(intercept) if symmetric else intercept
 
 
 def nonzeros_of(problem: Problem, at: Iterate) -> tuple[Indices, Floats]:

@@ -33,6 +33,7 @@ layouts = pytest.mark.parametrize("layout", [np.array, sp.csr_array])
         slopebench.SlopePoissonRegressorCV(alphas=3, eps=0.05, cv=2),
     ]
 )
+@pytest.mark.filterwarnings("ignore:.*smallest alpha")
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

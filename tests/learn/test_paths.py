@@ -20,7 +20,7 @@ CASES = {
     "squared": (SlopeRegressor(standardize=True, gamma=0.5, unpenalized=[11]), Y),
     "poisson": (SlopePoissonRegressor(), np.round(np.exp(Y / 2))),
     "logistic": (SlopeClassifier(), Y > 0),
-    "multinomial": (SlopeClassifier(reference=0), Y.argsort().argsort() // 27),
+    "multinomial": (SlopeClassifier(reference=0), np.digitize(Y.argsort().argsort(), [22, 50])),
 }
 
 

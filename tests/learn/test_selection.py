@@ -157,7 +157,7 @@ def test_lists_of_q_and_gamma_give_the_losses_of_separate_fits():
 
 
 def test_with_patience_a_q_that_ends_sooner_is_filled_with_nan():
-    model = SlopeRegressorCV(q=[0.001, 1], gamma=[0, 1], patience=3).fit(*draw(100, 200))
+    model = SlopeRegressorCV(q=[0.001, 1], gamma=[0, 1], patience=3).fit(*draw(200, 200))
     ends = np.isfinite(model.alphas_).sum(axis=1)
     assert ends.min() < ends.max() == model.alphas_.shape[1]
     assert (np.isfinite(model.loss_path_).sum(axis=2) == ends[:, None, None]).all()

@@ -39,6 +39,7 @@ class Adjusted(Loss):
             offset, loss = loss._offset, loss._loss
         self._loss, self._offset = loss, offset
         self.b, self.sample_weight, self.outputs = loss.b, loss.sample_weight, loss.outputs
+        self.classes = loss.classes
         self.has_intercept, self.coupled = loss.has_intercept, loss.coupled or bool(len(free))
         self._basis, self._back = _orthonormal(free, loss.sample_weight)
         self._last = np.zeros((loss.outputs, len(self._basis)))  # from which the next γ is found
