@@ -14,8 +14,9 @@ quickstart: $(VENV)/.base
 	$(BIN)/slopebench run --config quickstart.yaml --offline
 	$(BIN)/slopebench report --config quickstart
 
-# The kernels are compiled first, so that the test processes do not each compile them.
+# The modules and the kernels are compiled first, so that the test processes do not each compile them.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q slopebench
 	$(BIN)/python -c "from slopebench.solvers.warmup import warm_up; warm_up()"
 	$(BIN)/pytest -q -n 2 --dist worksteal
 

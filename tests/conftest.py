@@ -37,6 +37,12 @@ def cli(tmp_path, monkeypatch):
     return invoke
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of a report's text. Its figures would take most of the time."""
+    monkeypatch.setattr("slopebench.report.sections.drawing.render", lambda *_: (b"", b""))
+
+
 @pytest.fixture(scope="session")
 def mirror():
     """The folder of raw data files."""

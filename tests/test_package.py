@@ -48,7 +48,7 @@ def test_no_folder_has_more_than_a_dozen_files():
 
 
 def test_only_the_registry_and_the_edges_name_a_loss():
-    """An estimator is for one loss, a peer has its names, records a default, and a reader advice."""
+    """An estimator is for one loss, a peer has its names, records a default, a reader advice."""
     naming = {
         path.name
         for path in SOURCES

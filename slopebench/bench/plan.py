@@ -52,12 +52,19 @@ class Step:
 class _Problem:
     """A config's problem with its runs."""
 
+    number: int  # in the config
     entry: ProblemEntry
     sweeps: list[Sweep]
     solvers: list[SolverSpec]
     source: DataSource | None = None
     missing: str = ""
+    wanted: bool = False
     chosen: list[SolverSpec] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """Those that --dataset knows it by."""
+        return [name for name in (self.entry.among[0], self.entry.called) if name]
 
 
 class Planner:
@@ -69,11 +76,15 @@ class Planner:
         self.time_limit = None if limit == math.inf else limit
         read_sources()
         self._commit, self._finder = commit_of(PACKAGE), SolverFinder(config.path.parent, notify)
-        self._problems = [self._expand(k, each) for k, each in enumerate(config.settings.problems)]
+        self._problems = [
+            self._expand(number, one)
+            for number, entry in enumerate(config.settings.problems)
+            for one in entry.by_seed()
+        ]
         self._check_names()
         self._select()
-        for number, problem in enumerate(self._problems):
-            self._look_at_data(number, problem)
+        for problem in self._problems:
+            self._look_at_data(problem)
 
     def _expand(self, number: int, entry: ProblemEntry) -> _Problem:
         settings, found = self.config.settings, []
@@ -88,14 +99,14 @@ class Planner:
             # Explicit sequences have nothing else to tell them apart.
             suffix = f" #{k + 1}" if weights.kind == "explicit" and len(families) > 1 else ""
             sweeps += [replace(sweep, label=sweep.label + suffix) for sweep in weights.sweeps()]
-        return _Problem(entry, sweeps, found)
+        return _Problem(number, entry, sweeps, found)
 
     def _check_names(self) -> None:
         data: dict[str, object] = {}
         runs = set()
-        for number, problem in enumerate(self._problems):
-            name = problem.entry.called
-            own = problem.entry.model_dump(exclude={"weights", "solvers"})
+        for problem in self._problems:
+            name, number = problem.entry.called, problem.number
+            own = dict(problem.entry) | {"weights": (), "solvers": ()}
             if data.setdefault(name, own) != own:
                 message = f"another problem is called {name!r} too: give one of them a name"
                 raise self.config.error(f"problems[{number}]", message)
@@ -108,7 +119,7 @@ class Planner:
 
     def _select(self) -> None:
         datasets, solvers = self._request.datasets, self._request.solvers
-        names = list(dict.fromkeys(problem.entry.called for problem in self._problems))
+        names = list(dict.fromkeys(name for each in self._problems for name in each.names))
         listed = [solver for problem in self._problems for solver in problem.solvers]
         for name in datasets:
             if name not in names:
@@ -119,7 +130,8 @@ class Planner:
                 choices = list(dict.fromkeys([*(each.label for each in listed), *solver_names()]))
                 raise InputError(f"--solver: {unknown('solver', name, choices)}")
         for problem in self._problems:
-            if not datasets or problem.entry.called in datasets:
+            problem.wanted = not datasets or any(name in datasets for name in problem.names)
+            if problem.wanted:
                 for name in extra:
                     problem.solvers += self._finder.specs(
                         SolverEntry(name=name), problem.entry.loss
@@ -130,8 +142,8 @@ class Planner:
                     if not solvers or any(map(each.answers_to, solvers))
                 ]
 
-    def _look_at_data(self, number: int, problem: _Problem) -> None:
-        entry, folder = problem.entry, self.config.path.parent
+    def _look_at_data(self, problem: _Problem) -> None:
+        entry, folder, number = problem.entry, self.config.path.parent, problem.number
         if entry.file and not (folder / entry.file).is_file():
             problem.missing = f"there is no file {folder / entry.file}"
             return
@@ -150,7 +162,8 @@ class Planner:
 
     def to_fetch(self) -> list[str]:
         """The catalogue's sets that the chosen runs need, and that are not cached."""
-        wanted = (p for p in self._problems if p.chosen and p.source and not p.source.digest)
+        used = (p for p in self._problems if p.chosen or (p.wanted and not p.solvers))
+        wanted = (p for p in used if p.source and not p.source.digest)
         return list(dict.fromkeys(problem.entry.dataset or "" for problem in wanted))
 
     def fetch(self) -> None:
@@ -163,10 +176,16 @@ class Planner:
             except (SlopebenchError, OSError) as error:
                 fault = str(error)
                 self._notify(f"{name} is missing; the others go on.")
-            for number, problem in enumerate(self._problems):
+            for problem in self._problems:
                 if problem.entry.dataset == name:
                     problem.missing = fault
-                    self._look_at_data(number, problem)
+                    self._look_at_data(problem)
+
+    def problems(self) -> Iterator[tuple[ProblemEntry, list[Sweep], DataSource | str]]:
+        """The chosen ones, each with its data or with the reason why those are missing."""
+        for each in self._problems:
+            if each.wanted:
+                yield each.entry, each.sweeps, each.missing or each.source or ""
 
     def steps(self, results: ResultStore) -> list[Step]:
         """The chosen runs, and those of the config's other runs that already have a record."""

@@ -5,13 +5,12 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from slopebench.bench.plan import Planner, Step
 from slopebench.bench.records.published import PUBLISHED, read_index
 from slopebench.bench.records.schema import Record
 from slopebench.bench.records.store import ResultStore
-from slopebench.bench.task import Task
+from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.cluster import run_on_cluster
 from slopebench.bench.workers.local import run_locally
 from slopebench.datasets.atomic import remove_leftovers
@@ -63,7 +62,11 @@ def run_config(
         notify(f"{planner.config.name}: {len(work):,} runs to do, {done:,} already done.")
         lock, finished = threading.Lock(), []
 
-        def deliver(task: Task, record: Record, solutions: Any) -> None:
+        def deliver(task: Task, result: Finished) -> None:
+            record, solutions, log = result
+            if path := store.keep_log(task.key, log):
+                message = "; ".join(filter(None, [record.message, f"see {path}"]))
+                record = record.model_copy(update={"message": message})
             store.write(record, solutions)
             with lock:
                 finished.append(task.key)

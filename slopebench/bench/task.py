@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from statistics import median
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from slopebench.bench.code.builtin import Code
 from slopebench.bench.config.schema import ProblemEntry
@@ -39,6 +39,7 @@ class Task:
     code: Code  # what it uses of slopebench, which the worker must share
     commit: Commit | None
     has_reference: bool = False  # the last class is fixed at zero
+    budget: float | None = None  # the rung of its ladder, if an earlier worker has found that
 
     def __str__(self) -> str:
         instance = self.instance
@@ -55,19 +56,34 @@ class Outcome:
     times: list[float] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
     solutions: Any = None  # CSR, a row for each point
-    trace: list[TracePoint] = field(default_factory=list)
+    curves: list[list[TracePoint]] = field(default_factory=list)  # one for each repeat
+    ladder: list[TracePoint] = field(default_factory=list)  # the rungs below the last
+    budget: float | None = None  # of the last rung
+    wall_times: list[float] = field(default_factory=list)  # if the solver reported its `times`
+    log: str = ""
     product_seconds: float | None = None
     peak_memory_bytes: int | None = None
     plugin_files: dict[str, str] = field(default_factory=dict)
     repeat_in_new_worker: bool = False  # it is due a repeat, which would not be cold in this one
+    warm: bool = False  # it came after other rungs that it may remember, so its time does not count
 
     def followed_by(self, repeat: "Outcome") -> "Outcome":
         """The outcome after one more repeat. One that fails stands alone."""
-        return (
-            replace(repeat, times=self.times + repeat.times)
-            if repeat.status == "solved"
-            else repeat
+        if repeat.status != "solved":
+            return replace(repeat, ladder=self.ladder)
+        return replace(
+            repeat,
+            times=self.times + repeat.times,
+            curves=self.curves + repeat.curves,
+            wall_times=self.wall_times + repeat.wall_times,
+            ladder=self.ladder,
         )
+
+    @property
+    def trace(self) -> list[TracePoint]:
+        """With the curve of the median repeat; of two in the middle, the slower."""
+        repeats = sorted(zip(self.times, self.curves, strict=False), key=lambda pair: pair[0])
+        return self.ladder + (repeats[len(repeats) // 2][1] if repeats else [])
 
     def record(self, task: Task, machine: Machine) -> Record:
         """What is stored of it, apart from the solutions."""
@@ -88,6 +104,7 @@ class Outcome:
             message=self.message,
             seconds=median(self.times or [0.0]),
             times=self.times,
+            wall_seconds=median(self.wall_times) if self.wall_times else None,
             product_seconds=self.product_seconds,
             peak_memory_bytes=self.peak_memory_bytes,
             points=self.points,
@@ -95,6 +112,14 @@ class Outcome:
             machine=machine,
             finished=datetime.now(UTC).isoformat(timespec="seconds"),
         )
+
+
+class Finished(NamedTuple):
+    """What is stored of a run."""
+
+    record: Record
+    solutions: Any
+    log: str  # empty unless it failed
 
 
 def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
@@ -132,4 +157,6 @@ def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
         a=sweep.points[0].get("a") if sweep.kind == "single" else None,
         row=sweep.row,
         rows=sweep.rows,
+        family=entry.among[0],
+        seed=entry.among[1],
     )

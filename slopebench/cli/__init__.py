@@ -12,7 +12,7 @@ import click
 from slopebench import __version__
 from slopebench.errors import SlopebenchError
 
-COMMANDS = ("fetch", "list", "run", "report", "reproduce", "fit", "predict")
+COMMANDS = ("fetch", "list", "run", "report", "export", "reproduce", "fit", "predict")
 
 
 @contextmanager

@@ -22,13 +22,24 @@ from slopebench.report import DEFAULT_SHIFT
     show_default=True,
     help="The shift of the geometric mean, in seconds.",
 )
+@click.option(
+    "--reference",
+    metavar="SOLVER",
+    help="Whose speed-up is the headline.  [default: your own solver, or newt-sieve]",
+)
 @results_option
 def command(
-    config: tuple[str, ...], output: Path | None, compare: Path | None, shift: float, results: Path
+    config: tuple[str, ...],
+    output: Path | None,
+    compare: Path | None,
+    shift: float,
+    reference: str | None,
+    results: Path,
 ) -> None:
     """Make tables, figures and report.html from the records, in each config's folder."""
     from slopebench.bench.records.published import config_folders, read_index
-    from slopebench.report.build import write_report
+    from slopebench.report.analysis.study import Study
+    from slopebench.report.build import require_reference, write_report
     from slopebench.report.sections.compare import other_folder
 
     names = (Path(name).name.removesuffix(".yaml").removesuffix(".yml") for name in config)
@@ -44,6 +55,8 @@ def command(
         groups = {results / name: [results / c for c in own] for name, own in published.items()}
     else:
         groups = {folder: [folder] for folder in folders}
+    if reference is not None:
+        require_reference(list(map(Study.load, folders)), reference)
     for target, group in groups.items():
-        click.echo(write_report(group, target, shift=shift, compare=compare))
+        click.echo(write_report(group, target, shift=shift, compare=compare, reference=reference))
         tell(f"The report is {target / 'report.html'}")

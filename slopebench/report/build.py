@@ -1,11 +1,13 @@
 """From folders of records to a folder of report files."""
 
 import math
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from slopebench.bench.records.published import config_folders
 from slopebench.datasets.atomic import atomic_write
+from slopebench.datasets.yamlfile import unknown
 from slopebench.errors import InputError
 from slopebench.report import DEFAULT_SHIFT
 from slopebench.report.analysis.study import Study
@@ -13,7 +15,7 @@ from slopebench.report.contents import assemble
 from slopebench.report.document import Report
 from slopebench.report.formats import csv
 from slopebench.report.formats.templating import render
-from slopebench.report.formats.terminal import terminal_text
+from slopebench.report.formats.terminal import DEFAULT_WIDTH, terminal_text
 from slopebench.report.sections.compare import other_folder
 
 # Names the files of the last report in a folder, so that the next can remove those it outdates.
@@ -26,15 +28,18 @@ def write_report(
     *,
     shift: float = DEFAULT_SHIFT,
     compare: Path | None = None,
+    reference: str | None = None,
 ) -> str:
     """Write one report on the configs in `folders` into `output`, and return its terminal text.
 
     `shift` is that of the shifted geometric mean, in seconds. `compare` is another results folder,
-    or one config's folder in it.
+    or one config's folder in it. `reference` names the solver whose speed-up is the headline.
     """
     if not 0 <= shift < math.inf:
         raise InputError(f"the shift must be a number of seconds, 0 or more, not {shift}")
     studies = [Study.load(folder) for folder in folders]
+    if reference is not None:
+        _choose_reference(studies, reference)
     found = {s: other_folder(compare, s.results.folder) for s in studies} if compare else {}
     others = {study: Study.load(folder) for study, folder in found.items() if folder}
     if compare and not others:
@@ -44,7 +49,22 @@ def write_report(
         raise InputError(f"{compare} holds no records of {names} to compare with{hint}")
     report = assemble(studies, shift, others)
     _replace_files(output, _files(report, studies))
-    return terminal_text(report)
+    return terminal_text(report, shutil.get_terminal_size((DEFAULT_WIDTH, 0)).columns)
+
+
+def _choose_reference(studies: Sequence[Study], name: str) -> None:
+    """A config that lacks the solver keeps its usual one."""
+    for study in studies:
+        if len(solvers := study.called(name)) > 1:
+            raise InputError(f"--reference: {name} could be {' or '.join(solvers)}")
+        study.reference = solvers[0] if solvers else study.reference
+
+
+def require_reference(studies: Sequence[Study], name: str) -> None:
+    """Refuse a name that is no solver of any of these configs."""
+    if not any(study.called(name) for study in studies):
+        known = dict.fromkeys(solver for study in studies for solver in study.planned_solvers)
+        raise InputError(f"--reference: {unknown('solver', name, list(known))}")
 
 
 def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:
@@ -54,6 +74,8 @@ def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:
     texts["runs.csv"] = csv.runs_csv(studies)
     if points := csv.points_csv(studies):
         texts["points.csv"] = points
+    if curves := csv.curves_csv(studies):
+        texts["curves.csv"] = curves
     images: dict[str, bytes] = {}
     for section in report.sections:
         for table in section.tables:

@@ -1,16 +1,16 @@
 """The cells, marks and notes that several tables share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from slopebench.bench.records.schema import Instance
-from slopebench.display.text import figure, listed, power
+from slopebench.display.text import counted, figure, listed, power
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.report.analysis.measures import Bounded
 from slopebench.report.analysis.study import Run
 from slopebench.report.document import MISSING, Cell, Column
 
 _MARKS = {"solved": "", "time_limit": "†", "max_iter": "‡"}
-_OTHER_MARK = "*"
+_OTHER_MARK, _SELF_TIMED = "*", "§"
 _MEANINGS = {
     "†": "stopped at the time limit",
     "‡": "stopped at the iteration cap",
@@ -38,7 +38,7 @@ def tag_notes(instances: Iterable[Instance]) -> list[str]:
     problems: dict[str, list[str]] = {}
     for instance in instances:
         for tag in tags(instance):
-            problems.setdefault(tag, []).append(instance.problem)
+            problems.setdefault(tag, []).append(instance.family or instance.problem)
     return [f"{tag.capitalize()}: {listed(names, len(names))}." for tag, names in problems.items()]
 
 
@@ -76,10 +76,52 @@ def mark(run: Run) -> str:
 
 
 def mark_notes(runs: Iterable[Run]) -> list[str]:
-    """What the marks on these runs mean."""
-    used = {mark(run) for run in runs if run.records}
+    """What the marks on these runs' times mean."""
+    runs = list(runs)
+    return unsolved_notes(runs) + self_timed_notes(runs)
+
+
+def unsolved_notes(runs: Iterable[Run]) -> list[str]:
+    """What the marks of the unsolved ones mean."""
+    used = {mark(run) for run in runs if run.records and run.status != "skipped"}
     meanings = [f"{sign} {meaning}" for sign, meaning in _MEANINGS.items() if sign in used]
     return [f"Unsolved: {'; '.join(meanings)}."] if meanings else []
+
+
+def self_timed_notes(runs: Iterable[Run]) -> list[str]:
+    """The note on times that slopebench did not measure, if there are any."""
+    solvers = listed(run.solver for run in runs if run.self_timed)
+    return [f"{_SELF_TIMED} Self-reported time, not measured here: {solvers}."] if solvers else []
+
+
+def timed_name(solver: str, runs: Iterable[Run]) -> str:
+    """A solver's name beside a figure that comes from the times of its runs."""
+    return solver + _SELF_TIMED * any(run.self_timed for run in runs if run.solver == solver)
+
+
+def footers(
+    title: str, lead: int, columns: Sequence[tuple[Collection[Instance], Cell]]
+) -> list[list[Cell]]:
+    """A figure for each column, with a row for each set of instances that one rests on.
+
+    The first of the `lead` cells before them is the title, and the second counts the instances.
+    """
+    sets = dict.fromkeys(frozenset(instances) for instances, _ in columns if instances)
+    return [
+        [
+            *(Cell(title), Cell(counted(len(each), "instance")), *[Cell("")] * (lead - 2)),
+            *(cell if frozenset(own) == each else Cell("") for own, cell in columns),
+        ]
+        for each in sorted(sets, key=len, reverse=True)
+    ]
+
+
+def instance_set(instances: Sequence[Instance], of: Sequence[Instance]) -> str:
+    """Such as "all 36", or "3 of 36 (p1, p2)"."""
+    if len(instances) == len(of):
+        return f"all {len(of):,}"
+    problems = listed((instance.family or instance.problem for instance in instances), 3)
+    return f"{len(instances):,} of {len(of):,} ({problems})"
 
 
 def bounds_notes(rows: Iterable[Sequence[Cell]]) -> list[str]:
@@ -110,4 +152,6 @@ def marked(cell: Cell, run: Run) -> Cell:
 
 
 def time_cell(run: Run) -> Cell:
-    return marked(figure_cell(run.seconds), run) if run.records else MISSING
+    if not run.records or run.status == "skipped":
+        return MISSING
+    return marked(Cell(figure(run.seconds) + _SELF_TIMED * run.self_timed, run.seconds), run)

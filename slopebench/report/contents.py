@@ -7,13 +7,15 @@ from typing import TypeVar
 
 from slopebench.display.text import shareable, slug
 from slopebench.report.analysis.study import Study
-from slopebench.report.document import Chapter, Picture, Report, Section, Table
+from slopebench.report.document import Chapter, Picture, Report, Section, Subject, Table
 from slopebench.report.paper import claims
 from slopebench.report.paper.tables import paper_tables
 from slopebench.report.sections import compare, provenance, speed
 from slopebench.report.sections.instance_tables import results_table, sizes_table
-from slopebench.report.sections.solver_figures import profile_pictures, speed_up_pictures
-from slopebench.report.sections.summary import failures_tables, summary_table
+from slopebench.report.sections.profiles import profile_pictures
+from slopebench.report.sections.seeds import seed_tables
+from slopebench.report.sections.speed_figure import speed_up_pictures
+from slopebench.report.sections.summary import failures_tables, summary_tables
 from slopebench.report.sections.sweep_figures import sweep_pictures
 from slopebench.report.sections.sweep_tables import disagreement_tables, timing_table
 from slopebench.report.sections.traces import trace_sections
@@ -32,9 +34,13 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
     checked = claims.check_claims(studies)
     return Report(
         title="slopebench report: " + ", ".join(study.name for study in studies),
+        subjects=[
+            Subject(study.name, shareable(study.manifest.description), speed.headline(study))
+            for study in studies
+        ],
         verdict=claims.tally(checked),
         claims=checked,
-        headlines=[line for study in studies for line in speed.headlines(study)],
+        runs=sum(bool(run.records) for study in studies for run in study.runs),
         warnings=warnings,
         chapters=_named_apart([_chapter(study, shift, others.get(study)) for study in studies]),
     )
@@ -42,13 +48,13 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
 
 def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
     sections = [compare.comparison(study, other)] if other else []
-    if any(instance.kind == "single" for instance in study.instances):
+    if study.started("single"):
         sections.append(Section("Results", [results_table(study)]))
     for kind, title in (("path", "Paths"), ("grid", "Grids")):
         if instances := study.started(kind):
             tables = [timing_table(study, instances), *disagreement_tables(study, instances)]
             sections.append(Section(title, tables, sweep_pictures(study, instances)))
-    overview = [summary_table(study, shift), *failures_tables(study)]
+    overview = [*summary_tables(study, shift), *seed_tables(study), *failures_tables(study)]
     sections += [
         Section("Problems", [sizes_table(study)]),
         Section("Beside the paper", paper_tables(study)),
@@ -57,9 +63,8 @@ def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
         *trace_sections(study),
         Section("Provenance", provenance.provenance_tables(study)),
     ]
-    lead = [shareable(study.manifest.description), provenance.conditions(study)]
     filled = [section for section in sections if section.tables or section.pictures or section.html]
-    return Chapter(study.name, list(filter(None, lead)), filled)
+    return Chapter(study.name, [provenance.conditions(study)], filled)
 
 
 def _named_apart(chapters: list[Chapter]) -> list[Chapter]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
 
-Verdict = Literal["holds", "does not hold", "undecided", "not run"]
+Verdict = Literal["holds", "holds so far", "does not hold", "undecided", "not run"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Table:
     footer: Sequence[Row] = ()
     notes: Sequence[str] = ()
     standalone: bool = False  # also gets a Markdown and a LaTeX file of its own
+    detail: bool = False  # it has a row for each instance or run, and a summary leaves it out
 
     @property
     def grouped(self) -> bool:
@@ -132,15 +133,25 @@ class Chapter:
 
 
 @dataclass(frozen=True)
+class Subject:
+    """What a config is about, and its main result."""
+
+    name: str
+    description: str
+    headline: str
+
+
+@dataclass(frozen=True)
 class Report:
     """A whole report."""
 
     title: str
+    subjects: Sequence[Subject]
     verdict: str
-    claims: Sequence[Claim]
-    headlines: Sequence[str]
+    claims: Sequence[Claim]  # none, unless a config repeats an experiment of the paper
     warnings: Sequence[str]
     chapters: Sequence[Chapter]
+    runs: int
 
     @property
     def tested(self) -> list[Claim]:

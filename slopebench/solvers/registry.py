@@ -38,16 +38,18 @@ def make_method(
     """A solver with no state yet. The loss is `adjusted` if some features are unpenalised."""
     if name not in (choices := (*METHODS, *PEERS)):
         raise InputError(f"unknown solver {name!r}; the choices are {', '.join(choices)}")
-    kind = METHODS.get(name, PeerMethod)
-    for option in options or ():
+    kind, peer = METHODS.get(name, PeerMethod), PEERS.get(name)
+    for option in () if peer else options or ():
         if option not in kind.defaults:
             known = (
                 f"the choices are {', '.join(kind.defaults)}" if kind.defaults else "it has none"
             )
             raise InputError(f"{name} has no option {option!r}; {known}")
     loss_class = loss_named(loss)
-    if not (PEERS.get(name) or kind).takes(loss_class):
+    if not (peer or kind).takes(loss_class):
         raise InputError(f"{name} takes the {' or '.join(losses_of(name))} loss, not {loss!r}")
-    if adjusted and not (PEERS.get(name) or kind).takes(loss_class := Adjusted):
+    if adjusted and not (peer or kind).takes(loss_class := Adjusted):
         raise InputError(f"{name} takes no unpenalized columns")
-    return PeerMethod(PEERS[name]) if name in PEERS else kind.for_loss(loss_class, options or {})
+    if peer:
+        return PeerMethod(peer.with_options(options or {}))
+    return kind.for_loss(loss_class, options or {})

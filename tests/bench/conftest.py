@@ -1,4 +1,5 @@
 import csv
+import gc
 import subprocess
 import sys
 import time
@@ -8,7 +9,12 @@ import psutil
 import pytest
 import yaml
 
-from slopebench.bench.records.store import load_results
+from slopebench.bench.config.schema import load_config
+from slopebench.bench.plan import Planner, Request
+from slopebench.bench.records.store import ResultStore, load_results
+from slopebench.bench.timing import repeats
+from slopebench.bench.workers.machine import describe_machine
+from slopebench.datasets.store import DataStore
 
 PROBLEM = {"synthetic": {"rows": 20, "columns": 30}, "weights": {"kind": "bh", "fraction": 0.3}}
 
@@ -17,7 +23,7 @@ class Bench:
     """A config called `c` in an empty folder, and the commands on it."""
 
     def __init__(self, cli):
-        self.cli, self.processes = cli, []
+        self.cli, self.processes, self.notices = cli, [], []
 
     def write(self, solvers, problems=(PROBLEM,), code=None, **keys):
         document = {"solvers": solvers, "problems": list(problems), **keys}
@@ -27,6 +33,26 @@ class Bench:
 
     def run(self, *options, status=0):
         return self.cli("run", "--config", "c.yaml", *options, status=status)
+
+    def in_process(self):
+        """The records of the config's runs, made here: a worker takes seconds to start."""
+        store, scratch, records = DataStore(Path("data"), None, True), Path("scratch"), []
+        scratch.mkdir(exist_ok=True)
+        planner = Planner(load_config("c.yaml"), Request(), store, self.notices.append)
+        for step in planner.steps(ResultStore(Path("results/c"))):
+            assert step.state == "run", step.reason
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(sys, "path", [*sys.path])
+                patch.setattr(sys, "meta_path", [*sys.meta_path])
+                patch.setattr(repeats, "SPIN_SECONDS", 0)
+                patch.setattr(repeats, "MOST_REPEATS", 3)
+                data = step.source.load(print)
+                outcome = repeats.time_task(step.task, data, lambda *_: None, scratch.resolve())
+            gc.unfreeze()
+            for name in getattr(step.task.solver.plugin, "packages", ()):
+                sys.modules.pop(name, None)
+            records.append(outcome.record(step.task, describe_machine()))
+        return records
 
     def plan(self, *options):
         """The state of each run, by --dry-run."""

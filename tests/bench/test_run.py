@@ -86,7 +86,7 @@ def test_what_is_missing_is_named_after_the_rest_has_run(bench, monkeypatch):
     bench.run("--dataset", "p8", "--solver", "newt-sieve")
 
 
-def test_the_example_plugin_is_swept_and_its_answers_verified(bench):
+def test_the_example_plugin_is_swept_and_its_answers_verified(bench, undrawn):
     shutil.copy(EXAMPLE, "c.yaml")
     code = Path(shutil.copy(EXAMPLE.with_suffix(".py"), "."))
     bench.run("--jobs", "2")

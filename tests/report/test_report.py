@@ -38,7 +38,7 @@ def test_the_report_copes_with_little(cli, results, runs, expected):
     assert expected in (folder / "report.html").read_text()
 
 
-def test_a_comparison_shows_what_changed(cli, results):
+def test_a_comparison_shows_what_changed(cli, results, undrawn):
     folder = results(RUNS)
     before = [
         ("p8", 1e-3, "admm", "solved", 16.0),

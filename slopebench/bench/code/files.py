@@ -88,3 +88,21 @@ def _released(distribution: metadata.Distribution, location: Path) -> bool:
 
 
 _providers = cache(metadata.packages_distributions)
+
+
+def folder_with(
+    folder: Path, planned: dict[str, bytes], spare: dict[str, bytes], copy: Path
+) -> Path:
+    """That folder, if it is here with its files as they were planned; or else a copy of them."""
+    if folder.is_dir() and all(
+        (folder / name).is_file()
+        and (name not in planned or digest((folder / name).read_bytes()) == digest(content))
+        for name, content in (planned | spare).items()
+    ):
+        return folder
+    copy.mkdir(exist_ok=True)
+    for name, content in (planned | spare).items():
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        (copy / name).write_bytes(content)
+        (copy / name).chmod(0o700)  # it may be a program
+    return copy.resolve()

@@ -39,13 +39,15 @@ class PluginLoader:
         for name, digests in plugin.installed.items():
             if (found := files.locations(name)) and files.python_digest(found) != digests:
                 raise SlopebenchError(f"the worker has another version of the plug-in's {name}")
-        self._root = _local_folder(plugin, scratch / _COPY)
+        self._root = plugin.folder and files.folder_with(
+            plugin.folder, plugin.local_files, plugin.spare_files, scratch / _COPY
+        )
         self._compiled = plugin.compiled
         self._noted: set[Path] = set()
         self._modules_before, self._libraries_before = set(sys.modules), _shared_libraries()
         self._children_before = set(psutil.Process().children())
         if self._root:
-            sys.path.insert(0, str(self._root))
+            sys.path.insert(len(sys.path) if plugin.benchopt else 0, str(self._root))
         sys.meta_path.insert(0, self)
         invalidate_caches()
         gc.freeze()  # so that each collection below looks at the plug-in's objects alone
@@ -61,17 +63,19 @@ class PluginLoader:
         gc.collect()
         name = self._plugin.module
         found: Any = (
-            self._run_file(self._root / f"{name}.py") if self._root else import_module(name)
+            self._run_file(name, self._root / self._plugin.file)
+            if self._root
+            else import_module(name)
         )
         for attribute in self._plugin.function.split("."):
             found = getattr(found, attribute)
         return found
 
-    def _run_file(self, path: Path) -> Any:
-        loader = _FromSource(path.stem, str(path), self._note)
-        spec = util.spec_from_file_location(path.stem, path, loader=loader)
+    def _run_file(self, name: str, path: Path) -> Any:
+        loader = _FromSource(name, str(path), self._note)
+        spec = util.spec_from_file_location(name, path, loader=loader)
         assert spec is not None
-        module = sys.modules[path.stem] = util.module_from_spec(spec)
+        module = sys.modules[name] = util.module_from_spec(spec)
         loader.exec_module(module)
         return module
 
@@ -149,20 +153,6 @@ class _FromSource(SourceFileLoader):
 def _compile(path: str) -> CodeType:
     """Once for a worker, so that every repeat runs the same code."""
     return compile(Path(path).read_bytes(), path, "exec", dont_inherit=True)
-
-
-def _local_folder(plugin: Plugin, copy: Path) -> Path | None:
-    """The plug-in's folder if it is here and as it was planned; or else a copy of its code."""
-    folder, contents = plugin.folder, plugin.local_files | plugin.spare_files
-    if folder is None:
-        return None
-    planned = {name: files.digest(content) for name, content in plugin.local_files.items()}
-    if not plugin.changed_file(planned) and all((folder / name).is_file() for name in contents):
-        return folder
-    for name, content in contents.items():
-        (copy / name).parent.mkdir(parents=True, exist_ok=True)
-        (copy / name).write_bytes(content)
-    return copy.resolve()
 
 
 def _shared_libraries() -> set[Path]:

@@ -7,13 +7,14 @@ released packages. A package counts whole, so it does not matter how its modules
 import ast
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import invalidate_caches, metadata
 from importlib.machinery import PathFinder
 from pathlib import Path
+from typing import Any
 
 import slopebench
-from slopebench.bench.code import files
+from slopebench.bench.code import benchopt, files
 from slopebench.bench.code.imports import computes_imports, imported_names, strings
 from slopebench.errors import InputError
 
@@ -24,7 +25,7 @@ _COMMON = {"numpy", "scipy", "numba", *sys.stdlib_module_names}
 
 @dataclass(frozen=True)
 class Plugin:
-    """A function in a file, or behind an entry point."""
+    """A function or a class in a file, or a function behind an entry point."""
 
     module: str
     function: str
@@ -39,6 +40,10 @@ class Plugin:
     packages: frozenset[str]  # the top-level names of all its own modules
     compiled: bool  # some of its own code is machine code
     slopebench_names: frozenset[str]  # what it imports from us
+    absent: frozenset[str]  # what it imports, but is not installed
+    file: str = ""  # its path from `folder`
+    benchopt: bool = False  # it is a class for benchopt, and no function
+    parameters: dict[str, Any] | None = None  # of such a class, if its source shows them
 
     def changed_file(self, loaded: dict[str, str]) -> str | None:
         """One of the files that a run loaded, given with their digests, that is not as it was."""
@@ -72,18 +77,37 @@ def from_file(reference: str, folder: Path) -> Plugin:
         raise InputError(f"there is no Python file {folder / file}")
     tree = _parse(path, path.read_bytes())
     if function.partition(".")[0] not in _bound_names(tree):
-        functions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]
+        functions = [n.name for n in tree.body if isinstance(n, ast.FunctionDef | ast.ClassDef)]
         raise InputError(f"{file} has no {function!r}; it defines {', '.join(functions) or 'none'}")
+    if node := benchopt.solver_class(tree, function):
+        # These files are named for the packages that they call, which they must not hide.
+        root, module = benchopt.benchmark_folder(path), f"benchopt_solver_{path.stem}"
+        search = _Search(root, None, folder_last=True)
+        search.add(module, path, local=True, root=root)
+        return replace(
+            search.plugin(module, function),
+            file=str(path.relative_to(root)),
+            benchopt=True,
+            parameters=benchopt.declared_parameters(node),
+        )
     search = _Search(path.parent, None)
     search.add(path.stem, path, local=True)
-    return search.plugin(path.stem, function)
+    return replace(search.plugin(path.stem, function), file=path.name)
 
 
 class _Search:
     """Collects a plug-in's code by following its imports."""
 
-    def __init__(self, folder: Path | None, distribution: metadata.Distribution | None) -> None:
+    def __init__(
+        self,
+        folder: Path | None,
+        distribution: metadata.Distribution | None,
+        *,
+        folder_last: bool = False,
+    ) -> None:
+        """With `folder_last`, an installed package comes before a module in the folder."""
         invalidate_caches()
+        self._folder_last = folder_last
         self._folder, self._distribution = folder, distribution
         self._followed: set[str] = set()
         self._unread: list[tuple[Path, bytes]] = []
@@ -108,7 +132,7 @@ class _Search:
         if local and not namespace:
             self.add(top, local, local=True)
         elif top not in _COMMON:
-            elsewhere = [each for each in files.locations(top) if each != local]
+            elsewhere = [each for each in files.locations(top) if each.parent != self._folder]
             # A folder without __init__.py yields to a module of its name anywhere on the path.
             if local and not any(e.is_file() or (e / "__init__.py").is_file() for e in elsewhere):
                 self.add(top, local, local=True)
@@ -118,6 +142,9 @@ class _Search:
         """The module or package of this name in the plug-in's folder, and if it is a namespace."""
         spec = PathFinder.find_spec(top, [str(self._folder)]) if self._folder else None
         if spec is None or self._folder is None:
+            return None, False
+        others = [entry for entry in sys.path if Path(entry).resolve() != self._folder]
+        if self._folder_last and PathFinder.find_spec(top, others):
             return None, False
         if spec.submodule_search_locations is None:
             return Path(str(spec.origin)), False
@@ -133,11 +160,11 @@ class _Search:
                 self.add(top, location, local=False)
                 self._installed[top] = files.python_digest(locations)
 
-    def add(self, top: str, location: Path, *, local: bool) -> None:
+    def add(self, top: str, location: Path, *, local: bool, root: Path | None = None) -> None:
         """Take in a module or a whole package."""
         self._packages.add(top)
         for path in files.code_files(location):
-            self._add_file(path, location.parent, local)
+            self._add_file(path, root or location.parent, local)
 
     def _add_file(self, path: Path, root: Path, local: bool) -> None:
         name = os.path.relpath(path, root)
@@ -192,6 +219,7 @@ class _Search:
             packages=frozenset(self._packages),
             compiled=any(files.is_compiled(Path(name)) for name in self._digests),
             slopebench_names=frozenset(self._slopebench_names),
+            absent=frozenset(n for n in self._followed - self._packages if not files.locations(n)),
         )
 
 

@@ -1,14 +1,16 @@
 """A config: which solvers run on which problems, under which rule. docs/configs.md has the keys."""
 
 import math
+import shlex
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from slopebench.bench.config.weights import Weights
+from slopebench.bench.exchange import FORMATS
 from slopebench.bench.records.schema import Option
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.readers.options import ReadOptions
@@ -28,12 +30,36 @@ MAX_RUNS = 100_000
 MAX_POINTS, POINT_BYTES = 1_000_000, 2000
 
 
+def _words(given: Any) -> Any:
+    """A command's, parted as a shell would part them."""
+    words = shlex.split(given) if isinstance(given, str) else as_list(given)
+    if not words:
+        raise ValueError("the command is empty")
+    return [str(word) if isinstance(word, int | float) else word for word in words]
+
+
 class SolverEntry(Schema):
-    """A solver by name or as `file.py:function`. An option with a list of values is swept."""
+    """A solver by name, as `file.py:function` or as a command. A list for an option is swept."""
 
     name: str = Field(min_length=1)
     label: str | None = Field(default=None, min_length=1)
     options: dict[str, Any] = Field(default_factory=dict)
+    command: Annotated[tuple[str, ...], BeforeValidator(_words)] = ()
+    format: Literal[tuple(FORMATS)] = "mat"  # type: ignore[valid-type]
+    files: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    # Seconds beyond the time limit, for a command to start. Octave takes one, and MATLAB several.
+    startup: float = Field(default=10, ge=0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.command:
+            for key in self.model_fields_set & {"format", "files", "startup"}:
+                raise ValueError(f"{key} is for a solver with a command")
+            return self
+        for name in self.options:
+            if name in ("input", "output") or not any(f"{{{name}}}" in w for w in self.command):
+                raise ValueError(f"the command has no field {{{name}}} that an option could fill")
+        return self
 
     @field_validator("options")
     @classmethod
@@ -62,7 +88,23 @@ def _named(given: Any) -> Any:
 _Solvers = Annotated[
     tuple[Annotated[SolverEntry, BeforeValidator(_named)], ...], BeforeValidator(as_list)
 ]
+_Seeds = Annotated[
+    tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(as_list), Field(min_length=1)
+]
 _Weights = Annotated[tuple[Weights, ...], BeforeValidator(as_list)]
+
+
+class SeededSynthetic(Synthetic):
+    """A synthetic problem whose `seed` may be a list."""
+
+    seed: _Seeds = (0,)  # type: ignore[assignment]
+
+    @field_validator("seed")
+    @classmethod
+    def _distinct(cls, seeds: tuple[int, ...]) -> tuple[int, ...]:
+        if len(set(seeds)) < len(seeds):
+            raise ValueError("a seed is listed twice")
+        return seeds
 
 
 class ProblemEntry(Schema):
@@ -74,7 +116,7 @@ class ProblemEntry(Schema):
     dataset: str | None = None
     file: Path | None = None
     read: ReadOptions = ReadOptions()
-    synthetic: Synthetic | None = None
+    synthetic: SeededSynthetic | None = None  # a plain `Synthetic` after `by_seed`
     degree: int | None = Field(default=None, ge=1, le=MAX_DEGREE)
     matrix_free: bool = False
     standardize: bool = False
@@ -83,6 +125,8 @@ class ProblemEntry(Schema):
     intercept: bool = False
     weights: _Weights = ()
     solvers: _Solvers = ()
+
+    _among: tuple[str | None, int | None] = (None, None)
 
     @field_validator("dataset")
     @classmethod
@@ -114,9 +158,36 @@ class ProblemEntry(Schema):
         """Its name in the report and for --dataset."""
         return self.name or self.dataset or (self.file.name if self.file else "synthetic")
 
+    @property
+    def among(self) -> tuple[str | None, int | None]:
+        """For one of several seeds: what they are called together, and which seed it is."""
+        return self._among
+
+    @property
+    def seeds(self) -> int:
+        """How many problems `by_seed` gives."""
+        return len(self.synthetic.seed) if self.synthetic else 1
+
+    def by_seed(self) -> list["ProblemEntry"]:
+        """A problem for each seed."""
+        if not self.synthetic:
+            return [self]
+        found, keys = [], self.synthetic.model_dump()
+        for seed in self.synthetic.seed:
+            one = self.model_copy(
+                update={"synthetic": Synthetic.model_validate(keys | {"seed": seed})}
+            )
+            if self.seeds > 1:
+                one = one.model_copy(update={"name": f"{self.called} seed {seed}"})
+                one._among = self.called, seed
+            found.append(one)
+        return found
+
 
 class Settings(Schema):
     """The top level of a config."""
+
+    needed: ClassVar[tuple[str, ...]] = ("solvers", "weights")
 
     description: str = ""
     stop: Literal["gap", "paper"] = "gap"
@@ -134,7 +205,7 @@ class Settings(Schema):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for number, problem in enumerate(self.problems):
-            for key in ("solvers", "weights"):
+            for key in self.needed:
                 if not (getattr(problem, key) or getattr(self, key)):
                     raise ValueError(f"problems[{number}] has no {key}, nor has the top level")
         return self
@@ -144,6 +215,7 @@ class Settings(Schema):
         runs = points = 0
         for problem in self.problems:
             solvers = sum(solver.count() for solver in problem.solvers or self.solvers)
+            solvers = problem.seeds * max(solvers, 1)
             for sweeps, size in (each.counts() for each in problem.weights or self.weights):
                 runs, points = runs + solvers * sweeps, points + solvers * size
             if points > MAX_POINTS:
@@ -154,6 +226,12 @@ class Settings(Schema):
             if runs > MAX_RUNS:
                 raise ValueError(f"it asks for {runs:,} runs or more; the limit is {MAX_RUNS:,}")
         return self
+
+
+class ProblemsOnly(Settings):
+    """The same, for a command that runs no solver."""
+
+    needed = ("weights",)
 
 
 @dataclass(frozen=True)
@@ -177,7 +255,7 @@ def shipped_configs() -> list[Path]:
     return sorted(SHIPPED.glob("*.yaml"))
 
 
-def load_config(name: str | Path) -> Config:
+def load_config(name: str | Path, kind: type[Settings] = Settings) -> Config:
     """Read a config file. A bare name that is no file here finds the shipped one."""
     path, shipped = Path(name), {each.stem: each for each in shipped_configs()}
     if not path.is_file():
@@ -188,4 +266,4 @@ def load_config(name: str | Path) -> Config:
         path = shipped[path.name.removesuffix(".yaml")]
     if (size := path.stat().st_size) > MAX_BYTES:
         raise InputError(f"{path} has {size:,} bytes; a config may have {MAX_BYTES:,}")
-    return Config(path, parse_yaml(path.read_bytes(), Settings, str(path)))
+    return Config(path, parse_yaml(path.read_bytes(), kind, str(path)))

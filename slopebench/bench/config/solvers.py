@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from slopebench.bench.code import plugins
+from slopebench.bench.code import benchopt, plugins
+from slopebench.bench.code.commands import Command, find_command
 from slopebench.bench.config.schema import SolverEntry
 from slopebench.bench.records.schema import Option, SolverIdentity, with_options
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.yamlfile import spelled, unknown
-from slopebench.errors import InputError
+from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import require_count
 from slopebench.model.losses import LOSSES, loss_named
 from slopebench.solvers.api import iter_path
@@ -26,15 +27,37 @@ class SolverSpec:
     options: dict[str, Option]
     identity: SolverIdentity
     plugin: plugins.Plugin | None = None
+    command: Command | None = None
+
+    @property
+    def is_users(self) -> bool:
+        """Whether it is none of ours and no peer."""
+        return bool(self.plugin or self.command)
+
+    @property
+    def may_use_ours(self) -> bool:
+        """Whether our solvers must be compiled before its clock starts."""
+        if self.plugin:
+            return bool(self.plugin.slopebench_names or self.plugin.spare_files)
+        return not self.command and self.name in METHODS
 
     def fingerprint(self) -> Any:
-        """All that decides what it does, but our own code. Raises for a peer that is absent."""
+        """All that decides what it does, but our own code. Raises if it is not installed."""
+        if self.command:
+            return self.command.fingerprint(), self.options
         if self.plugin:
+            if self.plugin.benchopt and "benchopt" in self.plugin.absent:
+                raise SlopebenchError(
+                    f"{self.name} needs benchopt: run `pip install benchopt`, or install "
+                    "slopebench with its extra `benchopt`"
+                )
             return self.name, self.plugin.digest, self.plugin.function, self.options
         return self.name, PEERS[self.name].version() if self.name in PEERS else None, self.options
 
     def modules(self) -> set[str]:
         """Where its use of slopebench's code begins."""
+        if self.command:
+            return set()
         if self.plugin is None and self.name in PEERS:
             return {type(PEERS[self.name]).__module__}
         if self.plugin is None:
@@ -65,23 +88,47 @@ class SolverFinder:
     def __init__(self, folder: Path, notify: Notify) -> None:
         self._folder, self._notify = folder, notify
         self._offered = plugins.entry_points()
+        self._told: set[tuple[str, str]] = set()
         self._plugins: dict[str, plugins.Plugin | None] = {}
 
     def specs(self, entry: SolverEntry, loss: str) -> list[SolverSpec]:
         """A solver for each combination of the entry's options."""
-        name = entry.name
-        if name not in self._plugins and name not in (each.name for each in self._offered):
-            name = spelled(name, [*METHODS, *PEERS])
-        if name not in self._plugins:
-            self._plugins[name] = self._find(name)
-        found, variants, plugin = [], entry.variants(), self._plugins[name]
+        name, plugin, command = entry.name, None, None
+        if entry.command:
+            form, startup = entry.format, entry.startup
+            command = find_command(entry.command, form, startup, entry.files, self._folder)
+        else:
+            if name not in self._plugins and name not in (each.name for each in self._offered):
+                name = spelled(name, [*METHODS, *PEERS])
+            if name not in self._plugins:
+                self._plugins[name] = self._find(name)
+            plugin = self._plugins[name]
+        found, variants = [], entry.variants()
+        if plugin and plugin.parameters is not None:
+            self._check_parameters(name, plugin.parameters, variants[0])
         for options in variants:
             label = entry.label or Path(name).name
             if not (entry.label and len(variants) == 1):
                 label = with_options(label, options)
-            identity = _plugin_identity(name, options) if plugin else _identity(name, options, loss)
-            found.append(SolverSpec(name, label, options, identity, plugin))
+            if command:
+                identity = SolverIdentity(kind="command", name=name, options=options)
+            else:
+                identity = (_plugin_identity if plugin else _identity)(name, options, loss)
+            found.append(SolverSpec(name, label, options, identity, plugin, command))
         return found
+
+    def _check_parameters(
+        self, name: str, parameters: dict[str, Any], options: dict[str, Option]
+    ) -> None:
+        """Those of a class for benchopt, which would run every combination of them."""
+        chosen = benchopt.chosen_parameters(parameters, options)
+        for key, values in benchopt.choices(parameters).items():
+            if key not in options and len(values) > 1 and (name, key) not in self._told:
+                self._told.add((name, key))
+                self._notify(
+                    f"{name} runs with {key}={chosen[key]}. For its other values, give it "
+                    f"`options: {{{key}: [{', '.join(map(str, values))}]}}`."
+                )
 
     def _find(self, name: str) -> plugins.Plugin | None:
         if ":" in name:
@@ -115,7 +162,7 @@ def _identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentit
     return SolverIdentity(kind="built-in", name=name, options=changed)
 
 
-def _plugin_identity(name: str, options: dict[str, Option]) -> SolverIdentity:
+def _plugin_identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentity:
     path = Path(name)  # an absolute one would differ between machines, and name a user's folders
     name = path.name if path.is_absolute() else path.as_posix()
     return SolverIdentity(kind="plug-in", name=name, options=options)

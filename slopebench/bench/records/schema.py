@@ -20,6 +20,7 @@ Status = Literal[
     "nan",
     "error",  # the solver raised
     "crashed",  # the worker process died
+    "skipped",  # the solver says that it does not take this problem
 ]
 
 
@@ -46,6 +47,9 @@ class Instance(Stored):
     # A grid is stored a row a record, so that it resumes. Its rows share problem and label.
     row: int = 0
     rows: int = 1
+    # Of a synthetic problem with a list of seeds: its name in the config, and which seed this is.
+    family: str | None = None
+    seed: int | None = None
 
 
 class Point(Stored):
@@ -71,11 +75,18 @@ class TracePoint(Stored):
     """The accuracy on the whole problem after some time."""
 
     seconds: float
-    iteration: int
+    iteration: int | None
     objective: float
     gap: float
     eta_g: float
     eta_d: float
+    # On a ladder, each point ends a solve of its own: this was its tolerance or its iterations.
+    budget: float | None = None
+
+    @classmethod
+    def of(cls, point: Point, budget: float | None = None) -> "TracePoint":
+        """Where a solution lies on the curve."""
+        return cls(iteration=point.iterations, budget=budget, **vars(point))
 
 
 class Machine(Stored):
@@ -101,7 +112,8 @@ def with_options(name: str, options: Mapping[str, Option]) -> str:
 class SolverIdentity(Stored):
     """Which solver it is, whatever its label."""
 
-    kind: Literal["built-in", "peer", "plug-in", "unknown"]  # the last in format version 1 only
+    # The last is in format version 1 only.
+    kind: Literal["built-in", "peer", "plug-in", "command", "unknown"]
     name: str  # such as "admm", "own.py:solve" or an entry point's
     options: dict[str, Option] = {}  # of a built-in solver, those that are not its defaults
 
@@ -150,10 +162,12 @@ class Record(Stored):
     message: str = ""
     seconds: float  # the median of `times`; the limit for a run that was stopped from outside
     times: list[float]
+    # Only if the solver reported those times itself: the median that we saw its command take.
+    wall_seconds: float | None = None
     product_seconds: float | None = None  # one A.T @ b in the same process, on all its threads
     peak_memory_bytes: int | None = None
     points: list[Point]  # one for a single instance; none if no solution came back
-    trace: list[TracePoint] = []
+    trace: list[TracePoint] = []  # of the median repeat, after any lower rungs of a ladder
     machine: Machine
     finished: str  # ISO 8601, UTC
 

@@ -48,6 +48,17 @@ class ResultStore:
         """Where the record of this key is kept."""
         return self.folder / "records" / f"{key}.zip"
 
+    def keep_log(self, key: str, text: str) -> Path | None:
+        """Store what a failed run printed, and say where. With no text, remove an earlier log."""
+        path = self.folder / "logs" / f"{key}.log"
+        if not text:
+            path.unlink(missing_ok=True)
+            return None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(path) as temporary:
+            temporary.write_text(text, encoding="utf-8")
+        return path
+
     def write_manifest(self, manifest: Manifest) -> None:
         """Replace the list of the runs that the config asks for."""
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -1,46 +1,27 @@
 """What a solver returned is checked here, whatever the solver says of it."""
 
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench.bench.adapters.base import Answer
 from slopebench.bench.config.weights import Sequences
 from slopebench.bench.records.schema import Point, Status, TracePoint
 from slopebench.bench.task import Outcome, Task
-from slopebench.bench.timing.adapters import Answer
-from slopebench.errors import InputError
-from slopebench.model.arrays import Floats, as_vector
+from slopebench.bench.timing.answers import checked_x, sparse_row
 from slopebench.model.certificate import Rule, certify_all
 from slopebench.model.problem import Problem
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.result import Result
 
 
-class NotFiniteAnswer(Exception):
-    """The solver returned NaN or infinity."""
-
-
 def checked_copy(answer: Answer, n: int) -> Answer:
     """The answer with x out of the solver's reach: a Result, or a sparse copy."""
     if isinstance(answer.x, Result):
         return answer
-    if answer.x is None:
-        raise InputError("the solver returned None, not x")
-    x = answer.x.toarray() if sp.issparse(answer.x) else answer.x
-    x = as_vector("the x returned", np.ravel(x) if np.size(x) == n else x, n, "columns")
-    if not (finite := np.isfinite(x)).all():
-        raise NotFiniteAnswer(f"x[{np.argmin(finite)}] is {x[np.argmin(finite)]}")
     count = int(answer.iterations) if isinstance(answer.iterations, Integral) else None
-    return Answer(_row(x), count)
-
-
-def _row(x: Floats) -> Any:
-    (support,) = x.nonzero()
-    return sp.csr_array(
-        (x[support], support.astype(np.int32), np.array([0, support.size], np.int32)), (1, x.size)
-    )
+    return Answer(sparse_row(checked_x(answer.x, n)), count, answer.seconds)
 
 
 def verify(
@@ -48,7 +29,7 @@ def verify(
 ) -> Outcome:
     """Certify each x on the whole problem, and give the run its status."""
     rule, points = Rule(task.stop, task.tol), []
-    rows = [_row(each.x.x) if isinstance(each.x, Result) else each.x for each in answers]
+    rows = [sparse_row(each.x.x) if isinstance(each.x, Result) else each.x for each in answers]
     with serial_blas:
         certificates = certify_all(problem, path, (row.toarray()[0] for row in rows))
         for answer, seconds, certificate, place in zip(
@@ -69,7 +50,7 @@ def verify(
     first = answers[0].x
     trace = first.trace if isinstance(first, Result) and task.sweep.kind == "single" else ()
     steps = [TracePoint(**step._asdict()) for step in trace]
-    return Outcome(status, message, [sum(times)], points, sp.vstack(rows, format="csr"), steps)
+    return Outcome(status, message, [sum(times)], points, sp.vstack(rows, format="csr"), [steps])
 
 
 def _status(

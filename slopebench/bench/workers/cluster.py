@@ -2,16 +2,18 @@
 
 import logging
 import warnings
-from contextlib import closing
+from asyncio import CancelledError
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 from slopebench.bench.config.data import DataSource
-from slopebench.bench.records.schema import Record
-from slopebench.bench.task import Task
+from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.local import Deliver, Work
 from slopebench.bench.workers.machine import cores
 from slopebench.bench.workers.supervisor import Supervisor
 from slopebench.datasets.dataset import Notify
+from slopebench.display.text import printable
 from slopebench.errors import SlopebenchError
 
 CONNECT_SECONDS = 10
@@ -20,52 +22,103 @@ CONNECT_SECONDS = 10
 def run_on_cluster(work: Work, address: str, deliver: Deliver, notify: Notify) -> None:
     """Run every task. Dask gives the task of a lost worker to another."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError as error:
         raise SlopebenchError(
             "--scheduler needs Dask: run `pip install 'dask[distributed]'`, or install slopebench "
             "with its extra `cluster`"
         ) from error
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures are reported below
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SlopebenchError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        if not client.nthreads():
-            notify("The cluster has no worker yet; waiting for one.")
-        # The data are a task, not scattered: so the scheduler can replace a lost worker's copy.
-        sources: dict[DataSource, Any] = {}
-        pending = {}
-        for number, (task, source) in enumerate(work):
-            if source not in sources:
-                sources[source] = client.submit(_same, source.portable(notify), pure=False)
-            future = client.submit(_run, task, sources[source], pure=False, priority=-number)
-            pending[future] = task
-        notify(f"Sent {len(work):,} runs to the cluster.")
-        failures = []
-        for future in as_completed(list(pending), loop=client.loop):
-            task = pending.pop(future)
+    with _quiet():
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            message = f"cannot reach a Dask scheduler at {address}: {error}"
+            raise SlopebenchError(message) from error
+        failures, done = [], 0
+        with client:
             try:
-                record, solutions = future.result()
-            except Exception as error:
-                failures.append(f"{task}: {type(error).__name__}: {error}")
-            else:
-                deliver(task, record, solutions)
-            future.release()
+                for task, result in _results(client, work, notify):
+                    if isinstance(result, Finished):
+                        deliver(task, result)
+                        done += 1
+                    else:
+                        failures.append(f"{task}: {type(result).__name__}: {result}")
+            except _SchedulerLost:
+                raise SlopebenchError(
+                    f"the Dask scheduler at {address} was lost after {done:,} of {len(work):,} "
+                    "runs; running again resumes"
+                ) from None
     if failures:
         raise SlopebenchError(
             f"the cluster did not finish {len(failures)} of {len(work)} runs; running again "
-            f"resumes. The first was {failures[0]}"
+            f"resumes. The first was {printable(failures[0])}"
         )
+
+
+class _SchedulerLost(Exception):
+    """The client's connection has ended."""
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask, Tornado and asyncio log their failures with tracebacks. We report them ourselves."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield
+    finally:
+        logging.disable(before)
+
+
+def _results(
+    client: Any, work: Work, notify: Notify
+) -> Iterator[tuple[Task, Finished | BaseException]]:
+    """As they come."""
+    from distributed import as_completed
+    from distributed.comm import CommClosedError
+
+    def lost(error: BaseException) -> bool:
+        said = getattr(error, "reason", None) == "scheduler-connection-lost"
+        return said or client.status != "running" or client.scheduler_comm.comm.closed()
+
+    try:
+        pending = _submit(client, work, notify)
+    except (Exception, CancelledError) as error:
+        if isinstance(error, CommClosedError) or lost(error):
+            raise _SchedulerLost from error
+        raise
+    for future in as_completed(list(pending), loop=client.loop):
+        try:
+            result = future.result()
+        except (Exception, CancelledError) as error:
+            if lost(error):
+                raise _SchedulerLost from error
+            result = error
+        yield pending.pop(future), result
+        future.release()
+
+
+def _submit(client: Any, work: Work, notify: Notify) -> dict[Any, Task]:
+    if not client.nthreads():
+        notify("The cluster has no worker yet; waiting for one.")
+    # The data are a task, not scattered: so the scheduler can replace a lost worker's copy.
+    sources: dict[DataSource, Any] = {}
+    pending = {}
+    for number, (task, source) in enumerate(work):
+        if source not in sources:
+            sources[source] = client.submit(_same, source.portable(notify), pure=False)
+        pending[client.submit(_run, task, sources[source], pure=False, priority=-number)] = task
+    notify(f"Sent {len(work):,} runs to the cluster.")
+    return pending
 
 
 def _same(source: DataSource) -> DataSource:
     return source
 
 
-def _run(task: Task, source: DataSource) -> tuple[Record, Any]:
+def _run(task: Task, source: DataSource) -> Finished:
     """On a Dask worker: one task in a process of its own, under the same limits as at home."""
     from distributed import get_worker
 

@@ -4,17 +4,15 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
-from typing import Any
 
 from slopebench.bench.config.data import DataSource
-from slopebench.bench.records.schema import Record
-from slopebench.bench.task import Task
+from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.supervisor import Cancelled, Supervisor
 from slopebench.datasets.dataset import Notify
 from slopebench.model.threads import serial_blas
 
 Work = list[tuple[Task, DataSource]]
-Deliver = Callable[[Task, Record, Any], None]
+Deliver = Callable[[Task, Finished], None]
 
 
 def run_locally(work: Work, jobs: int, deliver: Deliver, notify: Notify) -> None:
@@ -27,7 +25,7 @@ def run_locally(work: Work, jobs: int, deliver: Deliver, notify: Notify) -> None
         supervisor = Supervisor(threads, jobs, notify, stop.is_set)
         with closing(supervisor), suppress(Cancelled):
             for task, source in queue:
-                deliver(task, *supervisor.run(task, source))
+                deliver(task, supervisor.run(task, source))
 
     with ThreadPoolExecutor(jobs) as pool:
         try:

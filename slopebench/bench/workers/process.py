@@ -4,6 +4,7 @@ import faulthandler
 import os
 import shutil
 import signal
+import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -43,17 +44,19 @@ def _serve(connection: Connection, scratch: Path) -> None:
 
     connection.send(("machine", describe_machine()))
     read_sources()
-    warm_up()
     data = None
     while True:
         task, source = connection.recv()
         try:
             if task.code != code_of(task.code.roots):
                 raise SlopebenchError("the worker has another version of slopebench's solvers")
+            if task.solver.may_use_ours:
+                warm_up()
             if source is not None:
                 data = None  # free the old matrix before the new is loaded
                 data = source.load(lambda text: connection.send(("notice", text)))
         except Exception as error:
+            traceback.print_exc()
             outcome = Outcome("error", describe_error(error))
         else:
             assert data is not None

@@ -19,9 +19,11 @@ import psutil
 
 from slopebench.bench.code.loader import loaded_files
 from slopebench.bench.config.data import DataSource
-from slopebench.bench.records.schema import Machine, Record, Status
-from slopebench.bench.task import Outcome, Task
+from slopebench.bench.records.schema import Machine, Status
+from slopebench.bench.task import Finished, Outcome, Task
+from slopebench.bench.timing.journal import Journal
 from slopebench.bench.timing.repeats import LEAST_REPEATS
+from slopebench.bench.workers.log import Log
 from slopebench.bench.workers.machine import describe_machine
 from slopebench.datasets.dataset import Notify
 from slopebench.model.memory import size_text
@@ -32,7 +34,6 @@ GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
 POLL_SECONDS, MEMORY_POLL_SECONDS = 0.1, 0.02
 # Finding a worker's children means reading the table of all processes.
 CHILDREN_SECONDS = 0.5
-_OUTPUT_TAIL = 2000
 _THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")]
 # The worker imports the very slopebench that we are, and nothing from the current folder.
 _BOOT = (
@@ -52,12 +53,12 @@ class _Worker:
         self.connection, theirs = Pipe()
         watched, self._lifeline = os.pipe()
         self.scratch = tempfile.mkdtemp(prefix="slopebench-")
-        self._output = tempfile.TemporaryFile()  # noqa: SIM115
+        self.log, self.journal = Log(), Journal(Path(self.scratch))
         passed = (theirs.fileno(), watched)
         self.process = subprocess.Popen(
             [
                 sys.executable,
-                "-P",
+                "-Pu",  # unbuffered, so that a crash loses no output
                 "-c",
                 _BOOT,
                 Path(__file__).parents[3],
@@ -65,8 +66,8 @@ class _Worker:
                 self.scratch,
             ],
             stdin=subprocess.DEVNULL,
-            stdout=self._output,
-            stderr=self._output,
+            stdout=self.log.file,
+            stderr=self.log.file,
             pass_fds=passed,
             start_new_session=True,
             env=os.environ | dict.fromkeys(_THREAD_VARIABLES if threads else (), str(threads)),
@@ -100,22 +101,27 @@ class _Worker:
         code = self.process.returncode
         if code == -signal.SIGKILL:
             return "crashed", "killed by SIGKILL, as the system does when memory runs out"
-        self._output.seek(max(0, self._output.seek(0, os.SEEK_END) - _OUTPUT_TAIL))
-        said = self._output.read().decode(errors="replace").partition("Extension modules")[0]
         how = signal.strsignal(-code) if code and code < 0 else f"exit code {code}"
-        return "crashed", f"the worker died ({how}). {' '.join(said.split())}".strip()
+        return "crashed", f"the worker died ({how}){self.log.place_of_crash()}"
 
-    def close(self) -> None:
-        """Kill the whole family, and free what it had."""
+    def kill(self) -> None:
+        """Kill the whole family. Its folder stays."""
+        if not self._family:
+            return
         for member in self.family(fresh=True):
             with suppress(psutil.Error):
                 member.kill()
         with suppress(OSError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
+        self._family = []
+
+    def close(self) -> None:
+        """Kill it, and free what it had."""
+        self.kill()
         os.close(self._lifeline)
         self.connection.close()
-        self._output.close()
+        self.log.file.close()
         shutil.rmtree(self.scratch, ignore_errors=True)
 
 
@@ -134,20 +140,27 @@ class Supervisor:
         if worker:
             worker.close()
 
-    def run(self, task: Task, source: DataSource) -> tuple[Record, Any]:
-        """The record and the solutions, whatever becomes of the worker."""
+    def run(self, task: Task, source: DataSource) -> Finished:
+        """What is stored of it, whatever becomes of the worker."""
         outcome, machine = self._attempt(task, source)
+        again = replace(task, budget=outcome.budget)
+        if outcome.warm:
+            outcome = replace(self._attempt(again, source)[0], ladder=outcome.ladder)
         repeat = outcome.repeat_in_new_worker
         while repeat and outcome.status == "solved" and len(outcome.times) < LEAST_REPEATS:
-            outcome = outcome.followed_by(self._attempt(task, source)[0])
-        return outcome.record(task, machine), outcome.solutions
+            outcome = outcome.followed_by(self._attempt(again, source)[0])
+        return Finished(outcome.record(task, machine), outcome.solutions, outcome.log)
 
     def _attempt(self, task: Task, source: DataSource) -> tuple[Outcome, Machine]:
         if self._worker and self._worker.process.poll() is not None:
             self.close()
         worker = self._worker = self._worker or _Worker(self._threads)
+        worker.log.begin_run()
+        worker.journal.clear()
         outcome, sound = self._watch(worker, task, source)
-        outcome = replace(outcome, plugin_files=loaded_files(Path(worker.scratch)))
+        if not sound:
+            worker.kill()
+        outcome = _with_remains(outcome, task, worker)
         peak = outcome.peak_memory_bytes or 0
         if task.memory_limit and peak > task.memory_limit:  # a peak between two looks counts too
             message = f"it had {size_text(peak)}; the limit is {size_text(task.memory_limit)}"
@@ -188,6 +201,18 @@ class Supervisor:
         except (EOFError, ConnectionError):
             return Outcome(*worker.cause_of_death(), [time.monotonic() - began]), False
         raise Cancelled
+
+
+def _with_remains(outcome: Outcome, task: Task, worker: _Worker) -> Outcome:
+    """With what the run has left in the worker's folder and in its log."""
+    outcome = replace(outcome, plugin_files=loaded_files(Path(worker.scratch)))
+    if not outcome.points and (reached := worker.journal.read()):
+        curve, point, solution = reached
+        outcome = replace(outcome, ladder=curve, points=[point], solutions=solution)
+    failed = outcome.status not in ("solved", "skipped") and task.solver.is_users
+    if (failed or outcome.status in ("error", "crashed")) and (log := worker.log.text()).strip():
+        outcome = replace(outcome, log=log)
+    return outcome
 
 
 def with_grace(allowed: float | None) -> float:

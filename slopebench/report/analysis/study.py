@@ -1,13 +1,22 @@
 """The records of one config, arranged by instance and solver."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
-from slopebench.bench.records.schema import Instance, PlannedRun, Point, Record, SolverIdentity
+from slopebench.bench.records.schema import (
+    Instance,
+    PlannedRun,
+    Point,
+    Record,
+    SolverIdentity,
+    TracePoint,
+)
 from slopebench.bench.records.store import Results, load_results
 from slopebench.display.text import power, shareable
+from slopebench.model.certificate import Rule
 from slopebench.solvers.peers import PEERS
 
 OURS = "newt-sieve"
@@ -45,6 +54,16 @@ class Run:
     @property
     def solved(self) -> bool:
         return self.status == "solved"
+
+    @property
+    def attempted(self) -> bool:
+        """Whether it has ended, and the solver took the problem on."""
+        return self.complete and self.status != "skipped"
+
+    @property
+    def self_timed(self) -> bool:
+        """Whether its time is the one that the solver reported."""
+        return any(record.wall_seconds is not None for record in self.records)
 
     @property
     def timed(self) -> bool:
@@ -123,6 +142,13 @@ def _named_truthfully(runs: list[Run]) -> list[Run]:
     return [replace(run, solver=name(run)) for run in runs]
 
 
+class Contest(NamedTuple):
+    """Some instances, and the solvers that attempted all of them."""
+
+    instances: list[Instance]
+    solvers: list[str]
+
+
 class Study:
     """Every run that a config's manifest asks for, whether or not it took place."""
 
@@ -145,6 +171,7 @@ class Study:
                 self.builtins.setdefault(run.builtin, run.solver)
         first = [self.builtins[name] for name in KNOWN_SOLVERS if name in self.builtins]
         self.planned_solvers = list(dict.fromkeys([*first, *planned]))
+        self.reference = self.usual_reference()
 
     @classmethod
     def load(cls, folder: Path) -> "Study":
@@ -182,10 +209,46 @@ class Study:
         seen = {run.solver for instance in instances for run in self.runs_on(instance)}
         return [solver for solver in self.planned_solvers if solver in seen]
 
-    def shared(self, instances: list[Instance]) -> list[Instance]:
-        """Those instances that all solvers have finished with, so that a comparison is fair."""
+    def contests(self, instances: list[Instance]) -> list[Contest]:
+        """The sets of instances that some solver attempted, largest first. Means are over these."""
         solvers = self.solvers(instances)
-        return [i for i in instances if all(self.run(i, s).complete for s in solvers)]
+        own = {s: [i for i in instances if self.run(i, s).attempted] for s in solvers}
+        everyone = [i for i in instances if all(self.run(i, s).attempted for s in solvers)]
+        sets = [*own.values(), everyone]
+        distinct = sorted(dict.fromkeys(map(tuple, filter(None, sets))), key=len, reverse=True)
+        return [
+            Contest(list(each), [s for s in solvers if set(each) <= set(own[s])])
+            for each in distinct
+        ]
+
+    def called(self, name: str) -> list[str]:
+        """The solvers that a user may mean by a name: by their label, or else by what they are."""
+        names = {
+            run.solver: (run.label.partition("[")[0], run.identity and run.identity.name)
+            for run in self.runs
+        }
+        exact = [run.solver for run in self.runs if name in (run.solver, run.label)]
+        if not exact and name in self.builtins:
+            return [self.builtins[name]]
+        return list(dict.fromkeys(exact)) or [s for s, own in names.items() if name in own]
+
+    def usual_reference(self) -> str | None:
+        """Whose speed-up a report is about: the user's own solver if there is one, or else ours."""
+        users = [
+            run
+            for run in self.runs
+            if run.attempted and run.identity and run.identity.kind in ("plug-in", "command")
+        ]
+        solved = Counter(run.solver for run in users if run.solved)
+        first = max((run.solver for run in users), key=solved.__getitem__, default=None)
+        return first or self.builtins.get(OURS)
+
+    def reference_run(self, instance: Instance) -> Run:
+        """That of the `reference`. One of ours may have another label on each instance."""
+        for name, solver in self.builtins.items():
+            if solver == self.reference and not self.run(instance, solver).records:
+                return self.builtin_run(instance, name)
+        return self.run(instance, self.reference or "")
 
     def best_point(self, instance: Instance) -> Point | None:
         """The certified solution of a single instance that has the smallest duality gap."""
@@ -193,7 +256,15 @@ class Study:
         return min(points, key=lambda point: point.gap, default=None)
 
     @property
+    def measure(self) -> str:
+        """What the stopping rule compares with its tolerance."""
+        return "max(η_G, η_D)" if self.manifest.stop == "paper" else "relative duality gap"
+
+    def error(self, point: Point | TracePoint) -> float:
+        """That measure of a point."""
+        return Rule(self.manifest.stop, self.manifest.tol).error(point)
+
+    @property
     def rule(self) -> str:
         """The stopping rule in words."""
-        measure = "max(η_G, η_D)" if self.manifest.stop == "paper" else "relative duality gap"
-        return f"{measure} ≤ {power(self.manifest.tol)}"
+        return f"{self.measure} ≤ {power(self.manifest.tol)}"

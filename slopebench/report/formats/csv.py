@@ -1,9 +1,10 @@
-"""CSV: runs.csv, points.csv and each table."""
+"""CSV: runs.csv, points.csv, curves.csv and each table."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from slopebench.display import csv
+from slopebench.report.analysis.curves import curves_on
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.document import MISSING, Table
 
@@ -13,14 +14,19 @@ RUN_COLUMNS = (
     *("label", "clusters", "inner_iterations", "product_seconds", "spread", "peak_memory_bytes"),
     *("points", "points_solved", "config", "kind", "m", "n", "origin", "recipe_confirmed"),
     *("matrix_free", "loss", "stop", "tol", "time_limit", "machine", "threads", "jobs", "message"),
-    *("solver_name", "solver_kind", "commit"),
+    *("solver_name", "solver_kind", "commit", "self_reported", "wall_seconds", "seed"),
 )
 POINT_COLUMNS = (
     *("config", "problem", "label", "solver", "row", "point", "w1", "w2", "fraction", "solved"),
     *("seconds", "iterations", "inner_iterations", "nnz", "clusters", "objective", *_ACCURACY),
 )
+CURVE_COLUMNS = (
+    *("config", "problem", "label", "solver", "status", "point", "seconds", "iteration", "budget"),
+    *("objective", "suboptimality", "gap", "eta_g", "eta_d"),
+)
 # Digits beyond these are noise, and would double the size of a grid's file.
 _DIGITS = dict.fromkeys(_ACCURACY, 4) | {"seconds": 6, "product_seconds": 4, "spread": 3}
+_DIGITS |= {"suboptimality": 4, "wall_seconds": 4}
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -49,6 +55,22 @@ def points_csv(studies: Sequence[Study]) -> str | None:
     return csv_text(POINT_COLUMNS, rows) if rows else None
 
 
+def curves_csv(studies: Sequence[Study]) -> str | None:
+    """A row for each point of each single run's curve. None if there are none."""
+    points = (point for study in studies for point in _curve_fields(study))
+    rows = [[point[column] for column in CURVE_COLUMNS] for point in points]
+    return csv_text(CURVE_COLUMNS, rows) if rows else None
+
+
+def _curve_fields(study: Study) -> Iterator[dict[str, Any]]:
+    for instance in study.started("single"):
+        for run, points, excesses in curves_on(study, instance):
+            shared = vars(instance) | {"config": study.name, "solver": run.label}
+            for number, (point, excess) in enumerate(zip(points, excesses, strict=True)):
+                own = {"status": run.status, "point": number, "suboptimality": excess}
+                yield shared | vars(point) | own
+
+
 def _run_fields(study: Study, run: Run) -> dict[str, Any]:
     first = run.records[0]
     fields = run.instance.model_dump() | {
@@ -63,6 +85,8 @@ def _run_fields(study: Study, run: Run) -> dict[str, Any]:
         "stop": study.manifest.stop,
         "tol": study.manifest.tol,
         "seconds": run.seconds,
+        "self_reported": run.self_timed,
+        "wall_seconds": sum(r.wall_seconds or 0 for r in run.records) or None,
         "spread": run.spread,
         "product_seconds": run.product_seconds,
         "iterations": run.iterations,

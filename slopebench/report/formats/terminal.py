@@ -1,106 +1,138 @@
-"""The report as plain text."""
+"""The report as plain text, within the terminal's width."""
 
 import textwrap
 from dataclasses import replace
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 from tabulate import SEPARATING_LINE, tabulate
 
-from slopebench.display.text import printable
+from slopebench.display.text import counted, printable
 from slopebench.report.document import Report, Table
 
-WIDTH = 100
-# Prose is wrapped no narrower than this; past that the table is split instead.
-_NARROWEST_PROSE = 24
+# Where the output is no terminal.
+DEFAULT_WIDTH = 100
+# Longer lines of prose are hard to read.
+_WIDEST_PROSE = 120
+# A cell of prose is wrapped no narrower than this; past that the table is split instead.
+_NARROWEST_PROSE = 20
 _VERDICT_WIDTH = len("does not hold") + 4
+# From this many runs on, the tables with a row for each instance are left to the files.
+MANY_RUNS = 200
 
 
-def terminal_text(report: Report) -> str:
-    """The verdict, the warnings and every table, within 100 columns."""
-    blocks = [_heading(report.title, "="), _wrap(report.verdict)]
-    claims = [
-        _wrap(f"{claim.text} {claim.evidence}", f"  {claim.verdict}".ljust(_VERDICT_WIDTH))
-        for claim in (report.tested + report.untested if report.tested else [])
-    ]
-    blocks.append("\n".join(claims))
-    blocks += map(_wrap, report.headlines)
-    blocks.append("\n".join(_wrap(warning, "Warning: ") for warning in report.warnings))
+def terminal_text(report: Report, width: int) -> str:
+    """What the configs are about, the warnings, the paper's claims, and the tables."""
+    page, brief = _Page(max(width, 2 * _NARROWEST_PROSE)), report.runs >= MANY_RUNS
+    blocks = [page.heading(report.title)]
+    for subject in report.subjects:
+        about = f"{subject.name}: {subject.description}" if subject.description else ""
+        headline = subject.headline if about else f"{subject.name}: {subject.headline}"
+        blocks.append("\n".join(map(page.wrap, filter(None, [about, headline]))))
+    blocks.append("\n".join(page.wrap(warning, "Warning: ") for warning in report.warnings))
+    if report.tested:
+        claims = (
+            page.wrap(f"{claim.text} {claim.evidence}", f"  {claim.verdict}".ljust(_VERDICT_WIDTH))
+            for claim in report.tested
+        )
+        blocks += [page.wrap(report.verdict), "\n".join(claims)]
     for chapter in report.chapters:
         if len(report.chapters) > 1:
-            blocks.append(_heading(chapter.title, "="))
-        blocks.append("\n".join(map(_wrap, chapter.lead)))
-        blocks += [_table(table) for section in chapter.sections for table in section.tables]
+            blocks.append(page.heading(chapter.title))
+        blocks.append("\n".join(map(page.wrap, chapter.lead)))
+        tables = (table for section in chapter.sections for table in section.tables)
+        blocks += [page.table(table) for table in tables if not (brief and table.detail)]
+    if brief:
+        summary = f"This is a summary of {counted(report.runs, 'run')}."
+        blocks.append(page.wrap(f"{summary} report.html and runs.csv have each of them."))
     return "\n\n".join(filter(None, blocks)) + "\n"
-
-
-def _wrap(text: str, label: str = "") -> str:
-    indents = {"initial_indent": label, "subsequent_indent": " " * len(label)}
-    return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
-
-
-def _heading(text: str, rule: str) -> str:
-    wrapped = _wrap(text)
-    return f"{wrapped}\n{rule * _width(wrapped)}"
 
 
 def _width(text: str) -> int:
     return max(map(cell_len, text.split("\n")))
 
 
-def _fits(table: Table) -> bool:
-    return _width(_grid(table)) <= WIDTH
+def _fold(text: str, width: int) -> list[str]:
+    """textwrap counts characters, of which some take two cells."""
+    lines = textwrap.wrap(text, width, break_on_hyphens=False)
+    return [part for line in lines for part in chop_cells(line, width)] or [""]
 
 
-def _table(table: Table) -> str:
-    notes = list(table.notes)
-    if not _fits(table) and (key := {c.short: c.header for c in table.columns if c.short}):
-        notes.insert(0, "; ".join(f"{short}: {name}" for short, name in key.items()) + ".")
-        table = replace(
-            table, columns=[replace(c, header=c.short or c.header) for c in table.columns]
+class _Page:
+    def __init__(self, width: int) -> None:
+        self._width = width
+
+    def wrap(self, text: str, label: str = "") -> str:
+        lines = _fold(printable(text), min(self._width, _WIDEST_PROSE) - len(label))
+        return label + f"\n{' ' * len(label)}".join(lines)
+
+    def heading(self, text: str) -> str:
+        wrapped = self.wrap(text)
+        return f"{wrapped}\n{'=' * _width(wrapped)}"
+
+    def _fits(self, table: Table) -> bool:
+        return _width(self._grid(table)) <= self._width
+
+    def table(self, whole: Table) -> str:
+        """In parts if it is too wide; as a list if even they are."""
+        table, notes = whole, list(whole.notes)
+        if not self._fits(table) and (key := {c.short: c.header for c in table.columns if c.short}):
+            notes.insert(0, "; ".join(f"{short}: {name}" for short, name in key.items()) + ".")
+            table = replace(
+                table, columns=[replace(c, header=c.short or c.header) for c in table.columns]
+            )
+        body = "\n\n".join(map(self._grid, table.split(self._fits)))
+        if _width(body) > self._width:
+            body, notes = self._list(whole), list(whole.notes)
+        return "\n".join(
+            [self.wrap(table.title), "", body, *[""] * bool(notes), *map(self.wrap, notes)]
         )
-    grids = "\n\n".join(map(_grid, table.split(_fits)))
-    return "\n".join([_wrap(table.title), "", grids, *([""] if notes else []), *map(_wrap, notes)])
 
+    def _list(self, table: Table) -> str:
+        lines, keys = [], table.keys
+        for row in (*table.rows, *table.footer):
+            lines.append(self.wrap(", ".join(cell.text for cell in row[:keys] if cell.text)))
+            named = zip(table.headers[keys:], row[keys:], strict=True)
+            lines += [self.wrap(f"{name}: {cell.text}", "  ") for name, cell in named if cell.text]
+        return "\n".join(lines)
 
-def _grid(table: Table) -> str:
-    """The table, with the columns of a group joined by bars as in the paper."""
-    head = [column.header for column in table.columns]
-    lines = [head, *table.printed_rows(), *([cell.text for cell in row] for row in table.footer)]
-    lines = [[printable(text) for text in line] for line in lines]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    prose = [table.columns[span[0]].prose for span in table.spans]
+    def _grid(self, table: Table) -> str:
+        """The table, with the columns of a group joined by bars as in the paper."""
+        head = [column.header for column in table.columns]
+        lines = [head, *table.printed_rows(), *([c.text for c in row] for row in table.footer)]
+        lines = [[printable(text) for text in line] for line in lines]
+        widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+        spans = table.spans
+        prose = [table.columns[span[0]].prose for span in spans]
 
-    def join(line: list[str], span: list[int]) -> str:
-        if not table.columns[span[0]].group:
-            return line[span[0]]
-        padded = [" " * (widths[j] - cell_len(line[j])) + line[j] for j in span]
-        return ("|" if any(line[j] for j in span) else " ").join(padded)
+        def join(line: list[str], span: list[int]) -> str:
+            if not table.columns[span[0]].group:
+                return line[span[0]]
+            padded = [" " * (widths[j] - cell_len(line[j])) + line[j] for j in span]
+            return ("|" if any(line[j] for j in span) else " ").join(padded)
 
-    head, *body = [[join(line, span) for span in table.spans] for line in lines]
-    if table.grouped:
-        groups = [table.columns[span[0]].group for span in table.spans]
-        head = [f"{group}\n{header}" for group, header in zip(groups, head, strict=True)]
+        head, *body = [[join(line, span) for span in spans] for line in lines]
+        if table.grouped:
+            groups = [printable(table.columns[span[0]].group) for span in spans]
+            head = [f"{group}\n{header}" for group, header in zip(groups, head, strict=True)]
 
-    def lay_out(prose_width: int) -> str:
-        rows: list = [
-            [
-                _fold(text, prose_width) if fold else text
-                for text, fold in zip(row, prose, strict=True)
+        def lay_out(prose_width: int) -> str:
+            rows: list = [
+                [
+                    "\n".join(_fold(text, prose_width)) if fold else text
+                    for text, fold in zip(row, prose, strict=True)
+                ]
+                for row in body
             ]
-            for row in body
-        ]
-        if table.footer:
-            rows.insert(len(table.rows), SEPARATING_LINE)
-        align = ["left" if left else "right" for left in prose]
-        return tabulate(rows, head, disable_numparse=True, colalign=align, preserve_whitespace=True)
+            if table.footer:
+                rows.insert(len(table.rows), SEPARATING_LINE)
+            align = ["left" if left else "right" for left in prose]
+            return tabulate(
+                rows, head, disable_numparse=True, colalign=align, preserve_whitespace=True
+            )
 
-    prose_width = max([0, *(w for w, c in zip(widths, table.columns, strict=True) if c.prose)])
-    while (excess := _width(text := lay_out(prose_width)) - WIDTH) > 0:
-        if prose_width <= _NARROWEST_PROSE:
-            break
-        prose_width = max(_NARROWEST_PROSE, prose_width - excess)
-    return "\n".join(line.rstrip() for line in text.split("\n"))
-
-
-def _fold(text: str, width: int) -> str:
-    return textwrap.fill(text, width, break_on_hyphens=False)
+        prose_width = max([1, *(w for w, c in zip(widths, table.columns, strict=True) if c.prose)])
+        while (excess := _width(text := lay_out(prose_width)) - self._width) > 0:
+            if prose_width <= _NARROWEST_PROSE:
+                break
+            prose_width = max(_NARROWEST_PROSE, prose_width - excess)
+        return "\n".join(line.rstrip() for line in text.split("\n"))

@@ -115,3 +115,10 @@ def is_paper_sweep(study: Study, instance: Instance) -> bool:
         if min(margins) < -_RANGE_PLAY or (whole and max(margins) > _RANGE_PLAY):
             return False
     return True
+
+
+def is_repeated_in(study: Study) -> bool:
+    """Whether the study is about the paper: it runs one of its solvers on one of its problems."""
+    sweeps = [i for i in study.started("path", "grid") if is_paper_sweep(study, i)]
+    instances = [*sweeps, *(match.instance for match in matches(study))]
+    return any(study.builtin_run(i, solver).records for i in instances for solver in SOLVERS)

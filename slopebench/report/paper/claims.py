@@ -1,7 +1,9 @@
 """The verdict: each claim of the paper, put to the records.
 
 A run that was cut short proves only that solving takes longer. Where that leaves a claim open,
-the verdict is "undecided": a time limit never counts for the paper, nor against it.
+the verdict is "undecided": a time limit never counts for the paper, nor against it. A claim is
+judged on the solver that it names, and only "holds so far" while rows that were not run could still
+overturn it.
 """
 
 from collections import Counter
@@ -12,7 +14,7 @@ from slopebench.display.text import counted, figure, listed
 from slopebench.report import paper
 from slopebench.report.analysis.measures import speed_up
 from slopebench.report.analysis.study import Run, Study
-from slopebench.report.analysis.sweeps import certified, largest_disagreement, most_complete
+from slopebench.report.analysis.sweeps import certified, largest_disagreement
 from slopebench.report.cells import instance_name
 from slopebench.report.document import Claim, Verdict
 from slopebench.report.paper import BASELINES, NEWT_ALM, Match
@@ -44,7 +46,9 @@ class Sweep(NamedTuple):
 
 
 def check_claims(studies: Sequence[Study]) -> list[Claim]:
-    """Every claim, with its verdict and the evidence."""
+    """Every claim, with its verdict and the evidence. None if no study is about the paper."""
+    if not (studies := list(filter(paper.is_repeated_in, studies))):
+        return []
     rows = _table_rows(studies)
     timed = _table_rows([study for study in studies if paper.follows_rule(study)])
     path, grid = _sweep(studies, "path"), _sweep(studies, "grid")
@@ -71,7 +75,7 @@ def check_claims(studies: Sequence[Study]) -> list[Claim]:
     findings |= {
         "The three solvers trace almost the same path (Figure 2).": _same_path(path),
         f"Most solutions on that path have fewer than {SPARSE_NNZ} nonzeros.": _sparse_path(path),
-        f"The {paper.GRID_POINTS:,} problems of Figure 3 can be solved in {paper.GRID_MINUTES} "
+        f"Newt-ALM solves the {paper.GRID_POINTS:,} problems of Figure 3 in {paper.GRID_MINUTES} "
         "minutes.": _grid_time(grid),
     }
     return [Claim(text, *finding) for text, finding in findings.items()]
@@ -80,10 +84,9 @@ def check_claims(studies: Sequence[Study]) -> list[Claim]:
 def tally(claims: Sequence[Claim]) -> str:
     """The verdicts in one sentence."""
     counts = Counter(claim.verdict for claim in claims)
-    if counts["not run"] == len(claims):
-        return f"These runs test none of the paper's {len(claims)} claims."
     wording: dict[Verdict, tuple[str, str]] = {
         "holds": ("holds here", "hold here"),
+        "holds so far": ("holds so far", "hold so far"),
         "does not hold": ("does not hold", "do not hold"),
         "undecided": ("is undecided", "are undecided"),
         "not run": ("was not run", "were not run"),
@@ -103,13 +106,15 @@ def _table_rows(studies: Sequence[Study]) -> list[Match]:
 
 
 def _sweep(studies: Sequence[Study], kind: str) -> Sweep | None:
+    """From the study that ran most of the paper's solvers on it."""
+    found = []
     for study in studies:
         for instance in study.started(kind):
             if paper.is_paper_sweep(study, instance):
                 runs = study.runs_on(instance)
                 names = {run.builtin for run in runs if run.builtin}
-                return Sweep(study, runs, {n: study.builtin_run(instance, n) for n in names})
-    return None
+                found.append(Sweep(study, runs, {n: study.builtin_run(instance, n) for n in names}))
+    return max(found, key=lambda each: len(each.builtins.keys() & paper.SOLVERS), default=None)
 
 
 def _having(rows: list[Match], *solvers: str) -> list[Match]:
@@ -118,6 +123,27 @@ def _having(rows: list[Match], *solvers: str) -> list[Match]:
 
 def _verdict(outcome: Outcome) -> Verdict:
     return "undecided" if outcome is None else "holds" if outcome else "does not hold"
+
+
+def _of_all(outcomes: Sequence[Outcome]) -> Verdict:
+    """For a claim about every row of Table 1, from the outcomes on those that were run."""
+    outcome = _every(outcomes)
+    return "holds so far" if outcome and len(outcomes) < len(paper.ROWS) else _verdict(outcome)
+
+
+def _of_many(outcome: Outcome, seen: int, rows: int, *, settled: bool = False) -> Verdict:
+    """For a claim about some rows together, which is `settled` if the others cannot overturn it."""
+    if seen == rows or settled:
+        return _verdict(outcome)
+    if outcome:
+        return "holds so far"
+    return _verdict(outcome if 2 * seen > rows else None)
+
+
+def _of_share(share: float, outcomes: Sequence[Outcome], rows: int) -> Verdict:
+    """For a claim about more than a share of so many rows."""
+    settled = _over(share, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
+    return _of_many(_over(share, outcomes), len(outcomes), rows, settled=settled)
 
 
 def _every(outcomes: Sequence[Outcome]) -> Outcome:
@@ -171,8 +197,9 @@ def _sparsity(rows: list[Match]) -> Finding:
             if row.paper.agrees(nnz) == close
         ]
         text += f"; {words} on {listed(cases, most=4)}" if cases else ""
-    agree = all(row.paper.agrees(nnz) for row, nnz in found)
-    return _verdict(agree), f"{text}. {_basis([row for row, _ in found])}"
+    return _of_all(
+        [row.paper.agrees(nnz) for row, nnz in found]
+    ), f"{text}. {_basis([row for row, _ in found])}"
 
 
 def _within(run: Run, cost: float | None, most: float) -> Outcome:
@@ -190,7 +217,7 @@ def _solves_all(rows: list[Match]) -> Finding:
     times = [run.seconds for run in runs if run.solved]
     slowest = f" The slowest solve took {figure(max(times))} s." if times else ""
     text = f"{_score(rows, outcomes, name=True)}{slowest} {_basis(rows)}"
-    return _verdict(_every(outcomes)), text
+    return _of_all(outcomes), text
 
 
 def _few_iterations(rows: list[Match], most: int) -> Finding:
@@ -200,7 +227,7 @@ def _few_iterations(rows: list[Match], most: int) -> Finding:
     outcomes = [_within(run, run.iterations, most) for run in runs]
     counts = [run.iterations or 0 for run in runs if run.solved]
     span = f" Ours took {min(counts)} to {max(counts)}." if counts else ""
-    return _verdict(_every(outcomes)), f"{_score(rows, outcomes, name=True)}{span} {_basis(rows)}"
+    return _of_all(outcomes), f"{_score(rows, outcomes, name=True)}{span} {_basis(rows)}"
 
 
 def _much_faster(rows: list[Match], solver: str) -> Finding:
@@ -211,7 +238,7 @@ def _much_faster(rows: list[Match], solver: str) -> Finding:
         return "undecided", f"No row gives a ratio{_limit(rows)}."
     bound = f" Unsolved runs make ours a bound{_limit(rows)}." if ours.sign else ""
     rows = [row for row in rows if speed_up(row.run(NEWT_ALM), row.run(solver))]
-    return _verdict(ours.exceeds(MUCH_FASTER)), (
+    return _of_many(ours.exceeds(MUCH_FASTER), len(rows), len(paper.ROWS)), (
         f"{ours}× in geometric mean, against the paper's {theirs}× on the same rows; we ask for "
         f"over {MUCH_FASTER}×.{bound} {_basis(rows)}"
     )
@@ -230,7 +257,8 @@ def _fails(rows: list[Match], solver: str) -> Finding:
     )
     if None in outcomes:
         text += f"; on {outcomes.count(None)} it ended before the cap{_limit(rows)}"
-    return _verdict(_over(1 / 2, outcomes)), f"{text}. We ask that it fail on most of them."
+    failures = sum(row.failed(solver) for row in paper.ROWS)
+    return _of_share(1 / 2, outcomes, failures), f"{text}. We ask that it fail on most of them."
 
 
 def _beats_both(rows: list[Match], factor: float) -> list[Outcome]:
@@ -241,7 +269,7 @@ def _always_fastest(rows: list[Match]) -> Finding:
     if not (rows := _having(rows, *paper.SOLVERS)):
         return _NOT_RUN
     outcomes = _beats_both(rows, 1)
-    return _verdict(_every(outcomes)), f"{_score(rows, outcomes, name=True)} {_basis(rows)}"
+    return _of_all(outcomes), f"{_score(rows, outcomes, name=True)} {_basis(rows)}"
 
 
 def _hundredfold(rows: list[Match]) -> Finding:
@@ -253,10 +281,10 @@ def _hundredfold(rows: list[Match]) -> Finding:
         return _NOT_RUN
     outcomes = _beats_both(rows, LARGE_SPEED_UP)
     # Rows on which the paper's own figures would not show it cannot count against it.
-    outcome = _over(MANY, outcomes)
-    if outcome is False and not _over(MANY, theirs):
-        outcome = None
-    return _verdict(outcome), (
+    verdict = _of_share(MANY, outcomes, sum(row.problem in LARGE_PROBLEMS for row in paper.ROWS))
+    if verdict == "does not hold" and not _over(MANY, theirs):
+        verdict = "undecided"
+    return verdict, (
         f"{_score(rows, outcomes)} In the paper it is true on {theirs.count(True)} of these; we "
         "ask for over a third."
     )
@@ -266,7 +294,7 @@ def _admm_beats_apg(rows: list[Match]) -> Finding:
     if not (rows := _having(rows, *BASELINES)):
         return _NOT_RUN
     outcomes = [_faster(row, "admm", "apg") for row in rows]
-    return _verdict(_over(1 / 2, outcomes)), f"{_score(rows, outcomes)} {_basis(rows)}"
+    return _of_share(1 / 2, outcomes, len(paper.ROWS)), f"{_score(rows, outcomes)} {_basis(rows)}"
 
 
 def _path_speed(path: Sweep | None, solver: str, factor: int) -> Finding:
@@ -304,11 +332,7 @@ def _sparse_path(path: Sweep | None) -> Finding:
 
 
 def _grid_time(grid: Sweep | None) -> Finding:
-    if grid is None:
+    if grid is None or (run := grid.builtins.get(NEWT_ALM)) is None:
         return _NOT_RUN
-    run = grid.builtins.get(NEWT_ALM) or most_complete(grid.runs)
-    stand_in = (
-        "" if run.builtin == NEWT_ALM else " The paper used Newt-ALM, which was not run here."
-    )
-    text = f"{run.solver} certified {certified(run):,} in {figure(run.seconds)} s.{stand_in}"
+    text = f"Newt-ALM certified {certified(run):,} in {figure(run.seconds)} s."
     return _verdict(_within(run, run.seconds, 60 * paper.GRID_MINUTES)), text

@@ -68,7 +68,7 @@ def _counts_table(matches: list[Match], solvers: list[str]) -> Table:
         ]
     title = f"Our nnz{' and iterations' if solvers else ''} beside the paper's"
     notes += cells.tag_notes(instances)
-    return Table("paper-counts", title, columns, rows, keys=2, notes=notes)
+    return Table("paper-counts", title, columns, rows, keys=2, notes=notes, detail=True)
 
 
 def _iteration_cells(match: Match, solver: str) -> list[Cell]:
@@ -96,9 +96,11 @@ def _speed_table(matches: list[Match], baselines: list[str]) -> Table:
         row += [cells.time_cell(newton), cells.figure_cell(match.paper.seconds[paper.NEWT_ALM])]
         for solver in baselines:
             row += _ratio_cells(speed_up(newton, match.run(solver)), match.paper.speed_up(solver))
-    footer = [Cell("Geometric mean"), Cell(""), Cell(""), Cell("")]
+    means = []
     for solver in baselines:
-        footer += _ratio_cells(*speed_ups(matches, solver))
+        used = [m.instance for m in matches if speed_up(m.run(paper.NEWT_ALM), m.run(solver))]
+        means += [(used, cell) for cell in _ratio_cells(*speed_ups(matches, solver))]
+    footer = cells.footers("Geometric mean", 4, means)
     notes = [
         f"The paper's times come from {paper.MACHINE}: compare the ratios, not the seconds.",
         FACTOR_NOTE,
@@ -107,7 +109,7 @@ def _speed_table(matches: list[Match], baselines: list[str]) -> Table:
         *cells.tag_notes(instances),
     ]
     title = "The speed-up of newt-alm, ours beside the paper's"
-    return Table("paper-speed-ups", title, columns, rows, keys=2, footer=[footer], notes=notes)
+    return Table("paper-speed-ups", title, columns, rows, 2, footer, notes, detail=True)
 
 
 def _ratio_cells(ours: Bounded | None, theirs: Bounded | None) -> list[Cell]:

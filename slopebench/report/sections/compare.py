@@ -134,12 +134,15 @@ def _counts_table(pairs: list[Pair], origin: str) -> Table:
         paces = Counter(_pace(*pair) for pair in both)
         different = sum(bool(_differences(*pair)) for pair in both)
         counts = (len(both), paces["faster"], paces["slower"], different, len(own) - len(both))
-        mean = cells.bounded_cell(bounded_mean(speed_up(*pair) for pair in both))
-        rows.append([Cell(solver), *map(cells.count_cell, counts), mean])
+        ratios = [ratio for pair in both if (ratio := speed_up(*pair))]
+        mean = [cells.bounded_cell(bounded_mean(ratios)), cells.count_cell(len(ratios))]
+        rows.append([Cell(solver), *map(cells.count_cell, counts), *mean])
     columns = [Column("Solver", prose=True)]
     columns += map(Column, ("In both", "Faster", "Slower", "Different", "In one only", "Speed-up"))
+    columns.append(Column("Ratios"))
     notes = [
-        "The speed-up is the other run's time over this one's, in geometric mean: above 1, this "
+        "The speed-up is the other run's time over this one's, in geometric mean over so many "
+        "ratios: above 1, this "
         f"one is faster. Faster and slower mean by more than {NOISE_FACTOR}× and more than the "
         "spread of the repeats. Different means in status, objective, nnz or iterations.",
         *cells.bounds_notes(rows),
@@ -161,4 +164,6 @@ def _changes_table(pairs: list[Pair]) -> Table:
         row.append(cells.bounded_cell(speed_up(run, other)))
         row.append(Cell(change, flag="good" if change == "faster" else "differs"))
     notes = cells.mark_notes(run for pair in pairs for run in pair) + cells.tag_notes(instances)
-    return Table("compare", "The runs that changed", columns, rows, keys=3, notes=notes)
+    return Table(
+        "compare", "The runs that changed", columns, rows, keys=3, notes=notes, detail=True
+    )

@@ -1,5 +1,10 @@
 """Tables 1 and 2 in the paper's layout, for the single instances of any config."""
 
+from collections.abc import Callable
+from functools import partial
+
+from slopebench.bench.records.schema import Point
+from slopebench.display.text import counted, listed
 from slopebench.report import cells, paper
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.document import MISSING, Cell, Column, Table
@@ -7,34 +12,43 @@ from slopebench.report.document import MISSING, Cell, Column, Table
 
 def results_table(study: Study) -> Table:
     """Table 1: sparsity, accuracy, time and iterations, a row an instance."""
-    instances = [instance for instance in study.instances if instance.kind == "single"]
-    solvers = study.solvers(instances) or study.planned_solvers
+    instances = study.started("single")
+    solvers = study.solvers(instances)
+    papers = study.manifest.stop == "paper"
+    groups: dict[str, Callable[[Run], Cell]] = {
+        "Time (s)": cells.time_cell,
+        "Iterations": lambda run: cells.count_cell(run.iterations),
+        study.measure if papers else "Gap": partial(_error_cell, study.error),
+    }
+    if papers:  # its table begins with η
+        groups = {"η": partial(_error_cell, lambda point: point.eta_kkt)} | groups
     columns, rows = cells.instance_keys(instances)
     columns.append(Column("nnz"))
-    for group in ("η", "Time (s)", "Iterations"):
+    for group in groups:
         columns += cells.solver_columns(group, solvers)
     for instance, row in zip(instances, rows, strict=True):
-        runs = [study.run(instance, solver) for solver in solvers]
         best = study.best_point(instance)
         row.append(cells.count_cell(best.nnz if best else None))
-        row += [_residual_cell(run) for run in runs]
-        row += [cells.time_cell(run) for run in runs]
-        row += [cells.count_cell(run.iterations) for run in runs]
+        row += [cell(study.run(instance, solver)) for cell in groups.values() for solver in solvers]
+    absent = [i.problem for i in study.instances if i.kind == "single" and not study.runs_on(i)]
     notes = [
-        "η is the relative KKT residual. nnz counts the largest coefficients that make up 99.9% "
-        "of the l1 norm, in the most accurate certified solution. – means not run or not known.",
+        f"The {study.measure} decides whether a run is solved. "
+        + "η is the relative KKT residual, which the paper prints. " * papers
+        + "nnz counts the largest coefficients that make up 99.9% of the l1 norm, in the most "
+        "accurate certified solution. – means not run or not known.",
         *cells.mark_notes(run for instance in instances for run in study.runs_on(instance)),
         *cells.tag_notes(instances),
+        *([f"Not run: {counted(len(absent), 'instance')}, of {listed(absent)}."] if absent else []),
     ]
     title = "Table 1. Accuracy, time and iterations, as measured here"
-    return Table("table1", title, columns, rows, keys=2, notes=notes, standalone=True)
+    return Table("table1", title, columns, rows, keys=2, notes=notes, standalone=True, detail=True)
 
 
-def _residual_cell(run: Run) -> Cell:
+def _error_cell(measure: Callable[[Point], float], run: Run) -> Cell:
     if not run.points:
         return MISSING
-    eta = run.points[0].eta_kkt
-    return Cell(f"{eta:.1e}", eta, "" if run.solved else "unsolved")
+    error = measure(run.points[0])
+    return Cell(f"{error:.1e}", error, "" if run.solved else "unsolved")
 
 
 def sizes_table(study: Study) -> Table:
@@ -52,7 +66,14 @@ def sizes_table(study: Study) -> Table:
     columns = [Column("No.", prose=True), Column("Problem name", prose=True), Column("[m, n]")]
     columns.append(Column("Notes", prose=True))
     if any(instance.kind == "single" for instance in study.instances):
-        table = Table("table2", "Table 2. Problem names and sizes", columns, rows, standalone=True)
+        table = Table(
+            "table2",
+            "Table 2. Problem names and sizes",
+            columns,
+            rows,
+            standalone=True,
+            detail=True,
+        )
     else:
-        table = Table("problems", "Problem names and sizes", columns, rows)
+        table = Table("problems", "Problem names and sizes", columns, rows, detail=True)
     return table if any(row[-1].text for row in rows) else table.select(range(len(columns) - 1))

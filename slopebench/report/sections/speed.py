@@ -1,4 +1,4 @@
-"""The speed of newt-sieve against each other solver, and times in units of one product."""
+"""The speed of the reference solver against each other, and times in units of one product."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from slopebench.report.document import Cell, Column, Table
 
 @dataclass(frozen=True)
 class SpeedUps:
-    """The speed-up of newt-sieve over one other solver, on each instance that gives one."""
+    """The reference's speed-up over one other solver, on each instance that gives one."""
 
     over: str
     ratios: dict[Instance, Bounded]
@@ -27,48 +27,63 @@ class SpeedUps:
         return min(self.ratios, key=lambda instance: self.ratios[instance].value)
 
 
-def _our_runs(study: Study) -> list[Run]:
-    return [study.builtin_run(instance, OURS) for instance in study.instances]
+def _reference_runs(study: Study) -> list[Run]:
+    return list(map(study.reference_run, study.instances))
+
+
+def reference_name(study: Study) -> str:
+    """For a title."""
+    return cells.timed_name(study.reference or "", study.runs)
 
 
 def speed_ups_by_solver(study: Study) -> list[SpeedUps]:
-    """Those over each solver that shares a timed instance with newt-sieve."""
-    found, our_runs = [], _our_runs(study)
+    """Those over each solver that shares a timed instance with the reference."""
+    found, runs = [], _reference_runs(study)
     for over in study.planned_solvers:
-        pairs = [(ours, study.run(ours.instance, over)) for ours in our_runs if ours.solver != over]
-        finished = [(ours, other) for ours, other in pairs if ours.complete and other.complete]
-        ratios = {ours.instance: r for ours, other in finished if (r := speed_up(ours, other))}
+        pairs = [(own, study.run(own.instance, over)) for own in runs if own.solver != over]
+        finished = [(own, other) for own, other in pairs if own.attempted and other.attempted]
+        ratios = {own.instance: r for own, other in finished if (r := speed_up(own, other))}
         if ratios:
             found.append(SpeedUps(over, ratios, len(finished) - len(ratios)))
     return found
 
 
-def headlines(study: Study) -> list[str]:
-    """The speed-ups in one sentence, if there are any."""
-    means = [f"{speed_ups.mean}× over {speed_ups.over}" for speed_ups in speed_ups_by_solver(study)]
-    if not means:
-        return []
-    runs = [run for run in _our_runs(study) if run.complete]
+def headline(study: Study) -> str:
+    """What the reference solved and how much faster; or, without one, what was solved."""
+    runs = [run for run in _reference_runs(study) if run.attempted]
+    if not runs:
+        ended = [run for run in study.runs if run.attempted]
+        return f"Solved: {sum(run.solved for run in ended):,} of {counted(len(ended), 'run')}."
+
+    def named(solver: str) -> str:
+        timed = any(run.self_timed for run in study.runs if run.solver == solver)
+        return solver + " (self-reported time)" * timed
+
     synthetic = sum(run.instance.origin == "synthetic" for run in runs)
-    return [
-        f"In {study.name}, {OURS} (ours, not in the paper) solved "
-        f"{sum(run.solved for run in runs)} of {counted(len(runs), 'instance')}"
-        f"{f' ({synthetic} synthetic)' if synthetic else ''}. "
-        f"Its speed-up in geometric mean is {', '.join(means)}."
+    means = [
+        f"{each.mean}× over {named(each.over)} on {counted(len(each.ratios), 'instance')}"
+        for each in speed_ups_by_solver(study)
     ]
+    return (
+        named(study.reference or "")
+        + " (ours, not in the paper)" * (runs[0].builtin == OURS)
+        + f" solved {sum(run.solved for run in runs)} of {counted(len(runs), 'instance')}"
+        + (f" ({synthetic} synthetic)." if synthetic else ".")
+        + (f" Its speed-up in geometric mean is {'; '.join(means)}." if means else "")
+    )
 
 
 def speed_tables(study: Study) -> list[Table]:
     """The speed-ups in sum and by instance, then the cost in products."""
     found = speed_ups_by_solver(study)
-    tables = [_overall_table(found), _instance_table(study, found)] if found else []
+    tables = [_overall_table(study, found), _instance_table(study, found)] if found else []
     return tables + _products_tables(study)
 
 
-def _overall_table(found: list[SpeedUps]) -> Table:
+def _overall_table(study: Study, found: list[SpeedUps]) -> Table:
     rows = [
         [
-            Cell(speed_ups.over),
+            Cell(cells.timed_name(speed_ups.over, study.runs)),
             cells.count_cell(len(speed_ups.ratios)),
             cells.bounded_cell(speed_ups.mean),
             cells.count_cell(sum(r.exceeds(1) is False for r in speed_ups.ratios.values())),
@@ -80,59 +95,63 @@ def _overall_table(found: list[SpeedUps]) -> Table:
     columns = [Column("Over", prose=True)]
     columns += map(Column, ("Instances", "Geometric mean", "Slower on", "Worst row"))
     columns.append(Column("Worst row is", prose=True))
-    notes = cells.bounds_notes(rows) + [
+    notes = cells.bounds_notes(rows) + cells.self_timed_notes(study.runs)
+    notes += [
         f"Left out against {speed_ups.over}: {counted(speed_ups.left_out, 'instance')} on which "
         "neither solver succeeded, or one broke down."
         for speed_ups in found
         if speed_ups.left_out
     ]
-    return Table("speed-up-summary", f"The speed-up of {OURS}", columns, rows, notes=notes)
+    title = f"The speed-up of {reference_name(study)}"
+    return Table("speed-up-summary", title, columns, rows, notes=notes)
 
 
 def _instance_table(study: Study, found: list[SpeedUps]) -> Table:
-    runs = [run for run in _our_runs(study) if run.records]
+    runs, name = [run for run in _reference_runs(study) if run.records], study.reference
     instances = [run.instance for run in runs]
     columns, rows = cells.instance_keys(instances)
-    columns.append(Column(f"{OURS} (s)"))
-    columns += cells.solver_columns("Speed-up over", [speed_ups.over for speed_ups in found])
+    columns.append(Column(f"{name} (s)"))
+    others = [cells.timed_name(speed_ups.over, study.runs) for speed_ups in found]
+    columns += cells.solver_columns("Speed-up over", others)
     for run, row in zip(runs, rows, strict=True):
         row.append(cells.time_cell(run))
         row += [cells.bounded_cell(speed_ups.ratios.get(run.instance)) for speed_ups in found]
-    blank = [Cell(""), Cell("")]
-    footer = [
-        [Cell("Geometric mean"), *blank, *(cells.bounded_cell(c.mean) for c in found)],
-        [Cell("Worst row"), *blank, *(cells.bounded_cell(c.ratios[c.worst]) for c in found)],
-    ]
+    means = [(each.ratios, cells.bounded_cell(each.mean)) for each in found]
+    worsts = [(each.ratios, cells.bounded_cell(each.ratios[each.worst])) for each in found]
     notes = [
-        f"The other solver's time over that of {OURS}: above 1, {OURS} is faster.",
-        *cells.mark_notes(runs),
+        f"The other solver's time over that of {name}: above 1, {name} is faster.",
+        *cells.unsolved_notes(runs),
+        *cells.self_timed_notes(study.runs),
         *cells.tag_notes(instances),
     ]
-    title = f"The speed-up of {OURS} on each instance"
-    return Table("speed-up", title, columns, rows, keys=2, footer=footer, notes=notes)
-
-
-def _products(run: Run) -> Bounded | None:
-    return None if run.products is None else Bounded(run.products, not run.solved)
+    return Table(
+        "speed-up", f"The speed-up of {reference_name(study)} on each instance", columns, rows,
+        keys=2, notes=notes, detail=True,
+        footer=cells.footers("Geometric mean", 3, means) + cells.footers("Worst row", 3, worsts),
+    )  # fmt: skip
 
 
 def _products_tables(study: Study) -> list[Table]:
     instances = [i for i in study.instances if any(run.products for run in study.runs_on(i))]
     if not instances:
         return []
-    solvers = study.solvers(instances)
+    solvers, means = study.solvers(instances), []
     columns, rows = cells.instance_keys(instances)
-    columns += cells.solver_columns("Products", solvers)
-    footer = [Cell("Geometric mean"), Cell("")]
+    columns += cells.solver_columns("Products", [cells.timed_name(s, study.runs) for s in solvers])
     for solver in solvers:
-        costs = [_products(study.run(instance, solver)) for instance in instances]
-        for row, cost in zip(rows, costs, strict=True):
-            row.append(cells.bounded_cell(cost))
-        footer.append(cells.bounded_cell(bounded_mean(costs)))
+        runs = (study.run(instance, solver) for instance in instances)
+        costs = {r.instance: Bounded(r.products, not r.solved) for r in runs if r.products}
+        for row, instance in zip(rows, instances, strict=True):
+            row.append(cells.bounded_cell(costs.get(instance)))
+        means.append((costs, cells.bounded_cell(bounded_mean(costs.values()))))
     notes = [
         "The time of a solve, or the mean time of a point on a path or grid, over the time of one "
         "A.T @ b in the same process. ≥ marks an unsolved run.",
+        *cells.self_timed_notes(study.runs),
         *cells.tag_notes(instances),
     ]
-    title = "Time in units of one matrix-vector product"
-    return [Table("products", title, columns, rows, keys=2, footer=[footer], notes=notes)]
+    title, footer = (
+        "Time in units of one matrix-vector product",
+        cells.footers("Geometric mean", 2, means),
+    )
+    return [Table("products", title, columns, rows, 2, footer, notes, detail=True)]

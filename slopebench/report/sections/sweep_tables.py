@@ -32,10 +32,13 @@ def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
         notes += [f"The paper calls apg SLOPE, and ran on {paper.MACHINE}.", FACTOR_NOTE]
     columns = [Column("Path" if paths else "Grid", prose=True), Column("Measure", prose=True)]
     columns += map(Column, solvers)
+    long = len(instances) > 1
     if not paths:
-        return Table("grid", "Time to solve the grid", columns, rows, keys=2, notes=notes)
+        return Table(
+            "grid", "Time to solve the grid", columns, rows, keys=2, notes=notes, detail=long
+        )
     title = "Table 3. Time to generate the solution path"
-    return Table("table3", title, columns, rows, keys=2, notes=notes, standalone=True)
+    return Table("table3", title, columns, rows, keys=2, notes=notes, standalone=True, detail=long)
 
 
 def _our_lines(runs: list[Run]) -> dict[str, list[Cell]]:
@@ -92,4 +95,8 @@ def disagreement_tables(study: Study, instances: Sequence[Instance]) -> list[Tab
         *cells.tag_notes(instances),
     ]
     title = "The largest disagreement between solvers"
-    return [Table(f"{kind}-disagreement", title, columns, rows, notes=notes)] if rows else []
+    return (
+        [Table(f"{kind}-disagreement", title, columns, rows, notes=notes, detail=True)]
+        if rows
+        else []
+    )

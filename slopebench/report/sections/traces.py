@@ -1,4 +1,4 @@
-"""Accuracy against time, a small panel for each instance.
+"""Accuracy against time: for each instance, a panel of the rule's measure and one of the objective.
 
 The panels are a few polylines in an SVG template. A table's worth of them costs a tenth of the
 bytes and none of the seconds that matplotlib would, and they reflow on a narrow screen.
@@ -7,11 +7,11 @@ bytes and none of the seconds that matplotlib would, and they reflow on a narrow
 import math
 from dataclasses import dataclass
 
-from slopebench.bench.records.schema import Instance, Point, TracePoint
 from slopebench.display import figures
 from slopebench.display.text import power
 from slopebench.report import cells
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.curves import Curve, curves_on
+from slopebench.report.analysis.study import Study
 from slopebench.report.document import Section
 from slopebench.report.formats.templating import render
 from slopebench.report.sections import drawing
@@ -20,6 +20,8 @@ from slopebench.report.sections import drawing
 WIDTH, HEIGHT = 240, 150
 # Accuracy below this is rounding error, and exact zero has no logarithm.
 _FLOOR = 1e-16
+# A solver above this has diverged, and would flatten all other curves.
+_TOP = 1e16
 # Nearer points than this, in the SVG's units, add bytes but nothing to see.
 _RESOLUTION = 2.5
 # More labels than this would touch.
@@ -53,57 +55,73 @@ class _Scale:
 
 def trace_sections(study: Study) -> list[Section]:
     """The section of panels, if any single instance has a point to show."""
-    instances = study.started("single")
-    pens = drawing.pens(study)
-    panels = [panel for instance in instances if (panel := _panel(study, instance, pens))]
-    if not panels:
+    instances, pens, found = study.started("single"), drawing.pens(study), []
+    measure = study.measure if study.manifest.stop == "paper" else "Relative gap"
+    for instance in instances:
+        curves = curves_on(study, instance)
+        errors = [list(map(study.error, curve.points)) for curve in curves]
+        panels = [
+            _panel(measure, curves, errors, study.manifest.tol, pens),
+            _panel("Suboptimality", curves, [curve.suboptimality for curve in curves], None, pens),
+        ]
+        if all(panels):
+            found.append({"title": cells.tagged_name(instance), "panels": panels})
+    if not found:
         return []
     html = render(
         "traces.html",
-        panels=panels,
-        pens={solver: pens[solver] for solver in study.solvers(instances)},
+        figures=found,
+        pens={cells.timed_name(s, study.runs): pens[s] for s in study.solvers(instances)},
         rule=study.rule,
-        measure="max(η_G, η_D)" if study.manifest.stop == "paper" else "Relative gap",
+        notes=cells.self_timed_notes(study.runs),
         width=WIDTH,
         height=HEIGHT,
     )
     return [Section("Accuracy against time", html=html)]
 
 
-def _history(run: Run) -> list[tuple[float, float]]:
-    """(seconds, accuracy) along a run. One that keeps no trace has its final point alone."""
-    record = run.records[0]
-    points: list[TracePoint | Point] = [*(record.trace or record.points)]
-    history = [
-        (p.seconds, max(p.eta_g, p.eta_d) if record.stop == "paper" else p.gap) for p in points
+def _panel(
+    measure: str,
+    curves: list[Curve],
+    errors: list[list[float]],
+    goal: float | None,
+    pens: dict[str, figures.Pen],
+) -> dict | None:
+    histories = [
+        [(p.seconds, e) for p, e in zip(c.points, own, strict=True) if p.seconds > 0 and e < _TOP]
+        for c, own in zip(curves, errors, strict=True)
     ]
-    return [(t, max(error, _FLOOR)) for t, error in history if t > 0 and math.isfinite(error)]
-
-
-def _panel(study: Study, instance: Instance, pens: dict[str, figures.Pen]) -> dict | None:
-    histories = [(run, history) for run in study.runs_on(instance) if (history := _history(run))]
-    points = [point for _, history in histories for point in history]
-    if not points:
+    if not (points := [point for history in histories for point in history]):
         return None
-    tol = max(study.manifest.tol, _FLOOR)
+    values = [max(error, _FLOOR) for _, error in points if error > 0]
+    values += [max(goal, _FLOOR)] if goal else []
+    # Zero is drawn on the lower edge, a decade under all else.
+    values += [max(min(values, default=1) / 10, _FLOOR)] * any(e <= 0 for _, e in points)
     x = _Scale.spanning([seconds for seconds, _ in points], 0, WIDTH)
-    y = _Scale.spanning([tol, *(error for _, error in points)], HEIGHT, 0)
+    y = _Scale.spanning(values, HEIGHT, 0)
     lines = [
         {
-            "solver": run.solver,
-            "solved": run.solved,
-            "pen": pens[run.solver],
-            "points": _thinned([(x.place(t), y.place(error)) for t, error in history]),
+            "solver": curve.run.solver,
+            "solved": curve.run.solved,
+            "pen": pens[curve.run.solver],
+            "rungs": curve.points[0].budget is not None,
+            "points": _thinned(
+                [(x.place(t), y.place(max(e, 10.0**y.low))) for t, e in history],
+                curve.points[0].budget is not None,
+            ),
         }
-        for run, history in histories
+        for curve, history in zip(curves, histories, strict=True)
+        if history
     ]
-    title = cells.tagged_name(instance)
-    return {"title": title, "x": x.ticks(), "y": y.ticks(), "goal": y.place(tol), "lines": lines}
+    place = goal and y.place(max(goal, _FLOOR))
+    return {"measure": measure, "x": x.ticks(), "y": y.ticks(), "goal": place, "lines": lines}
 
 
-def _thinned(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+def _thinned(points: list[tuple[float, float]], rungs: bool) -> list[tuple[float, float]]:
     kept = points[:1]
     for point in points[1:-1]:
-        if math.dist(point, kept[-1]) >= _RESOLUTION and point[0] > kept[-1][0] + _RESOLUTION / 5:
+        if math.dist(point, kept[-1]) >= _RESOLUTION and (
+            rungs or point[0] > kept[-1][0] + _RESOLUTION / 5
+        ):
             kept.append(point)
     return kept + points[1:][-1:]

@@ -19,7 +19,12 @@ class Adelie(Peer):
     name = "adelie"
     description = "Peer for equal weights: coordinate descent in C++, by Yang and Hastie"
     losses: ClassVar[dict[str, str]] = {"squared": "gaussian", "logistic": "binomial"}
-    equal_weights_only = True
+    settings: ClassVar[dict[str, Any]] = {
+        "screen_rule": ("pivot", "strong"),
+        "max_iters": int,
+        "irls_max_iters": int,
+        "n_threads": int,
+    }
     # It asks for NumPy 1, but runs on 2.
     installation = "run `pip install adelie --no-deps` and `pip install ipython`"
     # It stops on changes of the objective, which fall as the square of the duality gap.
@@ -59,12 +64,14 @@ class Adelie(Peer):
 
         levels = np.array([weights[0] for weights in list_of_weights]) / A.shape[0]
         falling, places = np.unique(-levels, return_inverse=True)
-        threads = self._threads or serial_blas.threads()
+        own = {"max_iters": NO_ITERATION_CAP, "n_threads": self._threads or serial_blas.threads()}
+        own |= self.options
         matrix = adelie.matrix.sparse if sp.issparse(A) else adelie.matrix.dense
         state = adelie.grpnet(
-            matrix(A, n_threads=threads), getattr(adelie.glm, self.losses[loss])(np.array(b)),
-            lmda_path=-falling, intercept=fit_intercept, tol=tol, irls_tol=tol, n_threads=threads,
-            max_iters=NO_ITERATION_CAP, early_exit=False, progress_bar=False,
+            matrix(A, n_threads=own["n_threads"]),
+            getattr(adelie.glm, self.losses[loss])(np.array(b)), lmda_path=-falling,
+            intercept=fit_intercept, tol=tol, irls_tol=tol, early_exit=False, progress_bar=False,
+            **own,
         )  # fmt: skip
         points = state.betas.toarray()
         if len(points) != falling.size:

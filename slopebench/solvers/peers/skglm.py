@@ -24,6 +24,7 @@ class Skglm(Peer):
     name = "skglm"
     description = "Peer: FISTA compiled with numba, by Bertrand and others"
     losses: ClassVar[dict[str, str]] = {"squared": "Quadratic", "logistic": "Logistic"}
+    settings: ClassVar[dict[str, Any]] = {"max_iter": int}
 
     def threads(self, shape: tuple[int, int]) -> AbstractContextManager[Any]:
         return pools_that_hinder(shape).limit(limits=1)
@@ -74,7 +75,8 @@ class Skglm(Peer):
         datafit = getattr(datafits, self.losses[loss])()
         y = 2.0 * b - 1 if loss_named(loss).classifies else np.array(b, dtype=np.float64)
         # Its default test, by subdifferentials, is not defined for the sorted norm.
-        solver = solvers.FISTA(max_iter=NO_ITERATION_CAP, tol=tol, opt_strategy="fixpoint")
+        own = {"max_iter": NO_ITERATION_CAP, **self.options}
+        solver = solvers.FISTA(tol=tol, opt_strategy="fixpoint", **own)
         start = () if x0 is None else (x0.copy(), A @ x0)
         x, objectives, _ = solver.solve(
             A, y, datafit, penalties.SLOPE(weights / A.shape[0]), *start

@@ -30,6 +30,13 @@ class SortedL1(Peer):
         "poisson": "poisson",
         "multinomial": "multinomial",
     }
+    settings: ClassVar[dict[str, Any]] = {
+        "solver": ("hybrid", "pgd", "fista", "auto"),
+        "hybrid_cd_type": ("cyclical", "permuted"),
+        "screening": ("strong", "none"),
+        "update_clusters": (True, False),
+        "max_iter": int,
+    }
 
     def fit(
         self,
@@ -83,8 +90,8 @@ class SortedL1(Peer):
             alpha=1.0,
             fit_intercept=fit_intercept,
             loss=self.losses[loss],
-            max_iter=NO_ITERATION_CAP,
             tol=tol,
+            **{"max_iter": NO_ITERATION_CAP, **self.options},
         )
 
 

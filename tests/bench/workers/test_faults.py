@@ -16,6 +16,7 @@ def real(A):
     return A.shape[0] > 4
 
 def segfault(A, b, weights):
+    print('last words')
     ctypes.string_at(0)
 
 def stuck(A, b, weights):
@@ -32,8 +33,12 @@ def greedy(A, b, weights):
 def nan(A, b, weights):
     return np.full(A.shape[1], np.nan)
 
-def raises(A, b, weights):
+def inner():
     return 1 / 0
+
+def raises(A, b, weights):
+    print('so far so good')
+    return inner()
 
 def vandal(A, b, weights):
     b[:] = 0
@@ -51,6 +56,9 @@ def test_each_fault_becomes_a_status_and_the_others_go_on(bench):
     assert [record.status for record in records] == statuses
     assert "Segmentation fault" in records[0].message
     assert "ZeroDivisionError: division by zero (own.py, line" in records[4].message
+    crash, error = (Path(records[k].message.partition("; see ")[2]).read_text() for k in (0, 4))
+    assert all(part in crash for part in ("last words", "Segmentation fault", "in segfault"))
+    assert all(part in error for part in ("so far so good", "in raises", "in inner"))
     for pid in map(int, Path("pids").read_text().split()):
         bench.wait_for(
             lambda pid=pid: not psutil.pid_exists(pid) or bench.gone(psutil.Process(pid))
@@ -119,20 +127,35 @@ def waits(A, b, weights, marker):
 """
 
 
-def test_a_cluster_without_a_shared_disk_survives_the_loss_of_a_worker(bench):
+LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def start_scheduler(bench):
     pytest.importorskip("distributed")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, marker = f"tcp://127.0.0.1:{port}", Path("marker").resolve()
+    return f"tcp://127.0.0.1:{port}", bench.spawn("dask", "scheduler", "--port", str(port), *LOCAL)
+
+
+def test_losing_the_scheduler_gives_one_line(bench):
+    address, scheduler = start_scheduler(bench)
+    bench.write(["newt-sieve"])
+    command = bench.start("--scheduler", address)
+    assert any("Sent" in line for line in command.stderr)
+    scheduler.kill()
+    (line,) = command.stderr.read().splitlines()
+    assert (command.wait(), f"scheduler at {address} was lost after 0 of 1" in line) == (1, True)
+
+
+def test_a_cluster_without_a_shared_disk_survives_the_loss_of_a_worker(bench):
+    address, marker = start_scheduler(bench)[0], Path("marker").resolve()
     Path("helper.py").write_text("from package.algo import solve")
     Path("package").mkdir()
     Path("package/algo.py").write_text("from slopebench import solve")
     Path("computed.py").write_text("")
     solvers = [{"name": "own.py:waits", "options": {"marker": str(marker)}}, "newt-sieve"]
     bench.write(solvers, [{"dataset": "p8", "weights": {"kind": "oscar", "a": 1e-3}}], WAITING)
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    bench.spawn("dask", "scheduler", "--port", str(port), *local)
     command = bench.start("--scheduler", address)
     assert any("no worker yet" in line for line in command.stderr)
     # The command has read all it needs: from here on, no worker could find it on a disk.
@@ -140,7 +163,7 @@ def test_a_cluster_without_a_shared_disk_survives_the_loss_of_a_worker(bench):
     for path in ("own.py", "helper.py", "package/algo.py", "computed.py", "data/p8.h5"):
         Path(path).unlink()
     for _ in range(2):
-        bench.spawn("dask", "worker", address, "--nthreads", "1", "--no-nanny", *local)
+        bench.spawn("dask", "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL)
     bench.wait_for(marker.exists)
     worker = psutil.Process(int(marker.read_text()))
     family = worker.children(recursive=True)

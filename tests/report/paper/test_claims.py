@@ -1,5 +1,6 @@
 import pytest
 
+from slopebench.report import paper
 from slopebench.report.analysis.study import Study
 from slopebench.report.paper import claims
 
@@ -9,7 +10,8 @@ from slopebench.report.paper import claims
     [("solved", 100, "holds"), ("solved", 20, "does not hold"), ("time_limit", 30, "undecided")],
 )
 def test_a_time_limit_counts_neither_for_a_claim_nor_against_it(results, status, seconds, verdict):
-    runs = [("p8", 1e-3, "newt-alm", "solved", 15.0), ("p8", 1e-3, "admm", status, seconds)]
+    ends = [("newt-alm", "solved", 15.0), ("admm", status, seconds)]
+    runs = [(row.problem, row.a, *end) for row in paper.ROWS for end in ends]
     verdicts = {
         claim.text: claim.verdict for claim in claims.check_claims([Study.load(results(runs))])
     }

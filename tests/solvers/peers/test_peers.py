@@ -13,7 +13,7 @@ from slopebench.solvers.peers import PEERS
 
 M, N = 30, 12
 WEIGHTS = bh_weights(N, 0.2)
-GENERAL = [name for name, peer in PEERS.items() if not peer.equal_weights_only]
+GENERAL = [name for name in PEERS if name != "adelie"]
 
 
 def installed(name):

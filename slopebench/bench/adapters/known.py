@@ -1,0 +1,64 @@
+"""Our own solvers, and the peers."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from slopebench.bench.adapters.base import Answer, SolverAdapter
+from slopebench.bench.task import Task
+from slopebench.bench.timing.monitor import Monitor
+from slopebench.datasets.dataset import Dataset
+from slopebench.model.arrays import Floats
+from slopebench.model.designs.base import Design
+from slopebench.solvers.api import iter_path
+from slopebench.solvers.peers import PEERS
+
+
+class BuiltInAdapter(SolverAdapter):
+    """It stops by our rule, and keeps its own curve."""
+
+    def prepare(self) -> None:
+        if isinstance(self.A, Design):  # or a repeat would find its columns in memory
+            self.A.release()
+
+    def solve(
+        self, path: Iterable[Floats], budget: float | None, monitor: Monitor
+    ) -> Iterator[Answer]:
+        task = self.task
+        options: dict[str, Any] = dict(task.solver.options)
+        results = iter_path(
+            self.A, self.b, path, task.solver.name, task.stop, task.tol,
+            max_iter=options.pop("max_iter", None), options=options,
+            budget=task.time_limit or math.inf, **self.model, **self.reference,
+        )  # fmt: skip
+        for result in results:
+            yield Answer(result, result.iterations)
+            if result.status == "time_limit":
+                return
+
+
+class PeerAdapter(SolverAdapter):
+    """It climbs the ladder of its own tolerances."""
+
+    path_at_once = True
+
+    def __init__(self, task: Task, data: Dataset) -> None:
+        super().__init__(task, data)
+        self._peer = PEERS[task.solver.name].with_options(task.solver.options)
+        self.A = self._peer.prepare(self.A)
+        self._peer.warm_up(self.A, task.instance.loss)
+
+    def ladder(self) -> Iterable[float]:
+        return self._peer.tolerances
+
+    def solve(
+        self, path: Iterable[Floats], budget: float | None, monitor: Monitor
+    ) -> Iterator[Answer]:
+        path, peer = list(path), self._peer
+        settings: dict[str, Any] = self.model | {"tol": budget}
+        with peer.threads(self.A.shape):
+            if len(path) == 1:
+                answers = [Answer(*peer.fit(self.A, self.b, path[0], **settings))]
+            else:
+                answers = [*map(Answer, peer.fit_path(self.A, self.b, path, **settings))]
+        yield from answers

@@ -1,0 +1,109 @@
+"""The files through which a problem goes to another language, and its answer comes back.
+
+docs/other-languages.md lists their variables.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from slopebench.datasets.atomic import atomic_write
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats
+from slopebench.model.designs.base import Design
+from slopebench.model.memory import size_text
+
+FORMAT_VERSION = 1
+FORMATS = {"mat": ".mat", "npz": ".npz", "hdf5": ".h5"}
+# MATLAB reads no larger variable from the classic format.
+MAX_MAT_BYTES = 2**31
+_ANSWER = ("x", "seconds", "iterations")
+
+
+def write_instance(
+    path: Path, A: Any, b: Floats, sequences: Iterable[Floats], settings: Mapping[str, Any]
+) -> None:
+    """In the format of the path's suffix. A setting that is None is written as infinity."""
+    weights = np.array(list(sequences)).T
+    weights = weights[:, 0] if weights.shape[1] == 1 else weights
+    entries = A.nnz if sp.issparse(A) else math.prod(A.shape)
+    if path.suffix == ".mat" and (size := 8 * max(entries, weights.size)) >= MAX_MAT_BYTES:
+        raise InputError(f"{size_text(size)} are too many for a .mat file: use the format hdf5")
+    A = A.toarray() if isinstance(A, Design) else sp.csc_array(A) if sp.issparse(A) else A
+    variables = {"b": b, "weights": weights, "format_version": float(FORMAT_VERSION)}
+    for name, value in settings.items():
+        # MATLAB would round all arithmetic with an integer type.
+        variables[name] = value if isinstance(value, str) else _number(value)
+    write = {".mat": _write_mat, ".npz": _write_npz, ".h5": _write_hdf5}[path.suffix]
+    with atomic_write(path) as temporary, temporary.open("wb+") as file:
+        write(file, A, variables)
+
+
+def _number(value: Any) -> float:
+    return math.inf if value is None else float(value)
+
+
+def _write_mat(file: Any, A: Any, variables: dict[str, Any]) -> None:
+    scipy.io.savemat(file, {"A": A, **variables}, oned_as="column")
+
+
+def _parts(A: Any) -> dict[str, Any]:
+    return {"data": A.data, "indices": A.indices, "indptr": A.indptr, "shape": A.shape}
+
+
+def _write_npz(file: Any, A: Any, variables: dict[str, Any]) -> None:
+    np.savez(file, **(_parts(A) | {"format": b"csc"} if sp.issparse(A) else {"A": A}), **variables)
+
+
+def _write_hdf5(file: Any, A: Any, variables: dict[str, Any]) -> None:
+    matrix = {f"A/{name}": part for name, part in _parts(A).items()} if sp.issparse(A) else {"A": A}
+    with h5py.File(file, "w") as root:
+        for name, value in (matrix | variables).items():
+            root[name] = value
+
+
+def read_answer(path: Path, n: int, points: int) -> tuple[list[Floats], float, int | None]:
+    """An x for each point, the solver's own seconds, and its iterations if it gives them."""
+    try:
+        found = _answer_variables(path)
+    except Exception as error:  # each library has its own
+        hint = " (in Octave, save with -v7)" * (path.suffix == ".mat")
+        raise InputError(f"the command's output is no {path.suffix} file{hint}: {error}") from error
+    if absent := [name for name in _ANSWER[:2] if name not in found]:
+        raise InputError(f"the command's output has no variable {' or '.join(absent)}")
+    x = found["x"].toarray() if sp.issparse(found["x"]) else np.asarray(found["x"])
+    if np.squeeze(x).shape == np.empty((n, points)).squeeze().shape:
+        x = x.reshape(n, points).T
+    elif x.shape != (points, n):
+        wanted = f"{n:,} entries" if points == 1 else f"{n:,} rows and {points:,} columns"
+        raise InputError(f"the command's x must have {wanted}, but its shape is {x.shape}")
+    seconds = _scalar(found, "seconds")
+    return list(x), seconds, int(_scalar(found, "iterations")) if "iterations" in found else None
+
+
+def _scalar(found: dict[str, Any], name: str) -> float:
+    value = np.asarray(found[name])
+    if value.size != 1 or value.dtype.kind not in "iuf" or not 0 <= value.item() < math.inf:
+        raise InputError(f"the command's {name} must be one number from 0 up, not {value}")
+    return float(value.item())
+
+
+def _answer_variables(path: Path) -> dict[str, Any]:
+    """By the content, as MATLAB's -v7.3 is HDF5."""
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as root:
+            stored = {name: root[name] for name in _ANSWER if name in root}
+            return {
+                name: each[()].T if "MATLAB_class" in each.attrs else each[()]
+                for name, each in stored.items()
+            }
+    if path.suffix == ".npz":
+        with np.load(path, allow_pickle=False) as arrays:
+            return {name: arrays[name] for name in _ANSWER if name in arrays}
+    return scipy.io.loadmat(path, variable_names=_ANSWER)

@@ -1,0 +1,32 @@
+"""An x from a solver that is not trusted."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats, as_vector
+
+
+class NotFiniteAnswer(Exception):
+    """The solver returned NaN or infinity."""
+
+
+def checked_x(x: Any, n: int) -> Floats:
+    """It as n finite numbers."""
+    if x is None:
+        raise InputError("the solver returned None, not x")
+    x = x.toarray() if sp.issparse(x) else x
+    x = as_vector("the x returned", np.ravel(x) if np.size(x) == n else x, n, "columns")
+    if not (finite := np.isfinite(x)).all():
+        raise NotFiniteAnswer(f"x[{np.argmin(finite)}] is {x[np.argmin(finite)]}")
+    return x
+
+
+def sparse_row(x: Floats) -> Any:
+    """A copy, as a record stores it."""
+    (support,) = x.nonzero()
+    return sp.csr_array(
+        (x[support], support.astype(np.int32), np.array([0, support.size], np.int32)), (1, x.size)
+    )
