@@ -6,12 +6,13 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, nullcontext
 from itertools import accumulate, pairwise
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
-from dask.base import compute
+from dask.base import annotate, compute
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
@@ -48,7 +49,7 @@ class DaskSource(Source):
 
     def run(self, jobs: Sequence[Job], advance: Callable[[int], object]) -> None:
         clock.checkpoint()
-        targets, totals = [], []
+        targets, totals, holders = [], [], _holders(self._array)
         for job in jobs:
             # Part of the graph, and not scattered, so that it outlives any worker.
             sent = delayed(job, name=f"job-{uuid4().hex}", traverse=False)
@@ -56,7 +57,9 @@ class DaskSource(Source):
             for block, chunk in self._chunks:
                 if place := job.place(block):
                     corners = [(each.start, each.stop) for each in block]
-                    parts[place].append(delayed(_add)(sent, place, corners, chunk, self.dtype.name))
+                    with _beside(holders.get(chunk.key)):
+                        part = delayed(_add)(sent, place, corners, chunk, self.dtype.name)
+                    parts[place].append(part)
             targets += [(job, place) for place in parts]
             totals += [_total(sent, each) for each in parts.values()]
         for (job, place), total in zip(targets, _computed(totals), strict=True):
@@ -64,15 +67,29 @@ class DaskSource(Source):
         advance(len(self.blocks))
 
 
+def _client() -> Any:
+    """The present client of `distributed`, if there is one."""
+    try:
+        return sys.modules["distributed"].default_client()
+    except (KeyError, ValueError):
+        return None
+
+
 def _cluster_memory() -> int:
     """The bytes that the present client's workers may use; 0 without a client."""
-    if "distributed" not in sys.modules:
-        return 0
-    try:
-        client = sys.modules["distributed"].default_client()
-    except ValueError:
-        return 0
-    return sum(each["memory_limit"] or 0 for each in client.scheduler_info()["workers"].values())
+    workers = client.scheduler_info()["workers"] if (client := _client()) else {}
+    return sum(each["memory_limit"] or 0 for each in workers.values())
+
+
+def _holders(array: Any) -> dict[Any, Sequence[str]]:
+    """The workers that have each chunk that is persisted."""
+    futures = client.futures_of(array) if (client := _client()) else []
+    return client.who_has(futures) if futures else {}
+
+
+def _beside(workers: Sequence[str] | None) -> AbstractContextManager[Any]:
+    """Dask would move chunks to the worker with the job, while it takes the tasks for slow ones."""
+    return annotate(workers=list(workers), allow_other_workers=True) if workers else nullcontext()
 
 
 def _computed(totals: list[Any]) -> tuple[Any, ...]:
