@@ -1,7 +1,7 @@
 description: The paper's Figure 3, a grid of 100 by 100 points on the rat eye data.
 stop: paper
-time_limit: 10  # for each row of the grid
-solvers: [newt-sieve]
+time_limit: 60  # for each row of the grid
+solvers: [newt-alm, newt-sieve]
 problems:
   - dataset: scheetz
     weights:

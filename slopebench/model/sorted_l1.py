@@ -71,6 +71,12 @@ class Clusters(NamedTuple):
         x[self.support] = self.values
         return x
 
+    def distance(self, x: Floats) -> float:
+        """The Euclidean distance to a dense vector."""
+        move = x.copy()
+        move[self.support] -= self.values
+        return math.sqrt(move @ move)
+
     def penalty(self, weights: Floats) -> float:
         """κ of the vector."""
         return float(np.abs(self.values) @ weights[: self.values.size])

@@ -31,5 +31,5 @@ def test_reproduce_says_beforehand_what_it_will_do(cli, monkeypatch):
     monkeypatch.delenv("SLOPEBENCH_OFFLINE")
     said = cli("reproduce", "--dry-run", "--time-limit", "none").stdout
     assert "E2006.train.bz2" in said
-    assert "284 runs to do, with no time limit" in said
+    assert "384 runs to do, with no time limit" in said
     assert not list(Path().iterdir())

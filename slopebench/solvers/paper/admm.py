@@ -9,22 +9,14 @@ Aᵀ, and one with A on the support of p.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, ClassVar
 
-import numpy as np
-from scipy.linalg import eigh
-from scipy.sparse.linalg import LinearOperator, eigsh
-
 from slopebench.errors import InputError
-from slopebench.model import clock
-from slopebench.model.arrays import Floats, require_count, require_number
+from slopebench.model.arrays import require_count, require_number
 from slopebench.model.certificate import Accuracy, Iterate
-from slopebench.model.designs.base import Design
-from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.sorted_l1 import Clusters, prox
-from slopebench.model.threads import serial_blas
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
+from slopebench.solvers.paper.majorant import Majorant
 
 # The paper's step length, just below the golden ratio, which is its bound.
 TAU = 1.618
@@ -43,56 +35,6 @@ SETTLING = 1.03
 CHECK_EVERY = 20
 # An eigendecomposition of this order takes some 15 s; beyond it only leading pairs are found.
 MAX_EIGEN_ORDER = 5000
-# That many leading pairs remove the few dominant directions that real designs have.
-LEADING_PAIRS = 20
-# G need only lie above AAᵀ: the pairs are found roughly, and their values raised to make up for it.
-LANCZOS_TOL = 0.02
-# An eigenvalue with σλ below this changes the step by less than that share, so it is rounded up.
-NEGLIGIBLE = 0.02
-
-
-class Majorant:
-    """G ⪰ AAᵀ: its leading eigenpairs, and the next eigenvalue for all other directions.
-
-    One decomposition serves every σ.
-    """
-
-    def __init__(self, A: Design, max_order: int) -> None:
-        m, n = A.shape
-        order = min(m, n)
-        if order <= max(max_order, 2 * LEADING_PAIRS):
-            square = A.outer() if m <= n else A.gram()
-            clock.checkpoint()
-            with serial_blas.lifted(order**3):
-                values, vectors = eigh(square, overwrite_a=True, check_finite=False, driver="evd")
-            self._margin, self._rest = 1.0, 0.0
-        else:
-            first, then = (A.rmatvec, A.matvec) if m <= n else (A.matvec, A.rmatvec)
-
-            def times(v: Floats) -> Floats:
-                clock.checkpoint()
-                return then(first(v.ravel().copy()))
-
-            operator = LinearOperator((order, order), times, dtype=np.float64)
-            start = np.random.default_rng(0).standard_normal(order)
-            values, vectors = eigsh(operator, LEADING_PAIRS, v0=start, tol=LANCZOS_TOL)
-            self._margin = 1 + 2 * LANCZOS_TOL
-            self._rest = self._margin * float(values[0])
-        self.values = self._margin * np.maximum(values[::-1], 0.0)
-        self._vectors = np.asfortranarray(vectors[:, ::-1])
-        self._A = None if m <= n else A
-
-    def inverse(self, sigma: float) -> Callable[[Floats], Floats]:
-        """r ↦ (I + σG)⁻¹r."""
-        A, count = self._A, max(1, np.count_nonzero(sigma * self.values > NEGLIGIBLE))
-        values, Q = self.values[:count], DenseDesign(self._vectors[:, :count])
-        rest = 1 / (1 + sigma * (self.values[count] if count < self.values.size else self._rest))
-        extra = 1 / (1 + sigma * values) - rest
-        if A is None:
-            return lambda r: rest * r + Q.matvec(extra * Q.rmatvec(r))
-        # Q holds right singular vectors, and AQ/√λ the left ones.
-        extra /= np.where(values > 0, values / self._margin, 1.0)
-        return lambda r: rest * r + A.matvec(Q.matvec(extra * Q.rmatvec(A.rmatvec(r))))
 
 
 class Admm(Method):
@@ -117,7 +59,7 @@ class Admm(Method):
         self._votes, self._needed = 0, 1.0
 
     def _set_sigma(self, sigma: float) -> None:
-        self._sigma, self._inverse = sigma, self._majorant.inverse(sigma)
+        self._inverse, self._sigma = self._majorant.inverse(sigma), sigma
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
@@ -137,9 +79,7 @@ class Admm(Method):
             mismatch = Ap - b - y
             y = y + self._inverse(mismatch + tau * change)
         self._Ax, self._y, self.z = Ax, y, Ap
-        move = x.copy()
-        move[p.support] -= p.values
-        self._balance(math.sqrt(move @ move / sigma), math.sqrt(mismatch @ mismatch))
+        self._balance(p.distance(x) / math.sqrt(sigma), math.sqrt(mismatch @ mismatch))
         return p
 
     def _balance(self, infeasibility: float, mismatch: float) -> None:

@@ -1,9 +1,11 @@
 """APG: FISTA with backtracking and no restart, as the paper ran it."""
 
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
+from slopebench.errors import InputError
 from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, evaluate
@@ -11,8 +13,12 @@ from slopebench.model.jit import Index, Vector, kernel
 from slopebench.model.sorted_l1 import Clusters, prox
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
 
-# A check costs about one iteration, so this spends a twentieth of the time on checks.
-CHECK_EVERY = 20
+# A check costs a sort, so it comes every so many iterations. But the error ripples by two digits
+# and more: within this factor of the tolerance, any iteration may be the one that meets it.
+CHECK_EVERY, NEAR = 20, 1e4
+# The step is estimated anew once the support is below this share of the largest that it served.
+THINNED = 0.25
+RENEWALS = ("warm", "always", "never")
 # A failed step raises the curvature estimate to what the step met, times this.
 CURVATURE_MARGIN = 1.1
 # Differences of predictions that are this small beside the predictions are rounding.
@@ -27,19 +33,31 @@ class Apg(Method):
     """
 
     description = "FISTA with backtracking, the paper's first-order baseline"
+    defaults: ClassVar[dict[str, Any]] = {"renew_step": "warm"}
     max_iter = BASELINE_MAX_ITER
+
+    def __init__(self, renew_step: str = "warm") -> None:
+        """Backtracking only shortens the step, and the dense first iterates make it far too short.
+
+        From zero that is the paper's method. It does not say how a warm start treats the step.
+        """
+        if renew_step not in RENEWALS:
+            raise InputError(
+                f"unknown renew_step {renew_step!r}; the choices are {', '.join(RENEWALS)}"
+            )
+        self._renewal = renew_step
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
-            # The estimate of the Lipschitz constant only grows, and a cold start's first dense
-            # steps raise it far above what a warm start meets. So each point estimates it anew.
-            self._before, self._t, self.curvature = at, 1.0, 0.0
-        x = at.x
-        for k in self.batch(min(CHECK_EVERY, 1 + self.iterations // 4)):
-            x, self.z = self.step(evaluate(self.problem, x, self.z) if k else at)
+            self._before, self._t, self._curvature, self._widest = at, 1.0, 0.0, 0
+            warm = bool(at.x.support.size)
+            self._renews = self._renewal == "always" or (self._renewal == "warm" and warm)
+        x, near = at.x, self.rule.error(accuracy) <= NEAR * self.rule.tol
+        for k in self.batch(1 if near else min(CHECK_EVERY, 1 + self.iterations // 4)):
+            x, self.z = self._step(evaluate(self.problem, x, self.z) if k else at)
         return x
 
-    def step(self, at: Iterate) -> tuple[Clusters, Floats]:
+    def _step(self, at: Iterate) -> tuple[Clusters, Floats]:
         """One iteration: the next x, and Ax."""
         A, weights, before = self.problem.A, self.problem.weights, self._before
         t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
@@ -47,20 +65,20 @@ class Apg(Method):
         u = np.zeros(at.g.size)
         _extrapolate(at.x.support, at.x.values, before.x.support, before.x.values, beta, u)
         g, Au = at.g + beta * (at.g - before.g), at.z + beta * (at.z - before.z)
-        if not self.curvature:
-            self.curvature = self._first_curvature(at)
+        if not self._curvature or (self._renews and at.x.support.size < THINNED * self._widest):
+            self._curvature, self._widest = self._first_curvature(at), 0
         while True:
             clock.checkpoint()
-            x = prox(u - g / self.curvature, weights, 1 / self.curvature)
+            x = prox(u - g / self._curvature, weights, 1 / self._curvature)
             z = A.combine(x.support, x.values)
             move, image = -u, z - Au
             move[x.support] += x.values
             length, rise = float(move @ move), float(image @ image)
             # For a quadratic, this is the usual test of sufficient decrease, free of cancellation.
-            if not rise > self.curvature * length + ROUNDING * (z @ z) or not length:
+            if not rise > self._curvature * length + ROUNDING * (z @ z) or not length:
                 break
-            self.curvature = CURVATURE_MARGIN * rise / length
-        self._before, self._t = at, t
+            self._curvature = CURVATURE_MARGIN * rise / length
+        self._before, self._t, self._widest = at, t, max(self._widest, x.support.size)
         return x, z
 
     def _first_curvature(self, at: Iterate) -> float:

@@ -108,9 +108,7 @@ class NewtAlm(Method):
 
     def _allowance(self, x: Floats, p: Clusters) -> float:
         """The largest ‖∇Ψ‖ that meets all of the criteria (A), (B1) and (B2)."""
-        move = x.copy()
-        move[p.support] -= p.values
-        distance, sigma = math.sqrt(move @ move), self._sigma
+        distance, sigma = p.distance(x), self._sigma
         a = self._epsilon / math.sqrt(sigma)
         b1 = distance / math.sqrt(sigma)
         b2 = SLACK * math.sqrt(self._first_sigma) * distance / sigma
