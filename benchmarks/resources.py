@@ -11,8 +11,8 @@ from statistics import median
 import numpy as np
 import psutil
 from tables import load
-from tabulate import tabulate
 from threadpoolctl import threadpool_limits
+from timing import report
 
 import slopebench
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
@@ -130,9 +130,8 @@ def scaling_rows():
         ]
 
 
-def show(title, headers, rows):
-    table = tabulate([row for row in rows if row], headers, "pipe", disable_numparse=True)
-    print(f"## {title}\n\n{table}\n", flush=True)
+def show(title, heads, rows):
+    report(title, "", heads, [row for row in rows if row])
 
 
 def main():

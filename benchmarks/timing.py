@@ -28,7 +28,7 @@ def in_turns(*calls, spin=SPIN_SECONDS):
 
 
 def report(title, note, heads, rows, ratios=()):
-    print(f"## {title}\n\n{note}\n")
+    print(*filter(None, [f"## {title}", note]), sep="\n\n", end="\n\n")
     print(tabulate(rows, heads, "github", floatfmt=".4g"), end="\n\n")
     if ratios:
         print(f"Geometric mean {geometric_mean(ratios):.3g}, least {min(ratios):.3g}.\n")

@@ -4,7 +4,7 @@ solvers: [newt-sieve, sortedl1]
 weights: {kind: bh, q: 0.1, fraction: [0.5, 0.1, 0.02]}
 problems:
   - name: cars
-    file: ../slopebench/datasets/bundled/auto-mpg.csv
+    file: auto-mpg.csv  # bundled with slopebench
     read: {target: origin}
     degree: 3
     standardize: true

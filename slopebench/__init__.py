@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from slopebench.solvers.api import solve, solve_path
     from slopebench.solvers.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",

@@ -15,3 +15,11 @@ class OutOfMemory(InputError, MemoryError):
 
 class NotSolvedWarning(UserWarning):
     """A solver returned a point whose certificate does not meet the stopping rule."""
+
+
+def newer_format(name: object, version: int, known: int) -> str:
+    """The message for something that a later release has stored."""
+    return (
+        f"{name} has format version {version}, but this slopebench reads up to version {known}: "
+        "upgrade slopebench"
+    )

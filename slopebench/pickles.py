@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from slopebench.errors import InputError
+from slopebench.errors import InputError, newer_format
 
 # Version 1, of release 0.1, did not say so. Version 2 does, and has the estimators' later
 # parameters, which version 1 gets at their defaults.
@@ -19,8 +19,5 @@ def unstamped(state: dict[str, Any], kind: type) -> dict[str, Any]:
     """A stored state, as the object holds it. One from a later release is refused."""
     state = dict(state)
     if (version := state.pop(_KEY, 1)) > FORMAT_VERSION:
-        raise InputError(
-            f"this {kind.__name__} was pickled in format {version}, and this slopebench reads "
-            f"up to {FORMAT_VERSION}: upgrade slopebench"
-        )
+        raise InputError(newer_format(f"this pickled {kind.__name__}", version, FORMAT_VERSION))
     return state

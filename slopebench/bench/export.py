@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from slopebench.bench.config.data import DataSource
-from slopebench.bench.config.schema import Config
+from slopebench.bench.config.loading import Config
 from slopebench.bench.config.weights import Sequences, Sweep
 from slopebench.bench.exchange import FORMATS, write_instance
 from slopebench.bench.plan import Planner
@@ -41,7 +41,7 @@ def export(planner: Planner, form: str, folder: Path, notify: Notify) -> list[st
             continue
         files = [folder / (_stem(entry.called, sweep, taken) + FORMATS[form]) for sweep in sweeps]
         for file in files:
-            if entry.file and file.resolve() == (planner.config.path.parent / entry.file).resolve():
+            if entry.file and file.resolve() == planner.config.file(entry.file).resolve():
                 raise InputError(f"{file} is the config's own data, and would be overwritten")
         for row in _write(planner, source, dict(zip(files, sweeps, strict=True)), notify):
             notify(f"Wrote {folder / row[0]}.")

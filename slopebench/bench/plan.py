@@ -11,7 +11,8 @@ from typing import Literal
 from slopebench.bench.code.builtin import PACKAGE, code_of, read_sources
 from slopebench.bench.code.commit import commit_of
 from slopebench.bench.config.data import DataSource, find_source
-from slopebench.bench.config.schema import Config, ProblemEntry, SolverEntry
+from slopebench.bench.config.loading import Config
+from slopebench.bench.config.schema import ProblemEntry, SolverEntry
 from slopebench.bench.config.solvers import SolverFinder, SolverSpec, solver_names
 from slopebench.bench.config.weights import Sweep
 from slopebench.bench.records.schema import Manifest, PlannedRun, Record
@@ -143,13 +144,13 @@ class Planner:
                 ]
 
     def _look_at_data(self, problem: _Problem) -> None:
-        entry, folder, number = problem.entry, self.config.path.parent, problem.number
-        if entry.file and not (folder / entry.file).is_file():
-            problem.missing = f"there is no file {folder / entry.file}"
+        entry, number = problem.entry, problem.number
+        if entry.file and not self.config.file(entry.file).is_file():
+            problem.missing = f"there is no file {self.config.file(entry.file)}"
             return
         notify = partial(_prefixed, self._notify, entry.called)
         try:
-            problem.source = find_source(entry, folder, self._store, notify)
+            problem.source = find_source(entry, self.config, self._store, notify)
         except InputError as error:
             hint = " (in a config, such options are keys of `read`)" if "--" in str(error) else ""
             raise self.config.error(f"problems[{number}]", f"{error}{hint}") from error

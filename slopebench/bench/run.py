@@ -15,7 +15,7 @@ from slopebench.bench.workers.cluster import run_on_cluster
 from slopebench.bench.workers.local import run_locally
 from slopebench.datasets.atomic import remove_leftovers
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.store import exclusive
+from slopebench.datasets.lock import exclusive
 from slopebench.errors import InputError, SlopebenchError
 
 # Is told how many runs are done, of how many, and the last.

@@ -30,7 +30,8 @@ def command(
     store: "DataStore",
 ) -> None:
     """Write a config's instances as files, for a solver in another language."""
-    from slopebench.bench.config.schema import ProblemsOnly, load_config
+    from slopebench.bench.config.loading import load_config
+    from slopebench.bench.config.schema import ProblemsOnly
     from slopebench.bench.export import INDEX, export, without_solvers
     from slopebench.bench.plan import Planner, Request
 

@@ -17,7 +17,7 @@ def command(store: "DataStore") -> None:
     from tabulate import tabulate
 
     from slopebench.bench.code.plugins import entry_points
-    from slopebench.bench.config.schema import load_config, shipped_configs
+    from slopebench.bench.config.loading import load_config, shipped_configs
     from slopebench.bench.config.solvers import is_ours
     from slopebench.solvers.peers import PEERS
     from slopebench.solvers.registry import METHODS

@@ -36,7 +36,7 @@ def command(
     store: "DataStore",
 ) -> None:
     """Make every table and figure of the paper, in one report. Running it again resumes."""
-    from slopebench.bench.config.schema import SHIPPED, load_config
+    from slopebench.bench.config.loading import SHIPPED, load_config
     from slopebench.bench.forecast import forecast
     from slopebench.bench.plan import Planner, Request
     from slopebench.report.build import write_report

@@ -42,7 +42,7 @@ def command(
     store: "DataStore",
 ) -> None:
     """Run a config's solvers on its problems. Running it again resumes."""
-    from slopebench.bench.config.schema import load_config
+    from slopebench.bench.config.loading import load_config
     from slopebench.bench.plan import Planner, Request
     from slopebench.bench.records.store import ResultStore
     from slopebench.bench.run import results_folder

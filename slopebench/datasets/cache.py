@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from slopebench.datasets.atomic import atomic_write
 from slopebench.datasets.dataset import Dataset
 from slopebench.datasets.prepare import column_slices, expanded_shape
-from slopebench.errors import SlopebenchError
+from slopebench.errors import SlopebenchError, newer_format
 from slopebench.model.memory import size_text
 
 FORMAT_VERSION = 1
@@ -90,10 +90,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, locking=False) as file:  # it is replaced, but never changed
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise SlopebenchError(
-                    f"{path} has format version {version}, but this slopebench reads up to "
-                    f"version {FORMAT_VERSION}: upgrade slopebench"
-                )
+                raise SlopebenchError(newer_format(path, version, FORMAT_VERSION))
             yield file
     except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
         raise DamagedCache(f"{path} is damaged") from error

@@ -1,18 +1,16 @@
 """The data folder: raw files in `raw/`, and an HDF5 file for each prepared problem."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from slopebench.datasets.atomic import remove_leftovers
 from slopebench.datasets.cache import DamagedCache, Header, read_cache, read_header, write_cache
 from slopebench.datasets.catalogue import BUNDLED, Entry, catalogue, require_known
 from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.download import DownloadFailed, download
+from slopebench.datasets.lock import exclusive
 from slopebench.datasets.prepare import prepare, verify
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.sniff import SNIFF_BYTES, is_web_page
@@ -21,22 +19,6 @@ from slopebench.errors import InputError, SlopebenchError
 
 class MissingData(SlopebenchError):
     """A data set could not be had. The message says how to supply it."""
-
-
-@contextmanager
-def exclusive(folder: Path, name: str, notify: Notify) -> Iterator[None]:
-    """Wait until no other command works on this. The system frees the lock of a killed one."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / f".{name}.lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        notify(f"Waiting for another command that is working in {folder}.")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,6 @@ def follow(
     """Each fit, with the share of the deviance that it explains. `early` lets it end early."""
     sample, settings = training.sample, training.settings
     kind = loss_named(settings.loss)
-    shares = np.ones(sample.y.size) if sample.sample_weight is None else sample.sample_weight
     null = null_fit(
         settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
     )[0].value
@@ -48,7 +47,7 @@ def follow(
         (fit,) = relaxed(training, plain, [gamma])
         if fit is not plain and not fit.no_refit:
             (z,) = linear_predictors(sample, [fit])
-            shown = kind.loss_per_score * float(shares @ kind.scores(z, sample.y))
+            shown = kind.loss_per_score * float(sample.shares @ kind.scores(z, sample.y))
         advance(1)
         yield fit, 1 - shown / null if null else 0.0
         flat = before - left < LEAST_GAIN * before and plain.selected

@@ -13,7 +13,10 @@ from slopebench.model.memory import size_text
 from slopebench.report.build import write_report
 
 # Made by the scripts in benchmarks/ and not from records, so they are copied.
-_COPIED = ("resources.md", "entry-points.md")
+_COPIED = (
+    *("resources.md", "entry-points.md", "large-data.md", "reading.md"),
+    *("discovery.md", "discovery.png"),
+)
 # The files of a report that are read where they lie. The rest is rebuilt by whoever wants it.
 _KEPT = (".gitignore", "report.html", "report.md", "runs.csv", "*.png", *_COPIED)
 # Every clone carries the folder.
@@ -64,7 +67,8 @@ def _load(folder: Path, notify: Notify) -> Results:
 
 def _replace_report(folders: list[Path], output: Path, original: Path) -> None:
     for stale in output.glob("*.png"):
-        stale.unlink()
+        if stale.name not in _COPIED:
+            stale.unlink()
     write_report(folders, output)
     for name in _COPIED:
         if (original / name).is_file():

@@ -5,13 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from slopebench.model import clock
-from slopebench.model.certificate import (
-    Accuracy,
-    Iterate,
-    Rule,
-    evaluate,
-    measure,
-)
+from slopebench.model.certificate import Accuracy, Iterate, Rule, evaluate, measure
 from slopebench.model.problem import Problem
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Status

@@ -19,9 +19,9 @@ from slopebench.model.certificate import (
     evaluate,
     evaluate_all,
     measure,
-    nonzeros_of,
 )
 from slopebench.model.problem import Problem
+from slopebench.model.solution import nonzeros_of
 from slopebench.model.sorted_l1 import ZERO, Clusters
 from slopebench.model.threads import serial_blas
 from slopebench.solvers.driver import MARGIN, Trace, drive, within_time
@@ -153,7 +153,7 @@ class Path:
         """The fields of a point's result, but for its times."""
         self._method.finish(problem.weights, at)
         fields = complete(problem, at, accuracy, paper=self._paper)
-        support, values = nonzeros_of(problem, at)
+        support, values = nonzeros_of(problem, at.x, at.fit)
         fields.update(
             status=status,
             iterations=iterations + self._misses,

@@ -9,7 +9,7 @@ import psutil
 import pytest
 import yaml
 
-from slopebench.bench.config.schema import load_config
+from slopebench.bench.config.loading import load_config
 from slopebench.bench.plan import Planner, Request
 from slopebench.bench.records.store import ResultStore, load_results
 from slopebench.bench.timing import repeats

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from oracle import by_cvxpy
 
-from slopebench.bench.config.schema import load_config
+from slopebench.bench.config.loading import load_config
 from slopebench.bench.plan import Planner, Request
 from slopebench.bench.records.store import ResultStore, load_results
 from slopebench.datasets.store import DataStore

@@ -1,12 +1,12 @@
 """The data of a config's problem: known to the planner by shape and digest, loaded by a worker."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench.bench.config.loading import Config
 from slopebench.bench.config.schema import ProblemEntry
 from slopebench.datasets.catalogue import catalogue
 from slopebench.datasets.coding import Purpose
@@ -97,7 +97,9 @@ class DataSource:
         return Dataset(A, b)
 
 
-def find_source(entry: ProblemEntry, folder: Path, store: DataStore, notify: Notify) -> DataSource:
+def find_source(
+    entry: ProblemEntry, config: Config, store: DataStore, notify: Notify
+) -> DataSource:
     """Look at the problem's data without fetching any. Refuse an expansion that cannot fit."""
     source: DataSource
     if entry.dataset:
@@ -113,9 +115,9 @@ def find_source(entry: ProblemEntry, folder: Path, store: DataStore, notify: Not
         )
     else:
         assert entry.file is not None
-        options, path = entry.read, folder / entry.file
+        options, path = entry.read, config.file(entry.file)
         if options.target_file:
-            options = options.model_copy(update={"target_file": folder / options.target_file})
+            options = options.model_copy(update={"target_file": config.file(options.target_file)})
         loss = loss_named(entry.loss)
         data = read_file(path, options, notify, Purpose("classes" if loss.multiclass else "any"))
         data = data.as_classes(many=loss.multiclass) if loss.classifies else data

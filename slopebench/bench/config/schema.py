@@ -2,7 +2,6 @@
 
 import math
 import shlex
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -15,15 +14,11 @@ from slopebench.bench.records.schema import Option
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.synthetic import Synthetic
-from slopebench.datasets.yamlfile import MAX_BYTES, Schema, as_list, parse_yaml, spelled, unknown
-from slopebench.errors import InputError
+from slopebench.datasets.yamlfile import Schema, as_list, spelled
 from slopebench.model.designs.polynomial import MAX_DEGREE
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
 from slopebench.model.memory import size_text
 
-_PACKAGE = Path(__file__).parents[2]
-# A checkout keeps the configs at its top level, and a wheel inside the package.
-SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 # Each run is a file, and takes a tenth of a second at the very least.
 MAX_RUNS = 100_000
 # A hundred times the paper's grid. Each takes about this many bytes in the report's memory.
@@ -232,38 +227,3 @@ class ProblemsOnly(Settings):
     """The same, for a command that runs no solver."""
 
     needed = ("weights",)
-
-
-@dataclass(frozen=True)
-class Config:
-    """A validated config. The paths in it are relative to its own folder."""
-
-    path: Path
-    settings: Settings
-
-    @property
-    def name(self) -> str:
-        return self.path.stem
-
-    def error(self, key: str, message: object) -> InputError:
-        """A fault that only shows when the config is checked against the code or the data."""
-        return InputError(f"{self.path}: {key}: {message}")
-
-
-def shipped_configs() -> list[Path]:
-    """The configs that come with slopebench."""
-    return sorted(SHIPPED.glob("*.yaml"))
-
-
-def load_config(name: str | Path, kind: type[Settings] = Settings) -> Config:
-    """Read a config file. A bare name that is no file here finds the shipped one."""
-    path, shipped = Path(name), {each.stem: each for each in shipped_configs()}
-    if not path.is_file():
-        if path.name != str(name):
-            raise InputError(f"there is no config file {name}")
-        if path.name.removesuffix(".yaml") not in shipped:
-            raise InputError(unknown("config", str(name), [p.name for p in shipped.values()]))
-        path = shipped[path.name.removesuffix(".yaml")]
-    if (size := path.stat().st_size) > MAX_BYTES:
-        raise InputError(f"{path} has {size:,} bytes; a config may have {MAX_BYTES:,}")
-    return Config(path, parse_yaml(path.read_bytes(), kind, str(path)))

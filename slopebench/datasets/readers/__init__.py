@@ -13,16 +13,17 @@ from slopebench.datasets.readers.arrays.large import read_hdf5, read_npy
 from slopebench.datasets.readers.arrays.matlab import read_mat
 from slopebench.datasets.readers.arrays.npz import read_npz
 from slopebench.datasets.readers.arrays.r import read_rdata
-from slopebench.datasets.readers.arrays.variables import unsupported
 from slopebench.datasets.readers.delimited import read_delimited
+from slopebench.datasets.readers.errors import unsupported
 from slopebench.datasets.readers.frames import read_feather, read_parquet, read_stata
 from slopebench.datasets.readers.libsvm import looks_like_libsvm, read_libsvm
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.roles.assemble import Assembly
+from slopebench.datasets.readers.roles.target import own_target
+from slopebench.datasets.readers.roles.target_file import matched_target
 from slopebench.datasets.readers.spreadsheet import read_spreadsheet
-from slopebench.datasets.readers.tables.assemble import Assembly, own_target
 from slopebench.datasets.readers.tables.faults import Faults
 from slopebench.datasets.readers.tables.table import Response, Table
-from slopebench.datasets.readers.tables.target_file import matched_target
 from slopebench.datasets.readers.tables.transpose import transposed
 from slopebench.datasets.readers.text import opening_text
 from slopebench.datasets.readers.unpack import is_workbook, source_name, unpacked

@@ -13,7 +13,8 @@ from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.delimited.cells import STRETCH_CELLS, convert, plain_numbers
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.numbers import is_missing_label, is_number
-from slopebench.datasets.readers.tables.table import Table, Texts
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.texts import Texts
 from slopebench.datasets.readers.text import read_lines
 from slopebench.errors import InputError
 

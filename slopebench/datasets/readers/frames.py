@@ -1,7 +1,5 @@
 """Parquet, Feather and Stata, by way of pandas; and a data frame that is at hand."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
@@ -10,24 +8,11 @@ from typing import IO, Any
 import numpy as np
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.arrays.variables import reading
+from slopebench.datasets.readers.errors import needing_extra, reading
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.table import Table, number_label
 from slopebench.datasets.readers.tables.typed import Variable, table_of_columns
-from slopebench.errors import InputError
 from slopebench.model.memory import require_memory
-
-
-@contextmanager
-def needing_extra(what: str, package: str) -> Iterator[None]:
-    """Around the import of a library that is in the extra `tables`."""
-    try:
-        yield
-    except ImportError as error:
-        raise InputError(
-            f"reading {what} needs {package}: install slopebench with its extra `tables`, as in "
-            '`pip install ".[tables]"`'
-        ) from error
 
 
 def read_parquet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:

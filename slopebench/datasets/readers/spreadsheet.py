@@ -6,9 +6,8 @@ from datetime import date, time
 from typing import IO, Any
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.arrays.variables import reading
 from slopebench.datasets.readers.delimited import table_of_lines
-from slopebench.datasets.readers.frames import needing_extra
+from slopebench.datasets.readers.errors import needing_extra, reading
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import find_column, sample
 from slopebench.datasets.readers.tables.table import Table

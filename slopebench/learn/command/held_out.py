@@ -75,6 +75,7 @@ class HeldOut:
                 nulls.append(level[..., None] + offset)
                 seen.append(test)
         used = sample.targets(np.concatenate(seen))
-        shares = np.ones(used.y.size) if used.sample_weight is None else used.sample_weight
         z, null = np.hstack(found), np.hstack(nulls)
-        return quality(self._settings.loss, used.y, shares, z, null, ranks=used.offset is not None)
+        return quality(
+            self._settings.loss, used.y, used.shares, z, null, ranks=used.offset is not None
+        )

@@ -33,8 +33,7 @@ def _spreads(training: Training) -> Floats:
     sample, settings = training.sample, training.settings
     if settings.standardize and settings.fit_intercept:
         return np.ones(training.shape[1])
-    given = np.ones(sample.y.size) if sample.sample_weight is None else sample.sample_weight
-    means, variances, _ = sample.design.moments(given / training.total, given)
+    means, variances, _ = sample.design.moments(sample.shares / training.total, sample.shares)
     return np.sqrt(np.abs(variances + (not settings.fit_intercept) * means**2)) / training.scales
 
 

@@ -36,20 +36,18 @@ class Refit(NamedTuple):
     """The coefficients, with the loss there."""
 
     x: Floats
-    z: Floats
     fit: Fit
     rank: int  # of the columns, beside those that the loss minimises out
 
 
 def least_squares(A: Design, loss: Loss) -> Refit:
     """For a loss that is quadratic. The second step takes out the first one's rounding."""
-    x, z = np.zeros(A.shape[1]), np.zeros(A.shape[0])
-    fit = loss.fit(z)
+    x, fit = np.zeros(A.shape[1]), loss.fit(np.zeros(A.shape[0]))
     solve, rank = _solver(A, loss.curvature(fit))
     for _ in range(2):
         x -= solve(A.rmatvec(fit.y))
-        fit = loss.fit(z := A.matvec(x))
-    return Refit(x, z, fit, rank)
+        fit = loss.fit(A.matvec(x))
+    return Refit(x, fit, rank)
 
 
 def maximum_likelihood(A: Design, loss: Loss, x: Floats, *, classifies: bool) -> Refit:
@@ -71,10 +69,10 @@ def maximum_likelihood(A: Design, loss: Loss, x: Floats, *, classifies: bool) ->
             break
         while not (trial := loss.fit(z + step * change)).value <= fit.value + ROUNDING * scale:
             if (step := step / 4) < MIN_STEP:
-                return Refit(x, z, fit, rank)
+                return Refit(x, fit, rank)
         x, z, fit = x + step * move, z + step * change, trial
         if last:
-            return Refit(x, z, fit, rank)
+            return Refit(x, fit, rank)
     what = "the classes" if classifies else "some counts of zero from the rest"
     raise NoFit(f"the selected features separate {what}")
 

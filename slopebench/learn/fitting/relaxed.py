@@ -12,8 +12,8 @@ from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.refit import NoFit, least_squares, maximum_likelihood
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats
-from slopebench.model.certificate import Iterate, intercept_of, nonzeros_of
 from slopebench.model.losses import loss_named
+from slopebench.model.solution import intercept_of, nonzeros_of
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.threads import serial_blas
 
@@ -60,5 +60,5 @@ def _refit(training: Training, fit: LinearFit) -> tuple[Floats, Any]:
         start = sizes[starts[:-1]]
         refit = maximum_likelihood(columns, problem.loss, start, classifies=kind.classifies)
     x = Clusters(support, signs * np.repeat(refit.x, np.diff(starts)), starts)
-    at = Iterate(x, refit.z, refit.fit, np.zeros(0))
-    return training.in_units(*nonzeros_of(problem, at), intercept_of(problem, at))[1:]
+    intercept = intercept_of(problem, x, refit.fit)
+    return training.in_units(*nonzeros_of(problem, x, refit.fit), intercept)[1:]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from slopebench.model.arrays import Floats, Indices
@@ -29,6 +30,11 @@ class Sample:
     def design(self) -> Design:
         """That of the features, as they are."""
         return as_design(self.A)
+
+    @property
+    def shares(self) -> Floats:
+        """The rows' weights; ones if there are none."""
+        return np.ones(self.y.size) if self.sample_weight is None else self.sample_weight
 
     @property
     def entries(self) -> int:

@@ -16,9 +16,7 @@ class Curve:
     losses: Floats  # a row for each alpha, a column for each fold
     shares: Floats  # the total weight of each fold's held-out rows
     unsolved: int = 0  # how many of the fits are not certified
-    unrelaxed: frozenset[int] = (
-        frozenset()
-    )  # the positions at which some fold's refit does not exist
+    unrelaxed: frozenset[int] = frozenset()  # the positions at which some fold has no refit
 
     @property
     def means(self) -> Floats:

@@ -29,7 +29,7 @@ def crowded_out(choice: Choice) -> int | None:
     sample, settings, loss = training.sample, training.settings, training.problem.loss
     if settings.standardize or not 0 < fit.selected < training.weights.size:
         return None
-    shares = np.ones(sample.y.size) if sample.sample_weight is None else sample.sample_weight
+    shares = sample.shares
     with np.errstate(all="ignore"):
         residuals = loss.fit(training.predictions(fit)).y.reshape(loss.outputs, -1)
         if loss_named(settings.loss).quadratic:  # its rows hold the roots of their weights

@@ -67,10 +67,6 @@ class Design(ABC):
         """Aᵀy."""
 
     @abstractmethod
-    def combine(self, columns: Indices, factors: Floats) -> Floats:
-        """The sum of some columns, each times its factor: Ax for a sparse x."""
-
-    @abstractmethod
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "Design":
         """The stored matrix whose k-th column combines the range `starts[k]:starts[k + 1]`."""
 
@@ -81,6 +77,10 @@ class Design(ABC):
     @abstractmethod
     def require_finite(self) -> None:
         """Raise an error that names an entry that is NaN or infinite, if there is one."""
+
+    def combine(self, columns: Indices, factors: Floats) -> Floats:
+        """The sum of some columns, each times its factor: Ax for a sparse x."""
+        return self.blocks(columns, factors, np.array([0, columns.size])).toarray()[:, 0]
 
     def matvec(self, x: Floats) -> Floats:
         """Ax, touching the nonzeros of x only."""

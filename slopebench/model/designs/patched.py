@@ -33,9 +33,6 @@ class PatchedDesign(Design):
             whole[self._columns] = part
         return found
 
-    def combine(self, columns: Indices, factors: Floats) -> Floats:
-        return self.blocks(columns, factors, np.array([0, columns.size])).array[:, 0]
-
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
         places = self._places[columns]
         own = places >= 0

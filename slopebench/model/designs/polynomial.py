@@ -161,9 +161,6 @@ class PolynomialDesign(Design):
             in_parallel(multiply, self._groups.size - 1, self.cost)
         return out
 
-    def combine(self, columns: Indices, factors: Floats) -> Floats:
-        return self.blocks(columns, factors, np.array([0, columns.size])).array[:, 0]
-
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
         heads, tails = self._split(columns)
         heads = self._place[heads]

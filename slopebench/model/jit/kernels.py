@@ -1,8 +1,6 @@
 """Declaring a kernel, and compiling it or loading it from numba's cache on its first call."""
 
-import sys
 import threading
-import warnings
 import zlib
 from collections.abc import Callable
 from functools import cache, partial, update_wrapper
@@ -19,7 +17,7 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
 
 from slopebench.model import clock
-from slopebench.model.jit import pipeline, views
+from slopebench.model.jit import notices, pipeline, views
 from slopebench.model.jit.intrinsics import emit_call
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -108,7 +106,7 @@ class Kernel(partial):
             elif isinstance(value, int | float):
                 uses.append(value)
         function.__qualname__ = f"{function.__name__}_{zlib.crc32(repr(uses).encode()):x}"
-        with event.install_listener("numba:compile", _Notice()):
+        with event.install_listener("numba:compile", notices.Compiling()):
             dispatcher = numba.njit(function, **self._flags)
             try:
                 dispatcher.enable_caching()
@@ -116,7 +114,7 @@ class Kernel(partial):
             except numba.core.errors.NumbaError:
                 raise
             except Exception as error:  # no folder for the cache, a full disk or a damaged file
-                _warn_uncached(error)
+                notices.warn_uncached(error)
                 if not dispatcher.overloads:
                     dispatcher = numba.njit(function, **self._flags)
                     dispatcher.compile(arguments)
@@ -220,38 +218,3 @@ def compile_kernels() -> None:
 @cache
 def _machinery() -> int:
     return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
-
-
-class _Notice(event.Listener):
-    """Tells a terminal, once, why it is waiting. numba calls it when the cache has missed."""
-
-    given = False
-
-    def on_start(self, _: Any) -> None:
-        if not _Notice.given and sys.stderr is not None and sys.stderr.isatty():
-            print(
-                "slopebench is compiling its solver. This takes a few seconds, and the result is "
-                "kept for later runs.",
-                file=sys.stderr,
-                flush=True,
-            )
-        _Notice.given = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-_warned = False
-
-
-def _warn_uncached(error: Exception) -> None:
-    global _warned
-    if not _warned:
-        _warned = True
-        cause = "no folder can be written" if isinstance(error, RuntimeError) else repr(error)
-        warnings.warn(
-            f"slopebench cannot use its cache of compiled code ({cause}), so every process "
-            "compiles anew. Set NUMBA_CACHE_DIR to a folder that you can write.",
-            RuntimeWarning,
-            stacklevel=1,
-        )

@@ -142,9 +142,9 @@ def _counts_table(pairs: list[Pair], origin: str) -> Table:
     columns.append(Column("Ratios"))
     notes = [
         "The speed-up is the other run's time over this one's, in geometric mean over so many "
-        "ratios: above 1, this "
-        f"one is faster. Faster and slower mean by more than {NOISE_FACTOR}× and more than the "
-        "spread of the repeats. Different means in status, objective, nnz or iterations.",
+        "ratios: above 1, this one is faster. Faster and slower mean by more than "
+        f"{NOISE_FACTOR}× and more than the spread of the repeats. Different means in status, "
+        "objective, nnz or iterations.",
         *cells.bounds_notes(rows),
         origin,
     ]

@@ -18,6 +18,7 @@ from slopebench.report import cells
 from slopebench.report.analysis import sweeps
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.document import Picture
+from slopebench.report.paper import NEWT_ALM
 from slopebench.report.sections import drawing
 
 _AXIS_NAMES = {"w1": "w₁", "w2": "w₂", "fraction": "Fraction of the weights that give x = 0"}
@@ -34,7 +35,8 @@ def sweep_pictures(study: Study, instances: Sequence[Instance]) -> list[Picture]
         if runs and instance.kind == "path":
             pictures.append(_path_picture(study, runs, suffix))
         elif runs:
-            pictures += _grid_pictures(study, sweeps.most_complete(runs), suffix)
+            papers = [run for run in runs if run.solved and run.builtin == NEWT_ALM]
+            pictures += _grid_pictures(study, sweeps.most_complete(papers or runs), suffix)
     return pictures
 
 

@@ -50,9 +50,7 @@ class _AugmentedLagrangian(InnerMethod):
         return max(NEWTON_STEPS * step * 3 - task.work, 0.0)
 
     def run(self, task: Subproblem, budget: float) -> bool:
-        if (
-            self._failed_at == task.weights[0]
-        ):  # rounding has the last word on this problem: give up
+        if self._failed_at == task.weights[0]:  # rounding has the last word on this problem
             return True
         design, loss, x = task.hessian.design(), SquaredLoss(task.target()), task.point.x
         z = design.matvec(x)

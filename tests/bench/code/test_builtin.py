@@ -8,7 +8,7 @@ import pytest
 
 from slopebench.bench.code import builtin
 from slopebench.bench.code.commit import commit_of
-from slopebench.bench.config.schema import load_config
+from slopebench.bench.config.loading import load_config
 from slopebench.bench.plan import Planner, Request
 from slopebench.bench.records.store import ResultStore
 from slopebench.datasets.store import DataStore

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from oracle import zeroing
 
 from slopebench import bh_weights
-from slopebench.bench.config.schema import load_config
+from slopebench.bench.config.loading import load_config
 from slopebench.bench.config.weights import Sequences, Weights
 from slopebench.model.problem import make_problem
 from slopebench.report import paper

@@ -16,10 +16,9 @@ from slopebench.datasets.readers.arrays.variables import (
     MATRIX_NAMES,
     RESPONSE_NAMES,
     as_response,
-    reading,
-    unsupported,
     usual_name,
 )
+from slopebench.datasets.readers.errors import reading, unsupported
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import find_column, sample
 from slopebench.datasets.readers.tables.table import Table

@@ -10,14 +10,8 @@ import scipy.sparse as sp
 from scipy.io import matlab
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.arrays.variables import (
-    Variables,
-    as_table,
-    holds_matrix,
-    pick,
-    reading,
-    unsupported,
-)
+from slopebench.datasets.readers.arrays.variables import Variables, as_table, holds_matrix, pick
+from slopebench.datasets.readers.errors import reading, unsupported
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.table import Table
 from slopebench.datasets.readers.tables.typed import Variable

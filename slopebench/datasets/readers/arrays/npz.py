@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.arrays.variables import as_table, pick, reading
+from slopebench.datasets.readers.arrays.variables import as_table, pick
+from slopebench.datasets.readers.errors import reading
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.table import Table
 from slopebench.datasets.readers.tables.typed import Variable

@@ -8,13 +8,8 @@ import numpy as np
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.arrays.r_matrices import is_matrix_class, to_array
 from slopebench.datasets.readers.arrays.r_objects import FIX, RObject, parse
-from slopebench.datasets.readers.arrays.variables import (
-    as_table,
-    holds_matrix,
-    pick,
-    reading,
-    unsupported,
-)
+from slopebench.datasets.readers.arrays.variables import as_table, holds_matrix, pick
+from slopebench.datasets.readers.errors import reading, unsupported
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.table import Table

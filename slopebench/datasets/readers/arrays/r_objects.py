@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.datasets.readers.arrays.variables import unsupported
+from slopebench.datasets.readers.errors import unsupported
 from slopebench.model.arrays import Floats
 from slopebench.model.memory import require_memory
 

@@ -1,15 +1,14 @@
 """From a file's named variables to a `Dataset`. Only the variables that are used are decoded."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench.datasets.readers.errors import reading, unsupported
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import find_column, sample
 from slopebench.datasets.readers.tables.table import Response, Table
@@ -22,23 +21,6 @@ MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
 
 
 Variables = Mapping[str, Callable[[], Variable]]
-
-
-@contextmanager
-def reading(kind: str) -> Iterator[None]:
-    """The libraries raise almost anything on a damaged file, and warn of what is not used."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"it is damaged, or not a {kind} file ({error})") from error
-
-
-def unsupported(name: str, what: str, fix: str) -> InputError:
-    """The error for a sound variable of a type that we do not read."""
-    return InputError(f"{name} is {what}, which is unsupported: {fix}")
 
 
 def holds_matrix(names: Mapping[str, Any]) -> bool:

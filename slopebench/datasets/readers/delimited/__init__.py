@@ -21,7 +21,8 @@ from slopebench.datasets.readers.delimited.totals import without_totals
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import find_column, fold
 from slopebench.datasets.readers.tables.numbers import decimal_mark
-from slopebench.datasets.readers.tables.table import Table, Texts
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.texts import Texts
 from slopebench.datasets.readers.text import all_lines
 from slopebench.errors import InputError
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from slopebench.datasets.readers.delimited.layout import Layout, split_rows, unspaced
 from slopebench.datasets.readers.delimited.scanner import scan
-from slopebench.datasets.readers.tables.table import Texts
+from slopebench.datasets.readers.tables.texts import Texts
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.memory import require_memory

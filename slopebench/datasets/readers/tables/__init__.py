@@ -1,1 +1,1 @@
-"""Every format is read into a `table`, which `assemble` then makes a `Dataset` of."""
+"""Every format is read into a `table` of columns, which have no role yet."""

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.datasets.readers.tables.table import Table, Texts
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.texts import Texts
 from slopebench.model.memory import require_memory
 
 

@@ -152,9 +152,6 @@ class ChunkedDesign(Design):
         self._ask(job := jobs.ColumnMoments(shares, y, self.shape[1]))
         return Moments(*(each.copy() for each in job.result[:3]))
 
-    def combine(self, columns: Indices, factors: Floats) -> Floats:
-        return self.blocks(columns, factors, np.array([0, columns.size])).array[:, 0]
-
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
         if (slots := self._slots_of(columns)) is not None:
             return self._held.blocks(slots, factors, starts)

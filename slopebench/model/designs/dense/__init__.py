@@ -82,7 +82,7 @@ class DenseDesign(Design):
         if columns.size * GATHER_COST > self.shape[1]:
             x = np.bincount(columns, factors, self.shape[1])
             return self._dot_lines(x.astype(np.float64, copy=False))
-        return self.blocks(columns, factors, np.array([0, columns.size])).array[:, 0]
+        return super().combine(columns, factors)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "DenseDesign":
         lines, m = self._lines, self.shape[0]

@@ -25,13 +25,7 @@ from slopebench.solvers.sieve.pivoting.loop import (
 from slopebench.solvers.sieve.pivoting.pattern import COLUMNS, GRAM, Model, Pattern
 from slopebench.solvers.sieve.pivoting.pricing import Prices
 from slopebench.solvers.sieve.pivoting.state import State
-from slopebench.solvers.sieve.subproblem import (
-    Batch,
-    Effort,
-    InnerMethod,
-    Point,
-    Subproblem,
-)
+from slopebench.solvers.sieve.subproblem import Batch, Effort, InnerMethod, Point, Subproblem
 
 # A factor of this order fills 128 MB.
 MAX_CLUSTERS = 4000

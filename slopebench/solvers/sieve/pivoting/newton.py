@@ -11,20 +11,11 @@ from slopebench.model.certificate import Rule
 from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.method import Limits
-from slopebench.solvers.sieve.pivoting.loop import (
-    OUT_OF_ROOM,
-    STUCK,
-)
+from slopebench.solvers.sieve.pivoting.loop import OUT_OF_ROOM, STUCK
 from slopebench.solvers.sieve.pivoting.newton_loop import Rows, newton_along
-from slopebench.solvers.sieve.pivoting.pattern import (
-    COLUMNS,
-)
+from slopebench.solvers.sieve.pivoting.pattern import COLUMNS
 from slopebench.solvers.sieve.pivoting.state import State
-from slopebench.solvers.sieve.subproblem import (
-    Batch,
-    Effort,
-    Point,
-)
+from slopebench.solvers.sieve.subproblem import Batch, Effort, Point
 from slopebench.solvers.sieve.working_set import WorkingSet
 
 # Beyond this many entries in the set, or multiply-adds in a factor, threads and BLAS win.

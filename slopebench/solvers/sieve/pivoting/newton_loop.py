@@ -25,19 +25,9 @@ from slopebench.solvers.sieve.pivoting.loop import (
     pivot,
 )
 from slopebench.solvers.sieve.pivoting.method import FINAL_TOL
-from slopebench.solvers.sieve.pivoting.pattern import (
-    Model,
-    Pattern,
-    append,
-    fill_rows,
-    weigh,
-)
+from slopebench.solvers.sieve.pivoting.pattern import Model, Pattern, append, fill_rows, weigh
 from slopebench.solvers.sieve.pivoting.pricing import Prices
-from slopebench.solvers.sieve.subproblem import (
-    Batch,
-    error_of,
-    staleness,
-)
+from slopebench.solvers.sieve.subproblem import Batch, error_of, staleness
 
 # Each model is solved until its error is this share of the loss's.
 FORCING = 0.02

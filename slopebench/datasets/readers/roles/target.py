@@ -1,12 +1,49 @@
-"""The target as the loss takes it."""
+"""The target: found among a table's columns, and coded as the loss takes it."""
 
 import numpy as np
 
+from slopebench.datasets.dataset import Notify
+from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import fold, sample
-from slopebench.datasets.readers.tables.faults import FaultList
+from slopebench.datasets.readers.tables.faults import FaultList, Faults
 from slopebench.datasets.readers.tables.numbers import is_number, parse_number
-from slopebench.datasets.readers.tables.table import Place, Response
+from slopebench.datasets.readers.tables.table import Place, Response, Table
+from slopebench.datasets.readers.tables.transpose import names_a_row
+from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
+
+
+def own_target(table: Table, options: ReadOptions, notify: Notify) -> tuple[Response, int | None]:
+    """The response that a table has itself, and its column if it is in one."""
+    if isinstance(table.response, InputError):
+        raise table.response
+    if table.response is not None:
+        if table.response.values.size != table.shape[0]:
+            raise InputError(
+                f"{table.response.name} must be a vector of {table.shape[0]} entries, one for each "
+                f"row of a matrix of shape {table.shape}, but it has {table.response.values.size}"
+            )
+        return table.response, None
+    given = options.target or table.default_target
+    if given is None:
+        if table.names:
+            raise InputError(
+                f"name the response with --target; the columns are {sample(table.names)}"
+            )
+        raise InputError(
+            "its columns have no names: give the response's column with --target (-1 is the last), "
+            "or its file with --target-file"
+        )
+    try:
+        j = table.find(given, "--target")
+    except InputError:
+        if options.transpose or not names_a_row(table, given):
+            raise
+        message = f"{given!r} names a row, and no column. For features in rows, give --transpose"
+        raise Faults(message, ("--transpose",)) from None
+    if options.target is None:
+        notify(f"The target is the last attribute, {table.name(j)!r}; --target names another.")
+    return table.response_in(j), j
 
 
 def coded_target(

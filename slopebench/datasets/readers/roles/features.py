@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.dataset import Notify
+from slopebench.datasets.readers.roles.kinds import Aside, Stray, in_order, judge
 from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.faults import FaultList
-from slopebench.datasets.readers.tables.kinds import Aside, Stray, in_order, judge
 from slopebench.datasets.readers.tables.table import Labels, Table
 from slopebench.model.arrays import Indices
 from slopebench.model.memory import require_memory

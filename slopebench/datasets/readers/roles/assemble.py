@@ -8,13 +8,12 @@ from slopebench.datasets.coding import Coding, Purpose, Roles
 from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.datasets.readers.arrays.on_disk import FileArray
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables import features, missing
+from slopebench.datasets.readers.roles import features, missing
+from slopebench.datasets.readers.roles.missing import Holes
+from slopebench.datasets.readers.roles.target import coded_target
 from slopebench.datasets.readers.tables.columns import sample
-from slopebench.datasets.readers.tables.faults import FaultList, Faults
-from slopebench.datasets.readers.tables.missing import Holes
+from slopebench.datasets.readers.tables.faults import FaultList
 from slopebench.datasets.readers.tables.table import Response, Table
-from slopebench.datasets.readers.tables.target import coded_target
-from slopebench.datasets.readers.tables.transpose import names_a_row
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 
@@ -23,39 +22,6 @@ _ROLES = ("sample_weight", "offset", "groups")
 
 def _option(role: str) -> str:
     return f"--{role.replace('_', '-')}"
-
-
-def own_target(table: Table, options: ReadOptions, notify: Notify) -> tuple[Response, int | None]:
-    """The response that a table has itself, and its column if it is in one."""
-    if isinstance(table.response, InputError):
-        raise table.response
-    if table.response is not None:
-        if table.response.values.size != table.shape[0]:
-            raise InputError(
-                f"{table.response.name} must be a vector of {table.shape[0]} entries, one for each "
-                f"row of a matrix of shape {table.shape}, but it has {table.response.values.size}"
-            )
-        return table.response, None
-    given = options.target or table.default_target
-    if given is None:
-        if table.names:
-            raise InputError(
-                f"name the response with --target; the columns are {sample(table.names)}"
-            )
-        raise InputError(
-            "its columns have no names: give the response's column with --target (-1 is the last), "
-            "or its file with --target-file"
-        )
-    try:
-        j = table.find(given, "--target")
-    except InputError:
-        if options.transpose or not names_a_row(table, given):
-            raise
-        message = f"{given!r} names a row, and no column. For features in rows, give --transpose"
-        raise Faults(message, ("--transpose",)) from None
-    if options.target is None:
-        notify(f"The target is the last attribute, {table.name(j)!r}; --target names another.")
-    return table.response_in(j), j
 
 
 class Assembly:
@@ -136,15 +102,7 @@ class Assembly:
             target_position=None if table.names else target,
             index_base=table.index_base,
         )
-        data = Dataset(
-            A,
-            b,
-            None,
-            1 if table.index_base is None else table.index_base,
-            classes,
-            rows_left,
-            coding,
-        )
+        data = Dataset(A, b, None, table.first_number, classes, rows_left, coding)
         data, sources = self._named(data, numeric, kinds, rows_left)
         if not data.A.shape[1]:
             raise InputError("it has no feature")

@@ -1,0 +1,54 @@
+"""Finding a config's file, and reading it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from slopebench.bench.config.schema import Settings
+from slopebench.datasets.catalogue import BUNDLED
+from slopebench.datasets.yamlfile import MAX_BYTES, parse_yaml, unknown
+from slopebench.errors import InputError
+
+_PACKAGE = Path(__file__).parents[2]
+# A checkout keeps the configs at its top level, and a wheel inside the package.
+SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+@dataclass(frozen=True)
+class Config:
+    """A validated config. The paths in it are relative to its own folder."""
+
+    path: Path
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def file(self, name: Path) -> Path:
+        """A data file that it names. A shipped config may name one that is bundled."""
+        own, bundled = self.path.parent / name, BUNDLED / name
+        shipped = self.path.parent.resolve() == SHIPPED.resolve()
+        return bundled if shipped and bundled.is_file() and not own.exists() else own
+
+    def error(self, key: str, message: object) -> InputError:
+        """A fault that only shows when the config is checked against the code or the data."""
+        return InputError(f"{self.path}: {key}: {message}")
+
+
+def shipped_configs() -> list[Path]:
+    """The configs that come with slopebench."""
+    return sorted(SHIPPED.glob("*.yaml"))
+
+
+def load_config(name: str | Path, kind: type[Settings] = Settings) -> Config:
+    """Read a config file. A bare name that is no file here finds the shipped one."""
+    path, shipped = Path(name), {each.stem: each for each in shipped_configs()}
+    if not path.is_file():
+        if path.name != str(name):
+            raise InputError(f"there is no config file {name}")
+        if path.name.removesuffix(".yaml") not in shipped:
+            raise InputError(unknown("config", str(name), [p.name for p in shipped.values()]))
+        path = shipped[path.name.removesuffix(".yaml")]
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise InputError(f"{path} has {size:,} bytes; a config may have {MAX_BYTES:,}")
+    return Config(path, parse_yaml(path.read_bytes(), kind, str(path)))

@@ -1,0 +1,78 @@
+"""What the records say of each claim about the paper's path and grid."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from slopebench.display.text import figure, listed
+from slopebench.report import paper
+from slopebench.report.analysis.measures import speed_up
+from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.sweeps import certified, largest_disagreement
+from slopebench.report.paper import NEWT_ALM
+from slopebench.report.paper.verdicts import NOT_RUN, Finding, every, more_than, verdict_of, within
+
+# The paper's text gives this figure.
+SPARSE_NNZ = 10
+# Our reading of "almost the same": about what a plot cannot show.
+SAME_PATH = 0.01
+
+
+class Sweep(NamedTuple):
+    """The runs on the paper's path or grid."""
+
+    study: Study
+    runs: list[Run]
+    builtins: dict[str, Run]  # those by our solvers with their default options, by name
+
+
+def find_sweep(studies: Sequence[Study], kind: str) -> Sweep | None:
+    """From the study that ran most of the paper's solvers on it."""
+    found = []
+    for study in studies:
+        for instance in study.started(kind):
+            if paper.is_paper_sweep(study, instance):
+                runs = study.runs_on(instance)
+                names = {run.builtin for run in runs if run.builtin}
+                found.append(Sweep(study, runs, {n: study.builtin_run(instance, n) for n in names}))
+    return max(found, key=lambda each: len(each.builtins.keys() & paper.SOLVERS), default=None)
+
+
+def path_speed(path: Sweep | None, solver: str, factor: int) -> Finding:
+    if path is None or not {NEWT_ALM, solver} <= path.builtins.keys():
+        return NOT_RUN
+    newton, other = path.builtins[NEWT_ALM], path.builtins[solver]
+    if (ratio := speed_up(newton, other)) is None:
+        return "undecided", "Neither finished the path, or one broke down."
+    bound = " An unsolved run makes this a bound." if ratio.sign else ""
+    times = f"{figure(newton.charged)} s against {figure(other.charged)} s"
+    return verdict_of(ratio.exceeds(factor)), f"{ratio}× here: {times}.{bound}"
+
+
+def same_path(path: Sweep | None) -> Finding:
+    if path is None or not set(paper.SOLVERS) <= path.builtins.keys():
+        return NOT_RUN
+    runs = [path.builtins[solver] for solver in paper.SOLVERS]
+    if (found := largest_disagreement(path.study, runs)) is None:
+        return "undecided", "No two solvers certified the same point."
+    unsolved = listed(run.solver for run in runs if not run.solved)
+    outcome = every([bool(found.relative <= SAME_PATH), None if unsolved else True])
+    return verdict_of(outcome), (
+        f"They differ by at most {found.relative:.1e} of the largest coefficient; we ask for "
+        f"{SAME_PATH:.0%}." + (f" Not every point was certified by {unsolved}." if unsolved else "")
+    )
+
+
+def sparse_path(path: Sweep | None) -> Finding:
+    if path is None:
+        return NOT_RUN
+    points = max(path.runs, key=lambda run: (len(run.points), certified(run))).points
+    outcomes = [point.nnz < SPARSE_NNZ if point.solved else None for point in points]
+    text = f"True at {outcomes.count(True)} of {len(points)} points."
+    return verdict_of(more_than(1 / 2, outcomes)), text
+
+
+def grid_time(grid: Sweep | None) -> Finding:
+    if grid is None or (run := grid.builtins.get(NEWT_ALM)) is None:
+        return NOT_RUN
+    text = f"Newt-ALM certified {certified(run):,} in {figure(run.seconds)} s."
+    return verdict_of(within(run, run.seconds, 60 * paper.GRID_MINUTES)), text
