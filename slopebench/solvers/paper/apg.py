@@ -1,4 +1,4 @@
-"""APG: FISTA with backtracking and no restart, as the paper ran it."""
+"""APG: FISTA with backtracking. From a cold start it has no restart, as the paper ran it."""
 
 import math
 from typing import Any, ClassVar
@@ -13,12 +13,13 @@ from slopebench.model.jit import Index, Vector, kernel
 from slopebench.model.sorted_l1 import Clusters, prox
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
 
-# A check costs a sort, so it comes every so many iterations. But the error ripples by two digits
-# and more: within this factor of the tolerance, any iteration may be the one that meets it.
+# A check costs a sort, so it comes every so many iterations. But the error ripples by many digits:
+# once it has been within this factor of the tolerance, any iteration may be the one that meets it.
 CHECK_EVERY, NEAR = 20, 1e4
-# The step is estimated anew once the support is below this share of the largest that it served.
+# A restart is due if the support is below this share of the largest since the last. That is asked
+# at iterations 1, 2, 4, 8, …, as the longer step can make the iterates dense again.
 THINNED = 0.25
-RENEWALS = ("warm", "always", "never")
+RESTARTS = ("warm", "always", "never")
 # A failed step raises the curvature estimate to what the step met, times this.
 CURVATURE_MARGIN = 1.1
 # Differences of predictions that are this small beside the predictions are rounding.
@@ -33,40 +34,44 @@ class Apg(Method):
     """
 
     description = "FISTA with backtracking, the paper's first-order baseline"
-    defaults: ClassVar[dict[str, Any]] = {"renew_step": "warm"}
+    defaults: ClassVar[dict[str, Any]] = {"restart": "warm"}
     max_iter = BASELINE_MAX_ITER
 
-    def __init__(self, renew_step: str = "warm") -> None:
+    def __init__(self, restart: str = "warm") -> None:
         """Backtracking only shortens the step, and the dense first iterates make it far too short.
 
-        From zero that is the paper's method. It does not say how a warm start treats the step.
+        From zero that is the paper's method. A warm start begins anew once they have thinned out.
         """
-        if renew_step not in RENEWALS:
-            raise InputError(
-                f"unknown renew_step {renew_step!r}; the choices are {', '.join(RENEWALS)}"
-            )
-        self._renewal = renew_step
+        if restart not in RESTARTS:
+            raise InputError(f"unknown restart {restart!r}; the choices are {', '.join(RESTARTS)}")
+        self._restart = restart
+
+    def _begin(self, at: Iterate) -> None:
+        self._before, self._t, self._widest = at, 1.0, 0
+        self._curvature = self._first_curvature(at)
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
-            self._before, self._t, self._curvature, self._widest = at, 1.0, 0.0, 0
-            warm = bool(at.x.support.size)
-            self._renews = self._renewal == "always" or (self._renewal == "warm" and warm)
-        x, near = at.x, self.rule.error(accuracy) <= NEAR * self.rule.tol
-        for k in self.batch(1 if near else min(CHECK_EVERY, 1 + self.iterations // 4)):
+            self._begin(at)
+            self._near, warm = False, bool(at.x.support.size)
+            self._restarts = self._restart == "always" or (self._restart == "warm" and warm)
+        x = at.x
+        self._near |= self.rule.error(accuracy) <= NEAR * self.rule.tol
+        for k in self.batch(1 if self._near else min(CHECK_EVERY, 1 + self.iterations // 4)):
             x, self.z = self._step(evaluate(self.problem, x, self.z) if k else at)
         return x
 
     def _step(self, at: Iterate) -> tuple[Clusters, Floats]:
         """One iteration: the next x, and Ax."""
+        asked = self._restarts and self.iterations.bit_count() == 1
+        if asked and at.x.support.size < THINNED * self._widest:
+            self._begin(at)
         A, weights, before = self.problem.A, self.problem.weights, self._before
         t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
         beta = (self._t - 1) / t
         u = np.zeros(at.g.size)
         _extrapolate(at.x.support, at.x.values, before.x.support, before.x.values, beta, u)
         g, Au = at.g + beta * (at.g - before.g), at.z + beta * (at.z - before.z)
-        if not self._curvature or (self._renews and at.x.support.size < THINNED * self._widest):
-            self._curvature, self._widest = self._first_curvature(at), 0
         while True:
             clock.checkpoint()
             x = prox(u - g / self._curvature, weights, 1 / self._curvature)

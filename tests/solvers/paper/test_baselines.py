@@ -1,4 +1,4 @@
-"""ADMM's majorant, and APG's step."""
+"""ADMM's majorant, and APG's restart."""
 
 import numpy as np
 import pytest
@@ -48,7 +48,7 @@ def off_centre():
     return A, b, weights, solve(A, b, 3 * weights).x
 
 
-def test_apg_renews_its_step_on_a_warm_start_only(off_centre):
+def test_apg_restarts_on_a_warm_start_only(off_centre):
     A, b, weights, start = off_centre
 
     def iterations(x0, **options):
@@ -56,8 +56,8 @@ def test_apg_renews_its_step_on_a_warm_start_only(off_centre):
         assert measures(A, b, weights, result.x)["gap"] <= 1e-4
         return result.iterations
 
-    assert iterations(start) < iterations(start, renew_step="never") / 1.5
-    assert iterations(None, renew_step="always") < iterations(None)
-    assert iterations(None) == iterations(None, renew_step="never")
-    with pytest.raises(InputError, match="unknown renew_step"):
-        iterations(None, renew_step=True)
+    assert iterations(start) < iterations(start, restart="never") / 1.5
+    assert iterations(None, restart="always") < iterations(None)
+    assert iterations(None) == iterations(None, restart="never")
+    with pytest.raises(InputError, match="unknown restart"):
+        iterations(None, restart=True)
