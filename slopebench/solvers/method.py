@@ -57,6 +57,7 @@ class Method(ABC):
     problem: Problem
     rule: Rule
     limits: Limits
+    on_path = False  # it has more than one point to solve
     iterations = 0
     inner_iterations = 0
     z: Floats | None = None  # A times the x last returned, if the method has computed just that

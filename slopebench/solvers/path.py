@@ -68,7 +68,8 @@ class Path:
                 self._problem = make(weights)
                 self._method = self._method.for_design(self._problem.A)
                 self._at = _first_iterate(self._problem, x0)
-                if self._method.guesses_first_point and self._look_ahead(source, 1):
+                self._method.on_path = bool(self._look_ahead(source, 1))
+                if self._method.guesses_first_point and self._method.on_path:
                     self._method.start(self._problem, self._rule, self._limits(began))
                     self._waiting.appendleft(weights)
                     results, self._owed = [], clock.now() - began

@@ -1,4 +1,4 @@
-"""APG: FISTA with backtracking. From a cold start it has no restart, as the paper ran it."""
+"""APG: FISTA with backtracking. One solve from zero has no restart, as the paper ran it."""
 
 import math
 from typing import Any, ClassVar
@@ -40,7 +40,8 @@ class Apg(Method):
     def __init__(self, restart: str = "warm") -> None:
         """Backtracking only shortens the step, and the dense first iterates make it far too short.
 
-        From zero that is the paper's method. A warm start begins anew once they have thinned out.
+        One solve from zero is left so, as in the paper. On a path, or from a given start, it begins
+        anew once they have thinned out.
         """
         if restart not in RESTARTS:
             raise InputError(f"unknown restart {restart!r}; the choices are {', '.join(RESTARTS)}")
@@ -53,7 +54,7 @@ class Apg(Method):
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
             self._begin(at)
-            self._near, warm = False, bool(at.x.support.size)
+            self._near, warm = False, self.on_path or bool(at.x.support.size)
             self._restarts = self._restart == "always" or (self._restart == "warm" and warm)
         x = at.x
         self._near |= self.rule.error(accuracy) <= NEAR * self.rule.tol

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from oracle import measures
 
-from slopebench import InputError, oscar_weights, solve
+from slopebench import InputError, oscar_weights, solve, solve_path
 from slopebench.model.designs import as_design
 from slopebench.solvers.paper.majorant import LEADING_PAIRS, Majorant
 
@@ -48,7 +48,7 @@ def off_centre():
     return A, b, weights, solve(A, b, 3 * weights).x
 
 
-def test_apg_restarts_on_a_warm_start_only(off_centre):
+def test_apg_restarts_on_a_path_or_a_warm_start_only(off_centre):
     A, b, weights, start = off_centre
 
     def iterations(x0, **options):
@@ -59,5 +59,7 @@ def test_apg_restarts_on_a_warm_start_only(off_centre):
     assert iterations(start) < iterations(start, restart="never") / 1.5
     assert iterations(None, restart="always") < iterations(None)
     assert iterations(None) == iterations(None, restart="never")
+    first, _ = solve_path(A, b, [weights, weights], "apg", tol=1e-4)
+    assert first.iterations == iterations(None, restart="always")
     with pytest.raises(InputError, match="unknown restart"):
         iterations(None, restart=True)
