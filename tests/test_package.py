@@ -15,7 +15,7 @@ import slopebench
 from slopebench.cli import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BELOW_BOTH_ROADS = {"datasets", "solvers", "model", "display"}
 MAY_IMPORT = {
     "cli": {"report", "bench", "learn", *BELOW_BOTH_ROADS},
@@ -92,12 +92,18 @@ def test_every_public_name_and_option_is_documented():
     assert all(hasattr(slopebench, name) for name in slopebench.__all__)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_and_examples_of_a_page(page, cli):
     """Python is run, YAML is planned as a config, and `console` blocks are run."""
     text = page.read_text()
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
+        assert (target := page.parent / (link or page.name)).exists(), link
+        assert not anchor or anchor in anchors(target), (link, anchor)
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     shutil.copy(ROOT / "slopebench/datasets/bundled/auto-mpg.csv", "cars.csv")
     names = {}

@@ -1,4 +1,4 @@
-"""The HDF5 file of one prepared problem. docs/formats.md describes it."""
+"""The HDF5 file of one prepared problem. docs/reference/formats.md describes it."""
 
 import errno
 import shutil

@@ -1,4 +1,4 @@
-"""A plug-in that is a function. docs/own-solver.md says what it gets."""
+"""A plug-in that is a function. docs/reference/plug-ins.md says what it gets."""
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator

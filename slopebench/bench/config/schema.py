@@ -1,4 +1,4 @@
-"""A config: which solvers run on which problems, under which rule. docs/configs.md has the keys."""
+"""A config: which solvers run on which problems. docs/reference/configs.md has the keys."""
 
 import math
 import shlex

@@ -174,7 +174,7 @@ class Summary:
             yield "The best alpha is the smallest tried: a smaller --alpha may predict better."
 
     def json(self) -> str:
-        """For programs. docs/fit.md lists the keys."""
+        """For programs. docs/reference/fit.md lists the keys."""
         analysis = self.analysis
         fit, settings = analysis.fit, analysis.training.settings
         curve = analysis.choice and analysis.choice.curve

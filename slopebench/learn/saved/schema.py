@@ -1,4 +1,4 @@
-"""The JSON of a saved model. docs/formats.md describes it."""
+"""The JSON of a saved model. docs/reference/formats.md describes it."""
 
 import json
 from pathlib import Path
