@@ -3,6 +3,7 @@
 import os
 import signal
 
+import dask
 import dask.array as da
 import numpy as np
 import psutil
@@ -18,6 +19,8 @@ from slopebench.model.designs import as_design
 def test_chunks_stay_on_the_workers_and_a_worker_may_die():
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "2GB"}
     with (
+        # Or a busy machine makes Dask hand some tasks, with their chunks, to the idle worker.
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
