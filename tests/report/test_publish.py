@@ -82,11 +82,18 @@ def test_published_records_rebuild_both_reports_and_serve_a_comparison(cli, monk
     assert "holds published results" in said
 
 
-def test_a_folder_of_reports_alone_says_so(cli, results):
-    (PUBLISHED / "bench").mkdir(parents=True)
+def test_the_benchmarks_own_files_are_copied_and_outlast_a_run_without_them(cli, results):
     results(RUN)
-    for options in (["--results"], ["--config", "c", "--results"], ["--compare"]):
-        assert "holds no records yet" in cli("report", *options, PUBLISHED, status=1).stderr
+    (made := Path("results/bench")).mkdir()
+    for name in ("reading.md", "discovery.png", "private.md"):
+        (made / name).write_text(name)
+    publish("c")
+    (PUBLISHED / "bench/stale.png").write_text("")
+    shutil.rmtree(made)
+    publish("c")
+    kept = {path.name: text for path, text in contents().items() if path.parent.name == "bench"}
+    assert (kept["reading.md"], kept["discovery.png"]) == (b"reading.md", b"discovery.png")
+    assert not {"private.md", "stale.png"} & kept.keys()
 
 
 def test_what_is_not_whole_is_not_published(cli, results):

@@ -34,13 +34,7 @@ def write_index(folder: Path, reports: dict[str, list[str]]) -> None:
 
 def config_folders(results: Path) -> list[Path]:
     """The configs' folders in a results folder, which may itself be one."""
-    found = [path for path in [results, *sorted(results.glob("*"))] if holds_results(path)]
-    if not found and results.name == PUBLISHED and results.is_dir():
-        raise InputError(
-            f"{results} holds no records yet, only finished reports: `make publish` adds the "
-            "records of `make reproduce` and `make bench`"
-        )
-    return found
+    return [path for path in [results, *sorted(results.glob("*"))] if holds_results(path)]
 
 
 def copy_records(results: Results, target: Path) -> None:

@@ -11,7 +11,6 @@ from slopebench.report.paper.verdicts import Finding
 
 # As the paper's text gives them.
 PATH_SPEED_UPS = {"admm": 10, "apg": 40}
-NAMES = {"admm": "ADMM", "apg": "APG"}
 
 
 def check_claims(studies: Sequence[Study]) -> list[Claim]:
@@ -29,7 +28,8 @@ def _of_table(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
     yield "Newt-ALM solves every instance within two minutes.", row_claims.solves_all(rows)
     most = max(row.iterations[NEWT_ALM] for row in paper.ROWS)
     yield f"Newt-ALM needs at most {most} outer iterations.", row_claims.few_iterations(rows, most)
-    for solver, name in NAMES.items():
+    for solver in paper.BASELINES:
+        name = solver.upper()
         failures = sum(row.failed(solver) for row in paper.ROWS)
         yield f"Overall, Newt-ALM is much faster than {name}.", row_claims.much_faster(rows, solver)
         text = f"{name} fails on {failures} instances within {paper.ITERATION_CAP:,} iterations."
@@ -44,7 +44,7 @@ def _of_sweeps(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
     path, grid = (sweep_claims.find_sweep(studies, kind) for kind in ("path", "grid"))
     for solver, factor in PATH_SPEED_UPS.items():
         text = f"On the path of Table 3, Newt-ALM is over {factor} times faster than"
-        yield f"{text} {NAMES[solver]}.", sweep_claims.path_speed(path, solver, factor)
+        yield f"{text} {solver.upper()}.", sweep_claims.path_speed(path, solver, factor)
     yield "The three solvers trace almost the same path (Figure 2).", sweep_claims.same_path(path)
     text = f"Most solutions on that path have fewer than {sweep_claims.SPARSE_NNZ} nonzeros."
     yield text, sweep_claims.sparse_path(path)
