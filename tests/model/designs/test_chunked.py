@@ -1,5 +1,6 @@
 """Matrices that are not in memory."""
 
+import multiprocessing
 import os
 import threading
 import tracemalloc
@@ -138,7 +139,7 @@ def test_a_fault_in_a_shared_pass_ends_all_folds(fault):
 
     with pytest.raises((InputError, KeyboardInterrupt), match=r"block \[.*disk is gone|^$"):
         SlopeRegressorCV(eps=0.3).fit(Failing(X, CHUNKS["rows"]), Y)
-    assert not [each for each in threading.enumerate() if each.name.startswith("slopebench-")]
+    assert not [each for each in threading.enumerate() if "slopebench-fold" in each.name]
 
 
 def test_constant_and_far_columns_are_exact_across_blocks(tmp_path, monkeypatch):
@@ -162,6 +163,24 @@ def test_only_vectors_and_some_columns_are_held(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < A.nbytes / 4 and np.count_nonzero(model.coef_) >= 5
+
+
+def test_later_passes_start_no_thread(monkeypatch):
+    design, y = as_design(Counted(X, CHUNKS["rows"])), np.ones(len(X))
+    design.rmatvec(y)
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: pytest.fail(thread.name))
+    assert_allclose(design.rmatvec(y), X.sum(axis=0))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_can_read_too():
+    design, y = as_design(Counted(X, CHUNKS["rows"])), np.ones(len(X))
+    design.rmatvec(y)
+    child = multiprocessing.get_context("fork").Process(target=design.rmatvec, args=(y,))
+    child.start()
+    child.join(30)
+    child.kill()
+    assert child.exitcode == 0
 
 
 def test_limits_hold():

@@ -3,7 +3,8 @@
 import mmap
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -20,6 +21,16 @@ from slopebench.model.designs.dense import DenseDesign
 BLOCK_SHARE, LEAST_BYTES, MOST_BYTES = 1 / 128, 2**18, 2**24
 # With fewer lines than this, adding up a block's results would cost more than finding them.
 LEAST_LINES = 64
+
+
+@cache
+def _reader() -> ThreadPoolExecutor:
+    """One thread serves all passes: starting one when the memory is used up can hang for ever."""
+    return ThreadPoolExecutor(1, "slopebench-reader")
+
+
+if hasattr(os, "register_at_fork"):  # a child inherits the pool, but not its thread
+    os.register_at_fork(after_in_child=_reader.cache_clear)
 
 
 class LocalSource(Source):
@@ -40,17 +51,19 @@ class LocalSource(Source):
         places = [(block, [job.place(block) for job in jobs]) for block in self.blocks]
         work = [(block, own) for block, own in places if any(own)]
         advance(len(places) - len(work))
-        with ThreadPoolExecutor(1, "slopebench-reader") as reader:
-            ahead = [reader.submit(self._read, block) for block, _ in work[:1]]
+        ahead = [_reader().submit(self._read, block) for block, _ in work[:1]]
+        try:
             for k, (block, own) in enumerate(work):
                 clock.checkpoint()
                 entries = ahead.pop().result()
-                ahead += [reader.submit(self._read, block) for block, _ in work[k + 1 : k + 2]]
+                ahead += [_reader().submit(self._read, block) for block, _ in work[k + 1 : k + 2]]
                 for job, place in zip(jobs, own, strict=True):
                     if place:
                         job.add(block, entries, job.at(place))
                 del entries
                 advance(1)
+        finally:  # the caller may close the file next
+            wait(ahead)
 
     def _read(self, block: Block) -> DenseDesign:
         kept = [k if k is None else k[own] for k, own in zip(self._kept, block, strict=True)]
