@@ -1,6 +1,8 @@
 """Refusing work that cannot fit, before it starts."""
 
+import ctypes
 import math
+import platform
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache
@@ -12,6 +14,10 @@ from slopebench.errors import InputError, OutOfMemory
 
 # Less than this is allocated without asking the system what is left, which takes 0.1 ms.
 SMALL = 32_000_000
+# glibc lets each thread keep about this much of what it has freed, unless blocks above a fixed size
+# are mapped on their own. Each of those then costs its page faults anew.
+KEPT_BY_A_THREAD, MAPPED_FROM = 2**26, 2**21
+_M_MMAP_THRESHOLD = -3  # mallopt's number for that size
 # Where versions 2 and 1 of Linux's control groups keep a limit.
 _LIMIT_FILES = {
     "": ("/sys/fs/cgroup", "memory.max"),
@@ -48,6 +54,15 @@ def _container_limit() -> float:
                     with suppress(OSError, ValueError):  # no such file, or the word "max"
                         limits.append(int(Path(f"{root}{folder}", name).read_text()))
     return min(limits)
+
+
+def spare_memory(threads: int) -> None:
+    """If these threads could keep a quarter of what is left, have large blocks given back at once.
+
+    That holds for the rest of the process's life.
+    """
+    if memory_left() < 4 * threads * KEPT_BY_A_THREAD and platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, MAPPED_FROM)
 
 
 def how_many_fit(what: str, needed: int, wanted: int, each: int) -> int:
