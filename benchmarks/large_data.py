@@ -22,6 +22,7 @@ import numpy as np
 from timing import in_turns, report
 
 from slopebench import SlopeRegressor, SlopeRegressorCV, bh_weights, solve, solve_path
+from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
 from slopebench.datasets.readers import read_file
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.model.problem import make_problem
@@ -120,10 +121,11 @@ def limited(path, target):
     A.watch = lambda *_: uncache(path) or nullcontext(lambda steps: None)
     for name, job in list(work.items())[1:]:
         A.release()
+        reset_peak_memory()
         read, passes, began = plain_read(path), A.passes, time.perf_counter()
         selected = job(A)
         seconds = time.perf_counter() - began
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+        peak = peak_memory() / 1e6
         rows.append([name, selected, A.passes - passes, seconds, read, seconds / read, peak])
     return rows
 
