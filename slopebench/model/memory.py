@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit, before it starts."""
+"""Living within the memory: what is left, sparing it, and refusing work that cannot fit."""
 
 import ctypes
 import math

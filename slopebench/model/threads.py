@@ -26,6 +26,7 @@ MIN_COST_PER_THREAD = 1_000_000
 MIN_COST_FOR_BLAS_THREADS = 50_000_000
 # Work is dealt out in pieces, so that a thread whose core is busy does not hold up the rest.
 PIECES_PER_THREAD = 4
+CORES = os.cpu_count() or 1
 
 
 @cache
@@ -34,8 +35,9 @@ def _libraries() -> list[Any]:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="slopebench")
+def lasting_pool(name: str, threads: int) -> ThreadPoolExecutor:
+    """Threads that stay until the process ends. Starting one is slow, and needs free memory."""
+    return ThreadPoolExecutor(threads, name)
 
 
 class _SerialBlas:
@@ -69,7 +71,7 @@ class _SerialBlas:
         with self._lock:
             counts = self._saved if self._holders else [each.num_threads for each in _libraries()]
         # A BLAS that cannot be asked, such as Apple's Accelerate, sets no limit.
-        return min(counts) if counts else os.cpu_count() or 1
+        return min(counts) if counts else CORES
 
     @contextmanager
     def shared(self) -> Iterator[None]:
@@ -106,8 +108,8 @@ class _SerialBlas:
 
 serial_blas = _SerialBlas()
 
-if hasattr(os, "register_at_fork"):  # a child inherits the pool, but not its threads
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+if hasattr(os, "register_at_fork"):  # a child inherits the pools, but not their threads
+    os.register_at_fork(after_in_child=lasting_pool.cache_clear)
 
 
 def in_parallel(
@@ -131,7 +133,8 @@ def in_parallel(
             if cost > clock.SLICE_COST:
                 clock.checkpoint()
 
-    others = [_pool().submit(work) for _ in range(threads - 1)]
+    pool = lasting_pool("slopebench", CORES)
+    others = [pool.submit(work) for _ in range(threads - 1)]
     try:
         work()
     finally:

@@ -3,8 +3,7 @@
 import mmap
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
+from concurrent.futures import wait
 from itertools import product
 from typing import Any
 
@@ -16,21 +15,12 @@ from slopebench.model.arrays import Indices
 from slopebench.model.designs.chunked.jobs import Block, Job
 from slopebench.model.designs.chunked.source import Source, block_design, entry_type
 from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.threads import lasting_pool
 
 # A block holds this share of the matrix, but within these many bytes, and at least one chunk.
 BLOCK_SHARE, LEAST_BYTES, MOST_BYTES = 1 / 128, 2**18, 2**24
 # With fewer lines than this, adding up a block's results would cost more than finding them.
 LEAST_LINES = 64
-
-
-@cache
-def _reader() -> ThreadPoolExecutor:
-    """One thread serves all passes: starting one when the memory is used up can hang for ever."""
-    return ThreadPoolExecutor(1, "slopebench-reader")
-
-
-if hasattr(os, "register_at_fork"):  # a child inherits the pool, but not its thread
-    os.register_at_fork(after_in_child=_reader.cache_clear)
 
 
 class LocalSource(Source):
@@ -51,12 +41,14 @@ class LocalSource(Source):
         places = [(block, [job.place(block) for job in jobs]) for block in self.blocks]
         work = [(block, own) for block, own in places if any(own)]
         advance(len(places) - len(work))
-        ahead = [_reader().submit(self._read, block) for block, _ in work[:1]]
+        # A thread of this pass's own could hang for ever as it starts, if the memory is used up.
+        reader = lasting_pool("slopebench-reader", 1)
+        ahead = [reader.submit(self._read, block) for block, _ in work[:1]]
         try:
             for k, (block, own) in enumerate(work):
                 clock.checkpoint()
                 entries = ahead.pop().result()
-                ahead += [_reader().submit(self._read, block) for block, _ in work[k + 1 : k + 2]]
+                ahead += [reader.submit(self._read, block) for block, _ in work[k + 1 : k + 2]]
                 for job, place in zip(jobs, own, strict=True):
                     if place:
                         job.add(block, entries, job.at(place))
