@@ -32,9 +32,11 @@ GROWTH, VIOLATORS_ROOM, MOST_ROOM = 2, 1.5, 8
 # Columns that are only likely to be needed may take this share of a solve's memory.
 MEMORY_SHARE = 0.2
 # A pass checks up to this many points of a path, whose gradients take up to this share of it.
-BATCH, BATCH_SHARE = 25, 0.3
+BATCH, BATCH_SHARE = 25, 0.45
 # A batch ends once this share of the candidates is selected, as others are then surely missing.
 CROWDED = 0.6
+# A batch needs no new columns if those are held that would enter at this many times their gradient.
+NEARLY = 1.2
 # A line through two points of a path is trusted for this many times their distance.
 MAX_REACH = 8.0
 # After this many rounds without progress it gives up.
@@ -77,9 +79,17 @@ class Screening(Method):
         return order[columns.searchsorted(support, sorter=order)]
 
     def _screen(
-        self, at: Iterate, scores: Floats, leaders: int, weights: Weights
+        self,
+        at: Iterate,
+        scores: Floats,
+        leaders: int,
+        weights: Weights,
+        enough: Indices | None = None,
     ) -> tuple[Indices, Problem]:
-        """Hold the highest scores. Returns all held columns, and the problem on them."""
+        """Hold the highest scores. Returns all held columns, and the problem on them.
+
+        Nothing is fetched if the columns that are `enough` are there already.
+        """
         A, n = self.problem.A, scores.size
         kept, held = np.union1d(self._selected, at.x.support), A.held()
         needed = min(n, kept.size + max(int(LEADERS_ROOM * leaders) - at.x.support.size, 1))
@@ -93,6 +103,8 @@ class Screening(Method):
             scores = scores.copy()
             scores[kept] = 0.0
             wanted = np.concatenate([kept, inherited, largest(scores, self._count - kept.size)])
+        if enough is not None and np.isin(np.concatenate([kept, enough]), held).all():
+            wanted = wanted[np.isin(wanted, held)]
         held, design = A.hold(wanted)
         return held, Problem(design, self.problem.loss, weights[: held.size])
 
@@ -111,7 +123,8 @@ class Screening(Method):
     ) -> Guesses:
         scores = self._expected_gradient(path, at, missed)
         leaders = dual_violation((missed[0] if missed else at).g, path[0][:], 1.0)[2]
-        columns, problem = self._screen(at, scores, leaders, path[0])
+        likely = None if missed else self._likely(scores, path[0])
+        columns, problem = self._screen(at, scores, leaders, path[0], likely)
         x0, method = np.zeros(columns.size), self._inner()
         x0[self._slots(columns, at.x.support)] = at.x.values
         results = Path(
@@ -128,6 +141,11 @@ class Screening(Method):
                 break
         self._count = max(self._count, ROOM * points[-1].support.size)
         return Guesses(points, np.array(images), steps)
+
+    def _likely(self, scores: Floats, weights: Weights) -> Indices:
+        """The columns that are near to entering, by the scores of `_expected_gradient`."""
+        violators = dual_violation(NEARLY * weights[0] * scores, weights[:], 1.0)[3]
+        return largest(scores, max(1, violators))
 
     def _expected_gradient(
         self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate]

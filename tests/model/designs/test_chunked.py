@@ -31,6 +31,7 @@ from slopebench import (
 from slopebench.model import memory
 from slopebench.model.designs import as_design
 from slopebench.model.designs.chunked import local
+from slopebench.solvers.sieve import screening
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*smallest alpha")
 X, Y = genotypes(300, 4000)
@@ -115,6 +116,14 @@ def test_a_path_takes_at_most_25_passes_and_five_folds_twice_as_many(layout):
     again, model = Counted(X, CHUNKS[layout]), SlopeRegressorCV(eps=0.2, tol=1e-8)
     losses = model.fit(again, Y).loss_path_
     assert again.passes <= 2 * stored.passes
+    assert_allclose(losses, model.fit(X, Y).loss_path_, rtol=1e-4)
+
+
+def test_short_batches_do_not_each_fetch_columns(monkeypatch):
+    monkeypatch.setattr(screening, "BATCH", 5)  # as when the memory is short
+    stored, model = Counted(X, CHUNKS["rows"]), SlopeRegressorCV(eps=0.3, tol=1e-8)
+    losses, batches = model.fit(stored, Y).loss_path_, 100 // 5
+    assert stored.passes < 2 * batches
     assert_allclose(losses, model.fit(X, Y).loss_path_, rtol=1e-4)
 
 
