@@ -10,6 +10,7 @@ from slopebench.report.analysis.study import Study
 from slopebench.report.formats.csv import runs_csv
 from slopebench.report.paper.claims import check_claims
 from slopebench.report.paper.tables import paper_tables
+from slopebench.report.sections import sweep_figures
 from slopebench.report.sections.compare import comparison
 from slopebench.report.sections.drawing import pens
 from slopebench.report.sections.speed import headline
@@ -91,6 +92,15 @@ def test_the_claim_on_the_papers_grid_takes_no_stand_in(study, solver, expected)
     ends = np.linspace([1e-7, 1e-4 / 3000], [1e-4, 1e-2 / 3000], 10_000) * UNIT
     grid, _ = sweep_of(single, "grid", [{"w1": w1, "w2": w2} for w1, w2 in ends])
     assert [c.verdict for c in check_claims([grid]) if "Figure 3" in c.text] == [expected]
+
+
+def test_figure_3_shows_the_papers_solver_where_it_ran(study, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(sweep_figures, "_grid_pictures", lambda _, run, __: drawn.append(run) or [])
+    single = study(ours=(1, builtin("newt-sieve")), theirs=(9, builtin("newt-alm"))).results
+    grid, instance = sweep_of(single, "grid", [{"w1": 1.0, "w2": 1.0}])
+    sweep_figures.sweep_pictures(grid, [instance])
+    assert [run.builtin for run in drawn] == ["newt-alm"]
 
 
 def test_the_claims_on_the_papers_path_go_by_the_solver(study):

@@ -160,13 +160,16 @@ def hundredfold(rows: list[Match]) -> Finding:
     if not rows:
         return NOT_RUN
     outcomes = _beats_both(rows, LARGE_SPEED_UP)
-    # Rows on which the paper's own figures would not show it cannot count against it.
-    verdict = of_share(MANY, outcomes, sum(row.problem in LARGE_PROBLEMS for row in paper.ROWS))
-    if verdict == "does not hold" and not more_than(MANY, theirs):
+    total = sum(row.problem in LARGE_PROBLEMS for row in paper.ROWS)
+    verdict = of_share(MANY, outcomes, total)
+    # Rows on which the paper's own figures would not show it count against it only once the
+    # others could no longer make up for them.
+    whole = more_than(MANY, [*outcomes, *[None] * (total - len(rows))])
+    if verdict == "does not hold" and whole is None and not more_than(MANY, theirs):
         verdict = "undecided"
     return verdict, (
         f"{_score(rows, outcomes)} In the paper it is true on {theirs.count(True)} of these; we "
-        "ask for over a third."
+        f"ask for over a third of all {total}."
     )
 
 
