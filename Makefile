@@ -8,17 +8,19 @@ export SLOPEBENCH_RESULTS
 BIN := $(VENV)/bin
 BENCH := peers field logistic poisson multinomial paths polynomial weak
 
-.PHONY: quickstart test lint reproduce bench publish
+.PHONY: quickstart test test-slow lint reproduce bench publish
 
 quickstart: $(VENV)/.base
 	$(BIN)/slopebench run --config quickstart.yaml --offline
 	$(BIN)/slopebench report --config quickstart
 
 # The modules and the kernels are compiled first, so that the test processes do not each compile them.
-test: $(VENV)/.dev
+test: MARKS := not slow
+test-slow: MARKS := slow
+test test-slow: $(VENV)/.dev
 	$(BIN)/python -m compileall -q slopebench
 	$(BIN)/python -c "from slopebench.solvers.warmup import warm_up; warm_up()"
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "$(MARKS)"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -55,6 +55,7 @@ def test_export_writes_each_instance(cli, form):
     assert_allclose(sparse["weights"][0] / sparse["weights"][0, 0], [1, 7 / 9, 5 / 9])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
 def test_the_octave_example_is_certified_and_marked_as_self_reported(bench):
     shutil.copy(EXAMPLES / "fista.m", ".")

@@ -116,6 +116,8 @@ WAITING = """
 import importlib, os, pathlib, time
 from helper import solve
 
+pytestmark = pytest.mark.slow
+
 importlib.import_module("COMPUTED".lower())
 
 def waits(A, b, weights, marker):

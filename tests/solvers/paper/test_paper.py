@@ -10,7 +10,8 @@ from slopebench import PolynomialDesign, oscar_weights, solve
 from slopebench.datasets.store import DataStore
 from slopebench.report import paper
 
-HELD = ["p3", "p4", "p5", "p6", "p7", "p8", "p9", "p10", "p12", "p14", "p15"]
+LARGE = [pytest.param(name, marks=pytest.mark.slow) for name in ("p3", "p4", "p5", "p6", "p7")]
+HELD = [*LARGE, "p8", "p9", "p10", "p12", "p14", "p15"]
 
 
 @pytest.fixture
@@ -49,7 +50,7 @@ def test_the_newton_solvers_reach_the_certified_optima(name, mirror, table, tmp_
 
 
 @pytest.mark.parametrize("solver", ["admm", "apg"])
-@pytest.mark.parametrize("name", ["p8", "p14"])
+@pytest.mark.parametrize("name", [pytest.param("p8", marks=pytest.mark.slow), "p14"])
 def test_the_baselines_take_at_most_five_times_the_papers_iterations(
     name, solver, mirror, table, tmp_path
 ):

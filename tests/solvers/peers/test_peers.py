@@ -13,7 +13,7 @@ from slopebench.solvers.peers import PEERS
 
 M, N = 30, 12
 WEIGHTS = bh_weights(N, 0.2)
-GENERAL = [name for name in PEERS if name != "adelie"]
+GENERAL = ["sortedl1", pytest.param("skglm", marks=pytest.mark.slow)]  # skglm compiles for long
 
 
 def installed(name):
