@@ -8,6 +8,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+pytestmark = pytest.mark.slow
+
 MISBEHAVING = """
 import ctypes, os, subprocess, sys
 import numpy as np
@@ -115,8 +117,6 @@ def test_two_commands_at_once_do_the_work_once(bench):
 WAITING = """
 import importlib, os, pathlib, time
 from helper import solve
-
-pytestmark = pytest.mark.slow
 
 importlib.import_module("COMPUTED".lower())
 
