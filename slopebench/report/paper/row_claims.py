@@ -18,6 +18,7 @@ from slopebench.report.paper.verdicts import (
     of_all,
     of_many,
     of_share,
+    settles,
     within,
 )
 
@@ -164,8 +165,8 @@ def hundredfold(rows: list[Match]) -> Finding:
     verdict = of_share(MANY, outcomes, total)
     # Rows on which the paper's own figures would not show it count against it only once the
     # others could no longer make up for them.
-    whole = more_than(MANY, [*outcomes, *[None] * (total - len(rows))])
-    if verdict == "does not hold" and whole is None and not more_than(MANY, theirs):
+    counts = settles(MANY, outcomes, total) or more_than(MANY, theirs)
+    if verdict == "does not hold" and not counts:
         verdict = "undecided"
     return verdict, (
         f"{_score(rows, outcomes)} In the paper it is true on {theirs.count(True)} of these; we "

@@ -38,8 +38,13 @@ def of_many(outcome: Outcome, seen: int, rows: int, *, settled: bool = False) ->
 
 def of_share(share: float, outcomes: Sequence[Outcome], rows: int) -> Verdict:
     """For a claim about more than a share of so many rows."""
-    settled = more_than(share, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
+    settled = settles(share, outcomes, rows)
     return of_many(more_than(share, outcomes), len(outcomes), rows, settled=settled)
+
+
+def settles(share: float, outcomes: Sequence[Outcome], rows: int) -> bool:
+    """Whether these outcomes decide such a claim, whatever the other rows would give."""
+    return more_than(share, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
 
 
 def every(outcomes: Sequence[Outcome]) -> Outcome:

@@ -13,7 +13,8 @@ from slopebench.solvers.peers import PEERS
 
 M, N = 30, 12
 WEIGHTS = bh_weights(N, 0.2)
-GENERAL = ["sortedl1", pytest.param("skglm", marks=pytest.mark.slow)]  # skglm compiles for long
+MARKS = {"skglm": pytest.mark.slow}  # it compiles for long
+GENERAL = [pytest.param(name, marks=MARKS.get(name, ())) for name in PEERS if name != "adelie"]
 
 
 def installed(name):
