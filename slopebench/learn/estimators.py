@@ -34,7 +34,6 @@ class _OneAlpha(LinearModel):
         with serial_blas, calling_it_x():
             training = Training(sample, self._settings())
             (fit,) = relaxed(training, self._solve(training), [gamma])
-        self.alpha_ = fit.alpha
         self._keep(training, fit)
         return self
 
@@ -58,7 +57,8 @@ class _OneAlpha(LinearModel):
         """The models of this estimator along a grid of alphas. The estimator is not changed.
 
         `alphas` and `eps` are those of `SlopeRegressorCV`. Unless the alphas are given, the path
-        ends once it explains 99.9% of the deviance, stops gaining, or has more clusters than rows.
+        ends once it explains 99.9% of the deviance that its first model leaves, stops gaining, or
+        has more clusters than rows.
         """
         model = clone(self)
         sample, gamma = model._sample(X, y, sample_weight, offset), check_gamma(self.gamma)
@@ -76,8 +76,7 @@ class _OneAlpha(LinearModel):
         )  # fmt: skip
 
     def _keep_last_of(self, training: Training, fits: list[LinearFit]) -> None:
-        with warnings.catch_warnings(action="ignore"):
-            self._keep(training, fits[-1])
+        self._set_fit(training, fits[-1])
         if unsolved := sum(not fit.result.converged for fit in fits):
             self._warn(f"{unsolved} of the path's {len(fits)} fits are not certified")
         if plain := [fit for fit in fits if fit.no_refit]:
@@ -172,6 +171,9 @@ class SlopeClassifier(Classifier, _OneAlpha):
         Less than for the regressor, because 1 selects nothing from features of unit variance.
     reference : label, optional
         A class whose coefficients and intercept are fixed at zero. By default all are alike.
+    class_weight : dict or "balanced", optional
+        A factor for the weights of each class's rows, by label; 1 for a class that is not listed.
+        "balanced" gives all classes the same total weight.
     """
 
 

@@ -1,18 +1,25 @@
 """What depends on the kind of the target: how it is checked and coded, and what is predicted."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import d2_tweedie_score
-from sklearn.utils import Tags
+from sklearn.metrics import accuracy_score, d2_tweedie_score, r2_score
+from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from slopebench.errors import InputError
-from slopebench.learn.protocol import LinearModel
-from slopebench.model.arrays import Floats, require_finite
+from slopebench.learn.protocol import LinearModel, refuse_masked, row_weights
+from slopebench.model.arrays import Floats, as_floats, require_finite, require_number
+
+
+def _targets(y: Any, z: Floats) -> Floats:
+    """The y of a regressor's `score`, as a number for each of the predictions z."""
+    check_consistent_length(y, z)
+    return as_floats("y", column_or_1d(y), 1)
 
 
 class Regressor(RegressorMixin, LinearModel):
@@ -24,6 +31,13 @@ class Regressor(RegressorMixin, LinearModel):
     def predict(self, X: Any, offset: Any = None) -> Floats:
         """The fitted value of each row of X."""
         return self._decide(X, offset)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """R², the share of the variance of y less the offset that the model explains."""
+        refuse_masked(y=y, sample_weight=sample_weight)
+        z, offset = self._terms(X, offset)
+        y = y if offset is None else _targets(y, z) - offset
+        return float(r2_score(y, z, sample_weight=sample_weight))
 
 
 class CountRegressor(RegressorMixin, LinearModel):
@@ -37,21 +51,30 @@ class CountRegressor(RegressorMixin, LinearModel):
     def _loss(self) -> tuple[str, None]:
         return "poisson", None
 
-    def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
-        y = super()._encode(y, sample_weight)
+    def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
+        y, sample_weight = super()._encode(y, sample_weight)
         if y.min() < 0:
             i = np.argmax(y < 0)
             raise InputError(f"y must be counts or rates from 0 up, but y[{i}] = {y[i]}")
-        return y
+        return y, sample_weight
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
         """The mean count of each row of X. Without its offset, that is per unit of exposure."""
         return np.exp(self._decide(X, offset))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """D², the share of the Poisson deviance that the model explains."""
-        means = self.predict(X, offset)
-        return float(d2_tweedie_score(y, means, sample_weight=sample_weight, power=1))
+        """D², the share of the Poisson deviance that the model explains.
+
+        The null model is the offset, with the intercept that fits these rows best.
+        """
+        refuse_masked(y=y, sample_weight=sample_weight)
+        z, offset = self._terms(X, offset)
+        if offset is not None:  # counts have the deviance of their rates, weighted by exposure
+            level, given = np.median(offset), row_weights(sample_weight, z.size)
+            exposure = np.exp(offset - level)
+            y, z = _targets(y, z) / exposure, z + level
+            sample_weight = exposure if given is None else given * exposure
+        return float(d2_tweedie_score(y, np.exp(z), sample_weight=sample_weight, power=1))
 
 
 def _classes(y: Any) -> tuple[Any, Any]:
@@ -69,11 +92,27 @@ def _classes(y: Any) -> tuple[Any, Any]:
     return np.unique(y, return_inverse=True)
 
 
+def _class_factors(class_weight: Any, labels: list[Any], totals: Floats) -> Floats:
+    """The weight of each class, by scikit-learn's rules. `totals` sums its rows' own weights."""
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        return totals.mean() / totals
+    if not isinstance(class_weight, Mapping):
+        raise InputError(f'class_weight must be a dict or "balanced", not {class_weight!r}')
+    # A class that these rows lack may be listed, but beside one that is not listed it is a typo.
+    unknown = [key for key in class_weight if key not in labels]
+    if unknown and any(label not in class_weight for label in labels):
+        raise InputError(f"class_weight has {unknown[0]!r}, but the classes are {labels}")
+    return np.array(
+        [require_number(f"class_weight[{each!r}]", class_weight.get(each, 1)) for each in labels]
+    )
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Classifier(ClassifierMixin, LinearModel):
     """The logistic loss for two classes, and the multinomial loss for more."""
 
     reference: Any = None
+    class_weight: Any = None
 
     def _loss(self) -> tuple[str, int | None]:
         labels = self.classes_.tolist()
@@ -83,7 +122,7 @@ class Classifier(ClassifierMixin, LinearModel):
             return "logistic", None
         return "multinomial", None if self.reference is None else labels.index(self.reference)
 
-    def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
+    def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
         classes, codes = _classes(y)
         seen = np.ones(classes.size) if sample_weight is None else np.bincount(codes, sample_weight)
         if np.count_nonzero(seen) < 2:
@@ -92,7 +131,11 @@ class Classifier(ClassifierMixin, LinearModel):
             label = classes.tolist()[seen.argmin()]
             raise InputError(f"the class {label!r} has no row of positive weight: leave it out")
         self.classes_ = classes
-        return codes.astype(np.float64)
+        if self.class_weight is not None:
+            totals = np.bincount(codes, sample_weight).astype(np.float64)
+            factors = _class_factors(self.class_weight, classes.tolist(), totals)[codes]
+            sample_weight = factors if sample_weight is None else sample_weight * factors
+        return codes.astype(np.float64), sample_weight
 
     def _set_model(self, coefficients: Floats, intercept: Any) -> None:
         self.coef_, self.intercept_ = coefficients, np.array(intercept, ndmin=1)
@@ -105,6 +148,11 @@ class Classifier(ClassifierMixin, LinearModel):
         """The likeliest class of each row of X."""
         z = self._decide(X, offset)
         return self.classes_[z.argmax(axis=1) if z.ndim > 1 else (z > 0).astype(int)]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """The accuracy: the share of the rows whose class is predicted."""
+        refuse_masked(y=y, sample_weight=sample_weight)
+        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def predict_proba(self, X: Any, offset: Any = None) -> Floats:
         """The probabilities of ``classes_``, a column for each."""

@@ -28,17 +28,24 @@ if TYPE_CHECKING:
 # As the peers do, a path ends once it explains more than the first share of the deviance, or a step
 # takes less than the second off what is left.
 MOST_EXPLAINED, LEAST_GAIN = 0.999, 1e-5
+# If the unpenalised features leave less than this share of the deviance, the rest is rounding.
+ROUNDING = 1e-24
 
 
 def follow(
     training: Training, alphas: Floats, gamma: float, advance: Advance, *, early: bool
 ) -> Iterator[tuple[LinearFit, float]]:
-    """Each fit, with the share of the deviance that it explains. `early` lets it end early."""
+    """Each fit, with the share of the deviance that it explains. `early` lets it end early.
+
+    That share counts from the intercept and the offset. The early end counts from the path's first
+    model, which also has the unpenalised features, however much they explain.
+    """
     sample, settings = training.sample, training.settings
     kind = loss_named(settings.loss)
     null = null_fit(
         settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
     )[0].value
+    enough = max((1 - MOST_EXPLAINED) * training.problem.at_zero()[0].value, ROUNDING * null)
     before = math.inf
     for plain in training.path(alphas):
         sizes = np.abs(plain.result.values[: plain.selected])
@@ -51,7 +58,7 @@ def follow(
         advance(1)
         yield fit, 1 - shown / null if null else 0.0
         flat = before - left < LEAST_GAIN * before and plain.selected
-        ended = flat or left <= (1 - MOST_EXPLAINED) * null or plain.result.clusters > training.rows
+        ended = flat or left <= enough or plain.result.clusters > training.rows
         if early and ended:
             return
         before = left
@@ -80,7 +87,7 @@ class SlopePath:
     clusters : list
         ``clusters_`` at each alpha.
     deviance_explained : array of shape (n_alphas,)
-        One less the deviance over that of the intercept alone. For least squares it is R².
+        One less the deviance over that of the intercept and any offset. For least squares it is R².
     dual_gaps : array of shape (n_alphas,)
         The certificate of each point.
     """

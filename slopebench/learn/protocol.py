@@ -38,6 +38,8 @@ from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.problem import check_sample_weight
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": list(ENTRY_TYPES)}
+# `SelectFromModel` drops a feature of an l1 model whose coefficient is smaller than this.
+SELECTOR_THRESHOLD = 1e-5
 
 
 def _is_plain(X: Any, y: Any) -> bool:
@@ -65,6 +67,20 @@ def calling_it_x() -> Iterator[None]:
         raise NotFinite("X" if name == "A" else name, *entry) from None
 
 
+def refuse_masked(**arguments: Any) -> None:
+    """Refuse masked entries, which scikit-learn's checks would take for data."""
+    for name, value in arguments.items():
+        if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+            raise InputError(f"{name} has masked entries: fill them in first")
+
+
+def row_weights(sample_weight: Any, m: int) -> Floats | None:
+    """The argument `sample_weight`, which may be one number, as a weight for each of m rows."""
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(m, sample_weight)
+    return None if sample_weight is None else check_sample_weight(sample_weight, m)
+
+
 def _offset(offset: Any, m: int) -> Floats:
     return require_finite("offset", as_vector("offset", offset, m, "rows"))
 
@@ -83,6 +99,22 @@ class LinearModel(BaseEstimator):
     gamma: Any = 1.0
 
     _held_out_offset = cast(Floats | None, None)  # of the rows that a scorer will ask about
+
+    @property
+    def penalty(self) -> str:
+        """The kind of penalty, "l1", from which `SelectFromModel` takes its default threshold.
+
+        That threshold is not quite zero, so this warns if it would drop a selected feature.
+        """
+        sizes = np.abs(np.atleast_2d(getattr(self, "coef_", 0.0))).sum(axis=0)
+        if (small := np.flatnonzero((sizes > 0) & (sizes < SELECTOR_THRESHOLD))).size:
+            warnings.warn(
+                f"Feature {self._feature_name(small[0])!r} is in the model, but its coefficient is "
+                f"below {SELECTOR_THRESHOLD:g}, the default threshold of SelectFromModel. To keep "
+                "every selected feature, set threshold=1e-300.",
+                stacklevel=1,
+            )
+        return "l1"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -114,6 +146,10 @@ class LinearModel(BaseEstimator):
             self.max_iter, self._unpenalized(), reference,
         )  # fmt: skip
 
+    def _feature_name(self, position: int) -> str | int:
+        names = getattr(self, "feature_names_in_", None)
+        return int(position) if names is None else str(names[position])
+
     def _unpenalized(self) -> Any:
         """With names turned into positions."""
         if self.unpenalized is None:
@@ -128,6 +164,7 @@ class LinearModel(BaseEstimator):
 
     def _sample(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
         """The arguments of `fit`, as the solver takes them."""
+        refuse_masked(X=X, y=y)
         if _is_plain(X, y):  # scikit-learn's checks would take longer than a small fit
             self._note_features(X)
         elif isinstance(X, Design) or is_chunked(X):
@@ -140,31 +177,34 @@ class LinearModel(BaseEstimator):
             X, y = validate_data(self, X, y, ensure_all_finite=False, **_ACCEPTED)
         if isinstance(X, np.ndarray):
             X = as_entries("X", X, 2)
-        if isinstance(sample_weight, Real):
-            sample_weight = np.full(len(y), sample_weight)
-        if sample_weight is not None:
-            sample_weight = check_sample_weight(sample_weight, len(y))
+        sample_weight = row_weights(sample_weight, len(y))
         offset = None if offset is None else _offset(offset, len(y))
-        return Sample(X, self._encode(y, sample_weight), sample_weight, offset)
+        return Sample(X, *self._encode(y, sample_weight), offset)
 
     def _note_features(self, X: Any) -> None:
         self.n_features_in_ = X.shape[1]
         self.__dict__.pop("feature_names_in_", None)
 
-    def _encode(self, y: Any, sample_weight: Floats | None) -> Floats:
-        return require_finite("y", as_floats("y", y, 1))
+    def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
+        """The target as the loss takes it, and the weight of each row in the loss."""
+        return require_finite("y", as_floats("y", y, 1)), sample_weight
 
     def _set_model(self, coefficients: Floats, intercept: Any) -> None:
         """From a matrix with one row, or with one for each class."""
         self.coef_: Floats = coefficients[0]
         self.intercept_: Any = intercept
 
-    def _keep(self, training: Training, fit: LinearFit) -> None:
+    def _set_fit(self, training: Training, fit: LinearFit) -> None:
         self._set_model(fit.coefficients(), fit.intercept)
+        self.alpha_ = fit.alpha
         self.clusters_ = fit.clusters()
         self.weights_ = training.weights
         self.dual_gap_ = fit.result.gap
         self.n_iter_ = max(1, fit.result.iterations)  # scikit-learn counts from 1
+
+    def _keep(self, training: Training, fit: LinearFit) -> None:
+        """Set the fitted attributes, and warn of a fit that is not what was asked for."""
+        self._set_fit(training, fit)
         if not fit.result.converged:
             self._warn(f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})")
         if fit.no_refit:
@@ -188,7 +228,13 @@ class LinearModel(BaseEstimator):
 
     def _decide(self, X: Any, offset: Any) -> Floats:
         """The linear predictor of each row; with more than two classes, a column for each."""
+        z, offset = self._terms(X, offset)
+        return z if offset is None else z + offset
+
+    def _terms(self, X: Any, offset: Any) -> tuple[Floats, Floats | None]:
+        """The two parts of the linear predictor: Xw + c, and the offset if there is one."""
         check_is_fitted(self)
+        refuse_masked(X=X)
         coefficients = np.atleast_2d(self.coef_)
         if not (isinstance(X, Design) or is_chunked(X)):
             X = validate_data(self, X, reset=False, **_ACCEPTED)
@@ -197,10 +243,11 @@ class LinearModel(BaseEstimator):
         else:
             z = X @ (coefficients[0] if len(coefficients) == 1 else coefficients.T)
         z = z + self.intercept_
-        offset = self._held_out_offset if offset is None else offset
+        if offset is None and np.shape(self._held_out_offset) == z.shape:
+            offset = self._held_out_offset
         if offset is not None and z.ndim > 1:
             raise InputError("the multinomial loss takes no offset")
-        return z if offset is None else z + _offset(offset, len(z))
+        return z, None if offset is None else _offset(offset, len(z))
 
     def _times(self, design: Design, coefficients: Floats) -> Floats:
         if design.shape[1] != coefficients.shape[1]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tabulate import tabulate
 
+from slopebench.errors import InputError
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.model.arrays import Floats
@@ -54,18 +55,44 @@ def null_intercept(sample: Sample, settings: Settings) -> Any:
 
 
 def quality(
-    loss: str, y: Floats, shares: Floats, z: Floats, null: Floats, *, ranks: bool
+    loss: str,
+    y: Floats,
+    shares: Floats,
+    z: Floats,
+    null: Floats,
+    *,
+    ranks: bool,
+    offset: Floats | None = None,
 ) -> Quality:
-    """From the linear predictors of both models. The null model `ranks` rows only by an offset."""
+    """From the linear predictors of both models. The null model `ranks` rows only by an offset.
+
+    That `offset` must be given only if `null` has different intercepts for different rows.
+    """
     with np.errstate(all="ignore"):
-        model, plain = (_measures(loss, y, shares, each) for each in (z, null))
+        total = _null_score(loss, y, shares, null if ranks and offset is None else offset)
+        model, plain = (_measures(loss, y, shares, each, total) for each in (z, null))
     if "auc" in plain and not ranks:
         plain["auc"] = 0.5
     keys = [key for key in model if math.isfinite(model[key] + plain[key])]
     return Quality(y.size, *({key: each[key] for key in keys} for each in (model, plain)))
 
 
-def _measures(name: str, y: Floats, shares: Floats, z: Floats) -> dict[str, float]:
+def _null_score(name: str, y: Floats, shares: Floats, offset: Floats | None) -> float:
+    """The mean score of the offset with the best intercept for these rows, or NaN for none.
+
+    R² and the deviance explained are shares of it.
+    """
+    loss = loss_named(name)
+    if loss.classifies:
+        return math.nan
+    try:
+        value = null_fit(name, y, shares, True, offset)[0].value
+    except InputError:  # no count is above 0
+        return math.nan
+    return value / (loss.loss_per_score * float(shares.sum())) or math.nan
+
+
+def _measures(name: str, y: Floats, shares: Floats, z: Floats, total: float) -> dict[str, float]:
     loss = loss_named(name)
     score = float(np.average(loss.scores(z, y), weights=shares))
     if loss.classifies:
@@ -78,8 +105,6 @@ def _measures(name: str, y: Floats, shares: Floats, z: Floats) -> dict[str, floa
             "auc": float(np.mean(areas)) if areas else math.nan,
             "log_loss": score,
         }
-    mean = np.full(y.size, np.average(y, weights=shares))
-    total = np.average(loss.scores(mean if loss.quadratic else np.log(mean), y), weights=shares)
     if loss.quadratic:
         return {"r2": float(1 - score / total), "rmse": math.sqrt(score)}
     return {"deviance_explained": float(1 - score / total), "mean_deviance": score}

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import lasso_path
-from sklearn.metrics import d2_log_loss_score
+from sklearn.metrics import d2_log_loss_score, log_loss, mean_poisson_deviance, mean_squared_error
 
 from slopebench import SlopeClassifier, SlopePoissonRegressor, SlopeRegressor, SlopeRegressorCV
 
@@ -103,3 +103,30 @@ def test_the_picture_of_a_cross_validation(gamma):
     lines = drawn(model.plot).lines
     assert min(lines[0].get_ydata()) == pytest.approx(model.loss_path_.mean(axis=-1).min())
     assert lines[-1].get_xdata()[0] == model.alpha_
+
+
+def test_the_early_end_counts_from_the_model_of_the_covariates_or_the_offset():
+    y = 60 * X[:, 0] + X[:, 1] + (Y - X[:, :4] @ [1, 1, 1, -0.5]) / 10
+    for path in (
+        SlopeRegressor(unpenalized=[0]).path(X, y),
+        SlopeRegressor().path(X, y, offset=60 * X[:, 0]),
+    ):
+        assert len(path) > 30 and path.coefs[-1, 1] == pytest.approx(1, abs=0.05)
+    left = 1 - SlopeRegressor(unpenalized=[0]).path(X, 60 * X[:, 0] + X[:, 1]).deviance_explained
+    assert left[-1] <= left[0] / 1000 < left[-2]
+    assert len(SlopeRegressor(unpenalized=[0]).path(X, 60 * X[:, 0])) == 1
+    counts = np.round(np.exp(9 + 2.5 * X[:, 0] + X[:, 1] / 50))
+    path = SlopePoissonRegressor(unpenalized=[0]).path(X, counts)
+    assert path.deviance_explained[0] > 0.999 and path.coefs[-1, 1] == pytest.approx(0.02, rel=0.1)
+
+
+@pytest.mark.parametrize("gamma", [1, 0.5])
+@pytest.mark.parametrize("case", ["squared", "poisson", "logistic"])
+def test_the_deviance_explained_counts_from_the_offset(case, gamma):
+    (model, y), offset, weights = CASES[case], X[:, 0] + 2, 1 + np.arange(80) % 3
+    model = clone(model).set_params(unpenalized=None, gamma=gamma)
+    path = model.path(X, y, weights, offset, alphas=3, eps=0.2)
+    measure = {"squared": mean_squared_error, "poisson": mean_poisson_deviance}.get(case, log_loss)
+    predict = path.predict_proba if case == "logistic" else path.predict
+    left = np.array([measure(y, predict(X, a, offset), sample_weight=weights) for a in path.alphas])
+    assert_allclose(path.deviance_explained, 1 - left / left[0], atol=1e-9)

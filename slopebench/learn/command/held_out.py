@@ -77,5 +77,6 @@ class HeldOut:
         used = sample.targets(np.concatenate(seen))
         z, null = np.hstack(found), np.hstack(nulls)
         return quality(
-            self._settings.loss, used.y, used.shares, z, null, ranks=used.offset is not None
-        )
+            self._settings.loss, used.y, used.shares, z, null, ranks=used.offset is not None,
+            offset=used.offset,
+        )  # fmt: skip
