@@ -1,18 +1,16 @@
 """scikit-learn estimators that choose alpha by cross-validation."""
 
-import copy
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import is_classifier
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
-from sklearn.utils import _safe_indexing
 from sklearn.utils.metadata_routing import (
+    MetadataRequest,
     MetadataRouter,
     MethodMapping,
     get_routing_for_object,
@@ -22,16 +20,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from slopebench.errors import InputError
 from slopebench.learn.families import Classifier, CountRegressor, Regressor
-from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.relaxed import check_gamma
-from slopebench.learn.fitting.sample import Sample
-from slopebench.learn.protocol import LinearModel, calling_it_x
+from slopebench.learn.protocol import LinearModel, calling_it_x, refuse_masked, row_weights
+from slopebench.learn.scoring import ScorerLoss, scorer_for
 from slopebench.learn.validation.curve import Curve
-from slopebench.learn.validation.fold import Scoring
 from slopebench.learn.validation.grid_check import crowded_out, ends_too_soon
 from slopebench.learn.validation.schedule import Pace
 from slopebench.learn.validation.search import Choice, Grid, search
-from slopebench.model.arrays import Indices
+from slopebench.learn.validation.splits import Names
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
 from slopebench.model.losses import loss_named
@@ -72,86 +68,95 @@ class _BestAlpha(LinearModel):
     ) -> Self:
         """Choose alpha, and q and gamma if they are lists. Then fit all rows with them.
 
-        `groups` goes to the splitter `cv`. So do the `params` that it asks for, if scikit-learn's
-        metadata routing is on.
+        `groups` goes to the splitter `cv`, and `sample_weight` also to the scorer. With
+        scikit-learn's metadata routing on, each gets the arguments and `params` that it asks for.
         """
         if self.select not in ("min", "1se"):
             raise InputError(f'select must be "min" or "1se", not {self.select!r}')
+        refuse_masked(groups=groups)
         sample = self._sample(X, y, sample_weight, offset)
         gammas = list(map(check_gamma, _listed("gamma", self.gamma)))
         y = self.classes_[sample.y.astype(int)] if is_classifier(self) else sample.y
         rows = X if isinstance(X, np.memmap) else sample.A
+        own = {"sample_weight": row_weights(sample_weight, y.size), "offset": sample.offset}
+        for_splitter, for_scorer = self._route(own, params | {"groups": groups})
+        scoring = None if self.scoring is None else ScorerLoss(self, X, y, gammas, for_scorer)
+        names = Names(self._feature_name, self.classes_.tolist() if is_classifier(self) else ())
         with calling_it_x():
             choice = search(
                 sample, self._settings(), Grid(_listed("q", self.q), gammas, self.alphas, self.eps),
-                self._splits(rows, y, sample.sample_weight, groups, params),
-                Pace(self.patience, self.n_jobs, bool(self.verbose)),
-                one_standard_error=self.select == "1se",
-                scoring=None if self.scoring is None else self._scoring(X, y),
+                self._splits(rows, y, groups, for_splitter),
+                Pace(self.patience, self.n_jobs, bool(self.verbose)), names,
+                one_standard_error=self.select == "1se", scoring=scoring,
             )  # fmt: skip
         self._keep_curves(choice)
         self._keep(choice.training, choice.fit)
+        for caution in choice.cautions:
+            warnings.warn(f"{type(self).__name__}: {caution}.", stacklevel=2)
+        if scoring and scoring.ignores_weights:
+            message = f"The scoring {self.scoring!r} takes no sample_weight"
+            warnings.warn(f"{message}, so all rows of a fold count alike in it.", stacklevel=2)
         self._check_grid(choice)
         return self
 
-    def _scoring(self, X: Any, y: Any) -> Scoring:
-        """Minus the scorer's score, of a copy of this estimator that holds the fold's model."""
-        if not (isinstance(self.scoring, str) or callable(self.scoring)):
-            raise InputError(f"scoring must be one name or a function, not {self.scoring!r}")
-        scorer = check_scoring(self, self.scoring)
-
-        def on(rows: Indices, held_out: Sample) -> Callable[[Sequence[LinearFit]], list[float]]:
-            model, weights = copy.copy(self), held_out.sample_weight
-            model._held_out_offset = held_out.offset  # a scorer passes none to `predict`
-            features = _safe_indexing(X, rows) if hasattr(X, "iloc") else held_out.A
-            if isinstance(X, np.ndarray) and not isinstance(X, np.memmap):
-                features = X[rows]
-            given = {} if weights is None else {"sample_weight": weights}
-
-            def score(fit: LinearFit) -> float:
-                model._set_model(fit.coefficients(), fit.intercept)
-                return -float(scorer(model, features, y[rows], **given))
-
-            return lambda fits: list(map(score, fits))
-
-        return on
-
     def get_metadata_routing(self) -> MetadataRouter:
-        """What `fit` takes for itself, and what it passes on to the splitter."""
-        splitter, mapping = (
-            check_cv(self.cv if hasattr(self.cv, "split") else None),
-            MethodMapping(),
-        )
+        """What `fit` takes for itself, and what it passes on to the splitter and the scorer."""
+        return self._router(*self._requests())
+
+    def _requests(self) -> tuple[Any, Any]:
+        """Copies of the splitter's and the scorer's requests for metadata."""
+        splitter = self.cv if hasattr(self.cv, "split") else None
+        scorer = None if self.scoring is None else scorer_for(self.scoring)
+        return get_routing_for_object(splitter), get_routing_for_object(scorer)
+
+    def _router(self, splitter: Any, scorer: Any) -> MetadataRouter:
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(
-            splitter=splitter, method_mapping=mapping.add(caller="fit", callee="split")
+        router.add(
+            splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
         )
+        router.add(scorer=scorer, method_mapping=MethodMapping().add(caller="fit", callee="score"))
+        return router
+
+    def _route(
+        self, own: dict[str, Any], others: dict[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The keyword arguments of the splitter, and those of the scorer.
+
+        `own` are the arguments that `fit` uses itself, and that nobody else need ask for.
+        """
+        if not get_config()["enable_metadata_routing"]:
+            if unknown := [name for name in others if name != "groups"]:
+                raise TypeError(
+                    f"fit got {', '.join(unknown)}, which it passes to the splitter or the scorer "
+                    "only with sklearn.set_config(enable_metadata_routing=True)"
+                )
+            weights = own["sample_weight"]
+            return {}, {} if weights is None else {"sample_weight": weights}
+        splitter, scorer = self._requests()
+        if (
+            isinstance(scorer, MetadataRequest)
+            and scorer.score.requests.get("sample_weight") is None
+        ):
+            scorer.score.add_request(param="sample_weight", alias=True)  # unless it declines them
+        wanted = splitter.consumes("split", own) | scorer.consumes("score", own)
+        given = others | {name: own[name] for name in wanted}
+        given = {name: value for name, value in given.items() if value is not None}
+        routed = process_routing(self._router(splitter, scorer), "fit", **given)
+        return dict(routed.splitter.split), dict(routed.scorer.score)
 
     def _splits(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any, params: dict[str, Any]
+        self, X: Any, y: Any, groups: Any, routed: dict[str, Any]
     ) -> Iterable[tuple[Any, Any]]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         if isinstance(X, Design):  # a splitter may look at the rows, or only count them
             X = X.X if isinstance(X, PolynomialDesign) else np.empty((X.shape[0], 0))
-        routed = {}
-        if get_config()["enable_metadata_routing"]:
-            given = params | {"groups": groups}
-            if get_routing_for_object(splitter).consumes("split", ["sample_weight"]):
-                given["sample_weight"] = sample_weight
-            given = {key: value for key, value in given.items() if value is not None}
-            routed = dict(process_routing(self, "fit", **given).splitter.split)
-        elif params:
-            raise TypeError(
-                f"fit got {', '.join(params)}, which it passes to the splitter only with "
-                "sklearn.set_config(enable_metadata_routing=True)"
-            )
         if groups is None or "groups" in routed:
             return splitter.split(X, y, **routed)
         return splitter.split(X, y, groups, **routed)
 
     def _check_grid(self, choice: Choice) -> None:
         if (crowded := crowded_out(choice)) is not None:
-            name = getattr(self, "feature_names_in_", range(self.n_features_in_))[crowded]
+            name = self._feature_name(crowded)
             finding = f"left out feature {name!r}, which matters but has small units"
         elif ends_too_soon(choice):
             finding = f"chose the smallest alpha that it tried, {self.alpha_:.3g}"
@@ -177,17 +182,13 @@ class _BestAlpha(LinearModel):
             alphas[k, :done], losses[k, :, :done] = row[0].alphas, [each.losses for each in row]
         by_q, by_gamma = (slice(None) if np.ndim(each) else 0 for each in (self.q, self.gamma))
         self.alphas_, self.loss_path_ = alphas[by_q], losses[by_q, by_gamma]
-        self.alpha_, self.q_, self.gamma_ = (
-            choice.fit.alpha,
-            choice.training.settings.q,
-            choice.gamma,
-        )
+        self.q_, self.gamma_ = choice.training.settings.q, choice.gamma
         self._fold_shares = best.shares
         if unsolved := sum(row[0].unsolved for row in curves):
             fits = sum(row[0].losses.size for row in curves)
             self._warn(f"{unsolved} of the folds' {fits} fits are not certified")
         if choice.gamma < 1 and not choice.fit.no_refit and choice.point in best.unrelaxed:
-            self._warn_unrelaxed(f"in some folds at the chosen alpha, {self.alpha_:.3g}")
+            self._warn_unrelaxed(f"in some folds at the chosen alpha, {choice.fit.alpha:.3g}")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out loss against alpha, with its standard error and the alpha chosen."""
@@ -232,7 +233,8 @@ class SlopeRegressorCV(Regressor, _BestAlpha):
     q, gamma : float or list
         As for `SlopeRegressor`. Every pair of them is tried, each q on its own grid of alphas.
     scoring : str or callable, optional
-        A scikit-learn scorer, to be maximised in the place of the loss.
+        A scikit-learn scorer or a function ``f(estimator, X, y)``, to be maximised in the place of
+        the loss.
     select : {"min", "1se"}, default="min"
         Take the alpha of the least held-out loss, or the largest within a standard error of that.
     cv : int, splitter or iterable of (train, test), optional
@@ -264,8 +266,9 @@ class SlopeRegressorCV(Regressor, _BestAlpha):
 class SlopeClassifierCV(Classifier, _BestAlpha):
     """`SlopeClassifier` at the alpha with the least held-out mean log loss.
 
-    The parameters and attributes are those of `SlopeRegressorCV`, and `reference`. A number of
-    folds gives stratified ones, and ``coef_`` and ``intercept_`` are as in `SlopeClassifier`.
+    The parameters and attributes are those of `SlopeRegressorCV`. `reference`, `class_weight`,
+    ``coef_`` and ``intercept_`` are as in `SlopeClassifier`. A number of folds gives stratified
+    ones. Class weights come from all rows, and count in the held-out loss but not in a `scoring`.
     """
 
 

@@ -243,8 +243,9 @@ class LinearModel(BaseEstimator):
         else:
             z = X @ (coefficients[0] if len(coefficients) == 1 else coefficients.T)
         z = z + self.intercept_
-        if offset is None and np.shape(self._held_out_offset) == z.shape:
-            offset = self._held_out_offset
+        held_out = self._held_out_offset
+        if offset is None and held_out is not None and held_out.size == len(z):
+            offset = held_out
         if offset is not None and z.ndim > 1:
             raise InputError("the multinomial loss takes no offset")
         return z, None if offset is None else _offset(offset, len(z))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import mean_poisson_deviance, mean_squared_error
+from sklearn.model_selection import KFold
 
 from slopebench import load_model
 
@@ -38,3 +39,42 @@ def test_an_offset_explains_nothing(fit, loss):
     assert scores["model"][share] == pytest.approx(1 - left / total(y, null))
     in_sample = load_model("m.json").scores(FRAME.assign(y=y, o=OFFSET))
     assert in_sample[share] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_rare_dummy_that_is_kept_does_not_choose_alpha(fit):
+    y = SIGNAL > 0
+    rare = np.isin(np.arange(90), [y.argmax(), y.argmin()]).astype(int)
+    result = fit(y, "--loss", "logistic", "--keep", "rare", "--select", "1se", rare=rare)
+    assert "does not score 2 held-out rows, as the unpenalised feature 'rare'" in result.stderr
+    found = json.loads(result.stdout)
+    assert found["selected"][0]["feature"] == "a"
+    assert found["held_out"]["model"]["log_loss"] < found["held_out"]["no_features"]["log_loss"] < 1
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_class_with_fewer_rows_than_folds_is_fitted(fit, rows):
+    y = np.where(np.arange(90) < rows, "odd", np.where(SIGNAL > 0, "yes", "no"))
+    result = fit(y, "--loss", "multinomial", "--select", "1se")
+    assert ("class 'odd' (1 row)" in result.stderr) == (rows == 1)
+    assert json.loads(result.stdout)["held_out"]["model"]["error_rate"] < 0.4
+
+
+def test_classes_that_are_all_smaller_than_the_folds_are_dealt_evenly(fit):
+    result = fit(SIGNAL > 0, "--loss", "logistic", "--alpha", 0.05, "--folds", 90)
+    assert "Warning" not in result.stderr
+    assert json.loads(result.stdout)["held_out"]["model"]["error_rate"] < 0.4
+
+
+def test_one_of_two_classes_with_one_row_is_named(fit):
+    y = np.where(np.arange(90), "no", "yes")
+    refusal = fit(y, "--loss", "logistic", status=1).stderr
+    assert "class 'yes' (1 row)" in refusal and "--folds" not in refusal
+    result = fit(y, "--loss", "logistic", "--alpha", 0.1)
+    assert "class 'yes' (1 row)" in result.stderr and not json.loads(result.stdout)["held_out"]
+
+
+def test_counts_that_fall_into_one_fold_are_dealt_again(fit):
+    _, test = next(KFold(5, shuffle=True, random_state=0).split(FRAME))
+    result = fit(2 * np.isin(np.arange(90), test[:3]), "--loss", "poisson")
+    assert "does not score" not in result.stderr
+    assert json.loads(result.stdout)["held_out"]["model"]["mean_deviance"] > 0

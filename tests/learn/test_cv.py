@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from slopebench import InputError, SlopeClassifierCV, SlopeRegressor, SlopeRegressorCV
+from slopebench import InputError, SlopeRegressor, SlopeRegressorCV
 from slopebench.learn.fitting import sample
 from slopebench.learn.validation import schedule
 from slopebench.learn.validation.curve import Curve, end_of_patience
@@ -81,12 +81,6 @@ def test_unfinished_folds_warn(case):
     with pytest.warns(ConvergenceWarning) as caught:
         case.cv(alphas=[0.01], cv=2, max_iter=0).fit(case.X, case.y)
     assert "2 of the folds' 2 fits" in str(caught[0].message)
-
-
-def test_a_fold_with_one_class_is_named():
-    splits = [([0, 1], [2, 3])]
-    with pytest.raises(InputError, match=r"fold .* only one class"):
-        SlopeClassifierCV(cv=splits).fit(np.eye(4), [0, 0, 1, 1])
 
 
 @pytest.mark.parametrize(

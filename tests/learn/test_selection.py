@@ -198,9 +198,3 @@ def test_each_fold_has_its_own_offsets(scoring):
         )
         means = one.predict(X[test], offset[test])
         assert loss == pytest.approx(mean_poisson_deviance(counts[test], means), rel=1e-6)
-
-
-def test_a_fold_that_lacks_a_class_is_named():
-    X, _ = draw(30, 12)
-    with pytest.raises(InputError, match="has only 2 classes to train on"):
-        SlopeClassifierCV(cv=KFold(3)).fit(X, np.arange(30) // 10)

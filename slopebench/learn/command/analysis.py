@@ -30,6 +30,7 @@ from slopebench.learn.validation.fold import Candidates
 from slopebench.learn.validation.grid_check import crowded_out
 from slopebench.learn.validation.schedule import Pace, cross_validate
 from slopebench.learn.validation.search import Choice, Grid, search
+from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Indices, require_number
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.losses import loss_named
@@ -126,8 +127,9 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
         excluded=excluded,
     )  # fmt: skip
     found = partial(Analysis, request, data, name, path=[])
+    names = Names(name, data.classes or ())
     if request.select in ("cv", "1se"):
-        choice, quality = _cross_validate(sample, settings, request, roles.groups, notify)
+        choice, quality = _cross_validate(sample, settings, request, roles.groups, names, notify)
         analysis = found(
             choice.training, choice.fit, choice=choice, crowded_out=crowded_out(choice),
             quality=quality,
@@ -140,28 +142,39 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
             found = partial(found, sigma=sigma, correlated=correlated, off_scale=scale)
         else:
             fit = training.fit(require_number("--alpha", request.alpha))
-        quality = _quality_at(training, fit.alpha, request, roles.groups, notify)
+        quality = _quality_at(training, fit.alpha, request, roles.groups, names, notify)
         analysis = found(training, relaxed(training, fit, [request.gamma])[0], quality=quality)
     return replace(analysis, path=_path(analysis)) if request.with_path else analysis
 
 
 def _cross_validate(
-    sample: Sample, settings: Settings, request: Request, groups: Indices | None, notify: Notify
+    sample: Sample,
+    settings: Settings,
+    request: Request,
+    groups: Indices | None,
+    names: Names,
+    notify: Notify,
 ) -> tuple[Choice, Quality | None]:
     folds, held_out = request.folds, HeldOut(settings)
     splits = folds.split(sample.y, settings.loss, groups)
     choice = search(
         sample, settings, Grid([settings.q], [request.gamma], ALPHAS), splits,
-        Pace(None if folds.full_path else PATIENCE, folds.jobs, request.verbose),
+        Pace(None if folds.full_path else PATIENCE, folds.jobs, request.verbose), names,
         one_standard_error=request.select == "1se", scoring=held_out,
     )  # fmt: skip
     count = choice.curve.alphas.size
     notify(f"Cross-validated fold {folds.count} of {folds.count}, at {count} alphas.")
-    return choice, held_out.quality(sample, splits, choice.point)
+    _warn(choice.cautions, notify)
+    return choice, held_out.quality(sample, choice.splits, choice.point)
 
 
 def _quality_at(
-    training: Training, alpha: float, request: Request, groups: Indices | None, notify: Notify
+    training: Training,
+    alpha: float,
+    request: Request,
+    groups: Indices | None,
+    names: Names,
+    notify: Notify,
 ) -> Quality | None:
     """Of an alpha that was not cross-validated. Unless folds were asked for, it is optional."""
     sample, settings, folds = training.sample, training.settings, request.folds
@@ -170,15 +183,27 @@ def _quality_at(
         return None
     held_out = HeldOut(settings)
     try:
-        splits = folds.split(sample.y, settings.loss, groups)
+        dealt = folds.split(sample.y, settings.loss, groups)
+        splits, cautions = usable_splits(training, dealt, names)
         candidates = Candidates(settings, np.array([alpha]), [request.gamma], held_out)
         cross_validate(sample, candidates, splits, Pace(n_jobs=folds.jobs, verbose=request.verbose))
+    except Unscorable as error:
+        if folds.asked_for:
+            raise InputError(f"there are no scores on held-out rows, as {error.cause}") from None
+        notify(f"There are no scores on held-out rows, as {error.cause}.")
+        return None
     except InputError:
         if folds.asked_for:
             raise
         notify("There are too few rows for scores on held-out ones.")
         return None
+    _warn(cautions, notify)
     return held_out.quality(sample, splits, 0)
+
+
+def _warn(cautions: list[str], notify: Notify) -> None:
+    for caution in cautions:
+        notify(f"Warning: {caution}.")
 
 
 def _path(analysis: Analysis) -> list[LinearFit]:

@@ -1,7 +1,9 @@
 """The folds of `slopebench fit`, and how well their models predict the held-out rows."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,9 @@ from slopebench.errors import InputError
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
+from slopebench.learn.fitting.training import Training
 from slopebench.learn.quality import Quality, null_intercept, quality
-from slopebench.learn.validation.fold import linear_predictors, mean_loss
+from slopebench.learn.validation.fold import Split, linear_predictors, mean_loss
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
 
@@ -29,21 +32,43 @@ class Folds:
 
     def split(self, y: Floats, loss: str, groups: Indices | None) -> Splits:
         """The training and the held-out rows of each fold. Classes are dealt evenly."""
+        kind = loss_named(loss)
+        self._require(y.size, "rows")
+        if groups is not None:
+            self._require(np.unique(groups).size, "groups")
+        if kind.classifies:
+            return self._deal_evenly(y, groups)
+        splits = self._deal(y, groups, stratified=False)
+        if kind.quadratic or all(y[train].any() for train, _ in splits):
+            return splits
+        return self._deal_evenly(y > 0, groups)  # by chance one fold had all the counts above 0
+
+    def _require(self, available: int, what: str) -> None:
+        if available < self.count:
+            advice = "lower --folds, or give --alpha" if available > 1 else "give --alpha"
+            raise InputError(
+                f"{self.count} folds need as many {what}, but there "
+                f"{'are' if available > 1 else 'is'} {available}: {advice}"
+            )
+
+    def _deal_evenly(self, classes: Any, groups: Indices | None) -> Splits:
+        """scikit-learn's splitters do this only if some class has a row for each fold."""
+        largest = int(np.unique(classes, return_counts=True)[1].max())
+        if largest >= self.count or groups is not None:
+            return self._deal(classes, groups, stratified=largest >= self.count)
+        shuffled = np.random.default_rng(self.seed).permutation(classes.size)
+        order = shuffled[classes[shuffled].argsort(kind="stable")]
+        tests = [np.sort(order[k :: self.count]) for k in range(self.count)]
+        return [(np.setdiff1d(order, test), test) for test in tests]
+
+    def _deal(self, y: Any, groups: Indices | None, *, stratified: bool) -> Splits:
         from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
 
-        classes = loss_named(loss).classifies
-        rows = int(np.unique(y, return_counts=True)[1].min()) if classes else y.size
-        what = f"rows{' of each class' if classes else ''}"
-        if groups is not None and (count := np.unique(groups).size) < rows:
-            rows, what = count, "groups"
-        if rows < self.count:
-            raise InputError(
-                f"{self.count} folds need as many {what}, but there are {rows}: lower --folds, or "
-                "give --alpha"
-            )
         kinds = (KFold, StratifiedKFold) if groups is None else (GroupKFold, StratifiedGroupKFold)
-        splitter = kinds[classes](self.count, shuffle=True, random_state=self.seed)
-        return list(splitter.split(y, y, groups))
+        splitter = kinds[stratified](self.count, shuffle=True, random_state=self.seed)
+        with warnings.catch_warnings():  # a small class is named later, if it matters
+            warnings.filterwarnings("ignore", "The least populated class")
+            return list(splitter.split(y, y, groups))
 
 
 class HeldOut:
@@ -51,30 +76,30 @@ class HeldOut:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._fits: dict[bytes, list[LinearFit]] = {}  # by the held-out rows
+        self._fits: dict[int, list[LinearFit]] = {}  # by the number of the fold
 
-    def __call__(self, rows: Indices, part: Sample) -> Callable[[Sequence[LinearFit]], list[float]]:
-        kept, score = self._fits.setdefault(rows.tobytes(), []), mean_loss(self._settings.loss)
+    def __call__(
+        self, split: Split, training: Training, part: Sample
+    ) -> Callable[[Sequence[LinearFit]], list[float]]:
+        kept, score = self._fits.setdefault(split.number, []), mean_loss(split, training, part)
 
         def keep_and_score(fits: Sequence[LinearFit]) -> list[float]:
             kept.extend(fits)
-            return score(rows, part)(fits)
+            return score(fits)
 
         return keep_and_score
 
-    def quality(self, sample: Sample, splits: Splits, point: int) -> Quality:
-        """Of the models at that place of the grid, over all rows."""
-        found, nulls, seen = [], [], []
-        for train, test in splits:
-            if fits := self._fits.get(test.tobytes()):
-                part = sample.subset(test)
-                (z,) = linear_predictors(part, fits[point : point + 1])
-                level = np.array(null_intercept(sample.targets(train), self._settings))
-                offset = np.zeros(test.size) if part.offset is None else part.offset
-                found.append(z)
-                nulls.append(level[..., None] + offset)
-                seen.append(test)
-        used = sample.targets(np.concatenate(seen))
+    def quality(self, sample: Sample, splits: Sequence[Split], point: int) -> Quality:
+        """Of the models at that place of the grid, over all rows that were scored."""
+        found: list[Floats] = []
+        nulls, featureless = [], replace(sample, A=np.empty((sample.y.size, 0)))
+        for split in splits:
+            part = sample.subset(split.test)
+            found += linear_predictors(part, [self._fits[split.number][point]])
+            level = np.array(null_intercept(split.training_rows(featureless), self._settings))
+            offset = np.zeros(split.test.size) if part.offset is None else part.offset
+            nulls.append(level[..., None] + offset)
+        used = sample.targets(np.concatenate([split.test for split in splits]))
         z, null = np.hstack(found), np.hstack(nulls)
         return quality(
             self._settings.loss, used.y, used.shares, z, null, ranks=used.offset is not None,

@@ -1,13 +1,13 @@
 """One fold of a cross-validation: a warm-started path on its training rows, scored on the rest."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from slopebench.display.progress import Advance
-from slopebench.errors import InputError
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.relaxed import relaxed
 from slopebench.learn.fitting.sample import Sample
@@ -19,26 +19,49 @@ from slopebench.model.threads import serial_blas
 
 # A support of up to this share of the features is modest: its solver holds little beside the data.
 MODEST_SHARE = 1 / 32
-
-# Given the numbers and the sample of the held-out rows, it gives what scores some fits on them.
-# Lower is better.
-Scoring = Callable[[Indices, Sample], Callable[[Sequence[LinearFit]], list[float]]]
+# A placeholder has this share of the training rows' mean weight, which is too little to move a fit.
+PLACEHOLDER_WEIGHT = 1e-9
 
 
-def mean_loss(loss: str) -> Scoring:
-    """The loss's own score, averaged by the rows' weights."""
+class Split(NamedTuple):
+    """The positions of a fold's rows."""
 
-    def on(rows: Indices, held_out: Sample) -> Callable[[Sequence[LinearFit]], list[float]]:
-        def score(fits: Sequence[LinearFit]) -> list[float]:
-            scores = loss_named(loss).scores
-            return [
-                float(np.average(scores(z, held_out.y), weights=held_out.sample_weight))
-                for z in linear_predictors(held_out, fits)
-            ]
+    number: int  # from 1, in the splitter's order
+    train: Indices
+    test: Indices
+    # One row of each class that `train` lacks. With next to no weight, it keeps its class in the
+    # model, at a probability of next to zero.
+    placeholders: tuple[int, ...] = ()
 
-        return score
+    @property
+    def fitted_rows(self) -> Indices:
+        """The training rows, and then the placeholders."""
+        return np.r_[self.train, self.placeholders] if self.placeholders else self.train
 
-    return on
+    def training_rows(self, sample: Sample) -> Sample:
+        """The part of the sample that the fold's models are fitted to."""
+        part = sample.subset(self.fitted_rows)
+        if not self.placeholders:
+            return part
+        weights = part.shares.copy()
+        weights[self.train.size :] = PLACEHOLDER_WEIGHT * weights[: self.train.size].mean()
+        return replace(part, sample_weight=weights)
+
+
+# Given a fold, its training data and its held-out rows, it gives what scores some fits on those.
+# The fits come by alpha, and for each alpha by gamma. Lower is better.
+Scoring = Callable[[Split, Training, Sample], Callable[[Sequence[LinearFit]], list[float]]]
+
+
+def mean_loss(
+    split: Split, training: Training, held_out: Sample
+) -> Callable[[Sequence[LinearFit]], list[float]]:
+    """The `Scoring` by the loss's own score, averaged by the rows' weights."""
+    scores = loss_named(training.settings.loss).scores
+    return lambda fits: [
+        float(np.average(scores(z, held_out.y), weights=held_out.sample_weight))
+        for z in linear_predictors(held_out, fits)
+    ]
 
 
 def linear_predictors(sample: Sample, fits: Sequence[LinearFit]) -> Iterator[Floats]:
@@ -62,11 +85,10 @@ class Candidates(NamedTuple):
 class Fold:
     """The fits to some training rows, standardised by those alone, and their held-out losses."""
 
-    def __init__(self, sample: Sample, candidates: Candidates, train: Any, test: Any) -> None:
-        self._sample, self._candidates, every = sample, candidates, np.arange(sample.y.size)
-        self._train, self._test = every[train], every[test]
+    def __init__(self, sample: Sample, candidates: Candidates, split: Split) -> None:
+        self._sample, self._candidates, self._split = sample, candidates, split
         given = sample.sample_weight
-        self.share = float(self._test.size if given is None else given[self._test].sum())
+        self.share = float(split.test.size if given is None else given[split.test].sum())
         self.losses: list[list[float]] = []  # by alpha and gamma
         self.solved: list[bool] = []
         self.unrelaxed: list[bool] = []  # its refit does not exist
@@ -78,19 +100,12 @@ class Fold:
     def begin(self, end: int) -> None:
         """Make a solver for the alphas from the next one up to that position."""
         settings, alphas, _, scoring = self._candidates
-        rows = self._sample.subset(self._train)
-        seen = rows.y if rows.sample_weight is None else rows.y[rows.sample_weight > 0]
-        lacking = "" if seen.size else "no row of positive weight"
-        if seen.size and loss_named(settings.loss).classifies:
-            count, every = np.unique(seen).size, int(self._sample.y.max()) + 1
-            lacking = f"only {'one class' if count == 1 else f'{count} classes'}" * (count < every)
-        if lacking:
-            raise InputError(f"a fold of the cross-validation has {lacking} to train on")
-        training = Training(rows, settings)
+        training = Training(self._split.training_rows(self._sample), settings)
         path = training.path(
             alphas[len(self.losses) : end], self._last.coefficients() if self._last else None
         )
-        self._solver = training, path, scoring(self._test, self._sample.subset(self._test))
+        held_out = self._sample.subset(self._split.test)
+        self._solver = training, path, scoring(self._split, training, held_out)
         self.end = end
 
     def go_on(self, count: int, advance: Advance) -> None:

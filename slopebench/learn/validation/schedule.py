@@ -1,7 +1,7 @@
 """Which fold goes on next, and on how many threads."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any, NamedTuple
@@ -10,12 +10,11 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from slopebench.display.progress import Advance, progress_bar
-from slopebench.errors import InputError
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.validation.curve import Curve, end_of_patience
-from slopebench.learn.validation.fold import Candidates, Fold
+from slopebench.learn.validation.fold import Candidates, Fold, Split
 from slopebench.model import clock
-from slopebench.model.arrays import Floats, Indices, require_count
+from slopebench.model.arrays import Floats, require_count
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.memory import machine_memory
 from slopebench.model.threads import serial_blas
@@ -43,12 +42,10 @@ class Pace(NamedTuple):
 
 
 def cross_validate(
-    sample: Sample, candidates: Candidates, splits: Iterable[tuple[Indices, Indices]], pace: Pace
+    sample: Sample, candidates: Candidates, splits: Sequence[Split], pace: Pace
 ) -> list[Curve]:
     """Fit each training part and score it on the rest. There is a curve for each gamma."""
-    folds = [fold for split in splits if (fold := Fold(sample, candidates, *split)).share]
-    if not folds:
-        raise InputError("cv gives no fold with a held-out row of positive weight")
+    folds = [Fold(sample, candidates, split) for split in splits]
     if pace.patience is not None:
         require_count("patience", pace.patience)
     steps = candidates.alphas.size * len(folds)

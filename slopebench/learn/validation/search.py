@@ -13,8 +13,9 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.validation.curve import Curve
-from slopebench.learn.validation.fold import Candidates, Scoring, mean_loss
+from slopebench.learn.validation.fold import Candidates, Scoring, Split, mean_loss
 from slopebench.learn.validation.schedule import Pace, cross_validate
+from slopebench.learn.validation.splits import Names, usable_splits
 from slopebench.model.arrays import Indices
 
 
@@ -37,6 +38,8 @@ class Choice:
     gamma: float
     training: Training
     fit: LinearFit
+    splits: list[Split]  # the folds that were scored
+    cautions: list[str]  # about held-out rows that were not
 
 
 def search(
@@ -45,6 +48,7 @@ def search(
     grid: Grid,
     splits: Iterable[tuple[Indices, Indices]],
     pace: Pace,
+    names: Names,
     *,
     one_standard_error: bool = False,
     scoring: Scoring | None = None,
@@ -54,21 +58,20 @@ def search(
     for q in grid.qs:
         training = Training(sample, replace(settings, q=q))
         alphas = training.grid(grid.alphas, grid.eps)
-        folds = list(splits) if folds is None else folds
-        candidates = Candidates(
-            training.settings, alphas, grid.gammas, scoring or mean_loss(settings.loss)
-        )
+        if folds is None:
+            folds, cautions = usable_splits(training, splits, names)
+        candidates = Candidates(training.settings, alphas, grid.gammas, scoring or mean_loss)
         curves.append(cross_validate(sample, candidates, folds, pace))
         for gamma, curve in zip(grid.gammas, curves[-1], strict=True):
             if np.isnan(curve.losses).any():
-                fold = np.isnan(curve.losses).any(axis=0).argmax()
+                fold = folds[np.isnan(curve.losses).any(axis=0).argmax()]
                 raise InputError(
-                    f"the score is not defined on the held-out rows of fold {fold + 1}"
+                    f"the score is not defined on the held-out rows of fold {fold.number}"
                 )
             if best is None or curve.means.min() < best[0].means.min():
                 best = curve, gamma, training
-    assert best is not None
+    assert best is not None and folds is not None
     curve, gamma, training = best
     point = curve.within_one_error if one_standard_error else curve.best
     (fit,) = relaxed(training, training.fit(float(curve.alphas[point])), [gamma])
-    return Choice(curves, curve, point, gamma, training, fit)
+    return Choice(curves, curve, point, gamma, training, fit, folds, cautions)
