@@ -91,8 +91,6 @@ class _BestAlpha(LinearModel):
             )  # fmt: skip
         self._keep_curves(choice)
         self._keep(choice.training, choice.fit)
-        for caution in choice.cautions:
-            warnings.warn(f"{type(self).__name__}: {caution}.", stacklevel=2)
         if scoring and scoring.ignores_weights:
             message = f"The scoring {self.scoring!r} takes no sample_weight"
             warnings.warn(f"{message}, so all rows of a fold count alike in it.", stacklevel=2)
@@ -184,6 +182,7 @@ class _BestAlpha(LinearModel):
         self.alphas_, self.loss_path_ = alphas[by_q], losses[by_q, by_gamma]
         self.q_, self.gamma_ = choice.training.settings.q, choice.gamma
         self._fold_shares = best.shares
+        self._caution(choice.cautions)
         if unsolved := sum(row[0].unsolved for row in curves):
             fits = sum(row[0].losses.size for row in curves)
             self._warn(f"{unsolved} of the folds' {fits} fits are not certified")

@@ -14,6 +14,7 @@ from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
 from slopebench.learn.fitting.promise import off_scale
 from slopebench.learn.fitting.relaxed import check_gamma, relaxed
+from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import SlopePath, coefficient_rows, follow
 from slopebench.learn.protocol import LinearModel, calling_it_x
@@ -77,6 +78,7 @@ class _OneAlpha(LinearModel):
 
     def _keep_last_of(self, training: Training, fits: list[LinearFit]) -> None:
         self._set_fit(training, fits[-1])
+        self._caution(divergence_cautions(training, self._feature_name))
         if unsolved := sum(not fit.result.converged for fit in fits):
             self._warn(f"{unsolved} of the path's {len(fits)} fits are not certified")
         if plain := [fit for fit in fits if fit.no_refit]:

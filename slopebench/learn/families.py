@@ -88,6 +88,8 @@ def _classes(y: Any) -> tuple[Any, Any]:
         classes, codes = np.unique(require_finite("y", y), return_inverse=True)
         if 2 * classes.size <= y.size and not np.count_nonzero(classes.astype(float) % 1):
             return classes, codes
+    if y.dtype == object and None in (labels := y.tolist()):  # a null of Polars, for one
+        raise InputError(f"y[{labels.index(None)}] is missing: every row needs a class")
     check_classification_targets(y)
     return np.unique(y, return_inverse=True)
 

@@ -20,6 +20,7 @@ from slopebench.display.progress import pass_bar
 from slopebench.errors import InputError
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import (
@@ -205,10 +206,15 @@ class LinearModel(BaseEstimator):
     def _keep(self, training: Training, fit: LinearFit) -> None:
         """Set the fitted attributes, and warn of a fit that is not what was asked for."""
         self._set_fit(training, fit)
+        self._caution(divergence_cautions(training, self._feature_name))
         if not fit.result.converged:
             self._warn(f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})")
         if fit.no_refit:
             self._warn_unrelaxed(f"at alpha = {fit.alpha:.3g}, as {fit.no_refit}")
+
+    def _caution(self, cautions: list[str]) -> None:
+        for caution in cautions:
+            warnings.warn(f"{type(self).__name__}: {caution}.", stacklevel=4)
 
     def _warn(self, what: str) -> None:
         warnings.warn(

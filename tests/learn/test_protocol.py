@@ -143,6 +143,12 @@ def test_polars_input_gives_the_same_model_and_no_warning(example):
             assert path.at(model.alpha).score(frame, y, **series) == pytest.approx(score)
 
 
+def test_a_null_label_is_named():
+    labels = pytest.importorskip("polars").Series(["a", "b", None])
+    with pytest.raises(InputError, match=r"y\[2\] is missing"):
+        SlopeClassifier().fit(X[:3], labels)
+
+
 @pytest.mark.parametrize("class_weight", ["balanced", {0: 0.5, 2: 4}])
 def test_class_weights_are_scikit_learn_s(class_weight):
     ours = SlopeClassifier(1e-8, class_weight=class_weight, tol=1e-10).fit(X[:, 1:4], LEVELS)

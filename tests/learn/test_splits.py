@@ -1,6 +1,7 @@
 """Folds whose training rows lack a class or a count, or are separated by a covariate."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,13 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import log_loss
 from sklearn.model_selection import KFold, StratifiedKFold, TimeSeriesSplit
 
-from slopebench import InputError, SlopeClassifier, SlopeClassifierCV, SlopePoissonRegressorCV
+from slopebench import (
+    InputError,
+    SlopeClassifier,
+    SlopeClassifierCV,
+    SlopePoissonRegressor,
+    SlopePoissonRegressorCV,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*smallest alpha", "ignore:The least populated class", "ignore:Only one class"
@@ -43,6 +50,28 @@ def test_rows_that_a_rare_dummy_makes_impossible_do_not_choose_alpha(loss):
         assert_allclose(model.set_params(cv=splits).fit(frame, y).loss_path_, losses)
 
 
+@pytest.mark.parametrize(
+    ("model", "loss"),
+    [
+        (SlopeClassifier(), "logistic"),
+        (SlopeClassifier(fit_intercept=False), "multinomial"),
+        (SlopeClassifier(reference=0), "multinomial"),
+        (SlopePoissonRegressor(), "poisson"),
+    ],
+)
+def test_a_covariate_that_separates_some_of_all_rows_is_named(model, loss):
+    y = TARGETS[loss][1]
+    only = y != 0 if loss == "multinomial" else y == 0
+    frame = X.assign(rare=only & (ROWS < 20), a=X["a"] ** 3)
+    model.set_params(unpenalized=["a", "rare"])
+    for method in (model.fit, partial(model.path, alphas=2, eps=0.5)):
+        with pytest.warns(UserWarning, match="feature 'rare' separates.*No finite") as caught:
+            method(frame, y)
+        assert [each.filename for each in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        model.fit(frame.assign(rare=ROWS < 20), y)
+
+
 def test_a_row_that_is_only_unlikely_is_scored():
     y = SIGNAL > 0
     frame = X.assign(a=np.where(np.argmax(y) == ROWS, -25, X["a"]))
@@ -54,7 +83,7 @@ def test_a_row_that_is_only_unlikely_is_scored():
 def test_a_fold_that_a_covariate_separates_completely_is_left_out():
     y = (X["e"] > 0) ^ (ROWS == 0)
     model = SlopeClassifierCV(alphas=[0.1], unpenalized=[4], cv=KFold(5))
-    with pytest.warns(UserWarning, match="30 held-out rows.*feature 4 separates the classes"):
+    with pytest.warns(UserWarning, match="30 held-out rows.*feature 4 separates"):
         assert model.fit(X.to_numpy(), y).loss_path_.shape == (1, 4)
 
 

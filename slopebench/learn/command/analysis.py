@@ -22,6 +22,7 @@ from slopebench.learn.fitting.noise import fit_for_discovery
 from slopebench.learn.fitting.promise import Correlated, off_scale, too_correlated
 from slopebench.learn.fitting.relaxed import relaxed
 from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import follow
@@ -144,6 +145,7 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
             fit = training.fit(require_number("--alpha", request.alpha))
         quality = _quality_at(training, fit.alpha, request, roles.groups, names, notify)
         analysis = found(training, relaxed(training, fit, [request.gamma])[0], quality=quality)
+    _warn(divergence_cautions(analysis.training, name), notify)
     return replace(analysis, path=_path(analysis)) if request.with_path else analysis
 
 

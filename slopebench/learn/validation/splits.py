@@ -5,7 +5,6 @@ separates them. A held-out row with that outcome has an infinite loss at every a
 drown the differences between the alphas. Such rows are not scored, and a caution names the cause.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,21 +13,12 @@ import numpy as np
 
 from slopebench.display.text import counted, listed
 from slopebench.errors import InputError, OutOfMemory
-from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.fitting.separation import CovariateModel, covariates_of, separation
 from slopebench.learn.fitting.training import Training
-from slopebench.learn.validation.fold import Split, linear_predictors
-from slopebench.model.arrays import Floats, Indices
+from slopebench.learn.validation.fold import Split
+from slopebench.model.arrays import Indices
 from slopebench.model.losses import loss_named
-from slopebench.model.threads import serial_blas
-
-# An outcome is tested for separation if its probability, or its mean over its count, is below this.
-UNLIKELY = 1e-4
-# The test adds its row to the training rows with this share of their mean weight. That hardly moves
-# an estimate that exists, but pulls a diverging one a long way back.
-PROBE_WEIGHT = 1e-5
-# A feature is blamed if it moves the linear predictor by this share of the most that any does.
-BLAMED_SHARE = 0.1
 
 
 class Names(NamedTuple):
@@ -67,9 +57,8 @@ def usable_splits(
         if not screen.can_compare(scored):
             raise Unscorable(cause, screen.advice())
         rows = counted(screen.unscored, "held-out row")
-        return splits, [f"cross-validation does not score {rows}, as {cause}"] * bool(
-            screen.unscored
-        )
+        if screen.unscored:
+            return splits, [f"cross-validation does not score {rows}, as {cause}"]
     if not splits:
         raise InputError("cv gives no fold with a held-out row of positive weight")
     return splits, []
@@ -86,12 +75,7 @@ class _Screen:
         self._lacking: set[int] = set()  # the classes that some fold cannot train on
         self._without_counts: list[int] = []  # the folds whose training counts are all zero
         self._separating: set[int] = set()  # features
-        self._covariates: Sample | None = None
-        if self._free.size and not self._loss.quadratic:
-            # A column of zeros stands for the penalised features, of which a problem needs one.
-            with serial_blas:
-                columns = self._sample.design.take(self._free).toarray()
-            self._covariates = replace(self._sample, A=np.c_[columns, np.zeros(len(columns))])
+        self._covariates = covariates_of(training)
 
     def weight_of(self, rows: Indices) -> float:
         """The total weight of some rows."""
@@ -144,43 +128,17 @@ class _Screen:
         return split
 
     def _without_separated(self, split: Split, covariates: Sample) -> Split | None:
-        """Separation is a matter of the unpenalised features alone, so only they are fitted."""
-        train = split.training_rows(covariates)
         try:
-            fit = self._fit(train)
+            model = CovariateModel(split.training_rows(covariates), self._settings)
         except OutOfMemory:
             raise
         except InputError:  # they separate the classes completely
             self._separating.update(self._free.tolist())
             return None
-        before = self._likelihoods(fit, covariates.subset(split.test))
-        (unlikely,) = np.nonzero((before < UNLIKELY) & (self._weights[split.test] > 0))
-        if not unlikely.size:
-            return split
-        probes = split.test[unlikely]
-        weights = np.r_[train.shares, np.full(probes.size, PROBE_WEIGHT * train.shares.mean())]
-        probed = covariates.subset(np.r_[split.fitted_rows, probes])
-        refit = self._fit(replace(probed, sample_weight=weights))
-        separated = self._likelihoods(refit, covariates.subset(probes)) > math.e * before[unlikely]
-        if separated.any():
-            moves = np.abs(refit.coefficients() - fit.coefficients()).max(axis=0)
-            moves = (moves * np.abs(covariates.A - covariates.A.mean(axis=0)).max(axis=0))[:-1]
-            self._separating.update(self._free[moves >= BLAMED_SHARE * moves.max()].tolist())
-        return split._replace(test=np.delete(split.test, unlikely[separated]))
-
-    def _fit(self, covariates: Sample) -> LinearFit:
-        settings = replace(
-            self._settings, weights="lasso", unpenalized=np.arange(self._free.size), excluded=None
-        )
-        return Training(covariates, settings).fit(1.0)
-
-    def _likelihoods(self, fit: LinearFit, rows: Sample) -> Floats:
-        """The probability of each row's class, or its mean over its count."""
-        with serial_blas, np.errstate(all="ignore"):
-            means = self._loss.means(next(linear_predictors(rows, [fit])))
-            if self._loss.classifies:
-                return means[rows.y.astype(np.int64), np.arange(rows.y.size)]
-            return means / rows.y
+        held_out = replace(covariates.targets(split.test), A=covariates.A[split.test])
+        rows, blamed = model.impossible(held_out)
+        self._separating.update(self._free[blamed].tolist())
+        return split._replace(test=np.delete(split.test, rows))
 
     def advice(self) -> str:
         """What to do if too few rows are left. Other folds cannot spread a single row."""
@@ -207,12 +165,6 @@ class _Screen:
                 f"training rows of fold {listed(map(str, self._without_counts))}"
             )
         if self._separating:
-            features = listed(repr(self._names.feature(j)) for j in sorted(self._separating))
-            subject = (
-                "feature {} separates" if len(self._separating) == 1 else "features {} separate"
-            )
-            what = "the classes" if self._loss.classifies else "some counts of zero from the rest"
-            causes.append(
-                f"the unpenalised {subject.format(features)} {what} in the training rows of a fold"
-            )
+            cause = separation(self._separating, self._names.feature, self._settings.loss)
+            causes.append(f"{cause} in a fold")
         return causes
