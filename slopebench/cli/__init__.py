@@ -40,8 +40,11 @@ class _Commands(click.Group):
         return import_module(f"slopebench.cli.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # η and users' names, in any locale
-            sys.stdout.reconfigure(errors="backslashreplace")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A pipe or a file gets UTF-8 in every locale, as --output does. A terminal keeps its
+            # own encoding, and shows an escape for a letter that it lacks.
+            encoding = None if sys.stdout.isatty() else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
         with plain_errors():
             return super().invoke(ctx)
 

@@ -23,8 +23,17 @@ _POSITIVE = click.FloatRange(0, min_open=True)
     "--target", metavar="COLUMN", help="The response: a name, or a number (-1 is the last)."
 )
 @click.option(
-    "--target-file", type=reading.FILE, help="The response's file, if FILE has features only."
+    "--target-file",
+    type=click.Path(path_type=Path),
+    help="The response's file, if FILE has features only.",
 )
+@click.option(
+    "--key",
+    multiple=True,
+    metavar="COLUMN",
+    help="It pairs the rows with the target file's; OURS=THEIRS if named differently. Repeatable.",
+)
+@click.option("--in-order", is_flag=True, help="Pair the rows with the target file's by position.")
 @click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
 @click.option(
     "--select",
@@ -47,6 +56,9 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--drop", multiple=True, metavar="COLUMN", help="Leave a column out. Repeatable.")
 @click.option(
     "--categorical", multiple=True, metavar="COLUMN", help="Make it a factor. Repeatable."
+)
+@click.option(
+    "--numeric", multiple=True, metavar="COLUMN", help="Use its numbers as they are. Repeatable."
 )
 @click.option("--keep", multiple=True, metavar="COLUMN", help="Do not penalise it. Repeatable.")
 @click.option("--sample-weight", metavar="COLUMN", help="It holds the rows' weights.")

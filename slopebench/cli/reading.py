@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from slopebench.datasets.readers.options import ReadOptions
 
 FILE = click.Path(dir_okay=False, path_type=Path)
-DATA_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+DATA_FILE = click.Path(exists=True, allow_dash=True, path_type=Path)  # or a folder of Parquet files
 MISSING = click.Choice(["error", "drop", "zero", "mean"])
 
 _OPTIONS = (

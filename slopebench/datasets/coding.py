@@ -1,5 +1,6 @@
 """How a file's columns became features, and what the other columns are for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -33,9 +34,12 @@ class Coding:
     """All that it takes to read new rows in the same way."""
 
     target: str | None = None
-    identifier: str | None = None  # a column that tells the rows apart
-    # Of each factor. The first has no feature.
+    identifier: str | list[str] | None = None  # the column, or columns, that name the rows
+    columns: Sequence[str] = ()  # the names of all the file's columns, used or not
+    # The levels of each factor. The first is the baseline, and has no feature.
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # The levels that occur only in rows that were left out.
+    dropped_levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # By feature: a dummy's column and level, and what stands for missing values.
     dummies: dict[int, tuple[str, str]] = field(default_factory=dict)
     fills: dict[int, float] = field(default_factory=dict)

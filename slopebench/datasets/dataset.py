@@ -52,10 +52,14 @@ class Dataset:
         return replace(self, b=codes.astype(np.float64), classes=classes)
 
     def class_number(self, label: str | None) -> int | None:
-        """The code of the reference class; "last" stands for the last, unless it is a label."""
+        """Return the code of the reference class. "last" is the last, unless it is a label."""
+        from slopebench.datasets.readers.tables.labels import Labels, match_labels
+
         labels = self.classes or ()
-        if label is None or label in labels:
-            return None if label is None else labels.index(label)
+        if label is None:
+            return None
+        if (code := int(match_labels(Labels.of_cells([label]), labels)[0])) >= 0:
+            return code
         if label == "last":
             return len(labels) - 1
         raise InputError(f"the reference {label!r} is none of the classes {', '.join(labels[:20])}")

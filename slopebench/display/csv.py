@@ -28,5 +28,6 @@ def csv_text(
     writer = csv.writer(text, lineterminator="\n")
     widths = [(digits or {}).get(column, DIGITS) for column in columns]
     for row in (columns, *rows):
-        writer.writerow(map(_field, row, widths))
+        # R and pandas skip a blank line, so a missing value that is alone in its row is written NA.
+        writer.writerow(["NA"] if list(row) in ([None], [""]) else map(_field, row, widths))
     return text.getvalue()

@@ -55,23 +55,13 @@ def null_intercept(sample: Sample, settings: Settings) -> Any:
 
 
 def quality(
-    loss: str,
-    y: Floats,
-    shares: Floats,
-    z: Floats,
-    null: Floats,
-    *,
-    ranks: bool,
-    offset: Floats | None = None,
+    loss: str, y: Floats, shares: Floats, z: Floats, null: Floats, offset: Floats | None
 ) -> Quality:
-    """From the linear predictors of both models. The null model `ranks` rows only by an offset.
-
-    That `offset` must be given only if `null` has different intercepts for different rows.
-    """
+    """Score the linear predictors of the model, `z`, and of the model with no features, `null`."""
     with np.errstate(all="ignore"):
-        total = _null_score(loss, y, shares, null if ranks and offset is None else offset)
+        total = _null_score(loss, y, shares, offset)
         model, plain = (_measures(loss, y, shares, each, total) for each in (z, null))
-    if "auc" in plain and not ranks:
+    if "auc" in plain and offset is None:  # the folds' intercepts differ, but rank nothing
         plain["auc"] = 0.5
     keys = [key for key in model if math.isfinite(model[key] + plain[key])]
     return Quality(y.size, *({key: each[key] for key in keys} for each in (model, plain)))

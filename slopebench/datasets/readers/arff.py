@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.delimited.cells import STRETCH_CELLS, convert, plain_numbers
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.tables.labels import equal_numbers
 from slopebench.datasets.readers.tables.numbers import is_missing_label, is_number
 from slopebench.datasets.readers.tables.table import Table
 from slopebench.datasets.readers.tables.texts import Texts
@@ -33,8 +34,9 @@ class _Attribute(NamedTuple):
 
     @property
     def is_worded(self) -> bool:
-        """Whether it may hold words. A nominal attribute whose labels are numbers is a number."""
-        return self.is_string or not all(map(is_number, self.labels))
+        """Whether it holds text. A nominal attribute whose labels are distinct numbers does not."""
+        numeric = all(map(is_number, self.labels)) and not equal_numbers(self.labels)
+        return self.is_string or not numeric
 
     def literal(self, cell: str) -> str:
         """Empty if it is missing. A declared label never is, however much it looks so."""
@@ -67,6 +69,7 @@ def read_arff(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
         texts.marks(A.shape),
         {j: each.labels for j, each in enumerate(attributes) if each.labels and each.is_worded},
         default_target="-1",
+        levels_order_classes=False,
     )
 
 

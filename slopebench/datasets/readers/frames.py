@@ -1,73 +1,71 @@
-"""Parquet, Feather and Stata, by way of pandas; and a data frame that is at hand."""
+"""A table from a data frame of pandas or Polars."""
 
+from collections.abc import Mapping
 from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.errors import needing_extra, reading
-from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables.table import Table, number_label
-from slopebench.datasets.readers.tables.typed import Variable, table_of_columns
-from slopebench.model.memory import require_memory
+from slopebench.datasets.readers.tables.labels import EXACT_INTEGERS, number_label
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.typed import Variable, table_of_columns, truth_values
 
 
-def read_parquet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
-    """An index that pandas stored gives the row names."""
-    with needing_extra("Parquet", "pyarrow"):
-        from pyarrow import parquet
-    with reading("Parquet"):
-        stored = parquet.ParquetFile(file)
-        rows, columns = stored.metadata.num_rows, stored.metadata.num_columns
-        require_memory(f"a table of {rows:,} × {columns:,}", 16 * rows * columns)
-        return table_of_frame(stored.read(use_pandas_metadata=True).to_pandas())
+def table_of_frame(frame: Any, replaced: Mapping[int, Variable] | None = None) -> Table:
+    """Convert a pandas frame. Its index gives the row names, unless it only counts the rows.
 
-
-def read_feather(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
-    """Arrow's own file format, in either version."""
-    with needing_extra("Feather", "pyarrow"):
-        from pyarrow import feather
-    with reading("Feather"):
-        return table_of_frame(feather.read_table(file).to_pandas())
-
-
-def read_stata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
-    """A variable is a factor if all its values have labels. Stata's missing values are missing."""
-    import pandas as pd
-
-    with reading("Stata"), pd.read_stata(file, convert_categoricals=False, iterator=True) as stored:
-        frame = stored.read()
-        labels = stored.value_labels()
-        # pandas does not say otherwise which set of labels a variable has.
-        sets = dict(zip(frame.columns, getattr(stored, "_lbllist", frame.columns), strict=False))
-    for name in frame.columns:
-        own = labels.get(sets.get(name), {})
-        if own and frame[name].dropna().isin(list(own)).all():
-            levels = list(dict.fromkeys(own[code] for code in sorted(own)))
-            frame[name] = pd.Categorical(frame[name].map(own), levels)
-    return table_of_frame(frame)
-
-
-def table_of_frame(frame: Any) -> Table:
-    """Its index gives the row names, unless it only counts them."""
+    `replaced` holds columns, by position, that the caller has converted itself.
+    """
     import pandas as pd
 
     counts = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
-    row_names = None if counts else list(map(_label, frame.index))
-    names = [" ".join(str(name).split()) for name in frame.columns]
-    if all(isinstance(each, np.dtype) and each.kind in "biuf" for each in set(frame.dtypes)):
-        return Table(np.array(frame, np.float64), names, row_names=row_names)
-    columns = [
-        _variable(name, column) for name, (_, column) in zip(names, frame.items(), strict=True)
-    ]
+    row_names = None if counts else _cells(frame.index.to_flat_index().to_series())
+    names = list(map(column_name, frame.columns))
+    # Columns of plain numbers are converted together, as a wide table has very many.
+    plain = [j for j, t in enumerate(frame.dtypes) if isinstance(t, np.dtype) and t.kind in "iuf"]
+    numbers = frame.iloc[:, plain].to_numpy(np.float64)
+    exact = ~(np.abs(numbers) >= EXACT_INTEGERS).any(axis=0)
+    ready = {j: Variable(names[j], numbers[:, k]) for k, j in enumerate(plain) if exact[k]}
+    ready |= replaced or {}
+    columns = [ready.get(j) or _variable(name, frame.iloc[:, j]) for j, name in enumerate(names)]
     return table_of_columns(columns, len(frame), row_names)
 
 
+def pandas_of_polars(frame: Any) -> Any:
+    """Convert a Polars frame to pandas. Polars' own `to_pandas` would need pyarrow."""
+    import pandas as pd
+
+    def column(series: Any) -> Any:
+        if series.dtype.is_float() or (series.dtype.is_integer() and not series.has_nulls()):
+            return series.to_numpy()
+        return pd.Series(series.to_list(), dtype=object)
+
+    return pd.DataFrame({series.name: column(series) for series in frame.get_columns()})
+
+
+def column_name(heading: Any) -> str:
+    """Write a column's heading on one line, as a CSV file's is read."""
+    return " ".join(str(heading).split())
+
+
+def date_label(text: str) -> str:
+    """Drop the parts of a date and time that are zero, so that all formats write it alike."""
+    whole, point, fraction = text.partition(".")
+    return (text if point and fraction.strip("0") else whole).removesuffix(" 00:00:00")
+
+
 def _label(value: Any) -> str:
-    return number_label(value) if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return number_label(value)
+    return date_label(str(value)) if isinstance(value, date) else str(value).strip()
+
+
+def _cells(column: Any) -> list[str]:
+    """Write each value of a column, with an empty text for a missing one."""
+    known = column.notna().tolist()
+    return [_label(cell) if has else "" for cell, has in zip(column, known, strict=True)]
 
 
 def _variable(name: str, column: Any) -> Variable:
@@ -79,15 +77,18 @@ def _variable(name: str, column: Any) -> Variable:
         cells = np.array([*levels, ""], object)[column.cat.codes.to_numpy()].tolist()
         return Variable(name, cells, levels=levels)
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
-        if column.dtype.kind in "iu" and column.abs().max() > 2**53:  # such as identifiers
-            return Variable(name, column.astype("string").fillna("").tolist())
-        return Variable(name, column.to_numpy(np.float64, na_value=np.nan))
-    known = column.notna().to_numpy()
-    kinds = set(map(type, column[known]))
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        if types.is_bool_dtype(column):
+            return truth_values(name, values)
+        if types.is_integer_dtype(column) and (np.abs(values) >= EXACT_INTEGERS).any():
+            return Variable(name, _cells(column.astype(object)))  # identifiers keep all digits
+        return Variable(name, values)
+    kinds = set(map(type, column.dropna()))
     if kinds and all(issubclass(kind, date | time | timedelta | pd.Period) for kind in kinds):
-        return Variable(name, None, is_date=True)
+        return Variable(name, None, is_date=True, spelling=lambda: _cells(column))
     if not all(issubclass(kind, str | Real | Decimal | np.bool_) for kind in kinds):
         return Variable(name, None)
+    known = column.notna().tolist()
     return Variable(
         name, [str(cell) if has else "" for cell, has in zip(column, known, strict=True)]
     )

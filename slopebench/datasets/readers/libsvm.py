@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables.table import Response, Table
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.typed import Variable, response_of
 from slopebench.datasets.readers.text import read_lines
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
@@ -58,7 +59,7 @@ def read_libsvm(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     pointers = np.array(starts, np.intc if len(values) < 2**31 else np.int64)
     shape = (len(labels), int(columns.max(initial=-1)) + 1)
     A = sp.csr_array((np.frombuffer(values), columns, pointers), shape=shape)
-    response = Response("label", np.array(labels))
+    response = response_of(Variable("label", np.array(labels)))
     return Table(A, None, lambda i: f"line {lines[i]}", response=response, index_base=base)
 
 

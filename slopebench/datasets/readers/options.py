@@ -2,7 +2,7 @@
 
 import codecs
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator, ConfigDict, field_validator
 
@@ -10,6 +10,14 @@ from slopebench.datasets import FORMATS
 from slopebench.datasets.yamlfile import Schema, as_list
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class Defaults(NamedTuple):
+    """Assumptions that are no options of the user's. `predict` takes them from the fit."""
+
+    encoding: str = "cp1252"  # of text that is not UTF-8
+    decimal: str | None = None  # if no cell shows the decimal mark
+    keep_empty_rows: bool = False  # whether a line such as ",," is a row of missing values
 
 
 class ReadOptions(Schema):
@@ -34,18 +42,22 @@ class ReadOptions(Schema):
     sheet: str | None = None  # of a workbook: a name, or a number from 1
     transpose: bool = False
     categorical: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    numeric: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    # The columns that pair the rows with those of the target file, each as NAME or OURS=THEIRS.
+    key: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    in_order: bool = False  # pair the rows by position instead
 
-    _verbatim: tuple[str, ...] = ()
+    _defaults: Defaults = Defaults()
 
     @property
-    def verbatim(self) -> tuple[str, ...]:
-        """The columns whose cells are kept as they are written. "" stands for the first."""
-        return self._verbatim
+    def defaults(self) -> Defaults:
+        """What the calling code assumes where neither the user nor the file says."""
+        return self._defaults
 
-    def keeping_text(self, *names: str | None) -> "ReadOptions":
-        """The same, with more columns `verbatim`."""
+    def assuming(self, defaults: Defaults) -> "ReadOptions":
+        """Return the same options with other `defaults`."""
         other = self.model_copy()
-        other._verbatim = (*self._verbatim, *(name for name in names if name is not None))
+        other._defaults = defaults
         return other
 
     @field_validator("delimiter")

@@ -8,6 +8,7 @@ from typing import IO, Any
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.delimited import table_of_lines
 from slopebench.datasets.readers.errors import needing_extra, reading
+from slopebench.datasets.readers.frames import date_label
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import find_column, sample
 from slopebench.datasets.readers.tables.table import Table
@@ -19,35 +20,79 @@ CELL_BYTES = 100
 
 
 def read_spreadsheet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
-    """The sheet that is named, or the first that holds anything. Its rows count as lines."""
+    """Read the sheet that is named, or else the first visible one that holds anything.
+
+    Messages call its rows lines.
+    """
     with needing_extra("a spreadsheet", "python-calamine"):
         from python_calamine import CalamineWorkbook
     with reading("spreadsheet"):
         book = CalamineWorkbook.from_filelike(file)  # type: ignore[arg-type]
-        names = book.sheet_names
-        if options.sheet is not None:
-            try:
-                names = [names[find_column(names, options.sheet, "--sheet")]]
-            except InputError:
-                raise InputError(
-                    f"there is no sheet {options.sheet!r}; it has {sample(names)}"
-                ) from None
-        sheet = next((each for each in map(book.get_sheet_by_name, names) if each.height), None)
-        if sheet is None:
-            raise InputError("it is empty")
+        sheet = _first_sheet(book) if options.sheet is None else _named_sheet(book, options.sheet)
         require_memory(f"the sheet {sheet.name!r}", CELL_BYTES * sheet.height * sheet.width)
-        above, rows = (sheet.start or (0, 0))[0], sheet.to_python()
-    if len(names) > 1:
-        notify(f"Of the sheets {sample(names)}, {sheet.name!r} is read; --sheet names another.")
-    text = io.StringIO("\n" * above)
-    text.seek(above)
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, row) for row in rows)
+        (top, left), rows = sheet.start or (0, 0), sheet.to_python()
+        for (i, j), (last_i, last_j) in sheet.merged_cell_ranges or ():
+            _fill_merged(rows, range(i - top, last_i - top + 1), range(j - left, last_j - left + 1))
+    if options.sheet is None and len(book.sheet_names) > 1:
+        notify(
+            f"Of the sheets {sample(book.sheet_names)}, {sheet.name!r} is read; --sheet names "
+            "another."
+        )
+    text = io.StringIO("\n" * top)
+    text.seek(top)
+    decimal = options.decimal or options.defaults.decimal or "."  # of the numbers stored as text
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows([_cell(value, decimal) for value in row] for row in rows)
     text.seek(0)
-    settled = {"delimiter": "\t", "decimal": options.decimal or "."}
+    settled = {"delimiter": "\t", "decimal": decimal}
     return table_of_lines(text.readlines(), options.model_copy(update=settled), notify)
 
 
-def _cell(value: Any) -> str:
+def _named_sheet(book: Any, given: str) -> Any:
+    try:
+        position = find_column(book.sheet_names, given, "--sheet")
+    except InputError:
+        raise InputError(
+            f"there is no sheet {given!r}; it has {sample(book.sheet_names)}"
+        ) from None
+    return book.get_sheet_by_index(position)
+
+
+def _first_sheet(book: Any) -> Any:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    hidden = [each.name for each in sheets if each.visible != SheetVisibleEnum.Visible]
+    for name in (each.name for each in sheets if each.name not in hidden):
+        if (sheet := book.get_sheet_by_name(name)).height:
+            return sheet
+    if hidden:
+        raise InputError(
+            f"no visible sheet holds anything; --sheet reads a hidden one: {sample(hidden)}"
+        )
+    raise InputError("it is empty")
+
+
+def _fill_merged(cells: list[list[Any]], rows: range, columns: range) -> None:
+    """Copy the value of merged cells, which only the first of them holds, to the others.
+
+    Cells that are merged across a row with nothing else in it are a title or a note, and stay so.
+    """
+    if not (0 <= rows[0] < len(cells) and 0 <= columns[0] < len(cells[0])):
+        return  # the range is empty, and lies outside the table
+    first_row = cells[rows[0]]
+    if len(columns) > 1 and sum(cell != "" for cell in first_row) <= 1:
+        return
+    value, width = first_row[columns[0]], min(len(columns), len(first_row) - columns[0])
+    for row in cells[rows.start : rows.stop]:
+        row[columns.start : columns.stop] = [value] * width
+
+
+def _cell(value: Any, decimal: str) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return value.isoformat() if isinstance(value, date | time) else " ".join(str(value).split())
+        return repr(value).removesuffix(".0").replace(".", decimal)
+    if isinstance(value, bool):
+        return str(value).upper()
+    return (
+        date_label(str(value)) if isinstance(value, date | time) else " ".join(str(value).split())
+    )

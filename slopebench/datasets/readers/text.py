@@ -29,7 +29,8 @@ def opening_text(file: IO[bytes], options: ReadOptions) -> str:
 
 def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterator[str]:
     """The lines, each ending in a plain newline but perhaps the last."""
-    encoding = options.encoding or marked_encoding(file.read(_CHUNK)) or _unmarked(file, notify)
+    encoding = options.encoding or marked_encoding(file.read(_CHUNK))
+    encoding = encoding or _unmarked(file, options.defaults.encoding, notify)
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, errors="replace" if encoding == "cp1252" else "strict")
     try:
@@ -60,8 +61,11 @@ def all_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> list[str
     return list(read_lines(file, options, notify))
 
 
-def _unmarked(file: IO[bytes], notify: Notify) -> str:
-    """UTF-8 if it can be. Code pages agree on digits, so a wrong guess can only garble names."""
+def _unmarked(file: IO[bytes], code_page: str, notify: Notify) -> str:
+    """Return UTF-8 if the text is valid UTF-8, and otherwise the code page.
+
+    Code pages agree on digits, so a wrong guess can garble names but not numbers.
+    """
     file.seek(0)
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
@@ -69,6 +73,7 @@ def _unmarked(file: IO[bytes], notify: Notify) -> str:
             decoder.decode(chunk)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        notify("The text is not UTF-8, and is read as Windows-1252; --encoding names another.")
-        return "cp1252"
+        name = code_page.replace("cp125", "Windows-125")
+        notify(f"The text is not UTF-8, and is read as {name}; --encoding names another.")
+        return code_page
     return "utf-8"

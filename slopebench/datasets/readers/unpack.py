@@ -36,14 +36,21 @@ DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.B
 
 
 @contextmanager
-def unpacked(path: Path, options: ReadOptions) -> Iterator[tuple[IO[bytes], str]]:
-    """The content as a seekable file, and its name without the compressor's suffix."""
+def seekable(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file so that it can be read more than once. A pipe is copied to a temporary file."""
     with ExitStack() as stack:
-        piped, name = path == STANDARD_INPUT, path.name
+        piped = path == STANDARD_INPUT
         file: IO[bytes] = sys.stdin.buffer if piped else stack.enter_context(path.open("rb"))
         if piped or not file.seekable():
             pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(pipe, file)
+        yield file
+
+
+@contextmanager
+def unpacked(file: IO[bytes], name: str, options: ReadOptions) -> Iterator[tuple[IO[bytes], str]]:
+    """Yield the content of a seekable file, and its name without the compressor's suffix."""
+    with ExitStack() as stack:
         for layer in range(MAX_LAYERS + 1):
             size = file.seek(0, io.SEEK_END)
             try:

@@ -101,7 +101,4 @@ class HeldOut:
             nulls.append(level[..., None] + offset)
         used = sample.targets(np.concatenate([split.test for split in splits]))
         z, null = np.hstack(found), np.hstack(nulls)
-        return quality(
-            self._settings.loss, used.y, used.shares, z, null, ranks=used.offset is not None,
-            offset=used.offset,
-        )  # fmt: skip
+        return quality(self._settings.loss, used.y, used.shares, z, null, used.offset)

@@ -11,6 +11,7 @@ from tabulate import tabulate
 from slopebench.display.csv import csv_text
 from slopebench.display.text import counted, printable
 from slopebench.learn.command.analysis import Analysis
+from slopebench.learn.command.leakage import lone_predictor
 from slopebench.learn.validation.grid_check import ends_too_soon
 from slopebench.model.losses import loss_named
 
@@ -150,6 +151,12 @@ class Summary:
         def name(column: int) -> str:
             return printable(analysis.name(column))
 
+        if (leak := lone_predictor(analysis)) is not None:
+            yield (
+                f"Warning: {name(leak)} alone predicts the target almost perfectly. If it was "
+                "derived from the target, or numbers rows that are sorted by it, leave its column "
+                "out with --drop."
+            )
         if analysis.fit.no_refit:
             yield f"Warning: the model is not relaxed, as {analysis.fit.no_refit}."
         if pair := analysis.correlated:

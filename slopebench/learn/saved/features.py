@@ -7,59 +7,30 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.tables.columns import fold, sample
+from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.faults import FaultList
-from slopebench.datasets.readers.tables.numbers import is_number, parse_number
-from slopebench.datasets.readers.tables.table import Labels, Table, number_label
-from slopebench.errors import InputError
+from slopebench.datasets.readers.tables.labels import Labels, labels_of_numbers, match_labels
+from slopebench.datasets.readers.tables.numbers import is_number
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Column, Document, Factor
 from slopebench.model.arrays import Floats, Indices
 
 
-class Positions:
-    """Finds a model's columns in a table: by name, in any order and letter case."""
+def level_codes(labels: Labels, numbers: Floats | None, levels: Sequence[str]) -> Indices:
+    """Return each row's position among the levels, or -1 if it is missing or none of them.
 
-    def __init__(self, document: Document, table: Table) -> None:
-        names, layout, width = table.all_names, document.unnamed, table.shape[1]
-        # A sparse row leaves out its zeros, and so may a whole file.
-        self.open_ended = bool(layout and layout.index_base is not None and not table.names)
-        if layout and not table.names and not self.open_ended and width != layout.width:
-            if layout.target_position is None or width != layout.width - 1:
-                raise InputError(
-                    f"it has {width:,} columns with no names, and the model's file had "
-                    f"{layout.width:,}"
-                )
-            names = [f"x{j + 1}" for j in range(layout.width) if j != layout.target_position]
-        self._names = names
-        self._exact: dict[str, list[int]] = {}
-        for j, name in enumerate(names):
-            self._exact.setdefault(name, []).append(j)
-
-    def of(self, name: str | None) -> int | None:
-        """None if there is no such column."""
-        if name is None:
-            return None
-        found = self._exact.get(name)
-        if not found and not self.open_ended:
-            found = [j for j, own in enumerate(self._names) if fold(own) == fold(name)]
-        if found and len(found) > 1:
-            raise InputError(f"columns {found[0] + 1} and {found[1] + 1} are both {name!r}")
-        return found[0] if found else None
+    A word that stands for one of the `numbers`, as Stata's labels do, may also match by that.
+    """
+    codes = match_labels(labels, levels)
+    words = labels.by_row(np.array([not is_number(text) for text in labels.texts], bool), False)
+    if numbers is not None and (again := words & (codes < 0)).any():
+        codes[again] = match_labels(labels_of_numbers(numbers[again]), levels)
+    return codes
 
 
-def level_codes(labels: Labels, levels: Sequence[str]) -> tuple[Indices, list[str]]:
-    """Each row's level: -1 if it is missing, -2 if it is none of these. And the unseen labels."""
-    exact = {level: k for k, level in enumerate(levels)}
-    loose = {_plain(level): k for level, k in exact.items()}
-    loose = loose if len(loose) == len(exact) else {}
-    codes = [exact.get(text, loose.get(_plain(text), -2)) for text in labels.texts]
-    unseen = [text for text, code in zip(labels.texts, codes, strict=True) if code == -2]
-    return np.array([*codes, -1])[labels.codes], unseen
-
-
-def _plain(text: str) -> str:
-    value = parse_number(text, ".") if is_number(text) else None
-    return fold(text) if value is None else number_label(value)
+def _some_labels(labels: Labels, rows: Any) -> str:
+    return sample([repr(labels.texts[k]) for k in np.unique(labels.codes[rows]).tolist()])
 
 
 def _by_columns(table: Table, chosen: Indices) -> Any:
@@ -90,6 +61,9 @@ class NewRows:
         if absent and not positions.open_ended:
             plural = "s" * (len(absent) > 1)
             self._faults.add(f"the model needs the column{plural} {sample(absent, 30)}")
+        factors = [name for name, column in wanted.items() if column.levels and name in self._at]
+        factors += [name for name, levels in document.unused_columns.items() if levels]
+        table.expect_labels(j for j in map(positions.first, factors) if j is not None)
         for name in self._at:
             self._check(name, wanted[name])
         self._faults.raise_if_any()
@@ -112,17 +86,20 @@ class NewRows:
             self._faults.add(f"column {name!r} holds neither numbers nor text")
             return
         if column.levels is not None:
-            codes, unseen = level_codes(table.labels(j), list(column.levels))
-            what = f"the model has not seen the level {sample([*map(repr, unseen)])}"
-            if unseen and not self._lenient:
-                known = sample(list(column.levels))
-                fault(np.flatnonzero(codes == -2), f"{what}, only {known}", "--missing", "drop")
-            elif unseen:
+            levels = list(column.levels)
+            labels = table.labels(j, levels)
+            codes = self._codes[name] = level_codes(labels, self._column(name), levels)
+            unseen = (codes < 0) & (labels.codes >= 0)
+            holes = labels.codes < 0
+            if self._missing != "error":  # the fit left out the rows that had these levels
+                unseen &= ~labels.by_row(np.isin(labels.texts, column.dropped_levels), False)
+            what = f"the model has not seen the level {_some_labels(labels, unseen)}"
+            if unseen.any() and not self._lenient:
+                fault(np.flatnonzero(unseen), f"{what}, only {sample(levels)}", "--missing", "drop")
+            elif unseen.any():
                 self._notify(f"In column {name!r} {what}, which counts as missing.")
-            self._codes[name], holes = codes, codes == -1
         elif j in table.worded:
-            rows, marks = table.text_in(j)
-            rows, marks = rows[table.is_word[marks]], marks[table.is_word[marks]]
+            rows, marks = table.words_in(j)
             fault(rows, f"{table.texts.cells[marks[rows.argmin()]][:40]!r} is not a number")
             return
         else:
@@ -133,16 +110,19 @@ class NewRows:
             fault(np.flatnonzero(holes), "a value is missing", "--missing", "drop")
 
     def _tell_unused(self) -> None:
-        """Columns that were features, but that the model has not selected."""
+        """Mention what is odd about the columns that were features, but were not selected."""
         absent = []
         for name, levels in self._document.unused_columns.items():
-            if (j := self.positions.of(name)) is None:
+            if (j := self.positions.first(name)) is None:
                 absent.append(repr(name))
-            elif levels and (unseen := level_codes(self._table.labels(j), levels)[1]):
-                self._notify(
-                    f"Column {name!r} has the unseen level {sample([*map(repr, unseen)])}, but the "
-                    "model does not use it."
-                )
+            elif levels:
+                labels = self._table.labels(j, levels)
+                codes = level_codes(labels, self._table.column(j), levels)
+                if (unseen := (codes < 0) & (labels.codes >= 0)).any():
+                    self._notify(
+                        f"Column {name!r} has the unseen level {_some_labels(labels, unseen)}, but "
+                        "the model does not use it."
+                    )
         if absent and not self.positions.open_ended:
             self._notify(f"There is no column {sample(absent)}, but the model does not use it.")
 

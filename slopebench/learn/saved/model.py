@@ -10,14 +10,15 @@ import numpy as np
 
 from slopebench import pickles
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers import naming, read_table
-from slopebench.datasets.readers.frames import table_of_frame
+from slopebench.datasets.readers import naming
+from slopebench.datasets.readers.frames import pandas_of_polars, table_of_frame
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables.numbers import is_number
-from slopebench.datasets.readers.tables.table import Labels, Response, Table, number_label
+from slopebench.datasets.readers.tables.numbers import number_in
+from slopebench.datasets.readers.tables.table import Response, Table
 from slopebench.errors import InputError
 from slopebench.learn.quality import Quality, quality
 from slopebench.learn.saved.features import NewRows, level_codes
+from slopebench.learn.saved.new_file import read_new_rows
 from slopebench.learn.saved.schema import Document, read_document
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
@@ -34,17 +35,10 @@ class Predictions:
 def predict_file(
     document: Document, path: Path, options: ReadOptions, identifier: str | None, notify: Notify
 ) -> Predictions:
-    """`options.missing` counts only if it was given; otherwise the model's own does."""
-    layout, given = document.unnamed, options.model_fields_set
-    own: dict[str, Any] = {}
-    if layout and layout.index_base is not None:
-        own = {} if "index_base" in given else {"index_base": layout.index_base}
-    elif not options.transpose:
-        own = {"target": document.target} | ({} if "header" in given else {"header": not layout})
-    options = options.model_copy(update=own).keeping_text("", identifier or document.identifier)
-    table = read_table(path, options, notify)
+    """Predict a file's rows. `options.missing` counts if it was given, and else the model's."""
+    missing = options.missing if "missing" in options.model_fields_set else None
+    table = read_new_rows(document, path, options, missing or document.missing, notify)
     with naming(path):
-        missing = options.missing if "missing" in given else None
         return _predict(document, table, missing, identifier, notify)
 
 
@@ -79,21 +73,24 @@ def _predict(
 def _identifiers(
     document: Document, table: Table, rows: NewRows, identifier: str | None
 ) -> dict[str, Any]:
-    j = rows.positions.of(document.identifier)
+    """Return the columns that name the rows in the output, by their headings there."""
+    found = [j for j in map(rows.positions.first, document.identifiers) if j is not None]
     if identifier is not None:
-        j = table.find(identifier, "--id")
-    if j is None:
-        return {} if table.row_names is None else {"row": list(table.row_names)}
-    name = table.name(j)
-    taken = name == "prediction" or name.startswith("probability_")
-    return {"row" if taken else name: table.labels(j, verbatim=True).cells()}
+        found = [table.find(identifier, "--id")]
+    if not found:
+        return {"row": list(table.row_names())} if table.row_names else {}
+
+    def heading(name: str) -> str:
+        return "row" if name == "prediction" or name.startswith("probability_") else name
+
+    return {heading(table.name(j)): table.written(j).cells() for j in found}
 
 
 def _quality(
     document: Document, table: Table, rows: NewRows, z: Floats, null: Floats, notify: Notify
 ) -> Quality | None:
     """On the rows that have a prediction and a target."""
-    response, j = table.response, rows.positions.of(document.target)
+    response, j = table.response, rows.positions.only(document.target)
     if not isinstance(response, Response):
         if j is None or j in table.dates | table.unreadable:
             return None
@@ -101,32 +98,33 @@ def _quality(
     y, loss = _coded(document, response), loss_named(document.loss)
     if unknown := np.count_nonzero(np.isnan(y) & ~np.isnan(response.values)):
         notify(f"Rows that are not scored, as the model does not know their target: {unknown:,}.")
-    j = rows.positions.of(document.sample_weight)
-    shares = np.ones(y.size) if j is None else table.dense([j])[:, 0]
+    j = rows.positions.only(document.sample_weight)
+    shares = np.ones(y.size) if j is None else table.column(j)
     used = np.isfinite(y) & np.isfinite(z).all(axis=0) & np.isfinite(shares) & (shares > 0)
     if not used.any():
         return None
     z, null = (each[:, used] if loss.multiclass else each[0, used] for each in (z, null))
-    return quality(document.loss, y[used], shares[used], z, null, ranks=bool(document.offset))
+    offset = rows.offset()[used] if document.offset else None
+    return quality(document.loss, y[used], shares[used], z, null, offset)
 
 
 def _coded(document: Document, response: Response) -> Floats:
-    """As the fit coded it; NaN where it is missing, or none of the model's classes."""
-    missing = np.isnan(response.values)
+    """Code the target as the fit did. It is NaN where it is missing, or is none of the classes."""
     if not document.classes:
-        return response.values if response.labels is None else np.full(missing.size, np.nan)
-    cells = response.labels or list(map(number_label, np.nan_to_num(response.values).tolist()))
-    texts, places = np.unique(np.array(cells, object), return_inverse=True)
-    labels = Labels(places, texts.tolist())
-    if document.positive is not None:
-        codes = level_codes(labels, document.classes[1:])[0] == 0
-    else:
-        codes = level_codes(labels, document.classes)[0]
-    return np.where(missing | (codes < 0), np.nan, codes)
+        return np.full(response.values.size, np.nan) if response.is_text else response.values
+    labels = response.labels(document.classes)
+    codes = level_codes(labels, None if response.is_text else response.values, document.classes)
+    if document.positive is not None:  # every other label is the first class
+        codes = np.where(labels.codes < 0, -1, codes == 1)
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _is_polars(frame: Any) -> bool:
+    return type(frame).__module__.startswith("polars.") and hasattr(frame, "get_columns")
 
 
 class SavedModel:
-    """What `load_model` returns. Its methods take a pandas data frame with the model's columns.
+    """What `load_model` returns. Its methods take a data frame of pandas or Polars.
 
     `missing` is "error", "drop", "zero" or "mean", by default as in the fit. With "drop", a row
     with a missing value gets NaN or None. If it is given, an unseen level counts as missing.
@@ -141,7 +139,7 @@ class SavedModel:
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self.columns = [*document.columns, *filter(None, [document.offset])]
+        self.columns = document.needed_columns
         self.classes = document.classes if loss_named(document.loss).classifies else None
 
     def __repr__(self) -> str:
@@ -156,6 +154,7 @@ class SavedModel:
         vars(self).update(vars(SavedModel(Document.model_validate_json(text))))
 
     def _run(self, frame: Any, missing: str | None) -> Predictions:
+        frame = pandas_of_polars(frame) if _is_polars(frame) else frame
         if not hasattr(frame, "iloc") or frame.ndim != 2:
             raise InputError(f"a saved model takes a data frame, not {type(frame).__name__}")
         if missing not in (None, "error", "drop", "zero", "mean"):
@@ -170,18 +169,28 @@ class SavedModel:
         return found
 
     def predictions(self, frame: Any, missing: str | None = None) -> Any:
-        """What `slopebench predict` writes, as a data frame with the same index."""
+        """Return what `slopebench predict` writes, as a frame of the same library and index."""
         import pandas as pd
 
         columns = self._run(frame, missing).columns
         columns.pop("row", None)
+        if _is_polars(frame):
+            lists = {name: np.asarray(each).tolist() for name, each in columns.items()}
+            return type(frame)(lists).fill_nan(None)
         return pd.DataFrame(columns, frame.index)
 
     def predict(self, frame: Any, missing: str | None = None) -> Any:
-        """An array of each row's mean, or of its likeliest class. Numeric classes are numbers."""
+        """Return an array of each row's mean, or of its likeliest class.
+
+        Classes that are distinct numbers come as numbers, and True and False as truth values.
+        """
         found = self._run(frame, missing).columns["prediction"]
-        numeric = self.classes and all(map(is_number, self.classes))
-        return found.astype(np.float64) if numeric else found
+        numbers = {label: number_in(label) for label in self.classes or ()}
+        if not numbers or len(set(numbers.values()) - {None}) < len(numbers):
+            return found
+        values = np.array([numbers.get(label) for label in found], np.float64)
+        truths = all(map(str.isalpha, numbers)) and set(numbers.values()) == {0, 1}
+        return values.astype(bool) if truths and not np.isnan(values).any() else values
 
     def predict_proba(self, frame: Any, missing: str | None = None) -> Floats:
         """The probabilities of `classes`, a column for each."""

@@ -6,10 +6,13 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from slopebench.datasets.readers.options import ReadOptions
 from slopebench.errors import InputError, newer_format
 from slopebench.model.losses import loss_named
 
-FORMAT, FORMAT_VERSION = "slopebench model", 1
+# Version 2 adds `reading`, `dropped_levels` and a list as `identifier`. A model that needs none of
+# them is written as version 1, which earlier releases can read.
+FORMAT, FORMAT_VERSION = "slopebench model", 2
 
 
 class _Part(BaseModel):
@@ -37,6 +40,22 @@ class Column(_Part):
 
     mean: float | None = None
     levels: dict[str, float] | None = None  # of a factor, each with its share of the rows
+    dropped_levels: list[str] = []  # those that only rows left out of the fit had
+
+
+class Reading(_Part):
+    """The options that the fit's file was read with. `predict` tries them first."""
+
+    format: str | None = None
+    member: str | None = None
+    matrix: str | None = None
+    sheet: str | None = None
+    transpose: bool = False
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    drop: tuple[str, ...] = ()
 
 
 class Unnamed(_Part):
@@ -56,11 +75,12 @@ class Document(_Part):
     target: str | None
     classes: list[str] | None = None
     positive: str | None = None
-    identifier: str | None = None
+    identifier: str | list[str] | None = None
     offset: str | None = None
     sample_weight: str | None = None
     missing: Literal["error", "drop", "zero", "mean"]
     unnamed: Unnamed | None = None
+    reading: Reading = Reading()
     intercepts: list[float]
     null_intercepts: list[float]  # of the model with no features
     terms: list[Term]
@@ -81,11 +101,31 @@ class Document(_Part):
             column = self.columns.get(factor.column)
             if column is None or factor.level not in (column.levels or [None]):
                 raise ValueError(f"`columns` does not describe {factor.column!r} as a term uses it")
+        ReadOptions.model_validate(self.reading.model_dump())
         return self
 
+    @property
+    def identifiers(self) -> list[str]:
+        """The columns that together name the rows."""
+        return [self.identifier] if isinstance(self.identifier, str) else self.identifier or []
+
+    @property
+    def needed_columns(self) -> list[str]:
+        """The columns without which there is no prediction."""
+        return [*self.columns, *filter(None, [self.offset])]
+
+    @property
+    def known_columns(self) -> set[str]:
+        """All the columns of the fit's file that the model names."""
+        others = filter(None, [self.target, self.sample_weight])
+        return {*self.needed_columns, *self.unused_columns, *self.identifiers, *others}
+
     def text(self) -> str:
-        """The file's content."""
+        """Return the file's content."""
         document = self.model_dump(exclude_defaults=True)
+        dropped = any(column.dropped_levels for column in self.columns.values())
+        needs_2 = dropped or "reading" in document or isinstance(self.identifier, list)
+        document["format_version"] = 2 if needs_2 else 1
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 
 

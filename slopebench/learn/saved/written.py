@@ -1,12 +1,14 @@
 """What `slopebench fit --save` writes."""
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
 from slopebench import __version__
 from slopebench.datasets.dataset import Dataset
 from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.tables.columns import fold
 from slopebench.errors import InputError
 from slopebench.learn.command.analysis import Analysis
 from slopebench.learn.quality import null_intercept
@@ -30,10 +32,6 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
         values = coefficients[:, j].tolist()
         terms.append(schema.Term(name=analysis.name(j), product=product, coefficients=values))
     columns = _columns(data, sorted(used))
-    unused = {}
-    if data.names and len(data.names) <= MOST_UNUSED:
-        names = (_factor(data, k).column for k in range(len(data.names)))
-        unused = {name: coding.levels.get(name) for name in names if name not in columns}
     unnamed = None
     if coding.width is not None:
         unnamed = schema.Unnamed(
@@ -52,11 +50,12 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
             "sample_weight": data.roles.names.get("sample_weight"),
             "missing": options.missing,
             "unnamed": unnamed,
+            "reading": options.model_dump(include=set(schema.Reading.model_fields)),
             "intercepts": np.ravel(fit.intercept).tolist(),
             "null_intercepts": np.ravel(null_intercept(training.sample, settings)).tolist(),
             "terms": terms,
             "columns": columns,
-            "unused_columns": unused,
+            "unused_columns": _unused_columns(data, columns),
             "fitted": {
                 "slopebench": __version__,
                 "rows": data.b.size,
@@ -93,5 +92,19 @@ def _columns(data: Dataset, used: list[int]) -> dict[str, schema.Column]:
     for name in (name for name in names if name in data.coding.levels):
         shares = {level: means[k] for k, (own, level) in dummies.items() if own == name}
         first = {data.coding.levels[name][0]: max(0.0, 1 - sum(shares.values()))}
-        columns[name] = schema.Column(levels=first | shares)
+        dropped = list(data.coding.dropped_levels.get(name, ()))
+        columns[name] = schema.Column(levels=first | shares, dropped_levels=dropped)
     return columns
+
+
+def _unused_columns(data: Dataset, used: Collection[str]) -> dict[str, tuple[str, ...] | None]:
+    """List the features' columns that no term uses, with their levels.
+
+    A column whose name differs from a used one only in case is always listed, even if it was no
+    feature, so that `predict` does not take the one for the other.
+    """
+    coding, folded = data.coding, set(map(fold, used))
+    names = [name for name in coding.columns if fold(name) in folded and name != coding.target]
+    if data.names and len(data.names) <= MOST_UNUSED:
+        names += [_factor(data, k).column for k in range(len(data.names))]
+    return {name: coding.levels.get(name) for name in names if name not in used}

@@ -169,8 +169,12 @@ def test_a_columns_name_is_not_taken_for_the_mark_of_a_format(read, name):
         (written(lambda f: np.save(f, A)), "give the response's column with --target"),
         (written(lambda f: h5py.File(f, "w").close()), "no array named A or X"),
         (b"\x28\xb5\x2f\xfd\x04\0", "zstd.* unsupported"),
+        (written(lambda f: scipy.io.mmwrite(f, CSR)), "a Matrix Market file.*save_npz"),
+        (b"$FL2@(#) IBM SPSS STATISTICS\0", "an SPSS file.*read_spss"),
+        (bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92"), "a SAS file.*read_sas"),
+        (b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!0000", "a SAS file"),
     ],
-    ids=range(4),
+    ids=range(8),
 )
 def test_a_format_that_is_not_read_is_named(read, content, message):
     with pytest.raises(InputError, match=message):

@@ -4,10 +4,15 @@ import io
 import sys
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import feather, parquet
 
 from slopebench import InputError
+from slopebench.datasets.readers import read_file
+from slopebench.datasets.readers.options import ReadOptions
 
 FRAME = pd.DataFrame(
     {
@@ -138,3 +143,63 @@ def test_a_target_file_without_names_is_taken_in_order(read, second, text):
 def test_a_target_file_that_does_not_match(read, second, text, message):
     with pytest.raises(InputError, match=message):
         read(GENES, transpose=True, target_file=second(text))
+
+
+def workbook(edit):
+    book = openpyxl.Workbook()
+    for row in (["site", "a", "b", "y"], ["A", 1, 2, 3], [None, 4, None, 6], ["B", 7, 8, 9]):
+        book.active.append(row)
+    for cells in ("A2:A3", "B3:C3"):
+        book.active.merge_cells(cells)
+    edit(book)
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_the_first_visible_sheet_is_read_and_merged_cells_fill_their_range(read, state):
+    def hide_another(book):
+        book.create_sheet("Old", 0).sheet_state = state
+        book["Old"].append(["a", "y"]), book["Old"].append([5, 5])
+        book.active = 1
+
+    data = read(content := workbook(hide_another), target="y")
+    assert (data.A.tolist(), data.b.tolist()) == ([[0, 1, 2], [0, 4, 4], [1, 7, 8]], [3, 6, 9])
+    assert read(content, target="y", sheet="Old").b.tolist() == [5]
+
+
+def test_a_merged_title_is_still_a_title_and_numbers_keep_their_value(read):
+    book = openpyxl.Workbook()
+    for row in ([], [None, "Prices"], [None, "a", "b", "y"], [None, 1.234, "2,5", 3]):
+        book.active.append(row)
+    book.active.merge_cells("B2:D2")
+    book.save(out := io.BytesIO())
+    data = read(out.getvalue(), target="-1", decimal=",")
+    assert (data.names, data.A.tolist()) == (("a", "b"), [[1.234, 2.5]])
+
+
+@pytest.mark.parametrize("write", [parquet.write_table, feather.write_feather])
+def test_odd_columns_do_not_make_a_sound_file_damaged(read, write):
+    plain = pd.DataFrame({"none": pd.array([None] * 3, "Int64"), "a": [1, 5, 2], "y": [3, 4, 6]})
+    stored = pa.Table.from_pandas(plain.set_axis(list("pqr")))
+    for name, kind in [("clock", pa.time64("ns")), ("far", pa.timestamp("ms"))]:
+        stored = stored.add_column(1, name, pa.array([1, 2, 10**13 + 1], kind))
+    write(stored.append_column("nested", pa.array([[1], [], None])), out := io.BytesIO())
+    with pytest.raises(InputError, match="2 things stop the run") as caught:
+        read(out.getvalue(), target="y")
+    assert caught.value.settled_by == ("--drop", "nested", "--drop", "none")
+    data = read(out.getvalue(), target="y", drop=["nested", "none"])
+    assert (data.names, data.A[:, 0].tolist(), data.b.tolist()) == (("a",), [1, 5, 2], [3, 4, 6])
+
+
+def test_a_partitioned_parquet_folder_is_one_table(tmp_path):
+    frame = FRAME[["y"]].assign(site=["a/b", "c d"] * 4, year=[2020] * 4 + [2021] * 4)
+    frame.to_parquet(tmp_path / "t", partition_cols=["site", "year"])
+    (tmp_path / "t/_SUCCESS").touch(), (tmp_path / "t/README").write_text("notes")
+    data = read_file(tmp_path / "t", ReadOptions(target="y"), print)
+    assert data.names == ("site=c d", "year")
+    expected = np.c_[frame["site"] == "c d", frame["year"], frame["y"]]
+    assert sorted(np.c_[data.A, data.b].tolist()) == sorted(expected.tolist())
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(InputError, match="a folder with no Parquet file"):
+        read_file(tmp_path / "empty", ReadOptions(), print)

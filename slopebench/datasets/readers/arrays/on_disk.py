@@ -1,15 +1,28 @@
 """Matrices that stay in their files, and are read by slices. A pickle of one holds its path."""
 
+import io
 import os
-from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from slopebench.datasets.readers.errors import unsupported
 from slopebench.errors import InputError
+
+
+def path_of(file: IO[bytes]) -> Path | None:
+    """Return a file's path. What was unpacked or piped has none, and is read into memory."""
+    return Path(file.name) if isinstance(file, io.BufferedReader) else None
+
+
+def require_matrix(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Refuse an array that is not a matrix or a vector of real numbers."""
+    if dtype.kind not in "biuf":
+        raise unsupported(name, f"an array of type {dtype}", "save a plain matrix of real numbers")
+    if len(shape) not in (1, 2) or min(shape) <= 0:
+        raise InputError(f"{name} must be a matrix with rows and columns, but its shape is {shape}")
 
 
 class FileArray:
@@ -62,28 +75,6 @@ class NpyArray(FileArray):
     def _fill(self, file: IO[bytes], room: memoryview) -> None:
         while room.nbytes and (count := file.readinto(room)):  # type: ignore[attr-defined]
             room = room[count:]
-
-
-class Hdf5Array(FileArray):
-    """A data set of an HDF5 file, which is opened when it is first read."""
-
-    def __init__(self, path: Path, stored: h5py.Dataset) -> None:
-        super().__init__(path)
-        self.shape, self.dtype, self.chunks = stored.shape, stored.dtype, stored.chunks
-        self._name = stored.name
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_stored"}
-
-    @cached_property
-    def _stored(self) -> h5py.Dataset:
-        return h5py.File(self.path, locking=False)[self._name]
-
-    def __getitem__(self, block: tuple[slice, slice]) -> NDArray[Any]:
-        try:
-            return self._stored[block]
-        finally:
-            self.require_unchanged()
 
 
 class Transposed(FileArray):

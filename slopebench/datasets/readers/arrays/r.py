@@ -1,7 +1,7 @@
 """R data: .rda, .RData and .rds, as binary or as text."""
 
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from slopebench.datasets.readers.arrays.r_matrices import is_matrix_class, to_ar
 from slopebench.datasets.readers.arrays.r_objects import FIX, RObject, parse
 from slopebench.datasets.readers.arrays.variables import as_table, holds_matrix, pick
 from slopebench.datasets.readers.errors import reading, unsupported
+from slopebench.datasets.readers.frames import date_label
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.table import Table
-from slopebench.datasets.readers.tables.typed import Variable
+from slopebench.datasets.readers.tables.typed import Variable, truth_values
 from slopebench.errors import InputError
 
 
@@ -71,7 +72,10 @@ def _variable(name: str, value: RObject) -> Variable:
     if value.is_numeric:
         array = value.numbers().reshape(shape, order="F")
         if {"Date", "POSIXct"} & set(value.classes):
-            return Variable(name, array, is_date=True)
+            unit = "D" if "Date" in value.classes else "s"  # R counts days or seconds from 1970
+            return Variable(name, array, is_date=True, spelling=partial(_dates, array, unit))
+        if value.type == "LGL" and array.ndim == 1:
+            return truth_values(name, array, ("FALSE", "TRUE"))
         rows, columns = (_axis_names(attributes.get("dimnames"), axis) for axis in (0, 1))
         return Variable(name, array, columns, row_names=rows)
     if value.type != "STR" and "factor" not in value.classes:
@@ -80,6 +84,11 @@ def _variable(name: str, value: RObject) -> Variable:
         raise unsupported(name, "a matrix of text", "code it as numbers")
     levels = attributes["levels"].strings() if "factor" in value.classes else None
     return Variable(name, ["" if each == "?" else each for each in value.strings()], levels=levels)
+
+
+def _dates(counts: Any, unit: str) -> list[str]:
+    texts = counts.astype(f"datetime64[{unit}]").astype(str).tolist()
+    return ["" if text == "NaT" else date_label(text.replace("T", " ")) for text in texts]
 
 
 def _axis_names(dimnames: RObject | None, axis: int) -> tuple[str, ...] | None:

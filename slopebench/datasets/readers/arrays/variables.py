@@ -1,4 +1,4 @@
-"""From a file's named variables to a `Dataset`. Only the variables that are used are decoded."""
+"""From a file's named variables to a `Table`. Only the variables that are used are decoded."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,16 +11,23 @@ import scipy.sparse as sp
 from slopebench.datasets.readers.errors import reading, unsupported
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import find_column, sample
+from slopebench.datasets.readers.tables.numbers import is_missing_label
 from slopebench.datasets.readers.tables.table import Response, Table
-from slopebench.datasets.readers.tables.typed import Variable, table_of_columns
+from slopebench.datasets.readers.tables.typed import (
+    Variable,
+    response_of,
+    table_of_columns,
+    truth_values,
+)
 from slopebench.errors import InputError
 from slopebench.model.arrays import as_floats
 from slopebench.model.memory import require_memory
 
 MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
 
-
 Variables = Mapping[str, Callable[[], Variable]]
+# Decodes the variable that an option gives, or else the first that has one of the usual names.
+Lookup = Callable[[tuple[str, ...], str | None, str], Variable]
 
 
 def holds_matrix(names: Mapping[str, Any]) -> bool:
@@ -52,9 +59,28 @@ def pick(variables: Variables, options: ReadOptions) -> tuple[Variable, Variable
 
     matrix = decoded(MATRIX_NAMES, options.matrix, "--matrix")
     try:
-        return matrix, decoded(RESPONSE_NAMES, options.target, "--target")
+        return matrix, pick_target(decoded, options.target)
     except InputError as error:
         return matrix, error
+
+
+def pick_target(lookup: Lookup, given: str | None) -> Variable:
+    """Decode the response: a whole array, or the column of one that ARRAY:COLUMN names."""
+    try:
+        return lookup(RESPONSE_NAMES, given, "--target")
+    except InputError:
+        if given is None or ":" not in given:
+            raise
+    name, column = given.split(":", 1)
+    array = lookup(RESPONSE_NAMES, name, "--target")
+    values = array.values
+    if isinstance(values, tuple):
+        return values[find_column(array.names or (), column, "--target")]._replace(name=given)
+    if np.ndim(values) != 2:
+        raise InputError(f"{array.name} is no matrix, so it has no column {column!r}")
+    names = array.names or [str(j + 1) for j in range(values.shape[1])]
+    j = find_column(names, column, "--target")
+    return Variable(given, sp.csc_array(values)[:, [j]] if sp.issparse(values) else values[:, j])
 
 
 def as_table(matrix: Variable, target: Variable | InputError | None, options: ReadOptions) -> Table:
@@ -65,7 +91,7 @@ def as_table(matrix: Variable, target: Variable | InputError | None, options: Re
         )
         table = table_of_columns(matrix.values, next(sizes, 0), matrix.row_names)
     else:
-        table = Table(_as_matrix(matrix), matrix.names, row_names=matrix.row_names)
+        table = Table(_as_matrix(matrix), matrix.names).with_row_names(matrix.row_names)
     if isinstance(target, Variable):
         try:
             shape = table.shape[::-1] if options.transpose else table.shape
@@ -90,22 +116,37 @@ def _as_matrix(matrix: Variable) -> Any:
 
 
 def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Response:
-    """The target, if it is a vector that suits a matrix of this name and shape."""
-    name, b = target.name, target.values
-    while isinstance(b, tuple):
-        if len(b) != 1:
-            raise InputError(f"{name} must be a vector, but is a table of {len(b)} columns")
-        b = b[0].values
+    """Return the target, if it is a vector that suits a matrix of this name and shape."""
+    name = target.name
+    while isinstance(target.values, tuple) and len(target.values) == 1:  # a frame of one column
+        target = target.values[0]
+    b = target.values
     if isinstance(b, InputError):
         raise b
-    if math.prod(np.shape(b)) != shape[0] or shape[0] not in np.shape(b):
+    size = (shape[0], len(b)) if isinstance(b, tuple) else np.shape(b)
+    if len(size) == 2 and size[0] == shape[0] and size[1] > 1:
+        columns = f"its columns are {sample(target.names)}" if target.names else "they count from 1"
+        raise InputError(
+            f"{name} has {size[1]:,} columns, but the response must be a vector: choose one with "
+            f"--target {name}:COLUMN; {columns}"
+        )
+    if math.prod(size) != shape[0] or shape[0] not in size:
         raise InputError(
             f"{matrix} has shape {shape}, so {name} must be a vector of {shape[0]} entries, "
-            f"but its shape is {np.shape(b)}"
+            f"but its shape is {size}"
         )
-    if isinstance(b, list):
-        return Response.of_cells(name, b, literal=True)
-    b = np.ravel(b.toarray() if sp.issparse(b) else b)
-    if b.dtype.kind in "SU":
-        return Response.of_cells(name, b.astype(str).tolist())
-    return Response(name, as_floats(name, b, 1))
+    if isinstance(b, list) or target.spelling:
+        return response_of(
+            target._replace(name=name, values=b if isinstance(b, list) else b.ravel())
+        )
+    return response_of(vector_variable(name, np.ravel(b.toarray() if sp.issparse(b) else b)))
+
+
+def vector_variable(name: str, vector: Any) -> Variable:
+    """Convert a NumPy vector of numbers, of truth values or of text, in which NA is missing."""
+    if vector.dtype.kind == "b":
+        return truth_values(name, vector.astype(np.float64))
+    if vector.dtype.kind not in "SU":
+        return Variable(name, as_floats(name, vector, 1))
+    cells = np.char.decode(vector, errors="replace") if vector.dtype.kind == "S" else vector
+    return Variable(name, ["" if is_missing_label(cell) else cell for cell in cells.tolist()])

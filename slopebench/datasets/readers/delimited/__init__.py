@@ -3,28 +3,29 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from itertools import repeat
+from functools import cache
+from itertools import islice, repeat
 from operator import contains
 from typing import IO
 
 import numpy as np
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.delimited.cells import read_body
-from slopebench.datasets.readers.delimited.layout import (
-    Layout,
-    find_delimiter,
-    find_layout,
-    split_rows,
-)
+from slopebench.datasets.readers.delimited.cells import checked_rows, read_body
+from slopebench.datasets.readers.delimited.layout import Layout, find_delimiter, find_layout
+from slopebench.datasets.readers.delimited.rows import split_rows
 from slopebench.datasets.readers.delimited.totals import without_totals
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables.columns import find_column, fold
+from slopebench.datasets.readers.tables.columns import find_column
 from slopebench.datasets.readers.tables.numbers import decimal_mark
 from slopebench.datasets.readers.tables.table import Table
 from slopebench.datasets.readers.tables.texts import Texts
 from slopebench.datasets.readers.text import all_lines
 from slopebench.errors import InputError
+from slopebench.model.arrays import Indices
+
+# The heading of a first column that holds row names. The second is what pandas makes of the first.
+_NO_NAME = ("", "Unnamed: 0")
 
 
 def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
@@ -33,33 +34,41 @@ def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Tab
 
 
 def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Table:
-    """The same, from its lines."""
+    """Read a table from its lines of text."""
     delimiter = options.delimiter
     if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
         delimiter, lines[0] = delimiter or hint[1], "\n"
     layout = find_layout(lines, delimiter or find_delimiter(lines), options, notify)
     texts = Texts(options.decimal or _decimal(lines, layout, options))
-    numbers, line_numbers, filled = read_body(lines, layout, texts, _verbatim(layout, options))
+    numbers, line_numbers, filled = read_body(lines, layout, texts)
     shape = (len(numbers), len(layout.names))
     table = Table(
-        numbers, layout.names, lambda i: f"line {line_numbers[i]}", texts, texts.marks(shape)
+        numbers,
+        layout.names,
+        lambda i: f"line {line_numbers[i]}",
+        texts,
+        texts.marks(shape),
+        empty_rows=_empty_rows(lines, line_numbers, layout.delimiter),
     )
     if shape[0]:
-        last = line_numbers[-1]
-        cells = next(split_rows(lines[last - 1 : last], layout.delimiter), (0, ["?"]))[1]
+        last = int(line_numbers[-1])
+        above = int(line_numbers[-2]) if shape[0] > 1 else layout.first_line - 1
+        _, cells = next(checked_rows(lines, layout, above))
         table = without_totals(table, _unused(layout, options), last, cells, notify)
-    return _data_columns(table, layout, filled, notify)
+    return _data_columns(table, lines, layout, filled, notify)
+
+
+def _empty_rows(lines: list[str], line_numbers: Indices, delimiter: str) -> tuple[int, ...]:
+    """Find the rows of empty cells that were skipped, in the gaps between the rows' lines."""
+    found = []
+    for i in np.flatnonzero(np.diff(line_numbers) > 1).tolist():
+        gap = lines[line_numbers[i] : line_numbers[i + 1]]
+        found += [i + 1] * (len(list(split_rows(gap, delimiter, keep_empty=True))) - 1)
+    return tuple(found)
 
 
 def _has_row_names(layout: Layout) -> bool:
-    return layout.has_header and layout.names[0] in ("", "Unnamed: 0")
-
-
-def _verbatim(layout: Layout, options: ReadOptions) -> set[int]:
-    """The columns that may name rows, in which 007 is not 7."""
-    wanted = set(map(fold, options.verbatim))
-    named = {j for j, name in enumerate(layout.names) if fold(name) in wanted} if wanted else set()
-    return named | ({0} if "" in wanted else set())
+    return layout.has_header and layout.names[0] in _NO_NAME
 
 
 def _unused(layout: Layout, options: ReadOptions) -> list[int]:
@@ -79,21 +88,31 @@ def _decimal(lines: list[str], layout: Layout, options: ReadOptions) -> str:
     marks = '"' if delimiter == "," else ".,"
     if not any(any(map(contains, body, repeat(mark))) for mark in marks):
         return "."
-    rows = split_rows(body, delimiter, layout.first_line - 1)
+    rows = split_rows(lines, delimiter, layout.first_line - 1)
     used = ((line, (c for j, c in enumerate(cells) if j not in skipped)) for line, cells in rows)
-    return decimal_mark(used, delimiter)
+    return decimal_mark(used, delimiter, options.defaults.decimal)
 
 
-def _data_columns(table: Table, layout: Layout, filled: set[int], notify: Notify) -> Table:
-    """Without the row names, and the columns that have neither a name nor a value."""
-    names, row_names = layout.names, None
+def _data_columns(
+    table: Table, lines: list[str], layout: Layout, filled: set[int], notify: Notify
+) -> Table:
+    """Take out the row names, and the columns that have neither a name nor a value."""
+    names, row_names, m = layout.names, None, table.shape[0]
     used = [j for j, name in enumerate(names) if name or j in filled]
-    if layout.has_header and used and names[used[0]] in ("", "Unnamed: 0"):
+
+    def cells_of(columns: list[int]) -> list[list[str]]:
+        rows = islice(checked_rows(lines, layout, layout.first_line - 1), m)
+        cells = [row[j].strip() for _, row in rows for j in columns]
+        return [cells[k :: len(columns)] for k in range(len(columns))]
+
+    if layout.has_header and used and names[used[0]] in _NO_NAME:
         notify("The first column has no name: it is taken for row names and left out.")
-        row_names = table.labels(used.pop(0), verbatim=True).cells()
+        first = used.pop(0)
+        row_names = cache(lambda: cells_of([first])[0])
     kept = [names[j] or f"x{k + 1}" for k, j in enumerate(used)] if layout.has_header else None
+    table = replace(table, names=kept, spelling=lambda wanted: cells_of([used[j] for j in wanted]))
     if len(used) == len(names):
-        return replace(table, names=kept)
+        return table
     marks = table.marks if table.marks is None else table.marks[:, used]
     numbers = table.matrix(None, np.array(used, np.int64))
-    return replace(table, numbers=numbers, names=kept, marks=marks, row_names=row_names)
+    return replace(table, numbers=numbers, marks=marks, row_names=row_names)

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.datasets.readers.delimited.layout import Layout, split_rows, unspaced
+from slopebench.datasets.readers.delimited.layout import Layout
+from slopebench.datasets.readers.delimited.rows import Row, split_rows, unspaced
 from slopebench.datasets.readers.delimited.scanner import scan
 from slopebench.datasets.readers.tables.texts import Texts
 from slopebench.errors import InputError
@@ -26,26 +27,24 @@ STRETCH_CELLS, COMPILED_CELLS = 100_000, 500_000
 MAX_THREADS, STRETCHES_AHEAD = 4, 16
 
 
-def read_body(
-    lines: list[str], layout: Layout, texts: Texts, verbatim: set[int]
-) -> tuple[Floats, Indices, set[int]]:
+def read_body(lines: list[str], layout: Layout, texts: Texts) -> tuple[Floats, Indices, set[int]]:
     """The numbers, the line on which each row ends, and the columns that hold anything."""
     width, start, done = len(layout.names), layout.first_line - 1, 0
     most = len(lines) - start - lines[start:].count("\n")
     require_memory(f"a table of {most:,} × {width:,}", 8 * most * width)
     numbers, line_numbers = np.empty((most, width)), np.empty(most, np.int64)
-    exact, empty = np.isin(np.arange(width), list(verbatim)), np.zeros(width, np.int64)
-    for (first, stretch, row), found in _scanned(lines, layout, texts.decimal, exact, numbers):
+    empty = np.zeros(width, np.int64)
+    for (first, stretch, row), found in _scanned(lines, layout, texts.decimal, numbers):
         ends: Any = np.arange(first + 1, first + len(stretch) + 1)
         if found is not None and row > done:  # some lines above were no rows
             numbers[done : done + len(ends)] = numbers[row : row + len(ends)]
         if found is None:
-            checked = list(_checked_rows(stretch, first, layout))
+            checked = list(checked_rows(lines, layout, first, first + len(stretch)))
             ends = [line for line, _ in checked]
             found = np.arange(len(ends) * width), [cell for _, row in checked for cell in row]
         if found[1]:
             (rows, columns), cells = np.divmod(done * width + found[0], width), found[1]
-            numbers[rows, columns] = values = convert(cells, rows, columns, texts, exact[columns])
+            numbers[rows, columns] = values = convert(cells, rows, columns, texts)
             blanks = [k for k in np.flatnonzero(np.isnan(values)).tolist() if not cells[k].strip()]
             empty += np.bincount(columns[blanks], minlength=width)
         line_numbers[done : done + len(ends)] = ends
@@ -61,24 +60,28 @@ class _Stretch(NamedTuple):
     row: int  # the most rows that those can hold
 
 
-def _stretches(lines: list[str], start: int, width: int) -> Iterator[_Stretch]:
-    row = 0
+def _stretches(lines: list[str], layout: Layout) -> Iterator[_Stretch]:
+    start, row = layout.first_line - 1, 0
     while start < len(lines):
-        stop = start + max(1, STRETCH_CELLS // width)
-        text = "".join(lines[start:stop])
-        inside = '"' in text and text.count('"') % 2
-        while inside and stop < len(lines):
-            inside, stop = (inside + lines[stop].count('"')) % 2, stop + 1
+        stop = start + max(1, STRETCH_CELLS // len(layout.names))
+        if any(count % 2 for count in set(map(str.count, lines[start:stop], repeat('"')))):
+            stop = _end_of_row(lines, start, stop, layout.delimiter)
         yield _Stretch(start, own := lines[start:stop], row)
         start, row = stop, row + len(own) - own.count("\n")
 
 
+def _end_of_row(lines: list[str], start: int, stop: int, delimiter: str) -> int:
+    """Move `stop` down to the end of a row, as a quoted cell may span several lines."""
+    ends = (line for line, _ in split_rows(lines, delimiter, start))
+    return next((line for line in ends if line >= stop), len(lines))
+
+
 def _scanned(
-    lines: list[str], layout: Layout, decimal: str, exact: Any, numbers: Floats
+    lines: list[str], layout: Layout, decimal: str, numbers: Floats
 ) -> Iterator[tuple[_Stretch, Any]]:
     """Each stretch with what `scan` makes of it. Its numbers are then in place, from its `row`."""
-    delimiter, wanted = layout.delimiter, exact.astype(np.int64)
-    stretches = _stretches(lines, layout.first_line - 1, exact.size)
+    delimiter, wanted = layout.delimiter, np.zeros(len(layout.names), np.int64)
+    stretches = _stretches(lines, layout)
     odd = not delimiter.isascii() or delimiter.isalnum() or delimiter in f"+-{decimal}"
     if odd or numbers.size < COMPILED_CELLS:
         yield from zip(stretches, repeat(None))
@@ -97,12 +100,18 @@ def _scanned(
             yield from zip(some, pool.map(scanned, some), strict=True)
 
 
-def _checked_rows(lines: list[str], before: int, layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    """The rows of data, each with a cell for every name."""
+def checked_rows(
+    lines: list[str], layout: Layout, start: int, stop: int | None = None
+) -> Iterator[Row]:
+    """Yield the rows of data in `lines[start:stop]`, each with a cell for every column."""
     width = len(layout.names)
     least = next((j for j in range(width, 0, -1) if layout.names[j - 1]), width)
-    for line, cells in split_rows(lines, layout.delimiter, before):
-        if len(cells) < least or any(map(str.strip, cells[width:])):
+    rows = split_rows(lines, layout.delimiter, start, stop, keep_empty=layout.keep_empty_rows)
+    for line, cells in rows:
+        if len(cells) == width:
+            yield line, cells
+            continue
+        if any(map(str.strip, cells if len(cells) < least else cells[width:])):
             raise InputError(
                 f"line {line} has {len(cells)} cells where the table has {width}, with "
                 f"{layout.delimiter!r} as the delimiter: mend the line, or give --delimiter"
@@ -110,12 +119,10 @@ def _checked_rows(lines: list[str], before: int, layout: Layout) -> Iterator[tup
         yield line, cells[:width] + [""] * (width - len(cells))
 
 
-def convert(
-    cells: Any, rows: Indices, columns: Indices, texts: Texts, exact: Any = False
-) -> Floats:
-    """The values of some cells. Those that are `exact` or no plain number are noted in `texts`."""
+def convert(cells: Any, rows: Indices, columns: Indices, texts: Texts) -> Floats:
+    """Return the values of some cells, and note in `texts` those that are no plain numbers."""
     flat, values = np.array(cells, object), np.empty(len(cells))
-    odd = texts.met(cells) | exact
+    odd = texts.met(cells)
     values[~odd], plain = plain_numbers(flat[~odd], texts.decimal)
     odd[~odd] = ~plain
     values[odd] = texts.add(rows[odd], columns[odd], flat[odd].tolist())

@@ -1,6 +1,5 @@
 """Whether the first line of a table is its header. What could be either is never guessed."""
 
-import math
 import re
 from collections.abc import Callable, Iterable
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import fold, is_position
-from slopebench.datasets.readers.tables.numbers import is_number, is_text, parse_number
+from slopebench.datasets.readers.tables.numbers import is_number, is_text, number_in
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 
@@ -86,7 +85,7 @@ def _has_digit(word: str) -> bool:
 
 def _numbers_are_names(cells: list[str], rows: list[list[str]], columns: list[int]) -> bool:
     """Whether they look like years, wavelengths or ids, and the rows below do not."""
-    table = np.array([[_value(row[j]) for j in columns] for row in (cells, *rows)])
+    table = np.array([[number_in(row[j]) for j in columns] for row in (cells, *rows)], float)
     first, rest = table[0], table[1:]
     if np.unique(first).size < first.size or not np.isfinite(first).all():
         return False
@@ -106,11 +105,6 @@ def _numbers_are_names(cells: list[str], rows: list[list[str]], columns: list[in
         patterns.append(_are_ordered)
     with np.errstate(all="ignore"):
         return any(fits(first) and 2 * sum(map(fits, rest)) < len(rest) for fits in patterns)
-
-
-def _value(cell: str) -> float:
-    values = (parse_number(cell, decimal) for decimal in ".,")
-    return next((value for value in values if value is not None), math.nan)
 
 
 def _stands_out(value: float, whole: bool, column: Floats) -> bool:

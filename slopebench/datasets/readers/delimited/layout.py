@@ -1,13 +1,13 @@
 """Finding a table's delimiter, its title and its header."""
 
-import csv
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.delimited.header import is_header
+from slopebench.datasets.readers.delimited.rows import Row, split_rows
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.tables.columns import fold, is_position, sample
 from slopebench.datasets.readers.tables.numbers import is_number, is_text
@@ -19,8 +19,8 @@ DELIMITERS = "\t;|, "
 SAMPLE_ROWS = 50
 # Of a very wide table, it is judged by this many cells, but by so many rows at least.
 SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 500_000, 5
-
-Row = tuple[int, list[str]]  # the line on which it ends, and its cells
+# Loggers and survey tools write up to this many rows of units or descriptions under the header.
+MOST_UNIT_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -31,25 +31,7 @@ class Layout:
     names: list[str]  # of every cell of a row of data; empty for a column with no name
     first_line: int  # of the data
     has_header: bool
-
-
-def unspaced(line: str) -> str:
-    """A line whose cells are parted by spaces or tabs, with spaces only, and none at its ends."""
-    return line.replace("\t", " ").strip()
-
-
-def split_rows(lines: list[str], delimiter: str, before: int = 0) -> Iterator[Row]:
-    """The rows that hold anything. So many lines of the file come `before` these."""
-    source = map(unspaced, lines) if delimiter == " " else lines
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(map(str.strip, cells)):
-                yield before + reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(
-            f"line {before + reader.line_num}: {error}; is a quote left open?"
-        ) from error
+    keep_empty_rows: bool = False
 
 
 def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
@@ -75,8 +57,8 @@ def find_delimiter(lines: list[str]) -> str:
     ):
         try:
             rows = _first_rows(lines, delimiter)
-        except InputError:
-            continue
+        except InputError:  # a stray quote, which is reported once the delimiter is known
+            rows = _first_rows(opening.replace('"', "").splitlines(True), delimiter)
         if rows and (width := _usual_width(rows)) > 1:
             even = [cells for _, cells in rows if len(cells) == width]
             scores[delimiter] = any(map(is_number, even[-1])) + (2 * len(even) >= len(rows))
@@ -110,7 +92,7 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
         if not header and any(map(is_text, cells)):
             notify(f"Line {line} is read as data; give --header if it names the columns.")
     if not header:
-        return Layout(delimiter, [""] * width, line, False)
+        return Layout(delimiter, [""] * width, line, False, options.defaults.keep_empty_rows)
     names = [" ".join(cell.split()) for cell in cells]
     names[0] = names[0].removeprefix("#").strip()  # as numpy.savetxt writes a header
     if names == ["", *names[1:]] and cells[0].strip() == "#" and len(names) == width + 1:
@@ -118,7 +100,35 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
     # R's write.table gives its row names no cell in the header.
     if len(names) == width - 1 and any(len(r) == width and r[-1].strip() for _, r in below):
         names.insert(0, "")
-    return Layout(delimiter, names, line + 1, True)
+    if not options.transpose and (units := _unit_rows(below, len(names), options.target)):
+        notify(f"Skipped as units or descriptions: line {sample([str(at) for at, _ in units])}.")
+        line = units[-1][0]
+    return Layout(delimiter, names, line + 1, True, options.defaults.keep_empty_rows)
+
+
+def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
+    """Return the rows under the header that describe the columns, such as "kg,cm,%".
+
+    Such a row has no number, has words above numbers, and has no word that comes again in its
+    column. A row that begins with the target's name is data, in a table that must be transposed.
+    """
+    count = next((k for k, (_, cells) in enumerate(rows) if any(map(is_number, cells))), 0)
+    if not 0 < count <= MOST_UNIT_ROWS:
+        return []
+    data = [cells for _, cells in rows[count:] if len(cells) >= width]
+
+    def describes(cells: list[str]) -> bool:
+        words = {j: fold(cell) for j, cell in enumerate(cells[:width]) if is_text(cell)}
+        if target is not None and words.get(0) == fold(target):
+            return False
+        below = {j: [row[j] for row in data] for j in words}
+        recurs = any(word in map(fold, below[j]) for j, word in words.items())
+        numeric = (
+            any(map(is_number, each)) and not any(map(is_text, each)) for each in below.values()
+        )
+        return not recurs and any(numeric)
+
+    return list(takewhile(lambda row: describes(row[1]), rows[:count]))
 
 
 def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
@@ -140,6 +150,9 @@ def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
     most = max(len(filled[k]) for k, (_, cells) in enumerate(rows) if len(cells) == width)
     for k, row in enumerate(filled):  # a title is text that fills too few of the columns
         wide = len(row) >= max(most - 1, min(2, most))
+        # One column with row names, as pandas and R write it, has only one name in its header.
+        if width == 2 and k + 1 < len(rows) and is_number(rows[k + 1][1][-1]):
+            wide = wide or not rows[k][1][0].strip() or fold(row[0]) == named
         comment = row[0].startswith("#") and is_text(row[0])
         if is_number(row[0]) or (wide and not comment):
             return k

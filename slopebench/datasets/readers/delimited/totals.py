@@ -20,9 +20,14 @@ _CAPTION = re.compile(r"(grand )?(total[es]?|totaal|sum|summe|suma|somme|gesamt|
 def without_totals(
     table: Table, unused: list[int], line: int, cells: list[str], notify: Notify
 ) -> Table:
-    """Skip a last row that is called a total and is one. With one sign of the two, only warn."""
+    """Skip the last row if it is called a total and is one. If it is only one of these, warn.
+
+    `cells` are that row's. The columns that are `unused` as features need not add up.
+    """
     above, last = table.numbers[:-1], table.numbers[-1]
-    first, caption = next((j, cell.strip()) for j, cell in enumerate(cells) if cell.strip())
+    first, caption = next(
+        ((j, each.strip()) for j, each in enumerate(cells) if each.strip()), (0, "")
+    )
     captioned = bool(_CAPTION.fullmatch(fold(caption)))
     if captioned and first < last.size:  # "average" may be a rating
         captioned = table.labels(first).cells().count(caption) < 2

@@ -1,6 +1,8 @@
 """From a `Table` to a `Dataset`: the target, the roles, the features and their missing values."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -10,9 +12,11 @@ from slopebench.datasets.readers.arrays.on_disk import FileArray
 from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.readers.roles import features, missing
 from slopebench.datasets.readers.roles.missing import Holes
-from slopebench.datasets.readers.roles.target import coded_target
+from slopebench.datasets.readers.roles.target import TargetCoder
 from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.faults import FaultList
+from slopebench.datasets.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
+from slopebench.datasets.readers.tables.labels import unknown_labels
 from slopebench.datasets.readers.tables.table import Response, Table
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
@@ -39,22 +43,38 @@ class Assembly:
         self._faults = FaultList()
         self._holes: list[Holes] = []
 
-    def dataset(self, response: Response, target: int | None, key: int | None = None) -> Dataset:
-        """`target` is the response's column. `key` is one that matched a target file's rows."""
+    def dataset(self, response: Response, target: int | None, key: Sequence[int] = ()) -> Dataset:
+        """`target` is the response's column. The `key` columns paired the rows with its file's."""
         table, options, (m, n) = self._table, self._options, self._table.shape
         if not m:
             raise InputError("it has no row of data")
-        dropped = {table.find(name, "--drop") for name in options.drop}
         roles = {
             role: table.find(name, _option(role))
             for role in _ROLES
             if (name := getattr(self._purpose, role)) is not None
         }
-        kept = {table.find(name, "--keep") for name in self._purpose.keep}
-        categorical = {table.find(name, "--categorical") for name in options.categorical}
+        dropped, kept, categorical, as_numbers = (
+            {table.find(name, option) for name in names}
+            for option, names in (
+                ("--drop", options.drop),
+                ("--keep", self._purpose.keep),
+                ("--categorical", options.categorical),
+                ("--numeric", options.numeric),
+            )
+        )
         self._require_one_role(target, dropped, roles, kept)
-        taken = {j for j in (target, key, *dropped, *roles.values()) if j is not None}
-        kinds = features.sort_columns(table, taken, categorical, self._faults)
+        if both := categorical & as_numbers:
+            raise InputError(
+                f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
+            )
+        as_numbers |= kept - categorical - table.worded - table.dates - table.factors.keys()
+        # A part of a key that is no identifier by itself, such as the year, stays a feature.
+        naming = {
+            j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
+        }
+        taken = {*dropped, *roles.values(), *(naming - categorical - as_numbers)}
+        taken |= set() if target is None else {target}
+        kinds = features.sort_columns(table, taken, categorical, as_numbers, self._faults)
         for j in sorted(kept & kinds.aside.keys()):
             name, reason = table.name(j), kinds.aside.pop(j).reason
             self._faults.add(f"--keep names {name!r}, which has {reason}", "--categorical", name)
@@ -72,9 +92,8 @@ class Assembly:
             self._holes.append(Holes(table.name(j), np.flatnonzero(labels.codes < 0)))
         missing.report(self._holes, m, options.missing, table.place, self._faults)
         complete = self._complete_rows()
-        b, classes = coded_target(
-            response, complete, table.place, options.positive, self._purpose.target, self._faults
-        )
+        coder = TargetCoder(response, complete, table.place, self._faults, self._notify)
+        b, classes = coder.coded(self._purpose.target, options.positive)
         self._faults.raise_if_any()
 
         rows_left = self._tell_left_out(complete)
@@ -86,18 +105,16 @@ class Assembly:
             )
             extras = {role: values[rows_left] for role, values in extras.items()}
         features.tell_aside(table, kinds.aside, self._notify)
-        counting = features.counting_columns(table, numeric)
-        for name in map(table.name, counting[:5]):
-            self._notify(
-                f"Warning: {name!r} counts up from row to row. If it only numbers them, leave it "
-                f"out with --drop {name!r}."
-            )
-        distinct = [j for j, kind in kinds.aside.items() if kind.distinct]
-        naming = [*filter(self._names_rows, sorted(dropped)), *distinct, *counting]
-        identifier = min(naming, default=None) if key is None else key
+        unasked = set(range(n) if numeric is None else numeric.tolist()) - as_numbers
+        rising = features.warn_of_identifiers(table, unasked, self._notify)
+        aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
+        identifier = list(map(table.name, key or self._identifier([*aside, *rising], dropped)))
         coding = Coding(
             response.name,
-            None if identifier is None or not table.names else table.name(identifier),
+            (identifier if identifier[1:] else identifier[0])
+            if identifier and table.names
+            else None,
+            columns=table.names or (),
             width=None if table.names else n,
             target_position=None if table.names else target,
             index_base=table.index_base,
@@ -142,19 +159,15 @@ class Assembly:
     def _role(self, role: str, j: int) -> Floats | Indices:
         table, name, option = self._table, self._table.name(j), _option(role)
         if role == "groups":
-            if j in table.dates | table.unreadable:
+            if j in table.unreadable:
                 self._faults.add(f"{option} needs numbers or text, which column {name!r} has not")
                 return np.zeros(table.shape[0], np.int64)
-            codes = table.labels(j, verbatim=True).codes
+            codes = table.labels(j).codes
             self._holes.append(Holes(name, np.flatnonzero(codes < 0), False))
             return codes
-        values = table.dense([j])[:, 0]
+        values = table.column(j)
         if j in table.worded | table.dates | table.unreadable:
-            rows, marks = table.text_in(j)
-            where = (
-                f"{table.place(rows[table.is_word[marks]].min())}, " if j in table.worded else ""
-            )
-            self._faults.add(f"{where}column {name!r}: {option} needs numbers")
+            self._faults.add(features.not_numbers(table, j, option))
         elif role == "sample_weight" and (values < 0).any():
             self._faults.add(
                 f"{table.place(np.argmax(values < 0))}, column {name!r}: a weight is negative"
@@ -190,16 +203,13 @@ class Assembly:
             )
         return complete
 
-    def _names_rows(self, j: int) -> bool:
-        """Whether a column that was dropped has a word or a whole number of its own in each row."""
+    def _identifier(self, candidates: list[int], dropped: set[int]) -> list[int]:
+        """Choose the column that names the rows: the first candidate, or a dropped one like it."""
         table = self._table
-        if not isinstance(table.numbers, np.ndarray) or j in table.dates | table.unreadable:
-            return False
-        if j in table.worded:
-            return len(table.labels(j).texts) == table.shape[0]
-        values = table.numbers[:, j]
-        with np.errstate(invalid="ignore"):
-            return not (values % 1).any() and np.unique(values).size == values.size
+        if isinstance(table.numbers, np.ndarray):
+            named = (j for j in sorted(dropped - table.dates) if tells_rows_apart(table, j))
+            candidates = [*candidates, *islice(named, 1)]
+        return sorted(candidates)[:1]
 
     def _named(
         self, data: Dataset, numeric: Indices | None, kinds: features.Sorted, rows: Indices | None
@@ -216,6 +226,11 @@ class Assembly:
         coding = replace(
             data.coding,
             levels={table.name(j): tuple(labels.texts) for j, labels in factors.items()},
+            dropped_levels={
+                table.name(j): unknown_labels(kinds.factors[j], labels.texts)
+                for j, labels in factors.items()
+                if rows is not None
+            },
             dummies={k: (table.name(j), level) for k, (j, level) in enumerate(sources) if level},
         )
         names = tuple(table.name(j) + (f"={level}" if level else "") for j, level in sources)

@@ -7,15 +7,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.roles.kinds import Aside, Stray, in_order, judge
+from slopebench.datasets.readers.roles.kinds import Aside, Stray, judge
+from slopebench.datasets.readers.tables import identifiers
 from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.faults import FaultList
-from slopebench.datasets.readers.tables.table import Labels, Table
+from slopebench.datasets.readers.tables.labels import Labels, as_levels, equal_numbers
+from slopebench.datasets.readers.tables.table import Table
 from slopebench.model.arrays import Indices
 from slopebench.model.memory import require_memory
 
-# Whole numbers that rise in each of this many rows do so by design.
-COUNTING_ROWS = 12
+# A notice lists at most this many columns, and warnings of one kind are given for this many.
+MOST_LISTED, MOST_WARNINGS = 12, 5
 
 
 class Sorted(NamedTuple):
@@ -38,18 +40,34 @@ def stray_message(table: Table, j: int, stray: Stray) -> str:
     return f"{table.place(stray.row)}, column {name!r}: {stray.cell[:40]!r} is not a number; {fix}"
 
 
-def sort_columns(table: Table, taken: set[int], categorical: set[int], faults: FaultList) -> Sorted:
-    """Judge each column that is not plain numbers."""
+def sort_columns(
+    table: Table, taken: set[int], categorical: set[int], numeric: set[int], faults: FaultList
+) -> Sorted:
+    """Decide what becomes of each column that is not `taken`, unless it is plain numbers.
+
+    The user has asked for the `categorical` columns as factors, and the `numeric` ones as numbers.
+    """
     found = Sorted({}, {}, set())
-    special = table.worded | table.dates | table.unreadable | categorical | table.factors.keys()
-    for j in sorted(special - taken):
+    for j in set(identifiers.identifier_columns(table)) - taken - categorical - numeric:
+        if identifiers.is_row_names_heading(table.name(j)):
+            found.aside[j] = Aside("row names", is_identifier=True)
+        elif j not in table.worded | table.dates and identifiers.tells_rows_apart(table, j):
+            found.aside[j] = Aside("an identifier", is_identifier=True, option="--numeric")
+    special = table.worded | table.dates | table.unreadable | categorical
+    special = (special | (table.factors.keys() - numeric)) - taken - found.aside.keys()
+    table.expect_labels(special)
+    for j in sorted(special):
         name = table.name(j)
         kind: Labels | Aside | Stray
-        if j in table.unreadable or (j in table.dates and j in categorical):
+        if j in table.unreadable or (j in table.dates and j in categorical | numeric):
             message = (
                 f"column {name!r} is of an unsupported type: leave it out with --drop {name!r}"
             )
             faults.add(message, "--drop", name)
+            found.faulty.add(j)
+            continue
+        if j in numeric:
+            faults.add(not_numbers(table, j, "--numeric"))
             found.faulty.add(j)
             continue
         if j in table.dates:
@@ -69,49 +87,73 @@ def sort_columns(table: Table, taken: set[int], categorical: set[int], faults: F
     return found
 
 
+def not_numbers(table: Table, j: int, option: str) -> str:
+    """Return the message for a column that an option needs as numbers."""
+    where = f"{table.place(table.words_in(j)[0].min())}, " if j in table.worded else ""
+    return f"{where}column {table.name(j)!r}: {option} needs numbers"
+
+
 def tell_aside(table: Table, aside: dict[int, Aside], notify: Notify) -> None:
-    """Say which columns are not used."""
+    """Say which columns are not used, and how to use one after all."""
     if aside:
-        listed = [f"{table.name(j)[:40]!r} ({kind.reason})" for j, kind in aside.items()]
-        texts = any(kind.reason != "dates" and not kind.distinct for kind in aside.values())
-        more = f" and {len(listed) - 12:,} more" if len(listed) > 12 else ""
-        hint = " --categorical COLUMN makes a factor of one." if texts else ""
-        notify(f"Set aside: {', '.join(listed[:12])}{more}.{hint}")
+        listed = [f"{table.name(j)[:40]!r} ({aside[j].reason})" for j in sorted(aside)]
+        more = f" and {len(listed) - MOST_LISTED:,} more" if len(listed) > MOST_LISTED else ""
+        options = {kind.option for kind in aside.values()}
+        hints = " --categorical COLUMN makes a factor of one." * ("--categorical" in options)
+        hints += " --numeric COLUMN uses one as numbers." * ("--numeric" in options)
+        notify(f"Set aside: {', '.join(listed[:MOST_LISTED])}{more}.{hints}")
 
 
-def counting_columns(table: Table, columns: Indices | None = None) -> list[int]:
-    """Those of whole numbers that rise from row to row, as a row's number does."""
-    A = table.numbers
-    if not isinstance(A, np.ndarray) or len(A) < COUNTING_ROWS:
-        return []
-    with np.errstate(invalid="ignore"):
-        rising = np.flatnonzero((np.diff(A[:COUNTING_ROWS], axis=0) > 0).all(axis=0))
-        return [
-            j
-            for j in (rising if columns is None else np.intersect1d(rising, columns)).tolist()
-            if (np.diff(A[:, j]) > 0).all() and not (A[:, j] % 1).any()
-        ]
+def warn_of_identifiers(table: Table, columns: set[int], notify: Notify) -> list[int]:
+    """Warn of the numeric features that may only name rows or groups of rows.
+
+    Return those that could name the rows in the output of `predict`.
+    """
+    counting = identifiers.counting_columns(table, columns)
+    rising = [j for j in counting if (np.diff(table.column(j)) > 0).all()]
+    for j in counting[:MOST_WARNINGS]:
+        how = "counts up from row to row" if j in rising else "has consecutive numbers, each once"
+        notify(
+            f"Warning: {table.name(j)!r} {how}. If it only numbers them, leave it out with --drop "
+            f"{table.name(j)!r}."
+        )
+    headed = [j for j in identifiers.identifier_columns(table) if j in columns - {*counting}]
+    for j in headed[:MOST_WARNINGS]:
+        values = table.column(j)
+        if identifiers.are_whole(values) and np.unique(values[~np.isnan(values)]).size > 2:
+            notify(
+                f"Warning: {table.name(j)!r} is used as a number, but may be an identifier. If it "
+                "is, name it with --drop, --groups or --categorical."
+            )
+    return rising
+
+
+def tell_spellings(name: str, labels: Labels, levels: Labels, notify: Notify) -> None:
+    """Say so if the levels merge labels that differ, or keep apart labels that are one number."""
+    if len(levels.texts) < np.count_nonzero(labels.counts()):
+        notify(f"In column {name!r}, levels that differ only in case are taken for one.")
+    if pair := equal_numbers(levels.texts):
+        notify(
+            f"In column {name!r}, {pair[0]!r} and {pair[1]!r} are the same number, but are kept "
+            "apart as they are written differently."
+        )
 
 
 def coded_factors(
     table: Table, factors: dict[int, Labels], rows: Indices | None, notify: Notify
 ) -> dict[int, Labels]:
-    """With the levels that those rows have, in order."""
+    """Return each factor on those rows, with the levels that occur there, in order."""
     coded = {}
     for j, labels in factors.items():
-        own = labels if rows is None else labels._replace(codes=labels.codes[rows])
-        coded[j] = in_order(own, table.factors.get(j))
-        if len(coded[j].texts) < np.unique(own.codes[own.codes >= 0]).size:
-            notify(
-                f"In column {table.name(j)!r}, levels that differ only in case are taken for one."
-            )
+        kept = labels if rows is None else labels._replace(codes=labels.codes[rows])
+        coded[j] = as_levels(kept, table.factors.get(j))
+        tell_spellings(table.name(j), kept, coded[j], notify)
     if coded:
+        listed = [f"{table.name(j)} ({sample(each.texts, 5)})" for j, each in coded.items()]
+        more = f"; and {len(listed) - MOST_LISTED:,} more" if len(listed) > MOST_LISTED else ""
         notify(
             "Coded as factors, each against its first level: "
-            + "; ".join(
-                f"{table.name(j)} ({sample(each.texts, 5)})" for j, each in [*coded.items()][:12]
-            )
-            + (f"; and {len(coded) - 12:,} more." if len(coded) > 12 else ".")
+            f"{'; '.join(listed[:MOST_LISTED])}{more}."
         )
     return coded
 

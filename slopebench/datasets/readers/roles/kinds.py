@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slopebench.datasets.readers.tables.columns import fold
+from slopebench.datasets.readers.tables.labels import Labels
 from slopebench.datasets.readers.tables.numbers import is_number, parse_number
-from slopebench.datasets.readers.tables.table import Labels, Table
+from slopebench.datasets.readers.tables.table import Table
 
 # A factor has at most this many levels, which leaves room for the states of a federation. And its
 # levels repeat: there are at most this many for each row.
@@ -34,7 +34,8 @@ class Aside(NamedTuple):
     """A column that is not used."""
 
     reason: str
-    distinct: bool = False  # no two rows are the same, so it can name them
+    is_identifier: bool = False  # it can name the rows
+    option: str | None = None  # the one that makes a feature of it, if that may well be wanted
 
 
 class Stray(NamedTuple):
@@ -53,10 +54,9 @@ def _mostly(pattern: re.Pattern[str], words: Sequence[str]) -> bool:
 
 def judge(table: Table, j: int) -> Labels | Aside | Stray:
     """A column that holds a word, or that its file declares to be a factor."""
-    rows, marks = table.text_in(j)
-    rows, marks = rows[worded := table.is_word[marks]], marks[worded]
+    rows, marks = table.words_in(j)
     words = [table.texts.cells[k] for k in np.unique(marks).tolist()]
-    values = table.dense([j])[:, 0]
+    values = table.column(j)
     numbers = values[~np.isnan(values)]
     distinct = np.unique(numbers).size
     if j not in table.factors and _mostly(_DATE, words) and numbers.size <= rows.size:
@@ -74,30 +74,5 @@ def judge(table: Table, j: int) -> Labels | Aside | Stray:
     if few or (j in table.factors and count <= max(STRAY_WORDS, LEVELS_PER_ROW * known)):
         return labels
     if count == labels.codes.size:
-        return Aside("another value in every row", distinct=True)
-    return Aside(f"{count:,} distinct values")
-
-
-def same_spelling(texts: Sequence[str], *, cased: bool = False) -> dict[str, str]:
-    """Each label's first spelling. "No" and "no" are one class, but AA, Aa and aa are three."""
-    folded = list(map(fold, texts))
-    if cased or len(set(folded)) == 1:
-        return {text: text for text in texts}
-    firsts = dict(zip(reversed(folded), reversed(texts), strict=True))
-    return {text: firsts[key] for text, key in zip(texts, folded, strict=True)}
-
-
-def in_order(labels: Labels, declared: Sequence[str] | None) -> Labels:
-    """The levels that occur, each in one spelling: as declared, or else sorted."""
-    counts = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.texts))
-    seen = [labels.texts[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
-    spelling = same_spelling(seen, cased=declared is not None)
-    ranks = {text.strip(): k for k, text in enumerate(declared or ())}
-
-    def key(text: str) -> tuple[int, float, str]:
-        value = parse_number(text, ".") if is_number(text) else None
-        return ranks.get(text, len(ranks)), np.inf if value is None else value, fold(text) + text
-
-    levels = {text: k for k, text in enumerate(sorted(set(spelling.values()), key=key))}
-    codes = np.array([*(levels.get(spelling.get(text, ""), -1) for text in labels.texts), -1])
-    return Labels(codes[labels.codes], list(levels))
+        return Aside("another value in every row", is_identifier=True)
+    return Aside(f"{count:,} distinct values", option="--categorical")

@@ -4,13 +4,19 @@ import numpy as np
 
 from slopebench.datasets.dataset import Notify
 from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables.columns import fold, sample
+from slopebench.datasets.readers.roles.features import tell_spellings
+from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.faults import FaultList, Faults
-from slopebench.datasets.readers.tables.numbers import is_number, parse_number
+from slopebench.datasets.readers.tables.identifiers import are_whole
+from slopebench.datasets.readers.tables.labels import Labels, as_levels, match_labels
+from slopebench.datasets.readers.tables.numbers import is_number, number_in
 from slopebench.datasets.readers.tables.table import Place, Response, Table
 from slopebench.datasets.readers.tables.transpose import names_a_row
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
+
+# This many labels can always be classes, however few the rows. More than this many never are.
+FEW_CLASSES, MOST_CLASSES = 10, 1000
 
 
 def own_target(table: Table, options: ReadOptions, notify: Notify) -> tuple[Response, int | None]:
@@ -46,74 +52,98 @@ def own_target(table: Table, options: ReadOptions, notify: Notify) -> tuple[Resp
     return table.response_in(j), j
 
 
-def coded_target(
-    response: Response,
-    rows: Indices,
-    place: Place,
-    positive: str | None,
-    kind: str,
-    faults: FaultList,
-) -> tuple[Floats, tuple[str, ...] | None]:
-    """b for those rows, and the labels of 0, 1, … if it codes any. `kind` is a `Purpose`'s."""
-    if response.labels is None and positive is None:
-        return response.values[rows], None
-    if response.labels is None:
-        labels = [f"{value:.15g}" for value in response.values[rows]]
-        number = parse_number(positive or "", ".")
-        positive = positive if number is None else f"{number:.15g}"
-    else:
-        labels = [response.labels[i] for i in rows.tolist()]
-    distinct = list(dict.fromkeys(labels))
-    # "No" and "no" are one class, but AA, Aa and aa are three.
-    same = str if response.cased or len(set(map(fold, distinct))) == 1 < len(distinct) else fold
-    spelling = {same(label): label for label in reversed(distinct)}
-    classes = sorted(spelling)
-    if positive is None and len(classes) > 2:
-        if kind != "classes" or _no_classes(labels, distinct):
-            _too_many(response.name, labels, distinct, len(classes), rows, place, faults)
-        ranks = {label: float(k) for k, label in enumerate(classes)}
-        codes = {label: ranks[same(label)] for label in distinct}
-        b = np.array([codes[label] for label in labels])
-        return b, tuple(spelling[label] for label in classes)
-    one = classes[-1] if positive is None and classes else same(positive or "")
-    if classes and one not in classes:
-        faults.add(f"the target has no label {positive!r}; it has {sample(classes)}")
-    others = [spelling[label] for label in classes if label != one]
-    pair = (others[0] if len(others) == 1 else "other", spelling.get(one, ""))
-    if positive is None and kind == "numbers" and classes:
-        both = " and ".join(repr(spelling[label]) for label in classes)
-        faults.add(
-            f"the target holds the labels {both}: give --loss logistic", "--loss", "logistic"
+class TargetCoder:
+    """Codes the target of some rows as numbers or classes, or notes in `faults` why it cannot."""
+
+    def __init__(
+        self, response: Response, rows: Indices, place: Place, faults: FaultList, notify: Notify
+    ) -> None:
+        self._response, self._rows, self._values = response, rows, response.values[rows]
+        self._place, self._faults, self._notify = place, faults, notify
+
+    def coded(self, kind: str, positive: str | None) -> tuple[Floats, tuple[str, ...] | None]:
+        """Return b, and the labels of 0, 1, … if it codes classes. `kind` is `Purpose.target`."""
+        is_text, wants_classes = self._response.is_text, kind in ("two classes", "classes")
+        if not self._rows.size or not (is_text or wants_classes or positive is not None):
+            return self._values, None
+        if not is_text and positive is None and not self._could_be_classes(kind):
+            return self._values, None  # `Dataset.as_classes` says what is wrong with them
+        classes = self._classes(merge_spellings=kind != "classes")
+        if positive is not None:
+            return self._one_against_rest(classes, positive)
+        if len(classes.texts) > 2 and (kind != "classes" or (is_text and _are_names(classes))):
+            self._refuse_many(classes)
+        elif kind == "numbers":
+            both = " and ".join(map(repr, classes.texts))
+            self._faults.add(
+                f"the target holds the labels {both}: give --loss logistic", "--loss", "logistic"
+            )
+        return classes.codes.astype(np.float64), tuple(classes.texts)
+
+    def _could_be_classes(self, kind: str) -> bool:
+        numbers = np.unique(self._values)
+        if kind == "two classes":
+            return numbers.size <= 2
+        return numbers.size <= self._values.size / 2 or are_whole(numbers)
+
+    def _classes(self, *, merge_spellings: bool) -> Labels:
+        """Return the classes in order: that of their numbers, or else as for a factor's levels.
+
+        With `merge_spellings`, two numbers are two classes however they are written, as 0, 1, 1.0.
+        """
+        response = self._response
+        labels = response.rows(self._rows).labels()
+        if response.is_text:
+            classes = as_levels(labels, response.declared)
+        else:
+            numbers = np.empty(len(labels.texts))
+            numbers[labels.codes] = self._values
+            if merge_spellings and np.unique(numbers).size == 2:
+                spelling = dict(zip(numbers.tolist(), labels.texts, strict=True))
+                labels = labels.renamed([spelling[each] for each in numbers.tolist()])
+            classes = as_levels(labels, response.declared)
+            number_of = dict(zip(classes.cells(), self._values.tolist(), strict=True))
+            classes = classes.ordered(sorted(classes.texts, key=number_of.__getitem__))
+        tell_spellings(response.name, labels, classes, self._notify)
+        return classes
+
+    def _one_against_rest(self, classes: Labels, positive: str) -> tuple[Floats, tuple[str, str]]:
+        """`positive` is a label, or the number that a label stands for, as in a Stata file."""
+        (one,) = match_labels(Labels.of_cells([positive]), classes.texts)
+        if one < 0 and not self._response.is_text:
+            coded = np.unique(classes.codes[self._values == number_in(positive)])
+            one = coded[0] if coded.size == 1 else -1
+        if one < 0:
+            self._faults.add(
+                f"the target has no label {positive!r}; it has {sample(classes.texts)}"
+            )
+        others = [label for k, label in enumerate(classes.texts) if k != one]
+        event = classes.texts[one]
+        rest = others[0] if len(others) == 1 else "other" if event != "other" else "not other"
+        return (classes.codes == one).astype(np.float64), (rest, event)
+
+    def _refuse_many(self, classes: Labels) -> None:
+        """Explain a target that has more labels than the loss takes."""
+        cells, count = classes.cells(), len(classes.texts)
+        row = next((i for i, cell in enumerate(cells) if not is_number(cell)), 0)
+        where = (
+            f"{self._place(self._rows[row])}, column {self._response.name!r}: "
+            f"{cells[row][:40]!r} is not a number"
         )
-    codes = {label: float(same(label) == one) for label in distinct}
-    return np.array([codes[label] for label in labels]), pair
-
-
-def _no_classes(labels: list[str], distinct: list[str]) -> bool:
-    """Whether it is no set of classes: each row has a value of its own, or nearly."""
-    return len(distinct) > min(1000, max(10, len(labels) / 2))
-
-
-def _too_many(
-    name: str,
-    labels: list[str],
-    distinct: list[str],
-    count: int,
-    rows: Indices,
-    place: Place,
-    faults: FaultList,
-) -> None:
-    word = next((label for label in distinct if not is_number(label)), distinct[0])
-    where = f"{place(rows[labels.index(word)])}, column {name!r}: {word[:40]!r} is not a number"
-    numbers = sum(map(is_number, distinct[:100]))
-    if not numbers and len(distinct) == len(labels) > 10:
-        faults.add(
-            f"{where}, and each row has another label. If they name features, give --transpose"
+        numbers = sum(map(is_number, classes.texts))
+        if not numbers and count == len(cells) > FEW_CLASSES:
+            self._faults.add(
+                f"{where}, and each row has another label. If they name features, give --transpose"
+            )
+            return
+        message = (
+            f"{where}, and the column has {count} labels; --positive LABEL sets one against the "
+            "rest, and --loss multinomial takes them all"
         )
-        return
-    message = (
-        f"{where}, and the column has {count} labels; --positive LABEL sets one against the rest, "
-        "and --loss multinomial takes them all"
-    )
-    stray = _no_classes(labels, distinct) or 2 * numbers > min(100, len(distinct))
-    faults.add(message, *(() if stray else ("--loss", "multinomial")))
+        stray_word = _are_names(classes) or 2 * numbers > count
+        self._faults.add(message, *(() if stray_word else ("--loss", "multinomial")))
+
+
+def _are_names(labels: Labels) -> bool:
+    """Whether there are too many labels to be classes: nearly every row has its own."""
+    return len(labels.texts) > min(MOST_CLASSES, max(FEW_CLASSES, labels.codes.size / 2))

@@ -1,75 +1,71 @@
-"""A response that is kept in a table of its own."""
+"""A response that is kept in a table of its own, paired with the features row by row."""
 
-from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.tables.columns import fold, sample
+from slopebench.datasets.readers.options import ReadOptions
+from slopebench.datasets.readers.roles.key import Key, given_key
+from slopebench.datasets.readers.roles.key_search import KeySearch
+from slopebench.datasets.readers.tables.columns import sample
 from slopebench.datasets.readers.tables.table import Response, Table
 from slopebench.errors import InputError
 
 
 def matched_target(
-    features: Table, other: Table, target: str | None, notify: Notify
-) -> tuple[Response, int | None]:
-    """The other table's target, by the features' rows; and the column whose names matched them.
+    features: Table, targets: Table, options: ReadOptions, notify: Notify
+) -> tuple[Response, list[int]]:
+    """Return the target of each row of `features`, and the features' columns that paired the rows.
 
-    Rows are matched by name if both tables have names, and otherwise taken in order.
+    `notify` is always told how the rows were paired.
     """
-    width = other.shape[1]
-    if target is not None:
-        column = other.find(target, "--target")
-    elif width == 1 or (width == 2 and other.row_names is None):
-        column = width - 1
-    else:
+    column = _target_column(targets, options.target)
+    response, key = targets.response_in(column), None
+    if not targets.names:  # it would be called x1, as a feature may be
+        response = replace(response, name="target")
+    if options.key and options.in_order:
+        raise InputError("--key and --in-order cannot go together")
+    if options.key:
+        key = given_key(features, targets, options.key)
+    elif not options.in_order:
+        key = KeySearch(features, targets, column).find()
+    if key is None:
+        _require_same_rows(features, targets)
+        reason = "" if options.in_order else ", as no column names the rows in both files"
+        notify(f"The rows are paired with the target file's in order{reason}.")
+        return response, []
+    _check_and_tell(key, notify)
+    return response.rows(key.order), [each.j for each in key.ours if each.j is not None]
+
+
+def _target_column(targets: Table, given: str | None) -> int:
+    width = targets.shape[1]
+    if given is not None:
+        return targets.find(given, "--target")
+    if width == 1 or (width == 2 and targets.row_names is None):
+        return width - 1
+    raise InputError(
+        f"name the response with --target; the columns are {sample(targets.all_names)}"
+    )
+
+
+def _require_same_rows(features: Table, targets: Table) -> None:
+    """Refuse to pair rows in order if their number, or their empty rows, forbid that."""
+    if targets.shape[0] != features.shape[0]:
+        raise InputError(f"it has {targets.shape[0]:,} rows, and the matrix {features.shape[0]:,}")
+    if features.empty_rows and targets.empty_rows and features.empty_rows != targets.empty_rows:
         raise InputError(
-            f"name the response with --target; the columns are {sample(other.all_names)}"
+            "it has rows of empty cells in other places than the features have, so the order "
+            "cannot pair the rows: write NA in those cells"
         )
-    response, (key, own_key) = other.response_in(column), _keys(features, other, column)
-    theirs, ours = _names(other, key), _names(features, own_key)
-    if theirs is None or ours is None:
-        if other.shape[0] != features.shape[0]:
-            raise InputError(
-                f"it has {other.shape[0]:,} rows, and the matrix {features.shape[0]:,}"
-            )
-        if theirs is not None or ours is not None:
-            notify("Only one of the two files names its rows, so they are matched in order.")
-        return response, None
-    if repeated := [name for name, count in Counter(theirs).items() if count > 1 and name]:
-        raise InputError(f"more than one row is called {sample(repeated)}")
-    rows = {name: i for i, name in enumerate(theirs) if name}
-    order = np.array([rows.get(name, -1) for name in ours])
-    if (order < 0).all():
-        raise InputError(
-            f"its rows are called {sample(theirs, 4)}, and none is among the features' "
-            f"{sample(ours, 4)}"
-        )
-    if absent := [name for name in ours if name not in rows]:
-        notify(f"The target file has no row for {sample(absent)}.")
-    if unused := len(theirs) - np.unique(order[order >= 0]).size:
+
+
+def _check_and_tell(key: Key, notify: Notify) -> None:
+    key.require_usable()
+    notify(f"The rows are paired with the target file's by {key}.")
+    (absent,) = (key.order < 0).nonzero()
+    if absent.size:
+        notify(f"The target file has no row for {sample(key.our_names(absent))}.")
+    if unused := key.their_rows - np.unique(key.order[key.order >= 0]).size:
         notify(f"Rows of the target file that have no features: {unused:,}.")
-    return response.rows(order), own_key
-
-
-def _keys(features: Table, other: Table, target: int) -> tuple[int | None, int | None]:
-    """The column that names the rows in `other`, and that in `features`. None for row names."""
-    ours = {fold(name): j for j, name in enumerate(features.names or ())}
-    for j, name in enumerate(other.names or ()):
-        if j != target and fold(name) in ours and _distinct(other, j):
-            return j, ours[fold(name)]
-    theirs = 0 if other.row_names is None and target > 0 and _distinct(other, 0) else None
-    named = features.row_names is None and 0 in features.worded and _distinct(features, 0)
-    if theirs == 0 and 0 not in other.worded and features.row_names is None:
-        theirs = None  # a column of numbers beside the target, with nothing to match
-    return theirs, 0 if named else None
-
-
-def _distinct(table: Table, j: int) -> bool:
-    """Whether most rows have a value of their own."""
-    return 2 * len(table.labels(j).texts) > table.shape[0]
-
-
-def _names(table: Table, column: int | None) -> Sequence[str] | None:
-    return table.row_names if column is None else table.labels(column, verbatim=True).cells()

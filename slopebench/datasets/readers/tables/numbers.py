@@ -58,14 +58,25 @@ def is_text(cell: str) -> bool:
     return parse_number(cell, ".") is None and parse_number(cell, ",") is None
 
 
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number under either convention."""
+def number_in(cell: str) -> float | None:
+    """Return a cell's value with a decimal point, or else with a decimal comma, or else None."""
     values = (parse_number(cell, decimal) for decimal in ".,")
-    return any(value is not None and not math.isnan(value) for value in values)
+    return next((value for value in values if value is not None and not math.isnan(value)), None)
 
 
-def decimal_mark(rows: Iterable[tuple[int, Iterable[str]]], delimiter: str) -> str:
-    """The mark that the first telling cell shows. "1,234" alone tells nothing, and is refused."""
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return number_in(cell) is not None
+
+
+def decimal_mark(
+    rows: Iterable[tuple[int, Iterable[str]]], delimiter: str, default: str | None
+) -> str:
+    """Return the decimal mark of the first cell that is a number with one mark only.
+
+    "1,234" is a number with either mark. If only such cells are found, and there is no `default`,
+    the table is refused.
+    """
     doubt = None
     for line, cells in rows:
         for cell in cells:
@@ -76,9 +87,9 @@ def decimal_mark(rows: Iterable[tuple[int, Iterable[str]]], delimiter: str) -> s
                 # Only where semicolons part the cells is "1.234" likely to be a thousand.
                 if point is not None and is_number(cell) and ("," in cell or delimiter == ";"):
                     doubt = doubt or (line, cell.strip())
-    if doubt:
+    if doubt and not default:
         raise InputError(
             f"line {doubt[0]}: {doubt[1]!r} could hold a decimal mark or a thousands separator, "
             "and no other cell tells: give --decimal . or --decimal ,"
         )
-    return "."
+    return default if doubt and default else "."

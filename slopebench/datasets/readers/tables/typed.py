@@ -1,11 +1,11 @@
 """A table from columns that have types of their own, as a data frame's do."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.datasets.readers.tables.table import Table
+from slopebench.datasets.readers.tables.table import Response, Table
 from slopebench.datasets.readers.tables.texts import Texts
 from slopebench.model.memory import require_memory
 
@@ -15,18 +15,30 @@ class Variable(NamedTuple):
 
     name: str
     # A dense or sparse array, or a list of labels. A data frame is a tuple of its columns, each a
-    # variable; one that cannot be read has the error for its values.
+    # variable. A column that cannot be read has None or the error for its values.
     values: Any
-    names: tuple[str, ...] | None = None  # of the columns
+    names: tuple[str, ...] | None = None  # of a matrix's columns
     levels: Sequence[str] | None = None  # of a factor
     is_date: bool = False
     row_names: Sequence[str] | None = None
+    # Gives the text of each row, if the values are dates or are numbers that stand for labels.
+    spelling: Callable[[], Sequence[str]] | None = None
+
+
+def truth_values(name: str, values: Any, words: tuple[str, str] = ("False", "True")) -> Variable:
+    """Return a variable of 0, 1 and NaN that is labelled with the words for false and true."""
+
+    def spelling() -> list[str]:
+        codes = np.nan_to_num(np.ravel(values), nan=-1).astype(np.int64)
+        return np.array([*words, ""], object)[codes].tolist()
+
+    return Variable(name, values, spelling=spelling)
 
 
 def table_of_columns(
     columns: Sequence[Variable], rows: int, row_names: Sequence[str] | None = None
 ) -> Table:
-    """Those that are no vector of numbers or of text with an entry for each row are unreadable."""
+    """Join the columns. One that is no vector of `rows` numbers, labels or dates is unreadable."""
     require_memory(f"a table of {rows:,} × {len(columns):,}", 8 * rows * len(columns))
     numbers, texts, unreadable = np.full((rows, len(columns)), np.nan, order="F"), Texts(), set()
     for j, column in enumerate(columns):
@@ -37,6 +49,7 @@ def table_of_columns(
             numbers[:, j] = values
         elif not column.is_date:
             unreadable.add(j)
+    spellings = [column.spelling for column in columns]
     return Table(
         numbers,
         [column.name for column in columns],
@@ -45,5 +58,10 @@ def table_of_columns(
         factors={j: each.levels for j, each in enumerate(columns) if each.levels is not None},
         dates=frozenset(j for j, column in enumerate(columns) if column.is_date),
         unreadable=frozenset(unreadable),
-        row_names=row_names,
-    )
+        spelling=lambda wanted: [spell() if (spell := spellings[j]) else None for j in wanted],
+    ).with_row_names(row_names)
+
+
+def response_of(vector: Variable) -> Response:
+    """Return a vector of numbers or labels as the target."""
+    return table_of_columns([vector], len(vector.values)).response_in(0)

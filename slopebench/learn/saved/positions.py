@@ -1,0 +1,68 @@
+"""Finding a saved model's columns in a table of new rows."""
+
+from collections import defaultdict
+from contextlib import suppress
+from functools import cached_property
+
+from slopebench.datasets.readers.tables.columns import fold
+from slopebench.datasets.readers.tables.table import Table
+from slopebench.errors import InputError
+from slopebench.learn.saved.schema import Document
+
+
+class Positions:
+    """Columns are found by name, in any order.
+
+    A name may be in another letter case, unless the model's file had two names that differ only so.
+    """
+
+    def __init__(self, document: Document, table: Table) -> None:
+        names, layout, width = table.all_names, document.unnamed, table.shape[1]
+        # A LIBSVM file leaves out its zeros, so a column that it lacks is all zero.
+        self.open_ended = bool(layout and layout.index_base is not None and not table.names)
+        if layout and not table.names and not self.open_ended and width != layout.width:
+            if layout.target_position is None or width != layout.width - 1:
+                raise InputError(
+                    f"it has {width:,} columns with no names, and the model's file had "
+                    f"{layout.width:,}"
+                )
+            names = [f"x{j + 1}" for j in range(layout.width) if j != layout.target_position]
+        self._document, self._table, self._names = document, table, names
+        self._by_name: dict[str, list[int]] = defaultdict(list)
+        for j, name in enumerate(names):
+            self._by_name[name].append(j)
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        found, known = defaultdict(list), defaultdict(list)
+        for name in self._document.known_columns:
+            known[fold(name)].append(name)
+        for j, name in enumerate(self._names):
+            if len(known[folded := fold(name)]) == 1:
+                found[folded].append(j)
+        return found
+
+    def _all(self, name: str | None) -> list[int]:
+        if name is None or (self.open_ended and name not in self._by_name):
+            return []
+        found = self._by_name.get(name) or self._by_folded_name.get(fold(name), [])
+        if len(found) > 1:  # the fit may have dropped all but one, by their numbers
+            for given in self._document.reading.drop:
+                with suppress(InputError):
+                    dropped = self._table.find(given, "--drop")
+                    found = [j for j in found if j != dropped]
+        return found
+
+    def first(self, name: str) -> int | None:
+        """Return the first column of that name, if there is any."""
+        return next(iter(self._all(name)), None)
+
+    def only(self, name: str | None) -> int | None:
+        """Return the column of that name, if there is exactly one."""
+        return found[0] if len(found := self._all(name)) == 1 else None
+
+    def of(self, name: str) -> int | None:
+        """Return the column of that name, or None if there is none. Two are an error."""
+        if len(found := self._all(name)) > 1:
+            raise InputError(f"columns {found[0] + 1} and {found[1] + 1} are both {name!r}")
+        return found[0] if found else None

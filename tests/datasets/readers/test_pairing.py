@@ -1,0 +1,107 @@
+"""Pairing the rows of a target file with those of the features. Here y is always ten times u."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from slopebench import InputError
+
+M = 24
+U = np.arange(M) / 4 + 0.1
+ORDER = np.random.default_rng(0).permutation(M)
+CODES, COUNT = 1000 + np.arange(M) * 37 % 101, np.arange(1, M + 1)
+FAMILY, MEMBER = np.arange(M) // 3 + 1, np.arange(M) % 3 + 1
+DAYS = pd.date_range("2024-01-01", periods=M)
+
+
+@pytest.fixture
+def paired(read, tmp_path):
+    def run(ours, theirs, order=ORDER, index=False, form="csv", **options):
+        features = pd.DataFrame({"u": U} | ours)
+        targets = pd.DataFrame(theirs | {"y": 10 * U}).iloc[order]
+        targets = targets.reset_index(drop=True) if index == "counting" else targets
+        targets.to_csv(tmp_path / "second.csv", index=bool(index))
+        content = features.to_csv(index=bool(index)) if form == "csv" else features.to_parquet()
+        return read(content, target="y", target_file=tmp_path / "second.csv", **options)
+
+    return run
+
+
+@pytest.mark.parametrize("index", [False, "counting"])
+@pytest.mark.parametrize(
+    ("ours", "theirs", "told"),
+    [
+        ({"patient": CODES}, {"id": CODES}, "by matching 'patient' with its 'id'"),
+        ({"patient": COUNT}, {"id": COUNT}, "by matching 'patient' with its 'id'"),
+        ({"mrn": CODES}, {"chart": CODES}, "by matching 'mrn' with its 'chart'"),
+        ({"tag": [f"t{k}" for k in CODES]}, {"who": [f"T{k}" for k in CODES]}, "'tag' with"),
+        ({"id": [f"{k:05}" for k in CODES]}, {"ID": CODES * 1.0}, "'id' with its 'ID'"),
+        ({"FID": FAMILY, "IID": MEMBER}, {"#FID": FAMILY, "IID": MEMBER}, "'FID' and 'IID'"),
+        ({"FID": 0 * COUNT, "IID": CODES}, {"IID": CODES, "FID": 0 * COUNT}, "'IID' and 'FID'"),
+        ({"day": DAYS}, {"date": DAYS}, "by matching 'day' with its 'date'"),
+    ],
+)
+def test_rows_are_matched_and_the_key_is_no_feature(paired, read, ours, theirs, told, index):
+    theirs = {name.lstrip("#") if index else name: cells for name, cells in theirs.items()}
+    for form in ("csv",) if index else ("csv", "parquet"):
+        data = paired(ours, theirs, index=index, form=form)
+        assert (data.names, data.b.tolist()) == (("u",), pytest.approx(10 * U))
+        assert told in " ".join(read.notices)
+
+
+def test_row_names_pair_rows_and_so_does_their_column(paired):
+    assert paired({}, {}, index=True).b == pytest.approx(10 * U)
+    data = paired({"rownames": COUNT}, {"rownames": COUNT})
+    assert (data.names, data.b.tolist()) == (("u",), pytest.approx(10 * U))
+
+
+def test_parts_of_a_key_that_are_no_identifiers_stay_features(paired):
+    panel = {"country": np.array(list("ABCDEFGHI"))[FAMILY], "year": 2000 + MEMBER}
+    data = paired(panel, panel)
+    assert (data.names[-1], data.b.tolist()) == ("year", pytest.approx(10 * U))
+    visits = {"patient": FAMILY, "visit": MEMBER}
+    data = paired(visits, visits)
+    assert (data.names, data.b.tolist()) == (("u", "visit"), pytest.approx(10 * U))
+    assert data.coding.identifier == ["patient", "visit"]
+
+
+def test_a_covariate_in_both_files_is_not_taken_for_the_key(paired):
+    data = paired({"income": CODES * 9, "patient": COUNT}, {"income": CODES * 9, "id": COUNT})
+    assert (data.names, data.b.tolist()) == (("u", "income"), pytest.approx(10 * U))
+
+
+def test_keys_that_repeat_alike_in_both_files_pair_in_order(paired):
+    assert paired({"id": FAMILY}, {"id": FAMILY}, order=range(M)).b == pytest.approx(10 * U)
+
+
+@pytest.mark.parametrize("index", [False, "counting"])
+def test_pairing_in_order_is_said_too(paired, read, index):
+    assert paired({"age": MEMBER}, {}, order=range(M), index=index).b == pytest.approx(10 * U)
+    assert "paired with the target file's in order, as no column" in " ".join(read.notices)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "message"),
+    [
+        ({"id": COUNT, "patient": COUNT[::-1]}, {"subject": COUNT}, "could be paired by .* or by"),
+        ({"rank": COUNT}, {"id": COUNT}, "could be paired in order, or by .*--key 'rank=id'"),
+        ({"patient": CODES}, {"id": COUNT}, "none is among the features'.*--in-order"),
+        ({"id": FAMILY}, {"id": FAMILY}, "more than one row is called"),
+        ({"arm": MEMBER}, {"arm": MEMBER}, "both files have the column 'arm', and it differs"),
+    ],
+)
+def test_a_doubtful_pairing_stops_until_an_option_settles_it(paired, ours, theirs, message):
+    with pytest.raises(InputError, match=message):
+        paired(ours, theirs)
+    assert paired(ours, theirs, in_order=True).b == pytest.approx(10 * U[ORDER])
+
+
+def test_the_key_can_be_named(paired):
+    data = paired({"a": FAMILY, "b": MEMBER}, {"c": FAMILY, "b": MEMBER}, key=["a=c", "b"])
+    assert data.b == pytest.approx(10 * U)
+
+
+def test_empty_rows_in_different_places_forbid_pairing_in_order(read, tmp_path):
+    (tmp_path / "y.csv").write_text('y\n1\n2\n""\n4\n')
+    with pytest.raises(InputError, match="rows of empty cells in other places"):
+        read("a,b\n1,5\n,\n3,7\n4,2\n", target="y", target_file=tmp_path / "y.csv")
