@@ -12,6 +12,7 @@ from slopebench.model.designs.chunked import chunked_design, is_chunked
 from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.designs.sparse import MAX_ROWS, SparseDesign
 from slopebench.model.designs.sparse.csr import SparseRowsDesign
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 
 
 def as_design(A: Any) -> Design:
@@ -19,7 +20,8 @@ def as_design(A: Any) -> Design:
     if type(A) is np.ndarray:
         A = DenseDesign(as_entries("A", A, 2))
     elif sp.issparse(A):
-        narrow_rows = A.format == "csr" and A.ndim == 2 and A.dtype in ENTRY_TYPES[1:]
+        require_valid_sparse("A", A)
+        narrow_rows = A.format == "csr" and A.dtype in ENTRY_TYPES[1:]
         A = SparseRowsDesign(A) if narrow_rows and max(A.shape) <= MAX_ROWS else SparseDesign.of(A)
     elif not isinstance(A, Design):
         A = chunked_design(A) if is_chunked(A) else DenseDesign(as_entries("A", A, 2))

@@ -11,6 +11,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import ENTRY_TYPES
 from slopebench.model.designs.chunked.jobs import Block, Job
 from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 
 
 class Source(ABC):
@@ -36,6 +37,7 @@ def block_design(block: Any, dtype: np.dtype) -> DenseDesign:
     """A block as it was read, copied only if the kernels cannot read it so."""
     if np.ma.is_masked(block):
         raise InputError("A has masked entries: fill them in first")
+    require_valid_sparse("a chunk of A", block)
     array: NDArray[Any] = np.asarray(block.toarray() if hasattr(block, "toarray") else block)
     array = array.view(np.uint8) if array.dtype == np.bool_ else array
     size = array.itemsize

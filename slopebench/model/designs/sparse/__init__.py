@@ -44,9 +44,7 @@ class SparseDesign(Design):
 
     @classmethod
     def of(cls, A: Any) -> "SparseDesign":
-        """Wrap a SciPy matrix. CSC of one of the `ENTRY_TYPES` is used where it lies."""
-        if A.ndim != 2:
-            raise InputError(f"A must be a matrix, but its shape is {A.shape}")
+        """Wrap a valid SciPy matrix. CSC of one of the `ENTRY_TYPES` is used where it lies."""
         if A.shape[0] > MAX_ROWS:
             raise InputError(f"A has {A.shape[0]:,} rows; a sparse matrix may have {MAX_ROWS:,}")
         A = A.tocsc()
