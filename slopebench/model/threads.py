@@ -1,115 +1,296 @@
 """Threads for large products, and one thread for everything else.
 
-NumPy and SciPy each bring a BLAS with its own pool, and small calls that alternate between two
-spinning pools are several times slower than on one thread. So a solve holds BLAS at one thread and
-shares large products among threads of its own, as many as BLAS was allowed when the solve began.
+NumPy and SciPy each bring a BLAS with its own thread pool, and small calls that alternate between
+two spinning pools are several times slower than on one thread. So a solve holds BLAS at one thread,
+and divides large products among threads of its own, as many as the user allows BLAS.
+
+The process belongs to the caller. It may fork, limit BLAS or shut down while a solve is running.
 """
 
 import os
+import re
+import sys
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from queue import SimpleQueue
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found below)
-from threadpoolctl import ThreadpoolController
+import threadpoolctl
 
-from slopebench.model import clock
+from slopebench.model import clock, jit  # noqa: F401  (see the order of the fork hooks below)
 
-# Costs throughout are in entries of a dense product, about 0.2 ns each.
-# Waking a thread takes about 0.1 ms, so each gets at least twice that much work.
+# The unit of every cost is one entry of a dense matrix-vector product, about 0.2 ns.
+# Waking a thread takes about 0.1 ms, so each thread gets at least twice that much work.
 MIN_COST_PER_THREAD = 1_000_000
-# A factorisation of some 10 ms repays waking BLAS's pool, which then spins for a while.
+# BLAS's threads spin for a while after a call, so only a call of about 10 ms repays waking them.
 MIN_COST_FOR_BLAS_THREADS = 50_000_000
-# Work is dealt out in pieces, so that a thread whose core is busy does not hold up the rest.
+# Each thread's work is cut into pieces, so that others can take over from one whose core is busy.
 PIECES_PER_THREAD = 4
+# A fork waits at most this long for a multithreaded BLAS call, in case that call waits for it.
+MAX_FORK_WAIT_SECONDS = 60
 CORES = os.cpu_count() or 1
 
 
 @cache
-def _libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _libraries(*, per_thread: bool) -> list[Any]:
+    """The BLAS libraries that have a thread count for each calling thread, or one for the process.
+
+    From version 3.7, threadpoolctl sets the counts of MKL and of OpenBLAS on OpenMP per thread.
+    """
+    recent = tuple(map(int, threadpoolctl.__version__.split(".")[:2])) >= (3, 7)
+
+    def counts_per_thread(library: Any) -> bool:
+        kind, layer = library.internal_api, getattr(library, "threading_layer", None)
+        return recent and (kind == "mkl" or (kind, layer) == ("openblas", "openmp"))
+
+    found = threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers
+    # Some packages bring a BLAS built without threads. Its count of one is not the user's limit.
+    threaded = [each for each in found if getattr(each, "threading_layer", None) != "disabled"]
+    return [library for library in threaded or found if counts_per_thread(library) == per_thread]
 
 
-@cache
-def lasting_pool(name: str, threads: int) -> ThreadPoolExecutor:
-    """Threads that stay until the process ends. Starting one is slow, and needs free memory."""
-    return ThreadPoolExecutor(threads, name)
+def _set_count(library: Any, count: int) -> None:
+    """Set a library's thread count, from any thread.
+
+    In threadpoolctl 3.8, the first thread to call `set_num_threads` on OpenBLAS becomes its owner,
+    and calls from all other threads are ignored. Ours must neither be ignored nor take ownership.
+    """
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+
+
+class _UserCounts(dict[Any, int]):
+    """The thread count that the user had set for each library, where it is more than one.
+
+    A count is changed only if it has the value that we expect. Any other value was set by the user
+    in the meantime, for example at the end of a `threadpool_limits` block, and must stay.
+    """
+
+    def lower(self, libraries: list[Any]) -> "_UserCounts":
+        """Remember the counts of these libraries, and set them to one."""
+        for library in libraries:
+            if (count := library.num_threads) != 1:
+                self[library] = count
+                _set_count(library, 1)
+        return self
+
+    def restore(self) -> None:
+        for library, count in self.items():
+            if library.num_threads == 1:
+                _set_count(library, count)
+
+    def lower_again(self) -> None:
+        for library, count in self.items():
+            if library.num_threads == count:
+                _set_count(library, 1)
+
+
+@dataclass(slots=True)
+class _Holder:
+    """A thread that is inside `with serial_blas`."""
+
+    counts: _UserCounts  # of the libraries that have a count for each thread
+    depth: int = 1  # how many such blocks it is inside
+    sharing: bool = False  # whether it is inside `serial_blas.shared()`
 
 
 class _SerialBlas:
-    """Holds BLAS at one thread. The limit is the process's, so the last to leave restores it."""
+    """Holds BLAS at one thread inside `with` blocks, which may nest and may run in many threads.
+
+    The first thread to enter lowers the process's counts, and the last to leave restores them.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = self._sharers = 0
-        self._saved: list[int] = []
+        self._reset()
+
+    def _reset(self) -> None:
+        self._lock = threading.RLock()
+        self._lift_ended = threading.Condition(self._lock)
+        self._holders: dict[int, _Holder] = {}  # by thread identifier
+        self._counts = _UserCounts()  # of the libraries that have one count for the process
+        self._lifter: int | None = None  # the thread for which `lifted` has restored the counts
+        self._waiting_forks = 0  # no new lift begins while a fork waits for one to end
 
     def __enter__(self) -> None:
+        thread = threading.get_ident()
+        if holder := self._holders.get(thread):
+            holder.depth += 1
+            return
         with self._lock:
             if not self._holders:
-                self._saved = [library.num_threads for library in _libraries()]
-                self._set_all(serial=True)
-            self._holders += 1
+                self._counts = _UserCounts().lower(_libraries(per_thread=False))
+            self._holders[thread] = _Holder(_UserCounts().lower(_libraries(per_thread=True)))
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders:
-                self._set_all(serial=False)
+        thread = threading.get_ident()
+        if (holder := self._holders.get(thread)) is None:  # the block began before a fork
+            return
+        holder.depth -= 1
+        if not holder.depth:
+            with self._lock:
+                self._holders.pop(thread).counts.restore()
+                if not self._holders:
+                    self._counts.restore()
+                    self._counts = _UserCounts()
 
-    def _set_all(self, *, serial: bool) -> None:
-        for library, count in zip(_libraries(), self._saved, strict=True):
-            if count != 1:
-                library.set_num_threads(1 if serial else count)
+    def _counts_in_this_thread(self) -> _UserCounts:
+        holder = self._holders.get(threading.get_ident())
+        return _UserCounts(self._counts | holder.counts) if holder else self._counts
 
     def threads(self) -> int:
         """How many threads the user allows."""
         with self._lock:
-            counts = self._saved if self._holders else [each.num_threads for each in _libraries()]
+            lowered = self._counts_in_this_thread()
+            counts = [
+                count if (count := library.num_threads) != 1 else lowered.get(library, 1)
+                for library in _libraries(per_thread=False) + _libraries(per_thread=True)
+            ]
         # A BLAS that cannot be asked, such as Apple's Accelerate, sets no limit.
-        return min(counts) if counts else CORES
+        return min(counts, default=CORES)
 
     @contextmanager
     def shared(self) -> Iterator[None]:
-        """Hold BLAS, and divide the threads equally with others who do the same."""
+        """Hold BLAS, and divide the allowed threads equally among all threads that do the same."""
         with self:
-            with self._lock:
-                self._sharers += 1
+            holder = self._holders[threading.get_ident()]
+            outer, holder.sharing = holder.sharing, True
             try:
                 yield
             finally:
-                with self._lock:
-                    self._sharers -= 1
+                holder.sharing = outer
 
-    def share(self) -> int:
+    def threads_per_product(self) -> int:
         """How many threads one product may use now."""
-        return max(1, self.threads() // max(1, self._sharers))
+        with self._lock:
+            sharers = sum(holder.sharing for holder in self._holders.values())
+        return max(1, self.threads() // max(1, sharers))
+
+    @property
+    def holders(self) -> int:
+        """How many threads hold BLAS now."""
+        return len(self._holders)
 
     @contextmanager
     def lifted(self, cost: float) -> Iterator[None]:
-        """Give BLAS its threads back for one call, if that call costs enough."""
-        lift = cost >= MIN_COST_FOR_BLAS_THREADS
-        if lift:
-            with self._lock:
-                if self._holders == 1:
-                    self._set_all(serial=False)
+        """Give BLAS its threads back for one costly call, unless other threads are solving too."""
+        counts = self._lift() if cost >= MIN_COST_FOR_BLAS_THREADS else None
         try:
             yield
         finally:
-            if lift:
+            if counts is not None:
                 with self._lock:
-                    if self._holders:
-                        self._set_all(serial=True)
+                    if self._lifter == threading.get_ident():  # a fork ends the lift in the child
+                        self._lifter = None
+                        self._lift_ended.notify_all()
+                        counts.lower_again()
+
+    def _lift(self) -> _UserCounts | None:
+        """Restore the user's counts and return them, if this thread is the only one solving."""
+        thread = threading.get_ident()
+        with self._lock:
+            alone = self._holders.keys() == {thread} and not self._holders[thread].sharing
+            if not alone or self._lifter is not None or self._waiting_forks:
+                return None
+            self._lifter, counts = thread, self._counts_in_this_thread()
+            counts.restore()
+            return counts
+
+    def before_fork(self) -> None:
+        """Wait for a lifted call: a fork stops OpenBLAS's threads, and hangs if they are busy."""
+        self._lock.acquire()
+        self._waiting_forks += 1
+        self._lift_ended.wait_for(
+            lambda: self._lifter in (None, threading.get_ident()), MAX_FORK_WAIT_SECONDS
+        )
+
+    def after_fork_in_parent(self) -> None:
+        self._waiting_forks -= 1
+        self._lock.release()
+
+    def after_fork_in_child(self) -> None:
+        """The parent's solves do not run in the child, so it gets the user's counts back."""
+        counts = self._counts_in_this_thread()
+        self._reset()
+        counts.restore()
 
 
 serial_blas = _SerialBlas()
 
-if hasattr(os, "register_at_fork"):  # a child inherits the pools, but not their threads
-    os.register_at_fork(after_in_child=lasting_pool.cache_clear)
+
+class ThreadPool(Executor):
+    """An executor that also works while the interpreter shuts down.
+
+    `ThreadPoolExecutor` refuses tasks once the main thread has ended, and so in `atexit` handlers.
+    If the system lets this pool start no thread at all, `submit` runs the task itself.
+    """
+
+    def __init__(self, threads: int, name: str) -> None:
+        self._name = name
+        self._threads: list[threading.Thread] = []
+        self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()  # None ends a thread
+        self.grow(threads)
+
+    @property
+    def size(self) -> int:
+        """How many threads it has. These may be fewer than were asked for."""
+        return len(self._threads)
+
+    def grow(self, threads: int) -> None:
+        """Start threads until there are this many, or until the system refuses one."""
+        with suppress(RuntimeError):
+            while self.size < threads:
+                name = f"{self._name}_{self.size}"
+                thread = threading.Thread(target=self._serve, name=name, daemon=True)
+                thread.start()
+                self._threads.append(thread)
+
+    def _serve(self) -> None:
+        while task := self._tasks.get():
+            task()
+            del task  # an idle thread must not keep the task's arrays alive
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        if self._threads:
+            self._tasks.put(partial(_run_task, future, partial(fn, *args, **kwargs)))
+        else:
+            future.set_result(fn(*args, **kwargs))
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """End the threads, once they have run all the tasks that were submitted."""
+        threads, self._threads = self._threads, []
+        for _ in threads:
+            self._tasks.put(None)
+        for thread in threads if wait else ():
+            thread.join()
+
+
+def _run_task(future: Future[Any], task: Callable[[], Any]) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(task())
+        except BaseException as error:
+            future.set_exception(error)
+
+
+_lasting_pools: dict[str, ThreadPool] = {}
+
+
+def lasting_pool(name: str, threads: int) -> ThreadPool:
+    """The pool of this name, grown to this many threads.
+
+    Its threads stay until the process ends, because starting one is slow and needs free memory.
+    """
+    pool = _lasting_pools.get(name) or _lasting_pools.setdefault(name, ThreadPool(0, name))
+    pool.grow(threads)
+    return pool
 
 
 def in_parallel(
@@ -117,12 +298,13 @@ def in_parallel(
 ) -> None:
     """Call `task(start, stop)` on ranges that cover `range(count)`, on threads if that pays.
 
-    `long` asks for one range a thread: it suits ranges that cut short lines of bytes shorter still.
+    `long` gives each thread one long range instead of several short ones. It is for tasks that are
+    slow on short ranges, such as those that read a few bytes from each row of a matrix.
     """
     if cost < 2 * MIN_COST_PER_THREAD or count <= 1:
         task(0, count)
         return
-    threads = min(serial_blas.share(), count, int(cost // MIN_COST_PER_THREAD))
+    threads = min(serial_blas.threads_per_product(), count, int(cost // MIN_COST_PER_THREAD))
     pieces = threads if long or threads == 1 else threads * PIECES_PER_THREAD
     pieces = min(count, max(pieces, int(cost // clock.SLICE_COST)))
     queue = iter(range(pieces))
@@ -133,12 +315,63 @@ def in_parallel(
             if cost > clock.SLICE_COST:
                 clock.checkpoint()
 
-    pool = lasting_pool("slopebench", CORES)
-    others = [pool.submit(work) for _ in range(threads - 1)]
+    def work_in_pool() -> None:
+        counts = _UserCounts().lower(_libraries(per_thread=True))
+        try:
+            work()
+        finally:
+            counts.restore()
+
+    pool = lasting_pool("slopebench", min(CORES, (threads - 1) * max(1, serial_blas.holders)))
+    helpers = [pool.submit(work_in_pool) for _ in range(min(threads - 1, pool.size))]
     try:
         work()
     finally:
-        deque(queue, maxlen=0)  # after Ctrl-C, the others stop too
-    for other in others:
-        if not other.cancel():
-            other.result()
+        deque(queue, maxlen=0)  # after Ctrl-C, an empty queue stops the helpers too
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+
+
+@contextmanager
+def ignoring_warnings(message: str = "") -> Iterator[None]:
+    """Ignore the warnings whose text starts with this pattern, in a way that is safe in threads.
+
+    `warnings.catch_warnings` puts back the whole list of filters that it found. If two such blocks
+    overlap in different threads, one block's filter stays for good. This removes only its own.
+    """
+    own = ("ignore", re.compile(message), Warning, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, own)
+    try:
+        yield
+    finally:
+        # Another thread's `catch_warnings` may have replaced the list by a copy in the meantime.
+        current: Any = warnings.filters
+        for each in [filters] if current is filters else [filters, current]:
+            with suppress(ValueError):
+                each.remove(own)
+
+
+def _renew_property_locks() -> None:
+    """Before Python 3.12, a `cached_property` computes under one lock for all its instances."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("slopebench."):
+            for owner in vars(module).values():
+                for member in vars(owner).values() if isinstance(owner, type) else ():
+                    if type(member) is cached_property:
+                        vars(member)["lock"] = threading.RLock()
+
+
+# A forked child inherits the parent's pools and locks, but not the threads that serve or hold them.
+# Hooks registered later run earlier before a fork. Ours must run before that of `jit`, which stops
+# all compiling, because the lifted call that ours waits for may have a kernel to compile.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=serial_blas.before_fork,
+        after_in_parent=serial_blas.after_fork_in_parent,
+        after_in_child=serial_blas.after_fork_in_child,
+    )
+    os.register_at_fork(after_in_child=_lasting_pools.clear)
+    if sys.version_info < (3, 12):
+        os.register_at_fork(after_in_child=_renew_property_locks)

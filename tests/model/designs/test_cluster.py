@@ -14,6 +14,7 @@ from oracle import measures, zeroing
 from slopebench import bh_weights, solve
 from slopebench.errors import SlopebenchError
 from slopebench.model.designs import as_design
+from slopebench.model.designs.chunked.dask import _cluster_memory
 
 
 def test_chunks_stay_on_the_workers_and_a_worker_may_die():
@@ -55,3 +56,15 @@ def test_chunks_stay_on_the_workers_and_a_worker_may_die():
         lost.cancel()
         with pytest.raises(SlopebenchError, match="lost a chunk of A"):
             solve(scattered, b[:9], weights[:4])
+
+
+def test_the_memory_of_more_than_five_workers_is_counted(monkeypatch):
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=6, threads_per_worker=1, processes=False, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        limits = client.run(lambda dask_worker: dask_worker.memory_manager.memory_limit)
+        ask = client.scheduler_info  # some versions have a default of five
+        monkeypatch.setattr(client, "scheduler_info", lambda n_workers=5: ask(n_workers=n_workers))
+        assert len(limits) == 6 and _cluster_memory() == sum(limits.values())

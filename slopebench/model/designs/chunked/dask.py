@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
@@ -12,15 +11,17 @@ from typing import Any
 from uuid import uuid4
 
 import numpy as np
-from dask.base import annotate, compute
+from dask import config, threaded
+from dask.base import annotate, compute, get_scheduler
 from dask.delayed import delayed
+from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model import clock
 from slopebench.model.designs.chunked.jobs import Block, Job, Place
 from slopebench.model.designs.chunked.source import Source, block_design, entry_type
-from slopebench.model.threads import serial_blas
+from slopebench.model.threads import ThreadPool, ignoring_warnings, lasting_pool, serial_blas
 
 # One task adds up this many results.
 FAN_IN = 8
@@ -77,7 +78,8 @@ def _client() -> Any:
 
 def _cluster_memory() -> int:
     """The bytes that the present client's workers may use; 0 without a client."""
-    workers = client.scheduler_info()["workers"] if (client := _client()) else {}
+    # Some versions list five workers unless they are asked for all. Older ones ignore the argument.
+    workers = client.scheduler_info(n_workers=-1)["workers"] if (client := _client()) else {}
     return sum(each["memory_limit"] or 0 for each in workers.values())
 
 
@@ -92,11 +94,20 @@ def _beside(workers: Sequence[str] | None) -> AbstractContextManager[Any]:
     return annotate(workers=list(workers), allow_other_workers=True) if workers else nullcontext()
 
 
+def _own_pool(totals: list[Any]) -> ThreadPool | None:
+    """Our threads, if Dask would use its default pool; None for any other scheduler.
+
+    Dask's pool takes no work after the main thread has ended, and hangs in a forked child.
+    """
+    if config.get("pool", None) or get_scheduler(collections=totals) is not threaded.get:
+        return None
+    return lasting_pool("slopebench-dask", config.get("num_workers", None) or CPU_COUNT)
+
+
 def _computed(totals: list[Any]) -> tuple[Any, ...]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # the vectors must travel
-            return compute(*totals, optimize_graph=False)
+        with ignoring_warnings("Sending large graph"):  # the vectors must travel
+            return compute(*totals, optimize_graph=False, scheduler=_own_pool(totals))
     except (SlopebenchError, MemoryError):
         raise
     except CancelledError as error:
