@@ -7,6 +7,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.designs.chunked.design import ChunkedDesign
@@ -17,6 +18,8 @@ def is_chunked(A: Any) -> bool:
     """Whether this is an array to be read by slices: a memory map, or one of h5py, Zarr or Dask."""
     if isinstance(A, np.ndarray):
         return isinstance(A, np.memmap) and getattr(A, "_mmap", None) is not None
+    if sp.issparse(A):  # its `nnz` fails if it is malformed
+        return False
     sliced = isinstance(getattr(A, "dtype", None), np.dtype) and hasattr(A, "shape")
     return sliced and (hasattr(A, "chunks") or not (hasattr(A, "__array__") or hasattr(A, "nnz")))
 
