@@ -93,12 +93,14 @@ def command(
     """Fit SLOPE to a data file, or to standard input as -. Print the model and its certificate."""
     from slopebench.learn.command.analysis import analyse_file
     from slopebench.learn.command.summary import Summary
+    from slopebench.model.memory import allocator_tuning_allowed
 
     if plot and plot.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"--plot must name a .png or .pdf file, not {plot}")
     reading.check_destinations([file, given["target_file"]], [output, plot, save])
     options = reading.read_options(given, "fit")
-    analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
+    with allocator_tuning_allowed():
+        analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
     summary = Summary(analysis)
     click.echo(summary.json() if as_json else summary.text())
     if output:

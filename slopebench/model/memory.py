@@ -1,28 +1,34 @@
-"""Living within the memory: what is left, sparing it, and refusing work that cannot fit."""
+"""How much memory is left, and the refusal of work that would not fit in it."""
 
 import ctypes
 import math
 import platform
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from slopebench.errors import InputError, OutOfMemory
 
-# Less than this is allocated without asking the system what is left, which takes 0.1 ms.
-SMALL = 32_000_000
-# glibc lets each thread keep about this much of what it has freed, unless blocks above a fixed size
-# are mapped on their own. Each of those then costs its page faults anew.
-KEPT_BY_A_THREAD, MAPPED_FROM = 2**26, 2**21
-_M_MMAP_THRESHOLD = -3  # mallopt's number for that size
-# Where versions 2 and 1 of Linux's control groups keep a limit.
+# Asking the system how much memory is left takes 0.1 ms, so smaller allocations are not checked.
+MIN_CHECKED_BYTES = 32_000_000
+# By default, glibc's allocator keeps up to about this much freed memory for each thread.
+FREED_BYTES_KEPT_PER_THREAD = 2**26
+# With a fixed threshold, glibc maps each larger block on its own and returns it to the system when
+# it is freed. That saves memory, but every such allocation pays for its page faults again.
+MMAP_THRESHOLD_BYTES = 2**21
+_M_MMAP_THRESHOLD = -3  # the number of that parameter in glibc's malloc.h
+# The folder and the file of a control group's memory limit, in versions 2 and 1 of Linux's cgroups.
 _LIMIT_FILES = {
     "": ("/sys/fs/cgroup", "memory.max"),
     "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
 }
+
+_may_tune_allocator = False
 
 
 def machine_memory() -> int:
@@ -34,11 +40,25 @@ def memory_left() -> int:
     """The bytes that this process may still allocate, under all its limits."""
     process = psutil.Process()
     used = process.memory_info()
-    left = [min(machine_memory(), _container_limit()) - used.rss + getattr(used, "shared", 0)]
+    left = [min(machine_memory(), _container_limit()) - _private_bytes(process, used)]
     for name, field in (("RLIMIT_DATA", "data"), ("RLIMIT_AS", "vms")):
         if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) >= 0:
             left.append(limit - getattr(used, field))
     return max(0, int(min(left)))
+
+
+def _private_bytes(process: psutil.Process, used: Any) -> int:
+    """The memory in use, without the pages of mapped files, which the system can drop at any time.
+
+    `used` is the process's `memory_info()`, whose fields depend on the operating system.
+    """
+    if hasattr(used, "shared"):  # Linux
+        return used.rss - used.shared
+    if hasattr(used, "private"):  # Windows
+        return used.private
+    with suppress(psutil.Error):  # macOS has the unique set size, but may deny access to it
+        return getattr(process.memory_full_info(), "uss", used.rss)
+    return used.rss
 
 
 @cache
@@ -56,18 +76,35 @@ def _container_limit() -> float:
     return min(limits)
 
 
-def spare_memory(threads: int) -> None:
-    """If these threads could keep a quarter of what is left, have large blocks given back at once.
+@contextmanager
+def allocator_tuning_allowed() -> Iterator[None]:
+    """Let `tune_allocator` act. Only a program that owns its process may: it cannot be undone."""
+    global _may_tune_allocator
+    outer, _may_tune_allocator = _may_tune_allocator, True
+    try:
+        yield
+    finally:
+        _may_tune_allocator = outer
 
-    That holds for the rest of the process's life.
+
+def tune_allocator(threads: int) -> None:
+    """If memory is short, make glibc return large blocks to the system as soon as they are freed.
+
+    Memory is short if the freed blocks that so many threads keep could fill a quarter of what is
+    left. Outside `allocator_tuning_allowed`, this does nothing.
     """
-    if memory_left() < 4 * threads * KEPT_BY_A_THREAD and platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, MAPPED_FROM)
+    short = _may_tune_allocator and memory_left() < 4 * threads * FREED_BYTES_KEPT_PER_THREAD
+    if short and platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, MMAP_THRESHOLD_BYTES)
 
 
 def how_many_fit(what: str, needed: int, wanted: int, each: int) -> int:
-    """How many items of `each` bytes to allocate: `wanted`, or fewer if memory is short."""
-    if wanted * each < SMALL:
+    """How many items of `each` bytes to allocate: `wanted`, or fewer if memory is short.
+
+    The items beyond `needed` fill at most half of what is left. If not even `needed` items fit,
+    the error calls them `what`.
+    """
+    if wanted * each < MIN_CHECKED_BYTES:
         return wanted
     left = memory_left()
     if needed * each > left:
@@ -78,7 +115,7 @@ def how_many_fit(what: str, needed: int, wanted: int, each: int) -> int:
 
 
 def size_text(count: float) -> str:
-    """A number of bytes in words, however large."""
+    """A number of bytes in MB or GB. It may be too large for a float."""
     if count < 10**9:
         return f"{count / 1e6:.3g} MB"
     return f"{Decimal(count) / 10**9:,.3g} GB"

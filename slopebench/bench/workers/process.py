@@ -40,6 +40,7 @@ def _serve(connection: Connection, scratch: Path) -> None:
     from slopebench.bench.timing.repeats import describe_error, time_task
     from slopebench.bench.workers.machine import describe_machine
     from slopebench.errors import SlopebenchError
+    from slopebench.model.memory import allocator_tuning_allowed
     from slopebench.solvers.warmup import warm_up
 
     connection.send(("machine", describe_machine()))
@@ -60,7 +61,8 @@ def _serve(connection: Connection, scratch: Path) -> None:
             outcome = Outcome("error", describe_error(error))
         else:
             assert data is not None
-            outcome = time_task(
-                task, data, lambda *phase: connection.send(("phase", phase)), scratch
-            )
+            with allocator_tuning_allowed():
+                outcome = time_task(
+                    task, data, lambda *phase: connection.send(("phase", phase)), scratch
+                )
         connection.send(("outcome", outcome))

@@ -2,9 +2,6 @@
 
 import multiprocessing
 import os
-import platform
-import subprocess
-import sys
 import threading
 import tracemalloc
 
@@ -195,32 +192,6 @@ def test_a_forked_process_can_read_too():
     assert child.exitcode == 0
 
 
-FREED_BY_A_THREAD = """
-import resource, threading, numpy as np
-from slopebench import solve
-from slopebench.model.memory import memory_left
-np.save("a.npy", np.eye(300, 2000, dtype=np.int8))
-A = np.load("a.npy", mmap_mode="r")
-solve(A, np.arange(300.0), np.full(2000, 290.0))
-limit = resource.RLIMIT_DATA
-resource.setrlimit(limit, (2**33, 2**33))
-resource.setrlimit(limit, (2**33 - memory_left() + 200_000_000, 2**33))
-solve(A, np.arange(300.0), np.full(2000, 290.0))
-def work():
-    before = memory_left()
-    for _ in range(3):
-        np.empty(3_000_000)
-    print(before - memory_left())
-threading.Thread(target=work).start()
-"""
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is glibc that keeps them")
-def test_threads_give_freed_arrays_back_when_memory_is_short(tmp_path):
-    kept = subprocess.check_output([sys.executable, "-c", FREED_BY_A_THREAD], cwd=tmp_path)
-    assert int(kept) < 8 * 3_000_000 / 4
-
-
 def test_limits_hold():
     with pytest.warns(NotSolvedWarning, match="time_limit"):
         solve_path(Counted(X, CHUNKS["rows"]), Y, [TOP / 3, TOP / 4], time_limit=0)
@@ -253,8 +224,7 @@ def test_a_damaged_chunk_is_named(tmp_path):
 
 
 def test_a_working_set_that_would_not_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(memory, "SMALL", 0)
-    monkeypatch.setattr(memory, "KEPT_BY_A_THREAD", 0)  # leaves this process's allocator alone
+    monkeypatch.setattr(memory, "MIN_CHECKED_BYTES", 0)
     monkeypatch.setattr(memory, "memory_left", lambda: 300_000)
     message = r"a working set of 300 × \d+ would need .* with 0.3 MB left"
     with pytest.raises(InputError, match=f"at alpha = 0.001, {message}: raise alpha"):

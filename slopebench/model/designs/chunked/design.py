@@ -13,7 +13,7 @@ from slopebench.model.designs.chunked.convoy import Convoy
 from slopebench.model.designs.chunked.source import Source
 from slopebench.model.designs.dense import DenseDesign, batches, counts, filled
 from slopebench.model.jit import all_retyped
-from slopebench.model.memory import how_many_fit, spare_memory
+from slopebench.model.memory import how_many_fit, tune_allocator
 from slopebench.model.threads import serial_blas
 
 # An entry that must be read first costs about this many that are in memory.
@@ -95,7 +95,7 @@ class ChunkedDesign(Design):
             work.append(products := jobs.Products(np.concatenate(vectors), self.shape[1]))
             parts = iter(np.split(products.result, np.cumsum([len(Y) for Y in vectors])))
         if wanted:
-            spare_memory(self.budget.solves)  # each is about to make and drop working sets
+            tune_allocator(self.budget.solves)  # each solve will allocate and free working sets
             columns, lines, gather = self._rearranged(np.unique(np.concatenate(wanted)))
             work += gather
         if work:
