@@ -53,6 +53,13 @@ def test_codes_among_words_and_classes_stay_apart_too(read):
     assert (data.classes, data.b[:3].tolist()) == (("7.1", "7.10", "10"), [0, 1, 2])
 
 
+def test_case_that_is_a_code_is_kept_and_case_that_is_a_slip_is_not(read):
+    data = read(csv(trt=["TSm", "tSM", "tsm", "control"] * 4), target="y")
+    assert len(data.coding.levels["trt"]) == 4
+    data = read(csv(name=["McCoy", "McCoy", "MCCOY", "Spock"] * 4), target="y")
+    assert data.coding.levels["name"] == ("McCoy", "Spock")
+
+
 def test_the_digits_that_a_program_adds_to_a_whole_number_are_no_part_of_a_label(read):
     data = read(csv(code=[1.0, 2.0, 10.0] * 4), target="y", categorical="code")
     assert data.coding.levels["code"] == ("1", "2", "10")

@@ -68,3 +68,8 @@ def test_rows_of_units_are_skipped_with_a_notice(read, units):
 def test_a_first_row_of_data_with_words_for_numbers_is_not_skipped(read, first):
     with pytest.raises(InputError, match=r"line 2, column 'mass': 'n\.d\.' is not a number"):
         read(f"site,mass,speed,y\n{first}\nA,1,2,no\nB,4,5,yes\nA,7,8,no\n", target="y")
+
+
+def test_a_second_header_row_tells_equal_headings_apart(read):
+    data = read("pressure,pressure,y\nhigh,low,kg\n120,80,70\n130,85,75\n", target="y")
+    assert data.names == ("pressure high", "pressure low")

@@ -21,7 +21,7 @@ from slopebench.errors import InputError
 def read_rdata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     """x and y, alone or in a list; or one table with the target among its columns."""
     with reading("R data"):
-        name, value = _find_data("it", parse(file.read(), options.encoding), notify)
+        name, value = _find_data("it", parse(file.read(), options.encoding), options, notify)
         if members := _members(value):
             variables = {key: partial(_variable, key, each) for key, each in members.items()}
             return as_table(*pick(variables, options), options)
@@ -46,16 +46,22 @@ def _is_data_set(value: RObject) -> bool:
     return _is_frame(value) or (not value.classes and holds_matrix(_members(value)))
 
 
-def _find_data(name: str, value: RObject, notify: Notify) -> tuple[str, RObject]:
-    """The list that holds x, or the table: this object, or the only such in it."""
+def _find_data(
+    name: str, value: RObject, options: ReadOptions, notify: Notify
+) -> tuple[str, RObject]:
+    """Return the list that holds the matrix, or the table: this object, or the only such in it."""
     members = _members(value)
+    if options.matrix in members:
+        return name, value
     if len(members) == 1:
-        return _find_data(*members.popitem(), notify)
+        return _find_data(*members.popitem(), options, notify)
     if not members or holds_matrix(members):
         return name, value
     found = [key for key, part in members.items() if _is_data_set(part)]
     if len(found) > 1:
-        raise InputError(f"it holds several data sets, {sample(found)}: save one of them alone")
+        raise InputError(
+            f"it holds several data sets among {sample(list(members))}: choose with --matrix"
+        )
     if not found:
         return name, value
     notify(f"Of the {len(members)} objects in the file, {found[0]} is read.")

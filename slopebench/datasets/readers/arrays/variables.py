@@ -45,8 +45,13 @@ def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str
     )
 
 
-def pick(variables: Variables, options: ReadOptions) -> tuple[Variable, Variable | InputError]:
-    """Decode the matrix and the response. New rows, or those of a target file, need none."""
+def pick(
+    variables: Variables, options: ReadOptions
+) -> tuple[Variable, Variable | InputError | None]:
+    """Decode the matrix and the response, which is None if it is a column of the matrix.
+
+    If there is no response, the error is returned, as new rows need none.
+    """
     names = [name for name in variables if not name.startswith("__")]
 
     def decoded(usual: tuple[str, ...], given: str | None, option: str) -> Variable:
@@ -61,7 +66,7 @@ def pick(variables: Variables, options: ReadOptions) -> tuple[Variable, Variable
     try:
         return matrix, pick_target(decoded, options.target)
     except InputError as error:
-        return matrix, error
+        return matrix, None if options.target in (matrix.names or ()) else error
 
 
 def pick_target(lookup: Lookup, given: str | None) -> Variable:

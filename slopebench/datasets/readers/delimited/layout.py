@@ -102,8 +102,19 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
         names.insert(0, "")
     if not options.transpose and (units := _unit_rows(below, len(names), options.target)):
         notify(f"Skipped as units or descriptions: line {sample([str(at) for at, _ in units])}.")
-        line = units[-1][0]
+        line, names = units[-1][0], _with_subheadings(names, units[0][1])
     return Layout(delimiter, names, line + 1, True, options.defaults.keep_empty_rows)
+
+
+def _with_subheadings(names: list[str], below: list[str]) -> list[str]:
+    """Add the cell below to each heading that several columns share, as under merged cells."""
+    counts = Counter(names)
+    return [
+        " ".join([name, *below[j].split()])
+        if name and counts[name] > 1 and j < len(below)
+        else name
+        for j, name in enumerate(names)
+    ]
 
 
 def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:

@@ -23,7 +23,7 @@ _IDENTIFIER = re.compile(
       (.*[ ._-])?(id|uid|uuid|identifier) | id[ ._-].* | .*(?-i:[a-z](ID|Id)) | [fi]id | key
     | (row|obs|case|record|sample|subject|subj|patient|participant|person|respondent|id)
       [ ._-]?(id|no\.?|nr\.?|num|number|\#)
-    | row | index | level_0 | record | sample | subject | patient | participant | respondent
+    | index | level_0 | record | sample | subject | patient | participant | respondent
     """,
     re.IGNORECASE | re.VERBOSE,
 )

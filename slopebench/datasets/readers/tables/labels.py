@@ -5,6 +5,7 @@ The levels of a factor, the classes of a target and the names of rows all follow
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -110,8 +111,8 @@ def as_levels(labels: Labels, declared: Sequence[str] | None = None) -> Labels:
     """Return the labels that occur, in the order that the file declares or else in natural order.
 
     Declared labels are kept as they are. Among others, 2.0 is written 2, and "No" and "no" are one
-    level in its commonest spelling, unless case is all that tells the levels apart, as with the
-    genotypes AA, Aa and aa. Numbers that are written differently, such as 0450 and 450, stay apart.
+    level in its commonest spelling, unless case carries meaning. Numbers that are written
+    differently, such as 0450 and 450, stay apart.
     """
     if declared is None:
         labels = _one_case(_without_float_digits(labels).occurring())
@@ -125,9 +126,21 @@ def _without_float_digits(labels: Labels) -> Labels:
     return labels if texts == labels.texts or equal_numbers(labels.texts) else labels.renamed(texts)
 
 
+def _case_has_meaning(texts: list[str], folded: list[str]) -> bool:
+    """Whether case is all that tells the labels apart (AA, Aa, aa), or is a code (TSm, tSM)."""
+    sizes = Counter(folded)
+    odd = Counter(
+        key
+        for text, key in zip(texts, folded, strict=True)
+        if sizes[key] > 1
+        and text not in (text.lower(), text.upper(), text.title(), text.capitalize())
+    )
+    return len(sizes) == 1 or max(odd.values(), default=0) > 1
+
+
 def _one_case(labels: Labels) -> Labels:
     folded = list(map(fold, labels.texts))
-    if len(set(folded)) in (1, len(folded)):
+    if len(set(folded)) == len(folded) or _case_has_meaning(labels.texts, folded):
         return labels
     by_count = sorted(zip(labels.counts().tolist(), labels.texts, folded, strict=True))
     commonest = {key: text for _, text, key in by_count}

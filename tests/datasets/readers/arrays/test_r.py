@@ -3,7 +3,9 @@
 import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import rdata
 import scipy.sparse as sp
 
 from slopebench import InputError
@@ -97,3 +99,14 @@ def test_a_truncated_file_is_called_damaged(read, form):
     for size in range(20, len(SAMPLES[form]) - 4, 23):
         with pytest.raises(InputError, match="damaged"):
             read(SAMPLES[form][:size])
+
+
+def test_one_of_several_tables_is_chosen_and_a_column_of_another_is_the_target(read, tmp_path):
+    calls, traits = pd.DataFrame({"a": [0.5, 1], "b": [2.5, 1]}), pd.DataFrame({"u": [3.5, 4]})
+    rdata.write_rda(tmp_path / "d.rda", {"calls": calls, "traits": traits.assign(v=[6.5, 7])})
+    content = (tmp_path / "d.rda").read_bytes()
+    with pytest.raises(InputError, match="among calls, traits: choose with --matrix"):
+        read(content, target="b")
+    assert read(content, matrix="calls", target="b").b.tolist() == [2.5, 1]
+    data = read(content, matrix="calls", target="traits:v")
+    assert (data.names, data.b.tolist()) == (("a", "b"), [6.5, 7])
