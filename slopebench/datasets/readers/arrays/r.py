@@ -59,9 +59,7 @@ def _find_data(
         return name, value
     found = [key for key, part in members.items() if _is_data_set(part)]
     if len(found) > 1:
-        raise InputError(
-            f"it holds several data sets among {sample(list(members))}: choose with --matrix"
-        )
+        raise InputError(f"it holds several data sets, {sample(found)}: choose with --matrix")
     if not found:
         return name, value
     notify(f"Of the {len(members)} objects in the file, {found[0]} is read.")

@@ -105,7 +105,7 @@ def test_one_of_several_tables_is_chosen_and_a_column_of_another_is_the_target(r
     calls, traits = pd.DataFrame({"a": [0.5, 1], "b": [2.5, 1]}), pd.DataFrame({"u": [3.5, 4]})
     rdata.write_rda(tmp_path / "d.rda", {"calls": calls, "traits": traits.assign(v=[6.5, 7])})
     content = (tmp_path / "d.rda").read_bytes()
-    with pytest.raises(InputError, match="among calls, traits: choose with --matrix"):
+    with pytest.raises(InputError, match="data sets, calls, traits: choose with --matrix"):
         read(content, target="b")
     assert read(content, matrix="calls", target="b").b.tolist() == [2.5, 1]
     data = read(content, matrix="calls", target="traits:v")
