@@ -23,9 +23,9 @@ from timing import in_turns, report
 
 from slopebench import SlopeRegressor, SlopeRegressorCV, bh_weights, solve, solve_path
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
-from slopebench.datasets.readers import read_file
-from slopebench.datasets.readers.options import ReadOptions
 from slopebench.model.problem import make_problem
+from slopebench.readers.files import read_file
+from slopebench.readers.options import ReadOptions
 
 IN_MEMORY, ON_DISK, TRUE_FEATURES = (2000, 50_000), (20_000, 200_000), 50
 # Paths end at this share of the penalty that selects nothing, where the support is modest still.

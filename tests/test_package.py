@@ -16,13 +16,14 @@ from slopebench.cli import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BELOW_BOTH_ROADS = {"datasets", "solvers", "model", "display"}
+BELOW_BOTH_ROADS = {"datasets", "readers", "solvers", "model", "display"}
 MAY_IMPORT = {
     "cli": {"report", "bench", "learn", *BELOW_BOTH_ROADS},
     "report": {"bench", *BELOW_BOTH_ROADS},
     "bench": BELOW_BOTH_ROADS,
     "learn": BELOW_BOTH_ROADS,
-    "datasets": {"model"},
+    "datasets": {"readers", "model"},
+    "readers": {"model"},
     "solvers": {"model", "display"},
     "model": set(),
     "display": set(),

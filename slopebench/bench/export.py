@@ -13,11 +13,11 @@ from slopebench.bench.config.weights import Sequences, Sweep
 from slopebench.bench.exchange import FORMATS, write_instance
 from slopebench.bench.plan import Planner
 from slopebench.datasets.atomic import atomic_write
-from slopebench.datasets.dataset import Notify
 from slopebench.display.csv import csv_text
 from slopebench.display.text import slug
 from slopebench.errors import InputError
 from slopebench.model.problem import make_problem
+from slopebench.readers.dataset import Notify
 
 INDEX = "instances.csv"
 _COLUMNS = ("file", "problem", "label", "kind", "row", "points", "m", "n", "loss", "origin")

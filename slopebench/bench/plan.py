@@ -18,11 +18,11 @@ from slopebench.bench.config.weights import Sweep
 from slopebench.bench.records.schema import Manifest, PlannedRun, Record
 from slopebench.bench.records.store import DamagedRecord, ResultStore
 from slopebench.bench.task import Task, describe_instance
-from slopebench.datasets.dataset import Notify
 from slopebench.datasets.store import DataStore
-from slopebench.datasets.yamlfile import unknown
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.losses import loss_named
+from slopebench.readers.dataset import Notify
+from slopebench.readers.yamlfile.schema import unknown
 
 _KEY_LENGTH = 32
 

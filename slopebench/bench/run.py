@@ -14,9 +14,9 @@ from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.cluster import run_on_cluster
 from slopebench.bench.workers.local import run_locally
 from slopebench.datasets.atomic import remove_leftovers
-from slopebench.datasets.dataset import Notify
 from slopebench.datasets.lock import exclusive
 from slopebench.errors import InputError, SlopebenchError
+from slopebench.readers.dataset import Notify
 
 # Is told how many runs are done, of how many, and the last.
 Progress = Callable[[int, int, Task, Record], object]

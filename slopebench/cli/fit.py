@@ -120,11 +120,11 @@ def command(
 
 
 def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
-    from slopebench.datasets.coding import Purpose
     from slopebench.learn.command.analysis import Request
     from slopebench.learn.command.held_out import Folds
     from slopebench.learn.fitting.relaxed import check_gamma
     from slopebench.learn.fitting.settings import Settings
+    from slopebench.readers.coding import Purpose
 
     if given["alpha"] is not None and given["select"]:
         raise click.UsageError("--select chooses alpha, so it cannot go with --alpha")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from slopebench.datasets import FORMATS
 from slopebench.errors import InputError
+from slopebench.readers import FORMATS
 
 if TYPE_CHECKING:
-    from slopebench.datasets.readers.options import ReadOptions
+    from slopebench.readers.options import ReadOptions
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 DATA_FILE = click.Path(exists=True, allow_dash=True, path_type=Path)  # or a folder of Parquet files
@@ -40,8 +40,8 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_options(given: dict[str, Any], command: str) -> "ReadOptions":
     """Those of a command's values that say how to read."""
-    from slopebench.datasets.readers.options import ReadOptions
-    from slopebench.datasets.yamlfile import validated
+    from slopebench.readers.options import ReadOptions
+    from slopebench.readers.yamlfile.loading import validated
 
     own = {key: given[key] for key in ReadOptions.model_fields if given.get(key) is not None}
     return validated(own, ReadOptions, command)

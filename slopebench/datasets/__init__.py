@@ -1,7 +1,1 @@
-"""From a name, a file or a seed to a matrix: catalogue, download, readers, preparation, cache."""
-
-# Listed here, so that the command line can show them without importing a reader.
-FORMATS = (
-    "csv", "excel", "parquet", "feather", "stata", "libsvm", "arff", "npy", "npz", "hdf5", "mat",
-    "rdata",
-)  # fmt: skip
+"""The paper's data sets and synthetic ones: catalogue, download, preparation and cache."""

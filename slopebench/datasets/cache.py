@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.atomic import atomic_write
-from slopebench.datasets.dataset import Dataset
 from slopebench.datasets.prepare import column_slices, expanded_shape
 from slopebench.errors import SlopebenchError, newer_format
 from slopebench.model.memory import size_text
+from slopebench.readers.dataset import Dataset
 
 FORMAT_VERSION = 1
 # From this version on, HDF5 keeps a checksum of its own structures. The arrays get one from us.

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from pydantic import RootModel
 
-from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.yamlfile import Schema, parse_yaml, unknown
 from slopebench.errors import InputError
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.yamlfile.loading import parse_yaml
+from slopebench.readers.yamlfile.schema import Schema, unknown
 
 BUNDLED = Path(__file__).with_name("bundled")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from slopebench.datasets.dataset import Notify
+from slopebench.readers.dataset import Notify
 
 
 @contextmanager

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.datasets.catalogue import Entry, Fingerprint, Recipe
-from slopebench.datasets.dataset import Dataset, Notify
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.polynomial import PolynomialDesign, polynomial_columns
+from slopebench.readers.dataset import Dataset, Notify
 
 # The fingerprints are given to eight digits.
 FINGERPRINT_RTOL = 1e-6

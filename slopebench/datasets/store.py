@@ -8,13 +8,14 @@ from pathlib import Path
 from slopebench.datasets.atomic import remove_leftovers
 from slopebench.datasets.cache import DamagedCache, Header, read_cache, read_header, write_cache
 from slopebench.datasets.catalogue import BUNDLED, Entry, catalogue, require_known
-from slopebench.datasets.dataset import Dataset, Notify
-from slopebench.datasets.download import DownloadFailed, download
+from slopebench.datasets.download.failures import DownloadFailed
+from slopebench.datasets.download.retries import download
 from slopebench.datasets.lock import exclusive
 from slopebench.datasets.prepare import prepare, verify
-from slopebench.datasets.readers import read_file
-from slopebench.datasets.sniff import SNIFF_BYTES, is_web_page
 from slopebench.errors import InputError, SlopebenchError
+from slopebench.readers.dataset import Dataset, Notify
+from slopebench.readers.files import read_file
+from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
 
 
 class MissingData(SlopebenchError):

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
-from slopebench.datasets.dataset import Dataset
-from slopebench.datasets.yamlfile import Schema
 from slopebench.model.arrays import Floats
 from slopebench.model.memory import require_memory
+from slopebench.readers.dataset import Dataset
+from slopebench.readers.yamlfile.schema import Schema
 
 # Part of every record's key: raise it when the same keys come to give other numbers.
 GENERATOR_VERSION = 1

@@ -10,9 +10,9 @@ from sklearn.base import clone
 from slopebench.display.progress import progress_bar
 from slopebench.errors import InputError
 from slopebench.learn.families import Classifier, CountRegressor, Regressor
+from slopebench.learn.fitting.fdr_assumptions import off_scale
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
-from slopebench.learn.fitting.promise import off_scale
 from slopebench.learn.fitting.relaxed import check_gamma, relaxed
 from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.training import Training

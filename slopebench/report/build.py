@@ -7,8 +7,8 @@ from pathlib import Path
 
 from slopebench.bench.records.published import config_folders
 from slopebench.datasets.atomic import atomic_write
-from slopebench.datasets.yamlfile import unknown
 from slopebench.errors import InputError
+from slopebench.readers.yamlfile.schema import unknown
 from slopebench.report import DEFAULT_SHIFT
 from slopebench.report.analysis.study import Study
 from slopebench.report.contents import assemble

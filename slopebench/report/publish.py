@@ -6,10 +6,10 @@ from pathlib import Path
 
 from slopebench.bench.records.published import copy_records, read_index, write_index
 from slopebench.bench.records.store import Results, holds_results, load_results
-from slopebench.datasets.dataset import Notify
 from slopebench.display.text import counted
 from slopebench.errors import InputError
 from slopebench.model.memory import size_text
+from slopebench.readers.dataset import Notify
 from slopebench.report.build import write_report
 
 # Made by the scripts in benchmarks/ and not from records, so they are copied.

@@ -12,8 +12,8 @@ from counted_arrays import genotypes
 from numpy.testing import assert_allclose
 
 from slopebench import InputError, SlopeRegressor, solve
-from slopebench.datasets.readers import read_file
-from slopebench.datasets.readers.options import ReadOptions
+from slopebench.readers.files import read_file
+from slopebench.readers.options import ReadOptions
 
 X, Y = genotypes(120, 900, true=3)
 

@@ -16,8 +16,8 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from slopebench.datasets import download
 from slopebench.datasets.catalogue import Entry, catalogue
+from slopebench.datasets.download import retries
 from slopebench.datasets.store import DataStore, MissingData
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.errors import SlopebenchError
@@ -45,7 +45,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(monkeypatch):
-    monkeypatch.setattr(download, "BACKOFF", (0, 0))
+    monkeypatch.setattr(retries, "BACKOFF", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.replies = [], []
@@ -71,7 +71,7 @@ def store_of(folder, *urls, offline=False, mirror=None, **keys):
 
 @pytest.mark.parametrize("replies", [[], [503, 500], ["cut"], ["silence"]])
 def test_a_download_is_retried_then_cached(server, tmp_path, replies, monkeypatch):
-    monkeypatch.setattr(download, "TIMEOUT", (5, 0.3 if "silence" in replies else 5))
+    monkeypatch.setattr(retries, "TIMEOUT", (5, 0.3 if "silence" in replies else 5))
     server.replies = list(replies)
     store = store_of(tmp_path, server.url + "/f")
     for _ in range(2):
@@ -145,8 +145,8 @@ def test_an_untrusted_certificate_is_refused(tmp_path):
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.handle_request, daemon=True).start()
-        with pytest.raises(download.DownloadFailed, match="TLS certificate"):
-            download.download(f"https://127.0.0.1:{server.server_port}/f", tmp_path / "f")
+        with pytest.raises(retries.DownloadFailed, match="TLS certificate"):
+            retries.download(f"https://127.0.0.1:{server.server_port}/f", tmp_path / "f")
 
 
 def test_offline_and_the_mirror_open_no_connection(server, tmp_path):

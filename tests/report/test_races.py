@@ -4,8 +4,8 @@ import pytest
 from made_up_runs import RUNS, table
 from rich.cells import cell_len
 
-from slopebench.report import paper
 from slopebench.report.analysis.study import Study
+from slopebench.report.paper import reference
 from slopebench.report.paper.claims import check_claims
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -72,7 +72,7 @@ def verdict(folder, words):
 
 
 def test_a_claim_about_all_rows_holds_so_far_until_all_were_run(results):
-    every = [(row.problem, row.a, "newt-alm", "solved", 1.0) for row in paper.ROWS]
+    every = [(row.problem, row.a, "newt-alm", "solved", 1.0) for row in reference.ROWS]
     assert verdict(results(every[:3], "few"), "two minutes") == "holds so far"
     assert verdict(results(every, "all"), "two minutes") == "holds"
     slow = [(*every[0][:4], 121.0), *every[1:3]]
@@ -84,8 +84,8 @@ def test_a_few_rows_do_not_refute_a_claim_about_most(results):
         times = (("admm", 2.0), ("apg", 1.0))
         return [(row.problem, row.a, name, "solved", t) for row in rows for name, t in times]
 
-    assert verdict(results(runs(paper.ROWS[:3]), "few"), "ADMM beats") == "undecided"
-    assert verdict(results(runs(paper.ROWS[:23]), "many"), "ADMM beats") == "does not hold"
+    assert verdict(results(runs(reference.ROWS[:3]), "few"), "ADMM beats") == "undecided"
+    assert verdict(results(runs(reference.ROWS[:23]), "many"), "ADMM beats") == "does not hold"
 
 
 def test_figure_1_has_the_papers_solvers_and_the_table_the_deciding_measure(cli, results):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from slopebench.bench.code.loader import PluginLoader
 from slopebench.bench.task import Task
-from slopebench.datasets.dataset import Dataset
 from slopebench.model.arrays import Floats
+from slopebench.readers.dataset import Dataset
 from slopebench.solvers.peers.base import Peer
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from slopebench.bench.code.files import folder_with
 from slopebench.bench.exchange import FORMATS, read_answer, write_instance
 from slopebench.bench.task import Task
 from slopebench.bench.timing.monitor import Monitor
-from slopebench.datasets.dataset import Dataset
 from slopebench.errors import SlopebenchError
 from slopebench.model.arrays import Floats
+from slopebench.readers.dataset import Dataset
 
 # Beside its start, a command may take a second to read this many bytes.
 BYTES_A_SECOND = 20e6

@@ -13,11 +13,11 @@ import scipy.sparse as sp
 from slopebench.bench.adapters.base import Answer, PluginAdapter
 from slopebench.bench.task import Task
 from slopebench.bench.timing.monitor import Monitor
-from slopebench.datasets.dataset import Dataset
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
 from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.readers.dataset import Dataset
 from slopebench.solvers.result import Result
 from slopebench.solvers.warmup import tiny_problem
 

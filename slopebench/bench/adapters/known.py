@@ -7,9 +7,9 @@ from typing import Any
 from slopebench.bench.adapters.base import Answer, SolverAdapter
 from slopebench.bench.task import Task
 from slopebench.bench.timing.monitor import Monitor
-from slopebench.datasets.dataset import Dataset
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
+from slopebench.readers.dataset import Dataset
 from slopebench.solvers.api import iter_path
 from slopebench.solvers.peers import PEERS
 

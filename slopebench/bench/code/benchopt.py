@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from slopebench.datasets.yamlfile import as_list, unknown
 from slopebench.errors import InputError
+from slopebench.readers.yamlfile.schema import as_list, unknown
 
 # The one package of a benchmark that its solvers may import.
 _UTILITIES = "benchmark_utils"

@@ -9,9 +9,6 @@ import scipy.sparse as sp
 from slopebench.bench.config.loading import Config
 from slopebench.bench.config.schema import ProblemEntry
 from slopebench.datasets.catalogue import catalogue
-from slopebench.datasets.coding import Purpose
-from slopebench.datasets.dataset import Dataset, Notify
-from slopebench.datasets.readers import read_file
 from slopebench.datasets.store import DataStore
 from slopebench.datasets.synthetic import GENERATOR_VERSION
 from slopebench.model.certificate import certify
@@ -25,6 +22,9 @@ from slopebench.model.jit import compile_kernels
 from slopebench.model.losses import loss_named
 from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
+from slopebench.readers.coding import Purpose
+from slopebench.readers.dataset import Dataset, Notify
+from slopebench.readers.files import read_file
 
 _MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "reference", "intercept"}
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from slopebench.bench.config.schema import Settings
 from slopebench.datasets.catalogue import BUNDLED
-from slopebench.datasets.yamlfile import MAX_BYTES, parse_yaml, unknown
 from slopebench.errors import InputError
+from slopebench.readers.yamlfile.loading import MAX_BYTES, parse_yaml
+from slopebench.readers.yamlfile.schema import unknown
 
 _PACKAGE = Path(__file__).parents[2]
 # A checkout keeps the configs at its top level, and a wheel inside the package.

@@ -12,12 +12,12 @@ from slopebench.bench.config.weights import Weights
 from slopebench.bench.exchange import FORMATS
 from slopebench.bench.records.schema import Option
 from slopebench.datasets.catalogue import catalogue, require_known
-from slopebench.datasets.readers.options import ReadOptions
 from slopebench.datasets.synthetic import Synthetic
-from slopebench.datasets.yamlfile import Schema, as_list, spelled
 from slopebench.model.designs.polynomial import MAX_DEGREE
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
 from slopebench.model.memory import size_text
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.yamlfile.schema import Schema, as_list, spelled
 
 # Each run is a file, and takes a tenth of a second at the very least.
 MAX_RUNS = 100_000

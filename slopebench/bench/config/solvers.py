@@ -8,11 +8,11 @@ from slopebench.bench.code import benchopt, plugins
 from slopebench.bench.code.commands import Command, find_command
 from slopebench.bench.config.schema import SolverEntry
 from slopebench.bench.records.schema import Option, SolverIdentity, with_options
-from slopebench.datasets.dataset import Notify
-from slopebench.datasets.yamlfile import spelled, unknown
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import require_count
 from slopebench.model.losses import LOSSES, loss_named
+from slopebench.readers.dataset import Notify
+from slopebench.readers.yamlfile.schema import spelled, unknown
 from slopebench.solvers.api import iter_path
 from slopebench.solvers.peers import PEERS
 from slopebench.solvers.registry import METHODS, make_method

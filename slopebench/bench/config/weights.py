@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from slopebench.datasets.yamlfile import Schema, as_list
 from slopebench.model.arrays import Floats
 from slopebench.model.problem import Problem
 from slopebench.model.weights import bh_weights, check_weights, oscar_weights
+from slopebench.readers.yamlfile.schema import Schema, as_list
 
 _POWERS_OF_N = {"1": 0.0, "sqrt(n)": 0.5, "n": 1.0, "n^2": 2.0}
 _KEYS = {

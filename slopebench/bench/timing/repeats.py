@@ -10,8 +10,8 @@ from statistics import median
 
 import numpy as np
 
-from slopebench.bench.adapters import make_adapter
 from slopebench.bench.adapters.base import Skipped, SolverAdapter
+from slopebench.bench.adapters.factory import make_adapter
 from slopebench.bench.code.builtin import PACKAGE
 from slopebench.bench.config.weights import Sequences
 from slopebench.bench.records.schema import TracePoint
@@ -21,12 +21,12 @@ from slopebench.bench.timing.journal import Journal
 from slopebench.bench.timing.monitor import Monitor, Watch
 from slopebench.bench.timing.verify import checked_copy, verify
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
-from slopebench.datasets.dataset import Dataset
 from slopebench.errors import SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
 from slopebench.model.memory import machine_memory
 from slopebench.model.problem import make_problem
+from slopebench.readers.dataset import Dataset
 
 # A run shorter than a second is repeated: at least 3 times, and up to 15 while that takes less than
 # half a second. A grid is not: its many rows average the noise out.

@@ -12,9 +12,9 @@ from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.local import Deliver, Work
 from slopebench.bench.workers.machine import cores
 from slopebench.bench.workers.supervisor import Supervisor
-from slopebench.datasets.dataset import Notify
 from slopebench.display.text import printable
 from slopebench.errors import SlopebenchError
+from slopebench.readers.dataset import Notify
 
 CONNECT_SECONDS = 10
 

@@ -25,8 +25,8 @@ from slopebench.bench.timing.journal import Journal
 from slopebench.bench.timing.repeats import LEAST_REPEATS
 from slopebench.bench.workers.log import Log
 from slopebench.bench.workers.machine import describe_machine
-from slopebench.datasets.dataset import Notify
 from slopebench.model.memory import size_text
+from slopebench.readers.dataset import Notify
 
 # Our solvers stop by themselves at the limit. This lets them end a step and hand in what they have.
 GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05

@@ -9,17 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.datasets.coding import Purpose
-from slopebench.datasets.dataset import Dataset, Notify
-from slopebench.datasets.readers import read_file
-from slopebench.datasets.readers.options import ReadOptions
 from slopebench.display.progress import Advance, pass_bar, progress_bar
 from slopebench.errors import InputError
 from slopebench.learn.command.expansion import expand
 from slopebench.learn.command.held_out import Folds, HeldOut
+from slopebench.learn.fitting.fdr_assumptions import Correlated, off_scale, too_correlated
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
-from slopebench.learn.fitting.promise import Correlated, off_scale, too_correlated
 from slopebench.learn.fitting.relaxed import relaxed
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.separation import divergence_cautions
@@ -35,6 +31,10 @@ from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Indices, require_number
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.losses import loss_named
+from slopebench.readers.coding import Purpose
+from slopebench.readers.dataset import Dataset, Notify
+from slopebench.readers.files import read_file
+from slopebench.readers.options import ReadOptions
 
 # As many as the estimators try.
 ALPHAS = 100

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from slopebench.datasets.dataset import Dataset
 from slopebench.model.arrays import Indices
 from slopebench.model.designs.polynomial import PolynomialDesign
+from slopebench.readers.dataset import Dataset
 
 
 def expand(data: Dataset, degree: int) -> tuple[PolynomialDesign, Indices]:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers.tables.columns import sample
-from slopebench.datasets.readers.tables.faults import FaultList
-from slopebench.datasets.readers.tables.labels import Labels, labels_of_numbers, match_labels
-from slopebench.datasets.readers.tables.numbers import is_number
-from slopebench.datasets.readers.tables.table import Table
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Column, Document, Factor
 from slopebench.model.arrays import Floats, Indices
+from slopebench.readers.dataset import Notify
+from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.faults import FaultList
+from slopebench.readers.tables.labels import Labels, labels_of_numbers, match_labels
+from slopebench.readers.tables.numbers import is_number
+from slopebench.readers.tables.table import Table
 
 
 def level_codes(labels: Labels, numbers: Floats | None, levels: Sequence[str]) -> Indices:

@@ -9,12 +9,6 @@ from typing import Any
 import numpy as np
 
 from slopebench import pickles
-from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers import naming
-from slopebench.datasets.readers.frames import pandas_of_polars, table_of_frame
-from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables.numbers import number_in
-from slopebench.datasets.readers.tables.table import Response, Table
 from slopebench.errors import InputError
 from slopebench.learn.quality import Quality, quality
 from slopebench.learn.saved.features import NewRows, level_codes
@@ -22,6 +16,12 @@ from slopebench.learn.saved.new_file import read_new_rows
 from slopebench.learn.saved.schema import Document, read_document
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
+from slopebench.readers.dataset import Notify
+from slopebench.readers.files import naming
+from slopebench.readers.formats.frames import pandas_of_polars, table_of_frame
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.numbers import number_in
+from slopebench.readers.tables.table import Response, Table
 
 
 @dataclass(frozen=True, eq=False)

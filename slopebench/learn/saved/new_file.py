@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from slopebench.datasets.dataset import Notify
-from slopebench.datasets.readers import naming, table_reader
-from slopebench.datasets.readers.options import Defaults, ReadOptions
-from slopebench.datasets.readers.tables.table import Table
 from slopebench.errors import InputError
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Document
+from slopebench.readers.dataset import Notify
+from slopebench.readers.files import naming, table_reader
+from slopebench.readers.options import Defaults, ReadOptions
+from slopebench.readers.tables.table import Table
 
 # These options of the fit could misread another file without any sign. So they are used only where
 # the file itself leaves the question open.

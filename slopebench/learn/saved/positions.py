@@ -4,10 +4,10 @@ from collections import defaultdict
 from contextlib import suppress
 from functools import cached_property
 
-from slopebench.datasets.readers.tables.columns import fold
-from slopebench.datasets.readers.tables.table import Table
 from slopebench.errors import InputError
 from slopebench.learn.saved.schema import Document
+from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.table import Table
 
 
 class Positions:

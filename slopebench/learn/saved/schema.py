@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from slopebench.datasets.readers.options import ReadOptions
 from slopebench.errors import InputError, newer_format
 from slopebench.model.losses import loss_named
+from slopebench.readers.options import ReadOptions
 
 # Version 2 adds `reading`, `dropped_levels` and a list as `identifier`. A model that needs none of
 # them is written as version 1, which earlier releases can read.

@@ -6,15 +6,15 @@ from collections.abc import Collection
 import numpy as np
 
 from slopebench import __version__
-from slopebench.datasets.dataset import Dataset
-from slopebench.datasets.readers.options import ReadOptions
-from slopebench.datasets.readers.tables.columns import fold
 from slopebench.errors import InputError
 from slopebench.learn.command.analysis import Analysis
 from slopebench.learn.quality import null_intercept
 from slopebench.learn.saved import schema
 from slopebench.model.designs import as_design
 from slopebench.model.designs.polynomial import PolynomialDesign
+from slopebench.readers.dataset import Dataset
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.columns import fold
 
 # The columns that no term uses are listed if there are no more than this.
 MOST_UNUSED = 1000

@@ -12,9 +12,9 @@ from tabulate import tabulate
 
 from slopebench import __version__
 from slopebench.display.text import printable, slug
-from slopebench.report import paper
 from slopebench.report.document import Table
 from slopebench.report.formats import latex
+from slopebench.report.paper import reference
 
 # An underscore inside a word, as in η_G, starts no emphasis.
 _MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]<>|&#~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
@@ -54,7 +54,7 @@ def _environment(suffix: str) -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals |= {"version": __version__, "citation": paper.CITATION}
+    environment.globals |= {"version": __version__, "citation": reference.CITATION}
     environment.filters |= {
         "md": markdown_text,
         "md_grid": _markdown_grid,

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from slopebench.report import paper
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Claim, Verdict
-from slopebench.report.paper import NEWT_ALM, row_claims, sweep_claims
+from slopebench.report.paper import reference, row_claims, sweep_claims
+from slopebench.report.paper.reference import NEWT_ALM
 from slopebench.report.paper.verdicts import Finding
 
 # As the paper's text gives them.
@@ -15,7 +15,7 @@ PATH_SPEED_UPS = {"admm": 10, "apg": 40}
 
 def check_claims(studies: Sequence[Study]) -> list[Claim]:
     """Every claim, with its verdict and the evidence. None if no study is about the paper."""
-    if not (studies := list(filter(paper.is_repeated_in, studies))):
+    if not (studies := list(filter(reference.is_repeated_in, studies))):
         return []
     found = (*_of_table(studies), *_of_sweeps(studies))
     return [Claim(text, *finding) for text, finding in found]
@@ -24,15 +24,17 @@ def check_claims(studies: Sequence[Study]) -> list[Claim]:
 def _of_table(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
     rows = row_claims.table_rows(studies)
     yield "The solutions have the sparsity (nnz) printed in Table 1.", row_claims.sparsity(rows)
-    rows = row_claims.table_rows([study for study in studies if paper.follows_rule(study)])
+    rows = row_claims.table_rows([study for study in studies if reference.follows_rule(study)])
     yield "Newt-ALM solves every instance within two minutes.", row_claims.solves_all(rows)
-    most = max(row.iterations[NEWT_ALM] for row in paper.ROWS)
+    most = max(row.iterations[NEWT_ALM] for row in reference.ROWS)
     yield f"Newt-ALM needs at most {most} outer iterations.", row_claims.few_iterations(rows, most)
-    for solver in paper.BASELINES:
+    for solver in reference.BASELINES:
         name = solver.upper()
-        failures = sum(row.failed(solver) for row in paper.ROWS)
+        failures = sum(row.failed(solver) for row in reference.ROWS)
         yield f"Overall, Newt-ALM is much faster than {name}.", row_claims.much_faster(rows, solver)
-        text = f"{name} fails on {failures} instances within {paper.ITERATION_CAP:,} iterations."
+        text = (
+            f"{name} fails on {failures} instances within {reference.ITERATION_CAP:,} iterations."
+        )
         yield text, row_claims.fails(rows, solver)
     yield "Newt-ALM is the fastest of the three on every instance.", row_claims.always_fastest(rows)
     text = f"Newt-ALM is over {row_claims.LARGE_SPEED_UP} times faster than both on many instances"
@@ -48,8 +50,8 @@ def _of_sweeps(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
     yield "The three solvers trace almost the same path (Figure 2).", sweep_claims.same_path(path)
     text = f"Most solutions on that path have fewer than {sweep_claims.SPARSE_NNZ} nonzeros."
     yield text, sweep_claims.sparse_path(path)
-    text = f"Newt-ALM solves the {paper.GRID_POINTS:,} problems of Figure 3"
-    yield f"{text} in {paper.GRID_MINUTES} minutes.", sweep_claims.grid_time(grid)
+    text = f"Newt-ALM solves the {reference.GRID_POINTS:,} problems of Figure 3"
+    yield f"{text} in {reference.GRID_MINUTES} minutes.", sweep_claims.grid_time(grid)
 
 
 def tally(claims: Sequence[Claim]) -> str:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from slopebench.display.text import counted, figure, listed
-from slopebench.report import paper
 from slopebench.report.analysis.measures import speed_up
 from slopebench.report.analysis.study import Study
 from slopebench.report.cells import instance_name
-from slopebench.report.paper import BASELINES, NEWT_ALM, Match
+from slopebench.report.paper import reference
+from slopebench.report.paper.reference import BASELINES, NEWT_ALM, Match
 from slopebench.report.paper.tables import speed_ups
 from slopebench.report.paper.verdicts import (
     NOT_RUN,
@@ -32,11 +32,11 @@ MUCH_FASTER, MANY = 3, 1 / 3
 
 def table_rows(studies: Sequence[Study]) -> list[Match]:
     """Each row of Table 1 once, from the study that ran most of the paper's solvers on it."""
-    found = [match for study in studies for match in paper.matches(study)]
+    found = [match for study in studies for match in reference.matches(study)]
     rows = []
-    for row in paper.ROWS:
+    for row in reference.ROWS:
         if same := [match for match in found if match.paper is row]:
-            rows.append(max(same, key=lambda m: sum(m.run(s).complete for s in paper.SOLVERS)))
+            rows.append(max(same, key=lambda m: sum(m.run(s).complete for s in reference.SOLVERS)))
     return rows
 
 
@@ -47,7 +47,7 @@ def _having(rows: list[Match], *solvers: str) -> list[Match]:
 def _basis(rows: list[Match]) -> str:
     unconfirmed = listed(row.instance.problem for row in rows if not row.instance.confirmed)
     caveat = f" Recipe not confirmed: {unconfirmed}." if unconfirmed else ""
-    return f"Based on {len(rows)} of the paper's {len(paper.ROWS)} rows.{caveat}"
+    return f"Based on {len(rows)} of the paper's {len(reference.ROWS)} rows.{caveat}"
 
 
 def _score(rows: list[Match], outcomes: Sequence[Outcome], *, name: bool = False) -> str:
@@ -61,7 +61,7 @@ def _score(rows: list[Match], outcomes: Sequence[Outcome], *, name: bool = False
 
 
 def _limit(rows: list[Match]) -> str:
-    runs = [row.run(solver) for row in rows for solver in paper.SOLVERS]
+    runs = [row.run(solver) for row in rows for solver in reference.SOLVERS]
     limits = sorted(run.charged for run in runs if run.status == "time_limit")
     return f" (time limit {listed(f'{limit:g}' for limit in limits)} s)" if limits else ""
 
@@ -78,7 +78,7 @@ def sparsity(rows: list[Match]) -> Finding:
         return ("undecided", "No run gave a certified solution.") if rows else NOT_RUN
     differing = [(row, nnz) for row, nnz in found if nnz != row.paper.nnz]
     text = f"Equal on {len(found) - len(differing)} of {counted(len(found), 'row')}"
-    for close, words in ((True, f"within {paper.NNZ_PLAY:.0%}"), (False, "different")):
+    for close, words in ((True, f"within {reference.NNZ_PLAY:.0%}"), (False, "different")):
         cases = [
             f"{instance_name(row.instance)} ({nnz}, the paper's {row.paper.nnz})"
             for row, nnz in differing
@@ -119,7 +119,7 @@ def much_faster(rows: list[Match], solver: str) -> Finding:
         return "undecided", f"No row gives a ratio{_limit(rows)}."
     bound = f" Unsolved runs make ours a bound{_limit(rows)}." if ours.sign else ""
     rows = [row for row in rows if speed_up(row.run(NEWT_ALM), row.run(solver))]
-    return of_many(ours.exceeds(MUCH_FASTER), len(rows), len(paper.ROWS)), (
+    return of_many(ours.exceeds(MUCH_FASTER), len(rows), len(reference.ROWS)), (
         f"{ours}× in geometric mean, against the paper's {theirs}× on the same rows; we ask for "
         f"over {MUCH_FASTER}×.{bound} {_basis(rows)}"
     )
@@ -130,7 +130,7 @@ def fails(rows: list[Match], solver: str) -> Finding:
         return NOT_RUN
     outcomes: list[Outcome] = []
     for run in (row.run(solver) for row in rows):
-        capped = (run.iterations or 0) >= paper.ITERATION_CAP
+        capped = (run.iterations or 0) >= reference.ITERATION_CAP
         outcomes.append(False if run.solved else True if capped else None)
     text = (
         f"On {counted(len(rows), 'row')} where the paper's failed, ours reached the cap on "
@@ -138,7 +138,7 @@ def fails(rows: list[Match], solver: str) -> Finding:
     )
     if None in outcomes:
         text += f"; on {outcomes.count(None)} it ended before the cap{_limit(rows)}"
-    failures = sum(row.failed(solver) for row in paper.ROWS)
+    failures = sum(row.failed(solver) for row in reference.ROWS)
     return of_share(1 / 2, outcomes, failures), f"{text}. We ask that it fail on most of them."
 
 
@@ -147,21 +147,21 @@ def _beats_both(rows: list[Match], factor: float) -> list[Outcome]:
 
 
 def always_fastest(rows: list[Match]) -> Finding:
-    if not (rows := _having(rows, *paper.SOLVERS)):
+    if not (rows := _having(rows, *reference.SOLVERS)):
         return NOT_RUN
     outcomes = _beats_both(rows, 1)
     return of_all(outcomes), f"{_score(rows, outcomes, name=True)} {_basis(rows)}"
 
 
 def hundredfold(rows: list[Match]) -> Finding:
-    rows = [row for row in _having(rows, *paper.SOLVERS) if row.paper.problem in LARGE_PROBLEMS]
+    rows = [row for row in _having(rows, *reference.SOLVERS) if row.paper.problem in LARGE_PROBLEMS]
     theirs: list[Outcome] = [
         all(row.paper.speed_up(s).value > LARGE_SPEED_UP for s in BASELINES) for row in rows
     ]
     if not rows:
         return NOT_RUN
     outcomes = _beats_both(rows, LARGE_SPEED_UP)
-    total = sum(row.problem in LARGE_PROBLEMS for row in paper.ROWS)
+    total = sum(row.problem in LARGE_PROBLEMS for row in reference.ROWS)
     verdict = of_share(MANY, outcomes, total)
     # Rows on which the paper's own figures would not show it count against it only once the
     # others could no longer make up for them.
@@ -178,4 +178,6 @@ def admm_beats_apg(rows: list[Match]) -> Finding:
     if not (rows := _having(rows, *BASELINES)):
         return NOT_RUN
     outcomes = [_faster(row, "admm", "apg") for row in rows]
-    return of_share(1 / 2, outcomes, len(paper.ROWS)), f"{_score(rows, outcomes)} {_basis(rows)}"
+    return of_share(
+        1 / 2, outcomes, len(reference.ROWS)
+    ), f"{_score(rows, outcomes)} {_basis(rows)}"

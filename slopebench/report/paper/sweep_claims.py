@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from slopebench.display.text import figure, listed
-from slopebench.report import paper
 from slopebench.report.analysis.measures import speed_up
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.analysis.sweeps import certified, largest_disagreement
-from slopebench.report.paper import NEWT_ALM
+from slopebench.report.paper import reference
+from slopebench.report.paper.reference import NEWT_ALM
 from slopebench.report.paper.verdicts import NOT_RUN, Finding, every, more_than, verdict_of, within
 
 # The paper's text gives this figure.
@@ -30,11 +30,11 @@ def find_sweep(studies: Sequence[Study], kind: str) -> Sweep | None:
     found = []
     for study in studies:
         for instance in study.started(kind):
-            if paper.is_paper_sweep(study, instance):
+            if reference.is_paper_sweep(study, instance):
                 runs = study.runs_on(instance)
                 names = {run.builtin for run in runs if run.builtin}
                 found.append(Sweep(study, runs, {n: study.builtin_run(instance, n) for n in names}))
-    return max(found, key=lambda each: len(each.builtins.keys() & paper.SOLVERS), default=None)
+    return max(found, key=lambda each: len(each.builtins.keys() & reference.SOLVERS), default=None)
 
 
 def path_speed(path: Sweep | None, solver: str, factor: int) -> Finding:
@@ -49,9 +49,9 @@ def path_speed(path: Sweep | None, solver: str, factor: int) -> Finding:
 
 
 def same_path(path: Sweep | None) -> Finding:
-    if path is None or not set(paper.SOLVERS) <= path.builtins.keys():
+    if path is None or not set(reference.SOLVERS) <= path.builtins.keys():
         return NOT_RUN
-    runs = [path.builtins[solver] for solver in paper.SOLVERS]
+    runs = [path.builtins[solver] for solver in reference.SOLVERS]
     if (found := largest_disagreement(path.study, runs)) is None:
         return "undecided", "No two solvers certified the same point."
     unsolved = listed(run.solver for run in runs if not run.solved)
@@ -75,4 +75,4 @@ def grid_time(grid: Sweep | None) -> Finding:
     if grid is None or (run := grid.builtins.get(NEWT_ALM)) is None:
         return NOT_RUN
     text = f"Newt-ALM certified {certified(run):,} in {figure(run.seconds)} s."
-    return verdict_of(within(run, run.seconds, 60 * paper.GRID_MINUTES)), text
+    return verdict_of(within(run, run.seconds, 60 * reference.GRID_MINUTES)), text

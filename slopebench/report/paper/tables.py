@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from slopebench.report import cells, paper
+from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, bounded_mean, speed_up
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Cell, Column, Table
-from slopebench.report.paper import Match
+from slopebench.report.paper import reference
+from slopebench.report.paper.reference import Match
 
 # Another language, machine and tuning easily move a count or a ratio by less than this.
 DISAGREEMENT_FACTOR = 3
@@ -36,14 +37,14 @@ def _pair_columns(groups: Sequence[str]) -> list[Column]:
 
 def paper_tables(study: Study) -> list[Table]:
     """The comparisons that the study allows. Only nnz compares under another stopping rule."""
-    matches = paper.matches(study)
+    matches = reference.matches(study)
     if not matches:
         return []
-    solvers = paper.SOLVERS if paper.follows_rule(study) else []
+    solvers = reference.SOLVERS if reference.follows_rule(study) else []
     ran = [solver for solver in solvers if any(match.run(solver).records for match in matches)]
     tables = [_counts_table(matches, ran)]
-    baselines = [solver for solver in paper.BASELINES if solver in ran]
-    if baselines and paper.NEWT_ALM in ran:
+    baselines = [solver for solver in reference.BASELINES if solver in ran]
+    if baselines and reference.NEWT_ALM in ran:
         tables.append(_speed_table(matches, baselines))
     return tables
 
@@ -82,7 +83,7 @@ def _iteration_cells(match: Match, solver: str) -> list[Cell]:
 
 def speed_ups(matches: Sequence[Match], over: str) -> tuple[Bounded | None, Bounded | None]:
     """Newt-ALM's mean speed-up over a baseline: ours, and the paper's on the same rows."""
-    pairs = [(speed_up(m.run(paper.NEWT_ALM), m.run(over)), m.paper) for m in matches]
+    pairs = [(speed_up(m.run(reference.NEWT_ALM), m.run(over)), m.paper) for m in matches]
     theirs = [row.speed_up(over) for ours, row in pairs if ours]
     return bounded_mean(ours for ours, _ in pairs), bounded_mean(theirs)
 
@@ -92,20 +93,20 @@ def _speed_table(matches: list[Match], baselines: list[str]) -> Table:
     columns, rows = cells.instance_keys(instances)
     columns += _pair_columns(["newt-alm time (s)", *(f"over {solver}" for solver in baselines)])
     for match, row in zip(matches, rows, strict=True):
-        newton = match.run(paper.NEWT_ALM)
-        row += [cells.time_cell(newton), cells.figure_cell(match.paper.seconds[paper.NEWT_ALM])]
+        newton = match.run(reference.NEWT_ALM)
+        row += [cells.time_cell(newton), cells.figure_cell(match.paper.seconds[reference.NEWT_ALM])]
         for solver in baselines:
             row += _ratio_cells(speed_up(newton, match.run(solver)), match.paper.speed_up(solver))
     means = []
     for solver in baselines:
-        used = [m.instance for m in matches if speed_up(m.run(paper.NEWT_ALM), m.run(solver))]
+        used = [m.instance for m in matches if speed_up(m.run(reference.NEWT_ALM), m.run(solver))]
         means += [(used, cell) for cell in _ratio_cells(*speed_ups(matches, solver))]
     footer = cells.footers("Geometric mean", 4, means)
     notes = [
-        f"The paper's times come from {paper.MACHINE}: compare the ratios, not the seconds.",
+        f"The paper's times come from {reference.MACHINE}: compare the ratios, not the seconds.",
         FACTOR_NOTE,
         *cells.bounds_notes(rows),
-        *cells.mark_notes(match.run(paper.NEWT_ALM) for match in matches),
+        *cells.mark_notes(match.run(reference.NEWT_ALM) for match in matches),
         *cells.tag_notes(instances),
     ]
     title = "The speed-up of newt-alm, ours beside the paper's"

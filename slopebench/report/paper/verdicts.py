@@ -8,9 +8,9 @@ overturn it.
 
 from collections.abc import Sequence
 
-from slopebench.report import paper
 from slopebench.report.analysis.study import Run
 from slopebench.report.document import Verdict
+from slopebench.report.paper import reference
 
 Outcome = bool | None  # for the claim, against it, or left open by a limit
 Finding = tuple[Verdict, str]  # with its evidence
@@ -24,7 +24,9 @@ def verdict_of(outcome: Outcome) -> Verdict:
 def of_all(outcomes: Sequence[Outcome]) -> Verdict:
     """For a claim about every row of Table 1, from the outcomes on those that were run."""
     outcome = every(outcomes)
-    return "holds so far" if outcome and len(outcomes) < len(paper.ROWS) else verdict_of(outcome)
+    return (
+        "holds so far" if outcome and len(outcomes) < len(reference.ROWS) else verdict_of(outcome)
+    )
 
 
 def of_many(outcome: Outcome, seen: int, rows: int, *, settled: bool = False) -> Verdict:

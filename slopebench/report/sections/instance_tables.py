@@ -5,9 +5,10 @@ from functools import partial
 
 from slopebench.bench.records.schema import Point
 from slopebench.display.text import counted, listed
-from slopebench.report import cells, paper
+from slopebench.report import cells
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.document import MISSING, Cell, Column, Table
+from slopebench.report.paper import reference
 
 
 def results_table(study: Study) -> Table:
@@ -57,7 +58,7 @@ def sizes_table(study: Study) -> Table:
     rows = []
     for problem, instance in {i.problem: i for i in study.instances}.items():
         shape = shapes.get(problem)
-        theirs = paper.SHAPES.get(problem) if instance.as_in_paper else None
+        theirs = reference.SHAPES.get(problem) if instance.as_in_paper else None
         remarks = cells.tags(instance) + ([] if shape else ["not run"])
         if theirs and theirs != shape:
             remarks.append(f"the paper's: {list(theirs)}")

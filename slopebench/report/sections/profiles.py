@@ -8,10 +8,11 @@ from matplotlib.ticker import PercentFormatter
 
 from slopebench.display import figures
 from slopebench.display.text import counted
-from slopebench.report import cells, paper
+from slopebench.report import cells
 from slopebench.report.analysis.measures import performance_ratios
 from slopebench.report.analysis.study import Contest, Run, Study
 from slopebench.report.document import Picture
+from slopebench.report.paper import reference
 from slopebench.report.sections import drawing
 
 # A clock that reads zero must not divide by zero.
@@ -26,7 +27,7 @@ def profile_pictures(study: Study) -> list[Picture]:
     contests = study.contests(instances)
     contests = [each for each in contests if len(each.solvers) > 1][:_MOST_PROFILES] or contests[:1]
     titles = ["Performance profile in time"] * len(contests)
-    theirs = [study.builtins[name] for name in paper.SOLVERS if name in study.builtins]
+    theirs = [study.builtins[name] for name in reference.SOLVERS if name in study.builtins]
     shared = [i for i in instances if all(study.run(i, solver).attempted for solver in theirs)]
     if len(theirs) > 1 and shared:
         first = Contest(shared, theirs)

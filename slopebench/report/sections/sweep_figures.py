@@ -18,7 +18,7 @@ from slopebench.report import cells
 from slopebench.report.analysis import sweeps
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.document import Picture
-from slopebench.report.paper import NEWT_ALM
+from slopebench.report.paper.reference import NEWT_ALM
 from slopebench.report.sections import drawing
 
 _AXIS_NAMES = {"w1": "w₁", "w2": "w₂", "fraction": "Fraction of the weights that give x = 0"}

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from slopebench.bench.records.schema import Instance
-from slopebench.report import cells, paper
+from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, speed_up
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.analysis.sweeps import certified, largest_disagreement
 from slopebench.report.document import MISSING, Cell, Column, Table
+from slopebench.report.paper import reference
 from slopebench.report.paper.tables import FACTOR_NOTE, flagged
 
 
@@ -15,7 +16,7 @@ def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
     """Time and ratio for each solver, on paths or on grids, with the paper's where it has them."""
     solvers = study.solvers(list(instances))
     paths = instances[0].kind == "path"
-    papers = [i for i in instances if paths and paper.is_paper_sweep(study, i)]
+    papers = [i for i in instances if paths and reference.is_paper_sweep(study, i)]
     rows = []
     for instance in instances:
         runs = [study.run(instance, solver) for solver in solvers]
@@ -29,7 +30,7 @@ def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
         *cells.tag_notes(instances),
     ]
     if papers:
-        notes += [f"The paper calls apg SLOPE, and ran on {paper.MACHINE}.", FACTOR_NOTE]
+        notes += [f"The paper calls apg SLOPE, and ran on {reference.MACHINE}.", FACTOR_NOTE]
     columns = [Column("Path" if paths else "Grid", prose=True), Column("Measure", prose=True)]
     columns += map(Column, solvers)
     long = len(instances) > 1
@@ -54,17 +55,17 @@ def _our_lines(runs: list[Run]) -> dict[str, list[Cell]]:
 
 
 def _paper_lines(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
-    newton = study.builtin_run(runs[0].instance, paper.NEWT_ALM)
+    newton = study.builtin_run(runs[0].instance, reference.NEWT_ALM)
     ratios, times, their_ratios = [], [], []
     for run in runs:
-        seconds = paper.PATH_SECONDS.get(run.builtin or "")
-        theirs = Bounded(seconds / paper.PATH_SECONDS[paper.NEWT_ALM]) if seconds else None
+        seconds = reference.PATH_SECONDS.get(run.builtin or "")
+        theirs = Bounded(seconds / reference.PATH_SECONDS[reference.NEWT_ALM]) if seconds else None
         ours = speed_up(newton, run)
         ratios.append(flagged(cells.bounded_cell(ours), ours, theirs))
         times.append(Cell(f"{seconds:.2f}", seconds) if seconds else MISSING)
         their_ratios.append(cells.bounded_cell(theirs))
     return {
-        f"Ratio to {paper.NEWT_ALM}": ratios,
+        f"Ratio to {reference.NEWT_ALM}": ratios,
         "The paper's ratio": their_ratios,
         "The paper's time (s)": times,
     }

@@ -9,7 +9,7 @@ from slopebench import bh_weights
 from slopebench.bench.config.loading import load_config
 from slopebench.bench.config.weights import Sequences, Weights
 from slopebench.model.problem import make_problem
-from slopebench.report import paper
+from slopebench.report.paper import reference
 
 HEAD = "solvers: [admm]\nweights: {kind: bh}\n"
 TINY = "problems: [{synthetic: {rows: 5, columns: 4}}]\n"
@@ -87,7 +87,7 @@ def test_a_bad_choice_on_the_command_line_lists_the_good_ones(cli):
 def test_the_shipped_table_has_the_papers_rows(name):
     problems = load_config(name).settings.problems
     rows = [(problem.dataset, a) for problem in problems for a in problem.weights[0].a]
-    assert rows == [(row.problem, row.a) for row in paper.ROWS]
+    assert rows == [(row.problem, row.a) for row in reference.ROWS]
 
 
 A, B = np.array([[1.0, 0, 2, 1], [0, 3, 1, 1]]), np.array([2.0, -4])  # ‖Aᵀb‖∞ = 12

@@ -6,14 +6,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from slopebench.datasets import download
+from slopebench.datasets.download import retries
 
 
 @pytest.fixture(autouse=True)
 def pauses(monkeypatch):
     """The seconds that downloads would have slept. None of the user's proxies is used."""
     pauses = []
-    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=pauses.append))
+    monkeypatch.setattr(retries, "time", SimpleNamespace(sleep=pauses.append))
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     return pauses

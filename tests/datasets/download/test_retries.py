@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import pytest
 import urllib3
 
-from slopebench.datasets.download import DownloadFailed, download
+from slopebench.datasets.download.failures import DownloadFailed
+from slopebench.datasets.download.retries import download
 
 OLD, NEW = (random.Random(seed).randbytes(1000) for seed in (1, 2))
 NOW = 1_700_000_000

@@ -12,7 +12,9 @@ import pytest
 import urllib3
 
 from slopebench.datasets.catalogue import catalogue
-from slopebench.datasets.download import DownloadFailed, download, tls
+from slopebench.datasets.download import tls
+from slopebench.datasets.download.failures import DownloadFailed
+from slopebench.datasets.download.retries import download
 
 SITE, OTHER = "localhost", "127.0.0.1"
 BOTH = f"DNS:{SITE},IP:{OTHER}"

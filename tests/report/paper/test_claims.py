@@ -1,8 +1,7 @@
 import pytest
 
-from slopebench.report import paper
 from slopebench.report.analysis.study import Study
-from slopebench.report.paper import claims
+from slopebench.report.paper import claims, reference
 
 
 @pytest.mark.parametrize(
@@ -11,7 +10,7 @@ from slopebench.report.paper import claims
 )
 def test_a_time_limit_counts_neither_for_a_claim_nor_against_it(results, status, seconds, verdict):
     ends = [("newt-alm", "solved", 15.0), ("admm", status, seconds)]
-    runs = [(row.problem, row.a, *end) for row in paper.ROWS for end in ends]
+    runs = [(row.problem, row.a, *end) for row in reference.ROWS for end in ends]
     verdicts = {
         claim.text: claim.verdict for claim in claims.check_claims([Study.load(results(runs))])
     }
@@ -21,7 +20,7 @@ def test_a_time_limit_counts_neither_for_a_claim_nor_against_it(results, status,
 
 @pytest.mark.parametrize(("fast", "verdict"), [(3, "does not hold"), (4, "undecided")])
 def test_the_hundredfold_claim_fails_once_the_missing_rows_cannot_save_it(results, fast, verdict):
-    rows = [row for row in paper.ROWS if row.problem in ("p3", "p4", "p5", "p6", "p7")]
+    rows = [row for row in reference.ROWS if row.problem in ("p3", "p4", "p5", "p6", "p7")]
     runs = [
         (row.problem, row.a, solver, "solved", seconds)
         for k, row in enumerate(rows)

@@ -8,7 +8,7 @@ from oracle import measures
 
 from slopebench import PolynomialDesign, oscar_weights, solve
 from slopebench.datasets.store import DataStore
-from slopebench.report import paper
+from slopebench.report.paper import reference
 
 LARGE = [pytest.param(name, marks=pytest.mark.slow) for name in ("p3", "p4", "p5", "p6", "p7")]
 HELD = [*LARGE, "p8", "p9", "p10", "p12", "p14", "p15"]
@@ -68,13 +68,13 @@ def test_the_matrix_free_design_reaches_the_same_optimum(mirror, table, tmp_path
 
 
 def test_the_report_quotes_the_paper_correctly(table):
-    for quoted, row in zip(paper.ROWS, table, strict=True):
+    for quoted, row in zip(reference.ROWS, table, strict=True):
         assert (quoted.problem, quoted.a, quoted.nnz) == (
             row["problem"],
             float(row["a"]),
             int(row["paper_nnz"]),
         )
-        for solver in paper.SOLVERS:
+        for solver in reference.SOLVERS:
             column = solver.replace("-", "_")
             assert quoted.seconds[solver] == float(row[f"paper_seconds_{column}"])
             assert quoted.iterations[solver] == int(row[f"paper_iterations_{column}"])

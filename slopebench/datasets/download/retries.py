@@ -1,0 +1,43 @@
+"""One file from one URL: with timeouts, retries and a progress bar, and whole or not at all."""
+
+import time
+from pathlib import Path
+
+from slopebench.datasets.atomic import atomic_write
+from slopebench.datasets.download.failures import NETWORK_ERRORS, DownloadFailed, diagnose
+from slopebench.datasets.download.tls import new_session
+from slopebench.datasets.download.transfer import Transfer
+from slopebench.readers.dataset import Notify
+
+# Seconds to wait for a connection, and for the next byte.
+TIMEOUT = (10.0, 60.0)
+# Seconds to wait before each further attempt.
+BACKOFF = (1.0, 4.0)
+# A server that asks for a longer pause, in seconds, is down: the user is better told at once.
+MAX_RETRY_AFTER = 120.0
+# Enough for a poor line, yet a server that gives a byte at a time does not hold us for ever.
+MAX_RESUMPTIONS = 50
+
+
+def download(url: str, path: Path, notify: Notify = lambda _: None) -> None:
+    """Save the URL's content as `path`. Certificates are verified."""
+    with atomic_write(path) as temporary, temporary.open("wb") as file, new_session() as session:
+        transfer, pauses = Transfer(url, file, path.name), iter(BACKOFF)
+        while True:
+            resumed = transfer.resumptions
+            try:
+                return transfer.attempt(session, TIMEOUT)
+            except NETWORK_ERRORS as error:
+                failure = diagnose(error)
+                if failure.retry_after > MAX_RETRY_AFTER:
+                    raise DownloadFailed(
+                        f"{failure.reason}, and asks for a pause of {failure.retry_after:,.0f} s"
+                    ) from error
+                # An attempt that added to the file does not use up a retry.
+                advanced = resumed < transfer.resumptions <= MAX_RESUMPTIONS
+                pause = BACKOFF[0] if advanced else next(pauses, None)
+                if pause is None or not failure.transient:
+                    raise DownloadFailed(failure.reason) from error
+            pause = max(pause, failure.retry_after)
+            notify(f"{path.name}: {failure.reason}; trying again in {pause:.0f} s.")
+            time.sleep(pause)

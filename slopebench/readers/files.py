@@ -1,0 +1,122 @@
+"""Files as people save them, read into a `Dataset`. Catalogue, configs and `fit` all come here."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+from slopebench.errors import InputError
+from slopebench.readers.coding import Purpose
+from slopebench.readers.dataset import Dataset, Notify
+from slopebench.readers.detection import find_format
+from slopebench.readers.formats.arff import read_arff
+from slopebench.readers.formats.arrays.hdf5 import read_hdf5
+from slopebench.readers.formats.arrays.matlab import read_mat
+from slopebench.readers.formats.arrays.npy import read_npy
+from slopebench.readers.formats.arrays.npz import read_npz
+from slopebench.readers.formats.arrays.r import read_rdata
+from slopebench.readers.formats.arrow import read_feather, read_parquet, read_parquet_folder
+from slopebench.readers.formats.delimited.reader import read_delimited
+from slopebench.readers.formats.libsvm import read_libsvm
+from slopebench.readers.formats.spreadsheet import read_spreadsheet
+from slopebench.readers.formats.stata import read_stata
+from slopebench.readers.options import Defaults, ReadOptions
+from slopebench.readers.roles.assemble import Assembly
+from slopebench.readers.roles.target import own_target
+from slopebench.readers.roles.target_file import matched_target
+from slopebench.readers.tables.faults import Faults
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.transpose import transposed
+from slopebench.readers.unpack import seekable, source_name, unpacked
+
+_READERS: dict[str, Callable[[IO[bytes], ReadOptions, Notify], Table]] = {
+    "csv": read_delimited,
+    "libsvm": read_libsvm,
+    "arff": read_arff,
+    "npz": read_npz,
+    "mat": read_mat,
+    "rdata": read_rdata,
+    "npy": read_npy,
+    "hdf5": read_hdf5,
+    "excel": read_spreadsheet,
+    "parquet": read_parquet,
+    "feather": read_feather,
+    "stata": read_stata,
+}
+_ANY_PURPOSE = Purpose()
+
+
+def read_file(
+    path: Path, options: ReadOptions, notify: Notify, purpose: Purpose = _ANY_PURPOSE
+) -> Dataset:
+    """Read a file, compressed or not. `notify` hears of everything that is skipped or assumed."""
+    if options.target_file is None:
+        if options.key or options.in_order:
+            raise InputError("--key and --in-order pair the rows with those of a --target-file")
+        table = read_table(path, options, notify)
+        with naming(path):
+            response, target = own_target(table, options, notify)
+            return Assembly(table, options, purpose, notify).dataset(response, target)
+    table = read_table(path, options.model_copy(update={"target": None}), notify)
+    targets = _read_targets(options.target_file, table.shape[0], options, notify)
+    with naming(options.target_file, "the target file "):
+        response, key = matched_target(table, targets, options, notify)
+    with naming(path):
+        return Assembly(table, options, purpose, notify).dataset(response, None, key)
+
+
+def read_table(path: Path, options: ReadOptions, notify: Notify) -> Table:
+    """Read a file's columns, with no role yet. The path "-" is standard input."""
+    with table_reader(path) as read:
+        return read(options, notify)
+
+
+@contextmanager
+def table_reader(path: Path) -> Iterator[Callable[[ReadOptions, Notify], Table]]:
+    """Yield a `read_table` for this path that may be called again, even if the file is a pipe."""
+    with ExitStack() as stack:
+        with naming(path):
+            packed = None if path.is_dir() else stack.enter_context(seekable(path))
+
+        def read(options: ReadOptions, notify: Notify) -> Table:
+            with naming(path):
+                if packed is None:
+                    table = read_parquet_folder(path, notify)
+                else:
+                    table = _read_content(packed, path.name, options, notify)
+                return transposed(table) if options.transpose else table
+
+        yield read
+
+
+def _read_content(packed: IO[bytes], name: str, options: ReadOptions, notify: Notify) -> Table:
+    with unpacked(packed, name, options) as (file, name):
+        kind = find_format(file, name, options)
+        if options.sheet is not None and kind != "excel":
+            raise InputError("--sheet is for a spreadsheet, which it is not")
+        return _READERS[kind](file, options, notify)
+
+
+@contextmanager
+def naming(path: Path, role: str = "") -> Iterator[None]:
+    """Put the file's name before whatever goes wrong with it."""
+    name = role + source_name(path)
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if str(error).startswith("line ") else ": "
+        raise Faults(f"{name}{joint}{error}", getattr(error, "settled_by", ())) from error
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror or error}") from error
+
+
+def _read_targets(path: Path, rows: int, options: ReadOptions, notify: Notify) -> Table:
+    """Read the target file of features with so many rows. Few of the options apply to it."""
+    own = ReadOptions(target=options.target, encoding=options.encoding)
+    own = own.assuming(Defaults(decimal=options.decimal))
+    with table_reader(path) as read:
+        if own.target is None:  # whether a lone column has a header is told by the number of rows
+            plain = read(own.model_copy(update={"header": False}), lambda _: None)
+            if plain.shape[1] == 1 and plain.shape[0] - rows in (0, 1):
+                own = own.model_copy(update={"header": plain.shape[0] > rows})
+        return read(own, notify)

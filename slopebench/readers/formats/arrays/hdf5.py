@@ -1,0 +1,157 @@
+"""HDF5, whose matrix may be larger than the memory, and is left on disk."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.model.memory import require_memory
+from slopebench.readers.dataset import Notify
+from slopebench.readers.errors import reading, unsupported
+from slopebench.readers.formats.arrays.hdf5_data import Decoding, Hdf5Array, require_sources
+from slopebench.readers.formats.arrays.variables import (
+    MATRIX_NAMES,
+    as_response,
+    pick_target,
+    usual_name,
+)
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.columns import find_column, sample
+from slopebench.readers.tables.on_disk import path_of, require_matrix
+from slopebench.readers.tables.table import Response, Table
+from slopebench.readers.tables.typed import Variable
+
+# An HDF5 file may name its matrix's columns in a vector of text that is called one of these.
+_COLUMN_NAMES = ("feature_names", "columns", "names")
+_ANNDATA = unsupported(
+    "it",
+    "an AnnData (.h5ad) file",
+    "convert it in Python with data = anndata.read_h5ad(FILE); "
+    'data.to_df().join(data.obs[TARGET]).to_parquet("data.parquet")',
+)
+
+
+def read_hdf5(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+    """Read A and b, or X and y, from any group."""
+    path = path_of(file)
+    # Links to other files, and virtual data sets, are followed only if HDF5 knows the file's path.
+    with reading("whole HDF5"), h5py.File(path or file, locking=False) as root:
+        is_anndata = "obs" in root and "var" in root
+        try:
+            table = _Contents(root, path).table(options)
+        except InputError:
+            if is_anndata:
+                raise InputError(*_ANNDATA.args) from None
+            raise
+    if is_anndata and isinstance(table.response, InputError):
+        return replace(table, response=InputError(*_ANNDATA.args))
+    return table
+
+
+class _Contents:
+    """All that an open file holds or links to, by path. A link that leads nowhere is None."""
+
+    def __init__(self, root: h5py.File, path: Path | None) -> None:
+        self._root, self._path = root, path
+        self._nodes: dict[str, Any] = {}
+        waiting, seen = deque([("", root["/"])]), {root["/"]}
+        while waiting:
+            prefix, group = waiting.popleft()
+            for name in group:
+                self._nodes[prefix + name] = node = _followed(group, name)
+                if isinstance(node, h5py.Group) and node not in seen:
+                    seen.add(node)
+                    waiting.append((f"{prefix}{name}/", node))
+        self._arrays = {
+            name: node
+            for name, node in self._nodes.items()
+            if node is None or isinstance(node, h5py.Dataset)
+        }
+
+    def table(self, options: ReadOptions) -> Table:
+        name = self._matrix_name(options.matrix)
+        stored = self._data_set(name)
+        require_matrix(name, stored.shape or (), stored.dtype)
+        array: Any
+        if self._path and stored.ndim == 2:
+            array = Hdf5Array(self._path, name, stored)
+        else:
+            array = self._values(name).reshape(len(stored), -1).astype(np.float64)
+        shape = array.shape[::-1] if options.transpose else array.shape
+        response: Response | InputError
+        try:
+            response = as_response(pick_target(self._variable, options.target), name, shape)
+        except InputError as error:  # new rows, and those with a target file, need no response
+            response = error
+        table, names = Table(array, None, response=response), self._column_names(shape[1])
+        if names and options.transpose:
+            return table.with_row_names(names)
+        return replace(table, names=names)
+
+    def _variable(self, usual: tuple[str, ...], given: str | None, option: str) -> Variable:
+        name = self._chosen(usual, given, option)
+        return Variable(name, self._values(name))
+
+    def _chosen(self, usual: tuple[str, ...], given: str | None, option: str) -> str:
+        """Find a data set by its path, or by the last part of that."""
+        names = list(self._arrays)
+        short = [name.rpartition("/")[2] for name in names]
+        wanted = usual_name(short, usual, option) if given is None else given.lstrip("/")
+        if wanted in names:
+            return wanted
+        paths = [name for name, last in zip(names, short, strict=True) if last == wanted]
+        if len({self._arrays[name] for name in paths}) > 1:
+            raise InputError(f"choose one of {sample(paths)} with {option}")
+        return paths[0] if paths else names[find_column(short, wanted, option)]
+
+    def _matrix_name(self, given: str | None) -> str:
+        for name in self._nodes.keys() - self._arrays.keys():
+            if name in ((given,) if given else MATRIX_NAMES):
+                raise unsupported(name, "a group, as for a sparse matrix", "save it as .npz")
+        # Several links may lead to one data set, which then counts once.
+        matrices = {
+            node: name
+            for name, node in reversed(self._arrays.items())
+            if node is not None and node.ndim == 2 and min(node.shape) > 1
+        }
+        dangling = any(node is None and name in MATRIX_NAMES for name, node in self._arrays.items())
+        if len(matrices) == 1 and not given and not dangling:
+            return matrices.popitem()[1]
+        return self._chosen(MATRIX_NAMES, given, "--matrix")
+
+    def _data_set(self, name: str) -> h5py.Dataset:
+        if (stored := self._arrays[name]) is None:
+            link = self._root.get(name, getlink=True)
+            where = f" in the file {link.filename}" if isinstance(link, h5py.ExternalLink) else ""
+            raise InputError(f"{name} is a link to {link.path}{where}, which cannot be found")
+        require_sources(name, stored, on_disk=self._path is not None)
+        return stored
+
+    def _values(self, name: str) -> Any:
+        stored = self._data_set(name)
+        require_memory(f"{name} of shape {stored.shape}", math.prod(stored.shape) * 8)
+        if h5py.check_string_dtype(stored.dtype):
+            return np.array(stored.asstr("utf-8", "replace")[()], dtype=str)
+        return Decoding.of(stored)(stored[...])
+
+    def _column_names(self, n: int) -> list[str] | None:
+        for name, node in self._arrays.items():
+            is_text = (
+                node is not None and node.shape == (n,) and h5py.check_string_dtype(node.dtype)
+            )
+            if is_text and name.rpartition("/")[2] in _COLUMN_NAMES:
+                return self._values(name).tolist()
+        return None
+
+
+def _followed(group: h5py.Group, name: str) -> Any:
+    """Return what a link leads to, or None if it dangles or runs in a circle."""
+    try:
+        return group[name]
+    except (KeyError, OSError, RuntimeError):
+        return None

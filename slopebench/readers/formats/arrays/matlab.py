@@ -1,0 +1,143 @@
+"""MATLAB's .mat: through SciPy up to version 7, and through h5py for version 7.3."""
+
+import math
+from functools import partial
+from typing import IO, Any
+
+import h5py
+import numpy as np
+import scipy.sparse as sp
+from scipy.io import matlab
+
+from slopebench.errors import InputError
+from slopebench.model.memory import require_memory
+from slopebench.readers.dataset import Notify
+from slopebench.readers.errors import reading, unsupported
+from slopebench.readers.formats.arrays.variables import Variables, as_table, holds_matrix, pick
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.typed import Variable
+
+_NUMERIC = ("double", "single", "logical", "int", "uint")
+_OBJECT = "a MATLAB object, such as a table, a string array or a categorical"
+_FIX = "save numbers as a plain matrix, and labels as cellstr(labels)"
+
+
+def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+    """A and b, or X and y, alone or in a struct, from any version of the format."""
+    with reading(".mat"):
+        if matlab.matfile_version(file)[0] == 2:
+            with h5py.File(file) as store:
+                picked = pick(_hdf5_variables(store), options)
+        else:
+            picked = pick(_classic_variables(file), options)
+    return as_table(*picked, options)
+
+
+def _classic_variables(file: IO[bytes]) -> Variables:
+    try:
+        listed = {name: (file, shape, kind) for name, shape, kind in matlab.whosmat(file)}
+    except TypeError:  # SciPy cannot list a file that holds an object, so we list its parts
+        listed = dict(_list_one(part) for _, part in matlab.varmats_from_mat(file))
+    kinds = {name: kind for name, (_, _, kind) in listed.items() if not name.startswith("__")}
+    if not holds_matrix(listed):
+        structs = [name for name, kind in kinds.items() if kind == "struct"]
+        if len(structs) == 1 and (struct := _load(structs[0], *listed[structs[0]])).size == 1:
+            fields = struct.dtype.names or ()
+            return {name: partial(_decoded, name, struct[name].item()) for name in fields}
+        if objects := [name for name, kind in kinds.items() if kind == "opaque"]:
+            raise unsupported(objects[0], _OBJECT, _FIX)
+    return {name: partial(_classic_variable, name, *listed[name]) for name in listed}
+
+
+def _list_one(part: IO[bytes]) -> tuple[str, tuple[IO[bytes], tuple[int, ...], str]]:
+    try:
+        ((name, shape, kind),) = matlab.whosmat(part)
+    except TypeError:  # an object's name is the first of its fields
+        name, shape, kind = matlab.loadmat(part)["None"][0][0].decode(), (), "opaque"
+    return name, (part, shape, kind)
+
+
+def _load(name: str, file: IO[bytes], shape: tuple[int, ...], kind: str) -> Any:
+    if kind == "opaque":
+        raise unsupported(name, _OBJECT, _FIX)
+    # A logical matrix may be sparse too: its kind does not tell.
+    entries = sum(shape) if kind in ("sparse", "logical") else math.prod(shape)
+    require_memory(f"{name} of shape {shape}", 8 * entries)
+    return matlab.loadmat(file, variable_names=[name])[name]
+
+
+def _classic_variable(name: str, *listed: Any) -> Variable:
+    return _decoded(name, _load(name, *listed))
+
+
+def _hdf5_variables(group: Any) -> Variables:
+    nodes = {name: group[name] for name in group if not name.startswith("#")}
+    if not holds_matrix(nodes):
+        structs = [node for node in nodes.values() if _class(node) == "struct"]
+        if len(structs) == 1:
+            nodes = dict(structs[0])
+        elif objects := [name for name in nodes if "MATLAB_object_decode" in nodes[name].attrs]:
+            raise unsupported(objects[0], _OBJECT, _FIX)
+    return {name: partial(_hdf5_variable, name, node) for name, node in nodes.items()}
+
+
+def _class(node: Any) -> str:
+    return str(np.asarray(node.attrs.get("MATLAB_class", "double")).astype(str).item())
+
+
+def _hdf5_variable(name: str, node: Any) -> Variable:
+    return _decoded(name, _hdf5_array(name, node))
+
+
+def _hdf5_array(name: str, node: Any, *, in_cell: bool = False) -> Any:
+    """The array as SciPy gives it from an earlier version."""
+    kind = _class(node)
+    if "MATLAB_empty" in node.attrs:
+        return np.zeros((0, 0))
+    if not (kind.startswith(_NUMERIC) or kind == "char" or (kind == "cell" and not in_cell)):
+        raise unsupported(name, f"of the MATLAB class {kind}", _FIX)
+    if "MATLAB_sparse" in node.attrs:
+        require_memory(name, 8 * sum(part.size for part in node.values()))
+        starts = node["jc"][()].astype(np.int64)
+        data, rows = (node[part][()] if part in node else np.zeros(0) for part in ("data", "ir"))
+        shape = (int(node.attrs["MATLAB_sparse"]), starts.size - 1)
+        return sp.csc_array((data, rows.astype(np.int64), starts), shape=shape)
+    require_memory(name, 8 * node.size)
+    array = node[()].T
+    if kind == "char":
+        return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in array])
+    if kind == "cell":
+        for at, reference in np.ndenumerate(array):
+            array[at] = _hdf5_array(name, node.file[reference], in_cell=True)
+    return array
+
+
+def _decoded(name: str, array: Any) -> Variable:
+    """Numbers as they are; a cell array as numbers if it holds only such, or else as labels."""
+    if isinstance(array, matlab.MatlabOpaque | matlab.MatlabObject | matlab.MatlabFunction):
+        raise unsupported(name, _OBJECT, _FIX)
+    if array.dtype.names or array.dtype.kind == "c":
+        raise unsupported(name, "a struct or an array of complex numbers", _FIX)
+    if array.dtype.kind != "O":
+        return Variable(name, array)
+    cells = [_cell(name, each) for each in array.flat]
+    if not any(isinstance(cell, str) for cell in cells):
+        return Variable(name, np.reshape(cells, array.shape))
+    if array.size not in array.shape:
+        raise InputError(f"{name} holds text, so it must be a vector; its shape is {array.shape}")
+    return Variable(name, [_label(cell) for cell in cells])
+
+
+def _label(cell: str | float) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else f"{cell:.15g}"
+
+
+def _cell(name: str, array: Any) -> str | float:
+    if sp.issparse(array) or array.size > 1 or array.dtype.kind not in "biufU":
+        raise unsupported(name, "a cell array with more than a number or a label in a cell", _FIX)
+    if not array.size:
+        return math.nan
+    return str(array.item()) if array.dtype.kind == "U" else float(array.item())

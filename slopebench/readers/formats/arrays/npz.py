@@ -1,0 +1,48 @@
+"""NumPy's .npz."""
+
+import math
+import zipfile
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.errors import InputError
+from slopebench.model.memory import require_memory
+from slopebench.readers.dataset import Notify
+from slopebench.readers.errors import reading
+from slopebench.readers.formats.arrays.variables import as_table, pick
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.typed import Variable
+
+
+def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+    """A and b, or X and y. A sparse matrix is the arrays that `scipy.sparse.save_npz` writes."""
+    with reading(".npz"):
+        with zipfile.ZipFile(file) as archive:
+            for name in archive.namelist():
+                shape, _, dtype = npy_header(name, archive.open(name))
+                size = math.prod(shape) * dtype.itemsize
+                require_memory(f"the array {name} of shape {shape}", size)
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as stored:
+            arrays: dict[str, Any] = dict(stored)
+        if {"format", "data", "shape"} <= arrays.keys():
+            file.seek(0)
+            arrays["A"] = sp.load_npz(file)
+    variables = {name: partial(Variable, name, array) for name, array in arrays.items()}
+    return as_table(*pick(variables, options), options)
+
+
+def npy_header(name: str, file: IO[bytes]) -> tuple[Any, bool, np.dtype]:
+    """An array's shape, whether it is column-major, and its type. Its entries come next."""
+    npy = np.lib.format
+    old = npy.read_magic(file) == (1, 0)
+    shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+        file
+    )
+    if dtype.hasobject:
+        raise InputError(f"{name} holds pickled objects, which could run code and are not read")
+    return shape, by_column, dtype

@@ -1,0 +1,64 @@
+"""The dense and sparse classes of R's Matrix package."""
+
+import re
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.model.memory import require_memory
+from slopebench.readers.formats.arrays.r_objects import RObject
+
+# A name spells out the entries (double, logical, pattern), the structure (general, symmetric,
+# triangular) and the storage (by columns, by rows, triplets; in full, packed, diagonal).
+_CLASS = re.compile(r"[dln]([gst][CRT]|ge|sy|po|tr|[spt]p|di)Matrix")
+
+Slots = dict[str, RObject]
+
+
+def is_matrix_class(value: RObject) -> bool:
+    """Whether `to_array` reads it."""
+    return value.type == "S4" and any(map(_CLASS.fullmatch, value.classes))
+
+
+def to_array(name: str, value: RObject) -> Any:
+    """The whole matrix, sparse if it is stored so, with NaN for NA."""
+    kind, slots = value.classes[0], value.attributes
+    m, n = map(int, slots["Dim"].integers())
+    require_memory(f"{name} of shape {(m, n)}", 8 * (m + n))
+    structure, storage = kind[1], kind[2]
+    if storage == "e":
+        return slots["x"].numbers().reshape((m, n), order="F")
+    unit = "diag" in slots and slots["diag"].strings() == ["U"]  # the ones are not stored
+    if storage == "i":
+        return sp.eye_array(n, format="csr") if unit else sp.diags_array(slots["x"].numbers())
+    sparse = storage in "CRT"
+    A = _sparse(slots, storage, (m, n)) if sparse else _triangle(slots, n, packed=storage == "p")
+    if kind[0] != "d":  # an entry that is given twice is still just true
+        A.data = np.minimum(A.data, 1)
+    if structure in "sp":
+        A = A + sp.triu(A, 1).T + sp.tril(A, -1).T
+    elif unit:
+        A = sp.triu(A, 1) + sp.tril(A, -1) + sp.eye_array(n)
+    return A if sparse else A.toarray()
+
+
+def _sparse(slots: Slots, storage: str, shape: tuple[int, int]) -> Any:
+    indices = slots["j" if storage == "R" else "i"].integers()
+    entries = slots["x"].numbers() if "x" in slots else np.ones(indices.size)
+    if storage == "T":
+        return sp.coo_array((entries, (indices, slots["j"].integers())), shape=shape).tocsr()
+    compressed = sp.csc_array if storage == "C" else sp.csr_array
+    A = compressed((entries, indices, slots["p"].integers()), shape=shape)
+    A.check_format(full_check=True)
+    return A
+
+
+def _triangle(slots: Slots, n: int, *, packed: bool) -> Any:
+    """The half that counts. The other may hold anything."""
+    entries = slots["x"].numbers()
+    require_memory(f"a matrix of shape {(n, n)}", 8 * n * n)
+    upper = slots["uplo"].strings() == ["U"]
+    columns, rows = np.tril_indices(n) if upper else np.triu_indices(n)  # column by column
+    kept = entries if packed else entries[rows + n * columns]
+    return sp.csr_array((kept, (rows, columns)), shape=(n, n))

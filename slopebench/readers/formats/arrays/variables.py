@@ -1,0 +1,157 @@
+"""From a file's named variables to a `Table`. Only the variables that are used are decoded."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import as_floats
+from slopebench.model.memory import require_memory
+from slopebench.readers.errors import reading, unsupported
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.columns import find_column, sample
+from slopebench.readers.tables.numbers import is_missing_label
+from slopebench.readers.tables.table import Response, Table
+from slopebench.readers.tables.typed import (
+    Variable,
+    response_of,
+    table_of_columns,
+    truth_values,
+)
+
+MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
+
+Variables = Mapping[str, Callable[[], Variable]]
+# Decodes the variable that an option gives, or else the first that has one of the usual names.
+Lookup = Callable[[tuple[str, ...], str | None, str], Variable]
+
+
+def holds_matrix(names: Mapping[str, Any]) -> bool:
+    """Whether one of these is called as the matrix is."""
+    return any(name.upper() in MATRIX_NAMES for name in names)
+
+
+def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str:
+    """The first of the usual names that is among these, if need be in another case."""
+    for same in (str, str.lower):
+        if found := [name for each in usual for name in names if same(name) == same(each)]:
+            return found[0]
+    raise InputError(
+        f"it has no array named {' or '.join(usual)}, only {sample(names)}: choose with {option}"
+    )
+
+
+def pick(
+    variables: Variables, options: ReadOptions
+) -> tuple[Variable, Variable | InputError | None]:
+    """Decode the matrix and the response, which is None if it is a column of the matrix.
+
+    If there is no response, the error is returned, as new rows need none.
+    """
+    names = [name for name in variables if not name.startswith("__")]
+
+    def decoded(usual: tuple[str, ...], given: str | None, option: str) -> Variable:
+        name = (
+            usual_name(names, usual, option)
+            if given is None
+            else names[find_column(names, given, option)]
+        )
+        return variables[name]()
+
+    matrix = decoded(MATRIX_NAMES, options.matrix, "--matrix")
+    try:
+        return matrix, pick_target(decoded, options.target)
+    except InputError as error:
+        return matrix, None if options.target in (matrix.names or ()) else error
+
+
+def pick_target(lookup: Lookup, given: str | None) -> Variable:
+    """Decode the response: a whole array, or the column of one that ARRAY:COLUMN names."""
+    try:
+        return lookup(RESPONSE_NAMES, given, "--target")
+    except InputError:
+        if given is None or ":" not in given:
+            raise
+    name, column = given.split(":", 1)
+    array = lookup(RESPONSE_NAMES, name, "--target")
+    values = array.values
+    if isinstance(values, tuple):
+        return values[find_column(array.names or (), column, "--target")]._replace(name=given)
+    if np.ndim(values) != 2:
+        raise InputError(f"{array.name} is no matrix, so it has no column {column!r}")
+    names = array.names or [str(j + 1) for j in range(values.shape[1])]
+    j = find_column(names, column, "--target")
+    return Variable(given, sp.csc_array(values)[:, [j]] if sp.issparse(values) else values[:, j])
+
+
+def as_table(matrix: Variable, target: Variable | InputError | None, options: ReadOptions) -> Table:
+    """With no target, it is among the matrix's columns."""
+    if isinstance(matrix.values, tuple):
+        sizes = (
+            len(each.values) for each in matrix.values if isinstance(each.values, list | np.ndarray)
+        )
+        table = table_of_columns(matrix.values, next(sizes, 0), matrix.row_names)
+    else:
+        table = Table(_as_matrix(matrix), matrix.names).with_row_names(matrix.row_names)
+    if isinstance(target, Variable):
+        try:
+            shape = table.shape[::-1] if options.transpose else table.shape
+            return replace(table, response=as_response(target, matrix.name, shape))
+        except InputError as error:
+            target = error
+    return replace(table, response=target)
+
+
+def _as_matrix(matrix: Variable) -> Any:
+    name, A = matrix.name, matrix.values
+    if isinstance(A, list):
+        raise unsupported(name, "a matrix of text", "code it as numbers")
+    if not sp.issparse(A):
+        return as_floats(name, np.asarray(A)[:, None] if np.ndim(A) == 1 else A, 2)
+    require_memory(f"{name} of shape {A.shape}", 8 * sum(A.shape))
+    with reading("sound"):
+        getattr(A, "check_format", lambda full_check: None)(full_check=True)
+    A = sp.csr_array(A)
+    A.data = as_floats(name, A.data, 1)
+    return A
+
+
+def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Response:
+    """Return the target, if it is a vector that suits a matrix of this name and shape."""
+    name = target.name
+    while isinstance(target.values, tuple) and len(target.values) == 1:  # a frame of one column
+        target = target.values[0]
+    b = target.values
+    if isinstance(b, InputError):
+        raise b
+    size = (shape[0], len(b)) if isinstance(b, tuple) else np.shape(b)
+    if len(size) == 2 and size[0] == shape[0] and size[1] > 1:
+        columns = f"its columns are {sample(target.names)}" if target.names else "they count from 1"
+        raise InputError(
+            f"{name} has {size[1]:,} columns, but the response must be a vector: choose one with "
+            f"--target {name}:COLUMN; {columns}"
+        )
+    if math.prod(size) != shape[0] or shape[0] not in size:
+        raise InputError(
+            f"{matrix} has shape {shape}, so {name} must be a vector of {shape[0]} entries, "
+            f"but its shape is {size}"
+        )
+    if isinstance(b, list) or target.spelling:
+        return response_of(
+            target._replace(name=name, values=b if isinstance(b, list) else b.ravel())
+        )
+    return response_of(vector_variable(name, np.ravel(b.toarray() if sp.issparse(b) else b)))
+
+
+def vector_variable(name: str, vector: Any) -> Variable:
+    """Convert a NumPy vector of numbers, of truth values or of text, in which NA is missing."""
+    if vector.dtype.kind == "b":
+        return truth_values(name, vector.astype(np.float64))
+    if vector.dtype.kind not in "SU":
+        return Variable(name, as_floats(name, vector, 1))
+    cells = np.char.decode(vector, errors="replace") if vector.dtype.kind == "S" else vector
+    return Variable(name, ["" if is_missing_label(cell) else cell for cell in cells.tolist()])

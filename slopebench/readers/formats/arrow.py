@@ -1,0 +1,125 @@
+"""Parquet and Feather, through pyarrow: a file of either, or a folder of Parquet files."""
+
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.model.memory import require_memory
+from slopebench.readers.dataset import Notify
+from slopebench.readers.errors import needing_extra, reading, unsupported
+from slopebench.readers.formats.frames import column_name, date_label, table_of_frame
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.typed import Variable
+
+# An entry is held by Arrow and by the table at once.
+BYTES_PER_ENTRY = 16
+# What a partition's folder is called after if the rows in it have no value.
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+
+
+def read_parquet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+    """Read one file. An index that pandas stored gives the row names."""
+    with needing_extra("Parquet", "pyarrow"):
+        from pyarrow import parquet
+    with reading("Parquet"):
+        stored = parquet.ParquetFile(file)
+        _require_room([stored.metadata])
+        return _table_of_arrow(stored.read(use_pandas_metadata=True))
+
+
+def read_feather(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+    """Read Arrow's own file format, in either version."""
+    with needing_extra("Feather", "pyarrow"):
+        from pyarrow import feather
+    with reading("Feather"):
+        return _table_of_arrow(feather.read_table(file))
+
+
+def read_parquet_folder(folder: Path, notify: Notify) -> Table:
+    """Read the Parquet files below a folder as one table, in the order of their paths.
+
+    A subfolder called like `site=A` gives its rows a column `site`, which is read as text would be.
+    """
+    paths = _parquet_files(folder)
+    with needing_extra("Parquet", "pyarrow"):
+        import pyarrow as pa
+        from pyarrow import parquet
+    with reading("folder of Parquet"):
+        _require_room([parquet.read_metadata(path) for path in paths])
+        parts = []
+        for path in paths:
+            part = parquet.ParquetFile(path).read(use_pandas_metadata=True)
+            for name, value in _partition_values(path.parent.relative_to(folder)).items():
+                if name not in part.column_names:
+                    cells = pa.repeat(pa.scalar(value, pa.string()), part.num_rows)
+                    part = part.append_column(name, cells)
+            parts.append(part)
+    try:
+        joined = pa.concat_tables(parts, promote_options="permissive")
+    except pa.ArrowException as error:
+        raise InputError(f"its Parquet files are not parts of one table ({error})") from error
+    notify(f"Parquet files that are read as one table: {len(paths):,}.")
+    with reading("folder of Parquet"):
+        return _table_of_arrow(joined)
+
+
+def _parquet_files(folder: Path) -> list[Path]:
+    """List them, without the hidden files and the notes that Spark and others leave beside them."""
+    if (folder / "_delta_log").is_dir():  # its files include rows that have been deleted
+        raise unsupported("it", "a Delta Lake table", "export it as one Parquet file")
+
+    def is_part(path: Path) -> bool:
+        names = path.relative_to(folder).parts
+        if not path.is_file() or any(name[0] in "._" and "=" not in name for name in names):
+            return False
+        with path.open("rb") as file:
+            return path.suffix == ".parquet" or file.read(4) == b"PAR1"
+
+    if not (paths := sorted(filter(is_part, folder.rglob("*")))):
+        raise InputError("it is a folder with no Parquet file: name the data file itself")
+    return paths
+
+
+def _partition_values(subfolder: Path) -> dict[str, str | None]:
+    pairs = (name.split("=", 1) for name in subfolder.parts if "=" in name)
+    return {unquote(key): None if value == _NO_VALUE else unquote(value) for key, value in pairs}
+
+
+def _require_room(metadata: list[Any]) -> None:
+    rows = sum(each.num_rows for each in metadata)
+    columns = max(each.num_columns for each in metadata)
+    require_memory(f"a table of {rows:,} × {columns:,}", BYTES_PER_ENTRY * rows * columns)
+
+
+def _table_of_arrow(stored: Any) -> Table:
+    """Convert through pandas, except for the columns that pandas may fail on or be slow at.
+
+    Those are times, which can be out of its range, and nested values. They are never features.
+    """
+    import pyarrow as pa
+
+    described = stored.schema.pandas_metadata or {}
+    index = [name for name in described.get("index_columns", ()) if isinstance(name, str)]
+    positions = [k for k, name in enumerate(stored.column_names) if name not in index]
+    types, replaced = stored.schema.types, {}
+    for j, k in enumerate(positions):
+        if (is_time := pa.types.is_temporal(types[k])) or pa.types.is_nested(types[k]):
+            name, spelling = column_name(stored.field(k).name), partial(_times, stored.column(k))
+            replaced[j] = Variable(
+                name, None, is_date=is_time, spelling=spelling if is_time else None
+            )
+    left_out = {positions[j] for j in replaced}
+    frame = stored.select([k for k in range(len(types)) if k not in left_out]).to_pandas()
+    for j, variable in replaced.items():
+        frame.insert(j, variable.name, np.nan, allow_duplicates=True)
+    return table_of_frame(frame, replaced)
+
+
+def _times(column: Any) -> list[str]:
+    with reading("Parquet or Feather"):
+        return [date_label(text or "") for text in column.cast("string").to_pylist()]

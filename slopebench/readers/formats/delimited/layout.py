@@ -1,0 +1,170 @@
+"""Finding a table's delimiter, its title and its header."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+from slopebench.errors import InputError
+from slopebench.readers.dataset import Notify
+from slopebench.readers.formats.delimited.header import is_header
+from slopebench.readers.formats.delimited.rows import Row, split_rows
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.columns import fold, is_position, sample
+from slopebench.readers.tables.numbers import is_number, is_text
+
+# In order of trust: a comma may be a decimal mark, and a space a part of anything.
+DELIMITERS = "\t;|, "
+# The layout is judged by this many rows. A title is shorter than that.
+SAMPLE_ROWS = 50
+# Of a very wide table, it is judged by this many cells, but by so many rows at least.
+SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 500_000, 5
+# Loggers and survey tools write up to this many rows of units or descriptions under the header.
+MOST_UNIT_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a table lies in its lines."""
+
+    delimiter: str
+    names: list[str]  # of every cell of a row of data; empty for a column with no name
+    first_line: int  # of the data
+    has_header: bool
+    keep_empty_rows: bool = False
+
+
+def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
+    rows, cells = [], 0
+    for row in islice(split_rows(lines, delimiter), SAMPLE_ROWS):
+        rows.append(row)
+        if (cells := cells + len(row[1])) > SAMPLE_CELLS and len(rows) >= LEAST_SAMPLE_ROWS:
+            break
+    return rows
+
+
+def _usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells; of several, the latest, since titles come first."""
+    return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The most trusted of those that part the rows evenly and leave some numbers."""
+    scores = {}
+    opening = "".join(islice(filter(str.strip, lines), SAMPLE_ROWS))
+    for delimiter in (
+        each for each in DELIMITERS if each in opening or (each == " " and "\t" in opening)
+    ):
+        try:
+            rows = _first_rows(lines, delimiter)
+        except InputError:  # a stray quote, which is reported once the delimiter is known
+            rows = _first_rows(opening.replace('"', "").splitlines(True), delimiter)
+        if rows and (width := _usual_width(rows)) > 1:
+            even = [cells for _, cells in rows if len(cells) == width]
+            scores[delimiter] = any(map(is_number, even[-1])) + (2 * len(even) >= len(rows))
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: Notify) -> Layout:
+    """Judged by the first rows."""
+    rows = _first_rows(lines, delimiter)
+    if not rows:
+        raise InputError("it is empty")
+    width = _usual_width(rows)
+    start = _first_of_table(rows, width, None if options.transpose else options.target)
+    if start:
+        notify(f"Skipped as a title: line {sample([str(line) for line, _ in rows[:start]])}.")
+    (line, cells), below = rows[start], rows[start + 1 :]
+
+    def all_below() -> Iterator[list[str]]:
+        return (row for at, row in split_rows(lines, delimiter) if at > line)
+
+    header = options.header
+    if header is None and options.transpose and fold(cells[0]) == fold(options.target or "\0"):
+        header = False  # the first row is the target's
+    if header is None:
+        options = (
+            options.model_copy(update={"target": None, "drop": ()})
+            if options.transpose
+            else options
+        )
+        header = is_header(line, cells, [row for _, row in below], all_below, options)
+        if not header and any(map(is_text, cells)):
+            notify(f"Line {line} is read as data; give --header if it names the columns.")
+    if not header:
+        return Layout(delimiter, [""] * width, line, False, options.defaults.keep_empty_rows)
+    names = [" ".join(cell.split()) for cell in cells]
+    names[0] = names[0].removeprefix("#").strip()  # as numpy.savetxt writes a header
+    if names == ["", *names[1:]] and cells[0].strip() == "#" and len(names) == width + 1:
+        del names[0]
+    # R's write.table gives its row names no cell in the header.
+    if len(names) == width - 1 and any(len(r) == width and r[-1].strip() for _, r in below):
+        names.insert(0, "")
+    if not options.transpose and (units := _unit_rows(below, len(names), options.target)):
+        notify(f"Skipped as units or descriptions: line {sample([str(at) for at, _ in units])}.")
+        line, names = units[-1][0], _with_subheadings(names, units[0][1])
+    return Layout(delimiter, names, line + 1, True, options.defaults.keep_empty_rows)
+
+
+def _with_subheadings(names: list[str], below: list[str]) -> list[str]:
+    """Add the cell below to each heading that several columns share, as under merged cells."""
+    counts = Counter(names)
+    return [
+        " ".join([name, *below[j].split()])
+        if name and counts[name] > 1 and j < len(below)
+        else name
+        for j, name in enumerate(names)
+    ]
+
+
+def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
+    """Return the rows under the header that describe the columns, such as "kg,cm,%".
+
+    Such a row has no number, has words above numbers, and has no word that comes again in its
+    column. A row that begins with the target's name is data, in a table that must be transposed.
+    """
+    count = next((k for k, (_, cells) in enumerate(rows) if any(map(is_number, cells))), 0)
+    if not 0 < count <= MOST_UNIT_ROWS:
+        return []
+    data = [cells for _, cells in rows[count:] if len(cells) >= width]
+
+    def describes(cells: list[str]) -> bool:
+        words = {j: fold(cell) for j, cell in enumerate(cells[:width]) if is_text(cell)}
+        if target is not None and words.get(0) == fold(target):
+            return False
+        below = {j: [row[j] for row in data] for j in words}
+        recurs = any(word in map(fold, below[j]) for j, word in words.items())
+        numeric = (
+            any(map(is_number, each)) and not any(map(is_text, each)) for each in below.values()
+        )
+        return not recurs and any(numeric)
+
+    return list(takewhile(lambda row: describes(row[1]), rows[:count]))
+
+
+def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
+    """How many rows stand above the table."""
+    filled = [[cell for cell in cells if cell.strip()] for _, cells in rows]
+    named = "" if target is None or is_position(target) else fold(target)
+
+    def names_it(k: int) -> bool:
+        """Not if it begins a row under a full one: then the table has its features in rows."""
+        row = filled[k]
+        if k and fold(row[0]) == named and len(filled[k - 1]) >= max(3, width - 1):
+            return False
+        return len(row) > 1 and len(rows[k][1]) >= width - 1 and named in map(fold, row)
+
+    naming = list(islice(filter(names_it, range(len(rows))), 2)) if named else []
+    if naming:  # the header names the target, and so may a title just above it
+        k = naming[0]
+        return k + 1 if k + 1 in naming and not any(map(is_number, filled[k + 1])) else k
+    most = max(len(filled[k]) for k, (_, cells) in enumerate(rows) if len(cells) == width)
+    for k, row in enumerate(filled):  # a title is text that fills too few of the columns
+        wide = len(row) >= max(most - 1, min(2, most))
+        # One column with row names, as pandas and R write it, has only one name in its header.
+        if width == 2 and k + 1 < len(rows) and is_number(rows[k + 1][1][-1]):
+            wide = wide or not rows[k][1][0].strip() or fold(row[0]) == named
+        comment = row[0].startswith("#") and is_text(row[0])
+        if is_number(row[0]) or (wide and not comment):
+            return k
+    return 0

@@ -1,0 +1,118 @@
+"""CSV and its relatives: `layout` finds the delimiter and the header, `cells` reads the rest."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from itertools import islice, repeat
+from operator import contains
+from typing import IO
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import Indices
+from slopebench.readers.dataset import Notify
+from slopebench.readers.formats.delimited.cells import checked_rows, read_body
+from slopebench.readers.formats.delimited.layout import Layout, find_delimiter, find_layout
+from slopebench.readers.formats.delimited.rows import split_rows
+from slopebench.readers.formats.delimited.totals import without_totals
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.columns import find_column
+from slopebench.readers.tables.numbers import decimal_mark
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.texts import Texts
+from slopebench.readers.text import all_lines
+
+# The heading of a first column that holds row names. The second is what pandas makes of the first.
+_NO_NAME = ("", "Unnamed: 0")
+
+
+def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+    """Read a table with a row for each sample."""
+    return table_of_lines(all_lines(file, options, notify), options, notify)
+
+
+def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Table:
+    """Read a table from its lines of text."""
+    delimiter = options.delimiter
+    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
+        delimiter, lines[0] = delimiter or hint[1], "\n"
+    layout = find_layout(lines, delimiter or find_delimiter(lines), options, notify)
+    texts = Texts(options.decimal or _decimal(lines, layout, options))
+    numbers, line_numbers, filled = read_body(lines, layout, texts)
+    shape = (len(numbers), len(layout.names))
+    table = Table(
+        numbers,
+        layout.names,
+        lambda i: f"line {line_numbers[i]}",
+        texts,
+        texts.marks(shape),
+        empty_rows=_empty_rows(lines, line_numbers, layout.delimiter),
+    )
+    if shape[0]:
+        last = int(line_numbers[-1])
+        above = int(line_numbers[-2]) if shape[0] > 1 else layout.first_line - 1
+        _, cells = next(checked_rows(lines, layout, above))
+        table = without_totals(table, _unused(layout, options), last, cells, notify)
+    return _data_columns(table, lines, layout, filled, notify)
+
+
+def _empty_rows(lines: list[str], line_numbers: Indices, delimiter: str) -> tuple[int, ...]:
+    """Find the rows of empty cells that were skipped, in the gaps between the rows' lines."""
+    found = []
+    for i in np.flatnonzero(np.diff(line_numbers) > 1).tolist():
+        gap = lines[line_numbers[i] : line_numbers[i + 1]]
+        found += [i + 1] * (len(list(split_rows(gap, delimiter, keep_empty=True))) - 1)
+    return tuple(found)
+
+
+def _has_row_names(layout: Layout) -> bool:
+    return layout.has_header and layout.names[0] in _NO_NAME
+
+
+def _unused(layout: Layout, options: ReadOptions) -> list[int]:
+    """The positions of the target and of the dropped columns, as far as they can be found."""
+    start, found = int(_has_row_names(layout)), []
+    names = [name or f"x{j + 1}" for j, name in enumerate(layout.names[start:])]
+    for given in () if options.transpose else (options.target, *options.drop):
+        with suppress(InputError):
+            found.append(start + find_column(names, given, "") if given else -1)
+    return [*range(start), *found]
+
+
+def _decimal(lines: list[str], layout: Layout, options: ReadOptions) -> str:
+    """From the columns that are not dropped. Only a line with a mark in a cell can tell."""
+    skipped = _unused(layout, options.model_copy(update={"target": None}))
+    body, delimiter = lines[layout.first_line - 1 :], layout.delimiter
+    marks = '"' if delimiter == "," else ".,"
+    if not any(any(map(contains, body, repeat(mark))) for mark in marks):
+        return "."
+    rows = split_rows(lines, delimiter, layout.first_line - 1)
+    used = ((line, (c for j, c in enumerate(cells) if j not in skipped)) for line, cells in rows)
+    return decimal_mark(used, delimiter, options.defaults.decimal)
+
+
+def _data_columns(
+    table: Table, lines: list[str], layout: Layout, filled: set[int], notify: Notify
+) -> Table:
+    """Take out the row names, and the columns that have neither a name nor a value."""
+    names, row_names, m = layout.names, None, table.shape[0]
+    used = [j for j, name in enumerate(names) if name or j in filled]
+
+    def cells_of(columns: list[int]) -> list[list[str]]:
+        rows = islice(checked_rows(lines, layout, layout.first_line - 1), m)
+        cells = [row[j].strip() for _, row in rows for j in columns]
+        return [cells[k :: len(columns)] for k in range(len(columns))]
+
+    if layout.has_header and used and names[used[0]] in _NO_NAME:
+        notify("The first column has no name: it is taken for row names and left out.")
+        first = used.pop(0)
+        row_names = cache(lambda: cells_of([first])[0])
+    kept = [names[j] or f"x{k + 1}" for k, j in enumerate(used)] if layout.has_header else None
+    table = replace(table, names=kept, spelling=lambda wanted: cells_of([used[j] for j in wanted]))
+    if len(used) == len(names):
+        return table
+    marks = table.marks if table.marks is None else table.marks[:, used]
+    numbers = table.matrix(None, np.array(used, np.int64))
+    return replace(table, numbers=numbers, marks=marks, row_names=row_names)

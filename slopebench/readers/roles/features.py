@@ -1,0 +1,181 @@
+"""The columns that become features: numbers as they are, and factors as dummies."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from slopebench.model.arrays import Indices
+from slopebench.model.memory import require_memory
+from slopebench.readers.dataset import Notify
+from slopebench.readers.roles.kinds import Aside, Stray, judge
+from slopebench.readers.tables import identifiers
+from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.faults import FaultList
+from slopebench.readers.tables.labels import Labels, as_levels, equal_numbers
+from slopebench.readers.tables.table import Table
+
+# A notice lists at most this many columns, and warnings of one kind are given for this many.
+MOST_LISTED, MOST_WARNINGS = 12, 5
+
+
+class Sorted(NamedTuple):
+    """What the columns with no other role have turned out to be, by position."""
+
+    factors: dict[int, Labels]
+    aside: dict[int, Aside]
+    faulty: set[int]
+
+
+def stray_message(table: Table, j: int, stray: Stray) -> str:
+    """What is wrong with a column of numbers, and how to put it right."""
+    name = table.name(j)
+    fix = f"mend the cell, or leave the column out with --drop {name!r}"
+    if stray.other_decimal:
+        mark = table.texts.decimal
+        fix = f"the decimal mark is taken to be {mark!r}; mend the cell or give --decimal"
+    elif stray.few_values:
+        fix += f", or make it a factor with --categorical {name!r}"
+    return f"{table.place(stray.row)}, column {name!r}: {stray.cell[:40]!r} is not a number; {fix}"
+
+
+def sort_columns(
+    table: Table, taken: set[int], categorical: set[int], numeric: set[int], faults: FaultList
+) -> Sorted:
+    """Decide what becomes of each column that is not `taken`, unless it is plain numbers.
+
+    The user has asked for the `categorical` columns as factors, and the `numeric` ones as numbers.
+    """
+    found = Sorted({}, {}, set())
+    for j in set(identifiers.identifier_columns(table)) - taken - categorical - numeric:
+        if identifiers.is_row_names_heading(table.name(j)):
+            found.aside[j] = Aside("row names", is_identifier=True)
+        elif j not in table.worded | table.dates and identifiers.tells_rows_apart(table, j):
+            found.aside[j] = Aside("an identifier", is_identifier=True, option="--numeric")
+    special = table.worded | table.dates | table.unreadable | categorical
+    special = (special | (table.factors.keys() - numeric)) - taken - found.aside.keys()
+    table.expect_labels(special)
+    for j in sorted(special):
+        name = table.name(j)
+        kind: Labels | Aside | Stray
+        if j in table.unreadable or (j in table.dates and j in categorical | numeric):
+            message = (
+                f"column {name!r} is of an unsupported type: leave it out with --drop {name!r}"
+            )
+            faults.add(message, "--drop", name)
+            found.faulty.add(j)
+            continue
+        if j in numeric:
+            faults.add(not_numbers(table, j, "--numeric"))
+            found.faulty.add(j)
+            continue
+        if j in table.dates:
+            kind = Aside("dates")
+        else:
+            kind = table.labels(j) if j in categorical else judge(table, j)
+        if isinstance(kind, Stray):
+            option = "--categorical" if kind.few_values and not kind.other_decimal else "--drop"
+            faults.add(stray_message(table, j, kind), option, name)
+            found.faulty.add(j)
+            if option == "--categorical":  # so that its missing values are settled too
+                found.factors[j] = table.labels(j)
+        elif isinstance(kind, Aside):
+            found.aside[j] = kind
+        else:
+            found.factors[j] = kind
+    return found
+
+
+def not_numbers(table: Table, j: int, option: str) -> str:
+    """Return the message for a column that an option needs as numbers."""
+    where = f"{table.place(table.words_in(j)[0].min())}, " if j in table.worded else ""
+    return f"{where}column {table.name(j)!r}: {option} needs numbers"
+
+
+def tell_aside(table: Table, aside: dict[int, Aside], notify: Notify) -> None:
+    """Say which columns are not used, and how to use one after all."""
+    if aside:
+        listed = [f"{table.name(j)[:40]!r} ({aside[j].reason})" for j in sorted(aside)]
+        more = f" and {len(listed) - MOST_LISTED:,} more" if len(listed) > MOST_LISTED else ""
+        options = {kind.option for kind in aside.values()}
+        hints = " --categorical COLUMN makes a factor of one." * ("--categorical" in options)
+        hints += " --numeric COLUMN uses one as numbers." * ("--numeric" in options)
+        notify(f"Set aside: {', '.join(listed[:MOST_LISTED])}{more}.{hints}")
+
+
+def warn_of_identifiers(table: Table, columns: set[int], notify: Notify) -> list[int]:
+    """Warn of the numeric features that may only name rows or groups of rows.
+
+    Return those that could name the rows in the output of `predict`.
+    """
+    counting = identifiers.counting_columns(table, columns)
+    rising = [j for j in counting if (np.diff(table.column(j)) > 0).all()]
+    for j in counting[:MOST_WARNINGS]:
+        how = "counts up from row to row" if j in rising else "has consecutive numbers, each once"
+        notify(
+            f"Warning: {table.name(j)!r} {how}. If it only numbers them, leave it out with --drop "
+            f"{table.name(j)!r}."
+        )
+    headed = [j for j in identifiers.identifier_columns(table) if j in columns - {*counting}]
+    for j in headed[:MOST_WARNINGS]:
+        values = table.column(j)
+        if identifiers.are_whole(values) and np.unique(values[~np.isnan(values)]).size > 2:
+            notify(
+                f"Warning: {table.name(j)!r} is used as a number, but may be an identifier. If it "
+                "is, name it with --drop, --groups or --categorical."
+            )
+    return rising
+
+
+def tell_spellings(name: str, labels: Labels, levels: Labels, notify: Notify) -> None:
+    """Say so if the levels merge labels that differ, or keep apart labels that are one number."""
+    if len(levels.texts) < np.count_nonzero(labels.counts()):
+        notify(f"In column {name!r}, levels that differ only in case are taken for one.")
+    if pair := equal_numbers(levels.texts):
+        notify(
+            f"In column {name!r}, {pair[0]!r} and {pair[1]!r} are the same number, but are kept "
+            "apart as they are written differently."
+        )
+
+
+def coded_factors(
+    table: Table, factors: dict[int, Labels], rows: Indices | None, notify: Notify
+) -> dict[int, Labels]:
+    """Return each factor on those rows, with the levels that occur there, in order."""
+    coded = {}
+    for j, labels in factors.items():
+        kept = labels if rows is None else labels._replace(codes=labels.codes[rows])
+        coded[j] = as_levels(kept, table.factors.get(j))
+        tell_spellings(table.name(j), kept, coded[j], notify)
+    if coded:
+        listed = [f"{table.name(j)} ({sample(each.texts, 5)})" for j, each in coded.items()]
+        more = f"; and {len(listed) - MOST_LISTED:,} more" if len(listed) > MOST_LISTED else ""
+        notify(
+            "Coded as factors, each against its first level: "
+            f"{'; '.join(listed[:MOST_LISTED])}{more}."
+        )
+    return coded
+
+
+def with_dummies(
+    A: Any, columns: Sequence[int], factors: dict[int, Labels]
+) -> tuple[Any, list[tuple[int, str | None]]]:
+    """The features in the order of their columns, and the column and level of each."""
+    m = A.shape[0]
+    sources: list[tuple[int, str | None]] = [(j, None) for j in columns]
+    sources += [(j, level) for j, labels in factors.items() for level in labels.texts[1:]]
+    count = len(sources) - len(columns) if sp.issparse(A) else len(sources)
+    require_memory(f"{len(sources):,} features, with the factors' levels,", 16 * m * count)
+    parts = [A]
+    for codes, levels in factors.values():
+        dummies = (codes[:, None] == np.arange(1, len(levels))).astype(np.float64)
+        dummies[codes < 0] = np.nan
+        parts.append(sp.csr_array(dummies) if sp.issparse(A) else dummies)
+    order = np.argsort([j for j, _ in sources], kind="stable")
+    A = (
+        sp.hstack(parts, "csr")[:, order]
+        if sp.issparse(A)
+        else np.hstack(parts).take(order, axis=1)
+    )
+    return A, [sources[k] for k in order]

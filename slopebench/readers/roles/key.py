@@ -1,0 +1,156 @@
+"""A key: the columns whose values pair each row of features with a row of the target file.
+
+"Ours" is the table of features, and "theirs" is the target file.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import Indices
+from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.labels import Labels, match_labels
+from slopebench.readers.tables.numbers import is_missing_label
+from slopebench.readers.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class KeyColumn:
+    """Column j of a table, or its row names if j is None."""
+
+    table: Table
+    j: int | None
+
+    @cached_property
+    def labels(self) -> Labels:
+        """The names of the rows as they are written. NA is a name too, if only one row has it."""
+        if self.j is None:
+            assert self.table.row_names is not None
+            labels = Labels.of_cells(self.table.row_names())
+        else:
+            labels = self.table.written(self.j)
+        repeated = zip(labels.texts, (labels.counts() > 1).tolist(), strict=True)
+        return labels.renamed(["" if many and is_missing_label(t) else t for t, many in repeated])
+
+    @property
+    def name(self) -> str:
+        """What --key calls it."""
+        return "" if self.j is None else self.table.name(self.j)
+
+    def __str__(self) -> str:
+        return "the row names" if self.j is None else repr(self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """Some of our columns, and the same number of theirs."""
+
+    ours: Sequence[KeyColumn]
+    theirs: Sequence[KeyColumn]
+
+    def __add__(self, other: "Key") -> "Key":
+        return Key([*self.ours, *other.ours], [*self.theirs, *other.theirs])
+
+    def __str__(self) -> str:
+        ours, theirs = (" and ".join(map(str, side)) for side in (self.ours, self.theirs))
+        return ours if ours == theirs else f"matching {ours} with its {theirs.removeprefix('the ')}"
+
+    def options(self) -> str:
+        """Write the options that ask for this key."""
+        pairs = zip(self.ours, self.theirs, strict=True)
+        return " ".join(f"--key {f'{a.name}={b.name}'!r}" for a, b in pairs)
+
+    @property
+    def their_rows(self) -> int:
+        return self.theirs[0].table.shape[0]
+
+    @cached_property
+    def _codes(self) -> tuple[Indices, Indices]:
+        """A number for each row of ours and of theirs, equal for equal keys, or -1 if unknown."""
+        pairs = zip(self.ours, self.theirs, strict=True)
+        parts = [
+            np.r_[match_labels(a.labels, b.labels.texts, names=True), b.labels.codes]
+            for a, b in pairs
+        ]
+        codes = parts[0]
+        for part in parts[1:]:
+            joint = np.unique(codes * (part.max() + 1) + part, return_inverse=True)[1]
+            codes = np.where((codes < 0) | (part < 0), -1, joint)
+        return codes[: -self.their_rows], codes[-self.their_rows :]
+
+    @cached_property
+    def _repeated(self) -> Indices:
+        """The rows of theirs whose key another of their rows has too."""
+        theirs = self._codes[1]
+        return np.flatnonzero((np.bincount(theirs + 1)[theirs + 1] > 1) & (theirs >= 0))
+
+    @property
+    def is_unique(self) -> bool:
+        """Whether no two of their rows have the same key."""
+        return not self._repeated.size
+
+    @property
+    def agrees_in_order(self) -> bool:
+        """Whether both files list the same keys, row by row."""
+        return np.array_equal(*self._codes)
+
+    @cached_property
+    def order(self) -> Indices:
+        """For each of our rows, their row with the same key, or -1 if there is none."""
+        ours, theirs = self._codes
+        if self.agrees_in_order:
+            return np.arange(ours.size)
+        row_of = np.full(max(ours.max(initial=0), theirs.max()) + 2, -1)
+        row_of[theirs] = np.arange(theirs.size)
+        return np.where(ours < 0, -1, row_of[ours])
+
+    @property
+    def overlap(self) -> float:
+        """The share of the shorter file's keys that the other file has too."""
+        ours, theirs = self._codes
+        common = np.intersect1d(ours[ours >= 0], theirs).size
+        ours_distinct = np.unique(ours[ours >= 0]).size + int(np.count_nonzero(ours < 0))
+        return common / max(1, min(ours_distinct, np.unique(theirs).size))
+
+    def our_names(self, rows: Indices) -> list[str]:
+        """Write the keys of some of our rows, for a message."""
+        return _names(self.ours, rows)
+
+    def require_usable(self) -> None:
+        """Refuse a key that pairs no row, or that leaves the choice of a row open."""
+        if not (self.is_unique or self.agrees_in_order):
+            repeated = list(dict.fromkeys(_names(self.theirs, self._repeated)))
+            raise InputError(
+                f"more than one row is called {sample(repeated)}, when the rows are paired by "
+                f"{self}. Name all the columns of the key with --key"
+            )
+        if (self.order < 0).all():
+            ours, theirs = (_names(side, slice(None)) for side in (self.ours, self.theirs))
+            raise InputError(
+                f"its rows are called {sample(theirs, 4)}, and none is among the features' "
+                f"{sample(ours, 4)}. Name the right columns with --key OURS=THEIRS, or give "
+                "--in-order if both files list the same rows in the same order"
+            )
+
+
+def _names(columns: Sequence[KeyColumn], rows: Indices | slice) -> list[str]:
+    parts = (each.labels._replace(codes=each.labels.codes[rows]).cells() for each in columns)
+    return list(map(" ".join, zip(*parts, strict=True)))
+
+
+def given_key(features: Table, targets: Table, given: Sequence[str]) -> Key:
+    """Make the key that --key names. Each is NAME or OURS=THEIRS, and no name means row names."""
+
+    def column(table: Table, name: str) -> KeyColumn:
+        if not name and table.row_names is None:
+            raise InputError("--key asks for the row names of a file that has none")
+        return KeyColumn(table, table.find(name, "--key") if name else None)
+
+    pairs = [
+        (each, each) if "=" not in each or each in targets.all_names else each.split("=", 1)
+        for each in given
+    ]
+    return Key([column(features, a) for a, _ in pairs], [column(targets, b) for _, b in pairs])

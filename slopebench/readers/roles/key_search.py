@@ -1,0 +1,216 @@
+"""Finding the key that pairs a table of features ("ours") with its target file ("theirs")."""
+
+from functools import reduce
+from itertools import accumulate, product
+from operator import add
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.readers.roles.key import Key, KeyColumn
+from slopebench.readers.tables import identifiers
+from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.table import Table
+
+# Two columns hold the same names if this share of the shorter one is in the other.
+SAME_NAMES = 0.5
+# At most this many columns that have the same heading in both files are tried, from the left.
+MOST_SHARED = 8
+
+
+class KeySearch:
+    """Tries the kinds of key from the surest to the least sure, and stops if two are as likely."""
+
+    def __init__(self, features: Table, targets: Table, target_column: int) -> None:
+        self._features, self._targets, self._target_column = features, targets, target_column
+        ours = {fold(name): j for j, name in enumerate(features.names or ())}
+        shared = [
+            Key([KeyColumn(features, ours[fold(name)])], [KeyColumn(targets, j)])
+            for j, name in enumerate(targets.names or ())
+            if j != target_column
+            and fold(name) in ours
+            and not identifiers.is_row_names_heading(name)
+        ]
+        self._headed = [key for key in shared if _is_headed(key.theirs[0])]
+        self._shared = [key for key in shared if key not in self._headed][:MOST_SHARED]
+        features.expect_labels(key.ours[0].j or 0 for key in self._headed + self._shared)
+
+    def find(self) -> Key | None:
+        """Return the key, or None if nothing speaks against pairing the rows in order."""
+        if not (self._features.shape[0] and self._targets.shape[0]):
+            return None
+        if self._headed:
+            return self._shared_identifiers()
+        ours, theirs = (self._identifiers(table) for table in (self._features, self._targets))
+        key = (
+            _only(_matching(ours, theirs))
+            or self._shared_columns()
+            or self._by_values(ours, theirs)
+        )
+        if key is None:
+            self._require_no_sign_of_another_order(ours, theirs)
+        return key
+
+    def _shared_identifiers(self) -> Key:
+        """Use all that both files head as identifiers, as FID and IID, and more if they repeat."""
+        keys = list(accumulate(self._shared, add, initial=reduce(add, self._headed)))
+        return next((key for key in keys if key.is_unique), keys[0])
+
+    def _shared_columns(self) -> Key | None:
+        """Use another column that both files have, or the first few, as country and year."""
+        keys = [*self._shared, *list(accumulate(self._shared, add))[1:]]
+        return next((key for key in keys if key.is_unique and key.overlap > SAME_NAMES), None)
+
+    def _identifiers(self, table: Table) -> list[KeyColumn]:
+        """Return the columns that say that they name rows, by their heading or by their words."""
+        columns = {*identifiers.identifier_columns(table), *table.worded, *table.dates}
+        columns -= {self._target_column} if table is self._targets else set()
+        return [
+            column
+            for j in sorted(columns)
+            if not _is_row_names(column := KeyColumn(table, j))
+            and (_is_headed(column) or identifiers.tells_rows_apart(table, j))
+        ]
+
+    def _by_values(self, ours: list[KeyColumn], theirs: list[KeyColumn]) -> Key | None:
+        """Also try row names, and columns of whole numbers whose headings say nothing."""
+        our_rows, their_rows = _row_names(self._features), _row_names(self._targets)
+        theirs = theirs + [
+            KeyColumn(self._targets, j)
+            for j in identifiers.distinct_whole_columns(self._targets)
+            if j != self._target_column and j not in {each.j for each in theirs + their_rows}
+        ]
+        ours = ours + self._holding_names_of(theirs + their_rows, but=ours + our_rows)
+        both_count = all(map(_counts_in_order, our_rows + their_rows))
+        for keys in (
+            _matching(ours, theirs),
+            [] if both_count else _matching(our_rows, their_rows),
+            _matching(our_rows, theirs) + _matching(ours, their_rows),
+        ):
+            if key := _only([each for each in keys if _is_more_than_chance(each)]):
+                _require_no_coincidence(key)
+                return key
+        return None
+
+    def _holding_names_of(self, theirs: list[KeyColumn], but: list[KeyColumn]) -> list[KeyColumn]:
+        """Return our columns of distinct whole numbers that hold many of the names in `theirs`."""
+        table, skipped = self._features, {each.j for each in but}
+        names = [int(t) for each in theirs for t in each.labels.texts if _is_digits(t)]
+        if not names or not (columns := identifiers.distinct_whole_columns(table)):
+            return []
+        found = np.isin(table.dense(columns), np.array(names, np.float64)).sum(axis=0)
+        enough = found > SAME_NAMES * min(table.shape[0], self._targets.shape[0])
+        kept = [j for j, holds in zip(columns, enough, strict=True) if holds and j not in skipped]
+        table.expect_labels(kept[:MOST_SHARED])
+        return [KeyColumn(table, j) for j in kept[:MOST_SHARED]]
+
+    def _require_no_sign_of_another_order(
+        self, ours: list[KeyColumn], theirs: list[KeyColumn]
+    ) -> None:
+        """Stop if both files name their rows but no names fit, or if a shared column differs."""
+        ours, theirs = (
+            [each for each in named + _row_names(table) if not _counts_in_order(each)]
+            for named, table in ((ours, self._features), (theirs, self._targets))
+        )
+        if ours and theirs:
+            key = max(_pairs(ours, theirs), key=lambda each: each.overlap)
+            key.require_usable()
+            raise _ambiguous(f"too few rows are paired by {key}", key)
+        same_length = self._features.shape[0] == self._targets.shape[0]
+        for key in self._shared if same_length else ():
+            if key.overlap > SAME_NAMES and not key.agrees_in_order:
+                raise _ambiguous(
+                    f"both files have the column {key}, and it differs from row to row, but no "
+                    "column tells the rows apart"
+                )
+
+
+def _is_digits(text: str) -> bool:
+    return text.isdecimal() and len(text) < 16
+
+
+def _is_headed(column: KeyColumn) -> bool:
+    """Whether a column is headed as an identifier, and can be one."""
+    table, j = column.table, column.j
+    headed = j is not None and identifiers.is_identifier_heading(column.name)
+    return headed and j is not None and identifiers.is_discrete(table, j)
+
+
+def _is_row_names(column: KeyColumn) -> bool:
+    return column.j is None or identifiers.is_row_names_heading(column.name)
+
+
+def _row_names(table: Table) -> list[KeyColumn]:
+    """Return the table's row names, or else a column that holds them, or else nothing."""
+    if table.row_names:
+        return [KeyColumn(table, None)]
+    columns = (KeyColumn(table, j) for j in identifiers.identifier_columns(table))
+    return list(filter(_is_row_names, columns))[:1]
+
+
+def _counts(column: KeyColumn) -> bool:
+    """Whether a column holds the numbers from 0 or from 1, each once, in any order."""
+    texts, m = set(column.labels.texts), column.table.shape[0]
+    return any(texts == set(map(str, range(first, first + m))) for first in (0, 1))
+
+
+def _counts_in_order(column: KeyColumn) -> bool:
+    """Whether these are the row names that R and pandas write for rows that have none."""
+    return _is_row_names(column) and _counts(column) and _rises(column)
+
+
+def _rises(column: KeyColumn) -> bool:
+    return bool((np.diff(np.array(column.labels.cells(), np.int64)) > 0).all())
+
+
+def _pairs(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
+    return [Key([a], [b]) for a, b in product(ours, theirs)]
+
+
+def _matching(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
+    """Return the keys of one column on each side that hold the same names.
+
+    Those that name each of their rows once are preferred: `site_id` is no rival to `patient_id`.
+    """
+    keys = [key for key in _pairs(ours, theirs) if key.overlap > SAME_NAMES]
+    return [key for key in keys if key.is_unique] or keys
+
+
+def _is_unmarked(column: KeyColumn) -> bool:
+    """Whether nothing but its values says that a column of numbers names the rows."""
+    named = _is_row_names(column) or _is_headed(column)
+    return not named and column.j not in column.table.worded | column.table.dates
+
+
+def _is_more_than_chance(key: Key) -> bool:
+    """Any two columns of small numbers share some, so weak candidates must share all."""
+    columns, rows = [*key.ours, *key.theirs], min(key.order.size, key.their_rows)
+    if any(map(_is_unmarked, columns)) and rows < identifiers.ENOUGH_ROWS:
+        return key.overlap == 1 and key.order.size == key.their_rows
+    weak = any(_counts_in_order(each) or (_is_unmarked(each) and each.j) for each in columns)
+    return key.overlap == 1 or not weak
+
+
+def _require_no_coincidence(key: Key) -> None:
+    """Stop if the key reorders the rows, but may only match because both columns count to m."""
+    (ours,), (theirs,) = key.ours, key.theirs
+    a_rank = any(_is_unmarked(each) and each.j and _counts(each) for each in (ours, theirs))
+    if (a_rank or _counts_in_order(theirs)) and not key.agrees_in_order:
+        raise _ambiguous(f"the rows could be paired in order, or by {key}", key)
+
+
+def _only(keys: list[Key]) -> Key | None:
+    """Return the first key, unless another pairs some row with a different one."""
+    for other in keys[1:]:
+        first, second = keys[0].order, other.order
+        if ((first != second) & (first >= 0) & (second >= 0)).any():
+            raise _ambiguous(f"the rows could be paired by {keys[0]}, or by {other}", keys[0])
+    return max(keys, key=lambda key: np.count_nonzero(key.order >= 0), default=None)
+
+
+def _ambiguous(why: str, example: Key | None = None) -> InputError:
+    like = f", as in {example.options()}" if example else ""
+    return InputError(
+        f"{why}. Name the columns that pair the rows with --key{like}; or give --in-order if both "
+        "files list the same rows in the same order"
+    )

@@ -1,0 +1,149 @@
+"""The target: found among a table's columns, and coded as the loss takes it."""
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import Floats, Indices
+from slopebench.readers.dataset import Notify
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.roles.features import tell_spellings
+from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.faults import FaultList, Faults
+from slopebench.readers.tables.identifiers import are_whole
+from slopebench.readers.tables.labels import Labels, as_levels, match_labels
+from slopebench.readers.tables.numbers import is_number, number_in
+from slopebench.readers.tables.table import Place, Response, Table
+from slopebench.readers.tables.transpose import names_a_row
+
+# This many labels can always be classes, however few the rows. More than this many never are.
+FEW_CLASSES, MOST_CLASSES = 10, 1000
+
+
+def own_target(table: Table, options: ReadOptions, notify: Notify) -> tuple[Response, int | None]:
+    """The response that a table has itself, and its column if it is in one."""
+    if isinstance(table.response, InputError):
+        raise table.response
+    if table.response is not None:
+        if table.response.values.size != table.shape[0]:
+            raise InputError(
+                f"{table.response.name} must be a vector of {table.shape[0]} entries, one for each "
+                f"row of a matrix of shape {table.shape}, but it has {table.response.values.size}"
+            )
+        return table.response, None
+    given = options.target or table.default_target
+    if given is None:
+        if table.names:
+            raise InputError(
+                f"name the response with --target; the columns are {sample(table.names)}"
+            )
+        raise InputError(
+            "its columns have no names: give the response's column with --target (-1 is the last), "
+            "or its file with --target-file"
+        )
+    try:
+        j = table.find(given, "--target")
+    except InputError:
+        if options.transpose or not names_a_row(table, given):
+            raise
+        message = f"{given!r} names a row, and no column. For features in rows, give --transpose"
+        raise Faults(message, ("--transpose",)) from None
+    if options.target is None:
+        notify(f"The target is the last attribute, {table.name(j)!r}; --target names another.")
+    return table.response_in(j), j
+
+
+class TargetCoder:
+    """Codes the target of some rows as numbers or classes, or notes in `faults` why it cannot."""
+
+    def __init__(
+        self, response: Response, rows: Indices, place: Place, faults: FaultList, notify: Notify
+    ) -> None:
+        self._response, self._rows, self._values = response, rows, response.values[rows]
+        self._place, self._faults, self._notify = place, faults, notify
+
+    def coded(self, kind: str, positive: str | None) -> tuple[Floats, tuple[str, ...] | None]:
+        """Return b, and the labels of 0, 1, … if it codes classes. `kind` is `Purpose.target`."""
+        is_text, wants_classes = self._response.is_text, kind in ("two classes", "classes")
+        if not self._rows.size or not (is_text or wants_classes or positive is not None):
+            return self._values, None
+        if not is_text and positive is None and not self._could_be_classes(kind):
+            return self._values, None  # `Dataset.as_classes` says what is wrong with them
+        classes = self._classes(merge_spellings=kind != "classes")
+        if positive is not None:
+            return self._one_against_rest(classes, positive)
+        if len(classes.texts) > 2 and (kind != "classes" or (is_text and _are_names(classes))):
+            self._refuse_many(classes)
+        elif kind == "numbers":
+            both = " and ".join(map(repr, classes.texts))
+            self._faults.add(
+                f"the target holds the labels {both}: give --loss logistic", "--loss", "logistic"
+            )
+        return classes.codes.astype(np.float64), tuple(classes.texts)
+
+    def _could_be_classes(self, kind: str) -> bool:
+        numbers = np.unique(self._values)
+        if kind == "two classes":
+            return numbers.size <= 2
+        return numbers.size <= self._values.size / 2 or are_whole(numbers)
+
+    def _classes(self, *, merge_spellings: bool) -> Labels:
+        """Return the classes in order: that of their numbers, or else as for a factor's levels.
+
+        With `merge_spellings`, two numbers are two classes however they are written, as 0, 1, 1.0.
+        """
+        response = self._response
+        labels = response.rows(self._rows).labels()
+        if response.is_text:
+            classes = as_levels(labels, response.declared)
+        else:
+            numbers = np.empty(len(labels.texts))
+            numbers[labels.codes] = self._values
+            if merge_spellings and np.unique(numbers).size == 2:
+                spelling = dict(zip(numbers.tolist(), labels.texts, strict=True))
+                labels = labels.renamed([spelling[each] for each in numbers.tolist()])
+            classes = as_levels(labels, response.declared)
+            number_of = dict(zip(classes.cells(), self._values.tolist(), strict=True))
+            classes = classes.ordered(sorted(classes.texts, key=number_of.__getitem__))
+        tell_spellings(response.name, labels, classes, self._notify)
+        return classes
+
+    def _one_against_rest(self, classes: Labels, positive: str) -> tuple[Floats, tuple[str, str]]:
+        """`positive` is a label, or the number that a label stands for, as in a Stata file."""
+        (one,) = match_labels(Labels.of_cells([positive]), classes.texts)
+        if one < 0 and not self._response.is_text:
+            coded = np.unique(classes.codes[self._values == number_in(positive)])
+            one = coded[0] if coded.size == 1 else -1
+        if one < 0:
+            self._faults.add(
+                f"the target has no label {positive!r}; it has {sample(classes.texts)}"
+            )
+        others = [label for k, label in enumerate(classes.texts) if k != one]
+        event = classes.texts[one]
+        rest = others[0] if len(others) == 1 else "other" if event != "other" else "not other"
+        return (classes.codes == one).astype(np.float64), (rest, event)
+
+    def _refuse_many(self, classes: Labels) -> None:
+        """Explain a target that has more labels than the loss takes."""
+        cells, count = classes.cells(), len(classes.texts)
+        row = next((i for i, cell in enumerate(cells) if not is_number(cell)), 0)
+        where = (
+            f"{self._place(self._rows[row])}, column {self._response.name!r}: "
+            f"{cells[row][:40]!r} is not a number"
+        )
+        numbers = sum(map(is_number, classes.texts))
+        if not numbers and count == len(cells) > FEW_CLASSES:
+            self._faults.add(
+                f"{where}, and each row has another label. If they name features, give --transpose"
+            )
+            return
+        message = (
+            f"{where}, and the column has {count} labels; --positive LABEL sets one against the "
+            "rest, and --loss multinomial takes them all"
+        )
+        stray_word = _are_names(classes) or 2 * numbers > count
+        self._faults.add(message, *(() if stray_word else ("--loss", "multinomial")))
+
+
+def _are_names(labels: Labels) -> bool:
+    """Whether there are too many labels to be classes: nearly every row has its own."""
+    return len(labels.texts) > min(MOST_CLASSES, max(FEW_CLASSES, labels.codes.size / 2))

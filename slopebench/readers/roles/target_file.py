@@ -1,0 +1,71 @@
+"""A response that is kept in a table of its own, paired with the features row by row."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.readers.dataset import Notify
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.roles.key import Key, given_key
+from slopebench.readers.roles.key_search import KeySearch
+from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.table import Response, Table
+
+
+def matched_target(
+    features: Table, targets: Table, options: ReadOptions, notify: Notify
+) -> tuple[Response, list[int]]:
+    """Return the target of each row of `features`, and the features' columns that paired the rows.
+
+    `notify` is always told how the rows were paired.
+    """
+    column = _target_column(targets, options.target)
+    response, key = targets.response_in(column), None
+    if not targets.names:  # it would be called x1, as a feature may be
+        response = replace(response, name="target")
+    if options.key and options.in_order:
+        raise InputError("--key and --in-order cannot go together")
+    if options.key:
+        key = given_key(features, targets, options.key)
+    elif not options.in_order:
+        key = KeySearch(features, targets, column).find()
+    if key is None:
+        _require_same_rows(features, targets)
+        reason = "" if options.in_order else ", as no column names the rows in both files"
+        notify(f"The rows are paired with the target file's in order{reason}.")
+        return response, []
+    _check_and_tell(key, notify)
+    return response.rows(key.order), [each.j for each in key.ours if each.j is not None]
+
+
+def _target_column(targets: Table, given: str | None) -> int:
+    width = targets.shape[1]
+    if given is not None:
+        return targets.find(given, "--target")
+    if width == 1 or (width == 2 and targets.row_names is None):
+        return width - 1
+    raise InputError(
+        f"name the response with --target; the columns are {sample(targets.all_names)}"
+    )
+
+
+def _require_same_rows(features: Table, targets: Table) -> None:
+    """Refuse to pair rows in order if their number, or their empty rows, forbid that."""
+    if targets.shape[0] != features.shape[0]:
+        raise InputError(f"it has {targets.shape[0]:,} rows, and the matrix {features.shape[0]:,}")
+    if features.empty_rows and targets.empty_rows and features.empty_rows != targets.empty_rows:
+        raise InputError(
+            "it has rows of empty cells in other places than the features have, so the order "
+            "cannot pair the rows: write NA in those cells"
+        )
+
+
+def _check_and_tell(key: Key, notify: Notify) -> None:
+    key.require_usable()
+    notify(f"The rows are paired with the target file's by {key}.")
+    (absent,) = (key.order < 0).nonzero()
+    if absent.size:
+        notify(f"The target file has no row for {sample(key.our_names(absent))}.")
+    if unused := key.their_rows - np.unique(key.order[key.order >= 0]).size:
+        notify(f"Rows of the target file that have no features: {unused:,}.")

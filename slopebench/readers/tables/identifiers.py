@@ -1,0 +1,94 @@
+"""Which columns name a table's rows, and so measure nothing.
+
+Setting columns aside, pairing the rows of two files and naming predictions all ask here.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from slopebench.model.arrays import Floats
+from slopebench.readers.tables.table import Table
+
+# Among fewer rows than this, whole numbers are too often distinct or in order by chance.
+ENOUGH_ROWS = 12
+# So many rows are looked at first, to rule out most columns quickly.
+FIRST_ROWS = 200
+
+# The headings that R, readr and pandas give to row names when they write them as a column.
+_ROW_NAMES = re.compile(r"row[ ._]?names?|unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__", re.I)
+_IDENTIFIER = re.compile(
+    r"""
+      (.*[ ._-])?(id|uid|uuid|identifier) | id[ ._-].* | .*(?-i:[a-z](ID|Id)) | [fi]id | key
+    | (row|obs|case|record|sample|subject|subj|patient|participant|person|respondent|id)
+      [ ._-]?(id|no\.?|nr\.?|num|number|\#)
+    | index | level_0 | record | sample | subject | patient | participant | respondent
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def is_row_names_heading(name: str) -> bool:
+    """Whether a program gave this heading to its row names, as with `rownames`."""
+    return bool(_ROW_NAMES.fullmatch(name))
+
+
+def is_identifier_heading(name: str) -> bool:
+    """Whether a heading says that its column identifies something, as `id` and `patient_no` do."""
+    return bool(_IDENTIFIER.fullmatch(name)) or is_row_names_heading(name)
+
+
+def identifier_columns(table: Table) -> list[int]:
+    """Return the columns whose headings are those of identifiers."""
+    return [j for j, name in enumerate(table.names or ()) if is_identifier_heading(name)]
+
+
+def are_whole(values: Floats) -> bool:
+    """Whether the values that are not missing are all whole numbers."""
+    return bool((np.isnan(values) | (np.rint(values) == values)).all())
+
+
+def is_discrete(table: Table, j: int) -> bool:
+    """Whether a column holds words, dates or whole numbers."""
+    if j in table.unreadable:
+        return False
+    return j in table.worded or j in table.dates or are_whole(table.column(j))
+
+
+def tells_rows_apart(table: Table, j: int) -> bool:
+    """Whether a column is discrete, has a value in most rows, and has no value twice."""
+    if not is_discrete(table, j):
+        return False
+    if table.text_in(j)[0].size or j in table.dates:
+        counts = table.labels(j).counts()
+    else:
+        values = table.column(j)
+        counts = np.unique_counts(values[~np.isnan(values)]).counts
+    return 2 * counts.size > table.shape[0] and counts.max() == 1
+
+
+def distinct_whole_columns(table: Table) -> list[int]:
+    """Return the columns of a dense table that have a different whole number in every row."""
+    A = table.numbers
+    if not isinstance(A, np.ndarray):
+        return []
+    (whole,) = (np.rint(A[:ENOUGH_ROWS]) == A[:ENOUGH_ROWS]).all(axis=0).nonzero()
+    with np.errstate(invalid="ignore"):
+        for rows in (ENOUGH_ROWS, FIRST_ROWS, len(A)):
+            part = np.sort(A[:rows, whole], axis=0)
+            whole = whole[(np.diff(part, axis=0) > 0).all(axis=0) & (part % 1 == 0).all(axis=0)]
+    return whole.tolist()
+
+
+def are_consecutive(values: Floats) -> bool:
+    """Whether these distinct whole numbers leave no gap, as 1 to m do in any order."""
+    return bool(np.ptp(values) == values.size - 1)
+
+
+def counting_columns(table: Table, among: Iterable[int]) -> list[int]:
+    """Return the columns that may only number the rows: their values rise, or are consecutive."""
+    if table.shape[0] < ENOUGH_ROWS:
+        return []
+    A, candidates = table.numbers, sorted(set(distinct_whole_columns(table)).intersection(among))
+    return [j for j in candidates if (np.diff(A[:, j]) > 0).all() or are_consecutive(A[:, j])]

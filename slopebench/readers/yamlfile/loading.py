@@ -1,0 +1,77 @@
+"""YAML from a user: bounded in size, with no key given twice, and checked against a schema."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from slopebench.errors import InputError
+from slopebench.readers.yamlfile.schema import BadKey
+from slopebench.readers.yamlfile.syntax import compose, construct
+
+MAX_BYTES = 2_000_000
+# More complaints than this bury the first, which is usually the cause of the rest.
+MAX_COMPLAINTS = 5
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def parse_yaml(content: bytes | str, model: type[_Model], source: str) -> _Model:
+    """The validated document. Errors name `source`, the line and the key."""
+    root = compose(content, source)
+    try:
+        return model.model_validate(construct(root, source))
+    except ValidationError as error:
+        # YAML takes `yes` for a truth value and `2024-05-01` for a date, even where text is wanted.
+        for each in error.errors():
+            node = _find(root, each["loc"])[1] if each["type"] == "string_type" else None
+            if isinstance(node, yaml.ScalarNode) and each["input"] is not None:
+                node.tag = "tag:yaml.org,2002:str"
+    return validated(construct(root, source), model, source, root)
+
+
+def validated(
+    document: Any, model: type[_Model], source: str, root: yaml.Node | None = None
+) -> _Model:
+    """The document as the model, or an error that names each faulty key, and its line in `root`."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        errors = error.errors()
+        # A list whose items are at fault is also called too short, which would mislead.
+        parents = {each["loc"][:k] for each in errors for k in range(len(each["loc"]))}
+        causes = [each for each in errors if each["loc"] not in parents][:MAX_COMPLAINTS]
+        complaints = [f"{source}{_line(root, each)}: {_complaint(each)}" for each in causes]
+        raise InputError("\n".join(complaints)) from error
+
+
+def _find(node: yaml.Node | None, path: Sequence[Any]) -> tuple[int | None, yaml.Node | None]:
+    """The line and the node nearest to a path. One item may stand where a list is expected."""
+    line = None
+    for part in path:
+        if isinstance(node, yaml.SequenceNode) and isinstance(part, int):
+            node = node.value[part] if part < len(node.value) else node
+            line = node.start_mark.line + 1
+        elif isinstance(node, yaml.MappingNode):
+            children = {str(key.value).strip().lower(): (key, value) for key, value in node.value}
+            if found := children.get(str(part).strip().lower()):
+                line, node = found[0].start_mark.line + 1, found[1]
+    return line, node
+
+
+def _line(root: yaml.Node | None, error: Any) -> str:
+    cause = error.get("ctx", {}).get("error")
+    line, _ = _find(root, [*error["loc"], *([cause.key] if isinstance(cause, BadKey) else [])])
+    return f", line {line}" if line else ""
+
+
+def _complaint(error: Any) -> str:
+    # A part in angle brackets names a branch of a union, not a key.
+    parts = [part for part in error["loc"] if not str(part).startswith("<")]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)
+    message = error["msg"].removeprefix("Value error, ").replace("Field required", "it is missing")
+    if error["type"] != "value_error" and not isinstance(error["input"], dict | list):
+        given = "empty" if error["input"] is None else repr(error["input"])
+        message = f"{message[0].lower()}{message[1:]}, not {given}"
+    return f"{place.lstrip('.')}: {message}" if place else message

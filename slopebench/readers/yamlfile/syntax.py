@@ -1,0 +1,149 @@
+"""From the bytes that an editor saved to YAML's tree of nodes, and on to plain values."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import yaml
+
+from slopebench.errors import InputError
+from slopebench.readers.sniff import marked_encoding
+
+# Aliases let a short file describe an enormous tree. This bounds the tree.
+MAX_NODES = 1_000_000
+MAX_DEPTH = 30
+
+# Bytes that Windows-1252 lacks, a word of another script, or UTF-8 that is broken elsewhere.
+_NOT_CP1252 = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}|^\xef\xbb\xbf|[\xc2\xc3\xe2][\x80-\xbf]"
+)
+_NO_WIDTH = re.compile("[\u200b\u2060\ufeff]")
+_ODD_SPACE = re.compile("[\t\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_INDENT = re.compile(r"^[^\S\n]++(?=[^\s#])", re.MULTILINE)
+_BETWEEN_WORDS = re.compile(r"(?<=\S)[^\S\n]++(?=\S)")
+# What PyYAML says, and what to do about it.
+_ADVICE = {
+    r"character '\t'": "indent with spaces, not tabs",
+    "mapping values are not allowed": "check the indentation, and quote a value that holds ': '",
+    "expected <block end>": "check the indentation",
+    "could not find expected ':'": "a key needs a colon, and a space after it",
+    "escape": "write a path with / or in single quotes",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    """Takes 1e-3 for a number. YAML 1.1 takes it for text, which nobody who writes it means."""
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError) as error:  # as for the date 2024-13-01
+            problem = f"{node.value!r} is no valid {node.tag.rpartition(':')[2]}: put it in quotes"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from error
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+.0123456789"
+)
+
+
+def compose(content: bytes | str, source: str) -> yaml.Node | None:
+    """The tree of the one document, if it is small enough and gives no key twice."""
+    text = _decoded(content, source) if isinstance(content, bytes) else content
+    text = re.sub(r"\r\n?", "\n", _NO_WIDTH.sub("", text)).rstrip("\x1a")
+    if odd := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(f"{source}, line {line}: the control character {odd[0]!r} is not allowed")
+    with _explained(source):
+        root = _tree(text)
+        if root is not None and (count := _count(root, {}, 0)) > MAX_NODES:
+            raise ValueError(f"its aliases expand to {count:,} values; the limit is {MAX_NODES:,}")
+    return root
+
+
+def construct(root: yaml.Node | None, source: str) -> Any:
+    """The lists, dicts and scalars that a tree stands for."""
+    with _explained(source):
+        return None if root is None else _Loader("").construct_document(root)
+
+
+def _decoded(content: bytes, source: str) -> str:
+    encoding = marked_encoding(content) or "utf-8"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding == "utf-8" and not _NOT_CP1252.search(content):
+            return content.decode("cp1252")
+        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{source}, line {line}: it is not valid {encoding} text; save it as UTF-8"
+        ) from error
+
+
+def _tree(text: str) -> yaml.Node | None:
+    if not _ODD_SPACE.search(text):
+        return yaml.compose(text, _Loader)
+    try:
+        return yaml.compose(_with_plain_spaces(text), _Loader)
+    except yaml.YAMLError:
+        with suppress(yaml.YAMLError):  # a no-break space after a colon may be part of a value
+            if isinstance(root := yaml.compose(text, _Loader), yaml.MappingNode):
+                return root
+        raise
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Tabs and no-break spaces as spaces, except within a value. No tab's indent is guessed."""
+    plain = list(_ODD_SPACE.sub(" ", text))
+    for indent in _INDENT.finditer(text):
+        if "\t" in indent[0]:
+            plain[indent.start() : indent.end()] = indent[0]
+    for token in yaml.scan("".join(plain), _Loader):
+        if isinstance(token, yaml.ScalarToken):
+            for gap in _BETWEEN_WORDS.finditer(text, token.start_mark.index, token.end_mark.index):
+                if not (token.plain and "\t" in gap[0]):  # which PyYAML would refuse
+                    plain[gap.start() : gap.end()] = gap[0]
+    return "".join(plain)
+
+
+@contextmanager
+def _explained(source: str) -> Iterator[None]:
+    try:
+        yield
+    except yaml.MarkedYAMLError as error:
+        problem, mark = error.problem or "", error.problem_mark
+        if error.context and error.context_mark and mark and error.context_mark.line < mark.line:
+            problem += f" ({error.context} from line {error.context_mark.line + 1})"
+        problem += next((f"; {fix}" for sign, fix in _ADVICE.items() if sign in problem), "")
+        line = f", line {mark.line + 1}" if mark else ""
+        raise InputError(f"{source}{line}: {problem}") from error
+    except RecursionError as error:
+        raise InputError(f"{source}: it is nested more than {MAX_DEPTH} deep") from error
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{source}: {' '.join(str(error).split())}") from error
+
+
+def _count(node: yaml.Node, known: dict[int, int], depth: int) -> int:
+    """The size of the tree that a node stands for, without building it."""
+    if isinstance(node, yaml.ScalarNode):
+        return 1
+    if depth > MAX_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_DEPTH} deep, or contains itself")
+    if id(node) not in known:
+        children = node.value
+        if isinstance(node, yaml.MappingNode):
+            _require_distinct_keys(node)
+            children = [child for pair in node.value for child in pair]
+        known[id(node)] = 1 + sum(_count(child, known, depth + 1) for child in children)
+    return known[id(node)]
+
+
+def _require_distinct_keys(node: yaml.MappingNode) -> None:
+    seen = set()
+    for key, _ in node.value:
+        if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+            if key.value in seen:
+                problem = f"the key {key.value!r} is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(key.value)
