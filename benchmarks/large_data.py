@@ -133,6 +133,7 @@ def limited(path, target):
 def disk():
     with tempfile.TemporaryDirectory() as folder:
         path, target = Path(folder, "genotypes.npy"), Path(folder, "trait.npy")
+        os.environ["MALLOC_MMAP_THRESHOLD_"] = "2097152"  # for the workers, as the manual advises
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
             pool.submit(write_genotypes, path, target).result()
             rows = pool.submit(limited, path, target).result()

@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface; every submodule is private. T
 first use, so that the command line starts without NumPy or numba.
 """
 
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,12 @@ if TYPE_CHECKING:
     from slopebench.model.weights import bh_weights, oscar_weights
     from slopebench.solvers.api import solve, solve_path
     from slopebench.solvers.result import Result
+
+# scikit-learn needs these, and Python refuses to import them once the main thread has ended.
+# A thread that outlives it may be the first to use an estimator.
+with suppress(RuntimeError):
+    import_module("concurrent.futures.process")
+    import_module("concurrent.futures.thread")
 
 __version__ = "0.2.0"
 

@@ -17,6 +17,7 @@ from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.memory import size_text
 
 FORMAT_VERSION = 1
@@ -77,6 +78,7 @@ def read_answer(path: Path, n: int, points: int) -> tuple[list[Floats], float, i
         raise InputError(f"the command's output is no {path.suffix} file{hint}: {error}") from error
     if absent := [name for name in _ANSWER[:2] if name not in found]:
         raise InputError(f"the command's output has no variable {' or '.join(absent)}")
+    require_valid_sparse("the command's x", found["x"])
     x = found["x"].toarray() if sp.issparse(found["x"]) else np.asarray(found["x"])
     if np.squeeze(x).shape == np.empty((n, points)).squeeze().shape:
         x = x.reshape(n, points).T

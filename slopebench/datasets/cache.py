@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from slopebench.datasets.atomic import atomic_write
 from slopebench.datasets.prepare import column_slices, expanded_shape
 from slopebench.errors import SlopebenchError, newer_format
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Dataset
 
@@ -117,7 +118,9 @@ def read_cache(path: Path, *, expanded: bool = True) -> Dataset:
             A = _read(file["features"])
         elif isinstance(file["A"], h5py.Group):
             arrays = tuple(_read(file["A"][name]) for name in _CSR)
-            A = sp.csr_array(arrays, shape=tuple(file.attrs["shape"])).tocsc()
+            A = sp.csr_array(arrays, shape=tuple(file.attrs["shape"]))
+            require_valid_sparse(f"A in {path}", A)
+            A = A.tocsc()
         else:
             A = _read(file["A"]).T
         return Dataset(A, _read(file["b"]))

@@ -1,5 +1,6 @@
 """A progress bar on standard error."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
@@ -8,6 +9,8 @@ from typing import Any
 Advance = Callable[[int], object]  # by that many steps; any thread may call it
 
 _bars: list[Any] = []  # the one that is shown: a terminal has room for one live display
+if hasattr(os, "register_at_fork"):  # a child lacks the thread that draws it and may hold its lock
+    os.register_at_fork(after_in_child=_bars.clear)
 
 
 @contextmanager
@@ -39,7 +42,7 @@ def progress_bar(
         try:
             yield partial(bar.advance, task)
         finally:
-            _bars.remove(bar)
+            _bars[:] = [each for each in _bars if each is not bar]
         bar.update(task, total=bar.tasks[0].completed)
 
 

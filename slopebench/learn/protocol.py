@@ -36,6 +36,7 @@ from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked import is_chunked
 from slopebench.model.designs.chunked.design import ChunkedDesign
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.problem import check_sample_weight
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": list(ENTRY_TYPES)}
@@ -175,6 +176,7 @@ class LinearModel(BaseEstimator):
             if isinstance(X, ChunkedDesign) and getattr(self, "verbose", False):
                 X.watch = pass_bar
         else:  # the solver's first pass over X finds a NaN
+            require_valid_sparse("X", X)
             X, y = validate_data(self, X, y, ensure_all_finite=False, **_ACCEPTED)
         if isinstance(X, np.ndarray):
             X = as_entries("X", X, 2)
@@ -243,6 +245,7 @@ class LinearModel(BaseEstimator):
         refuse_masked(X=X)
         coefficients = np.atleast_2d(self.coef_)
         if not (isinstance(X, Design) or is_chunked(X)):
+            require_valid_sparse("X", X)
             X = validate_data(self, X, reset=False, **_ACCEPTED)
         if isinstance(X, Design) or is_chunked(X) or X.dtype != np.float64:
             z = self._times(_design(X), coefficients)  # NumPy would first convert X whole

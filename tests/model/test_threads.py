@@ -293,7 +293,7 @@ threads.MIN_COST_PER_THREAD = 100
 X = np.random.default_rng(0).normal(size=(60, 400))
 y = X[:, 0] - X[:, 1]
 np.save("a.npy", X)
-models = [SlopeRegressor(0.1, tol=1e-10)]
+models = [SlopeRegressor(0.1, tol=1e-10), SlopeRegressorCV(alphas=[0.5, 0.1], cv=2, n_jobs=2)]
 expected = [model.fit(X, y).coef_ for model in models]
 def fit():
     for A in (X, np.load("a.npy", mmap_mode="r"), dask.array.from_array(X, 200)):
@@ -308,6 +308,15 @@ def test_fits_work_after_the_main_thread_has_ended(tmp_path):
     command = [sys.executable, "-c", AFTER_THE_MAIN_THREAD]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert done.stdout.split() == ["True"] * 6, done.stderr
+
+
+@pytest.mark.slow
+def test_an_estimator_can_be_imported_after_the_main_thread_has_ended():
+    program = (
+        "import atexit, threading, slopebench\n"
+        "atexit.register(lambda: print(slopebench.SlopeRegressor()))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program]).strip() == b"SlopeRegressor()"
 
 
 def test_overlapping_threads_leave_no_warning_filter_behind():

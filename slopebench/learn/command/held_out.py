@@ -1,6 +1,5 @@
 """The folds of `slopebench fit`, and how well their models predict the held-out rows."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ from slopebench.learn.quality import Quality, null_intercept, quality
 from slopebench.learn.validation.fold import Split, linear_predictors, mean_loss
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
+from slopebench.model.threads import ignoring_warnings
 
 Splits = list[tuple[Indices, Indices]]
 
@@ -66,8 +66,7 @@ class Folds:
 
         kinds = (KFold, StratifiedKFold) if groups is None else (GroupKFold, StratifiedGroupKFold)
         splitter = kinds[stratified](self.count, shuffle=True, random_state=self.seed)
-        with warnings.catch_warnings():  # a small class is named later, if it matters
-            warnings.filterwarnings("ignore", "The least populated class")
+        with ignoring_warnings("The least populated class"):  # it is named later, if it matters
             return list(splitter.split(y, y, groups))
 
 

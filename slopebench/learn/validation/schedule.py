@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ from slopebench.model import clock
 from slopebench.model.arrays import Floats, require_count
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.memory import machine_memory
-from slopebench.model.threads import serial_blas
+from slopebench.model.threads import ThreadPool, serial_blas
 
 # A turn has this many points, unless patience is shorter. Their held-out rows are read at once.
 TURN = 10
@@ -84,11 +83,12 @@ class _Schedule:
         if not automatic or A.remote:
             self._helpers_wanted.set()
         with ExitStack() as stack:
-            self._threads, joined = threads, None
+            wanted = min(count, max(threads, MAX_CONVOY if isinstance(A, ChunkedDesign) else 1))
+            pool = ThreadPool(wanted - 1, "slopebench-fold")
+            self._threads, joined = 1 + pool.size, None
             if isinstance(A, ChunkedDesign):
-                self._threads = min(count, max(threads, MAX_CONVOY))
                 joined = stack.enter_context(A.convoy(self._threads, threads)).joined
-            pool = stack.enter_context(ThreadPoolExecutor(self._threads, "slopebench-fold"))
+            stack.enter_context(pool)
             helpers = [
                 pool.submit(self._work, joined() if joined else nullcontext(), waits=True)
                 for _ in range(self._threads - 1)

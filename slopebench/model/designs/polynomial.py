@@ -29,6 +29,7 @@ from slopebench.model.arrays import (
 )
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.jit import Index, Matrix, Vector, kernel
 from slopebench.model.memory import require_memory
 from slopebench.model.threads import in_parallel, serial_blas
@@ -76,6 +77,7 @@ class PolynomialDesign(Design):
         self.degree = require_count("degree", degree)
         if self.degree > MAX_DEGREE:
             raise InputError(f"degree must be at most {MAX_DEGREE}, not {degree}")
+        require_valid_sparse("X", X)
         if not sp.issparse(X):
             X = as_floats("X", X, 2)
         m, p = X.shape

@@ -8,7 +8,14 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from slopebench import InputError, solve, solve_path
+from slopebench import (
+    InputError,
+    PolynomialDesign,
+    SlopeRegressor,
+    SlopeRegressorCV,
+    solve,
+    solve_path,
+)
 from slopebench.model.designs import as_design
 from slopebench.model.designs.sparse.structure import require_valid_sparse
 
@@ -71,6 +78,11 @@ FAULTS = [
 ENTRIES = {
     "solve": lambda A: solve(A, B, WEIGHTS),
     "solve_path": lambda A: solve_path(A, B, [WEIGHTS]),
+    "fit": lambda A: SlopeRegressor().fit(A, B),
+    "path": lambda A: SlopeRegressor().path(A, B),
+    "cross-validation": lambda A: SlopeRegressorCV(cv=2).fit(A, B),
+    "predict": lambda A: SlopeRegressor().fit(DENSE, B).predict(A),
+    "polynomial": lambda A: PolynomialDesign(A, 2),
 }
 
 
@@ -81,6 +93,13 @@ def test_each_fault_is_named(entry):
             damage(A := matrix(form, dtype))
             with pytest.raises(InputError, match=f"not a valid {form.upper()} matrix: .*{message}"):
                 ENTRIES[entry](A)
+
+
+@pytest.mark.parametrize(("indices", "indptr"), [([0, 9], [0, 1, 2]), ([0, 1], [0, 99, 1])])
+def test_a_file_is_checked(indices, indptr, cli):
+    arrays = {"data": np.ones(2), "indices": indices, "indptr": indptr}
+    np.savez("a.npz", format="csc", shape=(6, 2), b=B, **arrays)
+    assert "A is not a valid CSC matrix" in cli("fit", "a.npz", "--alpha", 1, status=1).output
 
 
 def test_a_sparse_chunk_of_a_dask_array_is_checked():

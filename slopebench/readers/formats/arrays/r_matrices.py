@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.memory import require_memory
 from slopebench.readers.formats.arrays.r_objects import RObject
 
@@ -50,7 +51,7 @@ def _sparse(slots: Slots, storage: str, shape: tuple[int, int]) -> Any:
         return sp.coo_array((entries, (indices, slots["j"].integers())), shape=shape).tocsr()
     compressed = sp.csc_array if storage == "C" else sp.csr_array
     A = compressed((entries, indices, slots["p"].integers()), shape=shape)
-    A.check_format(full_check=True)
+    require_valid_sparse("the matrix", A)
     return A
 
 

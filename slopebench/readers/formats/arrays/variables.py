@@ -10,8 +10,9 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import as_floats
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.memory import require_memory
-from slopebench.readers.errors import reading, unsupported
+from slopebench.readers.errors import unsupported
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import find_column, sample
 from slopebench.readers.tables.numbers import is_missing_label
@@ -83,6 +84,7 @@ def pick_target(lookup: Lookup, given: str | None) -> Variable:
         return values[find_column(array.names or (), column, "--target")]._replace(name=given)
     if np.ndim(values) != 2:
         raise InputError(f"{array.name} is no matrix, so it has no column {column!r}")
+    require_valid_sparse(array.name, values)
     names = array.names or [str(j + 1) for j in range(values.shape[1])]
     j = find_column(names, column, "--target")
     return Variable(given, sp.csc_array(values)[:, [j]] if sp.issparse(values) else values[:, j])
@@ -113,8 +115,7 @@ def _as_matrix(matrix: Variable) -> Any:
     if not sp.issparse(A):
         return as_floats(name, np.asarray(A)[:, None] if np.ndim(A) == 1 else A, 2)
     require_memory(f"{name} of shape {A.shape}", 8 * sum(A.shape))
-    with reading("sound"):
-        getattr(A, "check_format", lambda full_check: None)(full_check=True)
+    require_valid_sparse(name, A)
     A = sp.csr_array(A)
     A.data = as_floats(name, A.data, 1)
     return A
@@ -144,6 +145,7 @@ def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Respon
         return response_of(
             target._replace(name=name, values=b if isinstance(b, list) else b.ravel())
         )
+    require_valid_sparse(name, b)
     return response_of(vector_variable(name, np.ravel(b.toarray() if sp.issparse(b) else b)))
 
 

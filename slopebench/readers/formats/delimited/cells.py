@@ -5,7 +5,6 @@ faults and their lines.
 """
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, repeat
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.memory import require_memory
-from slopebench.model.threads import serial_blas
+from slopebench.model.threads import ThreadPool, serial_blas
 from slopebench.readers.formats.delimited.layout import Layout
 from slopebench.readers.formats.delimited.rows import Row, split_rows, unspaced
 from slopebench.readers.formats.delimited.scanner import scan
@@ -95,7 +94,7 @@ def _scanned(
         text = text if text.endswith("\n") else text + "\n"
         return scan(text, delimiter, decimal, wanted, numbers[row : row + len(own)])
 
-    with ThreadPoolExecutor(min(MAX_THREADS, serial_blas.threads())) as pool:
+    with ThreadPool(min(MAX_THREADS, serial_blas.threads()), "slopebench-csv") as pool:
         while some := list(islice(stretches, STRETCHES_AHEAD)):
             yield from zip(some, pool.map(scanned, some), strict=True)
 
