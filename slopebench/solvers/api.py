@@ -1,4 +1,4 @@
-"""`solve` and `solve_path`."""
+"""The public functions `solve` and `solve_path`."""
 
 import inspect
 import math
@@ -60,7 +60,7 @@ def solve(
     max_iter : int, optional
         By default 50,000 for "admm" and "apg", and 500 for the Newton methods.
     time_limit : float, optional
-        In seconds. It is looked at between steps.
+        In seconds. It is checked between steps.
     loss : {"squared", "logistic", "poisson", "multinomial"}
         The logistic loss is Σ log(1 + exp(−(2bᵢ − 1)(Ax)ᵢ)), for b of zeros and ones. The Poisson
         loss is half the deviance of the counts b. For the multinomial loss b numbers K classes from
@@ -126,8 +126,9 @@ def iter_path(
     return _results(_bind(A, b, list_of_weights, *args, **kwargs), list_of_weights, budget)
 
 
-_MODEL = ("loss", "fit_intercept", "sample_weight", "offset", "reference", "unpenalized")
-# The arguments are written once, in `solve`. A path takes the same, and `help` shows them.
+_MODEL_ARGUMENTS = ("loss", "fit_intercept", "sample_weight", "offset", "reference", "unpenalized")
+# `solve_path` takes the arguments of `solve`. Its signature is made from that of `solve`, so that
+# they are written once and `help` still shows them.
 _SIGNATURE = inspect.signature(solve).replace(
     parameters=[
         each.replace(name="list_of_weights") if each.name == "weights" else each
@@ -154,13 +155,15 @@ def _results(given: SimpleNamespace, path: Iterable[Any], budget: float) -> Iter
         iterations = require_count("max_iter", given.max_iter, 0)
     if given.time_limit is not None and given.time_limit != math.inf:
         seconds = require_number("time_limit", given.time_limit, zero=True)
-    model = {key: getattr(given, key) for key in _MODEL}
+    model = {key: getattr(given, key) for key in _MODEL_ARGUMENTS}
     make = partial(make_problem, given.A, given.b, **model)
-    return _placed(Path(method, rule, iterations, seconds, budget).results(make, path, given.x0))
+    return _naming_failed_point(
+        Path(method, rule, iterations, seconds, budget).results(make, path, given.x0)
+    )
 
 
-def _placed(results: Iterator[Result]) -> Iterator[Result]:
-    """The same, but running out of memory names the point of the path."""
+def _naming_failed_point(results: Iterator[Result]) -> Iterator[Result]:
+    """Yield the results. If the memory runs out, say at which point of the path."""
     done = 0
     try:
         for result in results:
@@ -172,7 +175,7 @@ def _placed(results: Iterator[Result]) -> Iterator[Result]:
 
 
 def _warn_unsolved(results: list[Result], given: SimpleNamespace) -> None:
-    """Warn the caller's caller, once, if any result is not certified."""
+    """Give one warning, at the user's call of `solve`, if any result is not certified."""
     unsolved = [k for k, result in enumerate(results) if not result.converged]
     if unsolved:
         solver, stop, tol = given.solver, given.stop, given.tol

@@ -10,10 +10,12 @@ from slopebench.model.problem import Problem
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Status
 
-# The trace keeps a check once the iterations have grown by this factor: 200 points in 50,000.
+# The trace keeps a new point only when the iteration count has grown by this factor. That leaves
+# about 200 points for 50,000 iterations.
 TRACE_GROWTH = 1.04
-# Stop this far inside the tolerance, so that the rule also holds under another's rounding.
-MARGIN = 0.99
+# A solve goes on to this fraction of the tolerance, so that the rule still holds when someone else
+# recomputes the certificate with different rounding.
+TOLERANCE_MARGIN = 0.99
 
 
 T = TypeVar("T")
@@ -28,7 +30,7 @@ class Outcome(NamedTuple):
 
 
 class Trace:
-    """The accuracy over time."""
+    """Records the accuracy at each check, thinned so that a long run has few points."""
 
     def __init__(self, began: float) -> None:
         self._began = began
@@ -49,7 +51,10 @@ def drive(
     limits: Limits,
     trace: Trace | None = None,
 ) -> Outcome:
-    """Advance a method until the rule holds. Each x it returns is evaluated afresh."""
+    """Advance a method from `at` until the rule holds, a limit is reached or the method stalls.
+
+    The accuracy of each x that the method returns is computed here, and not taken from the method.
+    """
     method.start(problem, rule, limits)
     accuracy = measure(problem, at)
     while True:
@@ -57,7 +62,7 @@ def drive(
             trace.add(method.iterations, accuracy)
         x = None
         within = method.iterations < limits.iterations and not limits.expired()
-        if within and MARGIN * rule.tol < rule.error(accuracy) < math.inf:
+        if within and TOLERANCE_MARGIN * rule.tol < rule.error(accuracy) < math.inf:
             x = within_time(method, limits, method.advance, at, accuracy)
         if x is None:
             return Outcome(at, accuracy, _status(rule.holds(accuracy), method.iterations, limits))
@@ -68,7 +73,7 @@ def drive(
 def within_time(
     method: Method, limits: Limits, step: Callable[..., T], *arguments: Any
 ) -> T | None:
-    """What a method's step returns, or None if it gave up at a `clock.checkpoint`."""
+    """Call a step of the method. Return None if the deadline interrupted it at a checkpoint."""
     outer, clock.state.deadline = clock.state.deadline, limits.deadline
     try:
         return step(*arguments)

@@ -1,4 +1,8 @@
-"""What a solver is: something that advances an iterate."""
+"""The interface of a solver. A solver only advances an iterate: `driver` decides when to stop.
+
+Along a path, a solver may also offer guesses for the solutions of several points at once. Checking
+them together takes one pass over A, where solving them one by one would take a pass for each.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,34 +20,35 @@ from slopebench.model.weights import Multiple
 
 # The paper stops its two baselines after this many iterations.
 BASELINE_MAX_ITER = 50_000
-# What counts as progress: a tenth off the error, or a fall of the objective that is not rounding.
+# A check shows progress if the error has fallen below this fraction of its least value so far,
 ERROR_PROGRESS = 0.9
+# or the objective below this fraction of its least value, which is more than rounding can cause.
 OBJECTIVE_PROGRESS = 1 - 1e-13
 
 
-Weights = Floats | Multiple  # either is read by slicing
+Weights = Floats | Multiple  # slicing either kind gives an array of weights
 
 
 class Limits(NamedTuple):
-    """When to give up."""
+    """The limits at which a solve gives up."""
 
     iterations: int
-    deadline: float  # on `clock.now`
+    deadline: float  # a value of `clock.now()`
 
     def expired(self) -> bool:
         return clock.passed(self.deadline)
 
     def left(self) -> float:
-        """The seconds until the deadline."""
+        """Return the seconds until the deadline."""
         return self.deadline - clock.now()
 
 
 class Guesses(NamedTuple):
-    """What a method takes for the solutions of some points of a path. None is checked yet."""
+    """A method's guesses for the solutions of the next points of a path, not yet certified."""
 
     points: Sequence[Clusters]
-    images: Floats  # Ax, a row each
-    steps: Sequence[int]  # the inner iterations
+    images: Floats  # Ax for each point, as a row
+    steps: Sequence[int]  # the inner iterations that each point took
 
 
 class Method(ABC):
@@ -52,36 +57,36 @@ class Method(ABC):
     description: ClassVar[str]
     defaults: ClassVar[dict[str, Any]] = {}  # the options, which are the constructor's keywords
     max_iter: ClassVar[int]
-    guesses_first_point: ClassVar[bool] = False  # of a path: it can `anticipate` from nothing
+    guesses_first_point: ClassVar[bool] = False  # whether `anticipate` works with no solved point
 
     problem: Problem
     rule: Rule
     limits: Limits
-    on_path = False  # it has more than one point to solve
+    on_path = False  # whether there is more than one point to solve
     iterations = 0
     inner_iterations = 0
-    z: Floats | None = None  # A times the x last returned, if the method has computed just that
+    z: Floats | None = None  # A times the x last returned, if the method has it already
 
     @classmethod
     def takes(cls, loss: type[Loss]) -> bool:
-        """Whether it solves problems with this loss."""
+        """Whether the method solves problems with this loss."""
         return loss.quadratic
 
     @classmethod
     def for_loss(cls, loss: type[Loss], options: Mapping[str, Any]) -> "Method":
-        """The method, with no state yet, for a loss that it takes."""
+        """Return a new instance of the method, in the form that this loss needs."""
         return cls(**options)
 
     def for_design(self, A: Design) -> "Method":
-        """The method in the form that suits what a pass over this design costs."""
+        """Return the method to use on this design, which may differ if a pass over it is slow."""
         return self
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
-        """Take up a problem: the first one, or the same data with new weights."""
+        """Begin a problem: the first one, or the same data with new weights."""
         self.problem, self.rule, self.limits = problem, rule, limits
         self.iterations = self.inner_iterations = 0
         self._least_error = self._least_objective = math.inf
-        self._idle = 0
+        self._idle_checks = 0
 
     @abstractmethod
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
@@ -91,13 +96,13 @@ class Method(ABC):
         """
 
     def abandon(self) -> None:  # noqa: B027
-        """Drop what a step left half made, when it ran out of time."""
+        """Discard any state that a step left inconsistent when the deadline interrupted it."""
 
     def finish(self, weights: Floats, at: Iterate) -> None:  # noqa: B027
-        """Note where a point of the path has ended."""
+        """Take note of the final iterate of a point of the path."""
 
     def foresight(self) -> int:
-        """How many further points of the path it would `anticipate` at once."""
+        """Return how many further points of the path the method wants to `anticipate` at once."""
         return 0
 
     def anticipate(
@@ -105,25 +110,26 @@ class Method(ABC):
     ) -> Guesses:
         """Guess the solutions of the next points, so that one pass over A can check them all.
 
-        `missed` holds the guesses for these points that an earlier call made, if the first failed.
+        If the last call's guess for the first of these points failed its check, `missed` holds that
+        guess and those after it, evaluated on the whole problem.
         """
         raise NotImplementedError
 
     def batch(self, size: int) -> Iterator[int]:
-        """Count off at least one iteration and at most `size`, within the limits."""
+        """Yield once for each of up to `size` iterations, counting them, until a limit is met."""
         for k in range(size):
             self.iterations += 1
             yield k
             if self.iterations >= self.limits.iterations or self.limits.expired():
                 return
 
-    def stalled(self, accuracy: Accuracy, patience: int) -> bool:
-        """Note a check; true after `patience` in a row that lowered neither error nor objective."""
+    def stalled(self, accuracy: Accuracy, max_idle: int) -> bool:
+        """Record a check. Return True after `max_idle` checks in a row that show no progress."""
         error, objective = self.rule.error(accuracy), accuracy.objective
         better = error < ERROR_PROGRESS * self._least_error
         if better:
             self._least_error = error
         if objective < OBJECTIVE_PROGRESS * self._least_objective:
             self._least_objective, better = objective, True
-        self._idle = 0 if better else self._idle + 1
-        return self._idle >= patience
+        self._idle_checks = 0 if better else self._idle_checks + 1
+        return self._idle_checks >= max_idle

@@ -1,4 +1,8 @@
-"""A path of problems on the same data: each point is solved from the one before, and certified."""
+"""A path of problems on the same data: each point is solved from the one before, and certified.
+
+A point is either solved alone, with a check after every step, or guessed in a batch with the next
+few, which one pass over A then checks together. A single `solve` is a path of one point.
+"""
 
 import math
 from collections import deque
@@ -24,16 +28,19 @@ from slopebench.model.problem import Problem
 from slopebench.model.solution import nonzeros_of
 from slopebench.model.sorted_l1 import ZERO, Clusters
 from slopebench.model.threads import serial_blas
-from slopebench.solvers.driver import MARGIN, Trace, drive, within_time
+from slopebench.solvers.driver import TOLERANCE_MARGIN, Trace, drive, within_time
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Result, Status
 
-# A batch of vectors that are no longer than this takes no memory to speak of.
-SHORT = 1000
+# A gradient up to this long stays a view of its batch's array. A longer one is copied, so that it
+# does not keep the whole batch in memory.
+MAX_SHARED_GRADIENT = 1000
+# After this many failed guesses for a point, it is solved alone.
+MAX_MISSES = 2
 
 
 class Path:
-    """Runs a method along a path. `time_limit` holds for each point, and `budget` for all."""
+    """Runs a method along a path. `time_limit` is in seconds for each point, `budget` for all."""
 
     _problem: Problem
     _at: Iterate
@@ -51,16 +58,16 @@ class Path:
         """Without `paper`, the results lack the two measures that only the paper's tables show."""
         self._method, self._rule, self._paper = method, rule, paper
         self._max_iter, self._time_limit, self._budget = max_iter, time_limit, budget
-        self._waiting: deque[Any] = deque()
-        self._missed: list[Iterate] = []
-        self._misses = 0  # of the first point that is waiting
-        self._owed = 0.0  # the seconds that those took
+        self._waiting: deque[Any] = deque()  # the weights of the points not yet solved
+        self._missed: list[Iterate] = []  # the last batch's guesses, from the first that failed
+        self._misses = 0  # the number of failed guesses for the first waiting point
+        self._seconds_spent = 0.0  # the seconds already spent on that point
 
     def results(
         self, make: Callable[[Any], Problem], path: Iterable[Any], x0: Any
     ) -> Iterator[Result]:
-        """A result for each weight sequence. `make` gives the problem of the first."""
-        # A generator may fill one array again and again.
+        """Yield a result for each weight sequence. `make` builds the problem from the first."""
+        # A generator may yield the same array each time with new values, so its items are copied.
         source = iter(path) if isinstance(path, list | tuple | np.ndarray) else map(copy, path)
         for weights in islice(source, 1):
             began = clock.now()
@@ -72,14 +79,14 @@ class Path:
                 if self._method.guesses_first_point and self._method.on_path:
                     self._method.start(self._problem, self._rule, self._limits(began))
                     self._waiting.appendleft(weights)
-                    results, self._owed = [], clock.now() - began
+                    results, self._seconds_spent = [], clock.now() - began
                 else:
                     results = [self._solve(began)]
             yield from results
         while self._look_ahead(source, 1):
             count = self._method.foresight() if self._may_guess() else 0
             count = self._look_ahead(source, count)
-            began = clock.now() - self._owed
+            began = clock.now() - self._seconds_spent
             with serial_blas, np.errstate(all="ignore"):
                 if count:
                     results = self._guess(count, began)
@@ -89,18 +96,21 @@ class Path:
             yield from results
 
     def _look_ahead(self, source: Iterator[Any], count: int) -> int:
-        """Have `count` sequences waiting, and say how many of them there are."""
+        """Take weights from `source` until `count` are waiting. Return how many of those exist."""
         self._waiting.extend(islice(source, max(0, count - len(self._waiting))))
         return min(count, len(self._waiting))
 
     def _may_guess(self) -> bool:
-        return self._misses < min(2, self._max_iter) and min(self._time_limit, self._budget) > 0
+        return (
+            self._misses < min(MAX_MISSES, self._max_iter)
+            and min(self._time_limit, self._budget) > 0
+        )
 
     def _limits(self, began: float) -> Limits:
         return Limits(self._max_iter - self._misses, began + min(self._time_limit, self._budget))
 
     def _solve(self, began: float) -> Result:
-        """One point, checked after every step."""
+        """Solve one point, with a check after every step. Its time counts from `began`."""
         method, problem, trace = self._method, self._problem, Trace(began)
         outcome = drive(method, problem, self._at, self._rule, self._limits(began), trace)
         self._at = outcome.at
@@ -112,33 +122,34 @@ class Path:
         return Result.of(fields, seconds, tuple(trace.points))
 
     def _guess(self, count: int, began: float) -> list[Result]:
-        """Several points, checked together. Those before the first that fails are done."""
+        """Guess `count` points and check them together. Return those before the first failure."""
         rule, limits = self._rule, self._limits(began)
         A, loss, _, origin = self._problem
         path = list(map(self._problem.checked, islice(self._waiting, count)))
         guesses = within_time(
             self._method, limits, self._method.anticipate, path, self._at, self._missed, limits
         )
-        self._missed = []  # one batch's gradients make room for the next
+        self._missed = []  # frees the last batch's gradients before the next are computed
         iterates = evaluate_all(self._problem, guesses.points, guesses.images) if guesses else []
         done = []
         for weights, at, steps in zip(
             path, iterates, guesses.steps if guesses else (), strict=False
         ):
             problem = Problem(A, loss, weights[:], origin)
-            if at.g.size > SHORT:  # a view would keep the batch's gradients alive
+            if at.g.size > MAX_SHARED_GRADIENT:
                 at = at._replace(g=at.g.copy())
             accuracy = measure(problem, at)
             self._at = at if accuracy.gap < math.inf else self._at
-            if not rule.error(accuracy) <= MARGIN * rule.tol:
+            if not rule.error(accuracy) <= TOLERANCE_MARGIN * rule.tol:
                 break
             self._waiting.popleft()
             done.append(self._finish(problem, at, accuracy, "solved", 1, steps))
         self._missed = iterates[len(done) :]
         self._misses += bool(self._missed or not iterates)
-        # Each point that is done bears an equal share of the time, and one that failed the rest.
+        # Each guess is charged an equal share of the time. The shares of the guesses that were not
+        # accepted go to the first point that is still unsolved.
         share = (clock.now() - began) / max(1, len(iterates))
-        self._owed = share * (max(1, len(iterates)) - len(done))
+        self._seconds_spent = share * (max(1, len(iterates)) - len(done))
         self._budget -= share * len(done)
         return [Result.of(fields, share, (_progress(share, fields),)) for fields in done]
 
@@ -151,7 +162,7 @@ class Path:
         iterations: int,
         steps: int,
     ) -> dict[str, Any]:
-        """The fields of a point's result, but for its times."""
+        """Return the fields of a point's result other than its times, and move on to the next."""
         self._method.finish(problem.weights, at)
         fields = complete(problem, at, accuracy, paper=self._paper)
         support, values = nonzeros_of(problem, at.x, at.fit)
@@ -163,7 +174,7 @@ class Path:
             support=support,
             values=values,
         )
-        self._missed, self._misses, self._owed = [], 0, 0.0
+        self._missed, self._misses, self._seconds_spent = [], 0, 0.0
         return fields
 
 
@@ -173,7 +184,10 @@ def _progress(seconds: float, fields: dict[str, Any]) -> Progress:
 
 
 def _first_iterate(problem: Problem, x0: Any) -> Iterate:
-    """x0, unless zero is better. No relative gap can close on an optimum of 0 but at x = 0."""
+    """Start from x0, unless its penalty alone exceeds the objective at zero.
+
+    That matters if the optimal objective is 0, as the relative gap then closes only at x = 0.
+    """
     zeros = np.zeros(problem.A.shape[0])
     if x0 is not None:
         x = check_point("x0", x0, problem.A.shape[1])

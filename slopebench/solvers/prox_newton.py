@@ -1,4 +1,8 @@
-"""Any smooth loss, by Newton's method: a weighted least-squares SLOPE problem for each step."""
+"""Proximal Newton, which lets a solver of the squared loss take any smooth loss.
+
+Each step solves the "model": the second-order expansion of the loss plus the penalty, which is a
+weighted least-squares SLOPE problem. A line search then goes towards the model's solution.
+"""
 
 import numpy as np
 
@@ -14,18 +18,20 @@ from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.driver import drive
 from slopebench.solvers.method import Limits, Method
 
-# Each model is solved until its error has fallen by this factor.
+# Each model is solved until its duality gap has fallen by this factor.
 FORCING = 0.1
-# A dense model of up to 32 MB is formed, which is quicker than weighting on the fly.
+# A dense model with up to this many entries (32 MB) is stored, which is quicker than weighting the
+# rows in every product.
 MAX_STORED_MODEL = 4_000_000
-# The share of the model's decrease that a step must achieve.
+# Armijo's constant: the fraction of the predicted decrease that a step must achieve.
 SUFFICIENT_DECREASE = 1e-4
-# A step this short that still fails means that the direction is rounding.
+# A step this short that still fails means that the direction is only rounding error.
 MIN_STEP = 1e-10
-# Changes of the objective below this share of it are rounding.
+# Changes of the objective below this fraction of it are rounding error.
 ROUNDING = 1e-13
-# This many steps without a better error or objective mean that rounding has the last word.
-PATIENCE = 8
+# After this many steps in a row with no lower error or objective, the solve has reached the limit
+# of float64 and stops.
+MAX_IDLE_STEPS = 8
 
 
 class ProxNewton(Method):
@@ -37,7 +43,7 @@ class ProxNewton(Method):
         self.inner = inner
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
-        if self.stalled(accuracy, PATIENCE):
+        if self.stalled(accuracy, MAX_IDLE_STEPS):
             return None
         self.iterations += 1
         model, start = self._model(at)
@@ -48,7 +54,7 @@ class ProxNewton(Method):
         return self._search(at, accuracy.objective, x)
 
     def _model(self, at: Iterate) -> tuple[Problem, Iterate]:
-        """The second-order model at x, as least squares, and x evaluated on it."""
+        """Return the model at `at` as a least-squares problem, and `at` as a point of it."""
         A, loss = self.problem.A, self.problem.loss
         design: Design
         if loss.coupled:
@@ -66,14 +72,14 @@ class ProxNewton(Method):
         return model, Iterate(at.x, z, Fit(float(y @ y) / 2, y), at.g)
 
     def _search(self, at: Iterate, objective: float, x: Clusters) -> Clusters | None:
-        """Backtrack from x towards the present point until the objective falls."""
+        """Backtrack from x towards `at` until the objective falls enough, or else return None."""
         A, loss, weights = self.problem.A, self.problem.loss, self.problem.weights
         change = A.combine(x.support, x.values) - at.z
-        promised = min(0.0, float(at.fit.y @ change) + x.penalty(weights) - at.x.penalty(weights))
+        predicted = min(0.0, float(at.fit.y @ change) + x.penalty(weights) - at.x.penalty(weights))
         step, trial = 1.0, x
         while step >= MIN_STEP:
             value = loss.fit(at.z + step * change).value + trial.penalty(weights)
-            if value <= objective * (1 + ROUNDING) + SUFFICIENT_DECREASE * step * promised:
+            if value <= objective * (1 + ROUNDING) + SUFFICIENT_DECREASE * step * predicted:
                 return trial
             step /= 2
             trial = Clusters.of(step * x.dense(at.g.size) + (1 - step) * at.x.dense(at.g.size))

@@ -23,7 +23,7 @@ METHODS: dict[str, type[Method]] = {
 
 
 def losses_of(name: str) -> list[str]:
-    """The losses that one of our solvers, or a peer, takes."""
+    """Return the names of the losses that one of our solvers, or a peer, takes."""
     solver = PEERS.get(name) or METHODS[name]
     return [loss for loss in LOSSES if solver.takes(loss_named(loss))]
 
@@ -35,7 +35,10 @@ def make_method(
     *,
     adjusted: bool = False,
 ) -> Method:
-    """A solver with no state yet. The loss is `adjusted` if some features are unpenalised."""
+    """Check the name and the options, and return a new solver.
+
+    `adjusted` says that some features are unpenalised, which not every solver allows.
+    """
     if name not in (choices := (*METHODS, *PEERS)):
         raise InputError(f"unknown solver {name!r}; the choices are {', '.join(choices)}")
     kind, peer = METHODS.get(name, PeerMethod), PEERS.get(name)

@@ -64,7 +64,7 @@ class Result(Certificate):
 
     @classmethod
     def of(cls, fields: dict[str, Any], seconds: float, trace: tuple[Progress, ...]) -> "Result":
-        """As the constructor makes it, but at once: a small path has little else to do."""
+        """Build a result without the frozen dataclass's constructor, which slows a small path."""
         result = object.__new__(cls)
         vars(result).update(fields, seconds=seconds, trace=trace)
         return result

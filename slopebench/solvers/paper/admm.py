@@ -20,17 +20,19 @@ from slopebench.solvers.paper.majorant import Majorant
 
 # The paper's step length, just below the golden ratio, which is its bound.
 TAU = 1.618
-# σ starts at this over ‖A‖², which is free of units.
+# σ starts at this number divided by ‖A‖², so that it does not depend on the data's units.
 FIRST_SIGMA = 300.0
 # σ is steered towards this ratio of the two residuals, in the norm that ADMM contracts. The
 # stopping rules weigh infeasibility more: ratios from 8 to 40 do about equally well, and 1 needs
 # three times the iterations.
-BALANCE = 16.0
-# σ changes by this factor when the ratio is off by more than the band.
+TARGET_RESIDUAL_RATIO = 16.0
+# σ is multiplied or divided by this factor when it changes.
 SIGMA_STEP = 1.4
-BAND = 2.0
-# Each change needs this much more evidence than the last, so that σ settles, as the theory assumes.
-SETTLING = 1.03
+# A check votes for a change of σ if the ratio is off by more than this factor.
+RATIO_TOLERANCE = 2.0
+# Each change needs this many times the net votes of the last, so that σ settles, as the theory of
+# ADMM assumes.
+VOTES_GROWTH = 1.03
 # A check costs about one iteration, so this spends a twentieth of the time on checks.
 CHECK_EVERY = 20
 # An eigendecomposition of this order takes some 15 s; beyond it only leading pairs are found.
@@ -56,7 +58,7 @@ class Admm(Method):
             self._set_sigma(FIRST_SIGMA / (self._majorant.values[0] or 1.0))
         self._x, self._Ax = at.x.dense(at.g.size), at.z
         self._y = at.fit.y / accuracy.ratio
-        self._votes, self._needed = 0, 1.0
+        self._votes, self._votes_needed = 0, 1.0
 
     def _set_sigma(self, sigma: float) -> None:
         self._inverse, self._sigma = self._majorant.inverse(sigma), sigma
@@ -83,15 +85,18 @@ class Admm(Method):
         return p
 
     def _balance(self, infeasibility: float, mismatch: float) -> None:
-        """Weigh √σ‖Aᵀy + ξ‖ against ‖Ap − b − y‖. A larger σ lowers the first."""
-        infeasibility *= BALANCE
-        if infeasibility > BAND * mismatch:
+        """Adapt σ to balance `infeasibility`, √σ‖Aᵀy + ξ‖, against `mismatch`, ‖Ap − b − y‖.
+
+        A larger σ lowers the infeasibility.
+        """
+        infeasibility *= TARGET_RESIDUAL_RATIO
+        if infeasibility > RATIO_TOLERANCE * mismatch:
             vote = 1
-        elif mismatch > BAND * infeasibility:
+        elif mismatch > RATIO_TOLERANCE * infeasibility:
             vote = -1
         else:
             return
         self._votes += vote
-        if abs(self._votes) >= self._needed:
+        if abs(self._votes) >= self._votes_needed:
             self._set_sigma(self._sigma * SIGMA_STEP**vote)
-            self._votes, self._needed = 0, self._needed * SETTLING
+            self._votes, self._votes_needed = 0, self._votes_needed * VOTES_GROWTH

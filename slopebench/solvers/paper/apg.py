@@ -1,4 +1,4 @@
-"""APG: FISTA with backtracking. One solve from zero has no restart, as the paper ran it."""
+"""APG: FISTA with backtracking. A single solve from zero has no restart, as in the paper."""
 
 import math
 from typing import Any, ClassVar
@@ -13,16 +13,19 @@ from slopebench.model.jit import Index, Vector, kernel
 from slopebench.model.sorted_l1 import Clusters, prox
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
 
-# A check costs a sort, so it comes every so many iterations. But the error ripples by many digits:
-# once it has been within this factor of the tolerance, any iteration may be the one that meets it.
-CHECK_EVERY, NEAR = 20, 1e4
-# A restart is due if the support is below this share of the largest since the last. That is asked
-# at iterations 1, 2, 4, 8, …, as the longer step can make the iterates dense again.
-THINNED = 0.25
+# A check of the stopping rule costs a sort, so it is made only every so many iterations.
+CHECK_EVERY = 20
+# The error oscillates over many orders of magnitude. Once it has come within this factor of the
+# tolerance, any iteration may be the one that meets it, so every iteration is checked.
+NEAR_TOLERANCE = 1e4
+# The method restarts if the support has shrunk to this fraction of its largest size since the last
+# restart. That is tested only at iterations 1, 2, 4, 8, …, because the longer step after a restart
+# can make the iterates dense again.
+RESTART_SUPPORT_FRACTION = 0.25
 RESTARTS = ("warm", "always", "never")
-# A failed step raises the curvature estimate to what the step met, times this.
+# After a failed step, the Lipschitz estimate becomes the curvature along that step times this.
 CURVATURE_MARGIN = 1.1
-# Differences of predictions that are this small beside the predictions are rounding.
+# A squared change of Ax below this fraction of ‖Ax‖² is rounding error.
 ROUNDING = 1e-28
 
 
@@ -38,17 +41,18 @@ class Apg(Method):
     max_iter = BASELINE_MAX_ITER
 
     def __init__(self, restart: str = "warm") -> None:
-        """Backtracking only shortens the step, and the dense first iterates make it far too short.
+        """`restart` says when the momentum and the step length may be reset.
 
-        One solve from zero is left so, as in the paper. On a path, or from a given start, it begins
-        anew once they have thinned out.
+        Backtracking only ever shortens the step, and the dense first iterates make it far too short
+        for the sparse later ones. With "warm", a single solve from zero keeps that step, as in the
+        paper, and a solve on a path or from a given start restarts once the iterates are sparse.
         """
         if restart not in RESTARTS:
             raise InputError(f"unknown restart {restart!r}; the choices are {', '.join(RESTARTS)}")
         self._restart = restart
 
     def _begin(self, at: Iterate) -> None:
-        self._before, self._t, self._widest = at, 1.0, 0
+        self._before, self._t, self._largest_support = at, 1.0, 0
         self._curvature = self._first_curvature(at)
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
@@ -57,15 +61,15 @@ class Apg(Method):
             self._near, warm = False, self.on_path or bool(at.x.support.size)
             self._restarts = self._restart == "always" or (self._restart == "warm" and warm)
         x = at.x
-        self._near |= self.rule.error(accuracy) <= NEAR * self.rule.tol
+        self._near |= self.rule.error(accuracy) <= NEAR_TOLERANCE * self.rule.tol
         for k in self.batch(1 if self._near else min(CHECK_EVERY, 1 + self.iterations // 4)):
             x, self.z = self._step(evaluate(self.problem, x, self.z) if k else at)
         return x
 
     def _step(self, at: Iterate) -> tuple[Clusters, Floats]:
-        """One iteration: the next x, and Ax."""
-        asked = self._restarts and self.iterations.bit_count() == 1
-        if asked and at.x.support.size < THINNED * self._widest:
+        """Take one iteration, and return the next x and Ax."""
+        may_restart = self._restarts and self.iterations.bit_count() == 1
+        if may_restart and at.x.support.size < RESTART_SUPPORT_FRACTION * self._largest_support:
             self._begin(at)
         A, weights, before = self.problem.A, self.problem.weights, self._before
         t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
@@ -84,11 +88,18 @@ class Apg(Method):
             if not rise > self._curvature * length + ROUNDING * (z @ z) or not length:
                 break
             self._curvature = CURVATURE_MARGIN * rise / length
-        self._before, self._t, self._widest = at, t, max(self._widest, x.support.size)
+        self._before, self._t, self._largest_support = (
+            at,
+            t,
+            max(self._largest_support, x.support.size),
+        )
         return x, z
 
     def _first_curvature(self, at: Iterate) -> float:
-        """The largest squared norm of a column that matters: backtracking raises it as needed."""
+        """Return a low first estimate of the Lipschitz constant, which backtracking then raises.
+
+        It is the larger squared norm of two columns: those of the largest coefficient and gradient.
+        """
         columns = np.append(at.x.support[:1], np.argmax(np.abs(at.g)))
         return float(self.problem.A.take(columns).column_squares().max()) or 1.0
 

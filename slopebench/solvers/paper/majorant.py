@@ -14,22 +14,28 @@ from slopebench.model.threads import serial_blas
 
 # This many leading pairs remove the few dominant directions that real designs have.
 LEADING_PAIRS = 20
-# G need only lie above AAᵀ: the pairs are found roughly, and their values raised to make up for it.
+# G need only lie above AAᵀ, so the pairs are found to this tolerance, and their values raised.
 LANCZOS_TOL = 0.02
-# Finding them takes about this many products with A. A whole decomposition costs this times order³.
-LANCZOS_PRODUCTS, EIGH_COST = 150, 0.7
-# The largest eigenvalue is needed to within a factor of two, to tell whether it dominates.
+# Finding the leading pairs takes about this many products with A.
+LANCZOS_PRODUCTS = 150
+# A whole eigendecomposition costs this times the cube of the order, in entries of a dense product.
+EIGH_COST = 0.7
+# This many power iterations give the largest eigenvalue to about a factor of two, which is enough
+# to tell whether it dominates.
 POWER_STEPS = 3
-# Up to this σλ of the first pair that is left out, ADMM takes about as many iterations as with all.
-MOST_LEFT_OUT = 10.0
-# An eigenvalue with σλ below this changes the step by less than that share, so it is rounded up.
-NEGLIGIBLE = 0.02
+# While σ times the largest omitted eigenvalue is below this, ADMM takes about as many iterations as
+# it would with all the pairs.
+MAX_OMITTED_SIGMA_LAMBDA = 10.0
+# An eigenvalue λ with σλ below this changes the step by less than that fraction. Its pair is left
+# out of the inverse, which makes each iteration cheaper.
+NEGLIGIBLE_SIGMA_LAMBDA = 0.02
 
 
 class Majorant:
-    """Some eigenpairs of AAᵀ, and the next eigenvalue for all other directions.
+    """G as some leading eigenpairs of AAᵀ, with the next eigenvalue in all other directions.
 
-    The leading pairs serve until σ makes the others matter. All pairs then serve every σ.
+    The leading pairs are used until σ is so large that the others matter. Then all pairs are
+    computed, once, and are used for every later σ.
     """
 
     def __init__(self, A: Design, max_order: int) -> None:
@@ -43,7 +49,7 @@ class Majorant:
             self._find_leading()
 
     def _times(self, v: Floats) -> Floats:
-        """The product with the smaller of AAᵀ and AᵀA."""
+        """Multiply v by the smaller of AAᵀ and AᵀA."""
         clock.checkpoint()
         A, v = self._A, v.ravel().copy()
         return A.matvec(A.rmatvec(v)) if self._wide else A.rmatvec(A.matvec(v))
@@ -65,25 +71,31 @@ class Majorant:
         with serial_blas.lifted(self._order**3):
             values, vectors = eigh(square, overwrite_a=True, check_finite=False, driver="evd")
         self._keep(values, vectors, 1.0)
-        self._rest = 0.0
+        self._omitted_eigenvalue = 0.0
 
     def _find_leading(self) -> None:
         operator = LinearOperator((self._order,) * 2, self._times, dtype=np.float64)
         values, vectors = eigsh(operator, LEADING_PAIRS, v0=self._start, tol=LANCZOS_TOL)
         self._keep(values, vectors, 1 + 2 * LANCZOS_TOL)
-        self._rest = float(self.values[-1])
+        self._omitted_eigenvalue = float(self.values[-1])
 
     def _keep(self, rising: Floats, vectors: Floats, margin: float) -> None:
         self.values, self._margin = margin * np.maximum(rising[::-1], 0.0), margin
         self._vectors = np.asfortranarray(vectors[:, ::-1])
 
     def inverse(self, sigma: float) -> Callable[[Floats], Floats]:
-        """r ↦ (I + σG)⁻¹r."""
-        if self._may_be_whole and sigma * self._rest > MOST_LEFT_OUT:
+        """Return the function r ↦ (I + σG)⁻¹r."""
+        if self._may_be_whole and sigma * self._omitted_eigenvalue > MAX_OMITTED_SIGMA_LAMBDA:
             self._find_all()
-        A, count = self._A, max(1, int(np.count_nonzero(sigma * self.values > NEGLIGIBLE)))
+        A, count = (
+            self._A,
+            max(1, int(np.count_nonzero(sigma * self.values > NEGLIGIBLE_SIGMA_LAMBDA))),
+        )
         values, Q = self.values[:count], DenseDesign(self._vectors[:, :count])
-        rest = 1 / (1 + sigma * (self.values[count] if count < self.values.size else self._rest))
+        rest = 1 / (
+            1
+            + sigma * (self.values[count] if count < self.values.size else self._omitted_eigenvalue)
+        )
         extra = 1 / (1 + sigma * values) - rest
         if self._wide:
             return lambda r: rest * r + Q.matvec(extra * Q.rmatvec(r))

@@ -21,32 +21,36 @@ from slopebench.solvers.method import Method
 from slopebench.solvers.paper.newton_system import LINEAR_SOLVERS, NewtonSystem
 from slopebench.solvers.prox_newton import ProxNewton
 
-# σ starts at this over ‖A‖², as seen along the first residual. That is free of units, and from
-# 100 to 10,000 the number of Newton steps hardly changes.
+# σ starts at this number divided by ‖Aᵀy‖² / ‖y‖² for the first residual y, so that it does not
+# depend on the data's units. From 100 to 10,000 the number of Newton steps hardly changes.
 FIRST_SIGMA = 500.0
-# σ grows by the first factor whose count of Newton steps the last subproblem kept within. It does
-# not grow after a harder one: the steps needed rise faster with σ than the outer rate improves.
+# Pairs of (most Newton steps, factor): σ grows by the factor of the first pair that the last
+# subproblem kept within. It does not grow after a harder subproblem, because the number of Newton
+# steps rises faster with σ than the outer convergence improves.
 SIGMA_GROWTH = ((2, 4.0), (6, 2.0))
-# A new point of a path is further from its solution than the last was, so σ goes back this far.
+# A new point of a path starts far from its solution, so it keeps only this fraction of the last σ.
 SIGMA_CARRIED = 0.01
-# η̄ and τ, which bound the residual of CG.
+# The paper's η̄ and τ, which bound the residual of CG.
 ETA_BAR = 0.1
 TAU = 0.1
-# The three sequences of section 3.1 fall as (1 + k/DECAY)⁻², which is summable but gentle.
+# The tolerances εₖ, δₖ and δ′ₖ of section 3.1 fall as (1 + k/DECAY)⁻², which is summable but slow.
 DECAY = 50
-# δ₀ is 1; ε₀ and δ′₀ are this many of their natural units, √(2σ₀·objective) and √σ₀. So (B1) rules
-# at first, and (B2) once σ has grown by the square of this.
-SLACK = 1e3
-# A subproblem that takes more steps than this has too large a σ, and is tried again with less.
+# δ₀ is 1. ε₀ is this number times √(2σ₀·objective), and δ′₀ is this number times √σ₀. So criterion
+# (B1) is the strictest at first, and (B2) once σ has grown by the square of this number.
+CRITERIA_SCALE = 1e3
+# A subproblem that takes more steps than this has too large a σ, and is tried again.
 MAX_NEWTON_STEPS = 100
-RETREAT = 5.0
-# μ of the line search. It halves the step, and gives up when that is below rounding.
+# For that second try, σ is divided by this.
+SIGMA_REDUCTION = 5.0
+# The paper's μ: the fraction of the predicted decrease that the line search asks for.
 MU = 1e-4
+# The line search halves the step at most this often. A shorter step would be lost to rounding.
 MAX_HALVINGS = 40
-# The share of ‖p‖² / σ that a difference of two values of Ψ loses to rounding.
+# The fraction of ‖p‖² / σ that a difference of two values of Ψ loses to rounding.
 ROUNDING = 1e-13
-# This many outer iterations without progress mean that rounding has the last word.
-PATIENCE = 15
+# After this many outer iterations in a row with no lower error or objective, the solve has reached
+# the limit of float64 and stops.
+MAX_IDLE_ITERATIONS = 15
 
 
 class _Point(NamedTuple):
@@ -88,10 +92,10 @@ class NewtAlm(Method):
             norm = float(g @ g / (y @ y)) if g.any() else self.problem.A.column_squares().sum()
             self._first_sigma = FIRST_SIGMA / (norm or 1.0)
         self._sigma = max(self._first_sigma, SIGMA_CARRIED * self._sigma)
-        self._epsilon = math.sqrt(2 * accuracy.objective * self._sigma) * SLACK
+        self._epsilon = math.sqrt(2 * accuracy.objective * self._sigma) * CRITERIA_SCALE
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
-        if self.stalled(accuracy, PATIENCE):
+        if self.stalled(accuracy, MAX_IDLE_ITERATIONS):
             return None
         if not self.iterations:
             self._begin(at, accuracy)
@@ -100,22 +104,22 @@ class NewtAlm(Method):
         point = self._minimise(x)
         steps = self.inner_iterations - before
         if point is None:
-            self._sigma /= RETREAT
+            self._sigma /= SIGMA_REDUCTION
             return at.x
         self._y, self._ATy = point.y, (x - point.v) / self._sigma
         self._sigma *= next((factor for most, factor in SIGMA_GROWTH if steps <= most), 1.0)
         return point.p
 
-    def _allowance(self, x: Floats, p: Clusters) -> float:
-        """The largest ‖∇Ψ‖ that meets all of the criteria (A), (B1) and (B2)."""
+    def _gradient_tolerance(self, x: Floats, p: Clusters) -> float:
+        """Return the largest ‖∇Ψ‖ that meets all of the criteria (A), (B1) and (B2)."""
         distance, sigma = p.distance(x), self._sigma
         a = self._epsilon / math.sqrt(sigma)
         b1 = distance / math.sqrt(sigma)
-        b2 = SLACK * math.sqrt(self._first_sigma) * distance / sigma
+        b2 = CRITERIA_SCALE * math.sqrt(self._first_sigma) * distance / sigma
         return min(a, b1, b2) / (1 + self.iterations / DECAY) ** 2
 
     def _minimise(self, x: Floats) -> _Point | None:
-        """Algorithm 2. None if the criteria could not be met."""
+        """Minimise Ψ by the paper's Algorithm 2. Return None if the criteria could not be met."""
         A, b, sigma = self.problem.A, self.problem.loss.b, self._sigma
         v = x - sigma * self._ATy
         point: _Point | None = _Point(self._y, v, prox(v, self.problem.weights, sigma))
@@ -126,7 +130,7 @@ class NewtAlm(Method):
             W = A.blocks(point.p.support, entries, point.p.starts)
             descent = W.matvec(coordinates) - b - point.y  # −∇Ψ
             size = math.sqrt(descent @ descent)
-            if size <= self._allowance(x, point.p):
+            if size <= self._gradient_tolerance(x, point.p):
                 return point
             self.inner_iterations += 1
             # Step 1's bound min(η̄, ‖∇Ψ‖^(1+τ)), with ‖b‖ as the unit.
@@ -136,10 +140,11 @@ class NewtAlm(Method):
         return None
 
     def _search(self, start: _Point, d: Floats, slope: float) -> _Point | None:
-        """Step 2: halve the step until Ψ falls by enough.
+        """Step 2 of Algorithm 2: halve the step α until Ψ falls by enough, or else return None.
 
-        The change of Ψ is α·slope + α²‖d‖²/2 + the bend of its last term, each computed on its own:
-        the values of Ψ would hide it near the end.
+        The change of Ψ is α·slope + α²‖d‖²/2 + `remainder`, where the last is what the term
+        ‖p‖² / (2σ) changes beyond first order. The three are computed separately, because near the
+        solution the difference of two values of Ψ is lost to rounding.
         """
         sigma, p = self._sigma, start.p
         ATd = self.problem.A.rmatvec(d)
@@ -150,10 +155,12 @@ class NewtAlm(Method):
             v = ATd * (-alpha * sigma)
             v += start.v
             q = prox(v, self.problem.weights, sigma)
-            bend = (q.values @ q.values - square) / (2 * sigma) + alpha * along
-            if bend < ROUNDING * square / sigma:  # use the slopes: exact while no kink is crossed
-                bend = alpha * (along - ATd[q.support] @ q.values) / 2
-            if alpha**2 * length / 2 + bend <= (MU - 1) * alpha * slope:
+            remainder = (q.values @ q.values - square) / (2 * sigma) + alpha * along
+            # If that difference is rounding error too, use the trapezoid rule on the slopes. It is
+            # exact unless the step changes the clusters of the prox.
+            if remainder < ROUNDING * square / sigma:
+                remainder = alpha * (along - ATd[q.support] @ q.values) / 2
+            if alpha**2 * length / 2 + remainder <= (MU - 1) * alpha * slope:
                 return _Point(start.y + alpha * d, v, q)
             alpha /= 2
         return None

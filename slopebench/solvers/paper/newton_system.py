@@ -17,23 +17,26 @@ LINEAR_SOLVERS = ("woodbury", "cholesky", "cg")
 
 # A factor of this order takes 800 MB; a larger system goes to CG whatever it costs.
 MAX_FACTOR_ORDER = 10_000
-# CG is first expected to need this many steps; from then on, as many as it last did.
+# The first estimate of the steps that CG needs. Each run of CG then updates the estimate.
 FIRST_CG_STEPS = 60
 # A CG step cut short is still a descent direction, so the line search can use it.
 MAX_CG_STEPS = 500
-# The Python around one CG step takes about 10 µs.
+# The Python around one CG step takes about 10 µs. Costs are in entries of a dense product.
 CG_STEP_OVERHEAD = 50_000
-# The preconditioner takes this many of the heaviest columns of W exactly.
+# The preconditioner treats this many columns of W, those of the largest norm, exactly.
 EXACT_COLUMNS = 16
 
 
 def factor_cost(order: int) -> float:
-    """The cost of a Cholesky factorisation, which runs at half the speed of a matrix product."""
+    """Return the cost of a Cholesky factorisation, at half the speed of a matrix product."""
     return order**3 / (3 * GEMM_SPEEDUP)
 
 
 def cholesky(matrix: Floats, shift: float | Floats) -> Floats | None:
-    """The lower factor of matrix + diag(shift), in place. None if rounding leaves it indefinite."""
+    """Overwrite `matrix` with the lower factor of matrix + diag(shift), and return that.
+
+    Return None if rounding has made the sum indefinite.
+    """
     order = matrix.shape[0]
     matrix.reshape(-1, order="F")[:: order + 1] += shift
     with serial_blas.lifted(factor_cost(order)):
@@ -49,7 +52,7 @@ class NewtonSystem:
         self._cg_steps = float(FIRST_CG_STEPS)
 
     def choose(self, W: Design) -> str:
-        """The name of the cheapest solver for this W."""
+        """Return the name of the cheapest solver for this W."""
         m, rank = W.shape
         order = min(m, rank)
         direct = W.gram_cost() + factor_cost(order)
@@ -58,7 +61,7 @@ class NewtonSystem:
         return "woodbury" if rank < m else "cholesky"
 
     def solve(self, W: Design, sigma: float, r: Floats, tolerance: float) -> Floats | None:
-        """d, with a residual of at most `tolerance` if CG is used. None if σ is too large."""
+        """Return d, or None if σ is too large. CG stops at a residual of `tolerance`."""
         if not W.shape[1]:
             return r
         way = self._forced or self.choose(W)
@@ -84,7 +87,7 @@ def _cholesky(W: Design, sigma: float) -> Operator | None:
 
 
 def _woodbury(W: Design, sigma: float) -> Operator | None:
-    """(I + σWWᵀ)⁻¹ = I − W(I/σ + WᵀW)⁻¹Wᵀ."""
+    """Invert by Woodbury's identity: (I + σWWᵀ)⁻¹ = I − W(I/σ + WᵀW)⁻¹Wᵀ."""
     factor = cholesky(W.gram(), 1 / sigma)
     if factor is None:
         return None
@@ -92,7 +95,7 @@ def _woodbury(W: Design, sigma: float) -> Operator | None:
 
 
 def _preconditioner(W: Design, sigma: float) -> Operator:
-    """The inverse of the part of V that its heaviest columns give, the rest as a multiple of I.
+    """Invert I + σWWᵀ with W's largest columns exact, and the others' part as a multiple of I.
 
     A dominant column, such as an intercept among sparse features, then costs CG nothing.
     """
@@ -105,7 +108,10 @@ def _preconditioner(W: Design, sigma: float) -> Operator:
 def conjugate_gradients(
     apply: Operator, precondition: Operator, r: Floats, tolerance: float
 ) -> tuple[Floats, int]:
-    """Solve apply(d) = r. SciPy's `cg` costs more per step than a product on a working set."""
+    """Solve apply(d) = r, and return d and the number of steps.
+
+    SciPy's `cg` is not used, as its overhead for a step exceeds the cost of a small product.
+    """
     d, r = np.zeros(r.size), r.copy()
     direction = precondition(r)
     rho, steps = r @ direction, 0

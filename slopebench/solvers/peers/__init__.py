@@ -1,7 +1,7 @@
 """Other people's solvers, called through their public interfaces and given their best case.
 
-They minimise a mean over the m rows, so they are passed the weights divided by m. None is imported
-before it is used.
+These "peers" minimise a mean over the m rows where we minimise a sum, so they are passed the
+weights divided by m. A peer's package is imported only when it is used.
 """
 
 from slopebench.solvers.peers.adelie import Adelie

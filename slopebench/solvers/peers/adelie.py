@@ -14,7 +14,7 @@ from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
 
 
 class Adelie(Peer):
-    """Its path is given our points, and never ends early."""
+    """adelie's `grpnet`, given our sequence of penalties and told never to stop early."""
 
     name = "adelie"
     description = "Peer for equal weights: coordinate descent in C++, by Yang and Hastie"
@@ -25,13 +25,14 @@ class Adelie(Peer):
         "irls_max_iters": int,
         "n_threads": int,
     }
-    # It asks for NumPy 1, but runs on 2.
+    # adelie asks for NumPy 1, but runs on 2.
     installation = "run `pip install adelie --no-deps` and `pip install ipython`"
-    # It stops on changes of the objective, which fall as the square of the duality gap.
+    # adelie's tolerance bounds the change of the objective, which falls as the square of the
+    # duality gap. So its ladder goes twice as far as the others'.
     tolerances = tuple(float(f"1e-{k}") for k in range(4, 25))
 
     def __init__(self, threads: int | None = None) -> None:
-        """By default it has as many threads as our solvers."""
+        """By default, adelie gets as many threads as our solvers may use."""
         self._threads = threads
 
     def fit(
@@ -62,18 +63,21 @@ class Adelie(Peer):
             raise InputError("adelie solves the lasso: the weights must all be equal")
         import adelie
 
-        levels = np.array([weights[0] for weights in list_of_weights]) / A.shape[0]
-        falling, places = np.unique(-levels, return_inverse=True)
-        own = {"max_iters": NO_ITERATION_CAP, "n_threads": self._threads or serial_blas.threads()}
-        own |= self.options
+        penalties = np.array([weights[0] for weights in list_of_weights]) / A.shape[0]
+        negated, places = np.unique(-penalties, return_inverse=True)
+        keywords = {
+            "max_iters": NO_ITERATION_CAP,
+            "n_threads": self._threads or serial_blas.threads(),
+        }
+        keywords |= self.options
         matrix = adelie.matrix.sparse if sp.issparse(A) else adelie.matrix.dense
         state = adelie.grpnet(
-            matrix(A, n_threads=own["n_threads"]),
-            getattr(adelie.glm, self.losses[loss])(np.array(b)), lmda_path=-falling,
+            matrix(A, n_threads=keywords["n_threads"]),
+            getattr(adelie.glm, self.losses[loss])(np.array(b)), lmda_path=-negated,
             intercept=fit_intercept, tol=tol, irls_tol=tol, early_exit=False, progress_bar=False,
-            **own,
+            **keywords,
         )  # fmt: skip
         points = state.betas.toarray()
-        if len(points) != falling.size:
-            raise SlopebenchError(f"adelie ended its path at point {len(points)} of {falling.size}")
+        if len(points) != negated.size:
+            raise SlopebenchError(f"adelie ended its path at point {len(points)} of {negated.size}")
         return [points[k] for k in places]

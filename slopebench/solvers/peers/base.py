@@ -1,4 +1,8 @@
-"""What an adapter for another package's solver provides."""
+"""The interface of an adapter for a peer, which is another package's solver.
+
+A peer's tolerance does not mean what ours does. So it is run at each tolerance of a "ladder", from
+loose to tight, until our own certificate holds for its answer.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -18,14 +22,14 @@ from slopebench.model.designs.sparse import SparseDesign
 from slopebench.model.designs.sparse.csr import SparseRowsDesign
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.model.losses.base import Loss
-from slopebench.solvers.warmup import tiny_problem
+from slopebench.solvers.tiny_problem import tiny_problem
 
 # The largest cap that a C int holds: only the tolerance or the time limit stops a peer.
 NO_ITERATION_CAP = 2**31 - 1
 
 
 def stored_matrix(A: Any) -> Any:
-    """A as others' solvers like it: float64, and column-major or CSC with sorted 32-bit indices."""
+    """Return A in the peers' fastest layout: column-major float64, or CSC with 32-bit indices."""
     if isinstance(A, Design):
         A = A.tocsc() if isinstance(A, SparseDesign | SparseRowsDesign) else A.toarray()
     if not sp.issparse(A):
@@ -41,17 +45,17 @@ class Peer(ABC):
 
     name: str
     description: str
-    losses: ClassVar[dict[str, str]]  # its own name for each of our losses that it takes
+    losses: ClassVar[dict[str, str]]  # the peer's name for each of our losses that it takes
     installation = "run `pip install {name}`, or install slopebench with its extra `peers`"
-    # Decades, loosest first, from one that next to nothing passes down to rounding.
+    # The ladder: powers of ten, from one too loose for almost any certificate down to rounding.
     tolerances = tuple(float(f"1e-{k}") for k in range(2, 15))
-    # Its keywords that a user may set: those that change the method, and not the problem. Each has
-    # its choices, or its type.
+    # The peer's keywords that a user may set, each with its choices or its type. They change the
+    # method, and never the problem.
     settings: ClassVar[dict[str, Any]]
     options: Mapping[str, Any] = MappingProxyType({})
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
-        """A copy that passes these on. `tol` takes the place of its ladder."""
+        """Return a copy that passes these options to the peer. `tol` replaces the ladder."""
         kinds: dict[str, Any] = self.settings | {"tol": float}
         for name, value in options.items():
             if name not in kinds:
@@ -70,11 +74,11 @@ class Peer(ABC):
         return other
 
     def takes(self, loss: type[Loss]) -> bool:
-        """Whether it solves problems with this loss."""
+        """Whether the peer solves problems with this loss."""
         return loss.name in self.losses
 
     def threads(self, shape: tuple[int, int]) -> AbstractContextManager[Any]:
-        """Its best setting of threads for a matrix of this shape, to hold around `fit`."""
+        """Return a context for `fit` that sets the peer's fastest thread counts for this shape."""
         return nullcontext()
 
     def installed(self) -> bool:
@@ -82,24 +86,27 @@ class Peer(ABC):
         return util.find_spec(self.name) is not None
 
     def require(self) -> None:
-        """Say how to install the package, if it is missing."""
+        """Raise an error that says how to install the package, if it is missing."""
         if not self.installed():
             how = self.installation.format(name=self.name)
             raise SlopebenchError(f"the solver {self.name} is not installed: {how}")
 
     def version(self) -> str:
-        """The installed version."""
+        """Return the installed version of the package."""
         self.require()
         return metadata.version(self.name)
 
     def prepare(self, A: Any) -> Any:
-        """A as it likes it."""
+        """Convert A to the layout that the peer is fastest on. A benchmark does not time this."""
         return stored_matrix(A)
 
     def warm_up(self, A: Any = None, loss: str | None = None) -> None:
-        """Import and compile, on a tiny problem: for all cases, or for A's layout and one loss."""
+        """Make the peer import and compile, by solving a tiny problem.
+
+        By default that is done for dense and sparse data and every loss. A and `loss` narrow it.
+        """
         with self.threads((1, 1) if A is None else A.shape):
-            pass  # finds the thread pools
+            pass  # the first search for thread pools is slow, and must not be timed later
         for sparse in (False, True) if A is None else (sp.issparse(A),):
             matrix, b, weights = tiny_problem(sparse=sparse)
             weights = np.full(weights.size, weights[1])
@@ -118,7 +125,7 @@ class Peer(ABC):
         loss: str = DEFAULT_LOSS,
         fit_intercept: bool = False,
     ) -> tuple[Floats, int | None]:
-        """x and the peer's count of iterations, for a prepared A and the peer's own tolerance."""
+        """Return x and the peer's iteration count. A is from `prepare`, and `tol` is the peer's."""
 
     @abstractmethod
     def fit_path(
@@ -131,4 +138,4 @@ class Peer(ABC):
         loss: str = DEFAULT_LOSS,
         fit_intercept: bool = False,
     ) -> list[Floats]:
-        """An x for each weight sequence, warm-started as far as the peer allows."""
+        """Return an x for each weight sequence, warm-started as far as the peer allows."""

@@ -14,7 +14,10 @@ from slopebench.solvers.peers.base import Peer
 
 
 class PeerMethod(Method):
-    """An iteration is one whole run of the peer. For a fair time, use the command `run`."""
+    """Each iteration is one whole run of the peer, from zero.
+
+    The time therefore includes the runs that were too loose. `slopebench run` times a peer fairly.
+    """
 
     max_iter = len(Peer.tolerances)
 
@@ -30,9 +33,9 @@ class PeerMethod(Method):
         if isinstance(A, StackedDesign):
             A = A.base
         if isinstance(A, CenteredDesign) and loss.has_intercept:
-            A = A.base  # the peer's own intercept takes up the means
-        shares = np.ones(1) if loss.sample_weight is None else loss.sample_weight
-        if isinstance(A, CenteredDesign) or np.ptp(shares) or not peer.takes(type(loss)):
+            A = A.base  # the peer fits an intercept, which makes centring needless
+        sample_weight = np.ones(1) if loss.sample_weight is None else loss.sample_weight
+        if isinstance(A, CenteredDesign) or np.ptp(sample_weight) or not peer.takes(type(loss)):
             raise InputError(
                 f"{peer.name} takes no sample_weight or offset here, and no intercept with the "
                 "squared loss: centre and weight the data first"
@@ -43,7 +46,7 @@ class PeerMethod(Method):
             x, passes = peer.fit(
                 peer.prepare(A),
                 loss.b,
-                self.problem.weights / shares[0],
+                self.problem.weights / sample_weight[0],
                 tol=peer.tolerances[self.iterations],
                 loss=loss.name,
                 fit_intercept=loss.has_intercept,

@@ -14,12 +14,12 @@ from slopebench.model.arrays import Floats
 from slopebench.model.losses import DEFAULT_LOSS, loss_named
 from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
 
-# From this order on, the SVD that skglm begins with takes seconds.
-SVD_ORDER = 1000
+# skglm begins with an SVD of A, which takes seconds once both dimensions are this large.
+SLOW_SVD_ORDER = 1000
 
 
 class Skglm(Peer):
-    """Its solver is called directly, which spares it the checks and copies of its estimator."""
+    """skglm's FISTA, called directly to spare it the checks and copies of skglm's estimator."""
 
     name = "skglm"
     description = "Peer: FISTA compiled with numba, by Bertrand and others"
@@ -27,7 +27,7 @@ class Skglm(Peer):
     settings: ClassVar[dict[str, Any]] = {"max_iter": int}
 
     def threads(self, shape: tuple[int, int]) -> AbstractContextManager[Any]:
-        return pools_that_hinder(shape).limit(limits=1)
+        return blas_to_limit(shape).limit(limits=1)
 
     def fit(
         self,
@@ -74,9 +74,9 @@ class Skglm(Peer):
 
         datafit = getattr(datafits, self.losses[loss])()
         y = 2.0 * b - 1 if loss_named(loss).classifies else np.array(b, dtype=np.float64)
-        # Its default test, by subdifferentials, is not defined for the sorted norm.
-        own = {"max_iter": NO_ITERATION_CAP, **self.options}
-        solver = solvers.FISTA(tol=tol, opt_strategy="fixpoint", **own)
+        # skglm's default stopping test, by subdifferentials, is not defined for the sorted-l1 norm.
+        keywords = {"max_iter": NO_ITERATION_CAP, **self.options}
+        solver = solvers.FISTA(tol=tol, opt_strategy="fixpoint", **keywords)
         start = () if x0 is None else (x0.copy(), A @ x0)
         x, objectives, _ = solver.solve(
             A, y, datafit, penalties.SLOPE(weights / A.shape[0]), *start
@@ -84,18 +84,19 @@ class Skglm(Peer):
         return x, len(objectives)
 
 
-def pools_that_hinder(shape: tuple[int, int]) -> ThreadpoolController:
-    """skglm alternates between NumPy's BLAS and SciPy's, and is up to ten times slower with both.
+def blas_to_limit(shape: tuple[int, int]) -> ThreadpoolController:
+    """Return the BLAS library that should be held at one thread while skglm runs.
 
-    It keeps the threads of SciPy's, which its iterations use; or of NumPy's, where the SVD that it
-    begins with takes longer than they do.
+    skglm alternates between NumPy's BLAS and SciPy's, and is up to ten times slower if both have
+    threads. Its iterations use SciPy's, so that one keeps its threads, unless the first SVD, which
+    uses NumPy's, takes longer than the iterations.
     """
-    return _pool_of("scipy" if min(shape) >= SVD_ORDER else "numpy")
+    return _pool_of("scipy" if min(shape) >= SLOW_SVD_ORDER else "numpy")
 
 
 @cache
 def _pool_of(package: str) -> ThreadpoolController:
-    """Searching the process's libraries takes milliseconds, which must not be on the clock."""
+    """Find a package's BLAS. The result is cached, as the search would add to a measured time."""
     pools = ThreadpoolController().select(user_api="blas")
     paths = [pool.filepath for pool in pools.lib_controllers]
     return pools.select(filepath=[p for p in paths if package in "/".join(Path(p).parts[-3:-1])])

@@ -1,10 +1,10 @@
 """The adapter for sortedl1."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, ClassVar
-from unittest import mock
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -20,7 +20,7 @@ MULTIPLE_RTOL = 1e-13
 
 
 class SortedL1(Peer):
-    """Its defaults (cyclic hybrid descent, strong screening) neither centre nor scale."""
+    """sortedl1 with its defaults: cyclic hybrid descent, strong screening and no standardising."""
 
     name = "sortedl1"
     description = "Peer: hybrid coordinate descent in C++, by Larsson and others"
@@ -65,7 +65,7 @@ class SortedL1(Peer):
         fit_intercept: bool = False,
     ) -> list[Floats]:
         multiples = _multiples(list_of_weights)
-        if multiples is None:  # it has no other warm start
+        if multiples is None:  # sortedl1 warm-starts only along multiples of one sequence
             return [
                 self.fit(A, b, weights, tol=tol, loss=loss, fit_intercept=fit_intercept)[0]
                 for weights in list_of_weights
@@ -76,7 +76,7 @@ class SortedL1(Peer):
         with _unchecked():
             path = model.path(
                 A, b, alphas=multiples[order],
-                tol_dev_change=0.0, tol_dev_ratio=1.0, max_clusters=size + 1,  # never early
+                tol_dev_change=0.0, tol_dev_ratio=1.0, max_clusters=size + 1,  # no early stop
             )  # fmt: skip
         points = path.coefs.T.reshape(-1, size)
         if len(points) != order.size:
@@ -97,17 +97,17 @@ class SortedL1(Peer):
 
 @cache
 def import_sortedl1() -> Any:
-    """Import it so that it uses as many threads as our solvers may.
+    """Import sortedl1 so that it uses as many threads as our solvers may.
 
-    It has no setting for them, and takes half of those that OpenMP allows as it is loaded. So the
-    limit is doubled for that moment, both in an OpenMP that is loaded already and in a new one.
+    It has no setting for threads, and takes half of those that OpenMP allows when it is imported.
+    So the limit is doubled for the import, in any OpenMP runtime that is loaded before or by it.
     """
     import sklearn  # noqa: F401  (its OpenMP must not be loaded under the doubled limit)
 
     threads = serial_blas.threads()
     before = ThreadpoolController().select(user_api="openmp")
     with (
-        mock.patch.dict(os.environ, OMP_NUM_THREADS=str(2 * threads)),
+        _environment_variable("OMP_NUM_THREADS", str(2 * threads)),
         before.limit(limits=2 * threads),
     ):
         import sortedl1
@@ -116,6 +116,19 @@ def import_sortedl1() -> Any:
         if library.filepath not in known:
             library.set_num_threads(threads)
     return sortedl1
+
+
+@contextmanager
+def _environment_variable(name: str, value: str) -> Iterator[None]:
+    """Set a variable for the length of the block."""
+    before, os.environ[name] = os.environ.get(name), value
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[name]
+        else:
+            os.environ[name] = before
 
 
 def _require_reference(A: Any, b: Floats, weights: Floats, loss: str) -> None:
@@ -131,7 +144,7 @@ def _unchecked() -> Any:
 
 
 def _multiples(list_of_weights: Sequence[Floats]) -> Floats | None:
-    """Each sequence as a multiple of the first, if all are."""
+    """Return each weight sequence's ratio to the first, or None unless all are multiples of it."""
     if not len(list_of_weights):
         return None
     first = list_of_weights[0]

@@ -15,7 +15,7 @@ from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters, dual_violation
 from slopebench.model.sorting import largest
-from slopebench.solvers.driver import MARGIN, drive
+from slopebench.solvers.driver import TOLERANCE_MARGIN, drive
 from slopebench.solvers.method import Guesses, Limits, Method, Weights
 from slopebench.solvers.path import Path
 from slopebench.solvers.sieve.lookahead import Solved
@@ -72,7 +72,7 @@ class Screening(Method):
         return end.x._replace(support=columns[end.x.support])
 
     def _inner_rule(self) -> Rule:
-        return Rule(self.rule.stop, MARGIN * self.rule.tol)
+        return Rule(self.rule.stop, TOLERANCE_MARGIN * self.rule.tol)
 
     def _slots(self, columns: Indices, support: Indices) -> Indices:
         order = np.argsort(columns)
