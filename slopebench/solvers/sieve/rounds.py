@@ -92,7 +92,7 @@ class NewtSieve(Method):
         count = max(size + growth, int(LEADERS_ROOM * accuracy.leaders))
         needed = size + missing + spare // 4 if accuracy.violators <= working.shape[1] else count
         working.choose(at.x.support, at.g, count, needed)
-        if self._idle and working.version == version:
+        if self._idle_checks and working.version == version:
             self._solver.forget()
         goal = self._goal(at.x, accuracy, missing)
         point = self._solver.solve(Point.of(at, working), goal)
@@ -125,7 +125,7 @@ class NewtSieve(Method):
             self.limits,
             changes=newcomers + LINGERING * self._solver.effort.changes,
             # A rough round may leave a few columns far outside the dual ball. Twice is a stall.
-            rough=rough and not self._idle,
+            rough=rough and not self._idle_checks,
             gain=PROVISIONAL_GAIN * provisional,
             round_cost=ROUND_PRODUCTS * A.cost + ROUND_OVERHEAD,
             on_path=bool(self._solved),
