@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Atomic file writes: a reader sees the old file or the complete new one, never a part."""
 
 import os
 import uuid
@@ -11,7 +11,10 @@ _SUFFIX = ".partial"
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
-    """Yield a temporary path to write to. It replaces `path` once it is safely on the disk."""
+    """Yield a temporary path to write to, then flush that file to disk and rename it to `path`.
+
+    If the block raises, the temporary file is deleted and `path` is left unchanged.
+    """
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{_SUFFIX}")
     try:
         yield temporary
@@ -27,6 +30,10 @@ def atomic_write(path: Path) -> Iterator[Path]:
 
 
 def remove_leftovers(folder: Path, name: str = "*") -> None:
-    """Delete what killed writers left. The caller must hold the lock that such writers take."""
+    """Delete the temporary files that killed processes left in `folder`.
+
+    `name` is a glob pattern for the final file names. The caller must hold the lock that the
+    writers take, or a file that is still being written could be deleted.
+    """
     for path in folder.glob(f".{name}.*{_SUFFIX}"):
         path.unlink(missing_ok=True)

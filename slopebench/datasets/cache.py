@@ -1,4 +1,9 @@
-"""The HDF5 file of one prepared problem. docs/reference/formats.md describes it."""
+"""Write and read the HDF5 file that caches one prepared problem (A, b).
+
+A dense A is stored transposed, so that each column is contiguous, and a sparse A as the three
+arrays of CSR. If A is a polynomial expansion, the original features are stored too. Every array has
+a CRC-32 checksum. docs/reference/formats.md describes the format.
+"""
 
 import errno
 import shutil
@@ -20,26 +25,31 @@ from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Dataset
 
 FORMAT_VERSION = 1
-# From this version on, HDF5 keeps a checksum of its own structures. The arrays get one from us.
+# From format 1.8 on, HDF5 checksums its metadata. `_fill` adds a checksum for each array.
 _HDF5_VERSIONS = ("v108", "v110")
-_CSR = ("data", "indices", "indptr")
-_CHECK_ENTRIES = 2_000_000
+_CSR_ARRAYS = ("data", "indices", "indptr")
+# Checksums are verified about this many entries at a time, which bounds the memory needed.
+_CHECKSUM_BLOCK_ENTRIES = 2_000_000
 
 
 class DamagedCache(SlopebenchError):
-    """The file is there, but is not what was written."""
+    """A cache file is missing, cannot be read, or fails a checksum."""
 
 
 class Header(NamedTuple):
-    """What a cache file says of itself."""
+    """The metadata of a cache file, which can be read without loading the arrays."""
 
     shape: tuple[int, int]
-    recipe: str  # the digest of the catalogue's entry
-    content: str  # the digest of the numbers
+    recipe: str  # `Entry.digest()` of the catalogue entry that the file was made from
+    content: str  # a digest of the data before expansion, followed by the degree
 
 
 def write_cache(path: Path, data: Dataset, degree: int | None, recipe: str) -> None:
-    """Store the problem, expanding it on the way."""
+    """Write a problem to `path`, expanding its features to polynomials of `degree` if given.
+
+    The expansion is written a block of columns at a time. `recipe` is the digest of the catalogue
+    entry.
+    """
     m, n = expanded_shape(data, degree)
     needed = 12 * data.A.nnz if sp.issparse(data.A) else 8 * m * n
     if needed > (free := shutil.disk_usage(path.parent).free):
@@ -56,7 +66,7 @@ def write_cache(path: Path, data: Dataset, degree: int | None, recipe: str) -> N
         if degree:
             _write(file, "features", data.A)
         if sp.issparse(data.A):
-            for name in _CSR:
+            for name in _CSR_ARRAYS:
                 _write(file, f"A/{name}", getattr(data.A, name))
         else:
             parts = (part.T for part in column_slices(data, degree))
@@ -65,12 +75,16 @@ def write_cache(path: Path, data: Dataset, degree: int | None, recipe: str) -> N
 
 @contextmanager
 def _new_file(path: Path) -> Iterator[h5py.File]:
-    """Written through Python, so that a full disk is an OSError and leaves HDF5's state sound."""
+    """Create an HDF5 file for writing.
+
+    HDF5 writes through a Python file object, so that a full disk raises OSError and does not
+    corrupt the state of the HDF5 library.
+    """
     with path.open("w+b") as raw:
         try:
             with h5py.File(raw, "w", libver=_HDF5_VERSIONS) as file:
                 yield file
-        except (RuntimeError, SystemError) as error:  # h5py's wrapping of a failure as it closes
+        except (RuntimeError, SystemError) as error:  # h5py raises these if closing fails
             raise OSError(errno.ENOSPC, str(error)) from error
 
 
@@ -79,17 +93,20 @@ def _write(file: h5py.File, name: str, array: Any) -> None:
 
 
 def _fill(stored: h5py.Dataset, parts: Iterable[Any]) -> None:
-    at = crc = 0
+    """Write the parts one after another along the first axis, and store their joint checksum."""
+    start = crc = 0
     for part in map(np.ascontiguousarray, parts):
-        stored[at : at + len(part)] = part
-        at, crc = at + len(part), zlib.crc32(part.data, crc)
+        stored[start : start + len(part)] = part
+        start, crc = start + len(part), zlib.crc32(part.data, crc)
     stored.attrs["crc32"] = crc
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
+    """Open a cache file for reading, and turn any failure to read it into `DamagedCache`."""
     try:
-        with h5py.File(path, locking=False) as file:  # it is replaced, but never changed
+        # No lock is needed, because a cache file is only ever replaced, never changed in place.
+        with h5py.File(path, locking=False) as file:
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise SlopebenchError(newer_format(path, version, FORMAT_VERSION))
             yield file
@@ -98,26 +115,35 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 
 
 def read_header(path: Path, *, check: bool = False) -> Header:
-    """Opening finds a truncated file. With `check`, every array is read against its checksum."""
+    """Return the metadata of a cache file, or raise `DamagedCache`.
+
+    Merely opening the file detects truncation. With `check`, every array is also read and compared
+    with its checksum.
+    """
     with _opened(path) as file:
-        names = [f"A/{name}" for name in _CSR] if isinstance(file["A"], h5py.Group) else ["A"]
+        names = (
+            [f"A/{name}" for name in _CSR_ARRAYS] if isinstance(file["A"], h5py.Group) else ["A"]
+        )
         for name in [*names, *(file.keys() - {"A"})] if check else ():
             stored, crc = file[name], 0
-            step = max(1, _CHECK_ENTRIES * len(stored) // max(1, stored.size))
-            for at in range(0, len(stored), step):
-                crc = zlib.crc32(stored[at : at + step], crc)
-            _compare(stored, crc)
+            step = max(1, _CHECKSUM_BLOCK_ENTRIES * len(stored) // max(1, stored.size))
+            for start in range(0, len(stored), step):
+                crc = zlib.crc32(stored[start : start + step], crc)
+            _require_checksum(stored, crc)
         m, n = map(int, file.attrs["shape"])
         return Header((m, n), file.attrs["recipe"].decode(), file.attrs["content"].decode())
 
 
 def read_cache(path: Path, *, expanded: bool = True) -> Dataset:
-    """The problem, column-major or CSC; or its features before any expansion."""
+    """Return the cached problem, with A as a column-major array or a CSC matrix.
+
+    With `expanded=False`, A holds the features as they were before any polynomial expansion.
+    """
     with _opened(path) as file:
         if not expanded and "features" in file:
             A = _read(file["features"])
         elif isinstance(file["A"], h5py.Group):
-            arrays = tuple(_read(file["A"][name]) for name in _CSR)
+            arrays = tuple(_read(file["A"][name]) for name in _CSR_ARRAYS)
             A = sp.csr_array(arrays, shape=tuple(file.attrs["shape"]))
             require_valid_sparse(f"A in {path}", A)
             A = A.tocsc()
@@ -128,10 +154,10 @@ def read_cache(path: Path, *, expanded: bool = True) -> Dataset:
 
 def _read(stored: h5py.Dataset) -> Any:
     array = stored[()]
-    _compare(stored, zlib.crc32(array))
+    _require_checksum(stored, zlib.crc32(array))
     return array
 
 
-def _compare(stored: h5py.Dataset, crc: int) -> None:
+def _require_checksum(stored: h5py.Dataset, crc: int) -> None:
     if crc != stored.attrs["crc32"]:
         raise ValueError(f"the checksum of {stored.name} is wrong")

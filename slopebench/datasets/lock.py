@@ -1,4 +1,4 @@
-"""One command at a time in a folder."""
+"""A file lock that keeps two processes from writing the same files at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,10 @@ from slopebench.readers.dataset import Notify
 
 @contextmanager
 def exclusive(folder: Path, name: str, notify: Notify) -> Iterator[None]:
-    """Wait until no other command works on this. The system frees the lock of a killed one."""
+    """Hold the lock called `name` in `folder`, waiting for it if another process has it.
+
+    The operating system releases the lock of a process that is killed.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / f".{name}.lock")
     try:

@@ -1,4 +1,4 @@
-"""From a file's table to a catalogue problem, and the check that it is the right one."""
+"""Apply a catalogue entry's recipe (its preprocessing steps) to raw data, and verify the result."""
 
 import math
 from collections.abc import Iterator
@@ -12,12 +12,15 @@ from slopebench.model.arrays import Floats
 from slopebench.model.designs.polynomial import PolynomialDesign, polynomial_columns
 from slopebench.readers.dataset import Dataset, Notify
 
-# The fingerprints are given to eight digits.
+# The relative tolerance for a fingerprint's statistics, which the catalogue gives to eight digits.
 FINGERPRINT_RTOL = 1e-6
 
 
 def prepare(data: Dataset, recipe: Recipe) -> Dataset:
-    """Apply every step of the recipe but the expansion. Without steps, sparse stays sparse."""
+    """Apply every step of the recipe except the polynomial expansion.
+
+    A sparse matrix is made dense if the recipe scales, selects or expands its columns.
+    """
     A, b = data.A, 1 - data.b if recipe.flip_labels else data.b
     if recipe.first_rows:
         A, b = A[: recipe.first_rows], b[: recipe.first_rows]
@@ -35,13 +38,16 @@ def prepare(data: Dataset, recipe: Recipe) -> Dataset:
 
 
 def expanded_shape(data: Dataset, degree: int | None) -> tuple[int, int]:
-    """The shape of the problem's matrix."""
+    """Return the shape of A after expansion to polynomials of `degree` (None: no expansion)."""
     m, p = data.A.shape
     return m, polynomial_columns(p, degree) if degree else p
 
 
 def column_slices(data: Dataset, degree: int | None) -> Iterator[Floats]:
-    """The problem's matrix, a few columns at a time, so that it is never held whole."""
+    """Yield the expanded A in blocks of columns, so that it is never in memory all at once.
+
+    If `degree` is None, there is no expansion, and `data.A` is yielded whole.
+    """
     if degree is None:
         yield data.A
     else:
@@ -49,7 +55,11 @@ def column_slices(data: Dataset, degree: int | None) -> Iterator[Floats]:
 
 
 def verify(data: Dataset, entry: Entry, notify: Notify) -> None:
-    """Compare with the catalogue. Of a recipe that is not confirmed, only the rows are certain."""
+    """Raise `InputError` unless the prepared data have the entry's shape and fingerprint.
+
+    An entry without a fingerprint has a recipe that is not confirmed. A wrong number of columns
+    then gives only a warning.
+    """
     shape = expanded_shape(data, entry.recipe.degree)
     if shape != entry.shape:
         message = f"it gives a matrix of shape {shape}, where {entry.shape} is expected"

@@ -1,4 +1,4 @@
-"""The data folder: raw files in `raw/`, and an HDF5 file for each prepared problem."""
+"""The data folder, which has raw files in `raw/` and an HDF5 cache of each prepared problem."""
 
 import hashlib
 from contextlib import suppress
@@ -19,7 +19,7 @@ from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
 
 
 class MissingData(SlopebenchError):
-    """A data set could not be had. The message says how to supply it."""
+    """A data set could be neither found nor downloaded. The message says how to supply it."""
 
 
 @dataclass(frozen=True)
@@ -27,37 +27,44 @@ class DataStore:
     """Finds, fetches and caches the catalogue's problems."""
 
     folder: Path
-    mirror: Path | None = None
-    offline: bool = False
+    mirror: Path | None = None  # a folder of raw files that is searched before `raw/`
+    offline: bool = False  # never download
     entries: dict[str, Entry] = field(default_factory=catalogue)
 
     def path(self, name: str) -> Path:
-        """Where the problem is cached."""
+        """Return the path of the problem's cache file, which may not exist yet."""
         return self.folder / f"{name}.h5"
 
     def header(self, name: str, *, check: bool = False) -> Header | None:
-        """That of the cached problem; None if it is absent, damaged or of other data."""
+        """Return the header of the problem's cache file, or None if the file cannot be used.
+
+        A file cannot be used if it is absent, damaged, or made from another version of the
+        catalogue entry. With `check`, the checksums of its arrays are verified too.
+        """
         entry = require_known(name, self.entries)
         try:
             header = read_header(self.path(name), check=check)
         except DamagedCache:
             return None
-        sound = header.recipe == entry.digest() and header.shape[0] == entry.shape[0]
-        return header if sound else None
+        up_to_date = header.recipe == entry.digest() and header.shape[0] == entry.shape[0]
+        return header if up_to_date else None
 
     def raw_files(self, name: str) -> list[Path]:
-        """The copies of the raw file that are at hand, in the order in which they are tried."""
+        """Return the local copies of the raw file, in the order in which they are tried."""
         entry = self.entries[name]
         folders = [self.mirror, self.folder / "raw"] if entry.urls else [BUNDLED]
         paths = (folder / file for folder in folders if folder for file in entry.files)
         return [path for path in paths if path.is_file()]
 
     def fetch(self, name: str, notify: Notify, *, check: bool = False) -> Header:
-        """Make sure that the problem is cached. `check` reads a cached one through."""
+        """Make sure that the problem is cached, and return the header of its cache file.
+
+        With `check`, an existing file is read in full, and rebuilt if a checksum is wrong.
+        """
         if header := self.header(name, check=check):
             return header
         with exclusive(self.folder, name, notify):
-            if header := self.header(name, check=check):  # another command has just made it
+            if header := self.header(name, check=check):  # another process built it meanwhile
                 return header
             entry, path = self.entries[name], self.path(name)
             remove_leftovers(self.folder, path.name)
@@ -67,7 +74,10 @@ class DataStore:
             return read_header(path)
 
     def load(self, name: str, notify: Notify, *, expanded: bool = True) -> Dataset:
-        """The problem, fetched or rebuilt if need be."""
+        """Return the problem from the cache, which is first built or repaired if necessary.
+
+        With `expanded=False`, A holds the features as they were before any polynomial expansion.
+        """
         self.fetch(name, notify)
         try:
             return read_cache(self.path(name), expanded=expanded)
@@ -76,7 +86,10 @@ class DataStore:
             return read_cache(self.path(name), expanded=expanded)
 
     def _obtain(self, name: str, notify: Notify) -> Dataset:
-        """The first sound copy, at hand or downloaded."""
+        """Return the prepared data from the first source that passes verification.
+
+        Local copies are tried first, then the entry's URLs. Raise `MissingData` if all fail.
+        """
         entry, raw, faults = self.entries[name], self.folder / "raw", []
         for path in self.raw_files(name):
             if path.parent == raw and _holds_web_page(path):
@@ -110,7 +123,7 @@ def _holds_web_page(path: Path) -> bool:
 
 
 def _download_verified(url: str, path: Path, entry: Entry, notify: Notify) -> Dataset:
-    """A download that is not the data is not kept."""
+    """Download, prepare and verify a raw file. Delete the file if it fails verification."""
     path.parent.mkdir(exist_ok=True)
     remove_leftovers(path.parent, path.name)
     notify(f"Downloading {url}")
@@ -123,13 +136,14 @@ def _download_verified(url: str, path: Path, entry: Entry, notify: Notify) -> Da
 
 
 def _read_verified(path: Path, entry: Entry, notify: Notify) -> Dataset:
+    """Read and prepare a raw file. Raise `InputError` if it does not match the entry."""
     if entry.sha256:
         with path.open("rb") as file:
             if hashlib.file_digest(file, "sha256").hexdigest() != entry.sha256:
                 raise InputError(
                     f"{path}: its SHA-256 is wrong, so it is truncated or another file"
                 )
-    # What the reader has to tell, such as that it filled in zeros, is all part of the recipe.
+    # The reader's notices, such as that it filled in zeros, are dropped: the entry intends them.
     data = prepare(read_file(path, entry.read, lambda _: None).in_memory(), entry.recipe)
     try:
         verify(data, entry, notify)

@@ -1,4 +1,14 @@
-"""Seeded synthetic problems: a design of a given kind, and b = Ax + noise for a sparse x."""
+"""Seeded synthetic problems: a design A of a given kind, and b = Ax + noise for a sparse x.
+
+The kinds of design are:
+
+- "gaussian": dense normal entries, with optional correlation between neighbouring columns.
+- "sparse": normal entries at uniformly random positions.
+- "text": like a document-by-word matrix. The columns' densities follow Zipf's law, the entries are
+  positive, and each nonempty column has unit norm.
+- "dominant": like the E2006 data set. Word columns with tiny entries stand beside one dense column,
+  the last, whose entries are much larger.
+"""
 
 from typing import Any, Literal, Self
 
@@ -12,18 +22,24 @@ from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Dataset
 from slopebench.readers.yamlfile.schema import Schema
 
-# Part of every record's key: raise it when the same keys come to give other numbers.
+# This version is part of the key of every benchmark record on synthetic data. Increase it when the
+# same settings start to give different data, so that old records are not reused.
 GENERATOR_VERSION = 1
-# Even the commonest word is missing from some documents.
-MAX_FREQUENCY = 0.9
-# In E2006 the words' entries are about this small, beside one dense column near this level.
-WORD_SCALE, DOMINANT_LEVEL, DOMINANT_SPREAD = 1e-3, -3.5, 0.5
-# Bytes held for each sparse entry while it is made.
+# The largest fraction of nonzeros in a word's column: even the commonest word is missing from some
+# documents.
+MAX_COLUMN_DENSITY = 0.9
+# The mean of a nonzero entry in a word column of the kind "dominant", about as in E2006.
+WORD_SCALE = 1e-3
+# The mean of the dense column of the kind "dominant", about as in E2006.
+DOMINANT_MEAN = -3.5
+# The standard deviation of that dense column.
+DOMINANT_STD = 0.5
+# The bytes of memory needed for each nonzero while a sparse matrix is generated.
 SPARSE_ENTRY_BYTES = 40
 
 
 class Synthetic(Schema):
-    """The keys of a config's `synthetic`."""
+    """The settings of a synthetic problem, as given under `synthetic` in a config."""
 
     kind: Literal["gaussian", "sparse", "text", "dominant"] = "gaussian"
     rows: int = Field(ge=1)
@@ -48,20 +64,20 @@ class Synthetic(Schema):
         return self
 
     def generate(self) -> Dataset:
-        """The data. The same keys always give the same numbers."""
+        """Return the problem's A and b. The same settings always give the same numbers."""
         rng = np.random.default_rng(self.seed)
         A: Any = self._gaussian(rng) if self.entries_per_row is None else self._sparse(rng)
-        # A rare word is seldom the one that matters.
-        uses = np.diff(A.indptr) + 1e-9 if sp.issparse(A) else np.ones(self.columns)
-        chosen = rng.choice(uses.size, min(self.support, uses.size), False, uses / uses.sum())
+        # A column enters the true support with a probability proportional to its nonzeros.
+        nnz = np.diff(A.indptr) + 1e-9 if sp.issparse(A) else np.ones(self.columns)
+        support = rng.choice(nnz.size, min(self.support, nnz.size), False, nnz / nnz.sum())
         x = np.zeros(self.columns)
-        x[chosen] = rng.choice([-1.0, 1.0], chosen.size) * rng.uniform(1, 2, chosen.size)
+        x[support] = rng.choice([-1.0, 1.0], support.size) * rng.uniform(1, 2, support.size)
         if self.kind == "dominant":
             x /= 100 * WORD_SCALE
             x[-1] = 1.0
         signal, noise = A @ x, rng.standard_normal(self.rows)
-        spread = signal.std() or 1.0
-        return Dataset(A, signal + spread / self.snr * noise)
+        signal_std = signal.std() or 1.0
+        return Dataset(A, signal + signal_std / self.snr * noise)
 
     def _gaussian(self, rng: np.random.Generator) -> Floats:
         columns, rho = rng.standard_normal((self.columns, self.rows)), self.correlation
@@ -71,8 +87,9 @@ class Synthetic(Schema):
 
     def _sparse(self, rng: np.random.Generator) -> Any:
         m, n = self.rows, self.columns
-        # Rows are drawn with replacement, at the rate that fills this share of a column.
-        counts = rng.poisson(-m * np.log1p(-self._frequencies()))
+        # Each column's row indices are drawn with replacement. A Poisson number of draws with mean
+        # -m log(1 - d) leaves a fraction d of the rows filled, once duplicates are merged.
+        counts = rng.poisson(-m * np.log1p(-self._column_densities()))
         if self.kind == "dominant":
             counts[-1] = m
         starts = np.concatenate([[0], np.cumsum(counts)])
@@ -89,14 +106,14 @@ class Synthetic(Schema):
             A.data /= np.repeat(np.sqrt(A.power(2).sum(axis=0)), np.diff(A.indptr))
         else:
             A.data = rng.exponential(WORD_SCALE, A.nnz)
-            A.data[-m:] = rng.normal(DOMINANT_LEVEL, DOMINANT_SPREAD, m)
+            A.data[-m:] = rng.normal(DOMINANT_MEAN, DOMINANT_STD, m)
         return A
 
-    def _frequencies(self) -> Floats:
-        """The share of each column that is filled: the same for all, or by Zipf's law."""
+    def _column_densities(self) -> Floats:
+        """Return each column's expected fraction of nonzeros: all equal, or by Zipf's law."""
         n, entries = self.columns, self.entries_per_row or 0.0
         if self.kind == "sparse":
             return np.full(n, entries / n)
         ranks = np.arange(1, n + 1)
-        level = brentq(lambda c: np.minimum(c / ranks, MAX_FREQUENCY).sum() - entries, 0, n)
-        return np.minimum(level / ranks, MAX_FREQUENCY)
+        level = brentq(lambda c: np.minimum(c / ranks, MAX_COLUMN_DENSITY).sum() - entries, 0, n)
+        return np.minimum(level / ranks, MAX_COLUMN_DENSITY)

@@ -1,1 +1,1 @@
-"""How text, CSV and figures look, for the reports and for a fitted model alike."""
+"""Formatting of text, CSV, figures and progress bars, shared by benchmarks and model fitting."""

@@ -1,4 +1,4 @@
-"""CSV in which no text can be taken for a formula."""
+"""Write CSV, escaping any text that a spreadsheet would run as a formula."""
 
 import csv
 import io
@@ -8,9 +8,9 @@ from typing import Any
 
 from slopebench.display.text import printable
 
-# Enough for any coefficient or objective, without the noise of the last bits.
-DIGITS = 12
-# A spreadsheet runs text that begins like a formula. A plain negative number is safe.
+# Significant digits of a float: enough for a coefficient or objective, without rounding noise.
+DEFAULT_DIGITS = 12
+# Matches text that a spreadsheet would take for a formula. A plain negative number is exempt.
 _FORMULA = re.compile(r"\s*(?!-[\d.]+(e[-+]?\d+)?$)[=+\-@]")
 
 
@@ -23,11 +23,14 @@ def _field(value: Any, digits: int) -> Any:
 def csv_text(
     columns: Sequence[str], rows: Iterable[Sequence[Any]], digits: Mapping[str, int] | None = None
 ) -> str:
-    """The table as text. `digits` names the columns that need fewer significant digits."""
+    """Return a table as CSV text, with `columns` as its header.
+
+    `digits` gives the significant digits for columns that need fewer than `DEFAULT_DIGITS`.
+    """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    widths = [(digits or {}).get(column, DIGITS) for column in columns]
+    precisions = [(digits or {}).get(column, DEFAULT_DIGITS) for column in columns]
     for row in (columns, *rows):
         # R and pandas skip a blank line, so a missing value that is alone in its row is written NA.
-        writer.writerow(["NA"] if list(row) in ([None], [""]) else map(_field, row, widths))
+        writer.writerow(["NA"] if list(row) in ([None], [""]) else map(_field, row, precisions))
     return text.getvalue()

@@ -1,4 +1,4 @@
-"""The look that all figures share, and how one becomes PNG and PDF."""
+"""The matplotlib style that all figures share, and their rendering to PNG and PDF."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,19 +12,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
-from slopebench.display.text import power, printable
+from slopebench.display.text import printable, scientific
 
-# Okabe and Ito's colours for colour-blind readers, without the yellow that white paper hides.
+# Okabe and Ito's palette for colour-blind readers, without the yellow, which is faint on white.
 COLOURS = ("#E69F00", "#009E73", "#0072B2", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 # Lengths of dash and gap. Five patterns against seven colours give 35 different lines.
 DASHES = ((5, 2), (1, 1.6), (6, 1.6, 1, 1.6), (), (2.5, 1.5))
 MARKERS = ("s", "D", "o", "P", "v", "X", "p", "h")
-# Inches: the text width of a page, so that lettering prints at its stated size.
+# The width of every figure in inches. It is a page's text width, so fonts print at their true size.
 PAGE_WIDTH = 7.0
-# Sharp in print and on a dense screen, at some 30 kB a figure.
+# This resolution is sharp in print and on a high-density screen, at about 30 kB for a figure.
 _DPI = 200
-# A palette of this size keeps lettering smooth in a third of the bytes.
-_PALETTE = 256
+# A PNG is reduced to this many colours, which keeps text smooth at a third of the file size.
+_PNG_COLOURS = 256
 
 _STYLE = {
     "font.size": 9,
@@ -47,7 +47,10 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Pen:
-    """How a series is drawn. Neither colour nor dashes alone has to tell it apart."""
+    """The colour, dash pattern and marker of one series.
+
+    Series differ in all three, so a reader need not rely on colour alone.
+    """
 
     colour: str
     dashes: tuple[float, ...]
@@ -55,10 +58,12 @@ class Pen:
 
     @classmethod
     def number(cls, k: int) -> "Pen":
+        """Return the pen of series number `k`, counted from 0."""
         return cls(COLOURS[k % len(COLOURS)], DASHES[k % len(DASHES)], MARKERS[k % len(MARKERS)])
 
     @property
     def line(self) -> dict[str, Any]:
+        """The keyword arguments that make matplotlib draw a line in this colour and pattern."""
         return {"color": self.colour, "linestyle": (0, self.dashes) if self.dashes else "-"}
 
 
@@ -66,25 +71,31 @@ def plain_log_ticks(axis: Axis, low: float, high: float, suffix: str = "") -> No
     """Label a logarithmic axis 1, 10, 100, with 2 and 5 between if the range is short."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
     axis.set_major_formatter(
-        FuncFormatter(lambda x, _: (f"{x:,g}" if 1e-3 <= x < 1e6 else power(x)) + suffix)
+        FuncFormatter(lambda x, _: (f"{x:,g}" if 1e-3 <= x < 1e6 else scientific(x)) + suffix)
     )
     axis.set_minor_formatter(NullFormatter())
 
 
 def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """A legend under the axes, in as many columns as its labels allow."""
-    characters_in_a_line, handle = 115, 9
-    columns = characters_in_a_line // (max(map(len, labels)) + handle)
-    lines = -(-len(labels) // max(1, columns))
+    """Add a legend under the axes, in as many columns as fit across the figure."""
+    line_characters = 115  # about as many characters as fit across the figure
+    handle_characters = 9  # the room that an entry needs beside its label
+    columns = line_characters // (max(map(len, labels)) + handle_characters)
+    rows = -(-len(labels) // max(1, columns))
     texts = [printable(label) for label in labels]
-    figure.legend(handles, texts, loc="outside lower center", ncols=-(-len(labels) // lines))
+    figure.legend(handles, texts, loc="outside lower center", ncols=-(-len(labels) // rows))
 
 
 def render(title: str, height: float, draw: Callable[[Figure], None]) -> tuple[bytes, bytes]:
-    """The PNG and the PDF of a figure as wide as a page. The same drawing gives the same bytes."""
+    """Call `draw` on a new page-wide figure, and return the figure as PNG and PDF bytes.
+
+    `height` is in inches, and `title` goes into the PDF's metadata. The same drawing always gives
+    the same bytes.
+    """
     raw, png, pdf = BytesIO(), BytesIO(), BytesIO()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # Users' names may be long, or in a script that the font lacks. The tables have them whole.
+        # A label that a user chose may be too long for the layout, or use characters that the font
+        # lacks. Neither deserves a warning, because the tables show such labels in full.
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         figure = Figure(figsize=(PAGE_WIDTH, height), dpi=_DPI, layout="constrained")
         draw(figure)
@@ -92,7 +103,7 @@ def render(title: str, height: float, draw: Callable[[Figure], None]) -> tuple[b
         figure.set_layout_engine("none")  # laying out again would only cost time
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Title": title})
     image = Image.open(raw).convert("RGB")
-    image.quantize(_PALETTE, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(
+    image.quantize(_PNG_COLOURS, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(
         png, "png", dpi=(_DPI, _DPI)
     )
     return png.getvalue(), pdf.getvalue()

@@ -6,10 +6,14 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
 
-Advance = Callable[[int], object]  # by that many steps; any thread may call it
+# A function that advances a bar by the given number of steps. Any thread may call it.
+Advance = Callable[[int], object]
 
-_bars: list[Any] = []  # the one that is shown: a terminal has room for one live display
-if hasattr(os, "register_at_fork"):  # a child lacks the thread that draws it and may hold its lock
+# The rich `Progress` that is being shown, if any. A terminal can show only one live display.
+_bars: list[Any] = []
+# A forked child must not use the parent's display: the child lacks the thread that draws the
+# display, and that thread may have held the display's lock at the time of the fork.
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_bars.clear)
 
 
@@ -17,11 +21,15 @@ if hasattr(os, "register_at_fork"):  # a child lacks the thread that draws it an
 def progress_bar(
     label: str, total: int | None, *, shown: bool, transient: bool = False
 ) -> Iterator[Advance]:
-    """A bar of `total` steps, or of an unknown number. Work that ends early fills it."""
+    """Show a bar of `total` steps (None if unknown), and yield the function that advances it.
+
+    If the work ends after fewer steps, the bar is shown as complete. A `transient` bar is erased at
+    the end. Nothing is drawn unless `shown` is true.
+    """
     if not shown:
         yield lambda steps: None
         return
-    if _bars:  # it goes under the one that is shown, and leaves no trace
+    if _bars:  # A nested bar is drawn under the outer bar, and removed when its work ends.
         bar = _bars[0]
         task = bar.add_task(label, total=total)
         try:
@@ -47,5 +55,5 @@ def progress_bar(
 
 
 def pass_bar(number: int, blocks: int) -> AbstractContextManager[Advance]:
-    """The bar of one pass over data that are not in memory."""
+    """Return a progress bar for pass `number` over out-of-core data, with a step for each block."""
     return progress_bar(f"Reading the data, pass {number}", blocks, shown=True, transient=True)

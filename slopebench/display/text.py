@@ -1,54 +1,58 @@
-"""How numbers and users' words are written, in every format."""
+"""Format numbers, and sanitise user-supplied text, for every output format."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 
-# A URL's slashes follow a colon, a slash or a word, so a URL is kept whole.
+# Matches the folders of an absolute path. URLs do not match, because their slashes follow a colon,
+# a slash or a word.
 _FOLDERS = re.compile(r"""(?<![\w:/.~…)\]-])(?:[A-Za-z]:\\|~?/)(?:[^\s/\\'"]+[/\\])+""")
 _CLUSTER_ADDRESS = re.compile(r"\b(tcp|tls)://[\w.:\[\]-]+")
-# Leaves room in a file name for a prefix and a suffix on every file system.
+# The longest slug. This leaves room in a file name for a prefix and a suffix on every file system.
 _SLUG_LENGTH = 60
 
 
 def printable(text: str) -> str:
-    """One line, without the control characters that a terminal would obey."""
+    """Return the text on one line, with control and format characters replaced by U+FFFD."""
     line = re.sub(r"[\t\n\r\u2028\u2029]+", " ", text)
     return "".join("�" if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in line)
 
 
 def shareable(message: str) -> str:
-    """A message without the folders and cluster addresses of the machine that wrote it."""
+    """Return the message with absolute folders and cluster addresses hidden, for publication."""
     return _CLUSTER_ADDRESS.sub(r"\1://…", _FOLDERS.sub("…/", message))
 
 
 def slug(text: str) -> str:
-    """A part of a file name or a link."""
+    """Return the text as lower-case letters, digits and hyphens, for a file name or a link."""
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:_SLUG_LENGTH].strip("-") or "unnamed"
 
 
 def figure(value: float) -> str:
-    """A time or a ratio, to two or three significant digits."""
+    """Format a time or a ratio to three significant digits, or to two if it is below 1.
+
+    Digits before the decimal point are never dropped.
+    """
     if value == 0 or not math.isfinite(value) or abs(value) < 1e-4:
         return f"{value:.2g}"
     digits = 3 if abs(value) >= 1 else 2
     return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
-def power(value: float) -> str:
-    """A tolerance or a factor in the paper's notation, such as 1e-3 or 2.5e-4."""
+def scientific(value: float) -> str:
+    """Format a number in short scientific notation, such as 1e-3 or 2.5e-4."""
     mantissa, exponent = f"{value:.5e}".split("e")
     return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 row" or "33 rows"."""
+    """Return a count with its noun in the singular or plural, such as "1 row" or "33 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:
-    """Distinct items in order; a long list ends with how many were left out."""
+    """Join the first `most` distinct items with commas, and say how many more there are."""
     distinct = list(dict.fromkeys(items))
     rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + rest

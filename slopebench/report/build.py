@@ -1,4 +1,4 @@
-"""From folders of records to a folder of report files."""
+"""Build a report from folders of benchmark records, and write its files."""
 
 import math
 import shutil
@@ -18,7 +18,7 @@ from slopebench.report.formats.templating import render
 from slopebench.report.formats.terminal import DEFAULT_WIDTH, terminal_text
 from slopebench.report.sections.compare import other_folder
 
-# Names the files of the last report in a folder, so that the next can remove those it outdates.
+# This file lists what the last report wrote to a folder, so that the next can delete stale files.
 _FILE_LIST = ".report-files"
 
 
@@ -53,23 +53,24 @@ def write_report(
 
 
 def _choose_reference(studies: Sequence[Study], name: str) -> None:
-    """A config that lacks the solver keeps its usual one."""
+    """Make `name` the reference solver, whose speed-ups are reported, of each study that has it."""
     for study in studies:
-        if len(solvers := study.called(name)) > 1:
+        if len(solvers := study.solvers_named(name)) > 1:
             raise InputError(f"--reference: {name} could be {' or '.join(solvers)}")
         study.reference = solvers[0] if solvers else study.reference
 
 
 def require_reference(studies: Sequence[Study], name: str) -> None:
-    """Refuse a name that is no solver of any of these configs."""
-    if not any(study.called(name) for study in studies):
+    """Raise `InputError` unless `name` refers to a solver in at least one of the studies."""
+    if not any(study.solvers_named(name) for study in studies):
         known = dict.fromkeys(solver for study in studies for solver in study.planned_solvers)
         raise InputError(f"--reference: {unknown('solver', name, list(known))}")
 
 
 def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:
+    """Return the content of every file of the report, by file name."""
     texts = {
-        f"report.{end}": render(f"report.{end}", report=report) for end in ("html", "md", "tex")
+        f"report.{ext}": render(f"report.{ext}", report=report) for ext in ("html", "md", "tex")
     }
     texts["runs.csv"] = csv.runs_csv(studies)
     if points := csv.points_csv(studies):
@@ -80,14 +81,15 @@ def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:
     for section in report.sections:
         for table in section.tables:
             texts[f"{table.name}.csv"] = csv.table_csv(table)
-            for end in ("md", "tex") if table.standalone else ():
-                texts[f"{table.name}.{end}"] = render(f"table.{end}", table=table)
+            for ext in ("md", "tex") if table.standalone else ():
+                texts[f"{table.name}.{ext}"] = render(f"table.{ext}", table=table)
         for picture in section.pictures:
             images |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
     return {name: text.encode() for name, text in texts.items()} | images
 
 
 def _replace_files(output: Path, files: dict[str, bytes]) -> None:
+    """Write the files into `output`, and delete those that only the previous report had."""
     output.mkdir(parents=True, exist_ok=True)
     listing = output / _FILE_LIST
     earlier = listing.read_text("utf-8", "replace").split() if listing.is_file() else []

@@ -1,17 +1,23 @@
-"""The cells, marks and notes that several tables share."""
+"""Table cells, labels and footnotes that several sections of a report share.
+
+An instance is a data set with its penalty weights, and a run is one solver on one instance. A mark
+is a footnote symbol after a number, which says that the run was unsolved or timed itself. A tag is
+a short caveat about an instance, such as "synthetic".
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 
 from slopebench.bench.records.schema import Instance
-from slopebench.display.text import counted, figure, listed, power
+from slopebench.display.text import counted, figure, listed, scientific
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.report.analysis.measures import Bounded
 from slopebench.report.analysis.study import Run
 from slopebench.report.document import MISSING, Cell, Column
 
-_MARKS = {"solved": "", "time_limit": "†", "max_iter": "‡"}
-_OTHER_MARK, _SELF_TIMED = "*", "§"
-_MEANINGS = {
+_STATUS_MARKS = {"solved": "", "time_limit": "†", "max_iter": "‡"}
+_OTHER_MARK = "*"  # for every status that `_STATUS_MARKS` lacks
+_SELF_TIMED_MARK = "§"  # for a time that the solver reported itself
+_MARK_MEANINGS = {
     "†": "stopped at the time limit",
     "‡": "stopped at the iteration cap",
     _OTHER_MARK: "failed, uncertified or unfinished",
@@ -23,7 +29,7 @@ BOUNDS_NOTE = (
 
 
 def tags(instance: Instance) -> list[str]:
-    """What a reader must know about an instance's data."""
+    """Return the caveats that apply to an instance, such as "synthetic" or "matrix-free"."""
     conditions = {
         "synthetic": instance.origin == "synthetic",
         "recipe not confirmed": not instance.confirmed,
@@ -34,7 +40,7 @@ def tags(instance: Instance) -> list[str]:
 
 
 def tag_notes(instances: Iterable[Instance]) -> list[str]:
-    """A sentence for each tag, naming the problems that carry it."""
+    """Return a footnote for each tag, naming the problems that carry it."""
     problems: dict[str, list[str]] = {}
     for instance in instances:
         for tag in tags(instance):
@@ -43,22 +49,26 @@ def tag_notes(instances: Iterable[Instance]) -> list[str]:
 
 
 def instance_name(instance: Instance) -> str:
-    """An instance in running text."""
-    weights = instance.label if instance.a is None else f"a={power(instance.a)}"
+    """Return an instance's name for running text, such as "p3 a=1e-3"."""
+    weights = instance.label if instance.a is None else f"a={scientific(instance.a)}"
     return f"{instance.problem} {weights}"
 
 
 def tagged_name(instance: Instance) -> str:
-    """An instance in a title."""
+    """Return an instance's name followed by its tags in parentheses, for a title."""
     notes = ", ".join(tags(instance))
     return instance_name(instance) + (f" ({notes})" if notes else "")
 
 
 def instance_keys(instances: Sequence[Instance]) -> tuple[list[Column], list[list[Cell]]]:
-    """The two columns that name each instance: as in the paper, if all have its factor a."""
+    """Start a table: return the two columns that identify an instance, and a row for each one.
+
+    If every instance has a factor a, which scales the paper's OSCAR weights, the columns are the
+    paper's "No." and "a". Callers append further columns and cells to the returned lists.
+    """
     if all(instance.a is not None for instance in instances):
         headers = ("No.", "a")
-        weights = [Cell(power(instance.a or 0), instance.a) for instance in instances]
+        weights = [Cell(scientific(instance.a or 0), instance.a) for instance in instances]
     else:
         headers = ("Problem", "Weights")
         weights = [Cell(instance.label) for instance in instances]
@@ -67,57 +77,67 @@ def instance_keys(instances: Sequence[Instance]) -> tuple[list[Column], list[lis
 
 
 def solver_columns(group: str, solvers: Sequence[str]) -> list[Column]:
-    """A column for each solver, under one heading."""
+    """Return a column for each solver, under the shared heading `group`."""
     return [Column(solver, group, short=f"A{k}") for k, solver in enumerate(solvers, 1)]
 
 
 def mark(run: Run) -> str:
-    return _MARKS.get(run.status, _OTHER_MARK)
+    """Return the footnote symbol for a run's status, which is empty if the run is solved."""
+    return _STATUS_MARKS.get(run.status, _OTHER_MARK)
 
 
 def mark_notes(runs: Iterable[Run]) -> list[str]:
-    """What the marks on these runs' times mean."""
+    """Return the footnotes that explain the marks on these runs' times."""
     runs = list(runs)
     return unsolved_notes(runs) + self_timed_notes(runs)
 
 
 def unsolved_notes(runs: Iterable[Run]) -> list[str]:
-    """What the marks of the unsolved ones mean."""
+    """Return the footnote that explains the marks of unsolved runs, if there are any."""
     used = {mark(run) for run in runs if run.records and run.status != "skipped"}
-    meanings = [f"{sign} {meaning}" for sign, meaning in _MEANINGS.items() if sign in used]
+    meanings = [f"{sign} {meaning}" for sign, meaning in _MARK_MEANINGS.items() if sign in used]
     return [f"Unsolved: {'; '.join(meanings)}."] if meanings else []
 
 
 def self_timed_notes(runs: Iterable[Run]) -> list[str]:
-    """The note on times that slopebench did not measure, if there are any."""
+    """Return the footnote on times that solvers reported themselves, if there are any."""
     solvers = listed(run.solver for run in runs if run.self_timed)
-    return [f"{_SELF_TIMED} Self-reported time, not measured here: {solvers}."] if solvers else []
+    return (
+        [f"{_SELF_TIMED_MARK} Self-reported time, not measured here: {solvers}."] if solvers else []
+    )
 
 
 def timed_name(solver: str, runs: Iterable[Run]) -> str:
-    """A solver's name beside a figure that comes from the times of its runs."""
-    return solver + _SELF_TIMED * any(run.self_timed for run in runs if run.solver == solver)
+    """Return a solver's name, marked if any of its runs reported its own time."""
+    return solver + _SELF_TIMED_MARK * any(run.self_timed for run in runs if run.solver == solver)
 
 
 def footers(
-    title: str, lead: int, columns: Sequence[tuple[Collection[Instance], Cell]]
+    title: str, leading_cells: int, columns: Sequence[tuple[Collection[Instance], Cell]]
 ) -> list[list[Cell]]:
-    """A figure for each column, with a row for each set of instances that one rests on.
+    """Return the footer rows that show one summary, such as a mean, for each column.
 
-    The first of the `lead` cells before them is the title, and the second counts the instances.
+    `columns` gives, for each summarised column, the instances that its summary covers and the
+    summary's cell. Summaries over different sets of instances are not comparable, so each set gets
+    a separate row. A row starts with `leading_cells` cells: the title, the number of instances, and
+    then blanks.
     """
-    sets = dict.fromkeys(frozenset(instances) for instances, _ in columns if instances)
+    subsets = dict.fromkeys(frozenset(instances) for instances, _ in columns if instances)
     return [
         [
-            *(Cell(title), Cell(counted(len(each), "instance")), *[Cell("")] * (lead - 2)),
-            *(cell if frozenset(own) == each else Cell("") for own, cell in columns),
+            *(
+                Cell(title),
+                Cell(counted(len(subset), "instance")),
+                *[Cell("")] * (leading_cells - 2),
+            ),
+            *(cell if frozenset(covered) == subset else Cell("") for covered, cell in columns),
         ]
-        for each in sorted(sets, key=len, reverse=True)
+        for subset in sorted(subsets, key=len, reverse=True)
     ]
 
 
 def instance_set(instances: Sequence[Instance], of: Sequence[Instance]) -> str:
-    """Such as "all 36", or "3 of 36 (p1, p2)"."""
+    """Describe a subset of the instances `of`, such as "all 36" or "3 of 36 (p1, p2)"."""
     if len(instances) == len(of):
         return f"all {len(of):,}"
     problems = listed((instance.family or instance.problem for instance in instances), 3)
@@ -125,7 +145,7 @@ def instance_set(instances: Sequence[Instance], of: Sequence[Instance]) -> str:
 
 
 def bounds_notes(rows: Iterable[Sequence[Cell]]) -> list[str]:
-    """The note on bounds, if any cell is one."""
+    """Return the footnote that explains ≥, ≤ and ~, if any cell starts with one of them."""
     bounded = any(cell.text.startswith(("≥", "≤", "~")) for row in rows for cell in row)
     return [BOUNDS_NOTE] if bounded else []
 
@@ -145,7 +165,7 @@ def bounded_cell(value: Bounded | None) -> Cell:
 
 
 def marked(cell: Cell, run: Run) -> Cell:
-    """A figure of a run, marked if the run is unsolved."""
+    """Return the cell with the run's status mark appended, if the run is unsolved."""
     if run.solved or cell is MISSING:
         return cell
     return Cell(cell.text + mark(run), cell.value, "unsolved")
@@ -154,4 +174,4 @@ def marked(cell: Cell, run: Run) -> Cell:
 def time_cell(run: Run) -> Cell:
     if not run.records or run.status == "skipped":
         return MISSING
-    return marked(Cell(figure(run.seconds) + _SELF_TIMED * run.self_timed, run.seconds), run)
+    return marked(Cell(figure(run.seconds) + _SELF_TIMED_MARK * run.self_timed, run.seconds), run)

@@ -1,4 +1,4 @@
-"""Which tables and figures a set of records gives, and in what order."""
+"""Assemble a report: choose the tables and figures for a set of records, and put them in order."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,11 @@ _Named = TypeVar("_Named", Table, Picture)
 
 
 def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Study]) -> Report:
-    """One report, with a chapter for each study. `others` holds what a study is compared with."""
+    """Return a report with a chapter for each study, which holds the records of one config.
+
+    `shift` is the shift of the geometric mean of times, in seconds. `others` maps a study to the
+    study that it is compared with, if any.
+    """
     warnings = []
     for study in studies:
         found = provenance.study_warnings(study)
@@ -42,7 +46,9 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
         claims=checked,
         runs=sum(bool(run.records) for study in studies for run in study.runs),
         warnings=warnings,
-        chapters=_named_apart([_chapter(study, shift, others.get(study)) for study in studies]),
+        chapters=_with_unique_file_names(
+            [_chapter(study, shift, others.get(study)) for study in studies]
+        ),
     )
 
 
@@ -67,27 +73,27 @@ def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
     return Chapter(study.name, [provenance.conditions(study)], filled)
 
 
-def _named_apart(chapters: list[Chapter]) -> list[Chapter]:
+def _with_unique_file_names(chapters: list[Chapter]) -> list[Chapter]:
     """Put the config's name before each file name that several chapters would use."""
     sections = [section for chapter in chapters for section in chapter.sections]
-    tabled = Counter(table.name for section in sections for table in section.tables)
-    drawn = Counter(picture.name for section in sections for picture in section.pictures)
+    table_names = Counter(table.name for section in sections for table in section.tables)
+    picture_names = Counter(picture.name for section in sections for picture in section.pictures)
     slugs = [slug(chapter.title) for chapter in chapters]
 
-    def apart(item: _Named, prefix: str) -> _Named:
-        count = (tabled if isinstance(item, Table) else drawn)[item.name]
+    def disambiguated(item: _Named, prefix: str) -> _Named:
+        count = (table_names if isinstance(item, Table) else picture_names)[item.name]
         return replace(item, name=f"{prefix}-{item.name}") if count > 1 else item
 
     renamed = []
     for number, (chapter, name) in enumerate(zip(chapters, slugs, strict=True), 1):
         prefix = name if slugs.count(name) == 1 else f"{name}-{number}"
-        own = [
+        renamed_sections = [
             replace(
                 section,
-                tables=[apart(table, prefix) for table in section.tables],
-                pictures=[apart(picture, prefix) for picture in section.pictures],
+                tables=[disambiguated(table, prefix) for table in section.tables],
+                pictures=[disambiguated(picture, prefix) for picture in section.pictures],
             )
             for section in chapter.sections
         ]
-        renamed.append(replace(chapter, sections=own))
+        renamed.append(replace(chapter, sections=renamed_sections))
     return renamed

@@ -1,4 +1,9 @@
-"""What a report says, apart from the format it is written in. All text here is plain text."""
+"""The content of a report, independent of its output format.
+
+A report has a chapter for each config, a chapter has sections, and a section has tables and
+pictures. Apart from `Section.html`, all text is plain and is escaped on output. The Jinja templates
+in formats/templates/ use the attributes of these classes by name.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +18,9 @@ class Cell:
     """One entry of a table."""
 
     text: str
-    value: float | None = None  # what it sorts by, if not by its text
-    flag: Literal["", "unsolved", "differs", "good"] = ""  # a colour; the text carries a mark too
+    value: float | None = None  # the sort key in HTML; if None, the cell sorts by its text
+    # The CSS class that colours the cell in HTML. Other formats rely on a mark in the text.
+    flag: Literal["", "unsolved", "differs", "good"] = ""
 
 
 MISSING = Cell("–")
@@ -23,19 +29,19 @@ Row = Sequence[Cell]
 
 @dataclass(frozen=True)
 class Column:
-    """The head of a column. Neighbours of one group share a heading, as in the paper's Table 1."""
+    """The heading of a column. Adjacent columns with the same `group` share an upper heading."""
 
     header: str
     group: str = ""
-    prose: bool = False  # aligned left, and wrapped where room is short
-    short: str = ""  # stands for the header where room is short
+    prose: bool = False  # holds text, which is aligned left and may be wrapped
+    short: str = ""  # an abbreviation of the header, for a narrow terminal
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table. Its first `keys` columns name the row."""
+    """A table. Its first `keys` columns, the key columns, identify each row."""
 
-    name: str  # the stem of its files
+    name: str  # its file name, without the extension
     title: str
     columns: Sequence[Column]
     rows: Sequence[Row]
@@ -43,7 +49,7 @@ class Table:
     footer: Sequence[Row] = ()
     notes: Sequence[str] = ()
     standalone: bool = False  # also gets a Markdown and a LaTeX file of its own
-    detail: bool = False  # it has a row for each instance or run, and a summary leaves it out
+    detail: bool = False  # left out of the terminal output if the report has many runs
 
     @property
     def grouped(self) -> bool:
@@ -51,17 +57,20 @@ class Table:
 
     @property
     def headers(self) -> list[str]:
-        """Each column's name in full, for formats with one line of headings."""
+        """Each column's header prefixed by its group, for formats with one line of headings."""
         return [f"{c.group}: {c.header}" if c.group else c.header for c in self.columns]
 
     @property
     def spans(self) -> list[list[int]]:
-        """The column numbers under each heading: a whole group, or one column alone."""
+        """The column indices, split into a list for each group and for each ungrouped column."""
         numbers = range(len(self.columns))
         return [list(span) for _, span in groupby(numbers, lambda j: self.columns[j].group or j)]
 
     def printed_rows(self) -> list[list[str]]:
-        """The text of the body, naming each problem only on its first row."""
+        """Return the text of the body's cells.
+
+        With several key columns, a first cell that repeats the one above is left blank.
+        """
         rows = [[cell.text for cell in row] for row in self.rows]
         if self.keys > 1:
             for text, above in zip(rows[1:], self.rows, strict=False):
@@ -70,7 +79,7 @@ class Table:
         return rows
 
     def select(self, numbers: Sequence[int]) -> "Table":
-        """The table with only these columns."""
+        """Return a copy of the table with only the columns at these indices."""
         return replace(
             self,
             columns=[self.columns[j] for j in numbers],
@@ -79,7 +88,11 @@ class Table:
         )
 
     def split(self, fits: Callable[["Table"], bool]) -> list["Table"]:
-        """Parts that fit a page, each with the key columns. Groups stay whole if they can."""
+        """Split the table by columns into parts that satisfy `fits`, as far as is possible.
+
+        Each part repeats the key columns. A group of columns is divided only if it is too wide to
+        fit alone.
+        """
         keys = list(range(self.keys))
         pieces: list[list[int]] = []
         for span in self.spans[self.keys :]:
@@ -95,9 +108,9 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """A drawn figure."""
+    """A figure, rendered as both PNG and PDF."""
 
-    name: str  # the stem of its files
+    name: str  # its file name, without the extension
     title: str
     caption: str
     png: bytes
@@ -120,21 +133,21 @@ class Section:
     title: str
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
-    html: str = ""  # markup from one of our own templates, which only the page shows
+    html: str = ""  # trusted markup from a template of this package; only report.html shows it
 
 
 @dataclass(frozen=True)
 class Chapter:
-    """The part of a report that one config gives."""
+    """The part of a report that covers one config."""
 
     title: str
-    lead: Sequence[str]
+    lead: Sequence[str]  # the paragraphs before the first section
     sections: Sequence[Section]
 
 
 @dataclass(frozen=True)
 class Subject:
-    """What a config is about, and its main result."""
+    """A config's entry at the top of the report: its description and its main result."""
 
     name: str
     description: str
@@ -147,11 +160,11 @@ class Report:
 
     title: str
     subjects: Sequence[Subject]
-    verdict: str
-    claims: Sequence[Claim]  # none, unless a config repeats an experiment of the paper
+    verdict: str  # a sentence that counts the verdicts on the claims
+    claims: Sequence[Claim]  # empty unless a config repeats an experiment of the paper
     warnings: Sequence[str]
     chapters: Sequence[Chapter]
-    runs: int
+    runs: int  # the number of runs that have a record
 
     @property
     def tested(self) -> list[Claim]:

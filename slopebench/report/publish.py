@@ -1,4 +1,4 @@
-"""Publishing: the records go to a folder, and the reports there are made from them."""
+"""Copy benchmark records into the folder of published results, and rebuild the reports there."""
 
 import shutil
 from collections.abc import Mapping, Sequence
@@ -12,21 +12,26 @@ from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Notify
 from slopebench.report.build import write_report
 
-# Made by the scripts in benchmarks/ and not from records, so they are copied.
-_COPIED = (
+# The scripts in benchmarks/ make these files. They cannot be rebuilt from records, so are copied.
+_COPIED_FILES = (
     *("resources.md", "entry-points.md", "large-data.md", "reading.md"),
     *("discovery.md", "discovery.png"),
 )
-# The files of a report that are read where they lie. The rest is rebuilt by whoever wants it.
-_KEPT = (".gitignore", "report.html", "report.md", "runs.csv", "*.png", *_COPIED)
-# Every clone carries the folder.
+# The report files that are published, because people read them directly in the repository. The
+# others are deleted, and `slopebench report` can rebuild them.
+_KEPT_PATTERNS = (".gitignore", "report.html", "report.md", "runs.csv", "*.png", *_COPIED_FILES)
+# A published folder larger than this gives a warning, because every clone of the repository has it.
 MAX_BYTES = 15_000_000
 
 
 def publish(
     results: Path, target: Path, reports: Mapping[str, Sequence[str]], notify: Notify
 ) -> None:
-    """Replace each report in `target`, given with its configs, unless none of them was run."""
+    """Copy records from `results` to `target`, and rebuild the reports in `target` from them.
+
+    `reports` maps each report's name to the configs that it covers. A report is left unchanged if
+    `results` holds none of its configs. Configs that no report covers any more are deleted.
+    """
     if results.resolve() == target.resolve():
         raise InputError(f"{target} cannot be published into itself")
     ready = {}
@@ -55,24 +60,27 @@ def publish(
 
 
 def _load(folder: Path, notify: Notify) -> Results:
+    """Load a config's records. Refuse damaged ones, and warn of any made by uncommitted code."""
     found = load_results(folder)
     if found.damaged:
         raise InputError(f"{folder} has a damaged record, {found.damaged[0]}: run its config again")
-    if loose := sum(not r.commit or r.commit.dirty for r in found.records.values()):
-        notify(
-            f"Warning: no commit holds the code that made {counted(loose, 'record')} in {folder}."
-        )
+    if uncommitted := sum(not r.commit or r.commit.dirty for r in found.records.values()):
+        records = counted(uncommitted, "record")
+        notify(f"Warning: no commit holds the code that made {records} in {folder}.")
     return found
 
 
 def _replace_report(folders: list[Path], output: Path, original: Path) -> None:
+    """Rebuild a report in `output`, add the scripts' files from `original`, and prune the rest."""
     for stale in output.glob("*.png"):
-        if stale.name not in _COPIED:
+        if stale.name not in _COPIED_FILES:
             stale.unlink()
     write_report(folders, output)
-    for name in _COPIED:
+    for name in _COPIED_FILES:
         if (original / name).is_file():
             shutil.copyfile(original / name, output / name)
-    (output / ".gitignore").write_text("*\n" + "".join(f"!{pattern}\n" for pattern in _KEPT))
-    for path in set(output.iterdir()).difference(*map(output.glob, _KEPT)):
+    (output / ".gitignore").write_text(
+        "*\n" + "".join(f"!{pattern}\n" for pattern in _KEPT_PATTERNS)
+    )
+    for path in set(output.iterdir()).difference(*map(output.glob, _KEPT_PATTERNS)):
         path.unlink()

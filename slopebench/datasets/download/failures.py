@@ -1,4 +1,4 @@
-"""Why an attempt at a download failed, and whether another could help."""
+"""Explain why a download attempt failed, and decide whether a retry could succeed."""
 
 import ssl
 from collections.abc import Iterator
@@ -9,36 +9,38 @@ import urllib3
 
 from slopebench.errors import SlopebenchError
 
-_WORTH_RETRYING = (408, 425, 429, 500, 502, 503, 504)
+# HTTP statuses that mean a timeout, a rate limit or a temporary fault of the server.
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 
 
 class DownloadFailed(SlopebenchError):
-    """The URL gave no file."""
+    """The download from a URL has failed, and will not be retried."""
 
 
 class Incomplete(Exception):
-    """The answer did not complete the file, though the connection was sound."""
+    """A response left the file incomplete, although the connection raised no error."""
 
 
-# urllib3's own errors come from reading a body.
+# The errors that end one attempt. Reading a response's raw body raises urllib3's exceptions, which
+# requests does not wrap.
 NETWORK_ERRORS = (requests.RequestException, urllib3.exceptions.HTTPError, Incomplete)
 
 
 @dataclass(frozen=True)
 class Failure:
-    """One failed attempt."""
+    """The diagnosis of one failed attempt."""
 
     reason: str
-    transient: bool
-    retry_after: float = 0.0  # the seconds for which the server asks to be left alone
+    transient: bool  # whether a retry could succeed
+    retry_after: float = 0.0  # the seconds that the server asks us to wait before a retry
 
 
 def diagnose(error: Exception) -> Failure:
-    """Explain one of `NETWORK_ERRORS`."""
+    """Return the diagnosis of an exception that is one of `NETWORK_ERRORS`."""
     if isinstance(error, requests.HTTPError) and error.response is not None:
         status = error.response.status_code
         reason = f"the server answered {status}"
-        if status in _WORTH_RETRYING:
+        if status in _TRANSIENT_STATUSES:
             return Failure(reason, True, _retry_after(error.response))
         return Failure(reason, False)
     for cause in _causes(error):
@@ -57,6 +59,7 @@ def diagnose(error: Exception) -> Failure:
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """Yield an exception and those that it wraps, whether as its cause or among its arguments."""
     while error is not None:
         yield error
         yield from (each for each in error.args if isinstance(each, BaseException))
@@ -64,7 +67,7 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _retry_after(response: requests.Response) -> float:
-    """The header holds seconds or a date. One that is neither counts as absent."""
+    """Return the seconds that the Retry-After header asks for, or 0 if it is absent or invalid."""
     try:
         return urllib3.Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
     except (urllib3.exceptions.InvalidHeader, ValueError, OverflowError):

@@ -1,4 +1,4 @@
-"""One file from one URL: with timeouts, retries and a progress bar, and whole or not at all."""
+"""Download one file from one URL, with timeouts and retries. The file is written atomically."""
 
 import time
 from pathlib import Path
@@ -11,11 +11,13 @@ from slopebench.readers.dataset import Notify
 
 # Seconds to wait for a connection, and for the next byte.
 TIMEOUT = (10.0, 60.0)
-# Seconds to wait before each further attempt.
+# Seconds to wait before each retry. The length of the tuple is the number of retries.
 BACKOFF = (1.0, 4.0)
-# A server that asks for a longer pause, in seconds, is down: the user is better told at once.
+# If a server asks for a pause of more seconds than this, the download fails at once, so that the
+# user is told instead of being kept waiting.
 MAX_RETRY_AFTER = 120.0
-# Enough for a poor line, yet a server that gives a byte at a time does not hold us for ever.
+# At most this many attempts may extend a partial file without using up a retry. That is enough for
+# a poor connection, but a server that sends one byte per attempt cannot hold us for ever.
 MAX_RESUMPTIONS = 50
 
 
@@ -33,7 +35,7 @@ def download(url: str, path: Path, notify: Notify = lambda _: None) -> None:
                     raise DownloadFailed(
                         f"{failure.reason}, and asks for a pause of {failure.retry_after:,.0f} s"
                     ) from error
-                # An attempt that added to the file does not use up a retry.
+                # An attempt that extended a partial file does not use up a retry.
                 advanced = resumed < transfer.resumptions <= MAX_RESUMPTIONS
                 pause = BACKOFF[0] if advanced else next(pauses, None)
                 if pause is None or not failure.transient:

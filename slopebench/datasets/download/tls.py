@@ -1,4 +1,4 @@
-"""How servers' certificates are verified."""
+"""An HTTPS session that verifies certificates, with one compatibility rule for the LIBSVM site."""
 
 import ssl
 from typing import Any
@@ -7,20 +7,28 @@ import requests
 from requests.adapters import HTTPAdapter
 from urllib3.util import create_urllib3_context
 
-# Its root certificate is reported to have no Subject Key Identifier, which Python 3.13 demands.
+# This host's root certificate is reported to have no Subject Key Identifier, which the default
+# verification flags of Python 3.13 demand.
 LIBSVM_HOST = "www.csie.ntu.edu.tw"
 _NEW_IN_PYTHON_3_13 = ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
 
 
 def new_session() -> requests.Session:
-    """Verifies every chain and host name; those of `LIBSVM_HOST` as Python 3.12 does."""
+    """Return a session that verifies every certificate chain and host name.
+
+    For `LIBSVM_HOST` alone, the session uses the verification flags of Python 3.12.
+    """
     session = requests.Session()
     session.mount("https://", _Adapter())
     return session
 
 
 class _Adapter(HTTPAdapter):
-    """Asked anew for each redirect, and about the server only: a proxy has its own context."""
+    """Clears the verification flags that are new in Python 3.13, for `LIBSVM_HOST` only.
+
+    The method below is called again for each redirect, so other hosts keep their flags. A proxy is
+    verified with a separate TLS context, and is not affected.
+    """
 
     def build_connection_pool_key_attributes(self, *args: Any, **kwargs: Any) -> Any:
         server, settings = super().build_connection_pool_key_attributes(*args, **kwargs)

@@ -1,4 +1,8 @@
-"""The bytes of one download, which a later attempt continues where that is safe."""
+"""The state of one download, which a later attempt can resume with an HTTP range request.
+
+A validator is the ETag or Last-Modified value that identifies one version of the remote file. A
+download is resumed only if the server gave a validator.
+"""
 
 import re
 from typing import IO
@@ -12,83 +16,99 @@ from slopebench.datasets.download.failures import DownloadFailed, Incomplete
 from slopebench.model.memory import size_text
 from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
 
-# Ten times the largest file of the catalogue.
+# The size limit of a download: ten times the largest file of the catalogue.
 MAX_BYTES = 2 * 10**9
-_CHUNK = 2**16
+_CHUNK_BYTES = 2**16
 _HEADERS = {"User-Agent": f"slopebench/{__version__}", "Accept-Encoding": "identity"}
 
 
 class Transfer:
-    """Fills `file` from a URL. Two versions of the content are never joined."""
+    """Writes the content of a URL to `file`, over one or more attempts.
+
+    If the remote file changes between attempts, the download restarts, so bytes from two versions
+    are never mixed. `name` labels the progress bar.
+    """
 
     def __init__(self, url: str, file: IO[bytes], name: str) -> None:
         self._url, self._file, self._name = url, file, name
-        self.resumptions = 0  # the attempts that added to what an earlier one had left
+        self.resumptions = 0  # the number of attempts that extended a partial file
         self._restart()
 
     def attempt(self, session: requests.Session, timeout: tuple[float, float]) -> None:
-        """Ask for what is still missing, and return only if the file is then whole."""
-        held = self._file.tell() if self._version else 0
-        rest = {"Range": f"bytes={held}-", "If-Range": self._version} if held else {}
-        headers = _HEADERS | rest
+        """Request the bytes that are still missing. Raise unless the file is then complete."""
+        offset = self._file.tell() if self._validator else 0
+        range_headers = {"Range": f"bytes={offset}-", "If-Range": self._validator} if offset else {}
+        headers = _HEADERS | range_headers
         with session.get(self._url, headers=headers, stream=True, timeout=timeout) as response:
-            if response.status_code == 206 or (held and response.status_code == 416):
-                self._continue(response, held)
-            else:  # a first answer, a changed file, or a server that ignores ranges
+            # 206 is Partial Content, and 416 is Range Not Satisfiable.
+            if response.status_code == 206 or (offset and response.status_code == 416):
+                self._resume(response, offset)
+            else:  # the first response, a changed file, or a server that ignores ranges
                 response.raise_for_status()
                 self._begin(response)
-                held = 0
+                offset = 0
             try:
                 self._receive(response)
             finally:
-                self.resumptions += 0 < held < self._file.tell()
-        if self._file.tell() < (self._total or 0):
+                self.resumptions += 0 < offset < self._file.tell()
+        if self._file.tell() < (self._total_bytes or 0):
             raise Incomplete
 
     def _restart(self) -> None:
+        """Discard everything received so far."""
         self._file.seek(0)
         self._file.truncate()
-        self._opening = b""
-        self._total: int | None = None
-        self._version = ""
+        self._first_bytes = b""  # kept to recognise a web page sent instead of the data
+        self._total_bytes: int | None = None
+        self._validator = ""
 
     def _begin(self, response: requests.Response) -> None:
+        """Start the file afresh, for a response that carries the content from its first byte."""
         self._restart()
-        if not _is_encoded(response):  # or else lengths and ranges count other bytes than ours
+        # With a content encoding such as gzip, lengths and ranges count the encoded bytes, while
+        # the file holds decoded ones. Such a download cannot be resumed.
+        if not _is_encoded(response):
             length = response.headers.get("Content-Length", "")
-            self._total = int(length) if length.isdecimal() else None
-            self._version = _version(response)
+            self._total_bytes = int(length) if length.isdecimal() else None
+            self._validator = _validator(response)
 
-    def _continue(self, response: requests.Response, held: int) -> None:
-        """Go to where the part belongs. Not every server heeds If-Range, so we check too."""
+    def _resume(self, response: requests.Response, offset: int) -> None:
+        """Seek to where a partial response belongs in the file, which holds `offset` bytes.
+
+        Some servers ignore If-Range, so the validator and the size are checked here too. If the
+        response does not continue the file, discard the file's content and raise `Incomplete`.
+        """
         part = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
-        same = _version(response) in ("", self._version) and not _is_encoded(response)
-        if not (part and same and int(part[1]) <= held and self._total in (None, int(part[2]))):
+        same = _validator(response) in ("", self._validator) and not _is_encoded(response)
+        if not (
+            part and same and int(part[1]) <= offset and self._total_bytes in (None, int(part[2]))
+        ):
             self._restart()
             raise Incomplete
         self._file.seek(int(part[1]))
-        self._total = int(part[2])
+        self._total_bytes = int(part[2])
 
     def _receive(self, response: requests.Response) -> None:
-        _require_small(self._total or 0)
+        """Write the response's body to the file, with a progress bar if stderr is a terminal."""
+        _require_within_limit(self._total_bytes or 0)
         console = Console(stderr=True)
         columns = (TextColumn(self._name), BarColumn(), DownloadColumn(), TimeRemainingColumn())
         hidden = not console.is_terminal
         with Progress(*columns, console=console, transient=True, disable=hidden) as bar:
-            task = bar.add_task("", total=self._total, completed=self._file.tell())
-            # Unlike `iter_content`, this hands over all that arrived before a cut.
-            while chunk := response.raw.read1(_CHUNK, decode_content=True):
-                if len(self._opening) < SNIFF_BYTES:
-                    self._opening = self._opening[: self._file.tell()] + chunk
-                    if is_web_page(self._opening):
+            task = bar.add_task("", total=self._total_bytes, completed=self._file.tell())
+            # Unlike `iter_content`, `read1` returns every byte that arrived before a disconnection.
+            while chunk := response.raw.read1(_CHUNK_BYTES, decode_content=True):
+                if len(self._first_bytes) < SNIFF_BYTES:
+                    self._first_bytes = self._first_bytes[: self._file.tell()] + chunk
+                    if is_web_page(self._first_bytes):
                         raise DownloadFailed("the server sent a web page, not the file")
                 self._file.write(chunk)
-                _require_small(self._file.tell())
+                _require_within_limit(self._file.tell())
                 bar.update(task, completed=self._file.tell())
 
 
-def _version(response: requests.Response) -> str:
-    """What tells this version of the file from others, for If-Range. A weak ETag does not."""
+def _validator(response: requests.Response) -> str:
+    """Return the value for If-Range: a strong ETag, or else Last-Modified. Empty if neither."""
     tag = response.headers.get("ETag", "")
     return tag if tag and not tag.startswith("W/") else response.headers.get("Last-Modified", "")
 
@@ -97,6 +117,6 @@ def _is_encoded(response: requests.Response) -> bool:
     return response.headers.get("Content-Encoding", "identity").lower() != "identity"
 
 
-def _require_small(size: int) -> None:
+def _require_within_limit(size: int) -> None:
     if size > MAX_BYTES:
         raise DownloadFailed(f"the file has {size_text(size)}; the limit is {size_text(MAX_BYTES)}")

@@ -1,1 +1,1 @@
-"""From records to numbers."""
+"""Compute a report's numbers from benchmark records. `study.py` defines the terms."""

@@ -1,4 +1,4 @@
-"""Each solver's accuracy over time, on a single instance."""
+"""Convergence curves: each solver's accuracy over time on one instance."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from slopebench.report.analysis.study import Run, Study
 
 
 class Curve(NamedTuple):
-    """A run's points, each with its objective's excess over the least, relative to that."""
+    """A run's trace, with the relative suboptimality (f - f_best) / |f_best| at each point."""
 
     run: Run
     points: list[TracePoint]
@@ -16,7 +16,11 @@ class Curve(NamedTuple):
 
 
 def curves_on(study: Study, instance: Instance) -> list[Curve]:
-    """The least objective is that of any solver here, so the true excess may be a little more."""
+    """Return the curve of each run on the instance that has at least one point.
+
+    The best objective f_best is the least that any of these runs reached. That may be above the
+    optimum, so the true suboptimality may be slightly larger.
+    """
     traces = [
         (run, run.records[0].trace or list(map(TracePoint.of, run.points)))
         for run in study.runs_on(instance)

@@ -1,4 +1,8 @@
-"""Speed-ups, means and performance profiles, with unsolved runs accounted for."""
+"""Speed-ups, means and performance ratios that take unsolved runs into account.
+
+A run that stopped unsolved gives only a lower bound on its time to solve. A ratio or mean that uses
+such a time is a bound too, which `Bounded` keeps track of.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -15,19 +19,22 @@ class Bounded:
     """A measured value, which an unsolved run may turn into a bound on the true one."""
 
     value: float
-    may_be_more: bool = False
-    may_be_less: bool = False
+    may_be_more: bool = False  # the true value may be larger than `value`
+    may_be_less: bool = False  # the true value may be smaller than `value`
 
     @property
     def least(self) -> float:
+        """The smallest that the true value can be."""
         return 0.0 if self.may_be_less else self.value
 
     @property
     def most(self) -> float:
+        """The largest that the true value can be."""
         return math.inf if self.may_be_more else self.value
 
     @property
     def sign(self) -> str:
+        """The prefix to print: none if exact, ≥ or ≤ for a bound, ~ if it may err either way."""
         return ("", "≥", "≤", "~")[self.may_be_more + 2 * self.may_be_less]
 
     def exceeds(self, threshold: float) -> bool | None:
@@ -41,14 +48,20 @@ class Bounded:
 
 
 def speed_up(run: Run, over: Run) -> Bounded | None:
-    """How many times faster a run is than another. None if neither solved, or one broke down."""
+    """Return how many times faster `run` is than `over`.
+
+    Return None if neither is solved, or if either has no usable time, as after a crash.
+    """
     if not (run.timed and over.timed and (run.solved or over.solved)):
         return None
-    return Bounded(over.charged / run.charged, not over.solved, not run.solved)
+    return Bounded(over.charged_seconds / run.charged_seconds, not over.solved, not run.solved)
 
 
 def bounded_mean(values: Iterable[Bounded | None]) -> Bounded | None:
-    """The geometric mean of those values that exist. It is a bound if any of them is."""
+    """Return the geometric mean of the values that are not None, or None if there are none.
+
+    The mean is a bound if any of the values is a bound.
+    """
     known = [value for value in values if value is not None]
     if not known:
         return None
@@ -67,11 +80,17 @@ def shifted_mean(values: Sequence[float], shift: float) -> float:
 
 
 def penalised_seconds(study: Study, run: Run) -> float:
-    """The time of a run in a mean. Failing early must not make a solver look fast."""
+    """Return the time with which a run enters a mean over instances.
+
+    Failing early must not make a solver look fast. An unsolved run therefore counts for at least
+    the time limit or, if there is no limit, the time of the slowest run on its instance.
+    """
     if run.solved:
         return run.seconds
     limit = run.records[0].time_limit
-    return max(run.charged, limit or max(other.seconds for other in study.runs_on(run.instance)))
+    return max(
+        run.charged_seconds, limit or max(other.seconds for other in study.runs_on(run.instance))
+    )
 
 
 def performance_ratios(
@@ -80,7 +99,11 @@ def performance_ratios(
     solvers: Sequence[str],
     cost: Callable[[Run], float],
 ) -> dict[str, list[float]]:
-    """Each solver's cost over the best on each instance (Dolan and Moré); infinite if unsolved."""
+    """Return each solver's performance ratio (Dolan and Moré) on each instance.
+
+    The ratio is the run's cost divided by the least cost of any solved run on that instance. It is
+    infinite for an unsolved run.
+    """
     ratios: dict[str, list[float]] = {solver: [] for solver in solvers}
     for instance in instances:
         runs = [study.run(instance, solver) for solver in solvers]

@@ -1,4 +1,14 @@
-"""The records of one config, arranged by instance and solver."""
+"""The records of one benchmark config, arranged by instance and solver.
+
+- An instance is a data set with penalty weights. Its kind is "single" for one weight sequence, and
+  "path" or "grid" for many.
+- A point is one solution, for one weight sequence.
+- A run is one solver on one instance, and is stored as one or more records.
+- A study is all the runs that a config's manifest lists.
+- A solver's label is its name in the config, which the user is free to choose. Its identity says
+  which code really ran.
+- The reference solver is the one whose speed-ups over the others are reported.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
@@ -15,38 +25,47 @@ from slopebench.bench.records.schema import (
     TracePoint,
 )
 from slopebench.bench.records.store import Results, load_results
-from slopebench.display.text import power, shareable
+from slopebench.display.text import scientific, shareable
 from slopebench.model.certificate import Rule
 from slopebench.solvers.peers import PEERS
 
+# The solver that slopebench adds to the three of the paper.
 OURS = "newt-sieve"
-# The paper's order of columns, then ours. Any other solver follows in the config's order.
+# The order of solvers in tables: the paper's three, then ours. Others follow in the config's order.
 KNOWN_SOLVERS = ("admm", "apg", "newt-alm", OURS)
-# Runs that worked for all of their time, so that solving would have taken longer.
-_TIMED = ("solved", "time_limit", "max_iter", "uncertified")
+# With these statuses the solver worked until it stopped, so its time is the time to solve or a
+# lower bound on that. After a crash or an error, the time says nothing.
+_TIMED_STATUSES = ("solved", "time_limit", "max_iter", "uncertified")
 
 
 @dataclass(frozen=True)
 class Run:
-    """One solver on one instance. A grid has a record for each row; anything else has one."""
+    """One solver on one instance. A grid has a record for each row; other kinds have one record."""
 
     instance: Instance
-    solver: str  # how the report calls it: its label, with what it is if the label misleads
+    solver: str  # the name in the report: the label, plus the identity if the label misleads
     identity: SolverIdentity | None = None  # None if the config has no such run
-    label: str = ""  # as in the config
+    label: str = ""  # the solver's name in the config
     records: tuple[Record, ...] = ()
-    complete: bool = False  # every planned record is there
-    reason: str = ""  # why it could not be planned
+    complete: bool = False  # whether every planned record exists
+    reason: str = ""  # why the run could not be planned, such as missing data
 
     @property
     def builtin(self) -> str | None:
-        """Its name, if it is one of our solvers with its default options. Claims go by this."""
+        """The solver's true name if it is built in and has its default options, or else None.
+
+        The paper's claims are checked by this name, never by the label.
+        """
         if self.identity and self.identity.kind == "built-in" and not self.identity.options:
             return self.identity.name
         return None
 
     @property
     def status(self) -> str:
+        """The first status other than "solved" among the records, or else "solved".
+
+        If records are missing, the status is "unfinished" or, if all are missing, "not_run".
+        """
         if not self.complete:
             return "unfinished" if self.records else "not_run"
         return next((r.status for r in self.records if r.status != "solved"), "solved")
@@ -57,18 +76,18 @@ class Run:
 
     @property
     def attempted(self) -> bool:
-        """Whether it has ended, and the solver took the problem on."""
+        """Whether the run has ended, and the solver did not skip the problem as unsupported."""
         return self.complete and self.status != "skipped"
 
     @property
     def self_timed(self) -> bool:
-        """Whether its time is the one that the solver reported."""
+        """Whether the time was reported by the solver, and not measured by slopebench."""
         return any(record.wall_seconds is not None for record in self.records)
 
     @property
     def timed(self) -> bool:
-        """Whether its time is the time to solve, or a lower bound on that."""
-        return self.status in _TIMED and self.charged > 0
+        """Whether the run's time is the time to solve, or a lower bound on that."""
+        return self.status in _TIMED_STATUSES and self.charged_seconds > 0
 
     @property
     def message(self) -> str:
@@ -83,51 +102,62 @@ class Run:
         return sum(record.seconds for record in self.records)
 
     @property
-    def charged(self) -> float:
-        """The seconds that comparisons use: a timed-out solve is charged its limit."""
+    def charged_seconds(self) -> float:
+        """The seconds that comparisons use: the time limit if a single solve timed out.
+
+        Any other run, including a path or grid that timed out, counts with its recorded time.
+        """
         if self.status == "time_limit" and self.instance.kind == "single":
             return self.records[0].time_limit or self.seconds
         return self.seconds
 
     @property
     def spread(self) -> float | None:
-        """The slowest repeat less the fastest, in seconds. None if nothing was repeated."""
+        """The slowest repeat minus the fastest, in seconds, summed over the records.
+
+        The spread is None if nothing was repeated.
+        """
         ranges = [max(r.times) - min(r.times) for r in self.records if len(r.times) > 1]
         return sum(ranges) if ranges else None
 
     @property
     def iterations(self) -> int | None:
-        return _total([point.iterations for point in self.points])
+        return _sum_of_known([point.iterations for point in self.points])
 
     @property
     def inner_iterations(self) -> int | None:
-        return _total([point.inner_iterations for point in self.points])
+        return _sum_of_known([point.inner_iterations for point in self.points])
 
     @property
     def product_seconds(self) -> float | None:
+        """The mean time of one product A.T @ b, or None if it was not measured."""
         times = [r.product_seconds for r in self.records if r.product_seconds]
         return sum(times) / len(times) if times else None
 
     @property
     def products(self) -> float | None:
-        """The time for each point, in units of one product A.T @ b."""
+        """The mean time of a point in units of one product A.T @ b, or None if it is unknown."""
         points = 1 if self.instance.kind == "single" else len(self.points)
         if not (self.timed and points and self.product_seconds):
             return None
-        return self.charged / points / self.product_seconds
+        return self.charged_seconds / points / self.product_seconds
 
 
-def _total(counts: list[int | None]) -> int | None:
+def _sum_of_known(counts: list[int | None]) -> int | None:
     known = [count for count in counts if count is not None]
     return sum(known) if known else None
 
 
-def _named_truthfully(runs: list[Run]) -> list[Run]:
-    """Say what a solver is, where its label is another's name or stands for several."""
-    meanings: dict[str, set[str]] = defaultdict(set)
+def _with_display_names(runs: list[Run]) -> list[Run]:
+    """Return the runs, with the solver's identity added to each name that would mislead.
+
+    A label misleads if it is the name of a different known solver, if it hides options of a known
+    solver, or if it stands for different solvers on different instances.
+    """
+    names_by_label: dict[str, set[str]] = defaultdict(set)
     for run in runs:
         if run.identity and run.identity.kind != "unknown":
-            meanings[run.label].add(run.identity.name)
+            names_by_label[run.label].add(run.identity.name)
 
     def name(run: Run) -> str:
         label, identity, stem = run.label, run.identity, run.label.partition("[")[0]
@@ -136,14 +166,14 @@ def _named_truthfully(runs: list[Run]) -> list[Run]:
         if stem in (*KNOWN_SOLVERS, *PEERS):
             misleads = stem != identity.name or bool(label == stem and identity.options)
         else:
-            misleads = len(meanings[label]) > 1
+            misleads = len(names_by_label[label]) > 1
         return f"{label} ({identity})" if misleads else label
 
     return [replace(run, solver=name(run)) for run in runs]
 
 
-class Contest(NamedTuple):
-    """Some instances, and the solvers that attempted all of them."""
+class ComparisonSet(NamedTuple):
+    """A set of instances with the solvers that attempted all of them, and so can be compared."""
 
     instances: list[Instance]
     solvers: list[str]
@@ -159,25 +189,26 @@ class Study:
         plans: dict[tuple[Instance, str], list[PlannedRun]] = defaultdict(list)
         for plan in self.manifest.runs:
             plans[plan.instance.model_copy(update={"row": 0}), plan.solver].append(plan)
-        self.runs = _named_truthfully([self._join(*key, rows) for key, rows in plans.items()])
+        self.runs = _with_display_names([self._make_run(*key, rows) for key, rows in plans.items()])
         self._runs = {(run.instance, run.solver): run for run in self.runs}
         self.records = [record for run in self.runs for record in run.records]
         self.instances = list(dict.fromkeys(run.instance for run in self.runs))
         planned = list(dict.fromkeys(run.solver for run in self.runs))
-        # How the report calls each of our solvers that the config has with its default options.
+        # Maps the true name of each built-in solver with default options to its name in the report.
         self.builtins: dict[str, str] = {}
         for run in self.runs:
             if run.builtin and run.solver not in self.builtins.values():
                 self.builtins.setdefault(run.builtin, run.solver)
         first = [self.builtins[name] for name in KNOWN_SOLVERS if name in self.builtins]
         self.planned_solvers = list(dict.fromkeys([*first, *planned]))
-        self.reference = self.usual_reference()
+        self.reference = self.default_reference()
 
     @classmethod
     def load(cls, folder: Path) -> "Study":
         return cls(load_results(folder))
 
-    def _join(self, instance: Instance, label: str, plans: list[PlannedRun]) -> Run:
+    def _make_run(self, instance: Instance, label: str, plans: list[PlannedRun]) -> Run:
+        """Combine the planned records of one solver on one instance into a run."""
         found = self.results.records
         keys = [plan.key for plan in sorted(plans, key=lambda plan: plan.instance.row)]
         records = tuple(found[key] for key in keys if key is not None and key in found)
@@ -186,43 +217,51 @@ class Study:
         return Run(instance, label, identity, label, records, len(records) == len(plans), reason)
 
     def run(self, instance: Instance, solver: str) -> Run:
-        """The run of a solver on an instance; an empty one if the config has none."""
+        """Return the run of a solver on an instance, or a run without records if there is none."""
         return self._runs.get((instance, solver)) or Run(instance, solver)
 
     def builtin_run(self, instance: Instance, name: str) -> Run:
-        """The run of one of our solvers with its default options, whatever its label."""
+        """Return the run of the built-in solver `name` with default options, under any label."""
         runs = (self.run(instance, solver) for solver in self.planned_solvers)
         same = [run for run in runs if run.builtin == name]
         return max(same, key=lambda run: len(run.records), default=Run(instance, name))
 
     def runs_on(self, instance: Instance) -> list[Run]:
-        """The runs on an instance that have left a record."""
+        """Return the runs on an instance that have at least one record."""
         runs = (self.run(instance, solver) for solver in self.planned_solvers)
         return [run for run in runs if run.records]
 
     def started(self, *kinds: str) -> list[Instance]:
-        """The instances that have a record: those of the given kinds, or all."""
+        """Return the instances that have a record, restricted to the given kinds if any."""
         return [i for i in self.instances if (not kinds or i.kind in kinds) and self.runs_on(i)]
 
     def solvers(self, instances: list[Instance]) -> list[str]:
-        """The solvers that have a record on any of these instances."""
+        """Return the solvers that have a record on any of these instances."""
         seen = {run.solver for instance in instances for run in self.runs_on(instance)}
         return [solver for solver in self.planned_solvers if solver in seen]
 
-    def contests(self, instances: list[Instance]) -> list[Contest]:
-        """The sets of instances that some solver attempted, largest first. Means are over these."""
+    def comparison_sets(self, instances: list[Instance]) -> list[ComparisonSet]:
+        """Return the subsets of these instances on which solvers can be compared, largest first.
+
+        Solvers may have attempted different instances, and means are comparable only over the same
+        ones. The subsets are the instances that each solver attempted, and those that all did.
+        """
         solvers = self.solvers(instances)
-        own = {s: [i for i in instances if self.run(i, s).attempted] for s in solvers}
-        everyone = [i for i in instances if all(self.run(i, s).attempted for s in solvers)]
-        sets = [*own.values(), everyone]
+        attempted = {s: [i for i in instances if self.run(i, s).attempted] for s in solvers}
+        common = [i for i in instances if all(self.run(i, s).attempted for s in solvers)]
+        sets = [*attempted.values(), common]
         distinct = sorted(dict.fromkeys(map(tuple, filter(None, sets))), key=len, reverse=True)
         return [
-            Contest(list(each), [s for s in solvers if set(each) <= set(own[s])])
-            for each in distinct
+            ComparisonSet(list(subset), [s for s in solvers if set(subset) <= set(attempted[s])])
+            for subset in distinct
         ]
 
-    def called(self, name: str) -> list[str]:
-        """The solvers that a user may mean by a name: by their label, or else by what they are."""
+    def solvers_named(self, name: str) -> list[str]:
+        """Return the solvers that a user may mean by `name`.
+
+        Exact labels take precedence. Otherwise `name` may be a solver's true name, or its label
+        without the options in brackets.
+        """
         names = {
             run.solver: (run.label.partition("[")[0], run.identity and run.identity.name)
             for run in self.runs
@@ -230,41 +269,51 @@ class Study:
         exact = [run.solver for run in self.runs if name in (run.solver, run.label)]
         if not exact and name in self.builtins:
             return [self.builtins[name]]
-        return list(dict.fromkeys(exact)) or [s for s, own in names.items() if name in own]
+        return list(dict.fromkeys(exact)) or [s for s, aliases in names.items() if name in aliases]
 
-    def usual_reference(self) -> str | None:
-        """Whose speed-up a report is about: the user's own solver if there is one, or else ours."""
-        users = [
+    def default_reference(self) -> str | None:
+        """Return the reference solver to use if the user names none.
+
+        This is the user's plug-in or command that solved the most instances, or else `OURS`. Return
+        None if the study has neither.
+        """
+        user_runs = [
             run
             for run in self.runs
             if run.attempted and run.identity and run.identity.kind in ("plug-in", "command")
         ]
-        solved = Counter(run.solver for run in users if run.solved)
-        first = max((run.solver for run in users), key=solved.__getitem__, default=None)
-        return first or self.builtins.get(OURS)
+        solved = Counter(run.solver for run in user_runs if run.solved)
+        best = max((run.solver for run in user_runs), key=solved.__getitem__, default=None)
+        return best or self.builtins.get(OURS)
 
     def reference_run(self, instance: Instance) -> Run:
-        """That of the `reference`. One of ours may have another label on each instance."""
+        """Return the run of the reference solver on an instance.
+
+        A built-in solver is found even if this instance has it under a different label.
+        """
         for name, solver in self.builtins.items():
             if solver == self.reference and not self.run(instance, solver).records:
                 return self.builtin_run(instance, name)
         return self.run(instance, self.reference or "")
 
     def best_point(self, instance: Instance) -> Point | None:
-        """The certified solution of a single instance that has the smallest duality gap."""
+        """Return the certified solution with the smallest duality gap, or None if there is none.
+
+        The instance must be of the kind "single".
+        """
         points = [run.points[0] for run in self.runs_on(instance) if run.solved]
         return min(points, key=lambda point: point.gap, default=None)
 
     @property
     def measure(self) -> str:
-        """What the stopping rule compares with its tolerance."""
+        """The name of the error measure that the stopping rule compares with its tolerance."""
         return "max(η_G, η_D)" if self.manifest.stop == "paper" else "relative duality gap"
 
     def error(self, point: Point | TracePoint) -> float:
-        """That measure of a point."""
+        """Return the value of the stopping rule's error measure at a point."""
         return Rule(self.manifest.stop, self.manifest.tol).error(point)
 
     @property
     def rule(self) -> str:
         """The stopping rule in words."""
-        return f"{self.measure} ≤ {power(self.manifest.tol)}"
+        return f"{self.measure} ≤ {scientific(self.manifest.tol)}"

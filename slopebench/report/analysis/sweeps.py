@@ -1,4 +1,8 @@
-"""What the report takes from the stored solutions of paths and grids."""
+"""Statistics of the stored solutions of sweeps.
+
+A sweep is a path or a grid: a series of solutions, called points, for different penalty weights. A
+point is certified if it met the stopping rule when its accuracy was recomputed.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,29 +14,33 @@ from scipy import sparse
 from slopebench.bench.records.schema import Point, Record
 from slopebench.report.analysis.study import Run, Study
 
-# The paper follows this many coefficients in Figures 2 and 3.
-LARGEST = 10
+# The number of largest coefficients that a figure shows, as in the paper's Figures 2 and 3.
+PLOTTED_COEFFICIENTS = 10
 
 
 @dataclass(frozen=True)
 class Disagreement:
-    """The largest difference in any coefficient, at points that two solvers both certified."""
+    """How far two solvers' solutions differ, over the points that both certified."""
 
     solvers: tuple[str, str]
-    point: Point
-    difference: float
-    relative: float  # over the largest coefficient at any of those points
+    point: Point  # where the largest difference occurs
+    difference: float  # the largest absolute difference in any coefficient
+    relative: float  # `difference` divided by the largest coefficient magnitude at those points
     objective: float  # the largest relative difference of the objectives, at any of those points
 
 
 def _solutions(study: Study, run: Run) -> Iterator[tuple[Record, sparse.csr_array]]:
+    """Yield each record that has points, with its solutions as a (points, columns) matrix."""
     for record in run.records:
         if record.points:
             yield record, study.results.solutions(record.key)
 
 
 def largest_disagreement(study: Study, runs: Sequence[Run]) -> Disagreement | None:
-    """The worst pair among runs on one instance. None if no two certified the same point."""
+    """Return the disagreement of the two runs whose coefficients differ most.
+
+    The runs must be on one instance. Return None if no two of them certified the same point.
+    """
     found = (_disagreement(study, *pair) for pair in combinations(runs, 2))
     return max(filter(None, found), key=lambda pair: pair.difference, default=None)
 
@@ -60,39 +68,45 @@ def _disagreement(study: Study, first: Run, second: Run) -> Disagreement | None:
 
 
 def objective_difference(first: Point, second: Point) -> float:
-    """The difference of two objectives, over the larger."""
+    """Return the absolute difference of two objectives, divided by the larger magnitude."""
     larger = max(abs(first.objective), abs(second.objective))
     return abs(first.objective - second.objective) / larger if larger else 0.0
 
 
 def leading_paths(study: Study, runs: Sequence[Run]) -> tuple[list[int], list[np.ndarray]]:
-    """The columns whose coefficients grow largest, and each run's values (points × columns).
+    """Return the columns whose coefficients grow largest, and each run's path on those columns.
 
-    The most complete run chooses the columns, so that every solver is shown on the same ones.
+    Each path has the shape (points, columns). The columns are chosen from the most complete run, so
+    that every solver is shown on the same ones.
     """
     paths = [study.results.solutions(run.records[0].key) for run in runs]
     peaks = abs(paths[runs.index(most_complete(runs))]).max(axis=0).tocoo()
-    order = np.argsort(-peaks.data, kind="stable")[:LARGEST]
+    order = np.argsort(-peaks.data, kind="stable")[:PLOTTED_COEFFICIENTS]
     columns = [int(j) for j in peaks.coords[-1][order]]
     return columns, [path[:, columns].toarray() for path in paths]
 
 
 def largest_coefficients(study: Study, run: Run) -> np.ndarray:
-    """Each point's largest coefficients in magnitude, largest first; NaN where it has fewer."""
-    largest = np.full((len(run.points), LARGEST), np.nan)
+    """Return each point's largest coefficients, signed and in decreasing order of magnitude.
+
+    The shape is (points, PLOTTED_COEFFICIENTS). A point with fewer nonzeros is padded with NaN.
+    """
+    largest = np.full((len(run.points), PLOTTED_COEFFICIENTS), np.nan)
     rows = (row for _, x in _solutions(study, run) for row in np.split(x.data, x.indptr[1:-1]))
     for slots, values in zip(largest, rows, strict=True):
-        if len(values) > LARGEST:
-            values = values[np.argpartition(-np.abs(values), LARGEST)[:LARGEST]]
+        if len(values) > PLOTTED_COEFFICIENTS:
+            values = values[
+                np.argpartition(-np.abs(values), PLOTTED_COEFFICIENTS)[:PLOTTED_COEFFICIENTS]
+            ]
         slots[: len(values)] = values[np.argsort(-np.abs(values))]
     return largest
 
 
-def certified(run: Run) -> int:
-    """How many of a run's points are certified."""
+def count_certified(run: Run) -> int:
+    """Return the number of a run's points that are certified."""
     return sum(point.solved for point in run.points)
 
 
 def most_complete(runs: Sequence[Run]) -> Run:
-    """The run with the most certified points; of several, the fastest."""
-    return max(runs, key=lambda run: (certified(run), -run.seconds))
+    """Return the run with the most certified points. A tie goes to the fastest run."""
+    return max(runs, key=lambda run: (count_certified(run), -run.seconds))

@@ -1,1 +1,1 @@
-"""From a document to HTML, Markdown, LaTeX, CSV and the terminal."""
+"""Write a report as HTML, Markdown, LaTeX, CSV or text for the terminal."""

@@ -1,4 +1,4 @@
-"""CSV: runs.csv, points.csv, curves.csv and each table."""
+"""A report's CSV files: runs.csv, points.csv, curves.csv and one file for each table."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -24,18 +24,19 @@ CURVE_COLUMNS = (
     *("config", "problem", "label", "solver", "status", "point", "seconds", "iteration", "budget"),
     *("objective", "suboptimality", "gap", "eta_g", "eta_d"),
 )
-# Digits beyond these are noise, and would double the size of a grid's file.
+# Significant digits by column. Further digits are noise, and would double the size of a grid's
+# file.
 _DIGITS = dict.fromkeys(_ACCURACY, 4) | {"seconds": 6, "product_seconds": 4, "spread": 3}
 _DIGITS |= {"suboptimality": 4, "wall_seconds": 4}
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """A report's CSV, with no more digits than each column deserves."""
+    """Return CSV text, with accuracies and times rounded to the digits in `_DIGITS`."""
     return csv.csv_text(columns, rows, _DIGITS)
 
 
 def table_csv(table: Table) -> str:
-    """A table as it is printed, marks included."""
+    """Return a table as CSV, with each cell's text as printed, including footnote marks."""
     rows = [*table.rows, *table.footer]
     return csv_text(
         table.headers, ([None if c is MISSING else c.text for c in row] for row in rows)
@@ -43,20 +44,20 @@ def table_csv(table: Table) -> str:
 
 
 def runs_csv(studies: Sequence[Study]) -> str:
-    """A row for each run that has left a record."""
+    """Return runs.csv, which has a row for each run that has a record."""
     rows = (_run_fields(study, run) for study in studies for run in study.runs if run.records)
     return csv_text(RUN_COLUMNS, ([row.get(column) for column in RUN_COLUMNS] for row in rows))
 
 
 def points_csv(studies: Sequence[Study]) -> str | None:
-    """A row for each point of a path or grid. None if there are none."""
+    """Return points.csv, with a row for each point of a path or grid, or None if it is empty."""
     points = (point for study in studies for point in _point_fields(study))
     rows = [[point.get(column) for column in POINT_COLUMNS] for point in points]
     return csv_text(POINT_COLUMNS, rows) if rows else None
 
 
 def curves_csv(studies: Sequence[Study]) -> str | None:
-    """A row for each point of each single run's curve. None if there are none."""
+    """Return curves.csv, with a row for each point of a convergence curve, or None if empty."""
     points = (point for study in studies for point in _curve_fields(study))
     rows = [[point[column] for column in CURVE_COLUMNS] for point in points]
     return csv_text(CURVE_COLUMNS, rows) if rows else None
@@ -67,8 +68,8 @@ def _curve_fields(study: Study) -> Iterator[dict[str, Any]]:
         for run, points, excesses in curves_on(study, instance):
             shared = vars(instance) | {"config": study.name, "solver": run.label}
             for number, (point, excess) in enumerate(zip(points, excesses, strict=True)):
-                own = {"status": run.status, "point": number, "suboptimality": excess}
-                yield shared | vars(point) | own
+                extra = {"status": run.status, "point": number, "suboptimality": excess}
+                yield shared | vars(point) | extra
 
 
 def _run_fields(study: Study, run: Run) -> dict[str, Any]:
@@ -102,7 +103,8 @@ def _run_fields(study: Study, run: Run) -> dict[str, Any]:
         "jobs": max(record.machine.jobs for record in run.records),
     }
     if run.points:
-        # A path or grid has no one objective; of the rest, its largest value is the telling one.
+        # For a path or grid, report the largest count and the worst accuracy over its points.
+        # Its objective is left empty, because each point solves a different problem.
         largest = ("nnz", "clusters", *_ACCURACY)
         fields |= {name: max(getattr(point, name) for point in run.points) for name in largest}
         fields["objective"] = run.points[0].objective if run.instance.kind == "single" else None

@@ -1,4 +1,4 @@
-"""Text and column widths for pdflatex."""
+"""Escape text for pdflatex, and fit a table's columns to the width of the page."""
 
 import unicodedata
 
@@ -47,14 +47,16 @@ _SYMBOLS = {
 _LETTERS = {chr(code) for code in range(0xC0, 0x100)} | set(
     "ĄąĆćČčĎďĘęĚěĞğŁłŃńŇňŐőŒœŘřŚśŞşŠšŤťŮůŰűŹźŻżŽž"
 )
-# Characters across an A4 page in the tables' type, and the room between two columns.
-_PAGE_CHARACTERS, _GAP = 135, 1.6
-# Prose longer than this is wrapped in a paragraph column.
+# About this many characters of the tables' font fit across an A4 page.
+_PAGE_CHARACTERS = 135
+# The space between two columns, in characters.
+_COLUMN_GAP = 1.6
+# A text column with an entry of more characters than this is wrapped as a paragraph column.
 _LONGEST_LINE = 32
 
 
 def escape(text: str) -> str:
-    """Text that prints as itself. A character that pdflatex lacks prints as its code point."""
+    """Escape text for LaTeX. A character that pdflatex lacks is printed as its code point."""
     characters = unicodedata.normalize("NFC", printable(text))
     escaped = "".join(
         _SYMBOLS.get(c) or (c if c.isascii() or c in _LETTERS else f"{{[U+{ord(c):04X}]}}")
@@ -63,7 +65,8 @@ def escape(text: str) -> str:
     return escaped.replace(r"$\eta$\_G", r"$\eta_G$").replace(r"$\eta$\_D", r"$\eta_D$")
 
 
-def _lengths(table: Table) -> list[int]:
+def _text_lengths(table: Table) -> list[int]:
+    """Return the number of characters in the longest entry of each column."""
     rows = [*table.rows, *table.footer]
     return [
         max(len(column.header), *(len(row[j].text) for row in rows), 0)
@@ -71,28 +74,34 @@ def _lengths(table: Table) -> list[int]:
     ]
 
 
-def _needed(table: Table) -> list[float]:
-    pairs = zip(_lengths(table), table.columns, strict=True)
-    return [_GAP + (min(length, _LONGEST_LINE) if c.prose else length) for length, c in pairs]
+def _minimum_widths(table: Table) -> list[float]:
+    """Return the characters that each column needs, with its gap and with long text wrapped."""
+    pairs = zip(_text_lengths(table), table.columns, strict=True)
+    return [
+        _COLUMN_GAP + (min(length, _LONGEST_LINE) if c.prose else length) for length, c in pairs
+    ]
 
 
 def parts(table: Table) -> list[Table]:
-    """The table in parts that each fit across the page."""
-    return table.split(lambda part: sum(_needed(part)) <= _PAGE_CHARACTERS)
+    """Split the table by columns into parts that each fit across the page."""
+    return table.split(lambda part: sum(_minimum_widths(part)) <= _PAGE_CHARACTERS)
 
 
 def alignment(table: Table) -> str:
-    """The column specification. Long prose shares the room that the other columns leave."""
-    lengths = _lengths(table)
+    """Return the LaTeX column specification of a table, such as "llrr".
+
+    Columns of long text are wrapped, and share the width that the other columns leave.
+    """
+    lengths = _text_lengths(table)
     excess = [
         max(0, n - _LONGEST_LINE) * c.prose for n, c in zip(lengths, table.columns, strict=True)
     ]
-    spare = min(sum(excess), max(0, _PAGE_CHARACTERS - sum(_needed(table))))
+    spare = min(sum(excess), max(0, _PAGE_CHARACTERS - sum(_minimum_widths(table))))
     specification = ""
     for column, extra in zip(table.columns, excess, strict=True):
         if extra:
-            share = (_LONGEST_LINE + spare * extra / sum(excess)) / _PAGE_CHARACTERS
-            specification += rf">{{\raggedright\arraybackslash}}p{{{share:.2f}\linewidth}}"
+            fraction = (_LONGEST_LINE + spare * extra / sum(excess)) / _PAGE_CHARACTERS
+            specification += rf">{{\raggedright\arraybackslash}}p{{{fraction:.2f}\linewidth}}"
         else:
             specification += "l" if column.prose else "r"
     return specification

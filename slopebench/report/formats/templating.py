@@ -1,4 +1,4 @@
-"""The templates, each with the escaping that its format needs."""
+"""Render the Jinja templates in templates/, with the escaping that each format needs."""
 
 import base64
 import re
@@ -16,13 +16,16 @@ from slopebench.report.document import Table
 from slopebench.report.formats import latex
 from slopebench.report.paper import reference
 
-# An underscore inside a word, as in η_G, starts no emphasis.
-_MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]<>|&#~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
+# Matches the characters that Markdown would interpret. An underscore inside a word, as in η_G,
+# starts no emphasis and is left alone.
+_MARKDOWN_SPECIAL = re.compile(
+    r"[\\`*\[\]<>|&#~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )"
+)
 
 
 def markdown_text(text: str) -> str:
-    """Text that Markdown shows as itself."""
-    return _MARKDOWN_SIGNS.sub(lambda sign: "\\" + sign[0], printable(text).strip())
+    """Escape text so that Markdown shows it literally."""
+    return _MARKDOWN_SPECIAL.sub(lambda sign: "\\" + sign[0], printable(text).strip())
 
 
 def _markdown_grid(table: Table) -> str:
@@ -36,16 +39,17 @@ def _markdown_grid(table: Table) -> str:
 
 
 def _html_value(value: Any) -> Any:
+    """Remove control characters from a string before Jinja escapes it. Markup is left alone."""
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 @cache
 def _environment(suffix: str) -> Environment:
-    # Braces are LaTeX's own, so its templates mark their fields with other signs.
+    # LaTeX is full of braces, so its templates use angle brackets as Jinja's delimiters.
     tex = ("<%", "%>", "<<", ">>", "<#", "#>")
-    signs = tex if suffix == ".tex" else ("{%", "%}", "{{", "}}", "{#", "#}")
+    delimiters = tex if suffix == ".tex" else ("{%", "%}", "{{", "}}", "{#", "#}")
     environment = Environment(
-        *signs,
+        *delimiters,
         loader=PackageLoader(__package__),
         autoescape=suffix == ".html",
         finalize=_html_value if suffix == ".html" else None,
@@ -68,5 +72,5 @@ def _environment(suffix: str) -> Environment:
 
 
 def render(template: str, **fields: Any) -> str:
-    """Fill in one of the templates."""
+    """Render the template with this file name. The extension decides delimiters and escaping."""
     return _environment(PurePath(template).suffix).get_template(template).render(fields)

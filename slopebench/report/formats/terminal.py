@@ -9,19 +9,19 @@ from tabulate import SEPARATING_LINE, tabulate
 from slopebench.display.text import counted, printable
 from slopebench.report.document import Report, Table
 
-# Where the output is no terminal.
+# The width in characters to use when the output is not a terminal.
 DEFAULT_WIDTH = 100
-# Longer lines of prose are hard to read.
+# Paragraphs are wrapped at this width even on a wider terminal, as longer lines are hard to read.
 _WIDEST_PROSE = 120
-# A cell of prose is wrapped no narrower than this; past that the table is split instead.
+# Text in a table is wrapped no narrower than this. A table that is still too wide is split.
 _NARROWEST_PROSE = 20
 _VERDICT_WIDTH = len("does not hold") + 4
-# From this many runs on, the tables with a row for each instance are left to the files.
+# With this many runs or more, the detailed tables are not printed. The report's files have them.
 MANY_RUNS = 200
 
 
 def terminal_text(report: Report, width: int) -> str:
-    """What the configs are about, the warnings, the paper's claims, and the tables."""
+    """Return the report as text: the headlines, warnings, paper's claims and tables."""
     page, brief = _Page(max(width, 2 * _NARROWEST_PROSE)), report.runs >= MANY_RUNS
     blocks = [page.heading(report.title)]
     for subject in report.subjects:
@@ -48,20 +48,27 @@ def terminal_text(report: Report, width: int) -> str:
 
 
 def _width(text: str) -> int:
+    """Return the width of the widest line, in terminal cells."""
     return max(map(cell_len, text.split("\n")))
 
 
 def _fold(text: str, width: int) -> list[str]:
-    """textwrap counts characters, of which some take two cells."""
+    """Wrap text into lines of at most `width` terminal cells.
+
+    Some characters take two cells while textwrap counts them as one, so its lines are cut again.
+    """
     lines = textwrap.wrap(text, width, break_on_hyphens=False)
     return [part for line in lines for part in chop_cells(line, width)] or [""]
 
 
 class _Page:
+    """Lays out paragraphs, headings and tables for a terminal of a given width."""
+
     def __init__(self, width: int) -> None:
         self._width = width
 
     def wrap(self, text: str, label: str = "") -> str:
+        """Wrap a paragraph, with `label` before its first line and the others indented to match."""
         lines = _fold(printable(text), min(self._width, _WIDEST_PROSE) - len(label))
         return label + f"\n{' ' * len(label)}".join(lines)
 
@@ -73,7 +80,11 @@ class _Page:
         return _width(self._grid(table)) <= self._width
 
     def table(self, whole: Table) -> str:
-        """In parts if it is too wide; as a list if even they are."""
+        """Lay out a table with its title and notes.
+
+        A table that is too wide first gets abbreviated headers, and is then split by columns. If
+        the parts are still too wide, it is written as a list.
+        """
         table, notes = whole, list(whole.notes)
         if not self._fits(table) and (key := {c.short: c.header for c in table.columns if c.short}):
             notes.insert(0, "; ".join(f"{short}: {name}" for short, name in key.items()) + ".")
@@ -88,6 +99,7 @@ class _Page:
         )
 
     def _list(self, table: Table) -> str:
+        """Lay out a table as a list, with a "header: value" line for each cell of each row."""
         lines, keys = [], table.keys
         for row in (*table.rows, *table.footer):
             lines.append(self.wrap(", ".join(cell.text for cell in row[:keys] if cell.text)))
@@ -96,7 +108,10 @@ class _Page:
         return "\n".join(lines)
 
     def _grid(self, table: Table) -> str:
-        """The table, with the columns of a group joined by bars as in the paper."""
+        """Lay out a table in columns, wrapping text as needed to approach the page's width.
+
+        The columns of a group are joined by vertical bars, as in the paper's Table 1.
+        """
         head = [column.header for column in table.columns]
         lines = [head, *table.printed_rows(), *([c.text for c in row] for row in table.footer)]
         lines = [[printable(text) for text in line] for line in lines]

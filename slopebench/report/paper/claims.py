@@ -1,4 +1,4 @@
-"""The verdict: each claim of the paper, put to the records."""
+"""List the paper's claims, and check each one against the benchmark records."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,21 +9,26 @@ from slopebench.report.paper import reference, row_claims, sweep_claims
 from slopebench.report.paper.reference import NEWT_ALM
 from slopebench.report.paper.verdicts import Finding
 
-# As the paper's text gives them.
+# Newt-ALM's speed-up over each baseline on the path of Table 3, as the paper's text states it.
 PATH_SPEED_UPS = {"admm": 10, "apg": 40}
 
 
 def check_claims(studies: Sequence[Study]) -> list[Claim]:
-    """Every claim, with its verdict and the evidence. None if no study is about the paper."""
+    """Return every claim with its verdict and evidence.
+
+    The list is empty if no study repeats an experiment of the paper.
+    """
     if not (studies := list(filter(reference.is_repeated_in, studies))):
         return []
-    found = (*_of_table(studies), *_of_sweeps(studies))
+    found = (*_table_claims(studies), *_sweep_claims(studies))
     return [Claim(text, *finding) for text, finding in found]
 
 
-def _of_table(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
+def _table_claims(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
+    """Yield the text and the finding of each claim about the paper's Table 1."""
     rows = row_claims.table_rows(studies)
     yield "The solutions have the sparsity (nnz) printed in Table 1.", row_claims.sparsity(rows)
+    # Times and iteration counts are comparable only under the paper's stopping rule.
     rows = row_claims.table_rows([study for study in studies if reference.follows_rule(study)])
     yield "Newt-ALM solves every instance within two minutes.", row_claims.solves_all(rows)
     most = max(row.iterations[NEWT_ALM] for row in reference.ROWS)
@@ -42,7 +47,8 @@ def _of_table(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
     yield "ADMM beats APG on most instances.", row_claims.admm_beats_apg(rows)
 
 
-def _of_sweeps(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
+def _sweep_claims(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
+    """Yield the text and the finding of each claim about the paper's path and grid."""
     path, grid = (sweep_claims.find_sweep(studies, kind) for kind in ("path", "grid"))
     for solver, factor in PATH_SPEED_UPS.items():
         text = f"On the path of Table 3, Newt-ALM is over {factor} times faster than"
@@ -55,7 +61,7 @@ def _of_sweeps(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
 
 
 def tally(claims: Sequence[Claim]) -> str:
-    """The verdicts in one sentence."""
+    """Return a sentence that says how many claims have each verdict."""
     counts = Counter(claim.verdict for claim in claims)
     wording: dict[Verdict, tuple[str, str]] = {
         "holds": ("holds here", "hold here"),

@@ -1,4 +1,4 @@
-# THE PAPER'S FIGURES, not ours. From Luo, Sun, Toh and Xiu, "Solving the OSCAR and SLOPE Models
+# Published, not measured here. From Luo, Sun, Toh and Xiu, "Solving the OSCAR and SLOPE Models
 # Using a Semismooth Newton-Based Augmented Lagrangian Method", section 4.
 # Every list of three follows the order of `solvers`.
 solvers: [admm, apg, newt-alm]

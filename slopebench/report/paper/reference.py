@@ -1,4 +1,9 @@
-"""The paper's own figures, and which of our instances they belong to."""
+"""The numbers that the paper reports, from paper.yaml, and the instances that they apply to.
+
+The paper's Table 1 has a row for each problem and each factor a, which scales the OSCAR weights. A
+sweep is the paper's path (Table 3 and Figure 2) or its grid (Figure 3). The baselines are the
+solvers that the paper compares its Newt-ALM with: ADMM and APG.
+"""
 
 import math
 from dataclasses import dataclass
@@ -25,13 +30,17 @@ PATH_SECONDS: dict[str, float] = dict(zip(SOLVERS, _PAPER["path"]["seconds"], st
 GRID_POINTS: int = _PAPER["grid"]["points"]
 GRID_MINUTES: int = _PAPER["grid"]["minutes"]
 
-# nnz cuts at 99.9% of the l1 norm, and the stopping rule leaves that cut about this much play.
-NNZ_PLAY = 0.02
-# The data of the path and the grid, and its max|A.T @ b| as we prepare it. Records hold absolute
-# weights, and this turns them back into the paper's units.
-_SWEEP_PROBLEM, _SWEEP_UNIT = "scheetz", 12194.994
-# The ranges are written to seven digits.
-_RANGE_PLAY = 1e-4
+# The relative tolerance within which an nnz agrees with the paper's. nnz counts the largest
+# coefficients that make up 99.9% of the l1 norm, and solutions that meet the stopping rule can
+# differ in that count by about this much.
+NNZ_RTOL = 0.02
+# The data set of the paper's path and grid.
+_SWEEP_PROBLEM = "scheetz"
+# max|A.T @ b| of that data set, as the catalogue prepares it. Records hold absolute weights, and
+# dividing by this number gives them in the paper's units.
+_SWEEP_UNIT = 12194.994
+# The relative tolerance for the ends of a sweep's ranges, which are written to seven digits.
+_RANGE_RTOL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -45,14 +54,16 @@ class PaperRow:
     iterations: dict[str, int]
 
     def failed(self, solver: str) -> bool:
+        """Return whether the solver reached the iteration cap on this row in the paper."""
         return self.iterations[solver] >= ITERATION_CAP
 
     def speed_up(self, over: str) -> Bounded:
-        """How many times faster the paper's Newt-ALM was."""
+        """Return how many times faster Newt-ALM was than the solver `over` in the paper."""
         return Bounded(self.seconds[over] / self.seconds[NEWT_ALM], self.failed(over))
 
     def agrees(self, nnz: int) -> bool:
-        return abs(nnz - self.nnz) <= NNZ_PLAY * self.nnz
+        """Return whether a measured nnz is within `NNZ_RTOL` of the paper's."""
+        return abs(nnz - self.nnz) <= NNZ_RTOL * self.nnz
 
 
 ROWS = [
@@ -70,7 +81,7 @@ ROWS = [
 
 @dataclass(frozen=True)
 class Match:
-    """One of our instances that is a row of the paper's Table 1."""
+    """An instance of a study, paired with the row of the paper's Table 1 that it repeats."""
 
     study: Study
     instance: Instance
@@ -81,17 +92,21 @@ class Match:
 
 
 def follows_rule(study: Study) -> bool:
-    """Whether the runs stopped as the paper's did, so that times and iterations compare."""
+    """Return whether the study used the paper's stopping rule and tolerance.
+
+    Only then are its times and iteration counts comparable with the paper's.
+    """
     return study.manifest.stop == "paper" and study.manifest.tol == _PAPER["tolerance"]
 
 
 def _comparable(instance: Instance, problem: str) -> bool:
+    """Return whether the instance is `problem` set up as in the paper, with OSCAR weights."""
     same_data = instance.as_in_paper and not instance.matrix_free and instance.problem == problem
     return same_data and instance.weights == "oscar"
 
 
 def matches(study: Study) -> list[Match]:
-    """The rows of the paper's Table 1 on which the study has a record."""
+    """Return a match for each row of the paper's Table 1 on which the study has a record."""
     return [
         Match(study, instance, row)
         for instance in study.started("single")
@@ -101,24 +116,24 @@ def matches(study: Study) -> list[Match]:
 
 
 def is_paper_sweep(study: Study, instance: Instance) -> bool:
-    """Whether a path or grid is the paper's: its data, its size and its ranges of w1 and w2."""
+    """Return whether a path or grid has the paper's data, size and ranges of w1 and w2."""
     sweep, runs = _PAPER[instance.kind], study.runs_on(instance)
     longest = max((len(record.points) for run in runs for record in run.records), default=0)
     if not _comparable(instance, _SWEEP_PROBLEM) or longest * instance.rows != sweep["points"]:
         return False
-    whole = any(len(run.points) == sweep["points"] for run in runs)
+    finished = any(len(run.points) == sweep["points"] for run in runs)
     for name in ("w1", "w2"):
         values = [p.parameters.get(name, 0.0) / _SWEEP_UNIT for run in runs for p in run.points]
         low, high = sweep[name]
         # How far the values stay inside each end. An unfinished grid need not reach the ends.
         margins = (min(values) / low - 1, 1 - max(values) / high)
-        if min(margins) < -_RANGE_PLAY or (whole and max(margins) > _RANGE_PLAY):
+        if min(margins) < -_RANGE_RTOL or (finished and max(margins) > _RANGE_RTOL):
             return False
     return True
 
 
 def is_repeated_in(study: Study) -> bool:
-    """Whether the study is about the paper: it runs one of its solvers on one of its problems."""
+    """Return whether the study runs any of the paper's solvers on any of the paper's instances."""
     sweeps = [i for i in study.started("path", "grid") if is_paper_sweep(study, i)]
     instances = [*sweeps, *(match.instance for match in matches(study))]
     return any(study.builtin_run(i, solver).records for i in instances for solver in SOLVERS)

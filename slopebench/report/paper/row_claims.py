@@ -1,4 +1,9 @@
-"""What the records say of each claim about Table 1."""
+"""Check the paper's claims about its Table 1 against the benchmark records.
+
+A row is a `Match`: a row of Table 1 with the instance that repeats it. Each check returns a
+`Finding`, which is a verdict with its evidence in words. An `Outcome` says whether a claim is true
+on one row, and is None if an unsolved run leaves that open.
+"""
 
 from collections.abc import Sequence
 
@@ -14,24 +19,31 @@ from slopebench.report.paper.verdicts import (
     Finding,
     Outcome,
     every,
+    is_settled,
     more_than,
-    of_all,
-    of_many,
-    of_share,
-    settles,
-    within,
+    solved_within,
+    verdict_on_aggregate,
+    verdict_on_all,
+    verdict_on_fraction,
 )
 
-# Figures that the paper's text gives.
+# The paper says that Newt-ALM solves every instance within this time.
 SOLVE_SECONDS = 120
-LARGE_SPEED_UP, LARGE_PROBLEMS = 100, ("p3", "p4", "p5", "p6", "p7", "p13")
-# Our reading of its words. "Much faster" is beyond what tuning alone explains, and "many" is a
-# little under the 8 of 18 in its own table.
-MUCH_FASTER, MANY = 3, 1 / 3
+# The paper says that Newt-ALM beats both baselines by this factor on "many" instances.
+LARGE_SPEED_UP = 100
+# The problems for which the paper claims that speed-up.
+LARGE_PROBLEMS = ("p3", "p4", "p5", "p6", "p7", "p13")
+# We take "much faster" to mean more than this factor, which tuning alone would not explain.
+MUCH_FASTER_FACTOR = 3
+# We take "many" to mean more than this fraction, a little under the 8 of 18 in the paper's table.
+MANY_FRACTION = 1 / 3
 
 
 def table_rows(studies: Sequence[Study]) -> list[Match]:
-    """Each row of Table 1 once, from the study that ran most of the paper's solvers on it."""
+    """Return one match for each row of Table 1 that was run.
+
+    If several studies have a row, the one that completed most of the paper's solvers is used.
+    """
     found = [match for study in studies for match in reference.matches(study)]
     rows = []
     for row in reference.ROWS:
@@ -40,93 +52,105 @@ def table_rows(studies: Sequence[Study]) -> list[Match]:
     return rows
 
 
-def _having(rows: list[Match], *solvers: str) -> list[Match]:
+def _completed_by(rows: list[Match], *solvers: str) -> list[Match]:
+    """Return the rows on which all of these solvers have finished, solved or not."""
     return [row for row in rows if all(row.run(solver).complete for solver in solvers)]
 
 
-def _basis(rows: list[Match]) -> str:
+def _coverage_text(rows: list[Match]) -> str:
+    """Say how many of the paper's rows a verdict rests on, and which data are unconfirmed."""
     unconfirmed = listed(row.instance.problem for row in rows if not row.instance.confirmed)
     caveat = f" Recipe not confirmed: {unconfirmed}." if unconfirmed else ""
     return f"Based on {len(rows)} of the paper's {len(reference.ROWS)} rows.{caveat}"
 
 
-def _score(rows: list[Match], outcomes: Sequence[Outcome], *, name: bool = False) -> str:
+def _outcomes_text(rows: list[Match], outcomes: Sequence[Outcome], *, name: bool = False) -> str:
+    """Say on how many rows a claim is true, false and open. With `name`, list the false ones."""
     text = f"True on {outcomes.count(True)} of {counted(len(rows), 'row')}"
     if against := [row for row, outcome in zip(rows, outcomes, strict=True) if outcome is False]:
         names = listed((instance_name(row.instance) for row in against), most=4)
         text += f"; false on {len(against)}" + (f" ({names})" if name else "")
     if None in outcomes:
-        text += f"; open on {outcomes.count(None)}, where a run ended unsolved{_limit(rows)}"
+        text += (
+            f"; open on {outcomes.count(None)}, where a run ended unsolved{_time_limit_text(rows)}"
+        )
     return text + "."
 
 
-def _limit(rows: list[Match]) -> str:
+def _time_limit_text(rows: list[Match]) -> str:
+    """Return a parenthesis with the time limits that runs on these rows hit, or "" if none did."""
     runs = [row.run(solver) for row in rows for solver in reference.SOLVERS]
-    limits = sorted(run.charged for run in runs if run.status == "time_limit")
+    limits = sorted(run.charged_seconds for run in runs if run.status == "time_limit")
     return f" (time limit {listed(f'{limit:g}' for limit in limits)} s)" if limits else ""
 
 
 def _faster(row: Match, solver: str, over: str, factor: float = 1) -> Outcome:
+    """Return whether `solver` is over `factor` times faster than `over`, or None if unknown."""
     ratio = speed_up(row.run(solver), row.run(over))
     return ratio.exceeds(factor) if ratio else None
 
 
 def sparsity(rows: list[Match]) -> Finding:
+    """Check that the most accurate solution on each row has the nnz that the paper prints."""
     points = [(row, row.study.best_point(row.instance)) for row in rows]
     found = [(row, point.nnz) for row, point in points if point]
     if not found:
         return ("undecided", "No run gave a certified solution.") if rows else NOT_RUN
     differing = [(row, nnz) for row, nnz in found if nnz != row.paper.nnz]
     text = f"Equal on {len(found) - len(differing)} of {counted(len(found), 'row')}"
-    for close, words in ((True, f"within {reference.NNZ_PLAY:.0%}"), (False, "different")):
+    for close, words in ((True, f"within {reference.NNZ_RTOL:.0%}"), (False, "different")):
         cases = [
             f"{instance_name(row.instance)} ({nnz}, the paper's {row.paper.nnz})"
             for row, nnz in differing
             if row.paper.agrees(nnz) == close
         ]
         text += f"; {words} on {listed(cases, most=4)}" if cases else ""
-    return of_all(
-        [row.paper.agrees(nnz) for row, nnz in found]
-    ), f"{text}. {_basis([row for row, _ in found])}"
+    outcomes = [row.paper.agrees(nnz) for row, nnz in found]
+    return verdict_on_all(outcomes), f"{text}. {_coverage_text([row for row, _ in found])}"
 
 
 def solves_all(rows: list[Match]) -> Finding:
-    if not (rows := _having(rows, NEWT_ALM)):
+    """Check that Newt-ALM solves every row within `SOLVE_SECONDS`."""
+    if not (rows := _completed_by(rows, NEWT_ALM)):
         return NOT_RUN
     runs = [row.run(NEWT_ALM) for row in rows]
-    outcomes = [within(run, run.seconds, SOLVE_SECONDS) for run in runs]
+    outcomes = [solved_within(run, run.seconds, SOLVE_SECONDS) for run in runs]
     times = [run.seconds for run in runs if run.solved]
     slowest = f" The slowest solve took {figure(max(times))} s." if times else ""
-    text = f"{_score(rows, outcomes, name=True)}{slowest} {_basis(rows)}"
-    return of_all(outcomes), text
+    text = f"{_outcomes_text(rows, outcomes, name=True)}{slowest} {_coverage_text(rows)}"
+    return verdict_on_all(outcomes), text
 
 
 def few_iterations(rows: list[Match], most: int) -> Finding:
-    if not (rows := _having(rows, NEWT_ALM)):
+    """Check that Newt-ALM solves every row in at most `most` outer iterations."""
+    if not (rows := _completed_by(rows, NEWT_ALM)):
         return NOT_RUN
     runs = [row.run(NEWT_ALM) for row in rows]
-    outcomes = [within(run, run.iterations, most) for run in runs]
+    outcomes = [solved_within(run, run.iterations, most) for run in runs]
     counts = [run.iterations or 0 for run in runs if run.solved]
     span = f" Ours took {min(counts)} to {max(counts)}." if counts else ""
-    return of_all(outcomes), f"{_score(rows, outcomes, name=True)}{span} {_basis(rows)}"
+    text = f"{_outcomes_text(rows, outcomes, name=True)}{span} {_coverage_text(rows)}"
+    return verdict_on_all(outcomes), text
 
 
 def much_faster(rows: list[Match], solver: str) -> Finding:
-    if not (rows := _having(rows, NEWT_ALM, solver)):
+    """Check that Newt-ALM's geometric mean speed-up over `solver` exceeds `MUCH_FASTER_FACTOR`."""
+    if not (rows := _completed_by(rows, NEWT_ALM, solver)):
         return NOT_RUN
     ours, theirs = speed_ups(rows, solver)
     if ours is None:
-        return "undecided", f"No row gives a ratio{_limit(rows)}."
-    bound = f" Unsolved runs make ours a bound{_limit(rows)}." if ours.sign else ""
+        return "undecided", f"No row gives a ratio{_time_limit_text(rows)}."
+    bound = f" Unsolved runs make ours a bound{_time_limit_text(rows)}." if ours.sign else ""
     rows = [row for row in rows if speed_up(row.run(NEWT_ALM), row.run(solver))]
-    return of_many(ours.exceeds(MUCH_FASTER), len(rows), len(reference.ROWS)), (
+    return verdict_on_aggregate(ours.exceeds(MUCH_FASTER_FACTOR), len(rows), len(reference.ROWS)), (
         f"{ours}× in geometric mean, against the paper's {theirs}× on the same rows; we ask for "
-        f"over {MUCH_FASTER}×.{bound} {_basis(rows)}"
+        f"over {MUCH_FASTER_FACTOR}×.{bound} {_coverage_text(rows)}"
     )
 
 
 def fails(rows: list[Match], solver: str) -> Finding:
-    if not (rows := [row for row in _having(rows, solver) if row.paper.failed(solver)]):
+    """Check that `solver` reaches the iteration cap on most rows where it did in the paper."""
+    if not (rows := [row for row in _completed_by(rows, solver) if row.paper.failed(solver)]):
         return NOT_RUN
     outcomes: list[Outcome] = []
     for run in (row.run(solver) for row in rows):
@@ -137,24 +161,33 @@ def fails(rows: list[Match], solver: str) -> Finding:
         f"{outcomes.count(True)} and solved {outcomes.count(False)}"
     )
     if None in outcomes:
-        text += f"; on {outcomes.count(None)} it ended before the cap{_limit(rows)}"
+        text += f"; on {outcomes.count(None)} it ended before the cap{_time_limit_text(rows)}"
     failures = sum(row.failed(solver) for row in reference.ROWS)
-    return of_share(1 / 2, outcomes, failures), f"{text}. We ask that it fail on most of them."
+    verdict = verdict_on_fraction(1 / 2, outcomes, failures)
+    return verdict, f"{text}. We ask that it fail on most of them."
 
 
 def _beats_both(rows: list[Match], factor: float) -> list[Outcome]:
+    """Return for each row whether Newt-ALM is over `factor` times faster than both baselines."""
     return [every([_faster(row, NEWT_ALM, s, factor) for s in BASELINES]) for row in rows]
 
 
 def always_fastest(rows: list[Match]) -> Finding:
-    if not (rows := _having(rows, *reference.SOLVERS)):
+    """Check that Newt-ALM is faster than both baselines on every row."""
+    if not (rows := _completed_by(rows, *reference.SOLVERS)):
         return NOT_RUN
     outcomes = _beats_both(rows, 1)
-    return of_all(outcomes), f"{_score(rows, outcomes, name=True)} {_basis(rows)}"
+    text = f"{_outcomes_text(rows, outcomes, name=True)} {_coverage_text(rows)}"
+    return verdict_on_all(outcomes), text
 
 
 def hundredfold(rows: list[Match]) -> Finding:
-    rows = [row for row in _having(rows, *reference.SOLVERS) if row.paper.problem in LARGE_PROBLEMS]
+    """Check that Newt-ALM beats both baselines by `LARGE_SPEED_UP` on many large problems' rows."""
+    rows = [
+        row
+        for row in _completed_by(rows, *reference.SOLVERS)
+        if row.paper.problem in LARGE_PROBLEMS
+    ]
     theirs: list[Outcome] = [
         all(row.paper.speed_up(s).value > LARGE_SPEED_UP for s in BASELINES) for row in rows
     ]
@@ -162,22 +195,22 @@ def hundredfold(rows: list[Match]) -> Finding:
         return NOT_RUN
     outcomes = _beats_both(rows, LARGE_SPEED_UP)
     total = sum(row.problem in LARGE_PROBLEMS for row in reference.ROWS)
-    verdict = of_share(MANY, outcomes, total)
-    # Rows on which the paper's own figures would not show it count against it only once the
-    # others could no longer make up for them.
-    counts = settles(MANY, outcomes, total) or more_than(MANY, theirs)
-    if verdict == "does not hold" and not counts:
+    verdict = verdict_on_fraction(MANY_FRACTION, outcomes, total)
+    # The rows that were run may be ones on which even the paper's times show no such speed-up.
+    # They then refute the claim only if the remaining rows could not make up the difference.
+    can_refute = is_settled(MANY_FRACTION, outcomes, total) or more_than(MANY_FRACTION, theirs)
+    if verdict == "does not hold" and not can_refute:
         verdict = "undecided"
     return verdict, (
-        f"{_score(rows, outcomes)} In the paper it is true on {theirs.count(True)} of these; we "
-        f"ask for over a third of all {total}."
+        f"{_outcomes_text(rows, outcomes)} In the paper it is true on {theirs.count(True)} of "
+        f"these; we ask for over a third of all {total}."
     )
 
 
 def admm_beats_apg(rows: list[Match]) -> Finding:
-    if not (rows := _having(rows, *BASELINES)):
+    """Check that ADMM is faster than APG on more than half of the rows."""
+    if not (rows := _completed_by(rows, *BASELINES)):
         return NOT_RUN
     outcomes = [_faster(row, "admm", "apg") for row in rows]
-    return of_share(
-        1 / 2, outcomes, len(reference.ROWS)
-    ), f"{_score(rows, outcomes)} {_basis(rows)}"
+    verdict = verdict_on_fraction(1 / 2, outcomes, len(reference.ROWS))
+    return verdict, f"{_outcomes_text(rows, outcomes)} {_coverage_text(rows)}"

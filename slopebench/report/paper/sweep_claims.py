@@ -1,4 +1,8 @@
-"""What the records say of each claim about the paper's path and grid."""
+"""Check the paper's claims about its path and its grid against the benchmark records.
+
+A sweep is a path or a grid. Each check takes None if the sweep was not run, and returns a
+`Finding`, which is a verdict with its evidence in words.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,15 +10,23 @@ from typing import NamedTuple
 from slopebench.display.text import figure, listed
 from slopebench.report.analysis.measures import speed_up
 from slopebench.report.analysis.study import Run, Study
-from slopebench.report.analysis.sweeps import certified, largest_disagreement
+from slopebench.report.analysis.sweeps import count_certified, largest_disagreement
 from slopebench.report.paper import reference
 from slopebench.report.paper.reference import NEWT_ALM
-from slopebench.report.paper.verdicts import NOT_RUN, Finding, every, more_than, verdict_of, within
+from slopebench.report.paper.verdicts import (
+    NOT_RUN,
+    Finding,
+    every,
+    more_than,
+    solved_within,
+    verdict_of,
+)
 
-# The paper's text gives this figure.
+# The paper says that most solutions on its path have fewer nonzeros than this.
 SPARSE_NNZ = 10
-# Our reading of "almost the same": about what a plot cannot show.
-SAME_PATH = 0.01
+# We take paths to be "almost the same" if they differ by at most this fraction of the largest
+# coefficient, which is about the least difference that a plot can show.
+SAME_PATH_RTOL = 0.01
 
 
 class Sweep(NamedTuple):
@@ -22,11 +34,14 @@ class Sweep(NamedTuple):
 
     study: Study
     runs: list[Run]
-    builtins: dict[str, Run]  # those by our solvers with their default options, by name
+    builtins: dict[str, Run]  # the runs of built-in solvers with default options, by true name
 
 
 def find_sweep(studies: Sequence[Study], kind: str) -> Sweep | None:
-    """From the study that ran most of the paper's solvers on it."""
+    """Return the runs on the paper's "path" or "grid", or None if no study has it.
+
+    If several studies have it, the one that ran most of the paper's solvers is used.
+    """
     found = []
     for study in studies:
         for instance in study.started(kind):
@@ -38,41 +53,46 @@ def find_sweep(studies: Sequence[Study], kind: str) -> Sweep | None:
 
 
 def path_speed(path: Sweep | None, solver: str, factor: int) -> Finding:
+    """Check that Newt-ALM computes the path over `factor` times faster than `solver`."""
     if path is None or not {NEWT_ALM, solver} <= path.builtins.keys():
         return NOT_RUN
     newton, other = path.builtins[NEWT_ALM], path.builtins[solver]
     if (ratio := speed_up(newton, other)) is None:
         return "undecided", "Neither finished the path, or one broke down."
     bound = " An unsolved run makes this a bound." if ratio.sign else ""
-    times = f"{figure(newton.charged)} s against {figure(other.charged)} s"
+    times = f"{figure(newton.charged_seconds)} s against {figure(other.charged_seconds)} s"
     return verdict_of(ratio.exceeds(factor)), f"{ratio}× here: {times}.{bound}"
 
 
 def same_path(path: Sweep | None) -> Finding:
+    """Check that the paper's three solvers give the same path, to within `SAME_PATH_RTOL`."""
     if path is None or not set(reference.SOLVERS) <= path.builtins.keys():
         return NOT_RUN
     runs = [path.builtins[solver] for solver in reference.SOLVERS]
     if (found := largest_disagreement(path.study, runs)) is None:
         return "undecided", "No two solvers certified the same point."
     unsolved = listed(run.solver for run in runs if not run.solved)
-    outcome = every([bool(found.relative <= SAME_PATH), None if unsolved else True])
+    outcome = every([bool(found.relative <= SAME_PATH_RTOL), None if unsolved else True])
     return verdict_of(outcome), (
         f"They differ by at most {found.relative:.1e} of the largest coefficient; we ask for "
-        f"{SAME_PATH:.0%}." + (f" Not every point was certified by {unsolved}." if unsolved else "")
+        f"{SAME_PATH_RTOL:.0%}."
+        + (f" Not every point was certified by {unsolved}." if unsolved else "")
     )
 
 
 def sparse_path(path: Sweep | None) -> Finding:
+    """Check that more than half of the path's solutions have fewer than `SPARSE_NNZ` nonzeros."""
     if path is None:
         return NOT_RUN
-    points = max(path.runs, key=lambda run: (len(run.points), certified(run))).points
+    points = max(path.runs, key=lambda run: (len(run.points), count_certified(run))).points
     outcomes = [point.nnz < SPARSE_NNZ if point.solved else None for point in points]
     text = f"True at {outcomes.count(True)} of {len(points)} points."
     return verdict_of(more_than(1 / 2, outcomes)), text
 
 
 def grid_time(grid: Sweep | None) -> Finding:
+    """Check that Newt-ALM solves the whole grid within the time that the paper reports."""
     if grid is None or (run := grid.builtins.get(NEWT_ALM)) is None:
         return NOT_RUN
-    text = f"Newt-ALM certified {certified(run):,} in {figure(run.seconds)} s."
-    return verdict_of(within(run, run.seconds, 60 * reference.GRID_MINUTES)), text
+    text = f"Newt-ALM certified {count_certified(run):,} in {figure(run.seconds)} s."
+    return verdict_of(solved_within(run, run.seconds, 60 * reference.GRID_MINUTES)), text

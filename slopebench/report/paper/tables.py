@@ -1,4 +1,8 @@
-"""Our nnz, iterations and speed-ups against the paper's, with the disagreements marked."""
+"""Tables that set the measured nnz, iterations and speed-ups beside the paper's.
+
+In this file, "ours" is a value measured here and "theirs" is the paper's. A "!" marks a
+disagreement between the two.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +14,8 @@ from slopebench.report.document import Cell, Column, Table
 from slopebench.report.paper import reference
 from slopebench.report.paper.reference import Match
 
-# Another language, machine and tuning easily move a count or a ratio by less than this.
+# A value disagrees with the paper's if they differ by more than this factor. A different language,
+# machine and tuning can easily explain less.
 DISAGREEMENT_FACTOR = 3
 FACTOR_NOTE = (
     f"! marks a figure more than {DISAGREEMENT_FACTOR} times above or below the paper's; "
@@ -19,7 +24,7 @@ FACTOR_NOTE = (
 
 
 def flagged(cell: Cell, ours: Bounded | None, theirs: Bounded | None) -> Cell:
-    """Our cell, marked if its value certainly disagrees with the paper's."""
+    """Return the cell, marked with "!" if `ours` certainly disagrees with the paper's `theirs`."""
     if ours is None or theirs is None:
         return cell
     above = ours.least > DISAGREEMENT_FACTOR * theirs.most
@@ -36,7 +41,10 @@ def _pair_columns(groups: Sequence[str]) -> list[Column]:
 
 
 def paper_tables(study: Study) -> list[Table]:
-    """The comparisons that the study allows. Only nnz compares under another stopping rule."""
+    """Return the tables that compare the study with the paper's Table 1, if it has any such row.
+
+    If the study did not use the paper's stopping rule, only nnz is compared.
+    """
     matches = reference.matches(study)
     if not matches:
         return []
@@ -82,7 +90,10 @@ def _iteration_cells(match: Match, solver: str) -> list[Cell]:
 
 
 def speed_ups(matches: Sequence[Match], over: str) -> tuple[Bounded | None, Bounded | None]:
-    """Newt-ALM's mean speed-up over a baseline: ours, and the paper's on the same rows."""
+    """Return Newt-ALM's geometric mean speed-up over a baseline, as measured and in the paper.
+
+    Both means cover the same rows: those on which a speed-up could be measured.
+    """
     pairs = [(speed_up(m.run(reference.NEWT_ALM), m.run(over)), m.paper) for m in matches]
     theirs = [row.speed_up(over) for ours, row in pairs if ours]
     return bounded_mean(ours for ours, _ in pairs), bounded_mean(theirs)

@@ -1,8 +1,8 @@
-"""From the outcomes on single rows or points to the verdict on a claim.
+"""Combine the outcomes on single rows of the paper's Table 1, or single points, into a verdict.
 
-A run that was cut short proves only that solving takes longer. Where that leaves a claim open,
-the verdict is "undecided": a time limit never counts for the paper, nor against it. A claim is
-judged on the solver that it names, and only "holds so far" while rows that were not run could still
+A run that was cut short proves only that solving takes longer. Where that leaves a claim open, the
+verdict is "undecided": a time limit never counts for the paper, nor against it. A claim is judged
+on the solver that it names, and only "holds so far" while rows that were not run could still
 overturn it.
 """
 
@@ -12,8 +12,8 @@ from slopebench.report.analysis.study import Run
 from slopebench.report.document import Verdict
 from slopebench.report.paper import reference
 
-Outcome = bool | None  # for the claim, against it, or left open by a limit
-Finding = tuple[Verdict, str]  # with its evidence
+Outcome = bool | None  # True supports a claim, False contradicts it, and None leaves it open
+Finding = tuple[Verdict, str]  # a verdict, and its evidence in words
 NOT_RUN: Finding = ("not run", "")
 
 
@@ -21,16 +21,23 @@ def verdict_of(outcome: Outcome) -> Verdict:
     return "undecided" if outcome is None else "holds" if outcome else "does not hold"
 
 
-def of_all(outcomes: Sequence[Outcome]) -> Verdict:
-    """For a claim about every row of Table 1, from the outcomes on those that were run."""
+def verdict_on_all(outcomes: Sequence[Outcome]) -> Verdict:
+    """Judge a claim about every row of Table 1, from the outcomes on the rows that were run."""
     outcome = every(outcomes)
     return (
         "holds so far" if outcome and len(outcomes) < len(reference.ROWS) else verdict_of(outcome)
     )
 
 
-def of_many(outcome: Outcome, seen: int, rows: int, *, settled: bool = False) -> Verdict:
-    """For a claim about some rows together, which is `settled` if the others cannot overturn it."""
+def verdict_on_aggregate(
+    outcome: Outcome, seen: int, rows: int, *, settled: bool = False
+) -> Verdict:
+    """Judge a claim about `rows` rows taken together, from its outcome on the `seen` that ran.
+
+    The outcome is final if all rows ran, or if it is `settled`, which means that the other rows
+    cannot overturn it. Otherwise a true outcome only "holds so far", and a false one counts only if
+    more than half of the rows ran.
+    """
     if seen == rows or settled:
         return verdict_of(outcome)
     if outcome:
@@ -38,29 +45,33 @@ def of_many(outcome: Outcome, seen: int, rows: int, *, settled: bool = False) ->
     return verdict_of(outcome if 2 * seen > rows else None)
 
 
-def of_share(share: float, outcomes: Sequence[Outcome], rows: int) -> Verdict:
-    """For a claim about more than a share of so many rows."""
-    settled = settles(share, outcomes, rows)
-    return of_many(more_than(share, outcomes), len(outcomes), rows, settled=settled)
+def verdict_on_fraction(fraction: float, outcomes: Sequence[Outcome], rows: int) -> Verdict:
+    """Judge a claim that something is true on more than `fraction` of `rows` rows."""
+    settled = is_settled(fraction, outcomes, rows)
+    return verdict_on_aggregate(more_than(fraction, outcomes), len(outcomes), rows, settled=settled)
 
 
-def settles(share: float, outcomes: Sequence[Outcome], rows: int) -> bool:
-    """Whether these outcomes decide such a claim, whatever the other rows would give."""
-    return more_than(share, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
+def is_settled(fraction: float, outcomes: Sequence[Outcome], rows: int) -> bool:
+    """Return whether the outcomes decide if more than `fraction` of all `rows` rows are true."""
+    return more_than(fraction, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
 
 
 def every(outcomes: Sequence[Outcome]) -> Outcome:
+    """Return False if any outcome is false, or else None if any is open, or else True."""
     return False if False in outcomes else None if None in outcomes else True
 
 
-def more_than(share: float, outcomes: Sequence[Outcome]) -> Outcome:
-    """Whether more than this share is true, however the open ones would turn out."""
-    needed, true = share * len(outcomes), outcomes.count(True)
+def more_than(fraction: float, outcomes: Sequence[Outcome]) -> Outcome:
+    """Return whether more than `fraction` of the outcomes are true; None if open ones decide."""
+    needed, true = fraction * len(outcomes), outcomes.count(True)
     return True if true > needed else None if true + outcomes.count(None) > needed else False
 
 
-def within(run: Run, cost: float | None, most: float) -> Outcome:
-    """Whether a run solved its instance at no more than this cost."""
+def solved_within(run: Run, cost: float | None, most: float) -> Outcome:
+    """Return whether a run solved its instance at a `cost` of at most `most`.
+
+    Return None if the run was cut short or is unfinished, and has not yet exceeded that cost.
+    """
     if cost is not None and cost > most:
         return False
     return None if run.status in ("time_limit", "memory_limit", "unfinished") else run.solved

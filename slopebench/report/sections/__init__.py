@@ -1,1 +1,1 @@
-"""From numbers to the tables and figures of a document."""
+"""Build the tables and figures of a report, with a module for each subject."""

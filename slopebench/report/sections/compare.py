@@ -1,4 +1,8 @@
-"""What got faster, slower or different between two runs of a config."""
+"""The section that compares two sets of results of one config, for `report --compare`.
+
+Each run of the study is paired with the same solver's run on the same instance in the other
+results. The tables say which runs became faster or slower, or gave a different result.
+"""
 
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -13,16 +17,19 @@ from slopebench.report.analysis.sweeps import objective_difference
 from slopebench.report.document import Cell, Column, Section, Table
 from slopebench.report.sections.provenance import commits, machine_warnings
 
-# Repeats of one run on a quiet machine differ by less than this factor.
+# A time counts as changed only beyond this factor. Repeats on a quiet machine differ by less.
 NOISE_FACTOR = 1.2
-# Two certified objectives can each be off by the tolerance.
-_TOLERANCES_APART = 2
+# Two certified objectives may differ by this many tolerances, since each can be off by one.
+_OBJECTIVE_TOLERANCE_FACTOR = 2
 
-Pair = tuple[Run, Run]  # this run, and the other
+Pair = tuple[Run, Run]  # a run of this study, and its counterpart in the other results
 
 
 def other_folder(other: Path, folder: Path) -> Path | None:
-    """The same config's folder in `other`, which is a results folder or the config's own."""
+    """Return the folder in `other` that holds the same config as `folder`, or None.
+
+    `other` may be a results folder, or the config's folder itself.
+    """
     name = ResultStore(folder).read_manifest().name
     for found in (other / name, other):
         if holds_results(found) and ResultStore(found).read_manifest().name == name:
@@ -31,9 +38,11 @@ def other_folder(other: Path, folder: Path) -> Path | None:
 
 
 def comparison_warnings(study: Study, other: Study) -> list[str]:
-    """What weakens the comparison, beyond what weakens the study alone."""
-    own = machine_warnings(study.records)
-    warnings = [w for w in machine_warnings(study.records + other.records) if w not in own]
+    """Return the warnings about the comparison that the study alone would not give."""
+    already_given = machine_warnings(study.records)
+    warnings = [
+        w for w in machine_warnings(study.records + other.records) if w not in already_given
+    ]
     if other.rule != study.rule:
         warnings.append(f"The other runs stopped at {other.rule}, and these at {study.rule}.")
     if damaged := other.results.damaged:
@@ -42,34 +51,38 @@ def comparison_warnings(study: Study, other: Study) -> list[str]:
 
 
 def comparison(study: Study, other: Study) -> Section:
-    """A count for each solver, then every run that changed."""
+    """Return the section, with counts of changes by solver and a table of the changed runs."""
     pairs = _pairs(study, other)
     origin = (
         f"Commit of these runs: {commits(study.records)}. Of the others: {commits(other.records)}."
     )
     tables = [_counts_table(pairs, origin)]
-    if changed := [pair for pair in pairs if _pace(*pair) or _differences(*pair)]:
+    if changed := [pair for pair in pairs if _speed_change(*pair) or _differences(*pair)]:
         tables.append(_changes_table(changed))
     return Section("Compared with the other results", tables)
 
 
 def _pairs(study: Study, other: Study) -> list[Pair]:
-    """Each run with that of the same solver on the same instance, or with an empty one."""
+    """Pair the runs of two studies by instance and solver.
+
+    A run without a counterpart is paired with a run that has no records.
+    """
     theirs: dict[tuple[str, str], list[Run]] = defaultdict(list)
     for run in other.runs:
         if run.records:
             theirs[run.instance.problem, run.instance.label].append(run)
     ours = [run for run in study.runs if run.records]
     partners: dict[int, Run] = {}
-    for same in (_same_solver_and_label, _same_solver):  # a config may have one solver twice
+    # A config may list one solver under two labels, so runs with equal labels are paired first.
+    for same in (_same_solver_and_label, _same_solver):
         for k, run in enumerate(ours):
-            free = theirs[run.instance.problem, run.instance.label]
-            if k not in partners and (found := [each for each in free if same(run, each)]):
+            unpaired = theirs[run.instance.problem, run.instance.label]
+            if k not in partners and (found := [each for each in unpaired if same(run, each)]):
                 partners[k] = found[0]
-                free.remove(found[0])
+                unpaired.remove(found[0])
     pairs = [(run, partners.get(k) or Run(run.instance, "")) for k, run in enumerate(ours)]
     return pairs + [
-        (Run(run.instance, run.solver), run) for free in theirs.values() for run in free
+        (Run(run.instance, run.solver), run) for unpaired in theirs.values() for run in unpaired
     ]
 
 
@@ -78,17 +91,22 @@ def _same_solver(run: Run, other: Run) -> bool:
 
 
 def _same_solver_and_label(run: Run, other: Run) -> bool:
-    """Where format version 1 does not say which solver it was, the label and options must do."""
+    """Return whether two runs have the same label, options and solver name.
+
+    A record of format version 1 may not identify its solver. The label and options then suffice.
+    """
     first, second = run.records[0], other.records[0]
     unknown = "unknown" in (first.identity.kind, second.identity.kind)
     same_name = unknown or first.identity.name == second.identity.name
     return run.label == other.label and same_name and first.options == second.options
 
 
-def _pace(run: Run, other: Run) -> str:
-    """Whether a run is "faster" or "slower" than the other beyond doubt."""
+def _speed_change(run: Run, other: Run) -> str:
+    """Return "faster" or "slower" if the times differ by more than noise. Empty otherwise."""
     ratio = speed_up(run, other)
-    if ratio is None or abs(run.charged - other.charged) <= (run.spread or 0) + (other.spread or 0):
+    if ratio is None or abs(run.charged_seconds - other.charged_seconds) <= (run.spread or 0) + (
+        other.spread or 0
+    ):
         return ""
     if ratio.least > NOISE_FACTOR:
         return "faster"
@@ -96,6 +114,7 @@ def _pace(run: Run, other: Run) -> str:
 
 
 def _differences(run: Run, other: Run) -> list[str]:
+    """Describe how two runs differ in status, points, objective, nnz and iterations."""
     if not (run.records and other.records):
         return ["only here" if run.records else "only in the other"]
     if run.status != other.status:
@@ -106,7 +125,9 @@ def _differences(run: Run, other: Run) -> list[str]:
         return [f"points {len(other.points)} → {len(run.points)}"]
     found = []
     points = list(zip(run.points, other.points, strict=True))
-    if moved := [objective_difference(p, q) for p, q in points if _apart(run, other, p, q)]:
+    if moved := [
+        objective_difference(p, q) for p, q in points if _objectives_differ(run, other, p, q)
+    ]:
         found.append(f"objective by {max(moved):.1e}")
     if sparsity := [f"nnz {q.nnz} → {p.nnz}" for p, q in points if p.nnz != q.nnz]:
         found.append(
@@ -117,23 +138,29 @@ def _differences(run: Run, other: Run) -> list[str]:
     return found
 
 
-def _apart(run: Run, other: Run, ours: Point, theirs: Point) -> bool:
+def _objectives_differ(run: Run, other: Run, ours: Point, theirs: Point) -> bool:
     """Whether two objectives differ by more than their stopping rules allow."""
     records = (run.records[0], other.records[0])
     # The paper's rule is absolute for an objective below 1.
     scale = max(abs(ours.objective), float(any(record.stop == "paper" for record in records)))
-    allowed = _TOLERANCES_APART * max(record.tol for record in records) * scale
+    allowed = _OBJECTIVE_TOLERANCE_FACTOR * max(record.tol for record in records) * scale
     return abs(ours.objective - theirs.objective) > allowed
 
 
 def _counts_table(pairs: list[Pair], origin: str) -> Table:
     rows = []
     for solver in dict.fromkeys(run.solver for run, _ in pairs):
-        own = [pair for pair in pairs if pair[0].solver == solver]
-        both = [pair for pair in own if pair[0].records and pair[1].records]
-        paces = Counter(_pace(*pair) for pair in both)
+        solver_pairs = [pair for pair in pairs if pair[0].solver == solver]
+        both = [pair for pair in solver_pairs if pair[0].records and pair[1].records]
+        speed_changes = Counter(_speed_change(*pair) for pair in both)
         different = sum(bool(_differences(*pair)) for pair in both)
-        counts = (len(both), paces["faster"], paces["slower"], different, len(own) - len(both))
+        counts = (
+            len(both),
+            speed_changes["faster"],
+            speed_changes["slower"],
+            different,
+            len(solver_pairs) - len(both),
+        )
         ratios = [ratio for pair in both if (ratio := speed_up(*pair))]
         mean = [cells.bounded_cell(bounded_mean(ratios)), cells.count_cell(len(ratios))]
         rows.append([Cell(solver), *map(cells.count_cell, counts), *mean])
@@ -158,8 +185,8 @@ def _changes_table(pairs: list[Pair]) -> Table:
     columns += map(Column, ("Other (s)", "This (s)", "Speed-up"))
     columns.append(Column("Change", prose=True))
     for (run, other), row in zip(pairs, rows, strict=True):
-        pace = _pace(run, other)
-        change = "; ".join(filter(None, [pace, *_differences(run, other)]))
+        speed_change = _speed_change(run, other)
+        change = "; ".join(filter(None, [speed_change, *_differences(run, other)]))
         row += [Cell(run.solver), cells.time_cell(other), cells.time_cell(run)]
         row.append(cells.bounded_cell(speed_up(run, other)))
         row.append(Cell(change, flag="good" if change == "faster" else "differs"))

@@ -1,4 +1,4 @@
-"""A report's figures: the solvers' pens, and a drawing as a part of the document."""
+"""Helpers for a report's figures: each solver's line style, and rendering to a `Picture`."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,10 @@ from slopebench.report.document import Picture
 
 
 def pens(study: Study) -> dict[str, Pen]:
-    """A pen for each solver. Our four look the same in every report, whatever their labels."""
+    """Return the pen (colour, dashes and marker) of each solver, by its name in the report.
+
+    Each of the `KNOWN_SOLVERS` gets the same pen in every report, whatever its label.
+    """
     numbers = {study.builtins[n]: k for k, n in enumerate(KNOWN_SOLVERS) if n in study.builtins}
     others = [solver for solver in study.planned_solvers if solver not in numbers]
     numbers |= {solver: k for k, solver in enumerate(others, len(KNOWN_SOLVERS))}
@@ -20,5 +23,5 @@ def pens(study: Study) -> dict[str, Pen]:
 def picture(
     name: str, title: str, caption: str, height: float, draw: Callable[[Figure], None]
 ) -> Picture:
-    """Draw on a figure as wide as a page."""
+    """Call `draw` on a page-wide figure of `height` inches, and return the rendered picture."""
     return Picture(name, title, caption, *render(title, height, draw))

@@ -1,4 +1,4 @@
-"""Tables 1 and 2 in the paper's layout, for the single instances of any config."""
+"""Tables in the layout of the paper's Table 1 (results) and Table 2 (problem sizes)."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,16 +12,16 @@ from slopebench.report.paper import reference
 
 
 def results_table(study: Study) -> Table:
-    """Table 1: sparsity, accuracy, time and iterations, a row an instance."""
+    """Return Table 1: sparsity, accuracy, time and iterations for each single instance."""
     instances = study.started("single")
     solvers = study.solvers(instances)
-    papers = study.manifest.stop == "paper"
+    paper_rule = study.manifest.stop == "paper"
     groups: dict[str, Callable[[Run], Cell]] = {
         "Time (s)": cells.time_cell,
         "Iterations": lambda run: cells.count_cell(run.iterations),
-        study.measure if papers else "Gap": partial(_error_cell, study.error),
+        study.measure if paper_rule else "Gap": partial(_error_cell, study.error),
     }
-    if papers:  # its table begins with η
+    if paper_rule:  # The paper's table begins with η, the relative KKT residual.
         groups = {"η": partial(_error_cell, lambda point: point.eta_kkt)} | groups
     columns, rows = cells.instance_keys(instances)
     columns.append(Column("nnz"))
@@ -34,7 +34,7 @@ def results_table(study: Study) -> Table:
     absent = [i.problem for i in study.instances if i.kind == "single" and not study.runs_on(i)]
     notes = [
         f"The {study.measure} decides whether a run is solved. "
-        + "η is the relative KKT residual, which the paper prints. " * papers
+        + "η is the relative KKT residual, which the paper prints. " * paper_rule
         + "nnz counts the largest coefficients that make up 99.9% of the l1 norm, in the most "
         "accurate certified solution. – means not run or not known.",
         *cells.mark_notes(run for instance in instances for run in study.runs_on(instance)),
@@ -53,15 +53,15 @@ def _error_cell(measure: Callable[[Point], float], run: Run) -> Cell:
 
 
 def sizes_table(study: Study) -> Table:
-    """Table 2: the name and size of each problem."""
+    """Return Table 2: the name and size of each problem, with any caveats."""
     shapes = {run.instance.problem: run.records[0].shape for run in study.runs if run.records}
     rows = []
     for problem, instance in {i.problem: i for i in study.instances}.items():
         shape = shapes.get(problem)
-        theirs = reference.SHAPES.get(problem) if instance.as_in_paper else None
+        paper_shape = reference.SHAPES.get(problem) if instance.as_in_paper else None
         remarks = cells.tags(instance) + ([] if shape else ["not run"])
-        if theirs and theirs != shape:
-            remarks.append(f"the paper's: {list(theirs)}")
+        if paper_shape and paper_shape != shape:
+            remarks.append(f"the paper's: {list(paper_shape)}")
         size = Cell(str(list(shape)), shape[0] * shape[1]) if shape else MISSING
         rows.append([Cell(problem), Cell(instance.title), size, Cell("; ".join(remarks))])
     columns = [Column("No.", prose=True), Column("Problem name", prose=True), Column("[m, n]")]

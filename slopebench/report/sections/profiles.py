@@ -1,4 +1,9 @@
-"""Performance profiles (Dolan and Moré), in time and in iterations."""
+"""Performance profiles (Dolan and Moré), in time and in iterations.
+
+A solver's profile shows, for each factor, the fraction of instances that it solved within that
+factor of the best solver's cost. Each figure covers one `ComparisonSet`: a set of instances with
+the solvers that attempted all of them.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,44 +15,51 @@ from slopebench.display import figures
 from slopebench.display.text import counted
 from slopebench.report import cells
 from slopebench.report.analysis.measures import performance_ratios
-from slopebench.report.analysis.study import Contest, Run, Study
+from slopebench.report.analysis.study import ComparisonSet, Run, Study
 from slopebench.report.document import Picture
 from slopebench.report.paper import reference
 from slopebench.report.sections import drawing
 
-# A clock that reads zero must not divide by zero.
+# Times are raised to at least this, so that a measured time of zero causes no division by zero.
 _SHORTEST_SECONDS = 1e-9
-# More sets of instances than this come only from a run that is unfinished or irregular.
-_MOST_PROFILES = 3
+# The most sets of instances to draw a time profile for, besides the paper's Figure 1. More sets
+# arise only from an unfinished or irregular benchmark.
+_MAX_PROFILES = 3
 
 
 def profile_pictures(study: Study) -> list[Picture]:
-    """Figure 1 has the paper's solvers alone. The others have all that ran a set of instances."""
+    """Return the profiles in time, followed by one in iterations for the first set of instances.
+
+    If at least two of the paper's solvers ran, the first profile shows only them, as in the paper's
+    Figure 1.
+    """
     instances = study.started("single")
-    contests = study.contests(instances)
-    contests = [each for each in contests if len(each.solvers) > 1][:_MOST_PROFILES] or contests[:1]
-    titles = ["Performance profile in time"] * len(contests)
-    theirs = [study.builtins[name] for name in reference.SOLVERS if name in study.builtins]
-    shared = [i for i in instances if all(study.run(i, solver).attempted for solver in theirs)]
-    if len(theirs) > 1 and shared:
-        first = Contest(shared, theirs)
-        contests = [each for each in contests if each != first]
-        titles = ["Performance profile in time with the other solvers"] * len(contests)
-        contests.insert(0, first)
-        titles.insert(0, "Figure 1. Performance profile in time of the paper's solvers")
-    names = ["figure1", "profile", *(f"profile-{k}" for k in range(2, len(contests)))]
-    found = [
-        _profile(study, contest, name, title, "time", _seconds)
-        for contest, name, title in zip(contests, names, titles, strict=False)
+    subsets = study.comparison_sets(instances)
+    subsets = [each for each in subsets if len(each.solvers) > 1][:_MAX_PROFILES] or subsets[:1]
+    titles = ["Performance profile in time"] * len(subsets)
+    paper_solvers = [study.builtins[name] for name in reference.SOLVERS if name in study.builtins]
+    shared = [
+        i for i in instances if all(study.run(i, solver).attempted for solver in paper_solvers)
     ]
-    for instances, solvers in contests[:1]:
+    if len(paper_solvers) > 1 and shared:
+        first = ComparisonSet(shared, paper_solvers)
+        subsets = [each for each in subsets if each != first]
+        titles = ["Performance profile in time with the other solvers"] * len(subsets)
+        subsets.insert(0, first)
+        titles.insert(0, "Figure 1. Performance profile in time of the paper's solvers")
+    names = ["figure1", "profile", *(f"profile-{k}" for k in range(2, len(subsets)))]
+    found = [
+        _profile(study, subset, name, title, "time", _seconds)
+        for subset, name, title in zip(subsets, names, titles, strict=False)
+    ]
+    for instances, solvers in subsets[:1]:
         runs = [study.run(instance, solver) for instance in instances for solver in solvers]
         uncounted = {run.solver for run in runs if run.solved and run.iterations is None}
         if counting := [solver for solver in solvers if solver not in uncounted]:
             notes = [f"{solver} gives no count." for solver in solvers if solver in uncounted]
             found.append(
                 _profile(
-                    study, Contest(instances, counting), "profile-iterations",
+                    study, ComparisonSet(instances, counting), "profile-iterations",
                     "Performance profile in iterations", "iterations", _iterations, *notes,
                 )
             )  # fmt: skip
@@ -56,14 +68,14 @@ def profile_pictures(study: Study) -> list[Picture]:
 
 def _profile(
     study: Study,
-    contest: Contest,
+    subset: ComparisonSet,
     name: str,
     title: str,
     measure: str,
     cost: Callable[[Run], float],
     *notes: str,
 ) -> Picture:
-    instances, solvers = contest
+    instances, solvers = subset
     ratios = performance_ratios(study, instances, solvers, cost)
     runs = [study.run(instance, solver) for instance in instances for solver in solvers]
     caption = [
@@ -93,14 +105,14 @@ def _draw_profile(
     figure: Figure, study: Study, ratios: dict[str, list[float]], measure: str
 ) -> None:
     axes, pens = figure.subplots(), drawing.pens(study)
-    finite = {solver: sorted(filter(math.isfinite, all_)) for solver, all_ in ratios.items()}
+    finite = {solver: sorted(filter(math.isfinite, values)) for solver, values in ratios.items()}
     end = 2 * max((ratio for solved in finite.values() for ratio in solved), default=5)
     handles, labels = [], []
     for solver, solved in finite.items():
         total = len(ratios[solver])
         steps = [1, *(ratio for ratio in solved if ratio > 1), end]
-        shares = [sum(ratio <= step for ratio in solved) / total for step in steps]
-        handles += axes.step(steps, shares, where="post", **pens[solver].line)
+        fractions = [sum(ratio <= step for ratio in solved) / total for step in steps]
+        handles += axes.step(steps, fractions, where="post", **pens[solver].line)
         labels.append(f"{cells.timed_name(solver, study.runs)} ({len(solved)}/{total})")
     axes.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.03), ylabel="Instances solved")
     axes.set_xlabel(f"At most this multiple of the best solver's {measure}")

@@ -1,4 +1,4 @@
-"""Where and how the runs took place, and what a reader should be warned of."""
+"""Describe a benchmark's machines, versions and limits, and warn of what weakens its results."""
 
 from collections.abc import Iterable
 
@@ -9,20 +9,20 @@ from slopebench.report.document import Cell, Column, Table
 
 
 def conditions(study: Study) -> str:
-    """The stopping rule and the limit, in a sentence."""
+    """Return the sentences that state the study's stopping rule and time limit."""
     limits = [record.time_limit for record in study.records] or [study.manifest.time_limit]
     limit = listed("none" if seconds is None else f"{seconds:g} s" for seconds in limits)
     return f"Solved means {study.rule}, recomputed from the solution. Time limit: {limit}."
 
 
 def commits(records: Iterable[Record]) -> str:
-    """The commits of slopebench that made these records."""
+    """Return the commits of slopebench that made these records, separated by commas."""
     found = [str(record.commit or "not known") for record in records]
     return listed(found, len(found))
 
 
 def machine_warnings(records: Iterable[Record]) -> list[str]:
-    """Why the times of these records may not compare."""
+    """Return a warning for each reason why the times of these records may not be comparable."""
     machines = [record.machine for record in records]
     warnings = []
     if (count := len({machine.fingerprint for machine in machines})) > 1:
@@ -39,7 +39,7 @@ def machine_warnings(records: Iterable[Record]) -> list[str]:
 
 
 def study_warnings(study: Study) -> list[str]:
-    """What is missing from a study or weakens it."""
+    """Return warnings of damaged records, missing runs and times that may not be comparable."""
     warnings = [f"Damaged record, left out: {shareable(name)}" for name in study.results.damaged]
     if blocked := [run for run in study.runs if run.reason and not run.complete]:
         problems = listed(run.instance.problem for run in blocked)
@@ -55,7 +55,7 @@ def study_warnings(study: Study) -> list[str]:
 
 
 def provenance_tables(study: Study) -> list[Table]:
-    """Each distinct set-up, as it was recorded at the time of its runs."""
+    """Return the table of each distinct machine set-up, as recorded at the time of its runs."""
     setups: dict[str, list[Record]] = {}
     for record in study.records:
         setups.setdefault(record.machine.model_dump_json(exclude={"versions"}), []).append(record)

@@ -1,4 +1,4 @@
-"""The spread over the seeds of a synthetic problem."""
+"""The table that shows how times and speed-ups vary over the seeds of a synthetic problem."""
 
 from collections import defaultdict
 from statistics import median
@@ -12,13 +12,18 @@ from slopebench.report.document import MISSING, Cell, Column, Table
 
 
 def seed_tables(study: Study) -> list[Table]:
-    """A row for each solver on each problem that has a list of seeds."""
+    """Return a table with a row for each solver on each problem that has several seeds, if any."""
     families: dict[tuple[str, str], list[Instance]] = defaultdict(list)
     for instance in study.started():
         if instance.family:
             families[instance.family, instance.label].append(instance)
     rows = [
-        [Cell(family), Cell(label), Cell(cells.timed_name(solver, runs)), *_figures(study, runs)]
+        [
+            Cell(family),
+            Cell(label),
+            Cell(cells.timed_name(solver, runs)),
+            *_statistics_cells(study, runs),
+        ]
         for (family, label), instances in families.items()
         for solver in study.solvers(instances)
         if (runs := [run for i in instances if (run := study.run(i, solver)).attempted])
@@ -39,14 +44,15 @@ def seed_tables(study: Study) -> list[Table]:
     return [table] if rows else []
 
 
-def _figures(study: Study, runs: list[Run]) -> list[Cell]:
+def _statistics_cells(study: Study, runs: list[Run]) -> list[Cell]:
+    """Return the cells of counts, times and speed-ups for one solver's runs over the seeds."""
     times = [penalised_seconds(study, run) for run in runs]
     solved = sum(run.solved for run in runs)
     found = [cells.count_cell(len(runs)), cells.count_cell(solved)]
     found += [Cell(figure(each), each) for each in (median(times), min(times), max(times))]
     pairs = [(study.reference_run(run.instance), run) for run in runs]
     ratios: list[Bounded] = [
-        r for own, run in pairs if own is not run and (r := speed_up(own, run))
+        r for reference, run in pairs if reference is not run and (r := speed_up(reference, run))
     ]
     if len(ratios) < len(runs):
         return found + [MISSING] * 3

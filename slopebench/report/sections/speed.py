@@ -1,4 +1,8 @@
-"""The speed of the reference solver against each other, and times in units of one product."""
+"""The headline and the tables about speed.
+
+Speed-ups are those of the study's reference solver: another solver's time divided by the
+reference's. Times are also given in units of one matrix-vector product A.T @ b.
+"""
 
 from dataclasses import dataclass
 
@@ -12,11 +16,11 @@ from slopebench.report.document import Cell, Column, Table
 
 @dataclass(frozen=True)
 class SpeedUps:
-    """The reference's speed-up over one other solver, on each instance that gives one."""
+    """The reference solver's speed-ups over the solver `over`, by instance."""
 
     over: str
     ratios: dict[Instance, Bounded]
-    left_out: int  # both ran, but neither solved or one broke down
+    left_out: int  # instances with no ratio, because neither solver succeeded or one broke down
 
     @property
     def mean(self) -> Bounded | None:
@@ -24,6 +28,7 @@ class SpeedUps:
 
     @property
     def worst(self) -> Instance:
+        """The instance with the smallest speed-up."""
         return min(self.ratios, key=lambda instance: self.ratios[instance].value)
 
 
@@ -32,24 +37,27 @@ def _reference_runs(study: Study) -> list[Run]:
 
 
 def reference_name(study: Study) -> str:
-    """For a title."""
+    """Return the reference solver's name for a title, marked if it reported its own times."""
     return cells.timed_name(study.reference or "", study.runs)
 
 
 def speed_ups_by_solver(study: Study) -> list[SpeedUps]:
-    """Those over each solver that shares a timed instance with the reference."""
+    """Return the reference solver's speed-ups over each solver for which there is any ratio."""
     found, runs = [], _reference_runs(study)
     for over in study.planned_solvers:
-        pairs = [(own, study.run(own.instance, over)) for own in runs if own.solver != over]
-        finished = [(own, other) for own, other in pairs if own.attempted and other.attempted]
-        ratios = {own.instance: r for own, other in finished if (r := speed_up(own, other))}
+        pairs = [(run, study.run(run.instance, over)) for run in runs if run.solver != over]
+        finished = [(run, other) for run, other in pairs if run.attempted and other.attempted]
+        ratios = {run.instance: r for run, other in finished if (r := speed_up(run, other))}
         if ratios:
             found.append(SpeedUps(over, ratios, len(finished) - len(ratios)))
     return found
 
 
 def headline(study: Study) -> str:
-    """What the reference solved and how much faster; or, without one, what was solved."""
+    """Return the study's main result: what the reference solver solved, and its mean speed-ups.
+
+    If no reference solver ran, the headline only counts the solved runs.
+    """
     runs = [run for run in _reference_runs(study) if run.attempted]
     if not runs:
         ended = [run for run in study.runs if run.attempted]
@@ -74,7 +82,7 @@ def headline(study: Study) -> str:
 
 
 def speed_tables(study: Study) -> list[Table]:
-    """The speed-ups in sum and by instance, then the cost in products."""
+    """Return the tables of overall speed-ups, speed-ups by instance, and times in products."""
     found = speed_ups_by_solver(study)
     tables = [_overall_table(study, found), _instance_table(study, found)] if found else []
     return tables + _products_tables(study)

@@ -1,4 +1,4 @@
-"""The reference's speed-up on each instance, with a panel for each other solver."""
+"""A figure of the reference solver's speed-ups by instance, with a panel for each other solver."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -17,12 +17,14 @@ from slopebench.report.document import Picture
 from slopebench.report.sections import drawing
 from slopebench.report.sections.speed import SpeedUps, reference_name, speed_ups_by_solver
 
-# About as many characters as fit side by side under the axes, and as many slanted names.
-_LABEL_CHARACTERS, _MOST_LABELS = 85, 30
+# About this many characters fit side by side under the axes. Beyond that, the labels are slanted.
+_LABEL_CHARACTERS = 85
+# About this many slanted labels fit under the axes. Beyond that, some problems go unlabelled.
+_MAX_LABELS = 30
 # More panels than this do not fit on a page. The tables have all solvers.
-_MOST_PANELS = 6
-# By a ratio's sign: its mark, and what that means. A bound points to where the truth lies.
-_MARKS = {
+_MAX_PANELS = 6
+# The marker and legend text for each `Bounded.sign`. A triangle points towards the true value.
+_MARKERS = {
     "": ("o", "both solved"),
     "≥": ("^", "a lower bound: the other solver stopped unsolved"),
     "≤": ("v", "an upper bound: {} stopped unsolved"),
@@ -30,9 +32,9 @@ _MARKS = {
 
 
 def speed_up_pictures(study: Study) -> list[Picture]:
-    """One figure, if there is any ratio."""
+    """Return the figure in a list, which is empty if no speed-up could be measured."""
     every = speed_ups_by_solver(study)
-    found, name = every[:_MOST_PANELS], reference_name(study)
+    found, name = every[:_MAX_PANELS], reference_name(study)
     instances = [i for i in study.instances if any(i in speed_ups.ratios for speed_ups in found)]
     if not instances:
         return []
@@ -61,7 +63,7 @@ def _draw(figure: Figure, study: Study, found: list[SpeedUps], instances: list[I
     low, high = min(1, *(r.value for r in ratios)) / 1.8, max(1, *(r.value for r in ratios)) * 1.8
     for axes, speed_ups in zip(panels, found, strict=True):
         colour, mean = pens[speed_ups.over].colour, speed_ups.mean
-        for sign in _MARKS:
+        for sign in _MARKERS:
             shown = {i: ratio.value for i, ratio in speed_ups.ratios.items() if ratio.sign == sign}
             axes.plot([places[i] for i in shown], list(shown.values()), **_style(sign, colour))
         assert mean is not None
@@ -76,18 +78,18 @@ def _draw(figure: Figure, study: Study, found: list[SpeedUps], instances: list[I
         figures.plain_log_ticks(axes.yaxis, low, high, "×")
     name = printable(reference_name(study))
     figure.suptitle(f"How many times faster {name} reaches a certified solution", fontsize=10)
-    if (signs := [sign for sign in _MARKS if any(r.sign == sign for r in ratios)]) != [""]:
+    if (signs := [sign for sign in _MARKERS if any(r.sign == sign for r in ratios)]) != [""]:
         handles = [Line2D([], [], **_style(sign, "#555")) for sign in signs]
-        figures.legend_below(figure, handles, [_MARKS[sign][1].format(name) for sign in signs])
+        figures.legend_below(figure, handles, [_MARKERS[sign][1].format(name) for sign in signs])
 
 
 def _style(sign: str, colour: str) -> dict[str, Any]:
-    look = {"marker": _MARKS[sign][0], "markersize": 6.5 if sign else 5, "markeredgewidth": 1}
+    look = {"marker": _MARKERS[sign][0], "markersize": 6.5 if sign else 5, "markeredgewidth": 1}
     return look | {"color": colour, "mfc": "white" if sign else colour, "linestyle": ""}
 
 
 def _place_by_problem(panels: Sequence[Axes], instances: list[Instance]) -> dict[Instance, float]:
-    """Give each problem a band of the horizontal axis, and each instance a place in it."""
+    """Give each problem a labelled band of the x axis, and return each instance's x position."""
     places: dict[Instance, float] = {}
     names = []
     for band, (problem, group) in enumerate(groupby(instances, lambda i: i.family or i.problem)):
@@ -103,7 +105,7 @@ def _place_by_problem(panels: Sequence[Axes], instances: list[Instance]) -> dict
     slant: dict[str, Any] = (
         {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     )
-    bands = range(0, len(names), 1 + len(names) // _MOST_LABELS)
+    bands = range(0, len(names), 1 + len(names) // _MAX_LABELS)
     panels[-1].set_xticks([band + 0.5 for band in bands], [names[k] for k in bands], **slant)
     synthetic = "; * synthetic" if any(i.origin == "synthetic" for i in instances) else ""
     panels[-1].set(xlim=(0, len(names)), xlabel=f"Problem (a mark for each instance{synthetic})")

@@ -1,4 +1,4 @@
-"""How each solver did over all instances: success rates, shifted means and what failed."""
+"""Tables that summarise each solver over all instances: success rates, mean times and failures."""
 
 from collections import Counter
 
@@ -8,33 +8,36 @@ from slopebench.report.analysis.measures import penalised_seconds, shifted_mean
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Cell, Column, Table
 
-# An exception's message can be long. The table has its start, and runs.csv all of it.
-_MESSAGE_LENGTH = 300
-# So many failures are listed in a summary too.
-_FEW = 10
+# A failure's message is cut to this many characters in the table. runs.csv has the full text.
+_MAX_MESSAGE_LENGTH = 300
+# A table of failures with at most this many rows is printed even in the brief terminal output.
+_MAX_BRIEF_FAILURES = 10
 
 
 def summary_tables(study: Study, shift: float) -> list[Table]:
-    """Success rates and shifted geometric means, in a block for each set of instances."""
+    """Return the table of success rates and mean times, with a block for each set of instances.
+
+    The mean is the shifted geometric mean, with `shift` in seconds.
+    """
     started, rows = study.started(), []
-    for instances, solvers in study.contests(started):
+    for instances, solvers in study.comparison_sets(started):
         runs = {solver: [study.run(i, solver) for i in instances] for solver in solvers}
         means = {
-            solver: shifted_mean([penalised_seconds(study, run) for run in own], shift)
-            for solver, own in runs.items()
+            solver: shifted_mean([penalised_seconds(study, run) for run in solver_runs], shift)
+            for solver, solver_runs in runs.items()
         }
         best, name = min(means.values()), Cell(cells.instance_set(instances, started))
-        for solver, own in runs.items():
-            statuses = Counter(run.status for run in own)
+        for solver, solver_runs in runs.items():
+            statuses = Counter(run.status for run in solver_runs)
             solved = statuses.pop("solved", 0)
             failures = (f"{count} {status.replace('_', ' ')}" for status, count in statuses.items())
             absent = sum(not run.attempted for run in study.runs if run.solver == solver)
             rows.append(
                 [
                     name,
-                    Cell(cells.timed_name(solver, own)),
-                    Cell(f"{solved} of {len(own)}", solved),
-                    Cell(f"{solved / len(own):.0%}", solved / len(own)),
+                    Cell(cells.timed_name(solver, solver_runs)),
+                    Cell(f"{solved} of {len(solver_runs)}", solved),
+                    Cell(f"{solved / len(solver_runs):.0%}", solved / len(solver_runs)),
                     cells.count_cell(absent),
                     cells.figure_cell(means[solver]),
                     cells.figure_cell(means[solver] / best if best else None),
@@ -55,7 +58,10 @@ def summary_tables(study: Study, shift: float) -> list[Table]:
 
 
 def failures_tables(study: Study) -> list[Table]:
-    """The runs that broke down or could not start, with the reason. Limits are marked in place."""
+    """Return the table of runs that failed, were skipped or could not start, if there are any.
+
+    Runs that hit the time or iteration limit are left out, because the other tables mark them.
+    """
     groups: dict[tuple[str, str, str], list[str]] = {}
     for run in study.runs:
         if run.status in ("solved", "time_limit", "max_iter", "unfinished"):
@@ -64,13 +70,22 @@ def failures_tables(study: Study) -> list[Table]:
             name = cells.instance_name(run.instance) if run.records else run.instance.problem
             groups.setdefault((name, run.status, run.message), []).append(run.solver)
     rows = [
-        [Cell(name), Cell(listed(solvers)), Cell(status.replace("_", " ")), Cell(_start(message))]
+        [
+            Cell(name),
+            Cell(listed(solvers)),
+            Cell(status.replace("_", " ")),
+            Cell(_truncated(message)),
+        ]
         for (name, status, message), solvers in groups.items()
     ]
     columns = [Column(h, prose=True) for h in ("Instance", "Solvers", "Status", "Message")]
     title = "Runs that failed, were skipped or could not start"
-    return [Table("failures", title, columns, rows, detail=len(rows) > _FEW)] if rows else []
+    return (
+        [Table("failures", title, columns, rows, detail=len(rows) > _MAX_BRIEF_FAILURES)]
+        if rows
+        else []
+    )
 
 
-def _start(message: str) -> str:
-    return message if len(message) <= _MESSAGE_LENGTH else message[:_MESSAGE_LENGTH] + "…"
+def _truncated(message: str) -> str:
+    return message if len(message) <= _MAX_MESSAGE_LENGTH else message[:_MAX_MESSAGE_LENGTH] + "…"

@@ -1,4 +1,4 @@
-"""Table 3 in the paper's layout, for any path or grid, and the disagreement between solvers."""
+"""Tables about paths and grids: times, as in the paper's Table 3, and solvers' disagreements."""
 
 from collections.abc import Sequence
 
@@ -6,55 +6,64 @@ from slopebench.bench.records.schema import Instance
 from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, speed_up
 from slopebench.report.analysis.study import Run, Study
-from slopebench.report.analysis.sweeps import certified, largest_disagreement
+from slopebench.report.analysis.sweeps import count_certified, largest_disagreement
 from slopebench.report.document import MISSING, Cell, Column, Table
 from slopebench.report.paper import reference
 from slopebench.report.paper.tables import FACTOR_NOTE, flagged
 
 
 def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
-    """Time and ratio for each solver, on paths or on grids, with the paper's where it has them."""
+    """Return each solver's time and its ratio to the fastest, on paths or on grids.
+
+    The instances must all be of one kind. The paper's path also gets the paper's times and ratios.
+    """
     solvers = study.solvers(list(instances))
-    paths = instances[0].kind == "path"
-    papers = [i for i in instances if paths and reference.is_paper_sweep(study, i)]
+    is_path = instances[0].kind == "path"
+    paper_paths = [i for i in instances if is_path and reference.is_paper_sweep(study, i)]
     rows = []
     for instance in instances:
         runs = [study.run(instance, solver) for solver in solvers]
-        lines = _our_lines(runs) | (_paper_lines(study, runs) if instance in papers else {})
+        by_measure = _measured_rows(runs) | (
+            _paper_rows(study, runs) if instance in paper_paths else {}
+        )
         name = Cell(cells.instance_name(instance))
-        rows += [[name, Cell(measure), *line] for measure, line in lines.items()]
+        rows += [[name, Cell(measure), *row] for measure, row in by_measure.items()]
     notes = [
         "Time covers all points. Ratio is a solver's time over that of the fastest.",
         *cells.mark_notes(run for instance in instances for run in study.runs_on(instance)),
         *cells.bounds_notes(rows),
         *cells.tag_notes(instances),
     ]
-    if papers:
+    if paper_paths:
         notes += [f"The paper calls apg SLOPE, and ran on {reference.MACHINE}.", FACTOR_NOTE]
-    columns = [Column("Path" if paths else "Grid", prose=True), Column("Measure", prose=True)]
+    columns = [Column("Path" if is_path else "Grid", prose=True), Column("Measure", prose=True)]
     columns += map(Column, solvers)
-    long = len(instances) > 1
-    if not paths:
+    several = len(instances) > 1
+    if not is_path:
         return Table(
-            "grid", "Time to solve the grid", columns, rows, keys=2, notes=notes, detail=long
+            "grid", "Time to solve the grid", columns, rows, keys=2, notes=notes, detail=several
         )
     title = "Table 3. Time to generate the solution path"
-    return Table("table3", title, columns, rows, keys=2, notes=notes, standalone=True, detail=long)
+    return Table(
+        "table3", title, columns, rows, keys=2, notes=notes, standalone=True, detail=several
+    )
 
 
-def _our_lines(runs: list[Run]) -> dict[str, list[Cell]]:
+def _measured_rows(runs: list[Run]) -> dict[str, list[Cell]]:
+    """Return the rows of measured results by their titles, each with a cell for every run."""
     fastest = min((run for run in runs if run.solved), key=lambda run: run.seconds, default=None)
     return {
         "Time (s)": [cells.time_cell(run) for run in runs],
         "Ratio": [cells.bounded_cell(speed_up(fastest, run) if fastest else None) for run in runs],
         "Points certified": [
-            cells.marked(cells.count_cell(certified(run)), run) if run.records else MISSING
+            cells.marked(cells.count_cell(count_certified(run)), run) if run.records else MISSING
             for run in runs
         ],
     }
 
 
-def _paper_lines(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
+def _paper_rows(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
+    """Return the rows that compare the runs with the paper's Table 3, by their titles."""
     newton = study.builtin_run(runs[0].instance, reference.NEWT_ALM)
     ratios, times, their_ratios = [], [], []
     for run in runs:
@@ -72,7 +81,7 @@ def _paper_lines(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
 
 
 def disagreement_tables(study: Study, instances: Sequence[Instance]) -> list[Table]:
-    """The largest disagreement on each path or grid that two solvers ran."""
+    """Return the table of the largest disagreement on each path or grid that two solvers ran."""
     rows = []
     for instance in instances:
         if found := largest_disagreement(study, study.runs_on(instance)):
