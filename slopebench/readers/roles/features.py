@@ -110,7 +110,7 @@ def warn_of_identifiers(table: Table, columns: set[int], notify: Notify) -> list
     Return those that could name the rows in the output of `predict`.
     """
     counting = identifiers.counting_columns(table, columns)
-    rising = [j for j in counting if (np.diff(table.column(j)) > 0).all()]
+    rising = [j for j in counting if identifiers.are_rising(table.column(j))]
     for j in counting[:MOST_WARNINGS]:
         how = "counts up from row to row" if j in rising else "has consecutive numbers, each once"
         notify(

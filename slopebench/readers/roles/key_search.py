@@ -150,8 +150,7 @@ def _row_names(table: Table) -> list[KeyColumn]:
 
 def _counts(column: KeyColumn) -> bool:
     """Whether a column holds the numbers from 0 or from 1, each once, in any order."""
-    texts, m = set(column.labels.texts), column.table.shape[0]
-    return any(texts == set(map(str, range(first, first + m))) for first in (0, 1))
+    return identifiers.are_row_numbers(column.labels.cells())
 
 
 def _counts_in_order(column: KeyColumn) -> bool:
@@ -160,7 +159,7 @@ def _counts_in_order(column: KeyColumn) -> bool:
 
 
 def _rises(column: KeyColumn) -> bool:
-    return bool((np.diff(np.array(column.labels.cells(), np.int64)) > 0).all())
+    return identifiers.are_rising(np.array(column.labels.cells(), np.float64))
 
 
 def _pairs(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:

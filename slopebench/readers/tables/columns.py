@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from slopebench.errors import InputError
 
@@ -11,6 +11,11 @@ from slopebench.errors import InputError
 def fold(name: str) -> str:
     """A name without the differences that typing makes: case, spacing and Unicode's forms."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def is_among(given: str | None, cells: Iterable[str]) -> bool:
+    """Whether one of the cells is the name that an option gives, in any case or spacing."""
+    return bool(given) and fold(given or "") in map(fold, cells)
 
 
 def is_position(given: str) -> bool:

@@ -4,7 +4,7 @@ Setting columns aside, pairing the rows of two files and naming predictions all 
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -27,6 +27,11 @@ _IDENTIFIER = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+
+
+def is_blank_heading(name: str) -> bool:
+    """Whether a first column has no heading, or the one that pandas gives to such a column."""
+    return name in ("", "Unnamed: 0")
 
 
 def is_row_names_heading(name: str) -> bool:
@@ -81,6 +86,17 @@ def distinct_whole_columns(table: Table) -> list[int]:
     return whole.tolist()
 
 
+def are_rising(values: Floats) -> bool:
+    """Whether each value is greater than the one before it."""
+    return bool((np.diff(values) > 0).all())
+
+
+def are_row_numbers(cells: Sequence[str]) -> bool:
+    """Whether the cells hold the numbers from 0 or from 1 upwards, each once, in any order."""
+    distinct = set(cells)
+    return any(distinct == set(map(str, range(first, first + len(cells)))) for first in (0, 1))
+
+
 def are_consecutive(values: Floats) -> bool:
     """Whether these distinct whole numbers leave no gap, as 1 to m do in any order."""
     return bool(np.ptp(values) == values.size - 1)
@@ -91,4 +107,4 @@ def counting_columns(table: Table, among: Iterable[int]) -> list[int]:
     if table.shape[0] < ENOUGH_ROWS:
         return []
     A, candidates = table.numbers, sorted(set(distinct_whole_columns(table)).intersection(among))
-    return [j for j in candidates if (np.diff(A[:, j]) > 0).all() or are_consecutive(A[:, j])]
+    return [j for j in candidates if are_rising(A[:, j]) or are_consecutive(A[:, j])]

@@ -13,7 +13,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.chunked.local import LocalSource
-from slopebench.readers.tables.columns import find_column, fold
+from slopebench.readers.tables.columns import find_column, fold, is_among
 from slopebench.readers.tables.labels import Labels, labels_of_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_text
 from slopebench.readers.tables.on_disk import FileArray
@@ -109,7 +109,7 @@ class Table:
         if self.index_base is not None and given.isdigit():  # the file's own numbers
             given = f"x{given}"
         elif self.names and re.fullmatch("[xX][0-9]+", given) and option == "--drop":
-            given = given if fold(given) in map(fold, self.names) else given[1:]
+            given = given if is_among(given, self.names) else given[1:]
         return find_column(self.all_names, given, option)
 
     def matrix(self, rows: Indices | None, columns: Indices | None) -> Any:

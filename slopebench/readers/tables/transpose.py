@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.columns import is_among
 from slopebench.readers.tables.identifiers import is_identifier_heading
 from slopebench.readers.tables.on_disk import FileArray, Transposed
 from slopebench.readers.tables.table import Table, row_place
@@ -27,7 +27,7 @@ def _row_names(table: Table) -> Sequence[str] | None:
 
 def names_a_row(table: Table, name: str) -> bool:
     """Whether the table, transposed, would have a column of that name."""
-    return fold(name) in map(fold, _row_names(table) or ())
+    return is_among(name, _row_names(table) or ())
 
 
 def transposed(table: Table) -> Table:

@@ -15,6 +15,7 @@ from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.variables import Variables, as_table, holds_matrix, pick
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.labels import number_label
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
 
@@ -132,7 +133,7 @@ def _decoded(name: str, array: Any) -> Variable:
 def _label(cell: str | float) -> str:
     if isinstance(cell, str):
         return cell
-    return "" if math.isnan(cell) else f"{cell:.15g}"
+    return "" if math.isnan(cell) else number_label(cell)
 
 
 def _cell(name: str, array: Any) -> str | float:

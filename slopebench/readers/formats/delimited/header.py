@@ -8,7 +8,8 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import fold, is_position
+from slopebench.readers.tables.columns import fold, is_among, is_position
+from slopebench.readers.tables.identifiers import are_rising, is_identifier_heading
 from slopebench.readers.tables.numbers import is_number, is_text, number_in
 
 # Columns are named for past years and for those of forecasts.
@@ -24,10 +25,11 @@ CLASS_SIZE = 5
 # A line that begins with this many words is a header, and need not be read further.
 WIDE = 1000
 
+# Usual headings of a column of text. Those of identifiers and row names count as well.
 _HEADING = re.compile(
     r"((.*[ _.])?(id|name|code)|key|index|label|class|group|type|category|target|outcome|response"
     r"|sample|subject|patient|gene|country|region|state|city|firm|company|product|item|station"
-    r"|site|species|series|variable|year|date|time|row)s?|unnamed: 0"
+    r"|site|species|series|variable|year|date|time|row)s?"
 )
 
 Rows = Callable[[], Iterable[list[str]]]  # all those below the first, however many
@@ -38,7 +40,7 @@ def is_header(
 ) -> bool:
     """A header has text where the rows `below` have numbers, or is named by an option."""
     given = [name for name in (options.target, *options.drop) if name is not None]
-    named = [name for name in given if fold(name) in map(fold, cells)]
+    named = [name for name in given if is_among(name, cells)]
     if not all(map(is_position, named)):
         return True
     if len(cells) > WIDE and all(map(is_text, cells[1:WIDE])):
@@ -70,7 +72,7 @@ def _is_heading(j: int, cell: str, rows: list[list[str]], all_below: Rows) -> bo
         return False
     if not is_text(cell):  # row names have an empty cell above them
         return j == 0 and not word
-    if _HEADING.fullmatch(word):
+    if _HEADING.fullmatch(word) or is_identifier_heading(word):
         return True
     if not _has_digit(word) and len(words) > 1 and all(map(_has_digit, words)):
         return True  # as above S1, S2, or above dates
@@ -120,8 +122,7 @@ def _stands_out(value: float, whole: bool, column: Floats) -> bool:
 
 
 def _are_ordered(row: Floats) -> bool:
-    steps = np.diff(row)
-    return bool((steps > 0).all() or (steps < 0).all())
+    return are_rising(row) or are_rising(-row)
 
 
 def _are_even(row: Floats) -> bool:

@@ -10,7 +10,7 @@ from slopebench.readers.dataset import Notify
 from slopebench.readers.formats.delimited.header import is_header
 from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import fold, is_position, sample
+from slopebench.readers.tables.columns import fold, is_among, is_position, sample
 from slopebench.readers.tables.numbers import is_number, is_text
 
 # In order of trust: a comma may be a decimal mark, and a space a part of anything.
@@ -80,7 +80,7 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
         return (row for at, row in split_rows(lines, delimiter) if at > line)
 
     header = options.header
-    if header is None and options.transpose and fold(cells[0]) == fold(options.target or "\0"):
+    if header is None and options.transpose and is_among(options.target, cells[:1]):
         header = False  # the first row is the target's
     if header is None:
         options = (
@@ -130,7 +130,7 @@ def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
 
     def describes(cells: list[str]) -> bool:
         words = {j: fold(cell) for j, cell in enumerate(cells[:width]) if is_text(cell)}
-        if target is not None and words.get(0) == fold(target):
+        if is_among(target, cells[:1]):
             return False
         below = {j: [row[j] for row in data] for j in words}
         recurs = any(word in map(fold, below[j]) for j, word in words.items())
@@ -145,14 +145,14 @@ def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
 def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
     """How many rows stand above the table."""
     filled = [[cell for cell in cells if cell.strip()] for _, cells in rows]
-    named = "" if target is None or is_position(target) else fold(target)
+    named = None if target is None or is_position(target) else target
 
     def names_it(k: int) -> bool:
         """Not if it begins a row under a full one: then the table has its features in rows."""
         row = filled[k]
-        if k and fold(row[0]) == named and len(filled[k - 1]) >= max(3, width - 1):
+        if k and is_among(named, row[:1]) and len(filled[k - 1]) >= max(3, width - 1):
             return False
-        return len(row) > 1 and len(rows[k][1]) >= width - 1 and named in map(fold, row)
+        return len(row) > 1 and len(rows[k][1]) >= width - 1 and is_among(named, row)
 
     naming = list(islice(filter(names_it, range(len(rows))), 2)) if named else []
     if naming:  # the header names the target, and so may a title just above it
@@ -163,7 +163,7 @@ def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
         wide = len(row) >= max(most - 1, min(2, most))
         # One column with row names, as pandas and R write it, has only one name in its header.
         if width == 2 and k + 1 < len(rows) and is_number(rows[k + 1][1][-1]):
-            wide = wide or not rows[k][1][0].strip() or fold(row[0]) == named
+            wide = wide or not rows[k][1][0].strip() or is_among(named, row[:1])
         comment = row[0].startswith("#") and is_text(row[0])
         if is_number(row[0]) or (wide and not comment):
             return k

@@ -19,13 +19,11 @@ from slopebench.readers.formats.delimited.rows import split_rows
 from slopebench.readers.formats.delimited.totals import without_totals
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import find_column
+from slopebench.readers.tables.identifiers import is_blank_heading
 from slopebench.readers.tables.numbers import decimal_mark
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.texts import Texts
 from slopebench.readers.text import all_lines
-
-# The heading of a first column that holds row names. The second is what pandas makes of the first.
-_NO_NAME = ("", "Unnamed: 0")
 
 
 def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
@@ -68,7 +66,7 @@ def _empty_rows(lines: list[str], line_numbers: Indices, delimiter: str) -> tupl
 
 
 def _has_row_names(layout: Layout) -> bool:
-    return layout.has_header and layout.names[0] in _NO_NAME
+    return layout.has_header and is_blank_heading(layout.names[0])
 
 
 def _unused(layout: Layout, options: ReadOptions) -> list[int]:
@@ -105,7 +103,7 @@ def _data_columns(
         cells = [row[j].strip() for _, row in rows for j in columns]
         return [cells[k :: len(columns)] for k in range(len(columns))]
 
-    if layout.has_header and used and names[used[0]] in _NO_NAME:
+    if layout.has_header and used and is_blank_heading(names[used[0]]):
         notify("The first column has no name: it is taken for row names and left out.")
         first = used.pop(0)
         row_names = cache(lambda: cells_of([first])[0])
