@@ -62,6 +62,10 @@ def find_delimiter(lines: list[str]) -> str:
         if rows and (width := _usual_width(rows)) > 1:
             even = [cells for _, cells in rows if len(cells) == width]
             scores[delimiter] = any(map(is_number, even[-1])) + (2 * len(even) >= len(rows))
+            if delimiter == "," and len(even) == len(rows) > 1:
+                # Commas part every row. A rival that the first line lacks is text in some cells.
+                first_line = opening.partition("\n")[0]
+                scores = {each: score for each, score in scores.items() if each in first_line + ","}
     return max(scores, key=scores.__getitem__, default=",")
 
 

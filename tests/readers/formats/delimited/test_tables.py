@@ -119,3 +119,9 @@ def test_options_settle_what_is_read(read, text, options, A, b):
 def test_a_fault_is_named_with_its_place(read, text, target, message):
     with pytest.raises(InputError, match=message):
         read(text, target=target)
+
+
+@pytest.mark.parametrize("tags", ["1;2;3", "4|5|6"])
+def test_a_list_in_every_row_does_not_become_the_delimiter(read, tags):
+    data = read(f"a,tags,y\n1,{tags},5\n2,{tags},7\n3,{tags},1\n", target="y", drop=["tags"])
+    assert (data.A.tolist(), data.b.tolist()) == ([[1], [2], [3]], [5, 7, 1])
