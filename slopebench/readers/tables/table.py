@@ -110,6 +110,8 @@ class Table:
             given = f"x{given}"
         elif self.names and re.fullmatch("[xX][0-9]+", given) and option == "--drop":
             given = given if is_among(given, self.names) else given[1:]
+        elif self.names and not is_among(given, self.names):  # a header loses its leading #
+            given = self.names[0] if is_among(given.removeprefix("#"), self.names[:1]) else given
         return find_column(self.all_names, given, option)
 
     def matrix(self, rows: Indices | None, columns: Indices | None) -> Any:

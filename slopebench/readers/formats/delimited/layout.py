@@ -156,7 +156,8 @@ def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
         row = filled[k]
         if k and is_among(named, row[:1]) and len(filled[k - 1]) >= max(3, width - 1):
             return False
-        return len(row) > 1 and len(rows[k][1]) >= width - 1 and is_among(named, row)
+        headings = [*row, row[0].removeprefix("#")]  # numpy.savetxt begins its header with #
+        return len(row) > 1 and len(rows[k][1]) >= width - 1 and is_among(named, headings)
 
     naming = list(islice(filter(names_it, range(len(rows))), 2)) if named else []
     if naming:  # the header names the target, and so may a title just above it

@@ -125,3 +125,9 @@ def test_a_fault_is_named_with_its_place(read, text, target, message):
 def test_a_list_in_every_row_does_not_become_the_delimiter(read, tags):
     data = read(f"a,tags,y\n1,{tags},5\n2,{tags},7\n3,{tags},1\n", target="y", drop=["tags"])
     assert (data.A.tolist(), data.b.tolist()) == ([[1], [2], [3]], [5, 7, 1])
+
+
+@pytest.mark.parametrize(("first", "target"), [("# y", "y"), ("# of rooms", "# of rooms")])
+def test_the_target_may_stand_first_in_a_header_that_begins_with_a_hash(read, first, target):
+    data = read(f"{first},a,b\n1,2,3\n4,5,7\n", target=target)
+    assert (data.names, data.b.tolist()) == (("a", "b"), [1, 4])
