@@ -170,6 +170,16 @@ def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
         if width == 2 and k + 1 < len(rows) and is_number(rows[k + 1][1][-1]):
             wide = wide or not rows[k][1][0].strip() or is_among(named, row[:1])
         comment = row[0].startswith("#") and is_text(row[0])
-        if is_number(row[0]) or (wide and not comment):
+        if is_number(row[0]) or (wide and not comment) or _is_data_with_gaps(rows[k:], width):
             return k
     return 0
+
+
+def _is_data_with_gaps(rows: list[Row], width: int) -> bool:
+    """Whether the first row is full-width, has a number, and has only words that recur below."""
+    first, *below = (cells for _, cells in rows)
+    if len(first) != width or not any(map(is_number, first)):
+        return False
+    below = [cells for cells in below if len(cells) == width]
+    words = [j for j, cell in enumerate(first) if is_text(cell)]
+    return all(is_among(first[j], (cells[j] for cells in below)) for j in words)

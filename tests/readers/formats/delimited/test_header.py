@@ -75,3 +75,9 @@ def test_random_tables_with_no_header_are_read_whole(read):
         table = rng.standard_normal((20, width)).round(2) * 10.0 ** rng.integers(0, 3, width)
         text = "\n".join(",".join(f"{value:g}" for value in row) for row in table)
         assert read(text, target=-1).b == pytest.approx(table[:, -1])
+
+
+@pytest.mark.parametrize("first", ["NA,,,4", "M,,,4"])
+def test_a_first_row_with_gaps_is_no_title(read, first):
+    data = read(f"{first}\nF,2,3,5\nM,2,7,1\nF,3,7,2\n", target=-1, header=False, missing="mean")
+    assert data.b.tolist() == [4, 5, 1, 2]
