@@ -18,7 +18,11 @@ STRAY_WORDS, STRAY_SHARE = 10, 0.05
 # A column is of a kind if this share of up to this many of its distinct words are.
 MOSTLY, LOOKED_AT = 0.9, 200
 
-_MONTH = r"(jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+# The months in English and German, in full or abbreviated.
+_MONTH = (
+    r"(jan(uary?)?|feb(ruary?)?|m[aä]r(ch|z)?|apr(il)?|ma[iy]|jun[ei]?|jul[iy]?|aug(ust)?"
+    r"|sep(t|tember)?|o[ck]t(ober)?|nov(ember)?|de[cz](ember)?)\.?"
+)
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?"
 _DATE = re.compile(
     rf"""(

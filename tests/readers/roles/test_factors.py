@@ -121,3 +121,8 @@ def test_a_role_that_a_column_cannot_have(read, purpose, message):
     text = table(id=[f"P{k}" for k in range(30)], site=list("abc") * 10, u=X)
     with pytest.raises(InputError, match=message):
         read(text, purpose=purpose, target="y")
+
+
+def test_a_word_that_begins_like_a_month_is_no_date(read):
+    columns = {"site": ["Market 10", "Market 11"] * 15, "month": ["March 10", "Sept 11"] * 15}
+    assert read(table(x=X, **columns), target="y").names == ("x", "site=Market 11")
