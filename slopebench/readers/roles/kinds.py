@@ -56,6 +56,14 @@ def _mostly(pattern: re.Pattern[str], words: Sequence[str]) -> bool:
     return sum(bool(pattern.fullmatch(word)) for word in some) >= MOSTLY * len(some)
 
 
+def _has_only_words(table: Table, j: int) -> bool:
+    """Whether no cell has digits for its value, as the words Inf, True and False have none."""
+    values, (rows, marks) = table.column(j), table.text_in(j)
+    digits = np.array([any(map(str.isdigit, table.texts.cells[k])) for k in np.unique(marks)], bool)
+    values[rows] = np.nan
+    return not (digits.any() or np.isfinite(values).any())
+
+
 def judge(table: Table, j: int) -> Labels | Aside | Stray:
     """A column that holds a word, or that its file declares to be a factor."""
     rows, marks = table.words_in(j)
@@ -66,7 +74,7 @@ def judge(table: Table, j: int) -> Labels | Aside | Stray:
     if j not in table.factors and _mostly(_DATE, words) and numbers.size <= rows.size:
         return Aside("dates")
     few = distinct + len(words) <= min(MAX_LEVELS, LEVELS_PER_ROW * (numbers.size + rows.size))
-    if j not in table.factors:
+    if j not in table.factors and not (few and _has_only_words(table, j)):
         numeric = all(map(is_number, words[:LOOKED_AT])) or (not few and _mostly(_QUANTITY, words))
         codes = len(words) > STRAY_WORDS and rows.size > STRAY_SHARE * numbers.size
         if numeric or (not codes and (numbers.size >= rows.size or distinct > len(words))):

@@ -229,6 +229,7 @@ class Table:
         values, labels = self.column(j), partial(self.labels, j)
         if j in self.worded:
             values[self.text_in(j)[0]] = 0.0
+            values[np.isinf(values)] = 0.0  # among words, Inf is a label
         declared = self.factors.get(j)
         if declared and not self.levels_order_classes:
             declared = sorted(declared, key=fold)

@@ -126,3 +126,10 @@ def test_a_role_that_a_column_cannot_have(read, purpose, message):
 def test_a_word_that_begins_like_a_month_is_no_date(read):
     columns = {"site": ["Market 10", "Market 11"] * 15, "month": ["March 10", "Sept 11"] * 15}
     assert read(table(x=X, **columns), target="y").names == ("x", "site=Market 11")
+
+
+def test_words_that_are_also_numbers_are_labels_among_other_words(read):
+    text = table(group=["Ctl", "Inf"] * 15, smoker=["True", "False", "Unknown"] * 10)
+    assert read(text, target="y").names == ("group=Inf", "smoker=True", "smoker=Unknown")
+    data = read(text, target="group")
+    assert (data.classes, data.b.tolist()) == (("Ctl", "Inf"), [0, 1] * 15)
