@@ -13,6 +13,7 @@ from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import needing_extra, reading, unsupported
 from slopebench.readers.formats.frames import column_name, date_label, table_of_frame
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.labels import natural_order
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
 
@@ -80,7 +81,11 @@ def _parquet_files(folder: Path) -> list[Path]:
         with path.open("rb") as file:
             return path.suffix == ".parquet" or file.read(4) == b"PAR1"
 
-    if not (paths := sorted(filter(is_part, folder.rglob("*")))):
+    def in_order(path: Path) -> list[Any]:
+        """Put part.2 before part.10, as Dask numbers its files without leading zeros."""
+        return list(map(natural_order, path.relative_to(folder).parts))
+
+    if not (paths := sorted(filter(is_part, folder.rglob("*")), key=in_order)):
         raise InputError("it is a folder with no Parquet file: name the data file itself")
     return paths
 

@@ -203,3 +203,9 @@ def test_a_partitioned_parquet_folder_is_one_table(tmp_path):
     (tmp_path / "empty").mkdir()
     with pytest.raises(InputError, match="a folder with no Parquet file"):
         read_file(tmp_path / "empty", ReadOptions(), print)
+
+
+def test_the_parts_of_a_parquet_folder_are_read_in_the_order_of_their_numbers(tmp_path):
+    for k in range(12):
+        pd.DataFrame({"a": [k % 5], "y": [k]}).to_parquet(tmp_path / f"part.{k}.parquet")
+    assert read_file(tmp_path, ReadOptions(target="y"), print).b.tolist() == list(range(12))
