@@ -179,3 +179,23 @@ def test_a_columns_name_is_not_taken_for_the_mark_of_a_format(read, name):
 def test_a_format_that_is_not_read_is_named(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def hdf5_of(file, arrays):
+    with h5py.File(file, "w") as store:
+        store.update(arrays)
+
+
+@pytest.mark.parametrize(
+    "write", [lambda f, arrays: np.savez(f, **arrays), scipy.io.savemat, hdf5_of]
+)
+@pytest.mark.parametrize("other", ["A", "b"])
+def test_a_vector_beside_x_and_y_is_neither_the_matrix_nor_the_response(read, write, other):
+    data = read(written(lambda file: write(file, {"X": A, "y": B, other: np.ones(3)}))).in_memory()
+    assert_array_equal(data.A, A)
+    assert_array_equal(data.b, B)
+
+
+def test_a_matrix_of_responses_is_not_taken_for_the_features(read):
+    data = read(written(lambda file: hdf5_of(file, {"X": B, "Y": A})), target="Y:1")
+    assert_array_equal(np.c_[data.A, data.b], np.c_[B, A[:, 0]])

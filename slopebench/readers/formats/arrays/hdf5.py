@@ -16,6 +16,7 @@ from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.hdf5_data import Decoding, Hdf5Array, require_sources
 from slopebench.readers.formats.arrays.variables import (
     MATRIX_NAMES,
+    RESPONSE_NAMES,
     as_response,
     pick_target,
     usual_name,
@@ -85,7 +86,7 @@ class _Contents:
         shape = array.shape[::-1] if options.transpose else array.shape
         response: Response | InputError
         try:
-            response = as_response(pick_target(self._variable, options.target), name, shape)
+            response = as_response(pick_target(self._variable, options.target, name), name, shape)
         except InputError as error:  # new rows, and those with a target file, need no response
             response = error
         table, names = Table(array, None, response=response), self._column_names(shape[1])
@@ -114,10 +115,13 @@ class _Contents:
             if name in ((given,) if given else MATRIX_NAMES):
                 raise unsupported(name, "a group, as for a sparse matrix", "save it as .npz")
         # Several links may lead to one data set, which then counts once.
+        short_names = {name.rpartition("/")[2] for name in self._arrays}
+        not_features = () if short_names.isdisjoint(MATRIX_NAMES) else RESPONSE_NAMES
         matrices = {
             node: name
             for name, node in reversed(self._arrays.items())
             if node is not None and node.ndim == 2 and min(node.shape) > 1
+            if name.rpartition("/")[2].lower() not in not_features
         }
         dangling = any(node is None and name in MATRIX_NAMES for name, node in self._arrays.items())
         if len(matrices) == 1 and not given and not dangling:

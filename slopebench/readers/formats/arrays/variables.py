@@ -64,16 +64,28 @@ def pick(
         return variables[name]()
 
     matrix = decoded(MATRIX_NAMES, options.matrix, "--matrix")
+    if options.matrix is None and {"A", "X"} <= set(names) and _is_vector(matrix):
+        other = variables["X"]()  # beside a matrix X, a vector A is something else, as a treatment
+        matrix = matrix if _is_vector(other) else other
     try:
-        return matrix, pick_target(decoded, options.target)
+        return matrix, pick_target(decoded, options.target, matrix.name)
     except InputError as error:
         return matrix, None if options.target in (matrix.names or ()) else error
 
 
-def pick_target(lookup: Lookup, given: str | None) -> Variable:
-    """Decode the response: a whole array, or the column of one that ARRAY:COLUMN names."""
+def _is_vector(variable: Variable) -> bool:
+    values = variable.values
+    return not isinstance(values, tuple) and sum(size > 1 for size in np.shape(values)) < 2
+
+
+def pick_target(lookup: Lookup, given: str | None, matrix_name: str) -> Variable:
+    """Decode the response: a whole array, or the column of one that ARRAY:COLUMN names.
+
+    A matrix called X goes with y if there is one, as a b beside them often holds coefficients.
+    """
+    is_x = matrix_name.rpartition("/")[2].upper() == "X"
     try:
-        return lookup(RESPONSE_NAMES, given, "--target")
+        return lookup(RESPONSE_NAMES[::-1] if is_x else RESPONSE_NAMES, given, "--target")
     except InputError:
         if given is None or ":" not in given:
             raise
