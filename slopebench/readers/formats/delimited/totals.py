@@ -35,12 +35,11 @@ def without_totals(
     filled[[j for j in unused if j >= 0]] = False
     with np.errstate(all="ignore"):
         sums = above.sum(axis=0)
+        means = sums / max(len(above), 1)
         for j in np.flatnonzero(np.isnan(sums) & filled).tolist():
             sums[j] = np.nansum(above[:, j])
-        is_sum, is_mean = (
-            np.isclose(last, each, TOTAL_RTOL, 0)[filled]
-            for each in (sums, sums / max(len(above), 1))
-        )
+            means[j] = sums[j] / np.count_nonzero(~np.isnan(above[:, j]))
+        is_sum, is_mean = (np.isclose(last, each, TOTAL_RTOL, 0)[filled] for each in (sums, means))
     if captioned and len(above) > 1 and is_sum.size and (is_sum | is_mean).all():
         notify(f"Skipped as a row of totals: line {line}.")
         return replace(table, numbers=above, marks=table.marks[:-1])

@@ -131,3 +131,8 @@ def test_a_list_in_every_row_does_not_become_the_delimiter(read, tags):
 def test_the_target_may_stand_first_in_a_header_that_begins_with_a_hash(read, first, target):
     data = read(f"{first},a,b\n1,2,3\n4,5,7\n", target=target)
     assert (data.names, data.b.tolist()) == (("a", "b"), [1, 4])
+
+
+def test_a_row_of_averages_leaves_out_the_empty_cells_above_it(read):
+    data = read("id,a,y\nu,1,1\nv,,2\nw,5,3\nAverage,3,2", target="y", missing="mean")
+    assert data.b.tolist() == [1, 2, 3]
