@@ -113,7 +113,7 @@ def naming(path: Path, role: str = "") -> Iterator[None]:
 def _read_targets(path: Path, rows: int, options: ReadOptions, notify: Notify) -> Table:
     """Read the target file of features with so many rows. Few of the options apply to it."""
     own = ReadOptions(target=options.target, encoding=options.encoding)
-    own = own.assuming(Defaults(decimal=options.decimal))
+    own = own.assuming(Defaults(decimal=options.decimal, one_column=True))
     with table_reader(path) as read:
         if own.target is None:  # whether a lone column has a header is told by the number of rows
             plain = read(own.model_copy(update={"header": False}), lambda _: None)

@@ -18,6 +18,7 @@ class Defaults(NamedTuple):
     encoding: str = "cp1252"  # of text that is not UTF-8
     decimal: str | None = None  # if no cell shows the decimal mark
     keep_empty_rows: bool = False  # whether a line such as ",," is a row of missing values
+    one_column: bool = False  # whether the file may well have a single column, as a target file may
 
 
 class ReadOptions(Schema):

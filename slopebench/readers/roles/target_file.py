@@ -10,6 +10,7 @@ from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles.key import Key, given_key
 from slopebench.readers.roles.key_search import KeySearch
 from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.identifiers import are_row_numbers, are_whole
 from slopebench.readers.tables.table import Response, Table
 
 
@@ -32,6 +33,8 @@ def matched_target(
         key = KeySearch(features, targets, column).find()
     if key is None:
         _require_same_rows(features, targets)
+        if options.target is None and options.decimal is None:
+            _require_no_split_numbers(features, targets)
         reason = "" if options.in_order else ", as no column names the rows in both files"
         notify(f"The rows are paired with the target file's in order{reason}.")
         return response, []
@@ -58,6 +61,19 @@ def _require_same_rows(features: Table, targets: Table) -> None:
         raise InputError(
             "it has rows of empty cells in other places than the features have, so the order "
             "cannot pair the rows: write NA in those cells"
+        )
+
+
+def _require_no_split_numbers(features: Table, targets: Table) -> None:
+    """Refuse two unnamed columns of whole numbers that may be one column with decimal commas."""
+    if targets.names or targets.shape[1] != 2 or targets.worded:
+        return
+    first, second = targets.column(0), targets.column(1)
+    if not (are_whole(first) and are_whole(second)) or are_row_numbers(targets.written(0).cells()):
+        return
+    if features.texts.decimal == "," or np.unique(first).size < first.size:
+        raise InputError(
+            "it could hold two columns, or one with decimal commas: give --target 2 or --decimal ,"
         )
 
 

@@ -105,3 +105,34 @@ def test_empty_rows_in_different_places_forbid_pairing_in_order(read, tmp_path):
     (tmp_path / "y.csv").write_text('y\n1\n2\n""\n4\n')
     with pytest.raises(InputError, match="rows of empty cells in other places"):
         read("a,b\n1,5\n,\n3,7\n4,2\n", target="y", target_file=tmp_path / "y.csv")
+
+
+@pytest.fixture
+def with_targets(read, tmp_path):
+    def run(text, rows=4, **options):
+        (tmp_path / "second.csv").write_text(text)
+        features = "u;v\n" + "1,5;2\n0,5;3\n" * (rows // 2)
+        return read(features, target_file=tmp_path / "second.csv", **options)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("header", "options"), [("y\n", {}), ("y\n", {"target": "y"}), ("", {"decimal": ","})]
+)
+def test_a_lone_column_is_not_split_at_its_decimal_commas(with_targets, header, options):
+    data = with_targets(header + "1,5\n2,25\n7\n8,5\n", **options)
+    assert data.b.tolist() == [1.5, 2.25, 7, 8.5]
+
+
+def test_two_whole_numbers_in_a_line_are_two_columns_only_if_that_is_sure(with_targets):
+    with pytest.raises(InputError, match="two columns, or one with decimal commas"):
+        with_targets("1,5\n2,25\n7,1\n8,5\n")
+    assert with_targets("1,5\n2,25\n7,1\n8,5\n", target=2).b.tolist() == [5, 25, 1, 5]
+    assert with_targets("y\n1,5\n2,25\n3,1\n4,5\n").b.tolist() == [5, 25, 1, 5]
+
+
+@pytest.mark.parametrize("header", ["", "y\n", "risk group\n"])
+def test_a_lone_column_is_not_split_at_the_spaces_in_its_labels(with_targets, header):
+    data = with_targets(header + "low risk\nhigh risk\nhigh risk\nlow risk\n")
+    assert (data.classes, data.b.tolist()) == (("high risk", "low risk"), [1, 0, 0, 1])

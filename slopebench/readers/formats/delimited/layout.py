@@ -11,7 +11,8 @@ from slopebench.readers.formats.delimited.header import is_header
 from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import fold, is_among, is_position, sample
-from slopebench.readers.tables.numbers import is_number, is_text
+from slopebench.readers.tables.identifiers import are_row_numbers
+from slopebench.readers.tables.numbers import is_number, is_text, parse_number
 
 # In order of trust: a comma may be a decimal mark, and a space a part of anything.
 DELIMITERS = "\t;|, "
@@ -67,6 +68,26 @@ def find_delimiter(lines: list[str]) -> str:
                 first_line = opening.partition("\n")[0]
                 scores = {each: score for each, score in scores.items() if each in first_line + ","}
     return max(scores, key=scores.__getitem__, default=",")
+
+
+def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> bool:
+    """Whether the `delimiter` that was found is only a part of the values of a single column.
+
+    That is so for the space in labels such as "high risk", and for decimal commas.
+    """
+    first, *below = [line.strip() for line in lines if line.strip()] or [""]
+    if not below or not (options.target is None or is_among(options.target, [first])):
+        return False
+    if delimiter == " ":  # labels repeat, whereas rows that begin with a name do not
+        plain = not any("\t" in line or '"' in line or is_number(line.split()[0]) for line in below)
+        return plain and len(set(below)) < len(below)
+    if delimiter != "," or any(parse_number(line, ",") is None for line in below):
+        return False
+    if decimal := options.decimal or options.defaults.decimal:
+        return decimal == "," and ("," not in first or is_number(first))
+    # R's write.table also puts one heading above two cells, but the first of them counts the rows.
+    numbered = are_row_numbers([line.partition(",")[0] for line in below])
+    return "," not in first and is_text(first) and not numbered
 
 
 def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: Notify) -> Layout:

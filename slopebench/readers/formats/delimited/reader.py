@@ -14,7 +14,12 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
 from slopebench.readers.dataset import Notify
 from slopebench.readers.formats.delimited.cells import checked_rows, read_body
-from slopebench.readers.formats.delimited.layout import Layout, find_delimiter, find_layout
+from slopebench.readers.formats.delimited.layout import (
+    Layout,
+    find_delimiter,
+    find_layout,
+    is_one_column,
+)
 from slopebench.readers.formats.delimited.rows import split_rows
 from slopebench.readers.formats.delimited.totals import without_totals
 from slopebench.readers.options import ReadOptions
@@ -36,7 +41,11 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
     delimiter = options.delimiter
     if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
         delimiter, lines[0] = delimiter or hint[1], "\n"
-    layout = find_layout(lines, delimiter or find_delimiter(lines), options, notify)
+    if not delimiter:
+        delimiter = find_delimiter(lines)
+        if options.defaults.one_column and is_one_column(lines, delimiter, options):
+            delimiter = "\t"  # which none of these lines holds
+    layout = find_layout(lines, delimiter, options, notify)
     texts = Texts(options.decimal or _decimal(lines, layout, options))
     numbers, line_numbers, filled = read_body(lines, layout, texts)
     shape = (len(numbers), len(layout.names))
