@@ -25,6 +25,8 @@ from slopebench.readers.roles.assemble import Assembly
 from slopebench.readers.roles.target import own_target
 from slopebench.readers.roles.target_file import matched_target
 from slopebench.readers.tables.faults import Faults
+from slopebench.readers.tables.identifiers import ENOUGH_ROWS
+from slopebench.readers.tables.numbers import is_text
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.transpose import transposed
 from slopebench.readers.unpack import seekable, source_name, unpacked
@@ -115,8 +117,24 @@ def _read_targets(path: Path, rows: int, options: ReadOptions, notify: Notify) -
     own = ReadOptions(target=options.target, encoding=options.encoding)
     own = own.assuming(Defaults(decimal=options.decimal, one_column=True))
     with table_reader(path) as read:
-        if own.target is None:  # whether a lone column has a header is told by the number of rows
+        if own.target is None:
             plain = read(own.model_copy(update={"header": False}), lambda _: None)
-            if plain.shape[1] == 1 and plain.shape[0] - rows in (0, 1):
-                own = own.model_copy(update={"header": plain.shape[0] > rows})
+            own = own.model_copy(update={"header": _has_header(plain, rows)})
         return read(own, notify)
+
+
+def _has_header(targets: Table, rows: int) -> bool | None:
+    """Tell by its length whether a target file has a header, or return None if that cannot tell.
+
+    `targets` is the file read with no header, and `rows` is the number of rows of the features.
+    """
+    surplus, width = targets.shape[0] - rows, targets.shape[1]
+    if surplus not in (0, 1) or width not in (1, 2) or not targets.shape[0]:
+        return None
+    if width == 2:  # pandas heads an unnamed series and its index with ",0"
+        return True if surplus and targets.written(0).codes[0] < 0 else None
+    if surplus or rows < ENOUGH_ROWS or 0 not in targets.worded:
+        return bool(surplus)
+    # A first word that never recurs is a heading, in a file that lacks a row.
+    cells = targets.written(0).cells()
+    return is_text(cells[0]) and cells.count(cells[0]) == 1

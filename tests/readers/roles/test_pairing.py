@@ -136,3 +136,12 @@ def test_two_whole_numbers_in_a_line_are_two_columns_only_if_that_is_sure(with_t
 def test_a_lone_column_is_not_split_at_the_spaces_in_its_labels(with_targets, header):
     data = with_targets(header + "low risk\nhigh risk\nhigh risk\nlow risk\n")
     assert (data.classes, data.b.tolist()) == (("high risk", "low risk"), [1, 0, 0, 1])
+
+
+def test_the_heading_of_a_target_file_that_lacks_a_row_is_no_class(with_targets):
+    with pytest.raises(InputError, match="it has 11 rows, and the matrix 12"):
+        with_targets("y\na\n\n" + "a\nb\n" * 5, rows=12)
+
+
+def test_a_series_with_no_name_is_a_target_file(with_targets):
+    assert with_targets(pd.Series([5.5, 6, 1, 2]).to_csv()).b.tolist() == [5.5, 6, 1, 2]
