@@ -1,7 +1,8 @@
-"""A user's file becomes a table, and the table a `Dataset` whose columns have roles.
+"""Reading a user's data file into a `Dataset`: a matrix of features and a response.
 
-`files` is the way in. `formats/` reads a file into one of the `tables/`, and `roles/` decides what
-each column is for. `yamlfile/` reads configs.
+`files.read_file` is the entry point. A reader in `formats/` turns the file into a `Table` (see
+`tables/`), whose columns have no purpose yet. `roles/` then decides which column is the target,
+which are features, and which are left out. `yamlfile/` reads configs.
 """
 
 # Listed here, so that the command line can show them without importing a reader.

@@ -1,4 +1,8 @@
-"""How a file's columns became features, and what the other columns are for."""
+"""Records of what a fit wants from a file's columns, and of how they became features.
+
+A role is a use of a column other than as an ordinary feature or the target: sample weights, an
+offset, groups for cross-validation, or a feature that is kept unpenalised.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,7 +13,7 @@ from slopebench.model.arrays import Floats, Indices
 
 @dataclass(frozen=True)
 class Purpose:
-    """What a fit asks of a table, beside the options that read it."""
+    """What a fit needs from a table: the kind of target, and the names of the role columns."""
 
     target: Literal["any", "numbers", "two classes", "classes"] = "any"
     keep: tuple[str, ...] = ()
@@ -20,18 +24,18 @@ class Purpose:
 
 @dataclass(frozen=True, eq=False)
 class Roles:
-    """What the columns that a `Purpose` names hold."""
+    """The values of the role columns that a `Purpose` names, with one entry for each row."""
 
-    keep: tuple[int, ...] = ()  # positions of features
+    keep: tuple[int, ...] = ()  # the positions of the unpenalised features in the matrix
     sample_weight: Floats | None = None
     offset: Floats | None = None
     groups: Indices | None = None
-    names: dict[str, str] = field(default_factory=dict)  # of their columns, by role
+    names: dict[str, str] = field(default_factory=dict)  # the name of each role's column
 
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """All that it takes to read new rows in the same way."""
+    """How a file's columns became features, so that new rows can be coded in the same way."""
 
     target: str | None = None
     identifier: str | list[str] | None = None  # the column, or columns, that name the rows
@@ -40,10 +44,12 @@ class Coding:
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # The levels that occur only in rows that were left out.
     dropped_levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    # By feature: a dummy's column and level, and what stands for missing values.
+    # For each 0/1 feature of a factor, by its position in the matrix: its column and level.
     dummies: dict[int, tuple[str, str]] = field(default_factory=dict)
+    # For each feature with missing values, by its position: the number that replaced them.
     fills: dict[int, float] = field(default_factory=dict)
-    # Of a file whose columns have no names:
+    # For a file with no column names: its number of columns, and the target's position.
     width: int | None = None
     target_position: int | None = None
+    # The index of the first column of a LIBSVM file, 0 or 1.
     index_base: int | None = None

@@ -1,4 +1,4 @@
-"""A regression problem's data, wherever they came from."""
+"""The data of a regression problem, whether read from a file, downloaded or generated."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -18,28 +18,32 @@ from slopebench.model.designs.dense import DenseDesign
 from slopebench.readers.coding import Coding, Roles
 from slopebench.readers.tables.labels import Labels, match_labels
 
-Notify = Callable[[str], object]  # tells the user something that is no error
+Notify = Callable[[str], object]  # shows the user a notice, which is not an error
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A matrix and a response."""
+    """The matrix of features A, of shape (m, n), and the response b, of length m."""
 
     A: Any  # dense, sparse, or a design
     b: Floats
-    names: tuple[str, ...] | None = None  # of the columns; otherwise they are numbered
+    names: tuple[str, ...] | None = None  # the features' names; if None, they are numbered
+    # The number in the name of the first unnamed feature: 1 gives x1, x2, …
     first_number: int = 1
     classes: tuple[str, ...] | None = None  # the labels that b codes as 0, 1, …
-    file_rows: Indices | None = None  # which of its file's rows it has, if not all
+    file_rows: Indices | None = None  # the rows of the file that were kept; None for all
     coding: Coding = field(default_factory=Coding)
     roles: Roles = field(default_factory=Roles)
 
     def name(self, column: int) -> str:
-        """What the file calls a column."""
+        """Return a feature's name, or a name such as x3 if the file gives none."""
         return self.names[column] if self.names else f"x{column + self.first_number}"
 
     def as_classes(self, *, many: bool = False) -> "Dataset":
-        """With b coded 0 and 1, or with `many` 0, 1, 2, …, in the order of its values."""
+        """Return a copy whose b is coded 0 and 1, in the order of its values.
+
+        With `many`, any number of classes is allowed, and they are coded 0, 1, 2, …
+        """
         levels, codes = np.unique(self.b, return_inverse=True)
         if levels.size != 2 and not many:
             raise InputError(
@@ -53,7 +57,10 @@ class Dataset:
         return replace(self, b=codes.astype(np.float64), classes=classes)
 
     def class_number(self, label: str | None) -> int | None:
-        """Return the code of the reference class. "last" is the last, unless it is a label."""
+        """Return the code in b of the class with this label, or None if no label is given.
+
+        The word "last" stands for the last class, unless a class has that label.
+        """
         labels = self.classes or ()
         if label is None:
             return None
@@ -64,12 +71,16 @@ class Dataset:
         raise InputError(f"the reference {label!r} is none of the classes {', '.join(labels[:20])}")
 
     def in_memory(self) -> "Dataset":
-        """With a matrix that lies on disk read whole."""
+        """Return the data set with its matrix in memory, reading the matrix if it is on disk."""
         return replace(self, A=self.A.toarray()) if isinstance(self.A, ChunkedDesign) else self
 
     @contextmanager
     def placing(self, file: Path) -> Iterator[None]:
-        """A matrix on disk shows its faults as it is used: name them as its reader would have."""
+        """Turn a `NotFinite` error about A into one that names the file, the row and the column.
+
+        A matrix on disk is not checked when it is opened, so a missing or infinite entry is found
+        only when a solver reads it.
+        """
         try:
             yield
         except NotFinite as error:
@@ -87,7 +98,7 @@ class Dataset:
             ) from None
 
     def digest(self) -> str:
-        """A hash of the numbers. A matrix on disk is read through for it."""
+        """Return the SHA-256 hash of A and b. This reads the whole of a matrix that is on disk."""
         A = self.A
         sha = hashlib.sha256(f"{A.shape}{getattr(A, 'format', '')}".encode())
         if isinstance(A, ChunkedDesign):
@@ -99,6 +110,8 @@ class Dataset:
 
 
 class _Hashing(Job):
+    """A pass over a matrix on disk that feeds each block to a hash, and computes no result."""
+
     result = np.zeros((0, 0))
 
     def __init__(self, sha: Any) -> None:

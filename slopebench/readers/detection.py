@@ -14,6 +14,7 @@ from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
 from slopebench.readers.text import opening_text
 from slopebench.readers.unpack import is_workbook
 
+# A pattern for the first bytes of each binary format. A zip archive may also be a workbook.
 _SIGNATURES = {
     rb"PK\x03\x04": "npz",
     rb"\x93NUMPY": "npy",
@@ -33,7 +34,7 @@ def _by_pandas(call: str) -> str:
     return f'convert it in Python with pandas.{call}.to_csv("data.csv", index=False)'
 
 
-# Each with what it is, and the way to a file that is read.
+# The first bytes of formats that are not read, each with its name and advice on converting it.
 _UNSUPPORTED = {
     rb"\$FL[23]@": ("an SPSS file", _by_pandas("read_spss(FILE)") + ", which needs pyreadstat"),
     rb".{40}ASCII SPSS PORT FILE|.{400,500}SPSSPORT": (
@@ -61,7 +62,7 @@ _UNSUPPORTED = {
 
 
 def find_format(file: IO[bytes], name: str, options: ReadOptions) -> str:
-    """Return the format that the options give, or else that which the content shows.
+    """Return the format that the options give, or else the one that the content shows.
 
     The file's name counts only where the content could be either of two formats.
     """
@@ -88,6 +89,7 @@ def _is_hdf5(file: IO[bytes]) -> bool:
 
 
 def _require_supported(start: bytes) -> None:
+    """Raise an error with advice if a file's first bytes are those of a format that is not read."""
     if is_web_page(start):
         raise InputError("it is a web page, not data: download the raw file")
     for signature, (what, fix) in _UNSUPPORTED.items():

@@ -1,4 +1,4 @@
-"""What a reader says when a library cannot read a file, or is not installed."""
+"""The errors for a file that is damaged, is unsupported, or needs a library that is missing."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,7 +9,11 @@ from slopebench.errors import InputError
 
 @contextmanager
 def reading(kind: str) -> Iterator[None]:
-    """The libraries raise almost anything on a damaged file, and warn of what is not used."""
+    """Report any exception of a file-reading library as a damaged file of this `kind`.
+
+    The libraries raise almost any type of exception on bad input. Their warnings are silenced, as
+    they concern parts of the file that are not used.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -20,13 +24,13 @@ def reading(kind: str) -> Iterator[None]:
 
 
 def unsupported(name: str, what: str, fix: str) -> InputError:
-    """The error for a sound variable of a type that we do not read."""
+    """Return the error for a valid file or variable of a type that is not read."""
     return InputError(f"{name} is {what}, which is unsupported: {fix}")
 
 
 @contextmanager
 def needing_extra(what: str, package: str) -> Iterator[None]:
-    """Around the import of a library that is in the extra `tables`."""
+    """Turn a failed import of `package` into advice to install the extra `tables`."""
     try:
         yield
     except ImportError as error:

@@ -1,4 +1,7 @@
-"""Files as people save them, read into a `Dataset`. Catalogue, configs and `fit` all come here."""
+"""The entry point of the readers: from a path to a `Dataset`, or to a `Table`.
+
+The catalogue, configs and the `fit` command all read their files through `read_file`.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,10 +25,10 @@ from slopebench.readers.formats.spreadsheet import read_spreadsheet
 from slopebench.readers.formats.stata import read_stata
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.roles.assemble import Assembly
-from slopebench.readers.roles.target import own_target
+from slopebench.readers.roles.target import target_of_table
 from slopebench.readers.roles.target_file import matched_target
 from slopebench.readers.tables.faults import Faults
-from slopebench.readers.tables.identifiers import ENOUGH_ROWS
+from slopebench.readers.tables.identifiers import MIN_ROWS_FOR_EVIDENCE
 from slopebench.readers.tables.numbers import is_text
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.transpose import transposed
@@ -51,13 +54,13 @@ _ANY_PURPOSE = Purpose()
 def read_file(
     path: Path, options: ReadOptions, notify: Notify, purpose: Purpose = _ANY_PURPOSE
 ) -> Dataset:
-    """Read a file, compressed or not. `notify` hears of everything that is skipped or assumed."""
+    """Read a file, compressed or not. `notify` is told of all that is skipped or assumed."""
     if options.target_file is None:
         if options.key or options.in_order:
             raise InputError("--key and --in-order pair the rows with those of a --target-file")
         table = read_table(path, options, notify)
         with naming(path):
-            response, target = own_target(table, options, notify)
+            response, target = target_of_table(table, options, notify)
             return Assembly(table, options, purpose, notify).dataset(response, target)
     table = read_table(path, options.model_copy(update={"target": None}), notify)
     targets = _read_targets(options.target_file, table.shape[0], options, notify)
@@ -101,7 +104,7 @@ def _read_content(packed: IO[bytes], name: str, options: ReadOptions, notify: No
 
 @contextmanager
 def naming(path: Path, role: str = "") -> Iterator[None]:
-    """Put the file's name before whatever goes wrong with it."""
+    """Prefix the file's name, and its `role` if given, to any input error raised in the block."""
     name = role + source_name(path)
     try:
         yield
@@ -113,14 +116,19 @@ def naming(path: Path, role: str = "") -> Iterator[None]:
 
 
 def _read_targets(path: Path, rows: int, options: ReadOptions, notify: Notify) -> Table:
-    """Read the target file of features with so many rows. Few of the options apply to it."""
-    own = ReadOptions(target=options.target, encoding=options.encoding)
-    own = own.assuming(Defaults(decimal=options.decimal, one_column=True))
+    """Read the target file that belongs to a table of features with this many `rows`.
+
+    Of the user's options, only the target, the encoding and the decimal mark apply to it.
+    """
+    target_options = ReadOptions(target=options.target, encoding=options.encoding)
+    target_options = target_options.assuming(Defaults(decimal=options.decimal, one_column=True))
     with table_reader(path) as read:
-        if own.target is None:
-            plain = read(own.model_copy(update={"header": False}), lambda _: None)
-            own = own.model_copy(update={"header": _has_header(plain, rows)})
-        return read(own, notify)
+        if target_options.target is None:
+            headless = read(target_options.model_copy(update={"header": False}), lambda _: None)
+            target_options = target_options.model_copy(
+                update={"header": _has_header(headless, rows)}
+            )
+        return read(target_options, notify)
 
 
 def _has_header(targets: Table, rows: int) -> bool | None:
@@ -133,7 +141,7 @@ def _has_header(targets: Table, rows: int) -> bool | None:
         return None
     if width == 2:  # pandas heads an unnamed series and its index with ",0"
         return True if surplus and targets.written(0).codes[0] < 0 else None
-    if surplus or rows < ENOUGH_ROWS or 0 not in targets.worded:
+    if surplus or rows < MIN_ROWS_FOR_EVIDENCE or 0 not in targets.worded:
         return bool(surplus)
     # A first word that never recurs is a heading, in a file that lacks a row.
     cells = targets.written(0).cells()

@@ -1,4 +1,4 @@
-"""What a user can say to settle how a file is read."""
+"""The options with which a user says how a file is to be read."""
 
 import codecs
 from pathlib import Path
@@ -13,10 +13,14 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 
 class Defaults(NamedTuple):
-    """Assumptions that are no options of the user's. `predict` takes them from the fit."""
+    """What the calling code assumes where neither the user nor the file says.
 
-    encoding: str = "cp1252"  # of text that is not UTF-8
-    decimal: str | None = None  # if no cell shows the decimal mark
+    These are not options of the user's. `predict` takes the first three from the fit and from its
+    own `--missing`.
+    """
+
+    encoding: str = "cp1252"  # the encoding of text that is not valid UTF-8
+    decimal: str | None = None  # the decimal mark, if no cell shows which it is
     keep_empty_rows: bool = False  # whether a line such as ",," is a row of missing values
     one_column: bool = False  # whether the file may well have a single column, as a target file may
 
@@ -27,7 +31,7 @@ class ReadOptions(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     format: Literal[FORMATS] | None = None  # type: ignore[valid-type]
-    member: str | None = None  # of a zip archive
+    member: str | None = None  # the file to read in a zip archive
     target: str | None = None  # a name, or a column's number: from 1, or from -1 for the last
     target_file: Path | None = None  # holds the target, for a file of features alone
     matrix: str | None = None  # the name of the features' array
@@ -40,11 +44,12 @@ class ReadOptions(Schema):
     encoding: str | None = None
     index_base: Literal[0, 1] | None = None
 
-    sheet: str | None = None  # of a workbook: a name, or a number from 1
+    sheet: str | None = None  # a workbook's sheet: a name, or a number from 1
     transpose: bool = False
     categorical: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     numeric: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
-    # The columns that pair the rows with those of the target file, each as NAME or OURS=THEIRS.
+    # The columns that pair the rows with those of the target file. Each is NAME, or OURS=THEIRS if
+    # the features' file and the target file head it differently.
     key: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     in_order: bool = False  # pair the rows by position instead
 

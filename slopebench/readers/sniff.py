@@ -3,7 +3,7 @@
 import codecs
 import re
 
-# Room for the blank lines that templates leave above a page's first tag.
+# This many bytes are examined, which allows for many blank lines above a web page's first tag.
 SNIFF_BYTES = 4096
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -13,7 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# Not any tag: a table may be headed <DATE>,<OPEN>.
+# Only usual HTML tags count, because a table may be headed <DATE>,<OPEN>.
 _PAGE = re.compile(
     r"[\s\ufeff]*+<(!--|(!doctype|\?xml|html|head|body|meta|script|title|div|center|h1|p|br)"
     r"(\s|/?>(?![,;\t|]<)))",
@@ -22,7 +22,10 @@ _PAGE = re.compile(
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 and UTF-32."""
+    """Return the encoding that a file's first bytes show, or None if they show none.
+
+    The signs are a byte-order mark, or the regular zero bytes of UTF-16 and UTF-32.
+    """
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -36,6 +39,6 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def is_web_page(start: bytes) -> bool:
-    """Whether these bytes open HTML or XML, as a login page or a server's apology does."""
+    """Whether these bytes begin HTML or XML, such as a login page or a server's error page."""
     start = start[:SNIFF_BYTES]
     return bool(_PAGE.match(start.decode(marked_encoding(start) or "utf-8", "replace")))

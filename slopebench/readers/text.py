@@ -1,4 +1,4 @@
-"""From bytes to lines of text: the one place that knows of encodings and line endings."""
+"""Decoding a data file into lines of text, whatever its encoding and line endings."""
 
 import codecs
 import io
@@ -10,12 +10,12 @@ from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.sniff import marked_encoding
 
-_CHUNK = 2**16
+_CHUNK_BYTES = 2**16
 
 
 def opening_text(file: IO[bytes], options: ReadOptions) -> str:
-    """The start of the text, good enough to tell its format."""
-    start = file.read(_CHUNK)
+    """Return the start of the file as text, decoded well enough to tell its format."""
+    start = file.read(_CHUNK_BYTES)
     file.seek(0)
     encoding = options.encoding or marked_encoding(start) or "utf-8"
     try:
@@ -28,14 +28,14 @@ def opening_text(file: IO[bytes], options: ReadOptions) -> str:
 
 
 def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterator[str]:
-    """The lines, each ending in a plain newline but perhaps the last."""
-    encoding = options.encoding or marked_encoding(file.read(_CHUNK))
-    encoding = encoding or _unmarked(file, options.defaults.encoding, notify)
+    """Yield the file's lines. Each ends in a plain newline, except perhaps the last."""
+    encoding = options.encoding or marked_encoding(file.read(_CHUNK_BYTES))
+    encoding = encoding or _guess_encoding(file, options.defaults.encoding, notify)
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, errors="replace" if encoding == "cp1252" else "strict")
     try:
         for line in text:
-            # Files joined by `cat` keep their marks, and DOS ended a file with Ctrl-Z.
+            # Files joined by `cat` keep their byte-order marks, and DOS ended a file with Ctrl-Z.
             yield line.lstrip("\ufeff").rstrip("\x1a")
     except UnicodeError as error:
         raise InputError(f"it is not valid {encoding} text: give its --encoding") from error
@@ -45,8 +45,8 @@ def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterato
 
 
 def all_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> list[str]:
-    """`read_lines` at once, which is quicker."""
-    if options.encoding is None and not marked_encoding(file.read(_CHUNK)):
+    """Return the lines of `read_lines` as a list, by a faster route if the text is ASCII."""
+    if options.encoding is None and not marked_encoding(file.read(_CHUNK_BYTES)):
         file.seek(0)
         text = io.TextIOWrapper(file, "ascii")
         try:
@@ -61,7 +61,7 @@ def all_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> list[str
     return list(read_lines(file, options, notify))
 
 
-def _unmarked(file: IO[bytes], code_page: str, notify: Notify) -> str:
+def _guess_encoding(file: IO[bytes], code_page: str, notify: Notify) -> str:
     """Return UTF-8 if the text is valid UTF-8, and otherwise the code page.
 
     Code pages agree on digits, so a wrong guess can garble names but not numbers.
@@ -69,7 +69,7 @@ def _unmarked(file: IO[bytes], code_page: str, notify: Notify) -> str:
     file.seek(0)
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        while chunk := file.read(_CHUNK):
+        while chunk := file.read(_CHUNK_BYTES):
             decoder.decode(chunk)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:

@@ -20,19 +20,21 @@ from slopebench.readers.options import ReadOptions
 
 # Eight times the largest file of the catalogue, E2006.train.
 MAX_EXPANDED_BYTES = 4 * 10**9
-# After this much, the ratio so far is trusted to foretell the whole.
-FORECAST_AFTER = 32 * 2**20
-# An archive in a compressed file is common enough; more layers are a bomb or a mistake.
+# Once this many bytes are unpacked, the compression ratio so far is used to estimate the full size,
+# so that a file that is too large is refused early.
+ESTIMATE_AFTER_BYTES = 32 * 2**20
+# An archive in a compressed file is common. More layers are a mistake, or a decompression bomb.
 MAX_LAYERS = 2
 STANDARD_INPUT = Path("-")
-_CHUNK = 2**20
+_CHUNK_BYTES = 2**20
 
 _CODECS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
-DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
+# The exceptions that the decompressors raise on damaged data.
+_DAMAGE_ERRORS = (EOFError, OSError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 
 
 @contextmanager
@@ -49,14 +51,14 @@ def seekable(path: Path) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def unpacked(file: IO[bytes], name: str, options: ReadOptions) -> Iterator[tuple[IO[bytes], str]]:
-    """Yield the content of a seekable file, and its name without the compressor's suffix."""
+    """Yield a seekable file's unpacked content, and its name without the compressor's suffix."""
     with ExitStack() as stack:
         for layer in range(MAX_LAYERS + 1):
             size = file.seek(0, io.SEEK_END)
             try:
-                metered = _Metered(file)
-                inner = _open_layer(file, metered, name, options)
-            except DAMAGE as error:
+                counter = _CountingReader(file)
+                inner = _open_layer(file, counter, name, options)
+            except _DAMAGE_ERRORS as error:
                 raise _damaged(error) from error
             if inner is None:
                 break
@@ -64,13 +66,13 @@ def unpacked(file: IO[bytes], name: str, options: ReadOptions) -> Iterator[tuple
                 raise InputError(f"it is compressed more than {MAX_LAYERS} times over")
             stream, name = inner
             file = stack.enter_context(tempfile.TemporaryFile())
-            _expand(stream, file, metered, size)
+            _expand(stream, file, counter, size)
         file.seek(0)
         yield file, name
 
 
 def source_name(path: Path) -> str:
-    """What a message calls a file."""
+    """Return the name by which messages refer to a file."""
     return "standard input" if path == STANDARD_INPUT else str(path)
 
 
@@ -81,14 +83,14 @@ def is_workbook(file: IO[bytes]) -> bool:
         names = archive.namelist()
         kind = archive.open("mimetype").read(100) if "mimetype" in names else b""
         return b"spreadsheet" in kind or any(name.startswith("xl/workbook") for name in names)
-    except DAMAGE:
+    except _DAMAGE_ERRORS:
         return False
     finally:
         file.seek(0)
 
 
 def require_expandable(size: float) -> None:
-    """Refuse an archive whose content is this many bytes, if that is too many."""
+    """Refuse a compressed file that would expand to `size` bytes, if that is above the limit."""
     if size > MAX_EXPANDED_BYTES:
         raise InputError(
             f"it expands to about {size_text(size)}; the limit for a compressed file is "
@@ -96,31 +98,39 @@ def require_expandable(size: float) -> None:
         )
 
 
-class _Metered(io.RawIOBase):
-    """Counts what a decompressor takes, and hands out little at first so that the count is fine."""
+class _CountingReader(io.RawIOBase):
+    """A wrapper of a file that counts the bytes that a decompressor reads from it.
+
+    The first reads are kept short. Otherwise the decompressor would read far ahead, and the count
+    would understate the compression ratio.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self.taken = file, 0
+        self._file, self.bytes_read = file, 0
 
     def read(self, size: int = -1) -> bytes:
-        data = self._file.read(min(size, max(64, self.taken // 16)))
-        self.taken += len(data)
+        data = self._file.read(min(size, max(64, self.bytes_read // 16)))
+        self.bytes_read += len(data)
         return data
 
 
 def _open_layer(
-    file: IO[bytes], metered: _Metered, name: str, options: ReadOptions
+    file: IO[bytes], counter: _CountingReader, name: str, options: ReadOptions
 ) -> tuple[IO[bytes], str] | None:
+    """Open one layer of compression, and return its content and name, or None if there is none.
+
+    An .npz file and a workbook are zip archives too, but are left for their own readers.
+    """
     file.seek(0)
     start = file.read(8)
     file.seek(0)
     for magic, open_ in _CODECS.items():
         if start.startswith(magic):
-            return open_(metered), Path(name).stem
+            return open_(counter), Path(name).stem
     if not start.startswith(b"PK\x03\x04"):
         return None
     archive = zipfile.ZipFile(file)
-    members = {each.filename: each for each in archive.infolist() if not _clutter(each)}
+    members = {each.filename: each for each in archive.infolist() if not _is_clutter(each)}
     if all(each.endswith(".npy") for each in members) or is_workbook(file):
         require_expandable(sum(each.file_size for each in members.values()))
         return None
@@ -133,23 +143,27 @@ def _open_layer(
     return archive.open(member), member
 
 
-def _clutter(member: zipfile.ZipInfo) -> bool:
+def _is_clutter(member: zipfile.ZipInfo) -> bool:
+    """Whether a member of an archive is a folder or a hidden file, and so holds no data."""
     path = PurePosixPath(member.filename)
     return member.is_dir() or "__MACOSX" in path.parts or path.name.startswith(".")
 
 
-def _expand(stream: IO[bytes], target: IO[bytes], metered: _Metered, packed_size: int) -> None:
+def _expand(
+    stream: IO[bytes], target: IO[bytes], counter: _CountingReader, packed_size: int
+) -> None:
+    """Copy a decompressing stream to `target`, and stop early if the result will be too large."""
     total = 0
     while True:
         try:
-            chunk = stream.read(_CHUNK)
-        except DAMAGE as error:
+            chunk = stream.read(_CHUNK_BYTES)
+        except _DAMAGE_ERRORS as error:
             raise _damaged(error) from error
         if not chunk:
             return
         total += target.write(chunk)
-        if total >= FORECAST_AFTER and metered.taken:
-            require_expandable(total * packed_size / metered.taken)
+        if total >= ESTIMATE_AFTER_BYTES and counter.bytes_read:
+            require_expandable(total * packed_size / counter.bytes_read)
 
 
 def _damaged(error: Exception) -> InputError:

@@ -1,4 +1,7 @@
-"""Weka's ARFF, dense or sparse. SciPy's reader takes neither sparse rows nor string columns."""
+"""Reading Weka's ARFF, dense or sparse. SciPy's reader supports no sparse rows or strings.
+
+ARFF calls a column an attribute. A nominal attribute declares its labels in the header.
+"""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +14,7 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.readers.dataset import Notify
-from slopebench.readers.formats.delimited.cells import STRETCH_CELLS, convert, plain_numbers
+from slopebench.readers.formats.delimited.cells import CELLS_PER_BATCH, convert, plain_numbers
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.labels import equal_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_number
@@ -28,21 +31,21 @@ Lines = Iterator[tuple[int, str]]
 
 class _Attribute(NamedTuple):
     name: str
-    zero: str = "0"  # what a sparse row leaves out: 0, or the first of the declared labels
-    labels: tuple[str, ...] = ()  # of a nominal attribute
+    zero: str = "0"  # the value that a sparse row omits: 0, or the first declared label
+    labels: tuple[str, ...] = ()  # the declared labels, if the attribute is nominal
     is_string: bool = False
 
     @property
-    def is_worded(self) -> bool:
-        """Whether it holds text. A nominal attribute whose labels are distinct numbers does not."""
+    def holds_text(self) -> bool:
+        """Whether the column is text. A nominal whose labels are distinct numbers is not."""
         numeric = all(map(is_number, self.labels)) and not equal_numbers(self.labels)
         return self.is_string or not numeric
 
     def literal(self, cell: str) -> str:
-        """Empty if it is missing. A declared label never is, however much it looks so."""
+        """Return a cell's label, or "" if it is missing. A declared label, even NA, is kept."""
         cell = cell.strip()
-        means = cell in self.labels or (self.is_string and cell != "?")
-        return cell if means or not is_missing_label(cell) else ""
+        is_label = cell in self.labels or (self.is_string and cell != "?")
+        return cell if is_label or not is_missing_label(cell) else ""
 
 
 def looks_like_arff(text: str) -> bool:
@@ -60,14 +63,14 @@ def read_arff(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
     first = next(lines, None)
     lines = chain([first] if first else [], lines)
     read = _read_sparse if first and first[1].startswith("{") else _read_dense
-    A, numbers = read(lines, attributes, texts)
+    A, line_numbers = read(lines, attributes, texts)
     return Table(
         A,
         [attribute.name for attribute in attributes],
-        lambda i: f"line {numbers[i]}",
+        lambda i: f"line {line_numbers[i]}",
         texts,
         texts.marks(A.shape),
-        {j: each.labels for j, each in enumerate(attributes) if each.labels and each.is_worded},
+        {j: each.labels for j, each in enumerate(attributes) if each.labels and each.holds_text},
         default_target="-1",
         levels_order_classes=False,
     )
@@ -99,7 +102,7 @@ def _attribute(number: int, name: str, declared: str) -> _Attribute:
 
 
 def _cell(token: str) -> str:
-    """A value of a row; empty if it is missing. In quotes, even ? can be a label."""
+    """Return a value without its quotes, or "" for the missing value ?. A quoted ? is a label."""
     return "" if token.strip() == "?" else _unquoted(token)
 
 
@@ -110,7 +113,7 @@ def _unquoted(token: str) -> str:
 
 
 def _tokens(number: int, line: str) -> list[str]:
-    """The words of a row, with its commas and braces but without its comment."""
+    """Split line `number` into values, commas and braces, and drop its comment."""
     tokens = [token for token in _TOKEN.findall(line) if not token.startswith("%")]
     if "{" in tokens[1:]:
         raise InputError(f"line {number}: weights of rows, in braces, are not supported")
@@ -118,22 +121,22 @@ def _tokens(number: int, line: str) -> list[str]:
 
 
 def _read_dense(lines: Lines, attributes: list[_Attribute], texts: Texts) -> tuple[Any, list[int]]:
-    """The numbers, and the line of each row."""
-    worded = np.array([attribute.is_worded for attribute in attributes])
-    plain = np.flatnonzero(~worded)
-    parts: list[Any] = [np.empty((0, worded.size))]
-    numbers: list[int] = []
-    while some := list(islice(lines, 1 + STRETCH_CELLS // worded.size)):
-        cells = np.array([_dense_row(number, line, attributes) for number, line in some], object)
-        values, rows = np.empty(cells.shape), len(numbers) + np.arange(len(some))
+    """Return the dense matrix of the rows, and the line number of each row."""
+    is_text_column = np.array([attribute.holds_text for attribute in attributes])
+    plain = np.flatnonzero(~is_text_column)
+    parts: list[Any] = [np.empty((0, is_text_column.size))]
+    line_numbers: list[int] = []
+    while batch := list(islice(lines, 1 + CELLS_PER_BATCH // is_text_column.size)):
+        cells = np.array([_dense_row(number, line, attributes) for number, line in batch], object)
+        values, rows = np.empty(cells.shape), len(line_numbers) + np.arange(len(batch))
         places = np.repeat(rows, plain.size), np.tile(plain, rows.size)
         values[:, plain] = convert(cells[:, plain].ravel(), *places, texts).reshape(rows.size, -1)
-        for j in np.flatnonzero(worded).tolist():
+        for j in np.flatnonzero(is_text_column).tolist():
             labels = list(map(cache(attributes[j].literal), cells[:, j]))
             values[:, j] = texts.add(rows, j, labels, literal=True)
         parts.append(values)
-        numbers += [number for number, _ in some]
-    return np.concatenate(parts), numbers
+        line_numbers += [number for number, _ in batch]
+    return np.concatenate(parts), line_numbers
 
 
 def _dense_row(number: int, line: str, attributes: list[_Attribute]) -> list[str]:
@@ -151,13 +154,14 @@ def _dense_row(number: int, line: str, attributes: list[_Attribute]) -> list[str
 
 
 def _sparse_row(number: int, line: str, width: int) -> dict[int, str]:
+    """Return the cells that a row gives, by column. A dense row may stand among sparse ones."""
     tokens = _tokens(number, line)
     if tokens[:1] != ["{"]:
         return dict(enumerate(_dense_row(number, line, [_Attribute("")] * width)))
     words = [token for token in tokens[1:-1] if token != ","]
     indices = [int(word) if re.fullmatch("[0-9]{1,12}", word) else width for word in words[::2]]
-    sound = tokens[-1] == "}" and len(words) == 2 * len(set(indices))
-    if not sound or max(indices, default=0) >= width:
+    valid = tokens[-1] == "}" and len(words) == 2 * len(set(indices))
+    if not valid or max(indices, default=0) >= width:
         raise InputError(
             f"line {number}: expected {{index value, …}}, each index from 0 to {width - 1} and "
             "given once"
@@ -166,17 +170,19 @@ def _sparse_row(number: int, line: str, width: int) -> dict[int, str]:
 
 
 def _read_sparse(lines: Lines, attributes: list[_Attribute], texts: Texts) -> tuple[Any, list[int]]:
+    """Return the CSR matrix of the rows, and the line number of each row."""
     implied = {j: each.zero for j, each in enumerate(attributes) if each.zero != "0"}
-    worded = np.array([attribute.is_worded for attribute in attributes])
-    cells, indices, starts, numbers = [], [], [0], []
+    is_text_column = np.array([attribute.holds_text for attribute in attributes])
+    cells, indices, starts, line_numbers = [], [], [0], []
     for number, line in lines:
         row = sorted((implied | _sparse_row(number, line, len(attributes))).items())
-        cells += [attributes[j].literal(cell) if worded[j] else cell for j, cell in row]
+        cells += [attributes[j].literal(cell) if is_text_column[j] else cell for j, cell in row]
         indices += [j for j, _ in row]
         starts.append(len(cells))
-        numbers.append(number)
-    columns, rows = np.array(indices, np.int64), np.repeat(np.arange(len(numbers)), np.diff(starts))
+        line_numbers.append(number)
+    m, columns = len(line_numbers), np.array(indices, np.int64)
+    rows, is_text = np.repeat(np.arange(m), np.diff(starts)), is_text_column[columns]
     every, (values, plain) = np.array(cells, object), plain_numbers(cells, ".")
-    for own, literal in ((worded[columns], True), (~worded[columns] & ~plain, False)):
-        values[own] = texts.add(rows[own], columns[own], every[own].tolist(), literal=literal)
-    return sp.csr_array((values, columns, starts), shape=(len(numbers), len(attributes))), numbers
+    for mask, literal in ((is_text, True), (~is_text & ~plain, False)):
+        values[mask] = texts.add(rows[mask], columns[mask], every[mask].tolist(), literal=literal)
+    return sp.csr_array((values, columns, starts), shape=(m, len(attributes))), line_numbers

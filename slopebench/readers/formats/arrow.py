@@ -17,9 +17,9 @@ from slopebench.readers.tables.labels import natural_order
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
 
-# An entry is held by Arrow and by the table at once.
+# Each entry takes 8 bytes in Arrow's table and 8 in ours, and both are in memory at once.
 BYTES_PER_ENTRY = 16
-# What a partition's folder is called after if the rows in it have no value.
+# The value in a partition's folder name that stands for a missing value.
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -29,7 +29,7 @@ def read_parquet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
         from pyarrow import parquet
     with reading("Parquet"):
         stored = parquet.ParquetFile(file)
-        _require_room([stored.metadata])
+        _require_memory_for([stored.metadata])
         return _table_of_arrow(stored.read(use_pandas_metadata=True))
 
 
@@ -51,7 +51,7 @@ def read_parquet_folder(folder: Path, notify: Notify) -> Table:
         import pyarrow as pa
         from pyarrow import parquet
     with reading("folder of Parquet"):
-        _require_room([parquet.read_metadata(path) for path in paths])
+        _require_memory_for([parquet.read_metadata(path) for path in paths])
         parts = []
         for path in paths:
             part = parquet.ParquetFile(path).read(use_pandas_metadata=True)
@@ -70,7 +70,7 @@ def read_parquet_folder(folder: Path, notify: Notify) -> Table:
 
 
 def _parquet_files(folder: Path) -> list[Path]:
-    """List them, without the hidden files and the notes that Spark and others leave beside them."""
+    """List the Parquet files below a folder, without hidden files and notes such as _SUCCESS."""
     if (folder / "_delta_log").is_dir():  # its files include rows that have been deleted
         raise unsupported("it", "a Delta Lake table", "export it as one Parquet file")
 
@@ -91,11 +91,12 @@ def _parquet_files(folder: Path) -> list[Path]:
 
 
 def _partition_values(subfolder: Path) -> dict[str, str | None]:
+    """Return the column names and values that a path such as site=A/year=2020 gives."""
     pairs = (name.split("=", 1) for name in subfolder.parts if "=" in name)
     return {unquote(key): None if value == _NO_VALUE else unquote(value) for key, value in pairs}
 
 
-def _require_room(metadata: list[Any]) -> None:
+def _require_memory_for(metadata: list[Any]) -> None:
     rows = sum(each.num_rows for each in metadata)
     columns = max(each.num_columns for each in metadata)
     require_memory(f"a table of {rows:,} × {columns:,}", BYTES_PER_ENTRY * rows * columns)

@@ -1,4 +1,4 @@
-"""A table from a data frame of pandas or Polars."""
+"""Converting a data frame of pandas or Polars to a `Table`."""
 
 from collections.abc import Mapping
 from datetime import date, time, timedelta
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.readers.tables.labels import EXACT_INTEGERS, number_label
+from slopebench.readers.tables.labels import MAX_EXACT_INTEGER, number_label
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, table_of_columns, truth_values
 
@@ -26,7 +26,7 @@ def table_of_frame(frame: Any, replaced: Mapping[int, Variable] | None = None) -
     # Columns of plain numbers are converted together, as a wide table has very many.
     plain = [j for j, t in enumerate(frame.dtypes) if isinstance(t, np.dtype) and t.kind in "iuf"]
     numbers = frame.iloc[:, plain].to_numpy(np.float64)
-    exact = ~(np.abs(numbers) >= EXACT_INTEGERS).any(axis=0)
+    exact = ~(np.abs(numbers) >= MAX_EXACT_INTEGER).any(axis=0)
     ready = {j: Variable(names[j], numbers[:, k]) for k, j in enumerate(plain) if exact[k]}
     ready |= replaced or {}
     columns = [ready.get(j) or _variable(name, frame.iloc[:, j]) for j, name in enumerate(names)]
@@ -69,6 +69,7 @@ def _cells(column: Any) -> list[str]:
 
 
 def _variable(name: str, column: Any) -> Variable:
+    """Convert a pandas column by its type. One of an unsupported type gets None for its values."""
     import pandas as pd
     from pandas.api import types
 
@@ -80,7 +81,7 @@ def _variable(name: str, column: Any) -> Variable:
         values = column.to_numpy(np.float64, na_value=np.nan)
         if types.is_bool_dtype(column):
             return truth_values(name, values)
-        if types.is_integer_dtype(column) and (np.abs(values) >= EXACT_INTEGERS).any():
+        if types.is_integer_dtype(column) and (np.abs(values) >= MAX_EXACT_INTEGER).any():
             return Variable(name, _cells(column.astype(object)))  # identifiers keep all digits
         return Variable(name, values)
     kinds = set(map(type, column.dropna()))

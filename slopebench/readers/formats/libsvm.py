@@ -17,7 +17,8 @@ from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, response_of
 from slopebench.readers.text import read_lines
 
-# Above the widest sets on the LIBSVM site. A solve then needs some 5 GB for its vectors alone.
+# The limit is above the widest data set on the LIBSVM site. With so many columns, a solve needs
+# some 5 GB for its vectors alone.
 MAX_INDEX = 100_000_000
 
 _VALUE = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+|nan|inf(?:inity)?+)"
@@ -27,7 +28,10 @@ _PAIRS = re.compile(rf"(?:\s++\d++:{_VALUE}(?=\s|$))*+", _FLAGS)
 
 
 def looks_like_libsvm(text: str) -> bool:
-    """Whether the first line with two words has `index:value` as its second, and no time of day."""
+    """Whether the first line of two or more words has `index:value` as its second word.
+
+    A time of day after a date, as in "2024-01-30 12:00", does not count.
+    """
     for line in text.splitlines():
         words = line.partition("#")[0].split(maxsplit=2)
         if len(words) > 1:
@@ -64,12 +68,12 @@ def read_libsvm(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
 
 
 def _parse_line(line: str, base: int) -> tuple[float, Floats, Floats]:
-    """The label, and the indices and values in rising order of index."""
+    """Return a line's label, and its indices and values in rising order of index."""
     label = _LABEL.match(line)
     if label is None:
         raise InputError(f"the label {line.split()[0][:40]!r} is not one number")
     pairs = _PAIRS.match(line, label.end())
-    assert pairs is not None  # it matches nothing, at least
+    assert pairs is not None  # the pattern also matches the empty string
     if pairs.end() < len(line):
         raise InputError(f"{line[pairs.end() :].split()[0][:40]!r} is not of the form index:value")
     numbers = np.array(pairs[0].replace(":", " ").split(), dtype=np.float64)

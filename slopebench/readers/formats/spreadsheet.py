@@ -1,4 +1,4 @@
-"""A sheet of an Excel or OpenDocument workbook. It is then read as its CSV would be."""
+"""Reading a sheet of an Excel or OpenDocument workbook, by converting it to delimited text."""
 
 import csv
 import io
@@ -40,7 +40,8 @@ def read_spreadsheet(file: IO[bytes], options: ReadOptions, notify: Notify) -> T
         )
     text = io.StringIO("\n" * top)
     text.seek(top)
-    decimal = options.decimal or options.defaults.decimal or "."  # of the numbers stored as text
+    # The decimal mark matters only for numbers that the sheet stores as text.
+    decimal = options.decimal or options.defaults.decimal or "."
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerows([_cell(value, decimal) for value in row] for row in rows)
     text.seek(0)
@@ -89,6 +90,7 @@ def _fill_merged(cells: list[list[Any]], rows: range, columns: range) -> None:
 
 
 def _cell(value: Any, decimal: str) -> str:
+    """Write a cell's value as text on one line, with this decimal mark."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", decimal)
     if isinstance(value, bool):

@@ -32,7 +32,7 @@ def read_stata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
 
 
 def _labelled(name: str, values: Floats, given: dict[int, str]) -> Variable:
-    """The variable is a factor if all its values have labels."""
+    """Return a variable that has value labels. It is categorical if every value has a label."""
     labels = {float(code): given[code].strip() for code in sorted(given) if given[code].strip()}
     complete = bool(labels) and np.isin(values[~np.isnan(values)], list(labels)).all()
 

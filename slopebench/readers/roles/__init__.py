@@ -1,1 +1,5 @@
-"""What each column of a table is for. `assemble` makes a `Dataset` of them."""
+"""Deciding what each column of a `Table` is for. `assemble` then builds the `Dataset`.
+
+`target` codes the response, `kinds` and `features` handle the other columns, and `missing` their
+gaps. `target_file`, `key` and `key_search` pair the rows with those of a second file.
+"""

@@ -1,4 +1,8 @@
-"""From a `Table` to a `Dataset`: the target, the roles, the features and their missing values."""
+"""Building a `Dataset` from a `Table`: the target, the features and their missing values.
+
+A role column gives sample weights, an offset or groups, and is no feature. A factor is a
+categorical column. It becomes a 0/1 feature, called a dummy, for each level but the first.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +16,7 @@ from slopebench.readers.coding import Coding, Purpose, Roles
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles import features, missing
-from slopebench.readers.roles.missing import Holes
+from slopebench.readers.roles.missing import MissingRows
 from slopebench.readers.roles.target import TargetCoder
 from slopebench.readers.tables.columns import sample
 from slopebench.readers.tables.faults import FaultList
@@ -29,7 +33,7 @@ def _option(role: str) -> str:
 
 
 class Assembly:
-    """Whatever must stop the run is gathered for all columns first."""
+    """Builds one `Dataset`. The faults of all columns are collected, and then raised together."""
 
     def __init__(
         self, table: Table, options: ReadOptions, purpose: Purpose, notify: Notify
@@ -41,10 +45,14 @@ class Assembly:
             table = replace(table, numbers=table.dense(np.arange(table.shape[1])))
         self._table, self._options, self._purpose, self._notify = table, options, purpose, notify
         self._faults = FaultList()
-        self._holes: list[Holes] = []
+        self._missing: list[MissingRows] = []
 
     def dataset(self, response: Response, target: int | None, key: Sequence[int] = ()) -> Dataset:
-        """`target` is the response's column. The `key` columns paired the rows with its file's."""
+        """Build the data set.
+
+        `target` is the position of the response's column, or None if the response is stored apart.
+        `key` holds the columns that paired the rows with those of a target file.
+        """
         table, options, (m, n) = self._table, self._options, self._table.shape
         if not m:
             raise InputError("it has no row of data")
@@ -69,12 +77,12 @@ class Assembly:
             )
         as_numbers |= kept - categorical - table.worded - table.dates - table.factors.keys()
         # A part of a key that is no identifier by itself, such as the year, stays a feature.
-        naming = {
+        key_identifiers = {
             j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
         }
-        taken = {*dropped, *roles.values(), *(naming - categorical - as_numbers)}
+        taken = {*dropped, *roles.values(), *(key_identifiers - categorical - as_numbers)}
         taken |= set() if target is None else {target}
-        kinds = features.sort_columns(table, taken, categorical, as_numbers, self._faults)
+        kinds = features.classify_columns(table, taken, categorical, as_numbers, self._faults)
         for j in sorted(kept & kinds.aside.keys()):
             name, reason = table.name(j), kinds.aside.pop(j).reason
             self._faults.add(f"--keep names {name!r}, which has {reason}", "--categorical", name)
@@ -82,20 +90,24 @@ class Assembly:
         others = sorted(taken | kinds.faulty | kinds.aside.keys() | kinds.factors.keys())
         numeric = np.delete(np.arange(n), others) if others else None
 
-        self._look_at(response.name, response.values, fillable=False)
-        extras = {role: self._role(role, j) for role, j in roles.items()}
+        # Check every column that is used, and code the target, before any fault is raised.
+        self._check_finite(response.name, response.values, fillable=False)
+        role_values = {role: self._role_values(role, j) for role, j in roles.items()}
         A = table.matrix(None, numeric) if numeric is None or numeric.size else np.zeros((m, 0))
         if not isinstance(table.numbers, FileArray):
             for k, (rows, values) in missing.not_finite(A).items():
-                self._note(table.name(k if numeric is None else numeric[k]), rows, values, True)
+                self._record_not_finite(
+                    table.name(k if numeric is None else numeric[k]), rows, values, True
+                )
         for j, labels in kinds.factors.items():
-            self._holes.append(Holes(table.name(j), np.flatnonzero(labels.codes < 0)))
-        missing.report(self._holes, m, options.missing, table.place, self._faults)
+            self._missing.append(MissingRows(table.name(j), np.flatnonzero(labels.codes < 0)))
+        missing.report(self._missing, m, options.missing, table.place, self._faults)
         complete = self._complete_rows()
         coder = TargetCoder(response, complete, table.place, self._faults, self._notify)
         b, classes = coder.coded(self._purpose.target, options.positive)
         self._faults.raise_if_any()
 
+        # The table is usable. Drop the incomplete rows, and record how the columns were coded.
         rows_left = self._tell_left_out(complete)
         if rows_left is not None:
             A = (
@@ -103,10 +115,10 @@ class Assembly:
                 if isinstance(table.numbers, FileArray)
                 else A[rows_left]
             )
-            extras = {role: values[rows_left] for role, values in extras.items()}
+            role_values = {role: values[rows_left] for role, values in role_values.items()}
         features.tell_aside(table, kinds.aside, self._notify)
-        unasked = set(range(n) if numeric is None else numeric.tolist()) - as_numbers
-        rising = features.warn_of_identifiers(table, unasked, self._notify)
+        unconfirmed = set(range(n) if numeric is None else numeric.tolist()) - as_numbers
+        rising = features.warn_of_identifiers(table, unconfirmed, self._notify)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
         identifier = list(map(table.name, key or self._identifier([*aside, *rising], dropped)))
         coding = Coding(
@@ -120,17 +132,20 @@ class Assembly:
             index_base=table.index_base,
         )
         data = Dataset(A, b, None, table.first_number, classes, rows_left, coding)
-        data, sources = self._named(data, numeric, kinds, rows_left)
+        data, sources = self._with_dummies_and_names(data, numeric, kinds, rows_left)
         if not data.A.shape[1]:
             raise InputError("it has no feature")
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
         names = {role: table.name(j) for role, j in roles.items()}
-        return replace(self._filled(data), roles=Roles(keep, names=names, **extras))  # type: ignore[arg-type]
+        return replace(self._filled(data), roles=Roles(keep, names=names, **role_values))  # type: ignore[arg-type]
 
     def _require_one_role(
         self, target: int | None, dropped: set[int], roles: dict[str, int], kept: set[int]
     ) -> None:
-        """A column with a role may be dropped as well, as it is no feature either way."""
+        """Refuse a column that is given two uses.
+
+        A role column may also be named by --drop, as it is no feature either way.
+        """
         name = self._table.name
         if target is not None and target in dropped:
             raise InputError(f"{name(target)!r} is the target, and cannot be dropped")
@@ -142,28 +157,33 @@ class Assembly:
             if first.setdefault(j, option) != option:
                 raise InputError(f"column {name(j)!r} is named by both {first[j]} and {option}")
 
-    def _note(self, name: str, rows: Indices, values: Floats, fillable: bool) -> None:
-        """Entries that are not finite."""
+    def _record_not_finite(self, name: str, rows: Indices, values: Floats, fillable: bool) -> None:
+        """Record a column's non-finite `values`, in these `rows`, as a fault or as missing values.
+
+        An infinite value is a fault. `fillable` says whether missing values may be filled in.
+        """
         if (infinite := np.isinf(values)).any():
             message = (
                 f"{self._table.place(rows[infinite].min())}, column {name!r}: the value is infinite"
             )
             self._faults.add(message, *(("--drop", name) if fillable else ()))
         else:
-            self._holes.append(Holes(name, rows, fillable))
+            self._missing.append(MissingRows(name, rows, fillable))
 
-    def _look_at(self, name: str, values: Floats, *, fillable: bool) -> None:
+    def _check_finite(self, name: str, values: Floats, *, fillable: bool) -> None:
+        """Find the values of a whole column that are not finite, and record them."""
         (rows,) = (~np.isfinite(values)).nonzero()
-        self._note(name, rows, values[rows], fillable)
+        self._record_not_finite(name, rows, values[rows], fillable)
 
-    def _role(self, role: str, j: int) -> Floats | Indices:
+    def _role_values(self, role: str, j: int) -> Floats | Indices:
+        """Check the column of a role, and return its numbers, or for groups a code for each row."""
         table, name, option = self._table, self._table.name(j), _option(role)
         if role == "groups":
             if j in table.unreadable:
                 self._faults.add(f"{option} needs numbers or text, which column {name!r} has not")
                 return np.zeros(table.shape[0], np.int64)
             codes = table.labels(j).codes
-            self._holes.append(Holes(name, np.flatnonzero(codes < 0), False))
+            self._missing.append(MissingRows(name, np.flatnonzero(codes < 0), False))
             return codes
         values = table.column(j)
         if j in table.worded | table.dates | table.unreadable:
@@ -173,19 +193,19 @@ class Assembly:
                 f"{table.place(np.argmax(values < 0))}, column {name!r}: a weight is negative"
             )
         else:
-            self._look_at(name, values, fillable=False)
+            self._check_finite(name, values, fillable=False)
         return values
 
     def _complete_rows(self) -> Indices:
-        """Those that have a target, and with `--missing drop` every other value too."""
+        """Return the rows with a target and all roles, and with `--missing drop` all features."""
         complete = np.ones(self._table.shape[0], bool)
-        for _, rows, fillable in self._holes:
+        for _, rows, fillable in self._missing:
             if self._options.missing == "drop" or not fillable:
                 complete[rows] = False
         return np.flatnonzero(complete)
 
     def _tell_left_out(self, complete: Indices) -> Indices | None:
-        """The complete rows, or None if all are."""
+        """Tell the user which rows are left out. Return the rows that remain, or None if all do."""
         m = self._table.shape[0]
         if complete.size == m:
             return None
@@ -196,7 +216,7 @@ class Assembly:
         )
         self._notify(f"That leaves {complete.size:,} of {m:,} rows.")
         if not complete.size:
-            worst = max(self._holes, key=lambda each: each.rows.size)
+            worst = max(self._missing, key=lambda each: each.rows.size)
             raise InputError(
                 f"it has no row of data without a missing value; column {worst.name!r} lacks "
                 f"{worst.rows.size:,}"
@@ -204,17 +224,28 @@ class Assembly:
         return complete
 
     def _identifier(self, candidates: list[int], dropped: set[int]) -> list[int]:
-        """Choose the column that names the rows: the first candidate, or a dropped one like it."""
+        """Choose the column that names the rows in predictions, as a list of at most one.
+
+        It is the leftmost of the `candidates` and of the dropped columns that tell the rows apart.
+        """
         table = self._table
         if isinstance(table.numbers, np.ndarray):
             named = (j for j in sorted(dropped - table.dates) if tells_rows_apart(table, j))
             candidates = [*candidates, *islice(named, 1)]
         return sorted(candidates)[:1]
 
-    def _named(
-        self, data: Dataset, numeric: Indices | None, kinds: features.Sorted, rows: Indices | None
+    def _with_dummies_and_names(
+        self,
+        data: Dataset,
+        numeric: Indices | None,
+        kinds: features.ColumnKinds,
+        rows: Indices | None,
     ) -> tuple[Dataset, range | list[int]]:
-        """With the dummies and all names, and the column of each feature."""
+        """Add the dummies and the features' names. Also return each feature's column in the table.
+
+        `numeric` holds the columns that are already in `data.A`, and `rows` the rows that remain.
+        None stands for all.
+        """
         table = self._table
         if numeric is None:
             return replace(data, names=table.names and tuple(table.names)), range(table.shape[1])  # type: ignore[arg-type]
@@ -237,8 +268,9 @@ class Assembly:
         return replace(data, A=A, names=names, coding=coding), [j for j, _ in sources]
 
     def _filled(self, data: Dataset) -> Dataset:
-        how, holes = self._options.missing, [each for each in self._holes if each.fillable]
-        if how not in ("mean", "zero") or not (count := sum(each.rows.size for each in holes)):
+        """Fill in the features' missing values, if `--missing` is `mean` or `zero`."""
+        how, gaps = self._options.missing, [each for each in self._missing if each.fillable]
+        if how not in ("mean", "zero") or not (count := sum(each.rows.size for each in gaps)):
             return data
         A, fills = missing.filled(data.A, how)
         self._notify(f"Missing values filled in with {how}: {count:,}.")

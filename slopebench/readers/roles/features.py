@@ -1,4 +1,8 @@
-"""The columns that become features: numbers as they are, and factors as dummies."""
+"""Turning a table's columns into features, and telling the user what became of them.
+
+A column of numbers is used as it is. A factor, which is a categorical column, becomes a 0/1
+feature, called a dummy, for each level but the first. Other columns are set aside.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,27 +13,29 @@ import scipy.sparse as sp
 from slopebench.model.arrays import Indices
 from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
-from slopebench.readers.roles.kinds import Aside, Stray, judge
+from slopebench.readers.roles.kinds import SetAside, StrayWord, classify_column
 from slopebench.readers.tables import identifiers
 from slopebench.readers.tables.columns import sample
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.labels import Labels, as_levels, equal_numbers
 from slopebench.readers.tables.table import Table
 
-# A notice lists at most this many columns, and warnings of one kind are given for this many.
-MOST_LISTED, MOST_WARNINGS = 12, 5
+# A notice lists at most this many columns, and counts the rest.
+MAX_LISTED = 12
+# Each kind of warning is given for at most this many columns.
+MAX_WARNINGS = 5
 
 
-class Sorted(NamedTuple):
-    """What the columns with no other role have turned out to be, by position."""
+class ColumnKinds(NamedTuple):
+    """The columns that are not numeric features, by position: factors, set aside, or faulty."""
 
     factors: dict[int, Labels]
-    aside: dict[int, Aside]
+    aside: dict[int, SetAside]
     faulty: set[int]
 
 
-def stray_message(table: Table, j: int, stray: Stray) -> str:
-    """What is wrong with a column of numbers, and how to put it right."""
+def stray_message(table: Table, j: int, stray: StrayWord) -> str:
+    """Return the message for a column of numbers with a word in it, with advice."""
     name = table.name(j)
     fix = f"mend the cell, or leave the column out with --drop {name!r}"
     if stray.other_decimal:
@@ -40,25 +46,25 @@ def stray_message(table: Table, j: int, stray: Stray) -> str:
     return f"{table.place(stray.row)}, column {name!r}: {stray.cell[:40]!r} is not a number; {fix}"
 
 
-def sort_columns(
+def classify_columns(
     table: Table, taken: set[int], categorical: set[int], numeric: set[int], faults: FaultList
-) -> Sorted:
-    """Decide what becomes of each column that is not `taken`, unless it is plain numbers.
+) -> ColumnKinds:
+    """Classify the columns that are not plain numbers, except those `taken` for another use.
 
     The user has asked for the `categorical` columns as factors, and the `numeric` ones as numbers.
     """
-    found = Sorted({}, {}, set())
+    found = ColumnKinds({}, {}, set())
     for j in set(identifiers.identifier_columns(table)) - taken - categorical - numeric:
         if identifiers.is_row_names_heading(table.name(j)):
-            found.aside[j] = Aside("row names", is_identifier=True)
+            found.aside[j] = SetAside("row names", is_identifier=True)
         elif j not in table.worded | table.dates and identifiers.tells_rows_apart(table, j):
-            found.aside[j] = Aside("an identifier", is_identifier=True, option="--numeric")
+            found.aside[j] = SetAside("an identifier", is_identifier=True, option="--numeric")
     special = table.worded | table.dates | table.unreadable | categorical
     special = (special | (table.factors.keys() - numeric)) - taken - found.aside.keys()
     table.expect_labels(special)
     for j in sorted(special):
         name = table.name(j)
-        kind: Labels | Aside | Stray
+        kind: Labels | SetAside | StrayWord
         if j in table.unreadable or (j in table.dates and j in categorical | numeric):
             message = (
                 f"column {name!r} is of an unsupported type: leave it out with --drop {name!r}"
@@ -71,16 +77,16 @@ def sort_columns(
             found.faulty.add(j)
             continue
         if j in table.dates:
-            kind = Aside("dates")
+            kind = SetAside("dates")
         else:
-            kind = table.labels(j) if j in categorical else judge(table, j)
-        if isinstance(kind, Stray):
+            kind = table.labels(j) if j in categorical else classify_column(table, j)
+        if isinstance(kind, StrayWord):
             option = "--categorical" if kind.few_values and not kind.other_decimal else "--drop"
             faults.add(stray_message(table, j, kind), option, name)
             found.faulty.add(j)
             if option == "--categorical":  # so that its missing values are settled too
                 found.factors[j] = table.labels(j)
-        elif isinstance(kind, Aside):
+        elif isinstance(kind, SetAside):
             found.aside[j] = kind
         else:
             found.factors[j] = kind
@@ -93,32 +99,32 @@ def not_numbers(table: Table, j: int, option: str) -> str:
     return f"{where}column {table.name(j)!r}: {option} needs numbers"
 
 
-def tell_aside(table: Table, aside: dict[int, Aside], notify: Notify) -> None:
+def tell_aside(table: Table, aside: dict[int, SetAside], notify: Notify) -> None:
     """Say which columns are not used, and how to use one after all."""
     if aside:
         listed = [f"{table.name(j)[:40]!r} ({aside[j].reason})" for j in sorted(aside)]
-        more = f" and {len(listed) - MOST_LISTED:,} more" if len(listed) > MOST_LISTED else ""
+        more = f" and {len(listed) - MAX_LISTED:,} more" if len(listed) > MAX_LISTED else ""
         options = {kind.option for kind in aside.values()}
         hints = " --categorical COLUMN makes a factor of one." * ("--categorical" in options)
         hints += " --numeric COLUMN uses one as numbers." * ("--numeric" in options)
-        notify(f"Set aside: {', '.join(listed[:MOST_LISTED])}{more}.{hints}")
+        notify(f"Set aside: {', '.join(listed[:MAX_LISTED])}{more}.{hints}")
 
 
 def warn_of_identifiers(table: Table, columns: set[int], notify: Notify) -> list[int]:
-    """Warn of the numeric features that may only name rows or groups of rows.
+    """Warn of the numeric features among `columns` that may only name rows or groups of rows.
 
-    Return those that could name the rows in the output of `predict`.
+    Return the columns whose values rise, which could name the rows in the output of `predict`.
     """
     counting = identifiers.counting_columns(table, columns)
     rising = [j for j in counting if identifiers.are_rising(table.column(j))]
-    for j in counting[:MOST_WARNINGS]:
+    for j in counting[:MAX_WARNINGS]:
         how = "counts up from row to row" if j in rising else "has consecutive numbers, each once"
         notify(
             f"Warning: {table.name(j)!r} {how}. If it only numbers them, leave it out with --drop "
             f"{table.name(j)!r}."
         )
     headed = [j for j in identifiers.identifier_columns(table) if j in columns - {*counting}]
-    for j in headed[:MOST_WARNINGS]:
+    for j in headed[:MAX_WARNINGS]:
         values = table.column(j)
         if identifiers.are_whole(values) and np.unique(values[~np.isnan(values)]).size > 2:
             notify(
@@ -142,7 +148,7 @@ def tell_spellings(name: str, labels: Labels, levels: Labels, notify: Notify) ->
 def coded_factors(
     table: Table, factors: dict[int, Labels], rows: Indices | None, notify: Notify
 ) -> dict[int, Labels]:
-    """Return each factor on those rows, with the levels that occur there, in order."""
+    """Return each factor on these `rows` (None for all), with the levels that occur, in order."""
     coded = {}
     for j, labels in factors.items():
         kept = labels if rows is None else labels._replace(codes=labels.codes[rows])
@@ -150,10 +156,10 @@ def coded_factors(
         tell_spellings(table.name(j), kept, coded[j], notify)
     if coded:
         listed = [f"{table.name(j)} ({sample(each.texts, 5)})" for j, each in coded.items()]
-        more = f"; and {len(listed) - MOST_LISTED:,} more" if len(listed) > MOST_LISTED else ""
+        more = f"; and {len(listed) - MAX_LISTED:,} more" if len(listed) > MAX_LISTED else ""
         notify(
             "Coded as factors, each against its first level: "
-            f"{'; '.join(listed[:MOST_LISTED])}{more}."
+            f"{'; '.join(listed[:MAX_LISTED])}{more}."
         )
     return coded
 
@@ -161,7 +167,11 @@ def coded_factors(
 def with_dummies(
     A: Any, columns: Sequence[int], factors: dict[int, Labels]
 ) -> tuple[Any, list[tuple[int, str | None]]]:
-    """The features in the order of their columns, and the column and level of each."""
+    """Add the factors' dummies to A, whose features come from these `columns` of the table.
+
+    Return the matrix, with its features in the order of the table's columns, and each feature's
+    column and level. The level is None for a numeric feature.
+    """
     m = A.shape[0]
     sources: list[tuple[int, str | None]] = [(j, None) for j in columns]
     sources += [(j, level) for j, labels in factors.items() for level in labels.texts[1:]]

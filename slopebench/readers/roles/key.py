@@ -37,7 +37,7 @@ class KeyColumn:
 
     @property
     def name(self) -> str:
-        """What --key calls it."""
+        """The column's name as --key takes it, which is "" for the row names."""
         return "" if self.j is None else self.table.name(self.j)
 
     def __str__(self) -> str:
@@ -46,7 +46,7 @@ class KeyColumn:
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """Some of our columns, and the same number of theirs."""
+    """Some columns of the features, each matched with a column of the target file."""
 
     ours: Sequence[KeyColumn]
     theirs: Sequence[KeyColumn]
@@ -59,7 +59,7 @@ class Key:
         return ours if ours == theirs else f"matching {ours} with its {theirs.removeprefix('the ')}"
 
     def options(self) -> str:
-        """Write the options that ask for this key."""
+        """Return the command-line options that ask for this key."""
         pairs = zip(self.ours, self.theirs, strict=True)
         return " ".join(f"--key {f'{a.name}={b.name}'!r}" for a, b in pairs)
 
@@ -69,7 +69,10 @@ class Key:
 
     @cached_property
     def _codes(self) -> tuple[Indices, Indices]:
-        """A number for each row of ours and of theirs, equal for equal keys, or -1 if unknown."""
+        """An integer for each of our rows and each of theirs, equal where the keys are equal.
+
+        It is -1 where a part of the key is missing, or is a name that the target file lacks.
+        """
         pairs = zip(self.ours, self.theirs, strict=True)
         parts = [
             np.r_[match_labels(a.labels, b.labels.texts, names=True), b.labels.codes]
@@ -83,13 +86,13 @@ class Key:
 
     @cached_property
     def _repeated(self) -> Indices:
-        """The rows of theirs whose key another of their rows has too."""
+        """The rows of the target file whose key occurs there more than once."""
         theirs = self._codes[1]
         return np.flatnonzero((np.bincount(theirs + 1)[theirs + 1] > 1) & (theirs >= 0))
 
     @property
     def is_unique(self) -> bool:
-        """Whether no two of their rows have the same key."""
+        """Whether no two rows of the target file have the same key."""
         return not self._repeated.size
 
     @property
@@ -109,7 +112,7 @@ class Key:
 
     @property
     def overlap(self) -> float:
-        """The share of the shorter file's keys that the other file has too."""
+        """The number of distinct keys in both files, over that in the file with fewer of them."""
         ours, theirs = self._codes
         common = np.intersect1d(ours[ours >= 0], theirs).size
         ours_distinct = np.unique(ours[ours >= 0]).size + int(np.count_nonzero(ours < 0))
@@ -120,7 +123,7 @@ class Key:
         return _names(self.ours, rows)
 
     def require_usable(self) -> None:
-        """Refuse a key that pairs no row, or that leaves the choice of a row open."""
+        """Refuse a key that pairs no row, or that matches several rows of the target file."""
         if not (self.is_unique or self.agrees_in_order):
             repeated = list(dict.fromkeys(_names(self.theirs, self._repeated)))
             raise InputError(

@@ -1,4 +1,8 @@
-"""Finding the key that pairs a table of features ("ours") with its target file ("theirs")."""
+"""Finding the key that pairs a table of features ("ours") with its target file ("theirs").
+
+A key is a set of columns whose values identify the same row in both files. A column is "headed" if
+its heading is that of an identifier, such as `id` or `patient_no`.
+"""
 
 from functools import reduce
 from itertools import accumulate, product
@@ -12,14 +16,14 @@ from slopebench.readers.tables import identifiers
 from slopebench.readers.tables.columns import fold
 from slopebench.readers.tables.table import Table
 
-# Two columns hold the same names if this share of the shorter one is in the other.
-SAME_NAMES = 0.5
+# Two columns hold the same names if their `Key.overlap` is above this fraction.
+MIN_OVERLAP = 0.5
 # At most this many columns that have the same heading in both files are tried, from the left.
-MOST_SHARED = 8
+MAX_SHARED_COLUMNS = 8
 
 
 class KeySearch:
-    """Tries the kinds of key from the surest to the least sure, and stops if two are as likely."""
+    """Tries the kinds of key from the surest to the least sure, and raises an error on a tie."""
 
     def __init__(self, features: Table, targets: Table, target_column: int) -> None:
         self._features, self._targets, self._target_column = features, targets, target_column
@@ -32,7 +36,7 @@ class KeySearch:
             and not identifiers.is_row_names_heading(name)
         ]
         self._headed = [key for key in shared if _is_headed(key.theirs[0])]
-        self._shared = [key for key in shared if key not in self._headed][:MOST_SHARED]
+        self._shared = [key for key in shared if key not in self._headed][:MAX_SHARED_COLUMNS]
         features.expect_labels(key.ours[0].j or 0 for key in self._headed + self._shared)
 
     def find(self) -> Key | None:
@@ -43,7 +47,7 @@ class KeySearch:
             return self._shared_identifiers()
         ours, theirs = (self._identifiers(table) for table in (self._features, self._targets))
         key = (
-            _only(_matching(ours, theirs))
+            _agreed_key(_matching(ours, theirs))
             or self._shared_columns()
             or self._by_values(ours, theirs)
         )
@@ -52,17 +56,20 @@ class KeySearch:
         return key
 
     def _shared_identifiers(self) -> Key:
-        """Use all that both files head as identifiers, as FID and IID, and more if they repeat."""
+        """Return the key of all headed columns that both files have, such as FID and IID.
+
+        If its values repeat, other shared columns are added until they do not.
+        """
         keys = list(accumulate(self._shared, add, initial=reduce(add, self._headed)))
         return next((key for key in keys if key.is_unique), keys[0])
 
     def _shared_columns(self) -> Key | None:
-        """Use another column that both files have, or the first few, as country and year."""
+        """Return a key of one shared column, or of the first few, as country and year."""
         keys = [*self._shared, *list(accumulate(self._shared, add))[1:]]
-        return next((key for key in keys if key.is_unique and key.overlap > SAME_NAMES), None)
+        return next((key for key in keys if key.is_unique and key.overlap > MIN_OVERLAP), None)
 
     def _identifiers(self, table: Table) -> list[KeyColumn]:
-        """Return the columns that say that they name rows, by their heading or by their words."""
+        """Return the columns that are headed, or that have a different word or date in each row."""
         columns = {*identifiers.identifier_columns(table), *table.worded, *table.dates}
         columns -= {self._target_column} if table is self._targets else set()
         return [
@@ -73,43 +80,45 @@ class KeySearch:
         ]
 
     def _by_values(self, ours: list[KeyColumn], theirs: list[KeyColumn]) -> Key | None:
-        """Also try row names, and columns of whole numbers whose headings say nothing."""
+        """Return a key that uses row names or unheaded columns of whole numbers, or None."""
         our_rows, their_rows = _row_names(self._features), _row_names(self._targets)
         theirs = theirs + [
             KeyColumn(self._targets, j)
             for j in identifiers.distinct_whole_columns(self._targets)
             if j != self._target_column and j not in {each.j for each in theirs + their_rows}
         ]
-        ours = ours + self._holding_names_of(theirs + their_rows, but=ours + our_rows)
-        both_count = all(map(_counts_in_order, our_rows + their_rows))
+        ours = ours + self._holding_names_of(theirs + their_rows, excluding=ours + our_rows)
+        both_count = all(map(_is_default_row_numbers, our_rows + their_rows))
         for keys in (
             _matching(ours, theirs),
             [] if both_count else _matching(our_rows, their_rows),
             _matching(our_rows, theirs) + _matching(ours, their_rows),
         ):
-            if key := _only([each for each in keys if _is_more_than_chance(each)]):
+            if key := _agreed_key([each for each in keys if _is_more_than_chance(each)]):
                 _require_no_coincidence(key)
                 return key
         return None
 
-    def _holding_names_of(self, theirs: list[KeyColumn], but: list[KeyColumn]) -> list[KeyColumn]:
+    def _holding_names_of(
+        self, theirs: list[KeyColumn], excluding: list[KeyColumn]
+    ) -> list[KeyColumn]:
         """Return our columns of distinct whole numbers that hold many of the names in `theirs`."""
-        table, skipped = self._features, {each.j for each in but}
+        table, skipped = self._features, {each.j for each in excluding}
         names = [int(t) for each in theirs for t in each.labels.texts if _is_digits(t)]
         if not names or not (columns := identifiers.distinct_whole_columns(table)):
             return []
         found = np.isin(table.dense(columns), np.array(names, np.float64)).sum(axis=0)
-        enough = found > SAME_NAMES * min(table.shape[0], self._targets.shape[0])
+        enough = found > MIN_OVERLAP * min(table.shape[0], self._targets.shape[0])
         kept = [j for j, holds in zip(columns, enough, strict=True) if holds and j not in skipped]
-        table.expect_labels(kept[:MOST_SHARED])
-        return [KeyColumn(table, j) for j in kept[:MOST_SHARED]]
+        table.expect_labels(kept[:MAX_SHARED_COLUMNS])
+        return [KeyColumn(table, j) for j in kept[:MAX_SHARED_COLUMNS]]
 
     def _require_no_sign_of_another_order(
         self, ours: list[KeyColumn], theirs: list[KeyColumn]
     ) -> None:
         """Stop if both files name their rows but no names fit, or if a shared column differs."""
         ours, theirs = (
-            [each for each in named + _row_names(table) if not _counts_in_order(each)]
+            [each for each in named + _row_names(table) if not _is_default_row_numbers(each)]
             for named, table in ((ours, self._features), (theirs, self._targets))
         )
         if ours and theirs:
@@ -118,7 +127,7 @@ class KeySearch:
             raise _ambiguous(f"too few rows are paired by {key}", key)
         same_length = self._features.shape[0] == self._targets.shape[0]
         for key in self._shared if same_length else ():
-            if key.overlap > SAME_NAMES and not key.agrees_in_order:
+            if key.overlap > MIN_OVERLAP and not key.agrees_in_order:
                 raise _ambiguous(
                     f"both files have the column {key}, and it differs from row to row, but no "
                     "column tells the rows apart"
@@ -148,14 +157,14 @@ def _row_names(table: Table) -> list[KeyColumn]:
     return list(filter(_is_row_names, columns))[:1]
 
 
-def _counts(column: KeyColumn) -> bool:
+def _numbers_its_rows(column: KeyColumn) -> bool:
     """Whether a column holds the numbers from 0 or from 1, each once, in any order."""
     return identifiers.are_row_numbers(column.labels.cells())
 
 
-def _counts_in_order(column: KeyColumn) -> bool:
-    """Whether these are the row names that R and pandas write for rows that have none."""
-    return _is_row_names(column) and _counts(column) and _rises(column)
+def _is_default_row_numbers(column: KeyColumn) -> bool:
+    """Whether a column is the row numbers that R and pandas write for rows with no names."""
+    return _is_row_names(column) and _numbers_its_rows(column) and _rises(column)
 
 
 def _rises(column: KeyColumn) -> bool:
@@ -169,37 +178,45 @@ def _pairs(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
 def _matching(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
     """Return the keys of one column on each side that hold the same names.
 
-    Those that name each of their rows once are preferred: `site_id` is no rival to `patient_id`.
+    Keys that are unique in the target file are preferred, so `patient_id` wins over `site_id`.
     """
-    keys = [key for key in _pairs(ours, theirs) if key.overlap > SAME_NAMES]
+    keys = [key for key in _pairs(ours, theirs) if key.overlap > MIN_OVERLAP]
     return [key for key in keys if key.is_unique] or keys
 
 
-def _is_unmarked(column: KeyColumn) -> bool:
+def _is_bare_numbers(column: KeyColumn) -> bool:
     """Whether nothing but its values says that a column of numbers names the rows."""
     named = _is_row_names(column) or _is_headed(column)
     return not named and column.j not in column.table.worded | column.table.dates
 
 
 def _is_more_than_chance(key: Key) -> bool:
-    """Any two columns of small numbers share some, so weak candidates must share all."""
+    """Whether a key's overlap is too large to be a coincidence.
+
+    Any two columns of small numbers share some values. So default row numbers, and an unheaded
+    column of numbers that is not the first of its file, must overlap in full.
+    """
     columns, rows = [*key.ours, *key.theirs], min(key.order.size, key.their_rows)
-    if any(map(_is_unmarked, columns)) and rows < identifiers.ENOUGH_ROWS:
+    if any(map(_is_bare_numbers, columns)) and rows < identifiers.MIN_ROWS_FOR_EVIDENCE:
         return key.overlap == 1 and key.order.size == key.their_rows
-    weak = any(_counts_in_order(each) or (_is_unmarked(each) and each.j) for each in columns)
+    weak = any(
+        _is_default_row_numbers(each) or (_is_bare_numbers(each) and each.j) for each in columns
+    )
     return key.overlap == 1 or not weak
 
 
 def _require_no_coincidence(key: Key) -> None:
-    """Stop if the key reorders the rows, but may only match because both columns count to m."""
+    """Stop if the key reorders the rows, but may match only as both sides number their rows."""
     (ours,), (theirs,) = key.ours, key.theirs
-    a_rank = any(_is_unmarked(each) and each.j and _counts(each) for each in (ours, theirs))
-    if (a_rank or _counts_in_order(theirs)) and not key.agrees_in_order:
+    may_be_rank = any(
+        _is_bare_numbers(each) and each.j and _numbers_its_rows(each) for each in (ours, theirs)
+    )
+    if (may_be_rank or _is_default_row_numbers(theirs)) and not key.agrees_in_order:
         raise _ambiguous(f"the rows could be paired in order, or by {key}", key)
 
 
-def _only(keys: list[Key]) -> Key | None:
-    """Return the first key, unless another pairs some row with a different one."""
+def _agreed_key(keys: list[Key]) -> Key | None:
+    """Return the key that pairs the most rows, or None. Raise an error if the keys disagree."""
     for other in keys[1:]:
         first, second = keys[0].order, other.order
         if ((first != second) & (first >= 0) & (second >= 0)).any():

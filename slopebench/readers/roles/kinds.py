@@ -1,4 +1,8 @@
-"""What a column with words in it is: a factor, something to set aside, or numbers with a fault."""
+"""Classifying a column that holds words.
+
+It is a factor (a categorical column, whose distinct labels are its levels), a column to set aside,
+such as names or dates, or a column of numbers with a stray word in it.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,13 +14,20 @@ from slopebench.readers.tables.labels import Labels
 from slopebench.readers.tables.numbers import is_number, parse_number
 from slopebench.readers.tables.table import Table
 
-# A factor has at most this many levels, which leaves room for the states of a federation. And its
-# levels repeat: there are at most this many for each row.
-MAX_LEVELS, LEVELS_PER_ROW = 60, 2 / 3
-# Numbers among more distinct words than this, in this share of the rows, are codes, as on tickets.
-STRAY_WORDS, STRAY_SHARE = 10, 0.05
-# A column is of a kind if this share of up to this many of its distinct words are.
-MOSTLY, LOOKED_AT = 0.9, 200
+# A factor has at most this many levels, which leaves room for the states of a federation.
+MAX_LEVELS = 60
+# A factor's levels repeat: the number of levels is at most this fraction of the number of rows.
+MAX_LEVELS_PER_ROW = 2 / 3
+# A column that mixes numbers and words holds codes, such as ticket numbers, if it exceeds both of
+# the next two limits. This one is on the number of distinct words. A declared factor may also
+# always have this many levels.
+MAX_STRAY_WORDS = 10
+# This limit is on the number of cells with a word, divided by the number of cells with a number.
+MAX_STRAY_RATIO = 0.05
+# A column holds dates, or quantities with units, if this fraction of its distinct words do.
+MIN_MATCHING_FRACTION = 0.9
+# Only this many of a column's distinct words are tested, to save time.
+WORDS_EXAMINED = 200
 
 # The months in English and German, in full or abbreviated.
 _MONTH = (
@@ -31,60 +42,68 @@ _DATE = re.compile(
     )([t,\s]\s*{_TIME})? | \d\d?:\d\d:\d\d([.,]\d+)?""",
     re.IGNORECASE | re.VERBOSE,
 )
+# A number with a unit, a currency or a comparison, such as 5%, $3 or <0.1.
 _QUANTITY = re.compile(r"[-+]?[<>≤≥~$€£¥]=?\s*[-+]?[\d.,]+|[-+]?[\d.,]+(\s*[%$€£¥]|\s[^\W\d]{1,4})")
 
 
-class Aside(NamedTuple):
-    """A column that is not used."""
+class SetAside(NamedTuple):
+    """The verdict on a column that is left out of the features, with the reason for the notice."""
 
     reason: str
-    is_identifier: bool = False  # it can name the rows
-    option: str | None = None  # the one that makes a feature of it, if that may well be wanted
+    is_identifier: bool = False  # whether the column can name the rows
+    option: str | None = None  # the option that makes it a feature, if that may well be wanted
 
 
-class Stray(NamedTuple):
-    """A column of numbers with a word in it."""
+class StrayWord(NamedTuple):
+    """The verdict on a column of numbers with a word in it: the first such cell, and hints."""
 
     row: int
     cell: str
-    few_values: bool  # so that it may be meant as a factor
+    few_values: bool  # the column has so few values that it may be meant as a factor
+    # Whether the cell would be a number with the other decimal mark.
     other_decimal: bool
 
 
 def _mostly(pattern: re.Pattern[str], words: Sequence[str]) -> bool:
-    some = words[:LOOKED_AT]
-    return sum(bool(pattern.fullmatch(word)) for word in some) >= MOSTLY * len(some)
+    """Whether nearly all of the first words match the pattern."""
+    some = words[:WORDS_EXAMINED]
+    return sum(bool(pattern.fullmatch(word)) for word in some) >= MIN_MATCHING_FRACTION * len(some)
 
 
 def _has_only_words(table: Table, j: int) -> bool:
-    """Whether no cell has digits for its value, as the words Inf, True and False have none."""
+    """Whether no cell of column j is a number in digits. Inf, True and False are not."""
     values, (rows, marks) = table.column(j), table.text_in(j)
     digits = np.array([any(map(str.isdigit, table.texts.cells[k])) for k in np.unique(marks)], bool)
     values[rows] = np.nan
     return not (digits.any() or np.isfinite(values).any())
 
 
-def judge(table: Table, j: int) -> Labels | Aside | Stray:
-    """A column that holds a word, or that its file declares to be a factor."""
+def classify_column(table: Table, j: int) -> Labels | SetAside | StrayWord:
+    """Classify a column that holds a word, or that the file declares to be a factor.
+
+    Return its labels if it is a factor, and otherwise the reason why it is not.
+    """
     rows, marks = table.words_in(j)
     words = [table.texts.cells[k] for k in np.unique(marks).tolist()]
     values = table.column(j)
     numbers = values[~np.isnan(values)]
     distinct = np.unique(numbers).size
     if j not in table.factors and _mostly(_DATE, words) and numbers.size <= rows.size:
-        return Aside("dates")
-    few = distinct + len(words) <= min(MAX_LEVELS, LEVELS_PER_ROW * (numbers.size + rows.size))
+        return SetAside("dates")
+    few = distinct + len(words) <= min(MAX_LEVELS, MAX_LEVELS_PER_ROW * (numbers.size + rows.size))
     if j not in table.factors and not (few and _has_only_words(table, j)):
-        numeric = all(map(is_number, words[:LOOKED_AT])) or (not few and _mostly(_QUANTITY, words))
-        codes = len(words) > STRAY_WORDS and rows.size > STRAY_SHARE * numbers.size
+        numeric = all(map(is_number, words[:WORDS_EXAMINED])) or (
+            not few and _mostly(_QUANTITY, words)
+        )
+        codes = len(words) > MAX_STRAY_WORDS and rows.size > MAX_STRAY_RATIO * numbers.size
         if numeric or (not codes and (numbers.size >= rows.size or distinct > len(words))):
             first, cell = rows.argmin(), table.texts.cells[marks[rows.argmin()]]
             other = parse_number(cell, "," if table.texts.decimal == "." else ".") is not None
-            return Stray(int(rows[first]), cell, few, other)
+            return StrayWord(int(rows[first]), cell, few, other)
     labels = table.labels(j)
     count, known = len(labels.texts), np.count_nonzero(labels.codes >= 0)
-    if few or (j in table.factors and count <= max(STRAY_WORDS, LEVELS_PER_ROW * known)):
+    if few or (j in table.factors and count <= max(MAX_STRAY_WORDS, MAX_LEVELS_PER_ROW * known)):
         return labels
     if count == labels.codes.size:
-        return Aside("another value in every row", is_identifier=True)
-    return Aside(f"{count:,} distinct values", option="--categorical")
+        return SetAside("another value in every row", is_identifier=True)
+    return SetAside(f"{count:,} distinct values", option="--categorical")

@@ -1,4 +1,4 @@
-"""The target: found among a table's columns, and coded as the loss takes it."""
+"""Finding the target among a table's columns, and coding it as numbers or classes for a loss."""
 
 import numpy as np
 
@@ -15,12 +15,16 @@ from slopebench.readers.tables.numbers import is_number, number_in
 from slopebench.readers.tables.table import Place, Response, Table
 from slopebench.readers.tables.transpose import names_a_row
 
-# This many labels can always be classes, however few the rows. More than this many never are.
-FEW_CLASSES, MOST_CLASSES = 10, 1000
+# A target with up to this many labels can be classes, however few rows it has.
+FEW_CLASSES = 10
+# A target with more labels than this is never taken for classes.
+MAX_CLASSES = 1000
 
 
-def own_target(table: Table, options: ReadOptions, notify: Notify) -> tuple[Response, int | None]:
-    """The response that a table has itself, and its column if it is in one."""
+def target_of_table(
+    table: Table, options: ReadOptions, notify: Notify
+) -> tuple[Response, int | None]:
+    """Return the response that the table holds, and its column, or None if it is stored apart."""
     if isinstance(table.response, InputError):
         raise table.response
     if table.response is not None:
@@ -53,7 +57,7 @@ def own_target(table: Table, options: ReadOptions, notify: Notify) -> tuple[Resp
 
 
 class TargetCoder:
-    """Codes the target of some rows as numbers or classes, or notes in `faults` why it cannot."""
+    """Codes the target of the given rows as numbers or classes, or adds a fault if it cannot."""
 
     def __init__(
         self, response: Response, rows: Indices, place: Place, faults: FaultList, notify: Notify
@@ -81,6 +85,7 @@ class TargetCoder:
         return classes.codes.astype(np.float64), tuple(classes.texts)
 
     def _could_be_classes(self, kind: str) -> bool:
+        """Whether a target of numbers has values that suit this `kind` of classes."""
         numbers = np.unique(self._values)
         if kind == "two classes":
             return numbers.size <= 2
@@ -108,7 +113,10 @@ class TargetCoder:
         return classes
 
     def _one_against_rest(self, classes: Labels, positive: str) -> tuple[Floats, tuple[str, str]]:
-        """`positive` is a label, or the number that a label stands for, as in a Stata file."""
+        """Code the class `positive` as 1 and all others as 0, and return b and the two labels.
+
+        `positive` is a label, or the number that a label stands for, as in a Stata file.
+        """
         (one,) = match_labels(Labels.of_cells([positive]), classes.texts)
         if one < 0 and not self._response.is_text:
             coded = np.unique(classes.codes[self._values == number_in(positive)])
@@ -123,7 +131,7 @@ class TargetCoder:
         return (classes.codes == one).astype(np.float64), (rest, event)
 
     def _refuse_many(self, classes: Labels) -> None:
-        """Explain a target that has more labels than the loss takes."""
+        """Add the fault for a target that has more labels than the loss takes."""
         cells, count = classes.cells(), len(classes.texts)
         row = next((i for i, cell in enumerate(cells) if not is_number(cell)), 0)
         where = (
@@ -145,5 +153,5 @@ class TargetCoder:
 
 
 def _are_names(labels: Labels) -> bool:
-    """Whether there are too many labels to be classes: nearly every row has its own."""
-    return len(labels.texts) > min(MOST_CLASSES, max(FEW_CLASSES, labels.codes.size / 2))
+    """Whether there are too many labels for them to be classes, as when they name the rows."""
+    return len(labels.texts) > min(MAX_CLASSES, max(FEW_CLASSES, labels.codes.size / 2))

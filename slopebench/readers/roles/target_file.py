@@ -1,4 +1,4 @@
-"""A response that is kept in a table of its own, paired with the features row by row."""
+"""Taking the response from a second file, and pairing its rows with those of the features."""
 
 from dataclasses import replace
 
@@ -43,6 +43,7 @@ def matched_target(
 
 
 def _target_column(targets: Table, given: str | None) -> int:
+    """Return the column that --target gives, or else the only one that can be the response."""
     width = targets.shape[1]
     if given is not None:
         return targets.find(given, "--target")
@@ -54,7 +55,7 @@ def _target_column(targets: Table, given: str | None) -> int:
 
 
 def _require_same_rows(features: Table, targets: Table) -> None:
-    """Refuse to pair rows in order if their number, or their empty rows, forbid that."""
+    """Refuse to pair rows by position if the files differ in length, or in their empty rows."""
     if targets.shape[0] != features.shape[0]:
         raise InputError(f"it has {targets.shape[0]:,} rows, and the matrix {features.shape[0]:,}")
     if features.empty_rows and targets.empty_rows and features.empty_rows != targets.empty_rows:
@@ -78,6 +79,7 @@ def _require_no_split_numbers(features: Table, targets: Table) -> None:
 
 
 def _check_and_tell(key: Key, notify: Notify) -> None:
+    """Refuse an unusable key. Otherwise tell the user of the key, and of rows with no partner."""
     key.require_usable()
     notify(f"The rows are paired with the target file's by {key}.")
     (absent,) = (key.order < 0).nonzero()

@@ -1,1 +1,1 @@
-"""Every format is read into a `table` of columns, which have no role yet."""
+"""The `Table` that every format is read into, and the rules for its cells, labels and names."""

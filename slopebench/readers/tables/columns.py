@@ -1,4 +1,4 @@
-"""Choosing the target and the features of a table."""
+"""Column names: comparing them, finding the one that an option gives, and listing them."""
 
 import difflib
 import re
@@ -9,7 +9,7 @@ from slopebench.errors import InputError
 
 
 def fold(name: str) -> str:
-    """A name without the differences that typing makes: case, spacing and Unicode's forms."""
+    """Normalise a name for comparison, removing differences of case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -19,18 +19,22 @@ def is_among(given: str | None, cells: Iterable[str]) -> bool:
 
 
 def is_position(given: str) -> bool:
-    """Whether this could be a column's number."""
+    """Whether an option's value could be a column's number, such as 3 or -1."""
     return bool(re.fullmatch(r"-?[0-9]{1,12}", given.strip()))
 
 
 def sample(names: Sequence[str], most: int = 12) -> str:
-    """Some names for a message."""
+    """Join names for a message. Of more than `most`, only the first few and the last are shown."""
     shown = [*names[: most - 2], "…", names[-1]] if len(names) > most else names
     return ", ".join(name[:40] for name in shown)
 
 
 def find_column(names: Sequence[str], given: str, option: str) -> int:
-    """The position of a column: by its name, by its name in another case, or by its number."""
+    """Return the position of the column that `given` names, or raise an error about `option`.
+
+    An exact name is tried first, then a name in another case or spacing, and then a number, which
+    counts from 1, or from -1 for the last column.
+    """
     for same in (str, fold):
         wanted = same(given)
         found = [j for j, name in enumerate(names) if same(name) == wanted]

@@ -1,6 +1,7 @@
-"""Which columns name a table's rows, and so measure nothing.
+"""Recognising identifiers: the columns that name or number a table's rows and measure nothing.
 
-Setting columns aside, pairing the rows of two files and naming predictions all ask here.
+These rules are shared by the code that finds a header, sets columns aside, pairs the rows of two
+files, and names the rows of predictions.
 """
 
 import re
@@ -12,9 +13,9 @@ from slopebench.model.arrays import Floats
 from slopebench.readers.tables.table import Table
 
 # Among fewer rows than this, whole numbers are too often distinct or in order by chance.
-ENOUGH_ROWS = 12
-# So many rows are looked at first, to rule out most columns quickly.
-FIRST_ROWS = 200
+MIN_ROWS_FOR_EVIDENCE = 12
+# This many rows are examined first, which rules out most columns without sorting them in full.
+SCREENING_ROWS = 200
 
 # The headings that R, readr and pandas give to row names when they write them as a column.
 _ROW_NAMES = re.compile(r"row[ ._]?names?|unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__", re.I)
@@ -78,9 +79,11 @@ def distinct_whole_columns(table: Table) -> list[int]:
     A = table.numbers
     if not isinstance(A, np.ndarray):
         return []
-    (whole,) = (np.rint(A[:ENOUGH_ROWS]) == A[:ENOUGH_ROWS]).all(axis=0).nonzero()
+    (whole,) = (
+        (np.rint(A[:MIN_ROWS_FOR_EVIDENCE]) == A[:MIN_ROWS_FOR_EVIDENCE]).all(axis=0).nonzero()
+    )
     with np.errstate(invalid="ignore"):
-        for rows in (ENOUGH_ROWS, FIRST_ROWS, len(A)):
+        for rows in (MIN_ROWS_FOR_EVIDENCE, SCREENING_ROWS, len(A)):
             part = np.sort(A[:rows, whole], axis=0)
             whole = whole[(np.diff(part, axis=0) > 0).all(axis=0) & (part % 1 == 0).all(axis=0)]
     return whole.tolist()
@@ -104,7 +107,7 @@ def are_consecutive(values: Floats) -> bool:
 
 def counting_columns(table: Table, among: Iterable[int]) -> list[int]:
     """Return the columns that may only number the rows: their values rise, or are consecutive."""
-    if table.shape[0] < ENOUGH_ROWS:
+    if table.shape[0] < MIN_ROWS_FOR_EVIDENCE:
         return []
     A, candidates = table.numbers, sorted(set(distinct_whole_columns(table)).intersection(among))
     return [j for j in candidates if are_rising(A[:, j]) or are_consecutive(A[:, j])]

@@ -19,7 +19,7 @@ from slopebench.readers.tables.numbers import number_in
 _PRINTED_FLOAT = re.compile(r"-?(0|[1-9]\d*)[.,](0+|\d+[eE][-+]\d+)")
 _DIGITS = re.compile(r"([0-9]{1,18})")
 # Above this, two different whole numbers can be the same float.
-EXACT_INTEGERS = 2**53
+MAX_EXACT_INTEGER = 2**53
 
 
 class Labels(NamedTuple):
@@ -40,7 +40,10 @@ class Labels(NamedTuple):
         return self.by_row(np.array(self.texts, object), "").tolist()
 
     def by_row(self, values: Any, missing: Any) -> Any:
-        """Turn an array with an entry for each text into one with an entry for each row."""
+        """Expand `values`, which has an entry for each text, to an entry for each row.
+
+        A row with no label gets the value `missing`.
+        """
         return np.append(values, np.array([missing], values.dtype))[self.codes]
 
     def counts(self) -> Indices:
@@ -48,12 +51,15 @@ class Labels(NamedTuple):
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.texts))
 
     def renamed(self, texts: Sequence[str]) -> "Labels":
-        """Replace each text. Equal ones become one label, and an empty one a missing value."""
+        """Give each label the new text at its position in `texts`.
+
+        Labels that get equal texts are merged, and one that gets an empty text becomes missing.
+        """
         new = Labels.of_cells(texts)
         return Labels(self.by_row(new.codes, -1), new.texts)
 
     def occurring(self) -> "Labels":
-        """Forget the texts that no row holds."""
+        """Return the same column without the texts that no row holds."""
         counts = self.counts().tolist()
         if all(counts):
             return self
@@ -68,22 +74,22 @@ class Labels(NamedTuple):
 
 def number_label(value: float) -> str:
     """Write a number as a label, with no decimal point if it is whole."""
-    exact = value.is_integer() and abs(value) < EXACT_INTEGERS
+    exact = value.is_integer() and abs(value) < MAX_EXACT_INTEGER
     return str(int(value)) if exact else f"{value:.15g}"
 
 
 def labels_of_numbers(values: Any) -> Labels:
-    """Label numbers that have no written form, such as those of an array. NaN is missing."""
+    """Turn numbers with no written form, as in an array, into labels. NaN is missing."""
     codes, known = np.full(values.size, -1), ~np.isnan(values)
     numbers, codes[known] = np.unique(values[known] + 0.0, return_inverse=True)
     texts = list(map(number_label, numbers.tolist()))
     return Labels(codes, texts).renamed(texts)
 
 
-def _by_value(text: str) -> str:
+def _plain_form(text: str) -> str:
     """Return the plain form of a number, such as 450 for 0450, and any other text as it is."""
     value = number_in(text)
-    return text if value is None or abs(value) >= EXACT_INTEGERS else number_label(value)
+    return text if value is None or abs(value) >= MAX_EXACT_INTEGER else number_label(value)
 
 
 def _stay_distinct(texts: Sequence[str], simplified: Callable[[str], str]) -> bool:
@@ -94,7 +100,7 @@ def equal_numbers(texts: Iterable[str]) -> tuple[str, str] | None:
     """Find two of these distinct texts that are the same number, such as 0450 and 450."""
     first: dict[str, str] = {}
     for text in texts:
-        if (other := first.setdefault(_by_value(text), text)) != text:
+        if (other := first.setdefault(_plain_form(text), text)) != text:
             return other, text
     return None
 
@@ -115,14 +121,15 @@ def as_levels(labels: Labels, declared: Sequence[str] | None = None) -> Labels:
     differently, such as 0450 and 450, stay apart.
     """
     if declared is None:
-        labels = _one_case(_without_float_digits(labels).occurring())
+        labels = _with_case_merged(_without_float_digits(labels).occurring())
     ranks = {text.strip(): k for k, text in enumerate(declared or ())}
     levels = sorted(labels.occurring().texts, key=natural_order)
     return labels.ordered(sorted(levels, key=lambda text: ranks.get(text, len(ranks))))
 
 
 def _without_float_digits(labels: Labels) -> Labels:
-    texts = [_by_value(text) if _PRINTED_FLOAT.fullmatch(text) else text for text in labels.texts]
+    """Rewrite labels such as 2.0 as 2, unless two of the labels are the same number."""
+    texts = [_plain_form(text) if _PRINTED_FLOAT.fullmatch(text) else text for text in labels.texts]
     return labels if texts == labels.texts or equal_numbers(labels.texts) else labels.renamed(texts)
 
 
@@ -138,7 +145,8 @@ def _case_has_meaning(texts: list[str], folded: list[str]) -> bool:
     return len(sizes) == 1 or max(odd.values(), default=0) > 1
 
 
-def _one_case(labels: Labels) -> Labels:
+def _with_case_merged(labels: Labels) -> Labels:
+    """Merge labels that differ only in case into their commonest spelling, unless case matters."""
     folded = list(map(fold, labels.texts))
     if len(set(folded)) == len(folded) or _case_has_meaning(labels.texts, folded):
         return labels
@@ -156,7 +164,7 @@ def match_labels(labels: Labels, known: Sequence[str], *, names: bool = False) -
     """
     positions = {text: k for k, text in enumerate(known)}
     found = [positions.get(text, -1) for text in labels.texts]
-    for simplified, one_to_one in ((fold, names), (_by_value, True)):
+    for simplified, one_to_one in ((fold, names), (_plain_form, True)):
         if -1 not in found:
             break
         positions = {simplified(text): k for k, text in enumerate(known)}

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parsing one cell: numbers with either decimal mark, and the markers of missing values."""
 
 import math
 import re
@@ -6,9 +6,21 @@ from collections.abc import Iterable
 
 from slopebench.errors import InputError
 
-# Among labels only these are missing: "none" or "-" may well be a class.
-_NEVER_A_LABEL = {"", "?", "NA", "N/A", "n/a", "<NA>", "NaN", "nan"}
-_MISSING = {*map(str.lower, _NEVER_A_LABEL), ".", "..", "-", "–", "—", "null", "none", "\\n"}
+# The markers of a missing value in any column. In a column of labels, "none" or "-" may be a class.
+_MISSING_LABELS = {"", "?", "NA", "N/A", "n/a", "<NA>", "NaN", "nan"}
+# The markers of a missing value in a column of numbers, in lower case.
+_MISSING_NUMBERS = {
+    *map(str.lower, _MISSING_LABELS),
+    ".",
+    "..",
+    "-",
+    "–",
+    "—",
+    "null",
+    "none",
+    "\\n",
+}
+# The error values that programs write in place of a number. They count as missing.
 _ERROR_VALUE = re.compile(
     r"""
       \#[¡¿]?[^\W\d_][\w/ .]*[!?]                 # a spreadsheet's, in any language: #DIV/0!
@@ -21,13 +33,18 @@ _ERROR_VALUE = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
-# A quick test for the cells that are seldom repeated: identifiers and dates. They are words.
-is_code = re.compile(r"(?!err|fehler|fout|nan)[a-z]\D*\d|\d+[-/:]\d", re.IGNORECASE).match
-_WORDS = {"true": 1.0, "false": 0.0}
+# A quick test for identifiers and dates, such as S17 or 2024-01-30. They are certainly words, and
+# seldom repeat, so skipping `parse_number` for them saves much time.
+is_identifier_or_date = re.compile(
+    r"(?!err|fehler|fout|nan)[a-z]\D*\d|\d+[-/:]\d", re.IGNORECASE
+).match
+_TRUTH_VALUES = {"true": 1.0, "false": 0.0}
+# Typographic minus signs, spaces and apostrophes, with their plain forms.
 _SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 
 
 def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal mark and these thousands separators."""
     whole = rf"[1-9]\d{{0,2}}(?:(?P<group>[{groups}])\d{{3}})++|\d*+"
     fraction = rf"(?:{re.escape(decimal)}\d*+)?"
     return re.compile(rf"[-+]?(?={re.escape(decimal)}?\d)(?:{whole}){fraction}(?:[eE][-+]?\d++)?")
@@ -37,24 +54,28 @@ _NUMBER = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """The value of a cell: NaN if it is marked as missing, and None if it is text."""
+    """Return a cell's value: NaN if it marks a missing value, and None if it is a word."""
     cell = cell.translate(_SIGNS).strip()
     if found := _NUMBER[decimal].fullmatch(cell):
         return float(cell.replace(found["group"] or " ", "").replace(",", "."))
     word = cell.lower()
     if word.lstrip("+-") in ("inf", "infinity"):
         return math.inf
-    return math.nan if word in _MISSING or _ERROR_VALUE.fullmatch(cell) else _WORDS.get(word)
+    return (
+        math.nan
+        if word in _MISSING_NUMBERS or _ERROR_VALUE.fullmatch(cell)
+        else _TRUTH_VALUES.get(word)
+    )
 
 
 def is_missing_label(cell: str) -> bool:
     """Whether a cell among labels marks a missing value."""
     cell = cell.strip()
-    return cell in _NEVER_A_LABEL or bool(_ERROR_VALUE.fullmatch(cell))
+    return cell in _MISSING_LABELS or bool(_ERROR_VALUE.fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:
-    """Whether a cell is a number under neither convention, and not marked as missing."""
+    """Whether a cell is a word: no number with either decimal mark, and no missing value."""
     return parse_number(cell, ".") is None and parse_number(cell, ",") is None
 
 
@@ -72,24 +93,24 @@ def is_number(cell: str) -> bool:
 def decimal_mark(
     rows: Iterable[tuple[int, Iterable[str]]], delimiter: str, default: str | None
 ) -> str:
-    """Return the decimal mark of the first cell that is a number with one mark only.
+    """Return the decimal mark of the first cell that is a number with only one of the two marks.
 
-    "1,234" is a number with either mark. If only such cells are found, and there is no `default`,
-    the table is refused.
+    `rows` yields each row's line number and cells. "1,234" is a number with either mark. If only
+    such cells are found, and there is no `default`, the table is refused.
     """
-    doubt = None
+    ambiguous = None
     for line, cells in rows:
         for cell in cells:
             if "," in cell or "." in cell:
                 point, comma = (parse_number(cell, decimal) for decimal in ".,")
                 if (point is None) != (comma is None):
                     return "." if comma is None else ","
-                # Only where semicolons part the cells is "1.234" likely to be a thousand.
+                # Only in a file delimited by semicolons is "1.234" likely to mean 1234.
                 if point is not None and is_number(cell) and ("," in cell or delimiter == ";"):
-                    doubt = doubt or (line, cell.strip())
-    if doubt and not default:
+                    ambiguous = ambiguous or (line, cell.strip())
+    if ambiguous and not default:
         raise InputError(
-            f"line {doubt[0]}: {doubt[1]!r} could hold a decimal mark or a thousands separator, "
-            "and no other cell tells: give --decimal . or --decimal ,"
+            f"line {ambiguous[0]}: {ambiguous[1]!r} could hold a decimal mark or a thousands "
+            "separator, and no other cell tells: give --decimal . or --decimal ,"
         )
-    return default if doubt and default else "."
+    return default if ambiguous and default else "."

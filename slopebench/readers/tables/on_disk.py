@@ -1,4 +1,7 @@
-"""Matrices that stay in their files, and are read by slices. A pickle of one holds its path."""
+"""Matrices that stay in their files and are read a block at a time.
+
+Pickling such a matrix stores its path, and not its entries.
+"""
 
 import io
 import os
@@ -13,7 +16,7 @@ from slopebench.readers.errors import unsupported
 
 
 def path_of(file: IO[bytes]) -> Path | None:
-    """Return a file's path. What was unpacked or piped has none, and is read into memory."""
+    """Return a file's path, or None if it was unpacked or piped and must be read into memory."""
     return Path(file.name) if isinstance(file, io.BufferedReader) else None
 
 
@@ -26,22 +29,25 @@ def require_matrix(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
 
 
 class FileArray:
-    """Refuses to go on once its file has changed."""
+    """The base of matrices on disk. It detects a change to the file after it was opened."""
 
     shape: tuple[int, int]
     dtype: np.dtype
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
-        self._stamp = self._look()
+        self._stamp = self._size_and_time()
 
-    def _look(self) -> tuple[int, int]:
+    def _size_and_time(self) -> tuple[int, int]:
         status = os.stat(self.path)
         return status.st_size, status.st_mtime_ns
 
     def require_unchanged(self) -> None:
-        """A solve that read two versions of a matrix would certify neither."""
-        (size, _), now = self._stamp, self._look()
+        """Raise an error if the file's size or modification time has changed.
+
+        A solve that read two versions of a matrix would be valid for neither.
+        """
+        (size, _), now = self._stamp, self._size_and_time()
         if now[0] < size:
             raise InputError(f"{self.path} is truncated: it ends at byte {now[0]:,} of {size:,}")
         if now != self._stamp:
@@ -49,7 +55,10 @@ class FileArray:
 
 
 class NpyArray(FileArray):
-    """Read by plain calls, not mapped: so it counts against no limit on memory."""
+    """The matrix of a .npy file, whose entries begin at byte `offset`.
+
+    Blocks are read with ordinary calls. A memory map would count against limits on memory.
+    """
 
     def __init__(
         self, path: Path, shape: tuple[int, int], by_column: bool, dtype: np.dtype, offset: int
@@ -60,10 +69,11 @@ class NpyArray(FileArray):
         self.strides = (size, size * shape[0]) if by_column else (size * shape[1], size)
 
     def __getitem__(self, block: tuple[slice, slice]) -> NDArray[Any]:
-        lines, entries = block[::-1] if self._by_column else block
-        out = np.empty((lines.stop - lines.start, entries.stop - entries.start), self.dtype)
+        # The major axis is the one whose slices are contiguous in the file.
+        major, minor = block[::-1] if self._by_column else block
+        out = np.empty((major.stop - major.start, minor.stop - minor.start), self.dtype)
         step = self.strides[self._by_column]
-        start = self._offset + lines.start * step + entries.start * self.dtype.itemsize
+        start = self._offset + major.start * step + minor.start * self.dtype.itemsize
         parts = out.reshape(1, -1) if out[0].nbytes == step else out
         with self.path.open("rb", buffering=0) as file:
             for k, part in enumerate(parts.view(np.uint8)):
@@ -72,13 +82,14 @@ class NpyArray(FileArray):
         self.require_unchanged()
         return out.T if self._by_column else out
 
-    def _fill(self, file: IO[bytes], room: memoryview) -> None:
-        while room.nbytes and (count := file.readinto(room)):  # type: ignore[attr-defined]
-            room = room[count:]
+    def _fill(self, file: IO[bytes], buffer: memoryview) -> None:
+        """Read into the buffer until it is full or the file ends."""
+        while buffer.nbytes and (count := file.readinto(buffer)):  # type: ignore[attr-defined]
+            buffer = buffer[count:]
 
 
 class Transposed(FileArray):
-    """Another array, with its rows for columns."""
+    """The transpose of another matrix on disk."""
 
     def __init__(self, array: Any) -> None:
         self._array, self.path = array, array.path

@@ -1,4 +1,9 @@
-"""A file's columns as they were read, before any is given a role."""
+"""A file's columns as they were read, before any is chosen as the target or a feature.
+
+A cell is a plain number if Python's `float` reads it as it stands. Any other cell is text: a number
+in another notation such as "1,250", a marker of a missing value such as "NA", or a word. A factor
+is a categorical column, and its levels are its distinct labels.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -19,25 +24,26 @@ from slopebench.readers.tables.numbers import is_missing_label, is_text
 from slopebench.readers.tables.on_disk import FileArray
 from slopebench.readers.tables.texts import Texts
 
-# Says where a row is in the file, such as "line 7".
+# A function that says where row i is in the file, such as "line 7".
 Place = Callable[[Any], str]
-# Gives the cells of some columns as the file writes them. It gives None for a column that the file
-# stores as bare numbers. It may go through the whole file, so it is called only when it is needed.
+# A function that returns the cells of the given columns as the file writes them, or None for a
+# column that the file stores as binary numbers. A call may read the whole file again.
 Spelling = Callable[[list[int]], Sequence[Sequence[str] | None]]
 
 
 @dataclass(frozen=True)
 class Response:
-    """The target as it was read."""
+    """The target column as it was read, before it is coded for a loss."""
 
     name: str
-    values: Floats  # NaN where it is missing. If the target is text, they mean nothing else.
-    labels: Callable[..., Labels]  # as `Table.labels`
+    # NaN where the target is missing. For a target of text, the other values mean nothing.
+    values: Floats
+    labels: Callable[..., Labels]  # returns the target as text, as `Table.labels` does
     is_text: bool = False
     declared: Sequence[str] | None = None  # the labels of a factor, in the order of their codes
 
     def rows(self, order: Indices) -> "Response":
-        """Take these rows. Where `order` has -1, the target is missing."""
+        """Return the target of the rows listed in `order`, where -1 gives a missing value."""
 
         def labels(*known: Collection[str]) -> Labels:
             codes, texts = self.labels(*known)
@@ -47,16 +53,17 @@ class Response:
 
 
 def row_place(i: int) -> str:
-    """The `Place` of a format that has no lines."""
+    """Say where row i is, in a format that has no lines."""
     return f"row {i + 1}"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A matrix of numbers, with the text of the cells that are something else.
+    """A matrix of numbers, with the text of the cells that are not plain numbers.
 
-    `numbers` has NaN where a cell is missing or is a word. `marks` is a sparse matrix with an entry
-    for each cell that is no plain number: one more than the cell's position in `texts.cells`.
+    `numbers` has NaN where a cell is missing or is a word. `marks` is a CSC matrix of the same
+    shape that locates the text: an entry k > 0 means that the cell reads `texts.cells[k - 1]`. It
+    is None if there is no such cell. Markers that always mean a missing value have no entry.
     """
 
     numbers: Any  # dense, CSR, or an array on disk
@@ -66,13 +73,14 @@ class Table:
     marks: Any = None
     # The levels of the columns that the file declares to be factors.
     factors: dict[int, Sequence[str]] = field(default_factory=dict)
-    dates: frozenset[int] = frozenset()  # the columns that it declares to be dates or times
+    dates: frozenset[int] = frozenset()  # the columns that are declared as dates or times
     unreadable: frozenset[int] = frozenset()  # the columns of a type that we do not read
-    row_names: Callable[[], Sequence[str]] | None = None  # gives them, if the file has any
+    row_names: Callable[[], Sequence[str]] | None = None  # returns the row names, if there are any
     # The target of a format that keeps it apart from the matrix, or the reason why there is none.
     response: Response | InputError | None = None
+    # The column that is the target if the user names none, written as for --target.
     default_target: str | None = None
-    index_base: int | None = None  # of a LIBSVM file, whose columns are numbered from it
+    index_base: int | None = None  # the index of a LIBSVM file's first column, 0 or 1
     spelling: Spelling | None = None
     # Whether the order of declared levels says which class is the event. In ARFF it does not.
     levels_order_classes: bool = True
@@ -93,12 +101,12 @@ class Table:
         return replace(self, row_names=None if names is None else lambda: names)
 
     def name(self, j: int) -> str:
-        """Return what a column is called."""
+        """Return the name of column j, or a name such as x3 if the file gives none."""
         return self.names[j] if self.names else f"x{j + self.first_number}"
 
     @cached_property
     def all_names(self) -> Sequence[str]:
-        """What each column is called."""
+        """The name of every column, as `name` gives it."""
         return self.names or list(map(self.name, range(self.shape[1])))
 
     def find(self, given: str, option: str) -> int:
@@ -145,14 +153,14 @@ class Table:
         return self.dense([j])[:, 0]
 
     def text_in(self, j: int) -> tuple[Indices, Indices]:
-        """Return the rows where a column has no plain number, and their places in `texts.cells`."""
+        """Return the rows where column j has text, and each text's index in `texts.cells`."""
         if self.marks is None:
             return np.zeros(0, np.int64), np.zeros(0, np.int64)
         entries = slice(*self.marks.indptr[j : j + 2])
         return self.marks.indices[entries], self.marks.data[entries] - 1
 
     def words_in(self, j: int) -> tuple[Indices, Indices]:
-        """As `text_in`, but only for the cells that are neither numbers nor missing."""
+        """Return what `text_in` does, but only for cells that are neither numbers nor missing."""
         rows, marks = self.text_in(j)
         words = self._is_word[marks]
         return rows[words], marks[words]
@@ -163,20 +171,22 @@ class Table:
 
     @cached_property
     def worded(self) -> frozenset[int]:
-        """The columns that hold a word."""
+        """The positions of the columns that hold at least one word."""
         if self.marks is None:
             return frozenset()
         (entries,) = self._is_word[self.marks.data - 1].nonzero()
         return frozenset(np.unique(self.marks.indptr.searchsorted(entries, "right") - 1).tolist())
 
     @cached_property
-    def _spelled(self) -> dict[int, Labels | None]:
+    def _written_cache(self) -> dict[int, Labels | None]:
+        """The cache of the columns that `spelling` has been asked for, by position."""
         return {}
 
-    def _spell(self, columns: Iterable[int]) -> None:
-        if self.spelling and (new := [j for j in columns if j not in self._spelled]):
+    def _cache_written(self, columns: Iterable[int]) -> None:
+        """Fetch the written form of the columns that are not cached yet, in one pass."""
+        if self.spelling and (new := [j for j in columns if j not in self._written_cache]):
             for j, cells in zip(new, self.spelling(new), strict=True):
-                self._spelled[j] = None if cells is None else Labels.of_cells(cells)
+                self._written_cache[j] = None if cells is None else Labels.of_cells(cells)
 
     def _has_plain_numbers(self, j: int) -> bool:
         values = self.column(j)
@@ -186,7 +196,7 @@ class Table:
     def expect_labels(self, columns: Iterable[int]) -> None:
         """Prepare `labels` for these columns at once, which saves a pass over the file for each."""
         if self.spelling:
-            self._spell(filter(self._has_plain_numbers, columns))
+            self._cache_written(filter(self._has_plain_numbers, columns))
 
     def _from_marks(self, j: int) -> Labels:
         """Return a column's text without going back to the file. Numbers take their plain form."""
@@ -201,18 +211,18 @@ class Table:
     def written(self, j: int) -> Labels:
         """Return a column as the file writes it. Only an empty cell is missing, and NA is not."""
         if self.text_in(j)[0].size < self.shape[0]:
-            self._spell([j])
-        return self._spelled.get(j) or self._from_marks(j)
+            self._cache_written([j])
+        return self._written_cache.get(j) or self._from_marks(j)
 
     def labels(self, j: int, known: Collection[str] = ()) -> Labels:
-        """Return a column as the file writes it, with its marks of missing values taken as such.
+        """Return column j as the file writes it, with markers such as NA taken as missing.
 
         A cell that is among the `known` labels is never missing, even if it reads NA.
         """
         if j in self.dates:
             return self.written(j)
         self.expect_labels([j])
-        spelled = j in self._spelled or any(map(is_missing_label, known))
+        spelled = j in self._written_cache or any(map(is_missing_label, known))
         labels = self.written(j) if spelled else self._from_marks(j)
         present = ~np.isnan(self.column(j))
         if j in self.worded or any(map(is_text, known)):  # among words, "none" and "-" are labels

@@ -1,4 +1,7 @@
-"""The cells of a table that are no plain numbers."""
+"""Collecting the cells of a table that Python's `float` cannot read as they stand.
+
+Such a cell is a word, a marker of a missing value, or a number in another notation.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,32 +12,43 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.model.arrays import Floats
-from slopebench.readers.tables.numbers import is_code, is_missing_label, parse_number
+from slopebench.readers.tables.numbers import is_identifier_or_date, is_missing_label, parse_number
 
 
 class Texts:
-    """Notes where each such cell is, and parses each distinct one once."""
+    """The distinct texts of a table's cells, each parsed once, and the places where they occur.
+
+    `cells`, `values`, `is_word` and `is_label` are parallel lists, with an entry for each text.
+    """
 
     def __init__(self, decimal: str = ".") -> None:
         self.decimal = decimal
         self.cells: list[str] = []
-        self.values: list[float] = []  # NaN for a word, and for a mark of a missing number
+        self.values: list[float] = []  # NaN for a word, and for a marker of a missing value
         self.is_word: list[bool] = []
-        self.is_label: list[bool] = []  # it would be one among labels, as "none" and "-" would
+        # Whether the text counts as a label in a column of words, as "none" and "-" do but "NA"
+        # does not.
+        self.is_label: list[bool] = []
+        # Each text's index in `cells`. The second dictionary is for texts added as `literal`.
         self._codes: tuple[dict[str, int], dict[str, int]] = ({}, {})
+        # The rows, columns and indices in `cells` that each call of `add` has recorded.
         self._found: list[tuple[Any, Any, Any]] = []
 
-    def met(self, cells: Sequence[str]) -> Any:
-        """Which of these cells have been noted."""
+    def contains(self, cells: Sequence[str]) -> Any:
+        """Return a mask of the cells whose text has been added before, other than as `literal`."""
         return np.fromiter(map(self._codes[False].__contains__, cells), bool, len(cells))
 
     def add(
         self, rows: Any, columns: Any, cells: Sequence[str], *, literal: bool = False
     ) -> Floats:
-        """Note some cells, and return their values. Of `literal` ones, only "" is missing."""
+        """Record cells at these rows and columns, and return their values, with NaN for no number.
+
+        `literal` is for cells that the file declares to be text. Among those only the empty string
+        is missing, and "NA" is a word.
+        """
         known = self._codes[literal]
         new = [cell for cell in dict.fromkeys(cells) if cell not in known]
-        for cell in filterfalse(is_code, new):
+        for cell in filterfalse(is_identifier_or_date, new):
             known[cell], value = len(self.cells), parse_number(cell, self.decimal)
             label = bool(cell.strip()) if literal else not is_missing_label(cell)
             self.cells.append(cell.strip())
@@ -59,7 +73,10 @@ class Texts:
         return values
 
     def marks(self, shape: tuple[int, int]) -> Any:
-        """A sparse matrix of one more than each noted cell's place in `cells`; None if none."""
+        """Return a CSC matrix that holds 1 + the index in `cells` of each recorded cell.
+
+        Missing values that are never labels have no entry. If no entry is left, return None.
+        """
         if not any(codes.size for _, _, codes in self._found):
             return None
         rows, columns, codes = map(np.concatenate, zip(*self._found, strict=True))

@@ -1,4 +1,4 @@
-"""Turning a table that has its features in rows, as tables of gene expression do."""
+"""Transposing a table that has a row for each feature, as tables of gene expression do."""
 
 from collections.abc import Sequence
 
@@ -31,7 +31,10 @@ def names_a_row(table: Table, name: str) -> bool:
 
 
 def transposed(table: Table) -> Table:
-    """The row names, or the first column, name the new columns. The header names the new rows."""
+    """Return the table with its rows and columns exchanged.
+
+    The row names, or the first column, name the new columns. The header names the new rows.
+    """
     if odd := sorted(table.dates | table.unreadable):
         raise InputError(f"--transpose cannot turn column {table.name(odd[0])!r} into a row")
     start, names = int(_named_by_first_column(table)), _row_names(table)

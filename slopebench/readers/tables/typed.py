@@ -1,4 +1,4 @@
-"""A table from columns that have types of their own, as a data frame's do."""
+"""Building a `Table` from columns whose types the file declares, as in a data frame."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,17 +11,17 @@ from slopebench.readers.tables.texts import Texts
 
 
 class Variable(NamedTuple):
-    """An array of a file. NaN marks a missing number, and an empty string a missing label."""
+    """A named array or column of a file. NaN marks a missing number, and "" a missing label."""
 
     name: str
     # A dense or sparse array, or a list of labels. A data frame is a tuple of its columns, each a
     # variable. A column that cannot be read has None or the error for its values.
     values: Any
-    names: tuple[str, ...] | None = None  # of a matrix's columns
-    levels: Sequence[str] | None = None  # of a factor
+    names: tuple[str, ...] | None = None  # the column names of a matrix or a data frame
+    levels: Sequence[str] | None = None  # the declared labels of a categorical column, in order
     is_date: bool = False
     row_names: Sequence[str] | None = None
-    # Gives the text of each row, if the values are dates or are numbers that stand for labels.
+    # Returns the text of each row, if the values are dates or numbers that stand for labels.
     spelling: Callable[[], Sequence[str]] | None = None
 
 
@@ -38,7 +38,10 @@ def truth_values(name: str, values: Any, words: tuple[str, str] = ("False", "Tru
 def table_of_columns(
     columns: Sequence[Variable], rows: int, row_names: Sequence[str] | None = None
 ) -> Table:
-    """Join the columns. One that is no vector of `rows` numbers, labels or dates is unreadable."""
+    """Join columns into a table with this many `rows`.
+
+    A column that is not a vector of that many numbers, labels or dates is marked unreadable.
+    """
     require_memory(f"a table of {rows:,} × {len(columns):,}", 8 * rows * len(columns))
     numbers, texts, unreadable = np.full((rows, len(columns)), np.nan, order="F"), Texts(), set()
     for j, column in enumerate(columns):

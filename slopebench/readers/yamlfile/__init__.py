@@ -1,1 +1,1 @@
-"""YAML from a user. `syntax` parses it, `schema` checks it, and `loading` does both."""
+"""Reading a user's YAML. `syntax` parses it, `schema` checks it, and `loading` does both."""

@@ -1,4 +1,4 @@
-"""YAML from a user: bounded in size, with no key given twice, and checked against a schema."""
+"""Loading a user's YAML into a pydantic model, with errors that name the line and the key."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -10,15 +10,16 @@ from slopebench.errors import InputError
 from slopebench.readers.yamlfile.schema import BadKey
 from slopebench.readers.yamlfile.syntax import compose, construct
 
+# The largest config file that is read.
 MAX_BYTES = 2_000_000
-# More complaints than this bury the first, which is usually the cause of the rest.
-MAX_COMPLAINTS = 5
+# At most this many errors are shown. More would bury the first, which often causes the rest.
+MAX_ERRORS_SHOWN = 5
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
 def parse_yaml(content: bytes | str, model: type[_Model], source: str) -> _Model:
-    """The validated document. Errors name `source`, the line and the key."""
+    """Parse YAML and validate it as `model`. Errors name `source`, the line and the key."""
     root = compose(content, source)
     try:
         return model.model_validate(construct(root, source))
@@ -34,20 +35,26 @@ def parse_yaml(content: bytes | str, model: type[_Model], source: str) -> _Model
 def validated(
     document: Any, model: type[_Model], source: str, root: yaml.Node | None = None
 ) -> _Model:
-    """The document as the model, or an error that names each faulty key, and its line in `root`."""
+    """Validate plain values as `model`, or raise an error that names each faulty key.
+
+    If `root`, the document's tree of nodes, is given, the error also names each key's line.
+    """
     try:
         return model.model_validate(document)
     except ValidationError as error:
         errors = error.errors()
         # A list whose items are at fault is also called too short, which would mislead.
         parents = {each["loc"][:k] for each in errors for k in range(len(each["loc"]))}
-        causes = [each for each in errors if each["loc"] not in parents][:MAX_COMPLAINTS]
-        complaints = [f"{source}{_line(root, each)}: {_complaint(each)}" for each in causes]
-        raise InputError("\n".join(complaints)) from error
+        causes = [each for each in errors if each["loc"] not in parents][:MAX_ERRORS_SHOWN]
+        messages = [f"{source}{_line(root, each)}: {_error_message(each)}" for each in causes]
+        raise InputError("\n".join(messages)) from error
 
 
 def _find(node: yaml.Node | None, path: Sequence[Any]) -> tuple[int | None, yaml.Node | None]:
-    """The line and the node nearest to a path. One item may stand where a list is expected."""
+    """Follow a path of keys and indices as far as it exists, and return that line and node.
+
+    An index is skipped where the document has a single item in place of a list.
+    """
     line = None
     for part in path:
         if isinstance(node, yaml.SequenceNode) and isinstance(part, int):
@@ -61,12 +68,14 @@ def _find(node: yaml.Node | None, path: Sequence[Any]) -> tuple[int | None, yaml
 
 
 def _line(root: yaml.Node | None, error: Any) -> str:
+    """Return ", line N" for one of pydantic's errors, or "" if its line is unknown."""
     cause = error.get("ctx", {}).get("error")
     line, _ = _find(root, [*error["loc"], *([cause.key] if isinstance(cause, BadKey) else [])])
     return f", line {line}" if line else ""
 
 
-def _complaint(error: Any) -> str:
+def _error_message(error: Any) -> str:
+    """Reword one of pydantic's errors as "key.path: what is wrong"."""
     # A part in angle brackets names a branch of a union, not a key.
     parts = [part for part in error["loc"] if not str(part).startswith("<")]
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)

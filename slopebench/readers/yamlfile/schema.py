@@ -1,4 +1,4 @@
-"""The base of every mapping in a config, which reads keys and keywords as people type them."""
+"""The base class of every mapping in a config. It accepts keys and keywords in any case."""
 
 import difflib
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 
 class BadKey(ValueError):
-    """A fault of one key in a mapping."""
+    """An error about one key of a mapping. It carries the key, so that its line can be found."""
 
     def __init__(self, key: Any, message: str) -> None:
         super().__init__(message)
@@ -17,7 +17,10 @@ class BadKey(ValueError):
 
 
 class Schema(BaseModel):
-    """A mapping whose every key must be known. An empty key counts as one that is left out."""
+    """A mapping that refuses unknown keys.
+
+    A key with no value counts as left out, unless its field allows None.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -41,7 +44,7 @@ class Schema(BaseModel):
 
 
 def _allowed(annotation: Any) -> list[Any]:
-    """The types and the literal values that an annotation admits."""
+    """Return the types and the literal values that an annotation admits."""
     origin, parts = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _allowed(parts[0])
@@ -51,14 +54,14 @@ def _allowed(annotation: Any) -> list[Any]:
 
 
 def _keyword(value: Any, allowed: list[Any]) -> Any:
-    """A keyword in its proper case. `none` stands for no number."""
+    """Return a keyword in its proper case. For an optional number, `none` becomes None."""
     if {float, NoneType} == set(allowed) and spelled(value, ["none"]) == "none":
         return None
     return spelled(value, [each for each in allowed if isinstance(each, str)])
 
 
 def spelled(given: Any, choices: Iterable[str]) -> Any:
-    """The choice that differs from `given` in case or outer spaces only; or else `given`."""
+    """Return the choice that equals `given` but for case and outer spaces, or else `given`."""
     choices = list(choices)
     if not isinstance(given, str) or given in choices:
         return given
@@ -66,12 +69,12 @@ def spelled(given: Any, choices: Iterable[str]) -> Any:
 
 
 def as_list(given: Any) -> Any:
-    """Lets one item stand for a list of one."""
+    """Wrap a single item in a list, so that a config may give one item without brackets."""
     return given if isinstance(given, list | tuple) else [given]
 
 
 def unknown(kind: str, given: Any, choices: list[str]) -> str:
-    """The message for a name that is none of the choices."""
+    """Return the message for a name that is none of the choices, with the closest as a hint."""
     close = difflib.get_close_matches(str(given).lower(), map(str.lower, choices), 1, 0.75)
     hint = f" (did you mean {spelled(close[0], choices)}?)" if close else ""
     return f"unknown {kind} {given!r}{hint}; the choices are {', '.join(choices)}"

@@ -1,4 +1,4 @@
-"""From the bytes that an editor saved to YAML's tree of nodes, and on to plain values."""
+"""Parsing YAML: from a file's bytes to a tree of nodes, and from that tree to plain values."""
 
 import re
 from collections.abc import Iterator
@@ -10,11 +10,12 @@ import yaml
 from slopebench.errors import InputError
 from slopebench.readers.sniff import marked_encoding
 
-# Aliases let a short file describe an enormous tree. This bounds the tree.
+# Aliases let a short file describe an enormous tree, so its size and depth are limited.
 MAX_NODES = 1_000_000
 MAX_DEPTH = 30
 
-# Bytes that Windows-1252 lacks, a word of another script, or UTF-8 that is broken elsewhere.
+# Signs that text which is not UTF-8 is not Windows-1252 either: bytes that this code page lacks, a
+# word of another script, or pieces of UTF-8.
 _NOT_CP1252 = re.compile(
     rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}|^\xef\xbb\xbf|[\xc2\xc3\xe2][\x80-\xbf]"
 )
@@ -22,7 +23,7 @@ _NO_WIDTH = re.compile("[\u200b\u2060\ufeff]")
 _ODD_SPACE = re.compile("[\t\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INDENT = re.compile(r"^[^\S\n]++(?=[^\s#])", re.MULTILINE)
 _BETWEEN_WORDS = re.compile(r"(?<=\S)[^\S\n]++(?=\S)")
-# What PyYAML says, and what to do about it.
+# Parts of PyYAML's error messages, each with the advice that is added to the message.
 _ADVICE = {
     r"character '\t'": "indent with spaces, not tabs",
     "mapping values are not allowed": "check the indentation, and quote a value that holds ': '",
@@ -33,7 +34,10 @@ _ADVICE = {
 
 
 class _Loader(yaml.SafeLoader):
-    """Takes 1e-3 for a number. YAML 1.1 takes it for text, which nobody who writes it means."""
+    """A safe loader that reports the line of an invalid value, and reads 1e-3 as a number.
+
+    YAML 1.1 reads 1e-3 as text. The resolver that is added below overrides that.
+    """
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
         try:
@@ -49,7 +53,10 @@ _Loader.add_implicit_resolver(
 
 
 def compose(content: bytes | str, source: str) -> yaml.Node | None:
-    """The tree of the one document, if it is small enough and gives no key twice."""
+    """Parse a document into a tree of nodes, or None if it is empty.
+
+    A tree that is too large or too deep, or that gives a key twice, is refused.
+    """
     text = _decoded(content, source) if isinstance(content, bytes) else content
     text = re.sub(r"\r\n?", "\n", _NO_WIDTH.sub("", text)).rstrip("\x1a")
     if odd := yaml.reader.Reader.NON_PRINTABLE.search(text):
@@ -63,12 +70,13 @@ def compose(content: bytes | str, source: str) -> yaml.Node | None:
 
 
 def construct(root: yaml.Node | None, source: str) -> Any:
-    """The lists, dicts and scalars that a tree stands for."""
+    """Return the lists, dicts and scalars that a tree of nodes stands for."""
     with _explained(source):
         return None if root is None else _Loader("").construct_document(root)
 
 
 def _decoded(content: bytes, source: str) -> str:
+    """Decode a file as its byte-order mark says, or as UTF-8, or failing that as Windows-1252."""
     encoding = marked_encoding(content) or "utf-8"
     try:
         return content.decode(encoding)
@@ -82,6 +90,7 @@ def _decoded(content: bytes, source: str) -> str:
 
 
 def _tree(text: str) -> yaml.Node | None:
+    """Parse the text, accepting tabs and no-break spaces where plain spaces were meant."""
     if not _ODD_SPACE.search(text):
         return yaml.compose(text, _Loader)
     try:
@@ -94,7 +103,10 @@ def _tree(text: str) -> yaml.Node | None:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """Tabs and no-break spaces as spaces, except within a value. No tab's indent is guessed."""
+    """Replace tabs and no-break spaces by plain spaces, except within a value.
+
+    A tab in an indent is kept, for PyYAML to refuse, because its width cannot be known.
+    """
     plain = list(_ODD_SPACE.sub(" ", text))
     for indent in _INDENT.finditer(text):
         if "\t" in indent[0]:
@@ -109,6 +121,7 @@ def _with_plain_spaces(text: str) -> str:
 
 @contextmanager
 def _explained(source: str) -> Iterator[None]:
+    """Turn PyYAML's errors into an `InputError` with the line and some advice."""
     try:
         yield
     except yaml.MarkedYAMLError as error:
@@ -125,7 +138,10 @@ def _explained(source: str) -> Iterator[None]:
 
 
 def _count(node: yaml.Node, known: dict[int, int], depth: int) -> int:
-    """The size of the tree that a node stands for, without building it."""
+    """Count the nodes below and including this one, as if every alias were expanded.
+
+    `known` caches the counts by the nodes' ids, so that no alias is really expanded.
+    """
     if isinstance(node, yaml.ScalarNode):
         return 1
     if depth > MAX_DEPTH:

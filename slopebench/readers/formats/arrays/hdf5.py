@@ -1,4 +1,4 @@
-"""HDF5, whose matrix may be larger than the memory, and is left on disk."""
+"""Reading an HDF5 file. Its matrix may be larger than the memory, and so is left on disk."""
 
 import math
 from collections import deque
@@ -55,7 +55,7 @@ def read_hdf5(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
 
 
 class _Contents:
-    """All that an open file holds or links to, by path. A link that leads nowhere is None."""
+    """The groups and data sets of an open file, by path. A broken link is held as None."""
 
     def __init__(self, root: h5py.File, path: Path | None) -> None:
         self._root, self._path = root, path
@@ -99,7 +99,10 @@ class _Contents:
         return Variable(name, self._values(name))
 
     def _chosen(self, usual: tuple[str, ...], given: str | None, option: str) -> str:
-        """Find a data set by its path, or by the last part of that."""
+        """Return the path of the data set that `given` names, or else of one with a `usual` name.
+
+        A data set may be named by its whole path, or by the last part of that.
+        """
         names = list(self._arrays)
         short = [name.rpartition("/")[2] for name in names]
         wanted = usual_name(short, usual, option) if given is None else given.lstrip("/")
@@ -111,6 +114,7 @@ class _Contents:
         return paths[0] if paths else names[find_column(short, wanted, option)]
 
     def _matrix_name(self, given: str | None) -> str:
+        """Return the path of the features: the one `given`, the only matrix, or else A or X."""
         for name in self._nodes.keys() - self._arrays.keys():
             if name in ((given,) if given else MATRIX_NAMES):
                 raise unsupported(name, "a group, as for a sparse matrix", "save it as .npz")

@@ -1,4 +1,4 @@
-"""The numbers that an HDF5 data set stands for: with fill values missing, and packing undone."""
+"""Decoding the values of an HDF5 data set: fill values become NaN, and scaling is undone."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +26,7 @@ class Decoding:
 
     @classmethod
     def of(cls, stored: h5py.Dataset) -> "Decoding":
-        """Read it from a data set's attributes, and from HDF5's own fill value."""
+        """Find the decoding from a data set's attributes, and from HDF5's own fill value."""
         if stored.dtype.kind not in "iuf":
             return cls((), 1.0, 0.0)
 

@@ -21,11 +21,11 @@ from slopebench.readers.tables.typed import Variable
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 _OBJECT = "a MATLAB object, such as a table, a string array or a categorical"
-_FIX = "save numbers as a plain matrix, and labels as cellstr(labels)"
+_SAVE_ADVICE = "save numbers as a plain matrix, and labels as cellstr(labels)"
 
 
 def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
-    """A and b, or X and y, alone or in a struct, from any version of the format."""
+    """Read A and b, or X and y, alone or in a struct, from any version of the format."""
     with reading(".mat"):
         if matlab.matfile_version(file)[0] == 2:
             with h5py.File(file) as store:
@@ -36,6 +36,7 @@ def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
 
 
 def _classic_variables(file: IO[bytes]) -> Variables:
+    """List the variables of a file up to version 7, or the fields of its only struct."""
     try:
         listed = {name: (file, shape, kind) for name, shape, kind in matlab.whosmat(file)}
     except TypeError:  # SciPy cannot list a file that holds an object, so we list its parts
@@ -47,11 +48,12 @@ def _classic_variables(file: IO[bytes]) -> Variables:
             fields = struct.dtype.names or ()
             return {name: partial(_decoded, name, struct[name].item()) for name in fields}
         if objects := [name for name, kind in kinds.items() if kind == "opaque"]:
-            raise unsupported(objects[0], _OBJECT, _FIX)
+            raise unsupported(objects[0], _OBJECT, _SAVE_ADVICE)
     return {name: partial(_classic_variable, name, *listed[name]) for name in listed}
 
 
 def _list_one(part: IO[bytes]) -> tuple[str, tuple[IO[bytes], tuple[int, ...], str]]:
+    """Return the name, and the file, shape and class, of a part that holds a single variable."""
     try:
         ((name, shape, kind),) = matlab.whosmat(part)
     except TypeError:  # an object's name is the first of its fields
@@ -61,8 +63,8 @@ def _list_one(part: IO[bytes]) -> tuple[str, tuple[IO[bytes], tuple[int, ...], s
 
 def _load(name: str, file: IO[bytes], shape: tuple[int, ...], kind: str) -> Any:
     if kind == "opaque":
-        raise unsupported(name, _OBJECT, _FIX)
-    # A logical matrix may be sparse too: its kind does not tell.
+        raise unsupported(name, _OBJECT, _SAVE_ADVICE)
+    # SciPy lists a sparse logical matrix as "logical", so such a matrix is not assumed to be dense.
     entries = sum(shape) if kind in ("sparse", "logical") else math.prod(shape)
     require_memory(f"{name} of shape {shape}", 8 * entries)
     return matlab.loadmat(file, variable_names=[name])[name]
@@ -73,13 +75,14 @@ def _classic_variable(name: str, *listed: Any) -> Variable:
 
 
 def _hdf5_variables(group: Any) -> Variables:
+    """List the variables of a file of version 7.3, or the fields of its only struct."""
     nodes = {name: group[name] for name in group if not name.startswith("#")}
     if not holds_matrix(nodes):
         structs = [node for node in nodes.values() if _class(node) == "struct"]
         if len(structs) == 1:
             nodes = dict(structs[0])
         elif objects := [name for name in nodes if "MATLAB_object_decode" in nodes[name].attrs]:
-            raise unsupported(objects[0], _OBJECT, _FIX)
+            raise unsupported(objects[0], _OBJECT, _SAVE_ADVICE)
     return {name: partial(_hdf5_variable, name, node) for name, node in nodes.items()}
 
 
@@ -92,12 +95,12 @@ def _hdf5_variable(name: str, node: Any) -> Variable:
 
 
 def _hdf5_array(name: str, node: Any, *, in_cell: bool = False) -> Any:
-    """The array as SciPy gives it from an earlier version."""
+    """Read an array of version 7.3 into the form that SciPy gives for earlier versions."""
     kind = _class(node)
     if "MATLAB_empty" in node.attrs:
         return np.zeros((0, 0))
     if not (kind.startswith(_NUMERIC) or kind == "char" or (kind == "cell" and not in_cell)):
-        raise unsupported(name, f"of the MATLAB class {kind}", _FIX)
+        raise unsupported(name, f"of the MATLAB class {kind}", _SAVE_ADVICE)
     if "MATLAB_sparse" in node.attrs:
         require_memory(name, 8 * sum(part.size for part in node.values()))
         starts = node["jc"][()].astype(np.int64)
@@ -115,11 +118,11 @@ def _hdf5_array(name: str, node: Any, *, in_cell: bool = False) -> Any:
 
 
 def _decoded(name: str, array: Any) -> Variable:
-    """Numbers as they are; a cell array as numbers if it holds only such, or else as labels."""
+    """Convert an array. A cell array becomes numbers if it holds no text, and otherwise labels."""
     if isinstance(array, matlab.MatlabOpaque | matlab.MatlabObject | matlab.MatlabFunction):
-        raise unsupported(name, _OBJECT, _FIX)
+        raise unsupported(name, _OBJECT, _SAVE_ADVICE)
     if array.dtype.names or array.dtype.kind == "c":
-        raise unsupported(name, "a struct or an array of complex numbers", _FIX)
+        raise unsupported(name, "a struct or an array of complex numbers", _SAVE_ADVICE)
     if array.dtype.kind != "O":
         return Variable(name, array)
     cells = [_cell(name, each) for each in array.flat]
@@ -138,7 +141,9 @@ def _label(cell: str | float) -> str:
 
 def _cell(name: str, array: Any) -> str | float:
     if sp.issparse(array) or array.size > 1 or array.dtype.kind not in "biufU":
-        raise unsupported(name, "a cell array with more than a number or a label in a cell", _FIX)
+        raise unsupported(
+            name, "a cell array with more than a number or a label in a cell", _SAVE_ADVICE
+        )
     if not array.size:
         return math.nan
     return str(array.item()) if array.dtype.kind == "U" else float(array.item())

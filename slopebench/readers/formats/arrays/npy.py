@@ -1,4 +1,4 @@
-"""NumPy's `.npy`. Its matrix may be larger than the memory, and is left on disk."""
+"""Reading NumPy's .npy. Its matrix may be larger than the memory, and so is left on disk."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""NumPy's .npz."""
+"""Reading NumPy's .npz, which is a zip archive of named arrays."""
 
 import math
 import zipfile
@@ -19,7 +19,7 @@ from slopebench.readers.tables.typed import Variable
 
 
 def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
-    """A and b, or X and y. A sparse matrix is the arrays that `scipy.sparse.save_npz` writes."""
+    """Read A and b, or X and y. A sparse matrix is stored as `scipy.sparse.save_npz` writes it."""
     with reading(".npz"):
         with zipfile.ZipFile(file) as archive:
             for name in archive.namelist():
@@ -37,7 +37,10 @@ def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
 
 
 def npy_header(name: str, file: IO[bytes]) -> tuple[Any, bool, np.dtype]:
-    """An array's shape, whether it is column-major, and its type. Its entries come next."""
+    """Read a .npy header, and return the shape, whether the array is column-major, and its type.
+
+    The file is left at the array's first entry.
+    """
     npy = np.lib.format
     old = npy.read_magic(file) == (1, 0)
     shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(

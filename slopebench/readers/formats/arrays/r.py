@@ -9,7 +9,7 @@ from slopebench.errors import InputError
 from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.r_matrices import is_matrix_class, to_array
-from slopebench.readers.formats.arrays.r_objects import FIX, RObject, parse
+from slopebench.readers.formats.arrays.r_objects import SAVE_ADVICE, RObject, parse
 from slopebench.readers.formats.arrays.variables import as_table, holds_matrix, pick
 from slopebench.readers.formats.frames import date_label
 from slopebench.readers.options import ReadOptions
@@ -19,7 +19,7 @@ from slopebench.readers.tables.typed import Variable, truth_values
 
 
 def read_rdata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
-    """x and y, alone or in a list; or one table with the target among its columns."""
+    """Read x and y, alone or in a list, or one table that has the target among its columns."""
     with reading("R data"):
         name, value = _find_data("it", parse(file.read(), options.encoding), options, notify)
         if members := _members(value):
@@ -36,7 +36,7 @@ def _is_frame(value: RObject) -> bool:
 
 
 def _members(value: RObject) -> dict[str, RObject]:
-    """What a workspace or a list holds, without hidden objects such as .Random.seed."""
+    """Return the objects in a workspace or a list, without hidden ones such as .Random.seed."""
     items = [] if _is_frame(value) else value.items()
     named = {key or f"[[{k}]]": each for k, (key, each) in enumerate(items, 1)}
     return {key: each for key, each in named.items() if not key.startswith(".")}
@@ -49,7 +49,10 @@ def _is_data_set(value: RObject) -> bool:
 def _find_data(
     name: str, value: RObject, options: ReadOptions, notify: Notify
 ) -> tuple[str, RObject]:
-    """Return the list that holds the matrix, or the table: this object, or the only such in it."""
+    """Return the name and value of the list that holds the matrix, or of the table to be read.
+
+    That is `value` itself, or else the only data set among its members.
+    """
     members = _members(value)
     if options.matrix in members:
         return name, value
@@ -67,6 +70,7 @@ def _find_data(
 
 
 def _variable(name: str, value: RObject) -> Variable:
+    """Convert an R vector, factor, matrix or data frame, or raise an error for any other object."""
     attributes = value.attributes
     if _is_frame(value):
         return _frame(name, value)
@@ -83,7 +87,7 @@ def _variable(name: str, value: RObject) -> Variable:
         rows, columns = (_axis_names(attributes.get("dimnames"), axis) for axis in (0, 1))
         return Variable(name, array, columns, row_names=rows)
     if value.type != "STR" and "factor" not in value.classes:
-        raise unsupported(name, f"of the R type {[*value.classes, value.typeof][0]}", FIX)
+        raise unsupported(name, f"of the R type {[*value.classes, value.typeof][0]}", SAVE_ADVICE)
     if len(shape) > 1 and 1 not in shape:
         raise unsupported(name, "a matrix of text", "code it as numbers")
     levels = attributes["levels"].strings() if "factor" in value.classes else None
@@ -102,18 +106,19 @@ def _axis_names(dimnames: RObject | None, axis: int) -> tuple[str, ...] | None:
 
 
 def _frame(name: str, frame: RObject) -> Variable:
-    """A column that is itself a matrix gives several, named as R prints them."""
+    """Convert a data frame. A column that is a matrix becomes several, named as R prints them."""
     columns: list[Variable] = []
     for k, (key, value) in enumerate(frame.items(), 1):
         try:
             column = _variable(key or f"x{k}", value)
-        except InputError as error:  # no fault, if the column is dropped
+        # The error is kept for later, as the user may drop this column.
+        except InputError as error:
             column = Variable(key or f"x{k}", error)
         if isinstance(column.values, np.ndarray) and column.values.ndim == 2:
             width = column.values.shape[1]
             parts = column.names or [str(j + 1) for j in range(width)]
-            own = [f"{column.name}.{part}" for part in parts] if width > 1 else [column.name]
-            columns += map(Variable, own, column.values.T)
+            part_names = [f"{column.name}.{part}" for part in parts] if width > 1 else [column.name]
+            columns += map(Variable, part_names, column.values.T)
         else:
             columns.append(column)
     names = tuple(column.name for column in columns)

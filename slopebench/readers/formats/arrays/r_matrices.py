@@ -1,4 +1,4 @@
-"""The dense and sparse classes of R's Matrix package."""
+"""Converting the dense and sparse classes of R's Matrix package to NumPy and SciPy arrays."""
 
 import re
 from typing import Any
@@ -18,19 +18,19 @@ Slots = dict[str, RObject]
 
 
 def is_matrix_class(value: RObject) -> bool:
-    """Whether `to_array` reads it."""
+    """Whether an object is of a class of the Matrix package that `to_array` reads."""
     return value.type == "S4" and any(map(_CLASS.fullmatch, value.classes))
 
 
 def to_array(name: str, value: RObject) -> Any:
-    """The whole matrix, sparse if it is stored so, with NaN for NA."""
+    """Return the full matrix, sparse if it is stored so, with NaN for NA."""
     kind, slots = value.classes[0], value.attributes
     m, n = map(int, slots["Dim"].integers())
     require_memory(f"{name} of shape {(m, n)}", 8 * (m + n))
     structure, storage = kind[1], kind[2]
     if storage == "e":
         return slots["x"].numbers().reshape((m, n), order="F")
-    unit = "diag" in slots and slots["diag"].strings() == ["U"]  # the ones are not stored
+    unit = "diag" in slots and slots["diag"].strings() == ["U"]  # a unit diagonal is not stored
     if storage == "i":
         return sp.eye_array(n, format="csr") if unit else sp.diags_array(slots["x"].numbers())
     sparse = storage in "CRT"
@@ -56,7 +56,10 @@ def _sparse(slots: Slots, storage: str, shape: tuple[int, int]) -> Any:
 
 
 def _triangle(slots: Slots, n: int, *, packed: bool) -> Any:
-    """The half that counts. The other may hold anything."""
+    """Return the upper or lower triangle that the slot `uplo` names, as a sparse matrix.
+
+    Unless the matrix is `packed`, the other triangle is stored too, but may hold anything.
+    """
     entries = slots["x"].numbers()
     require_memory(f"a matrix of shape {(n, n)}", 8 * n * n)
     upper = slots["uplo"].strings() == ["U"]

@@ -1,7 +1,7 @@
-"""R's objects, as the `rdata` package parses them.
+"""A thin wrapper of R's objects, as the `rdata` package parses them.
 
-Its own converter is not used: it converts a whole workspace or nothing, and it gets falling
-sequences, and NA among numbers that were turned into text, wrong.
+That package's converter is not used. It converts a whole workspace or nothing, and it misreads
+falling sequences, and NA among numbers that were turned into text.
 """
 
 import re
@@ -14,7 +14,8 @@ from slopebench.model.arrays import Floats
 from slopebench.model.memory import require_memory
 from slopebench.readers.errors import unsupported
 
-FIX = "save a numeric matrix x and a vector y, or one data frame"
+# The advice that ends an error about an unsupported object.
+SAVE_ADVICE = "save a numeric matrix x and a vector y, or one data frame"
 _TYPE_NAMES = {
     "CLO": "function",
     "CPLX": "complex",
@@ -22,14 +23,14 @@ _TYPE_NAMES = {
     "NILVALUE": "NULL",
     "VEC": "list",
 }
-_LATIN_1 = 1 << 2  # a flag of a string
+_LATIN_1 = 1 << 2  # the flag with which R marks a string as Latin-1
 _HEXADECIMAL = re.compile(rb"^-?0x[0-9a-f.]+p[-+]\d+$", re.MULTILINE)
 # The codes of R's format that the package does not know: references to packages, and the like.
 _UNKNOWN_TYPE = re.compile(r"(247|248|250|252) is not a valid RObjectType")
 
 
 def parse(content: bytes, encoding: str | None) -> "RObject":
-    """The object in an .rds file, or the list of those in an .rda file."""
+    """Return the object in an .rds file, or the list of the objects in an .rda file."""
     import rdata
 
     if content.startswith((b"RDA", b"A")):  # text, perhaps from Windows or with `ascii = NA`
@@ -40,16 +41,16 @@ def parse(content: bytes, encoding: str | None) -> "RObject":
     try:
         parsed = rdata.parser.parse_data(content, expand_altrep=False)
     except RecursionError as error:
-        raise unsupported("it", "a workspace of very many objects", FIX) from error
+        raise unsupported("it", "a workspace of very many objects", SAVE_ADVICE) from error
     except (NotImplementedError, ValueError) as error:
         if str(error).startswith(("Type ", "Format version")) or _UNKNOWN_TYPE.match(str(error)):
-            raise unsupported("a part of it", f"of a rare type ({error})", FIX) from error
+            raise unsupported("a part of it", f"of a rare type ({error})", SAVE_ADVICE) from error
         raise
     return RObject(parsed.object, encoding or parsed.extra.encoding or "utf-8")
 
 
 class RObject:
-    """One object. Its parts are decoded when they are asked for."""
+    """One R object, whose parts are decoded only when they are asked for."""
 
     def __init__(self, node: Any, encoding: str) -> None:
         self._encoding = encoding
@@ -61,7 +62,7 @@ class RObject:
             self._expand(self._symbol(form.value[0]), state)
 
     def _expand(self, form: str, state: Any) -> None:
-        """R stores 1:n, sorted vectors and as.character(numbers) in short forms."""
+        """Expand R's compact (ALTREP) forms of 1:n, sorted vectors and as.character(numbers)."""
         if form in ("compact_intseq", "compact_realseq"):
             size, start, step = state.value
             require_memory(f"a sequence of {size:,.0f} numbers", 8 * int(size))
@@ -92,6 +93,7 @@ class RObject:
         return str(node.value.decode("cp1252", "replace"))
 
     def _pairs(self, node: Any) -> list[tuple[str, "RObject"]]:
+        """Return the names and values of a pairlist, which is R's linked list."""
         pairs = []
         while node is not None and node.info.type.name == "LIST":
             pairs.append((self._symbol(node.tag) if node.tag else "", self._part(node.value[0])))
@@ -100,7 +102,7 @@ class RObject:
 
     @cached_property
     def attributes(self) -> dict[str, "RObject"]:
-        """Its attributes, or the slots of an S4 object."""
+        """The object's attributes, or the slots of an S4 object."""
         return dict(self._pairs(self._attributes))
 
     @property
@@ -109,7 +111,7 @@ class RObject:
 
     @property
     def typeof(self) -> str:
-        """Its type, as a user of R knows it."""
+        """The object's type, in the words that a user of R knows."""
         return _TYPE_NAMES.get(self.type, self.type)
 
     @property
@@ -117,7 +119,7 @@ class RObject:
         return self.type in ("REAL", "INT", "LGL") and "factor" not in self.classes
 
     def items(self) -> list[tuple[str, "RObject"]]:
-        """The elements of a list with their names, which may be empty. Other objects have none."""
+        """Return a list's elements with their names, which may be "". Other objects give []."""
         if self.type == "LIST":
             return self._pairs(self._node)
         if self.type != "VEC":
@@ -127,7 +129,7 @@ class RObject:
         return list(zip(names or [""] * len(parts), parts, strict=True))
 
     def numbers(self) -> Floats:
-        """A logical, integer or real vector, with NaN for NA."""
+        """Return a logical, integer or real vector as floats, with NaN for NA."""
         if "integer64" in self.classes:  # bit64 keeps its integers in the bits of doubles
             whole = self._value.view(np.int64)
             return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
@@ -136,11 +138,11 @@ class RObject:
         return values
 
     def integers(self) -> Any:
-        """A vector of sizes or indices."""
+        """Return a vector of sizes or indices as int64."""
         return np.asarray(self._value).astype(np.int64)
 
     def strings(self) -> list[str]:
-        """A character vector or a factor, with an empty string for NA. Other objects have none."""
+        """Return a character vector or a factor as text, with "" for NA. Other objects give []."""
         if self.type == "STR":
             return [each if isinstance(each, str) else self._text(each) for each in self._value]
         if "factor" not in self.classes:

@@ -1,4 +1,7 @@
-"""From a file's named variables to a `Table`. Only the variables that are used are decoded."""
+"""Choosing the matrix and the response among a file's named arrays, and making a `Table`.
+
+Only the arrays that are chosen are decoded.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -26,18 +29,20 @@ from slopebench.readers.tables.typed import (
 
 MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
 
+# For each name in a file, a function that decodes the array of that name.
 Variables = Mapping[str, Callable[[], Variable]]
-# Decodes the variable that an option gives, or else the first that has one of the usual names.
+# A function of the usual names, the name that the user gave (or None), and the option that gives
+# it. It decodes the array of the given name, or else the first that has a usual name.
 Lookup = Callable[[tuple[str, ...], str | None, str], Variable]
 
 
 def holds_matrix(names: Mapping[str, Any]) -> bool:
-    """Whether one of these is called as the matrix is."""
+    """Whether one of the names is a usual name of the matrix, A or X, in either case."""
     return any(name.upper() in MATRIX_NAMES for name in names)
 
 
 def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str:
-    """The first of the usual names that is among these, if need be in another case."""
+    """Return the first of the `usual` names that is among `names`, if need be in another case."""
     for same in (str, str.lower):
         if found := [name for each in usual for name in names if same(name) == same(each)]:
             return found[0]
@@ -49,9 +54,9 @@ def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str
 def pick(
     variables: Variables, options: ReadOptions
 ) -> tuple[Variable, Variable | InputError | None]:
-    """Decode the matrix and the response, which is None if it is a column of the matrix.
+    """Decode the matrix and the response. The response is None if it is a column of the matrix.
 
-    If there is no response, the error is returned, as new rows need none.
+    If no response is found, the error is returned and not raised, as `predict` needs none.
     """
     names = [name for name in variables if not name.startswith("__")]
 
@@ -103,7 +108,7 @@ def pick_target(lookup: Lookup, given: str | None, matrix_name: str) -> Variable
 
 
 def as_table(matrix: Variable, target: Variable | InputError | None, options: ReadOptions) -> Table:
-    """With no target, it is among the matrix's columns."""
+    """Make a table of what `pick` returns. A `target` of None is among the matrix's columns."""
     if isinstance(matrix.values, tuple):
         sizes = (
             len(each.values) for each in matrix.values if isinstance(each.values, list | np.ndarray)

@@ -1,7 +1,7 @@
-"""The rows of data, a stretch at a time: by the compiled `scanner` where they are well formed.
+"""Converting the rows of a delimited file to numbers, a batch of lines at a time.
 
-A small table, and a stretch that the scanner refuses, are read by Python's `csv`, which finds the
-faults and their lines.
+A large table goes through the compiled `scanner`. A small table, and any batch that the scanner
+refuses, is read by Python's `csv`, which can name a fault and its line.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,30 +15,38 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.memory import require_memory
 from slopebench.model.threads import ThreadPool, serial_blas
 from slopebench.readers.formats.delimited.layout import Layout
-from slopebench.readers.formats.delimited.rows import Row, split_rows, unspaced
+from slopebench.readers.formats.delimited.rows import Row, split_rows, with_plain_spaces
 from slopebench.readers.formats.delimited.scanner import scan
 from slopebench.readers.tables.texts import Texts
 
-# A stretch has about this many cells. A table with fewer than the second number is read in less
-# time than it takes to compile the scanner.
-STRETCH_CELLS, COMPILED_CELLS = 100_000, 500_000
-# More threads would wait for Python's share of the work. They scan this many stretches at a time.
-MAX_THREADS, STRETCHES_AHEAD = 4, 16
+# A batch of lines has about this many cells.
+CELLS_PER_BATCH = 100_000
+# A table with fewer cells than this is read in less time than it takes to compile the scanner.
+MIN_CELLS_TO_COMPILE = 500_000
+# More threads than this would only wait for the part of the work that is done in Python.
+MAX_THREADS = 4
+# The threads are handed this many batches at a time.
+BATCHES_AHEAD = 16
 
 
 def read_body(lines: list[str], layout: Layout, texts: Texts) -> tuple[Floats, Indices, set[int]]:
-    """The numbers, the line on which each row ends, and the columns that hold anything."""
+    """Read the rows of data, and record in `texts` the cells that are not plain numbers.
+
+    Return the matrix of numbers, the line on which each row ends, and the positions of the columns
+    that hold any value.
+    """
     width, start, done = len(layout.names), layout.first_line - 1, 0
-    most = len(lines) - start - lines[start:].count("\n")
-    require_memory(f"a table of {most:,} × {width:,}", 8 * most * width)
-    numbers, line_numbers = np.empty((most, width)), np.empty(most, np.int64)
+    max_rows = len(lines) - start - lines[start:].count("\n")
+    require_memory(f"a table of {max_rows:,} × {width:,}", 8 * max_rows * width)
+    numbers, line_numbers = np.empty((max_rows, width)), np.empty(max_rows, np.int64)
     empty = np.zeros(width, np.int64)
-    for (first, stretch, row), found in _scanned(lines, layout, texts.decimal, numbers):
-        ends: Any = np.arange(first + 1, first + len(stretch) + 1)
-        if found is not None and row > done:  # some lines above were no rows
+    for (first, batch, row), found in _scanned(lines, layout, texts.decimal, numbers):
+        ends: Any = np.arange(first + 1, first + len(batch) + 1)
+        # Earlier batches had fewer rows than lines, so this batch's rows move up.
+        if found is not None and row > done:
             numbers[done : done + len(ends)] = numbers[row : row + len(ends)]
         if found is None:
-            checked = list(checked_rows(lines, layout, first, first + len(stretch)))
+            checked = list(checked_rows(lines, layout, first, first + len(batch)))
             ends = [line for line, _ in checked]
             found = np.arange(len(ends) * width), [cell for _, row in checked for cell in row]
         if found[1]:
@@ -51,22 +59,22 @@ def read_body(lines: list[str], layout: Layout, texts: Texts) -> tuple[Floats, I
     return numbers[:done], line_numbers[:done], set(np.flatnonzero(empty < done).tolist())
 
 
-class _Stretch(NamedTuple):
-    """Some lines, which do not end inside quotes."""
+class _Batch(NamedTuple):
+    """A batch of consecutive lines that ends at the end of a row, and not inside quotes."""
 
-    first: int  # the number of lines before them
+    first: int  # the number of lines before the batch
     lines: list[str]
-    row: int  # the most rows that those can hold
+    row: int  # the number of non-blank lines of data before it, which bounds the rows there
 
 
-def _stretches(lines: list[str], layout: Layout) -> Iterator[_Stretch]:
+def _batches(lines: list[str], layout: Layout) -> Iterator[_Batch]:
     start, row = layout.first_line - 1, 0
     while start < len(lines):
-        stop = start + max(1, STRETCH_CELLS // len(layout.names))
+        stop = start + max(1, CELLS_PER_BATCH // len(layout.names))
         if any(count % 2 for count in set(map(str.count, lines[start:stop], repeat('"')))):
             stop = _end_of_row(lines, start, stop, layout.delimiter)
-        yield _Stretch(start, own := lines[start:stop], row)
-        start, row = stop, row + len(own) - own.count("\n")
+        yield _Batch(start, batch_lines := lines[start:stop], row)
+        start, row = stop, row + len(batch_lines) - batch_lines.count("\n")
 
 
 def _end_of_row(lines: list[str], start: int, stop: int, delimiter: str) -> int:
@@ -77,26 +85,34 @@ def _end_of_row(lines: list[str], start: int, stop: int, delimiter: str) -> int:
 
 def _scanned(
     lines: list[str], layout: Layout, decimal: str, numbers: Floats
-) -> Iterator[tuple[_Stretch, Any]]:
-    """Each stretch with what `scan` makes of it. Its numbers are then in place, from its `row`."""
+) -> Iterator[tuple[_Batch, Any]]:
+    """Yield each batch with the result of `scan`, or with None if `csv` must read the batch.
+
+    `scan` writes the batch's plain numbers into `numbers`, from the batch's `row` on. It returns
+    the flat positions and the text of the other cells.
+    """
     delimiter, wanted = layout.delimiter, np.zeros(len(layout.names), np.int64)
-    stretches = _stretches(lines, layout)
+    batches = _batches(lines, layout)
     odd = not delimiter.isascii() or delimiter.isalnum() or delimiter in f"+-{decimal}"
-    if odd or numbers.size < COMPILED_CELLS:
-        yield from zip(stretches, repeat(None))
+    if odd or numbers.size < MIN_CELLS_TO_COMPILE:
+        yield from zip(batches, repeat(None))
         return
 
-    def scanned(stretch: _Stretch) -> Any:
-        _, own, row = stretch
-        if "\n" in own:
+    def scanned(batch: _Batch) -> Any:
+        _, batch_lines, row = batch
+        if "\n" in batch_lines:
             return None
-        text = "\n".join(map(unspaced, own)) if delimiter == " " else "".join(own)
+        text = (
+            "\n".join(map(with_plain_spaces, batch_lines))
+            if delimiter == " "
+            else "".join(batch_lines)
+        )
         text = text if text.endswith("\n") else text + "\n"
-        return scan(text, delimiter, decimal, wanted, numbers[row : row + len(own)])
+        return scan(text, delimiter, decimal, wanted, numbers[row : row + len(batch_lines)])
 
     with ThreadPool(min(MAX_THREADS, serial_blas.threads()), "slopebench-csv") as pool:
-        while some := list(islice(stretches, STRETCHES_AHEAD)):
-            yield from zip(some, pool.map(scanned, some), strict=True)
+        while group := list(islice(batches, BATCHES_AHEAD)):
+            yield from zip(group, pool.map(scanned, group), strict=True)
 
 
 def checked_rows(
@@ -104,13 +120,13 @@ def checked_rows(
 ) -> Iterator[Row]:
     """Yield the rows of data in `lines[start:stop]`, each with a cell for every column."""
     width = len(layout.names)
-    least = next((j for j in range(width, 0, -1) if layout.names[j - 1]), width)
+    min_width = next((j for j in range(width, 0, -1) if layout.names[j - 1]), width)
     rows = split_rows(lines, layout.delimiter, start, stop, keep_empty=layout.keep_empty_rows)
     for line, cells in rows:
         if len(cells) == width:
             yield line, cells
             continue
-        if any(map(str.strip, cells if len(cells) < least else cells[width:])):
+        if any(map(str.strip, cells if len(cells) < min_width else cells[width:])):
             raise InputError(
                 f"line {line} has {len(cells)} cells where the table has {width}, with "
                 f"{layout.delimiter!r} as the delimiter: mend the line, or give --delimiter"
@@ -121,7 +137,7 @@ def checked_rows(
 def convert(cells: Any, rows: Indices, columns: Indices, texts: Texts) -> Floats:
     """Return the values of some cells, and note in `texts` those that are no plain numbers."""
     flat, values = np.array(cells, object), np.empty(len(cells))
-    odd = texts.met(cells)
+    odd = texts.contains(cells)
     values[~odd], plain = plain_numbers(flat[~odd], texts.decimal)
     odd[~odd] = ~plain
     values[odd] = texts.add(rows[odd], columns[odd], flat[odd].tolist())
@@ -129,11 +145,14 @@ def convert(cells: Any, rows: Indices, columns: Indices, texts: Texts) -> Floats
 
 
 def plain_numbers(cells: Sequence[str], decimal: str) -> tuple[Floats, Any]:
-    """The value of each cell that Python reads as we would, and which those are."""
-    barred = "_" if decimal == "." else "_."  # float() would read 2020_01 as a number
+    """Parse cells with `float`, and return the values and a mask of the cells that it could read.
+
+    A cell that `float` would misread is left unread. Unread cells get the value 0.
+    """
+    forbidden = "_" if decimal == "." else "_."  # float() would read 2020_01 as a number
     whole, plain = "".join(cells), np.ones(len(cells), bool)
-    if any(mark in whole for mark in barred):
-        cells = ["" if any(mark in cell for mark in barred) else cell for cell in cells]
+    if any(mark in whole for mark in forbidden):
+        cells = ["" if any(mark in cell for mark in forbidden) else cell for cell in cells]
     if decimal == ",":
         cells = [cell.replace(",", ".") for cell in cells]
     values: list[float] = []

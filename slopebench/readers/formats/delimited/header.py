@@ -1,4 +1,7 @@
-"""Whether the first line of a table is its header. What could be either is never guessed."""
+"""Deciding whether the first line of a table is its header.
+
+A line that could be either a header or data raises an error, which asks the user to say.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -12,18 +15,20 @@ from slopebench.readers.tables.columns import fold, is_among, is_position
 from slopebench.readers.tables.identifiers import are_rising, is_identifier_heading
 from slopebench.readers.tables.numbers import is_number, is_text, number_in
 
-# Columns are named for past years and for those of forecasts.
-YEARS = (1700, 2200)
-# Data seldom run in even steps over this many columns, or in order over this many, by chance.
-EVEN_RUN, ORDERED_RUN = 4, 7
-# Fewer rows than this do not show what is usual in a column.
-ENOUGH_ROWS = 3
+# The range of whole numbers that count as years in a header. It includes the years of forecasts.
+YEAR_RANGE = (1700, 2200)
+# Data seldom run in equal steps across this many columns by chance.
+MIN_EVENLY_SPACED = 4
+# Data seldom rise or fall throughout this many columns by chance.
+MIN_MONOTONE = 7
+# Fewer rows than this do not show which values are usual in a column.
+MIN_ROWS_TO_COMPARE = 3
 # A number is far from a column if it lies this many times the column's range outside it.
-FAR = 3
+OUTLIER_RANGES = 3
 # A column holds classes if each of its words occurs this often, on average.
-CLASS_SIZE = 5
-# A line that begins with this many words is a header, and need not be read further.
-WIDE = 1000
+MIN_ROWS_PER_CLASS = 5
+# A line that begins with this many words is a header, and the rest of it is not examined.
+SURE_HEADER_WORDS = 1000
 
 # Usual headings of a column of text. Those of identifiers and row names count as well.
 _HEADING = re.compile(
@@ -32,23 +37,29 @@ _HEADING = re.compile(
     r"|site|species|series|variable|year|date|time|row)s?"
 )
 
-Rows = Callable[[], Iterable[list[str]]]  # all those below the first, however many
+Rows = Callable[[], Iterable[list[str]]]  # yields every row below the first, to the end of the file
 
 
 def is_header(
     line: int, cells: list[str], below: list[list[str]], all_below: Rows, options: ReadOptions
 ) -> bool:
-    """A header has text where the rows `below` have numbers, or is named by an option."""
+    """Whether `cells`, the row on this `line`, is a header.
+
+    It is one if an option names one of its cells, or if it has words and no numbers above the
+    columns of numbers. `below` is a sample of the rows under it. If the row is only unlike those
+    rows, an error asks for --header or --no-header.
+    """
     given = [name for name in (options.target, *options.drop) if name is not None]
     named = [name for name in given if is_among(name, cells)]
     if not all(map(is_position, named)):
         return True
-    if len(cells) > WIDE and all(map(is_text, cells[1:WIDE])):
+    if len(cells) > SURE_HEADER_WORDS and all(map(is_text, cells[1:SURE_HEADER_WORDS])):
         return True
     last = below[-1][-len(cells) :] if below else cells
     numeric = [j for j, under in enumerate(last) if not is_text(under)]
     texts, numbers = (sum(kind(cells[j]) for j in numeric) for kind in (is_text, is_number))
-    if not numbers or (options.transpose and texts > numbers):  # some samples go by a number
+    # In a table that is to be transposed, a few samples may be named by numbers.
+    if not numbers or (options.transpose and texts > numbers):
         return any(map(is_text, cells))
     rows = [row for row in below if len(row) == len(last)]
     worded = [j for j, under in enumerate(last) if is_text(under)]
@@ -61,12 +72,12 @@ def is_header(
     if any(abs(int(name)) > len(cells) for name in named):  # as in --target 2010
         return True
     if options.target is not None and not re.fullmatch(r"[xX-]?[0-9]+", options.target.strip()):
-        return True  # which leads to the better message: that there is no such column
+        return True  # the later error, that there is no such column, is more helpful
     raise InputError(f"line {line} could be a header or data: give --header or --no-header")
 
 
 def _is_heading(j: int, cell: str, rows: list[list[str]], all_below: Rows) -> bool:
-    """Whether the cell above a column of text is unlike those below."""
+    """Whether `cell`, which stands above column j's words, is a heading and not one of them."""
     word, words = fold(cell), [fold(row[j]) for row in rows]
     if not words or word in words:
         return False
@@ -76,7 +87,8 @@ def _is_heading(j: int, cell: str, rows: list[list[str]], all_below: Rows) -> bo
         return True
     if not _has_digit(word) and len(words) > 1 and all(map(_has_digit, words)):
         return True  # as above S1, S2, or above dates
-    if not 1 < len(set(words)) <= len(words) / CLASS_SIZE:
+    # Above a column of a few classes, a word that occurs nowhere below is a heading.
+    if not 1 < len(set(words)) <= len(words) / MIN_ROWS_PER_CLASS:
         return False
     return all(fold(row[j]) != word for row in all_below() if j < len(row))
 
@@ -86,7 +98,10 @@ def _has_digit(word: str) -> bool:
 
 
 def _numbers_are_names(cells: list[str], rows: list[list[str]], columns: list[int]) -> bool:
-    """Whether they look like years, wavelengths or ids, and the rows below do not."""
+    """Whether the first row's numbers in these `columns` look like headings.
+
+    They do if they resemble years, wavelengths or identifiers, and the `rows` below do not.
+    """
     table = np.array([[number_in(row[j]) for j in columns] for row in (cells, *rows)], float)
     first, rest = table[0], table[1:]
     if np.unique(first).size < first.size or not np.isfinite(first).all():
@@ -96,38 +111,38 @@ def _numbers_are_names(cells: list[str], rows: list[list[str]], columns: list[in
     if first.size < 2 or not rows:
         return False
     whole = [cells[j].strip().isdecimal() for j in columns]
-    odd = [_stands_out(*each) for each in zip(first, whole, rest.T, strict=True)]
-    if all(odd) and len(rows) >= ENOUGH_ROWS:
+    outlying = [_stands_out(*each) for each in zip(first, whole, rest.T, strict=True)]
+    if all(outlying) and len(rows) >= MIN_ROWS_TO_COMPARE:
         return True
     patterns = [_are_years]
-    suspect = _are_years(first) or 2 * sum(odd) > len(odd)
-    if first.size >= EVEN_RUN or (first.size > 2 and suspect):
-        patterns.append(_are_even)
-    if first.size >= ORDERED_RUN:
+    suspect = _are_years(first) or 2 * sum(outlying) > len(outlying)
+    if first.size >= MIN_EVENLY_SPACED or (first.size > 2 and suspect):
+        patterns.append(_are_evenly_spaced)
+    if first.size >= MIN_MONOTONE:
         patterns.append(_are_ordered)
     with np.errstate(all="ignore"):
         return any(fits(first) and 2 * sum(map(fits, rest)) < len(rest) for fits in patterns)
 
 
 def _stands_out(value: float, whole: bool, column: Floats) -> bool:
-    """A whole number above fractions, or a number far from those below."""
+    """Whether a value is whole above a column of fractions, or lies far outside its range."""
     known = column[np.isfinite(column)].tolist()
     if whole and known and not any(each.is_integer() for each in known):
         return True
     if len(known) < 2:
         return False
     low, high = min(known), max(known)
-    reach = FAR * (high - low or 1)
-    return not low - reach <= value <= high + reach
+    margin = OUTLIER_RANGES * (high - low or 1)
+    return not low - margin <= value <= high + margin
 
 
 def _are_ordered(row: Floats) -> bool:
     return are_rising(row) or are_rising(-row)
 
 
-def _are_even(row: Floats) -> bool:
+def _are_evenly_spaced(row: Floats) -> bool:
     return _are_ordered(row) and np.allclose(np.diff(row), row[1] - row[0], atol=0)
 
 
 def _are_years(row: Floats) -> bool:
-    return bool(((row >= YEARS[0]) & (row <= YEARS[1]) & (row == row.round())).all())
+    return bool(((row >= YEAR_RANGE[0]) & (row <= YEAR_RANGE[1]) & (row == row.round())).all())

@@ -1,4 +1,7 @@
-"""Finding a table's delimiter, its title and its header."""
+"""Finding a table's layout: its delimiter, its header, and the line on which its data begin.
+
+A title is any text above the table, such as a caption or comments. It is skipped.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -14,43 +17,51 @@ from slopebench.readers.tables.columns import fold, is_among, is_position, sampl
 from slopebench.readers.tables.identifiers import are_row_numbers
 from slopebench.readers.tables.numbers import is_number, is_text, parse_number
 
-# In order of trust: a comma may be a decimal mark, and a space a part of anything.
+# The delimiters that are tried. A tie goes to the earlier one, because a comma may also be a
+# decimal mark, and a space may be part of any text.
 DELIMITERS = "\t;|, "
-# The layout is judged by this many rows. A title is shorter than that.
+# The layout is inferred from this many rows at the top, so a title must be shorter than this.
 SAMPLE_ROWS = 50
-# Of a very wide table, it is judged by this many cells, but by so many rows at least.
-SAMPLE_CELLS, LEAST_SAMPLE_ROWS = 500_000, 5
+# In a very wide table, the sample of rows ends once it has this many cells, to save time.
+SAMPLE_CELLS = 500_000
+# However wide the table is, the sample has at least this many rows.
+MIN_SAMPLE_ROWS = 5
 # Loggers and survey tools write up to this many rows of units or descriptions under the header.
-MOST_UNIT_ROWS = 3
+MAX_UNIT_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How a table lies in its lines."""
+    """How the lines of a file divide into a header and rows of data."""
 
     delimiter: str
-    names: list[str]  # of every cell of a row of data; empty for a column with no name
-    first_line: int  # of the data
+    names: list[str]  # one for each cell of a row of data; "" for a column with no name
+    first_line: int  # the line on which the data begin, counted from 1
     has_header: bool
     keep_empty_rows: bool = False
 
 
 def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
+    """Return the sample of rows from which the layout is inferred."""
     rows, cells = [], 0
     for row in islice(split_rows(lines, delimiter), SAMPLE_ROWS):
         rows.append(row)
-        if (cells := cells + len(row[1])) > SAMPLE_CELLS and len(rows) >= LEAST_SAMPLE_ROWS:
+        if (cells := cells + len(row[1])) > SAMPLE_CELLS and len(rows) >= MIN_SAMPLE_ROWS:
             break
     return rows
 
 
 def _usual_width(rows: list[Row]) -> int:
-    """The commonest number of cells; of several, the latest, since titles come first."""
+    """Return the commonest number of cells. A tie goes to the later rows, as titles come first."""
     return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
 
 
 def find_delimiter(lines: list[str]) -> str:
-    """The most trusted of those that part the rows evenly and leave some numbers."""
+    """Return the delimiter that best splits the first rows.
+
+    A candidate scores a point if at least half the rows get the same number of cells, and another
+    if the last of those rows has a number in it.
+    """
     scores = {}
     opening = "".join(islice(filter(str.strip, lines), SAMPLE_ROWS))
     for delimiter in (
@@ -91,12 +102,12 @@ def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> boo
 
 
 def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: Notify) -> Layout:
-    """Judged by the first rows."""
+    """Find the title, the header and any rows of units, from the first rows of the file."""
     rows = _first_rows(lines, delimiter)
     if not rows:
         raise InputError("it is empty")
     width = _usual_width(rows)
-    start = _first_of_table(rows, width, None if options.transpose else options.target)
+    start = _count_title_rows(rows, width, None if options.transpose else options.target)
     if start:
         notify(f"Skipped as a title: line {sample([str(line) for line, _ in rows[:start]])}.")
     (line, cells), below = rows[start], rows[start + 1 :]
@@ -149,7 +160,7 @@ def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
     column. A row that begins with the target's name is data, in a table that must be transposed.
     """
     count = next((k for k, (_, cells) in enumerate(rows) if any(map(is_number, cells))), 0)
-    if not 0 < count <= MOST_UNIT_ROWS:
+    if not 0 < count <= MAX_UNIT_ROWS:
         return []
     data = [cells for _, cells in rows[count:] if len(cells) >= width]
 
@@ -167,20 +178,24 @@ def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
     return list(takewhile(lambda row: describes(row[1]), rows[:count]))
 
 
-def _first_of_table(rows: list[Row], width: int, target: str | None) -> int:
-    """How many rows stand above the table."""
+def _count_title_rows(rows: list[Row], width: int, target: str | None) -> int:
+    """Return the number of title rows above the table, which is `width` cells wide."""
     filled = [[cell for cell in cells if cell.strip()] for _, cells in rows]
     named = None if target is None or is_position(target) else target
 
-    def names_it(k: int) -> bool:
-        """Not if it begins a row under a full one: then the table has its features in rows."""
+    def names_target(k: int) -> bool:
+        """Whether row k could be the header because it holds the target's name.
+
+        A row that begins with the name under a full row is not: that is a row of data, in a table
+        that has its features in rows.
+        """
         row = filled[k]
         if k and is_among(named, row[:1]) and len(filled[k - 1]) >= max(3, width - 1):
             return False
         headings = [*row, row[0].removeprefix("#")]  # numpy.savetxt begins its header with #
         return len(row) > 1 and len(rows[k][1]) >= width - 1 and is_among(named, headings)
 
-    naming = list(islice(filter(names_it, range(len(rows))), 2)) if named else []
+    naming = list(islice(filter(names_target, range(len(rows))), 2)) if named else []
     if naming:  # the header names the target, and so may a title just above it
         k = naming[0]
         return k + 1 if k + 1 in naming and not any(map(is_number, filled[k + 1])) else k

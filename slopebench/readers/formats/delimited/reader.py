@@ -1,4 +1,4 @@
-"""CSV and its relatives: `layout` finds the delimiter and the header, `cells` reads the rest."""
+"""Reading delimited text, such as CSV or TSV, into a `Table`."""
 
 import re
 from contextlib import suppress
@@ -39,14 +39,15 @@ def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Tab
 def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Table:
     """Read a table from its lines of text."""
     delimiter = options.delimiter
-    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):  # Excel's
+    # Excel names the delimiter in a first line such as "sep=;".
+    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):
         delimiter, lines[0] = delimiter or hint[1], "\n"
     if not delimiter:
         delimiter = find_delimiter(lines)
         if options.defaults.one_column and is_one_column(lines, delimiter, options):
             delimiter = "\t"  # which none of these lines holds
     layout = find_layout(lines, delimiter, options, notify)
-    texts = Texts(options.decimal or _decimal(lines, layout, options))
+    texts = Texts(options.decimal or _find_decimal_mark(lines, layout, options))
     numbers, line_numbers, filled = read_body(lines, layout, texts)
     shape = (len(numbers), len(layout.names))
     table = Table(
@@ -61,12 +62,15 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
         last = int(line_numbers[-1])
         above = int(line_numbers[-2]) if shape[0] > 1 else layout.first_line - 1
         _, cells = next(checked_rows(lines, layout, above))
-        table = without_totals(table, _unused(layout, options), last, cells, notify)
+        table = without_totals(table, _non_feature_columns(layout, options), last, cells, notify)
     return _data_columns(table, lines, layout, filled, notify)
 
 
 def _empty_rows(lines: list[str], line_numbers: Indices, delimiter: str) -> tuple[int, ...]:
-    """Find the rows of empty cells that were skipped, in the gaps between the rows' lines."""
+    """Return, for each skipped row of empty cells, the number of rows of data above it.
+
+    `line_numbers` holds the line on which each row of data ends, counted from 1.
+    """
     found = []
     for i in np.flatnonzero(np.diff(line_numbers) > 1).tolist():
         gap = lines[line_numbers[i] : line_numbers[i + 1]]
@@ -78,8 +82,11 @@ def _has_row_names(layout: Layout) -> bool:
     return layout.has_header and is_blank_heading(layout.names[0])
 
 
-def _unused(layout: Layout, options: ReadOptions) -> list[int]:
-    """The positions of the target and of the dropped columns, as far as they can be found."""
+def _non_feature_columns(layout: Layout, options: ReadOptions) -> list[int]:
+    """Return the positions of the row names, the target and the dropped columns.
+
+    A name that is not found is ignored here, and -1 stands for a target that is not given.
+    """
     start, found = int(_has_row_names(layout)), []
     names = [name or f"x{j + 1}" for j, name in enumerate(layout.names[start:])]
     for given in () if options.transpose else (options.target, *options.drop):
@@ -88,10 +95,11 @@ def _unused(layout: Layout, options: ReadOptions) -> list[int]:
     return [*range(start), *found]
 
 
-def _decimal(lines: list[str], layout: Layout, options: ReadOptions) -> str:
-    """From the columns that are not dropped. Only a line with a mark in a cell can tell."""
-    skipped = _unused(layout, options.model_copy(update={"target": None}))
+def _find_decimal_mark(lines: list[str], layout: Layout, options: ReadOptions) -> str:
+    """Find the decimal mark from the cells of the columns that are not dropped."""
+    skipped = _non_feature_columns(layout, options.model_copy(update={"target": None}))
     body, delimiter = lines[layout.first_line - 1 :], layout.delimiter
+    # Where commas are the delimiter, a decimal comma can occur only inside quotes.
     marks = '"' if delimiter == "," else ".,"
     if not any(any(map(contains, body, repeat(mark))) for mark in marks):
         return "."
@@ -103,7 +111,10 @@ def _decimal(lines: list[str], layout: Layout, options: ReadOptions) -> str:
 def _data_columns(
     table: Table, lines: list[str], layout: Layout, filled: set[int], notify: Notify
 ) -> Table:
-    """Take out the row names, and the columns that have neither a name nor a value."""
+    """Name the columns, and remove the row names and the columns with no name and no value.
+
+    `filled` holds the positions of the columns that have at least one value.
+    """
     names, row_names, m = layout.names, None, table.shape[0]
     used = [j for j, name in enumerate(names) if name or j in filled]
 

@@ -11,8 +11,8 @@ from slopebench.readers.tables.numbers import is_number, is_text
 Row = tuple[int, list[str]]  # the number of the line on which a row ends, and its cells
 
 
-def unspaced(line: str) -> str:
-    """Prepare a line whose cells are parted by white space: tabs become spaces, and the ends go."""
+def with_plain_spaces(line: str) -> str:
+    """Prepare a line that is delimited by white space: make tabs spaces, and strip its ends."""
     return line.replace("\t", " ").strip()
 
 
@@ -30,8 +30,8 @@ def split_rows(
     """
     first, stop = start, len(lines) if stop is None else min(stop, len(lines))
     source: Iterator[str] = map(lines.__getitem__, range(start, stop))
-    # A quote that is still open at the end takes in the added line, and so gives itself away.
-    source = chain(map(unspaced, source) if delimiter == " " else source, ["\n"])
+    # One more line is appended. A quote that is never closed takes it in, which reveals the fault.
+    source = chain(map(with_plain_spaces, source) if delimiter == " " else source, ["\n"])
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
@@ -58,7 +58,10 @@ def _has_cells(cells: list[str], lines: Sequence[str]) -> bool:
 def _quote_fault(
     lines: Sequence[str], cells: list[str], delimiter: str, end: int, last: int
 ) -> str | None:
-    """Say what is wrong with a row of several lines, which ends on line `end` of `last`."""
+    """Describe the misplaced quote in a row that spans several lines, or return None if it is fine.
+
+    The row ends on line `end`, and `last` is the last line that was to be read.
+    """
     if end > last:
         return "and is never closed"
     if _is_closed_inside_a_cell(lines, delimiter):
@@ -71,7 +74,7 @@ def _quote_fault(
 def _is_closed_inside_a_cell(lines: Sequence[str], delimiter: str) -> bool:
     """Whether text follows a closing quote, as when the next quoted cell's quote closes it."""
     tidy = (re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line) for line in lines)
-    source = map(unspaced, lines) if delimiter == " " else tidy
+    source = map(with_plain_spaces, lines) if delimiter == " " else tidy
     try:
         next(csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:
@@ -93,7 +96,7 @@ def _look_like_rows(lines: Sequence[str], cells: list[str], delimiter: str) -> b
         return not numeric or any(is_number(parts[j]) for j in numeric)
 
     def readings(line: str) -> Iterator[list[str]]:
-        line = unspaced(line) if delimiter == " " else line
+        line = with_plain_spaces(line) if delimiter == " " else line
         for text in (line, line.replace('"', "")):
             yield next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
 

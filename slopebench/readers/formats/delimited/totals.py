@@ -1,4 +1,4 @@
-"""The row of totals that a spreadsheet may have below its table."""
+"""Recognising the row of totals or averages that a spreadsheet may have below its table."""
 
 import re
 from dataclasses import replace
@@ -12,7 +12,7 @@ from slopebench.readers.tables.table import Table
 # A spreadsheet saves its cells as they are shown, so a total may be off by their rounding.
 TOTAL_RTOL = 1e-3
 # With fewer rows above it, a row of small numbers is too often their sum by chance.
-LEAST_ROWS = 3
+MIN_ROWS_ABOVE = 3
 
 _CAPTION = re.compile(r"(grand )?(total[es]?|totaal|sum|summe|suma|somme|gesamt|mean|average):?")
 
@@ -20,9 +20,10 @@ _CAPTION = re.compile(r"(grand )?(total[es]?|totaal|sum|summe|suma|somme|gesamt|
 def without_totals(
     table: Table, unused: list[int], line: int, cells: list[str], notify: Notify
 ) -> Table:
-    """Skip the last row if it is called a total and is one. If it is only one of these, warn.
+    """Remove the last row if it has a caption such as "Total" and holds the sums or the means.
 
-    `cells` are that row's. The columns that are `unused` as features need not add up.
+    If only the caption or only the sums are there, keep the row and warn. `line` and `cells` are
+    that row's. The columns listed in `unused` are no features, and need not add up.
     """
     above, last = table.numbers[:-1], table.numbers[-1]
     first, caption = next(
@@ -44,7 +45,7 @@ def without_totals(
         notify(f"Skipped as a row of totals: line {line}.")
         return replace(table, numbers=above, marks=table.marks[:-1])
     if captioned or (
-        len(above) >= LEAST_ROWS and np.count_nonzero(last[filled]) > 1 and is_sum.all()
+        len(above) >= MIN_ROWS_ABOVE and np.count_nonzero(last[filled]) > 1 and is_sum.all()
     ):
         notify(f"Warning: line {line} looks like a row of totals, but is read as data.")
     return table

@@ -58,8 +58,8 @@ def test_both_parsers_agree(rows, marks):
     options = ReadOptions(delimiter=delimiter, decimal=decimal, header=True)
     with pytest.MonkeyPatch.context() as patch:
         careful = outcome("\n".join(lines), options)
-        patch.setattr(cells, "STRETCH_CELLS", 3)
-        patch.setattr(cells, "COMPILED_CELLS", 0)
+        patch.setattr(cells, "CELLS_PER_BATCH", 3)
+        patch.setattr(cells, "MIN_CELLS_TO_COMPILE", 0)
         assert outcome("\n".join(lines), options) == careful
 
 
@@ -79,8 +79,8 @@ def test_the_scanner_rounds_as_python_does():
 
 
 def test_numbers_are_read_to_the_last_bit_and_a_late_fault_has_its_line(read, monkeypatch):
-    monkeypatch.setattr(cells, "COMPILED_CELLS", 0)
-    monkeypatch.setattr(cells, "STRETCH_CELLS", 3000)
+    monkeypatch.setattr(cells, "MIN_CELLS_TO_COMPILE", 0)
+    monkeypatch.setattr(cells, "CELLS_PER_BATCH", 3000)
     values = np.random.default_rng(0).normal(size=(9000, 3)) * [1e-20, 1, 1e20]
     lines = ["a,b,y", *(",".join(map(repr, row)) for row in values.tolist())]
     assert np.array_equal(read("\n".join(lines), target="y").A, values[:, :2])

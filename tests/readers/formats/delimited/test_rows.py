@@ -19,8 +19,8 @@ def table(notes, delimiter=",", column=2):
 @pytest.fixture(params=["csv", "compiled"])
 def parser(request, monkeypatch):
     if request.param == "compiled":
-        monkeypatch.setattr(cells, "COMPILED_CELLS", 0)
-        monkeypatch.setattr(cells, "STRETCH_CELLS", 30)
+        monkeypatch.setattr(cells, "MIN_CELLS_TO_COMPILE", 0)
+        monkeypatch.setattr(cells, "CELLS_PER_BATCH", 30)
 
 
 @pytest.mark.parametrize("delimiter", ",\t; ")
