@@ -145,3 +145,7 @@ def test_the_heading_of_a_target_file_that_lacks_a_row_is_no_class(with_targets)
 
 def test_a_series_with_no_name_is_a_target_file(with_targets):
     assert with_targets(pd.Series([5.5, 6, 1, 2]).to_csv()).b.tolist() == [5.5, 6, 1, 2]
+
+
+def test_a_word_and_a_number_in_each_line_are_two_columns(with_targets):
+    assert with_targets("sex y\nM 1\nF 0\nM 1\nF 2\n").b.tolist() == [1, 0, 1, 2]

@@ -91,7 +91,8 @@ def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> boo
         return False
     if delimiter == " ":  # labels repeat, whereas rows that begin with a name do not
         plain = not any("\t" in line or '"' in line or is_number(line.split()[0]) for line in below)
-        return plain and len(set(below)) < len(below)
+        ends_in_numbers = all(is_number(line.split()[-1]) for line in below)
+        return plain and not ends_in_numbers and len(set(below)) < len(below)
     if delimiter != "," or any(parse_number(line, ",") is None for line in below):
         return False
     if decimal := options.decimal or options.defaults.decimal:
