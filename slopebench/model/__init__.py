@@ -1,1 +1,6 @@
-"""The mathematics: the sorted-l1 norm, weights, designs, losses and the certificate."""
+"""The mathematics of SLOPE: minimise f(Ax) + κ(x), where κ is the sorted-l1 norm.
+
+Start at `problem`, which joins one of the `designs` A, one of the `losses` f and the `weights` of
+κ. `sorted_l1` has the norm and its prox, and `certificate` measures how near an x is to the
+optimum.
+"""

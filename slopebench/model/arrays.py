@@ -12,12 +12,15 @@ from slopebench.errors import InputError
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-# A matrix of one of these types is used as it is. Any other is converted to the first.
+# A matrix of one of these types is used as it is. Any other type is converted to float64.
 ENTRY_TYPES = tuple(map(np.dtype, (np.float64, np.float32, np.int8, np.uint8, np.bool_)))
 
 
 def as_floats(name: str, value: Any, ndim: int) -> Floats:
-    """`value` as a float64 array that is contiguous in either order, copied only if it must be."""
+    """Return `value` as a float64 array, contiguous in either order, and copied only if needed.
+
+    Here and below, `name` is what an error message calls the argument.
+    """
     if type(value) is np.ndarray and value.dtype == np.float64 and value.ndim == ndim:
         flags = value.flags
         if flags.forc and flags.aligned:
@@ -38,7 +41,7 @@ def as_floats(name: str, value: Any, ndim: int) -> Floats:
 
 
 def as_entries(name: str, value: Any, ndim: int) -> NDArray[Any]:
-    """`as_floats`, but an array of one of the `ENTRY_TYPES` keeps it. Booleans become bytes."""
+    """Convert as `as_floats` does, but keep any of the `ENTRY_TYPES`. Booleans become uint8."""
     if getattr(value, "dtype", None) is None and hasattr(value, "iloc"):  # a data frame
         value = value.to_numpy() if set(value.dtypes) <= set(ENTRY_TYPES) else value
     narrow = isinstance(value, np.ndarray) and value.dtype in ENTRY_TYPES[1:]
@@ -50,7 +53,7 @@ def as_entries(name: str, value: Any, ndim: int) -> NDArray[Any]:
 
 
 def as_vector(name: str, value: Any, size: int, counted: str) -> Floats:
-    """`value` as a vector with one entry for each of the `size` rows or columns of A."""
+    """Return `value` as a vector of `size` entries. `counted` is "rows" or "columns" of A."""
     vector = as_floats(name, value, 1)
     if vector.size != size:
         raise InputError(f"{name} has {vector.size} entries, but A has {size} {counted}")
@@ -67,7 +70,7 @@ def require_finite(name: str, array: Floats) -> Floats:
 
 
 class NotFinite(InputError):
-    """An entry is NaN or infinite."""
+    """The error for an entry that is NaN or infinite. `place` is the entry's index."""
 
     def __init__(self, name: str, place: tuple[Any, ...], value: Any) -> None:
         super().__init__(name, place, value)
@@ -86,7 +89,7 @@ def require_count(name: str, value: Any, least: int = 1) -> int:
 
 
 def require_number(name: str, value: Any, *, zero: bool = False) -> float:
-    """Refuse anything but a finite number above zero, or from zero up."""
+    """Refuse anything but a finite positive number. With `zero`, 0 is allowed too."""
     if type(value) is float and 0 < value < math.inf:
         return value
     real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

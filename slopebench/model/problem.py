@@ -1,4 +1,10 @@
-"""A checked problem: minimise f(Ax) + κ(x)."""
+"""`Problem`: minimise f(Ax) + κ(x), for a design A, a loss f and the sorted-l1 norm κ.
+
+`make_problem` checks a user's arguments, and builds the intercept, the sample weights and any
+standardising into A and f. `weights` always means the penalty's weights λ. A feature that is
+unpenalised or excluded keeps its position, but its column of A is zeroed, so that its entry of x
+stays 0. The loss fits the unpenalised features.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -20,20 +26,21 @@ from slopebench.model.weights import Multiple, check_weights
 
 
 class Origin(NamedTuple):
-    """What the first pass over a design found out."""
+    """The results of the first pass over a design: its scaling, and the loss at x = 0."""
 
     scaling: Scaling
-    level: float  # the constant that was taken out of b
+    level: float  # a constant to add to the intercept: see `Folded.level`
     fit: Fit  # the loss at x = 0
-    g: Floats  # and its gradient in x
-    free: Indices | None = None  # the unpenalised features. Their columns in the design are void.
-    void: int = 0  # how many features have no weight: those, and the ones that are left out
+    g: Floats  # the gradient of the loss in x, at x = 0
+    free: Indices | None = None  # the indices of the unpenalised features, if there are any
+    zeroed_count: int = 0  # the number of unpenalised and excluded features
 
 
 class Problem(NamedTuple):
-    """A design, a loss and weights.
+    """A design, a loss and the penalty's weights.
 
-    Sample weights, the intercept and any scaling are already folded into `A` and the loss.
+    Sample weights, the intercept and any scaling are already built into `A` and the loss. `origin`
+    is None if no pass over A has been needed yet.
     """
 
     A: Design
@@ -42,33 +49,40 @@ class Problem(NamedTuple):
     origin: Origin | None = None
 
     def with_weights(self, weights: Any) -> "Problem":
-        """The same data with other weights, which are checked."""
+        """Return the same problem with other weights, which are checked."""
         return Problem(self.A, self.loss, self.checked(weights)[:], self.origin)
 
     def checked(self, weights: Any) -> Floats | Multiple:
-        """Weights for the penalised coefficients, as ones for all columns."""
+        """Check weights for the penalised coefficients, and pad them to one for each column.
+
+        A `Multiple` is padded already, and is returned without being multiplied out.
+        """
         if isinstance(weights, Multiple):
             return (
                 weights if 0 < weights[0] < math.inf else check_weights(weights[:], self.A.shape[1])
             )
         return _padded(
-            weights, self.A.shape[1], self.loss.outputs, self.origin.void if self.origin else 0
+            weights,
+            self.A.shape[1],
+            self.loss.outputs,
+            self.origin.zeroed_count if self.origin else 0,
         )
 
     @property
     def penalised(self) -> int:
-        """How many coefficients the weights are for."""
-        return self.A.shape[1] - (self.origin.void * self.loss.outputs if self.origin else 0)
+        """The number of penalised coefficients, and so of weights that a user gives."""
+        zeroed = self.origin.zeroed_count * self.loss.outputs if self.origin else 0
+        return self.A.shape[1] - zeroed
 
     def at_zero(self) -> tuple[Fit, Floats]:
-        """The loss at x = 0, and its gradient in x."""
+        """Return the loss at x = 0, and its gradient in x."""
         if self.origin:
             return self.origin.fit, self.origin.g
         fit = self.loss.fit(np.zeros(self.A.shape[0]))
         return fit, self.A.rmatvec(fit.y)
 
     def measured(self) -> "Problem":
-        """With its `origin`, for which it takes a pass over A if it has not done so yet."""
+        """Return this problem with its `origin` set, which may take one pass over A."""
         if self.origin:
             return self
         (fit, g), n = self.at_zero(), self.weights.size // self.loss.outputs
@@ -77,27 +91,27 @@ class Problem(NamedTuple):
         return self._replace(origin=Origin(Scaling(np.zeros(n), np.ones(n)), 0.0, fit, g))
 
     def zeroing_multiple(self) -> float:
-        """The smallest t for which t times the weights give x = 0."""
+        """Return the smallest t for which t times the weights give the solution x = 0."""
         g = self.at_zero()[1]
-        floor = float(np.abs(g).max() / self.weights[0])  # the answer is no smaller
+        floor = float(np.abs(g).max() / self.weights[0])  # a lower bound on t
         if not np.isfinite(floor):
             self.A.require_finite()
         return floor and floor * dual_violation(g, self.weights, floor)[0]
 
 
 def check_sample_weight(sample_weight: Any, m: int) -> Floats:
-    """Sample weights as an array, if they are nonnegative and not all zero."""
-    shares = require_finite("sample_weight", as_vector("sample_weight", sample_weight, m, "rows"))
-    if shares.min() < 0:
-        i = np.argmin(shares)
-        raise InputError(f"sample_weight must not be negative, but entry {i} is {shares[i]}")
-    if not shares.any():
+    """Return the sample weights as an array, if they are nonnegative and not all zero."""
+    checked = require_finite("sample_weight", as_vector("sample_weight", sample_weight, m, "rows"))
+    if checked.min() < 0:
+        i = np.argmin(checked)
+        raise InputError(f"sample_weight must not be negative, but entry {i} is {checked[i]}")
+    if not checked.any():
         raise InputError("sample_weight is all zero: at least one weight must be positive")
-    return shares
+    return checked
 
 
 def check_unpenalized(unpenalized: Any, n: int) -> Indices | None:
-    """Distinct positions of columns, in rising order; None if there are none."""
+    """Return the unpenalised columns' distinct indices in rising order, or None for none."""
     given = np.asarray([] if unpenalized is None else unpenalized)
     if not given.size:
         return None
@@ -113,21 +127,24 @@ def check_unpenalized(unpenalized: Any, n: int) -> Indices | None:
     return free
 
 
-def _padded(weights: Any, size: int, outputs: int, void: int) -> Floats:
-    """A void column never has a coefficient or a gradient, so any weight may stand for it."""
-    spare = void * outputs
+def _padded(weights: Any, size: int, outputs: int, zeroed_count: int) -> Floats:
+    """Check the weights, and repeat the last for each zeroed column, to make `size` in all.
+
+    A zeroed column has neither a coefficient nor a gradient, so its weight has no effect.
+    """
+    padding = zeroed_count * outputs
     if callable(weights):
-        weights = weights(size - spare)
-    if not spare and outputs == 1:
+        weights = weights(size - padding)
+    if not padding and outputs == 1:
         return check_weights(weights, size)
-    if (count := as_floats("weights", weights, 1).size) != size - spare:
+    if (count := as_floats("weights", weights, 1).size) != size - padding:
         classes = f" for each of {outputs} classes" if outputs > 1 else ""
         raise InputError(
-            f"weights has {count} entries, but there are {size - spare} penalised coefficients: "
-            f"{(size - spare) // outputs}{classes}"
+            f"weights has {count} entries, but there are {size - padding} penalised coefficients: "
+            f"{(size - padding) // outputs}{classes}"
         )
     weights = check_weights(weights, count)
-    return np.concatenate([weights, np.full(spare, weights[-1])])
+    return np.concatenate([weights, np.full(padding, weights[-1])])
 
 
 def make_problem(
@@ -150,47 +167,54 @@ def make_problem(
     never in the model, and have no weight.
 
     An intercept or `standardize` takes one pass over A, which also gives the first gradient. A is
-    not searched for NaN, which would cost as much again: the first pass that meets one reports it.
+    not searched for NaN, which would take another pass: the first pass that meets one reports it.
     """
     design, center = as_design(A), bool(fit_intercept)
     m, n = design.shape
     b = require_finite("b", as_vector("b", b, m, "rows"))
-    shares = None if sample_weight is None else check_sample_weight(sample_weight, m)
-    folded, rows, level = _fold(loss, b, shares, center, offset, reference)
+    sample_weight = None if sample_weight is None else check_sample_weight(sample_weight, m)
+    folded, rows, level = _fold(loss, b, sample_weight, center, offset, reference)
     free = None if unpenalized is None else check_unpenalized(unpenalized, n)
     count = folded.outputs
-    void = [each for each in (free, excluded) if each is not None]
-    weights = _padded(weights, count * n, count, spare := sum(map(len, void)))
-    if not (center or standardize or spare):
+    zeroed = [each for each in (free, excluded) if each is not None]
+    weights = _padded(weights, count * n, count, zeroed_count := sum(map(len, zeroed)))
+    if not (center or standardize or zeroed_count):
         if rows is not None:
             design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
         return Problem(StackedDesign(design, count) if folded.coupled else design, folded, weights)
     stacked = folded.coupled
     if free is not None:
-        folded = Adjusted(folded, _free_lines(design, free, center, shares, rows))
+        folded = Adjusted(folded, _unpenalized_columns(design, free, center, sample_weight, rows))
     fit = folded.fit(np.zeros(count * m))
     design, scaling, factors, g = standardized(
-        design, fit.y[:m], center=center, scale=standardize, sample_weight=shares, rows=rows
+        design, fit.y[:m], center=center, scale=standardize, sample_weight=sample_weight, rows=rows
     )
-    for each in void:
+    # `factors` is the design's own array of column factors, so this zeroes the columns.
+    for each in zeroed:
         factors[each] = g[each] = 0.0
     if stacked:
         design = StackedDesign(design, count)
         g = design.rmatvec(fit.y)
-    return Problem(design, folded, weights, Origin(scaling, level, fit, g, free, spare))
+    return Problem(design, folded, weights, Origin(scaling, level, fit, g, free, zeroed_count))
 
 
 def null_fit(
-    loss: str, b: Floats, shares: Floats | None, fit_intercept: bool, offset: Floats | None
+    loss: str, b: Floats, sample_weight: Floats | None, fit_intercept: bool, offset: Floats | None
 ) -> tuple[Fit, float]:
-    """That of the model with no features, and the `level` to add to its intercept."""
-    folded, _, level = _fold(loss, b, shares, fit_intercept, offset, None)
+    """Return the fit of the model with no features, and the constant to add to its intercept."""
+    folded, _, level = _fold(loss, b, sample_weight, fit_intercept, offset, None)
     return folded.fit(np.zeros(folded.outputs * b.size)), level
 
 
 def _fold(
-    loss: str, b: Floats, shares: Floats | None, center: bool, offset: Any, reference: int | None
+    loss: str,
+    b: Floats,
+    sample_weight: Floats | None,
+    center: bool,
+    offset: Any,
+    reference: int | None,
 ) -> Folded:
+    """Call `fold` of the named loss, after checking that it takes the options that are given."""
     kind = loss_named(loss)
     given: dict[str, Any] = {}
     if offset is not None:
@@ -199,20 +223,21 @@ def _fold(
         given["reference"] = reference
     for name in given.keys() - kind.keywords:
         raise InputError(f"the {loss} loss takes no {name}")
-    return kind.fold(b, shares, center, **given)
+    return kind.fold(b, sample_weight, center, **given)
 
 
-def _free_lines(
-    A: Design, free: Indices, center: bool, shares: Floats | None, rows: Floats | None
+def _unpenalized_columns(
+    A: Design, free: Indices, center: bool, sample_weight: Floats | None, rows: Floats | None
 ) -> Floats:
-    """The unpenalised columns, centred and weighted as the others will be."""
-    lines = np.array(A.take(free).toarray().T)
-    if not np.isfinite(lines).all():
+    """Return the unpenalised columns as rows, centred and weighted as the design's will be."""
+    columns = np.array(A.take(free).toarray().T)
+    if not np.isfinite(columns).all():
         A.require_finite()
     if center:
-        sizes = np.abs(lines).max(axis=1, keepdims=True)
-        for _ in range(2):  # the second time for what rounding has left of a large mean
-            lines -= np.array([[weighted_mean(line, shares)] for line in lines])
-        seen = lines if shares is None else lines[:, shares > 0]
-        lines *= np.abs(seen).max(axis=1, keepdims=True) > CONSTANT_SPREAD * sizes
-    return lines if rows is None else lines * rows
+        sizes = np.abs(columns).max(axis=1, keepdims=True)
+        for _ in range(2):  # the second round removes what rounding has left of a large mean
+            columns -= np.array([[weighted_mean(column, sample_weight)] for column in columns])
+        # A column that is constant, apart from rounding, becomes exactly zero.
+        seen = columns if sample_weight is None else columns[:, sample_weight > 0]
+        columns *= np.abs(seen).max(axis=1, keepdims=True) > CONSTANT_SPREAD * sizes
+    return columns if rows is None else columns * rows

@@ -1,4 +1,7 @@
-"""Centring and scaling of columns, from one pass over the design."""
+"""Centring and scaling of columns, from one pass over the design.
+
+A column's spread is its weighted population standard deviation.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -15,16 +18,19 @@ from slopebench.model.designs.sparse import SparseDesign
 from slopebench.model.jit import Vector, kernel
 from slopebench.model.memory import how_many_fit
 
-# A column is constant if its spread is within a few roundings of its mean.
+# A column counts as constant if its spread is at most this fraction of its mean: a few roundings.
 CONSTANT_SPREAD = 16 * 2.0**-52
-# Centring on the fly loses the digits of mean over spread. Past this ratio, a column is copied.
-FAR_RATIO = 1e4
-# Outside this range, the squares of a column's deviations underflow or overflow.
-LEAST_SPREAD, MOST_SPREAD = 1e-140, 1e140
+# Centring on the fly loses about log₁₀(mean / spread) digits to cancellation. A column whose ratio
+# is higher than this is copied, and its mean is subtracted from the copy.
+MAX_MEAN_TO_SPREAD = 1e4
+# Below this, the squares of a column's deviations may underflow.
+MIN_SPREAD = 1e-140
+# Above this, they may overflow.
+MAX_SPREAD = 1e140
 
 
 class Scaling(NamedTuple):
-    """How columns were changed: to (column − mean) / scale."""
+    """How the columns were changed: each became (column − mean) / scale."""
 
     means: Floats
     scales: Floats
@@ -35,8 +41,8 @@ class Standardized(NamedTuple):
 
     design: CenteredDesign
     scaling: Scaling
-    factors: Floats  # one over the scales; zero for a column that is void
-    products: Floats  # of the design's columns with the vector that was given
+    factors: Floats  # 1 / scales, but 0 for a centred constant column; shared with `design`
+    products: Floats  # designᵀy, for the y that was given
 
 
 def standardized(
@@ -48,27 +54,29 @@ def standardized(
     sample_weight: Floats | None = None,
     rows: Floats | None = None,
 ) -> Standardized:
-    """diag(rows) · (A − means) / scales, and its products with y.
+    """Return the design diag(rows) · (A − means) / scales, and its columns' products with y.
 
     The scales are weighted population standard deviations. A constant column gets the scale 1; if
     it is centred, it becomes exactly zero. NaN and infinity in A are reported here.
     """
     m, n = A.shape
-    shares = np.full(m, 1 / m) if sample_weight is None else sample_weight / sample_weight.sum()
+    row_weights = (
+        np.full(m, 1 / m) if sample_weight is None else sample_weight / sample_weight.sum()
+    )
     y = y if rows is None else y * rows
-    means, spreads, products = A.moments(shares, y)
-    far, extreme = _to_spreads(means, spreads)
+    means, spreads, products = A.moments(row_weights, y)
+    large_mean, extreme = _to_spreads(means, spreads)
     if extreme:
         A.require_finite()
-        _measure_extremes(A, shares, means, spreads)
-        far = True
+        _measure_extremes(A, row_weights, means, spreads)
+        large_mean = True
     offsets = None
-    if center and far and A.stored:
-        (columns,) = ((spreads > 0) & (np.abs(means) > FAR_RATIO * spreads)).nonzero()
+    if center and large_mean and A.stored:
+        (columns,) = ((spreads > 0) & (np.abs(means) > MAX_MEAN_TO_SPREAD * spreads)).nonzero()
         if columns.size:
             offsets = np.bincount(columns, means[columns], n)
-            A, near = _shifted(A, columns, means[columns])
-            means[columns], _, products[columns] = near.moments(shares, y)
+            A, shifted_columns = _shifted(A, columns, means[columns])
+            means[columns], _, products[columns] = shifted_columns.moments(row_weights, y)
     if not center:
         products, means = products + y.sum() * means, np.zeros(n)
     constant = spreads == 0
@@ -81,49 +89,56 @@ def standardized(
 
 
 def _shifted(A: Design, columns: Indices, offsets: Floats) -> tuple[Design, Design]:
-    """A with the offsets taken from those columns, and those columns alone."""
+    """Return A with the offsets subtracted from these columns, and those columns alone."""
     if (whole := A.shifted(columns, offsets)) is not None:
         return whole, whole if columns.size == A.shape[1] else whole.take(columns)
     what = f"centring the {columns.size:,} columns whose mean dwarfs their spread"
     how_many_fit(what, columns.size, columns.size, 8 * A.shape[0])
-    lines = np.empty((columns.size, A.shape[0]))
-    A.fill(columns, lines, np.arange(columns.size), Change(offsets, np.ones(columns.size)))
-    return PatchedDesign(A, columns, DenseDesign(lines.T)), DenseDesign(lines.T)
+    transposed = np.empty((columns.size, A.shape[0]))
+    A.fill(columns, transposed, np.arange(columns.size), Change(offsets, np.ones(columns.size)))
+    return PatchedDesign(A, columns, DenseDesign(transposed.T)), DenseDesign(transposed.T)
 
 
 @kernel
 def _to_spreads(means: Vector, variances: Vector) -> tuple[bool, bool]:
-    """Turn variances into spreads. Says if a column is far from zero, and if one is extreme."""
-    far = extreme = False
+    """Turn the variances into spreads in place, with exactly 0 for a constant column.
+
+    Returns whether some column's mean exceeds MAX_MEAN_TO_SPREAD times its spread, and whether some
+    column is extreme: not finite, or so large or small that its variance cannot be trusted.
+    """
+    large_mean = extreme = False
     for j in range(means.size):
         spread, size = math.sqrt(abs(variances[j])), abs(means[j])
-        extreme |= not (size + spread < MOST_SPREAD) or 0 < size + spread < LEAST_SPREAD
+        extreme |= not (size + spread < MAX_SPREAD) or 0 < size + spread < MIN_SPREAD
         varies = spread > CONSTANT_SPREAD * size
-        far |= varies and size > FAR_RATIO * spread
+        large_mean |= varies and size > MAX_MEAN_TO_SPREAD * spread
         variances[j] = spread if varies else 0.0
-    return far, extreme
+    return large_mean, extreme
 
 
-def _measure_extremes(A: Design, shares: Floats, means: Floats, spreads: Floats) -> None:
-    """Measure again, in units of their largest entries, the columns that are out of range."""
+def _measure_extremes(A: Design, row_weights: Floats, means: Floats, spreads: Floats) -> None:
+    """Correct the means and spreads of very large or small columns, in place.
+
+    Each is divided by its largest entry and measured again, so that its squares stay in range.
+    """
     sizes = np.abs(means) + spreads
-    usual = (sizes < MOST_SPREAD) & (spreads > LEAST_SPREAD)
+    usual = (sizes < MAX_SPREAD) & (spreads > MIN_SPREAD)
     (columns,), width = (~usual & (sizes != 0)).nonzero(), max(1, SLICE_ENTRIES // A.shape[0])
     for start in range(0, columns.size, width):
         some = columns[start : start + width]
         part = A.take(some).toarray()
         units = np.abs(part).max(axis=0)
-        mean, variance, _ = DenseDesign(part / units).moments(shares, shares)
+        mean, variance, _ = DenseDesign(part / units).moments(row_weights, row_weights)
         spread = np.sqrt(np.abs(variance))
         means[some] = units * mean
         spreads[some] = units * spread * (spread > CONSTANT_SPREAD * np.abs(mean))
 
 
 def standardize(A: Any, *, center: bool, scale: bool) -> tuple[Any, Floats, Floats]:
-    """(A − means) / scales as any solver can take it, with the means and the scales.
+    """Return (A − means) / scales in a form that any solver takes, the means and the scales.
 
-    A dense A gives a new column-major array; a sparse one that is not centred, a sparse matrix;
-    anything else, a design that works on the fly.
+    A dense A gives a new column-major array. A sparse A that is held by columns and is not centred
+    gives a sparse matrix. Anything else gives a design that works on the fly.
     """
     source = as_design(A)
     design, scaling, factors, _ = standardized(

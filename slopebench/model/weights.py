@@ -1,4 +1,4 @@
-"""Weight sequences λ₁ ≥ … ≥ λₙ ≥ 0."""
+"""The sequences λ₁ ≥ … ≥ λₙ ≥ 0 that weight the sorted-l1 norm, and their check."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ from slopebench.model.jit import Vector, kernel
 
 @dataclass(frozen=True, slots=True)
 class Multiple:
-    """Checked weights times a factor. A path that waits to be solved need not hold the products."""
+    """Checked weights times a factor, multiplied only when they are indexed.
+
+    A path keeps its weights in this form, and so stores one vector instead of one for each point.
+    """
 
     factor: float
     weights: Floats
@@ -68,7 +71,7 @@ def gaussian_weights(n: int, q: float, m: int) -> Floats:
 
 
 def check_weights(weights: Any, n: int) -> Floats:
-    """`weights` as an array, if they define a norm on n coefficients."""
+    """Return `weights` as an array, if they define a norm on n coefficients."""
     weights = as_vector("weights", weights, n, "columns")
     if _valid(weights):
         return weights
@@ -88,6 +91,10 @@ def check_weights(weights: Any, n: int) -> Floats:
 
 @kernel
 def _valid(weights: Vector) -> bool:
+    """Return whether the weights are finite, nonnegative, nonincreasing and not all zero.
+
+    The ordered pairs are counted without an early exit, so that the loop can be vectorised.
+    """
     falling = 0
     for j in range(1, weights.size):
         falling += weights[j - 1] >= weights[j]

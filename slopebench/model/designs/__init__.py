@@ -1,4 +1,9 @@
-"""The ways to hold a design matrix, behind the one interface of `base.Design`."""
+"""The ways to hold a design matrix A, behind the one interface of `base.Design`.
+
+`dense`, `sparse` and `chunked` (on a disk or a cluster) wrap a user's matrix, and `polynomial`
+computes its entries as they are needed. `centered`, `rows`, `patched` and `stacked` change another
+design without copying it. `as_design` chooses the class for a user's argument.
+"""
 
 from typing import Any
 
@@ -16,7 +21,7 @@ from slopebench.model.designs.sparse.structure import require_valid_sparse
 
 
 def as_design(A: Any) -> Design:
-    """A dense matrix, a sparse one, one that lies outside the memory, or a design, as a design."""
+    """Wrap a dense, sparse or out-of-memory matrix in its `Design`. A design is returned as is."""
     if type(A) is np.ndarray:
         A = DenseDesign(as_entries("A", A, 2))
     elif sp.issparse(A):

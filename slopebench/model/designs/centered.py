@@ -1,4 +1,7 @@
-"""A design that is centred and scaled on the fly, so that sparse stays sparse."""
+"""A design that is centred and scaled on the fly, so that a sparse matrix stays sparse.
+
+Each product is taken with the unchanged base matrix, and then corrected for the means and scales.
+"""
 
 import numpy as np
 from scipy.linalg.blas import dgemm, dsyr2
@@ -10,7 +13,10 @@ from slopebench.model.designs.dense.lines import add_multiple
 
 
 class CenteredDesign(Design):
-    """diag(rows) · (base − 1·meansᵀ) · diag(columns), never formed. `rows` is None for ones."""
+    """The matrix diag(rows) · (base − 1·meansᵀ) · diag(columns), which is never formed.
+
+    `rows` has a factor for each row, or is None for ones. `columns` has a factor for each column.
+    """
 
     def __init__(self, base: Design, rows: Floats | None, means: Floats, columns: Floats) -> None:
         self.base, self.rows, self._means, self._columns = base, rows, means, columns
@@ -18,18 +24,18 @@ class CenteredDesign(Design):
         self.cost = base.cost + 4 * sum(base.shape)
         self.remote, self.budget = base.remote, base.budget
 
-    def _weigh(self, v: Floats) -> Floats:
+    def _scale_rows(self, v: Floats) -> Floats:
         return v if self.rows is None else v * self.rows
 
     def rmatvec(self, y: Floats) -> Floats:
-        y = self._weigh(y)
+        y = self._scale_rows(y)
         g = self.base.rmatvec(y)
         add_multiple(g, -np.add.reduce(y), self._means)
         g *= self._columns
         return g
 
     def rmatmat(self, Y: Floats) -> Floats:
-        Y = self._weigh(Y)
+        Y = self._scale_rows(Y)
         G = self.base.rmatmat(Y)
         for g, total in zip(G, Y.sum(axis=1).tolist(), strict=True):
             add_multiple(g, -total, self._means)
@@ -38,7 +44,9 @@ class CenteredDesign(Design):
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         factors = factors * self._columns[columns]
-        return self._weigh(self.base.combine(columns, factors) - self._means[columns] @ factors)
+        return self._scale_rows(
+            self.base.combine(columns, factors) - self._means[columns] @ factors
+        )
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
         factors = factors * self._columns[columns]
@@ -74,8 +82,8 @@ class CenteredDesign(Design):
             change = Change(self._means[columns], self._columns[columns], self.rows)
             self.base.fill(columns, out, slots, change)
 
-    def moments(self, shares: Floats, y: Floats) -> Moments:
-        parts = [DenseDesign(part.toarray()).moments(shares, y) for part in self.slices()]
+    def moments(self, row_weights: Floats, y: Floats) -> Moments:
+        parts = [DenseDesign(part.toarray()).moments(row_weights, y) for part in self.slices()]
         return Moments.joined(parts)
 
     def toarray(self) -> Floats:
@@ -89,27 +97,31 @@ class CenteredDesign(Design):
         self.base.require_finite()
 
     def scaled(self, rows: Floats) -> "CenteredDesign":
-        return CenteredDesign(self.base, self._weigh(rows), self._means, self._columns)
+        return CenteredDesign(self.base, self._scale_rows(rows), self._means, self._columns)
 
     def _uncentered(self) -> tuple[Design, Floats]:
-        """B = diag(rows) · base, and the u with which the Gram matrix is BᵀB − uμᵀ − μuᵀ."""
+        """Return B = diag(rows) · base, and the vector u that corrects BᵀB for the means μ.
+
+        Before the column factors are applied, the Gram matrix is BᵀB − uμᵀ − μuᵀ.
+        """
         base = self.base if self.rows is None else self.base.scaled(self.rows)
-        rows = self._weigh(np.ones(self.shape[0]))
+        rows = self._scale_rows(np.ones(self.shape[0]))
         return base, base.rmatvec(rows) - self._means * (rows @ rows / 2)
 
     def gram(self) -> Floats:
-        base, along = self._uncentered()
-        gram = _minus_both_ways(base.gram(), along, self._means)
+        base, u = self._uncentered()
+        gram = _subtract_symmetric(base.gram(), u, self._means)
         gram *= self._columns
         gram *= self._columns[:, None]
         return gram
 
     def gram_rows(self, columns: Indices | None, weights: Floats) -> Floats:
         weights, some = (
-            self._weigh(self._weigh(weights)),
+            self._scale_rows(self._scale_rows(weights)),
             slice(None) if columns is None else columns,
         )
         gram = self.base.gram_rows(columns, weights)
+        # Subtract uμᵀ + μuᵀ, as in `gram`, by one product of rank two. `pair` holds u and μ.
         pair = np.array(
             [self.base.rmatvec(weights) - self._means * (weights.sum() / 2), self._means]
         )
@@ -122,29 +134,29 @@ class CenteredDesign(Design):
     def outer(self) -> Floats:
         if not self.sparse:
             return super().outer()
-        every, rows = np.arange(self.shape[1]), self._weigh(np.ones(self.shape[0]))
+        every, rows = np.arange(self.shape[1]), self._scale_rows(np.ones(self.shape[0]))
         base = self.base.blocks(every, self._columns, np.arange(every.size + 1)).scaled(rows)
         shift = self._means * self._columns
-        along = base.matvec(shift) - rows * (shift @ shift / 2)
-        return _minus_both_ways(base.outer(), along, rows)
+        u = base.matvec(shift) - rows * (shift @ shift / 2)
+        return _subtract_symmetric(base.outer(), u, rows)
 
     def column_squares(self) -> Floats:
         if not self.sparse:
             return super().column_squares()
-        base, along = self._uncentered()
-        return np.maximum(base.column_squares() - 2 * self._means * along, 0) * self._columns**2
+        base, u = self._uncentered()
+        return np.maximum(base.column_squares() - 2 * self._means * u, 0) * self._columns**2
 
     def gram_cost(self) -> float:
         return self.base.gram_cost() + 8 * min(self.shape) ** 2
 
 
-def _minus_both_ways(matrix: Floats, u: Floats, v: Floats) -> Floats:
-    """matrix − uvᵀ − vuᵀ, in place, in the lower triangle."""
+def _subtract_symmetric(matrix: Floats, u: Floats, v: Floats) -> Floats:
+    """Subtract uvᵀ + vuᵀ from the lower triangle of the matrix in place, and return it."""
     return dsyr2(-1.0, u, v, a=matrix, lower=True, overwrite_a=True)
 
 
 def weighted(A: Design, row_weights: Floats, *, center: bool) -> Design:
-    """The design of weighted least squares, with its weighted means taken out or not."""
+    """Return diag(√w) · A for the row weights w. With `center`, subtract weighted means first."""
     n = A.shape[1]
     means = A.rmatvec(row_weights / row_weights.sum()) if center else np.zeros(n)
     return CenteredDesign(A, np.sqrt(row_weights), means, np.ones(n))

@@ -1,4 +1,8 @@
-"""A design with a few columns replaced by stored ones."""
+"""A design in which a few columns are replaced by dense copies.
+
+Standardising uses this for columns whose mean is so large that centring on the fly would lose too
+many digits.
+"""
 
 import numpy as np
 
@@ -8,12 +12,12 @@ from slopebench.model.designs.dense import DenseDesign
 
 
 class PatchedDesign(Design):
-    """`base`, but with the columns of `patch` at the positions `columns`."""
+    """The matrix `base`, with column `columns[i]` replaced by column i of `patch`."""
 
     def __init__(self, base: Design, columns: Indices, patch: DenseDesign) -> None:
         self._base, self._columns, self._patch = base, columns, patch
-        self._places = np.full(base.shape[1], -1)  # in the patch, by column
-        self._places[columns] = np.arange(columns.size)
+        self._index_in_patch = np.full(base.shape[1], -1)  # -1 for a column that is not replaced
+        self._index_in_patch[columns] = np.arange(columns.size)
         self.shape, self.cost = base.shape, base.cost + patch.cost
         self.remote, self.budget = base.remote, base.budget
 
@@ -27,19 +31,21 @@ class PatchedDesign(Design):
         G[:, self._columns] = self._patch.rmatmat(Y)
         return G
 
-    def moments(self, shares: Floats, y: Floats) -> Moments:
-        found = self._base.moments(shares, y)
-        for whole, part in zip(found, self._patch.moments(shares, y), strict=True):
+    def moments(self, row_weights: Floats, y: Floats) -> Moments:
+        found = self._base.moments(row_weights, y)
+        for whole, part in zip(found, self._patch.moments(row_weights, y), strict=True):
             whole[self._columns] = part
         return found
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
-        places = self._places[columns]
-        own = places >= 0
-        before = np.concatenate([[0], np.cumsum(own)])[starts]
-        sums = self._patch.blocks(places[own], factors[own], before)
-        if not own.all():
-            sums.array += self._base.blocks(columns[~own], factors[~own], starts - before).toarray()
+        places = self._index_in_patch[columns]
+        patched = places >= 0
+        patch_starts = np.concatenate([[0], np.cumsum(patched)])[starts]
+        sums = self._patch.blocks(places[patched], factors[patched], patch_starts)
+        if not patched.all():
+            sums.array += self._base.blocks(
+                columns[~patched], factors[~patched], starts - patch_starts
+            ).toarray()
         return sums
 
     def release(self) -> None:
@@ -50,10 +56,12 @@ class PatchedDesign(Design):
 
     def hold(self, columns: Indices) -> tuple[Indices, Design]:
         columns, base = self._base.hold(columns)
-        (own,) = (self._places[columns] >= 0).nonzero()
-        if not own.size:
+        (patched,) = (self._index_in_patch[columns] >= 0).nonzero()
+        if not patched.size:
             return columns, base
-        return columns, PatchedDesign(base, own, self._patch.take(self._places[columns[own]]))
+        return columns, PatchedDesign(
+            base, patched, self._patch.take(self._index_in_patch[columns[patched]])
+        )
 
     def toarray(self) -> Floats:
         return self.take(np.arange(self.shape[1])).toarray()

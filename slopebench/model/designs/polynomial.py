@@ -1,10 +1,13 @@
-"""All monomials of some features up to a degree, without the matrix.
+"""A design of all monomials of some features up to a degree, whose matrix is never stored.
 
 A monomial is a sorted tuple of `degree` factors from (1, x₁ … x_p), and the columns are those
-tuples in lexicographic order. Split each in a head and a tail of half the degree: the column is
-then the product of a column of H and one of T, two small matrices. The tails that may follow a head
-are those that start no lower than it ends, which is a final stretch of T. So Aᵀy is a part of
-Hᵀ diag(y) T: one matrix product for each factor that a head can end in.
+tuples in lexicographic order. Each tuple is split into a head and a tail of half the degree. Two
+small matrices, H and T, have a row of values for each possible head and tail, and a column of the
+design is the entrywise product of a row of H and a row of T.
+
+A tail may follow a head if its first factor is no lower than the head's last, so the tails of one
+head are the last rows of T, from some row on. Aᵀy is therefore a part of H diag(y) Tᵀ, and takes
+one matrix product for each factor that a head can end in.
 """
 
 from collections import Counter
@@ -34,21 +37,22 @@ from slopebench.model.jit import Index, Matrix, Vector, kernel
 from slopebench.model.memory import require_memory
 from slopebench.model.threads import in_parallel, serial_blas
 
-# Past this, powers of any number but ±1 lose all their digits beside the constant column.
+# Beyond this degree, the powers of any number but ±1 differ from the constant column by more orders
+# of magnitude than float64 can resolve.
 MAX_DEGREE = 100
 # A solve holds about this many vectors with an entry for each column.
 VECTORS_PER_SOLVE = 6
-# The factors of this many columns are listed at a time.
+# `repeating` lists the factors of this many columns at a time, which bounds its memory.
 COLUMNS_AT_ONCE = 100_000
 
 
 def polynomial_columns(features: int, degree: int) -> int:
-    """How many monomials of total degree at most `degree` there are, the constant included."""
+    """Count the monomials of total degree at most `degree`, the constant included."""
     return comb(features + degree, degree)
 
 
 def require_expansion_fits(m: int, features: int, degree: int, *, stored: bool) -> None:
-    """Refuse a degree whose matrix, or a solve without it, would not fit in memory."""
+    """Refuse a degree for which the matrix (if `stored`), or a solve without it, exceeds memory."""
     n = polynomial_columns(features, degree)
     halves = 4 * (m + degree) * polynomial_columns(features, degree - degree // 2)
     entries = m * n if stored else halves + VECTORS_PER_SOLVE * n
@@ -58,8 +62,8 @@ def require_expansion_fits(m: int, features: int, degree: int, *, stored: bool) 
 class PolynomialDesign(Design):
     """The design whose columns are all monomials of X's columns of total degree at most `degree`.
 
-    It stands wherever a matrix does. The constant comes first, then each degree in turn, in
-    lexicographic order: 1, x1, x2, x1^2, x1*x2, x2^2, …
+    It can be passed wherever a matrix can. The constant comes first, then each degree in turn,
+    in lexicographic order: 1, x1, x2, x1^2, x1*x2, x2^2, …
 
     Parameters
     ----------
@@ -96,9 +100,11 @@ class PolynomialDesign(Design):
         heads, self._tails = (_tuples(p, half) for half in halves)
         last = heads[:, -1] if halves[0] else np.zeros(1, np.int64)
         first_tail = np.searchsorted(self._tails[:, 0], last)
+        # The columns with head h start at `_offsets[h]`, and their tails at `_first_tail[h]`.
         self._offsets = np.concatenate([[0], np.cumsum(len(self._tails) - first_tail)])
         self._heads, self._first_tail = heads, first_tail
-        # H is stored with the heads that end in the same factor together.
+        # H is sorted by the head's last factor: its row r is head `_order[r]`, head h is its row
+        # `_place[h]`, and `_groups` says where the rows of each last factor start.
         self._order = np.argsort(last, kind="stable")
         self._place = np.argsort(self._order)
         self._groups = np.searchsorted(last[self._order], np.arange(last.max() + 2))
@@ -115,7 +121,7 @@ class PolynomialDesign(Design):
         pickles.unstamped(state, type(self))
 
     def _evaluate(self, tuples: Indices) -> Floats:
-        """A row of values for each tuple."""
+        """Return a row for each tuple of factors: their product at each of the m samples."""
         factors = np.vstack([np.ones(self.shape[0]), self.X.T])
         values = np.ones((len(tuples), self.shape[0]))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -124,30 +130,35 @@ class PolynomialDesign(Design):
         return values
 
     def _split(self, columns: Indices) -> tuple[Indices, Indices]:
-        """The head and the tail of each column."""
+        """Return the index of each column's head, and that of its tail."""
         heads = np.searchsorted(self._offsets, columns, "right") - 1
         return heads, self._first_tail[heads] + columns - self._offsets[heads]
 
     def column_name(self, j: int) -> str:
-        """The monomial in column j, such as ``x1^2*x3``; the constant is ``1``."""
+        """Return the monomial in column j, such as ``x1^2*x3``. The constant is ``1``."""
         if require_count("the column", j, least=0) >= self.shape[1]:
             raise InputError(f"there is no column {j}: the design has {self.shape[1]} columns")
         terms = (f"{self.names[f]}{f'^{k}' if k > 1 else ''}" for f, k in self.powers(j).items())
         return "*".join(terms) or "1"
 
     def powers(self, j: int) -> dict[int, int]:
-        """The power of each feature in the monomial of column j."""
+        """Return the exponent of each feature in the monomial of column j, by feature index."""
         (head,), (tail,) = self._split(np.array([j]))
         return Counter(int(f) - 1 for f in (*self._heads[head], *self._tails[tail]) if f)
 
     def repeating(self, families: Indices) -> Indices:
-        """The columns with two factors of one family. Its members are neighbours; -1 is none."""
-        of_factor, found = np.append(-1, families), [np.zeros(0, np.int64)]
+        """Return the columns whose monomial has two factors from the same family of features.
+
+        `families` has each feature's family number, or -1 if it has none. The features of a family,
+        such as the indicators of one categorical variable, must be consecutive.
+        """
+        family_of_factor, found = np.append(-1, families), [np.zeros(0, np.int64)]
         for start in range(0, self.shape[1] if families.max() >= 0 else 0, COLUMNS_AT_ONCE):
             columns = np.arange(start, min(self.shape[1], start + COLUMNS_AT_ONCE))
             heads, tails = self._split(columns)
-            own = of_factor[np.hstack([self._heads[heads], self._tails[tails]])]
-            found.append(columns[((own[:, 1:] == own[:, :-1]) & (own[:, 1:] >= 0)).any(axis=1)])
+            family = family_of_factor[np.hstack([self._heads[heads], self._tails[tails]])]
+            repeats = (family[:, 1:] == family[:, :-1]) & (family[:, 1:] >= 0)
+            found.append(columns[repeats.any(axis=1)])
         return np.concatenate(found)
 
     def rmatvec(self, y: Floats) -> Floats:
@@ -175,7 +186,7 @@ class PolynomialDesign(Design):
         return DenseDesign(out.T)
 
     def toarray(self) -> Floats:
-        """The whole matrix, column-major."""
+        """Return the whole matrix, column-major."""
         require_expansion_fits(self.shape[0], len(self.names), self.degree, stored=True)
         out = np.empty(self.shape[::-1])
         for head, (start, stop) in enumerate(pairwise(self._offsets)):
@@ -188,17 +199,18 @@ class PolynomialDesign(Design):
             raise InputError(f"the powers of X overflow at degree {self.degree}: scale X down")
 
     def __matmul__(self, x: Any) -> Floats:
-        """``design @ x``: the predictions of the coefficients x."""
+        """Return ``design @ x``: the predictions of the coefficients x."""
         return self.matvec(as_vector("x", x, self.shape[1], "columns"))
 
 
 def _tuples(p: int, length: int) -> Indices:
-    """All sorted tuples of numbers from 0 to p, a row each, in lexicographic order."""
+    """Return all sorted tuples of numbers from 0 to p, one in each row, in lexicographic order."""
     return np.array(list(combinations_with_replacement(range(p + 1), length)), dtype=np.int64)
 
 
 @kernel
 def _scatter_rows(block: Matrix, offsets: Index, out: Vector) -> None:
+    """Copy row k of `block` into `out`, starting at `offsets[k]`."""
     for k in range(offsets.size):
         target = out[offsets[k] :]
         for i in range(block.shape[1]):
@@ -217,6 +229,7 @@ def _products(
     last: int,
     out: Matrix,
 ) -> None:
+    """Add columns `first` to `last - 1` of `Design.blocks` to the same rows of `out`."""
     for k in range(first, last):
         for at in range(starts[k], starts[k + 1]):
             head, tail, factor = heads[at], tails[at], factors[at]

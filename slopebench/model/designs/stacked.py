@@ -1,4 +1,7 @@
-"""One copy of a design for each class, down the diagonal of a matrix that is never formed."""
+"""The design of a multinomial model: a block-diagonal matrix with one copy of A for each class.
+
+The matrix is never formed. Vectors of coefficients and of predictions hold one class after another.
+"""
 
 from itertools import pairwise
 from typing import Any
@@ -11,15 +14,23 @@ from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.designs.dense import DenseDesign, matmul
 from slopebench.model.threads import in_parallel
 
-# A Gram matrix is summed over this many entries of the columns at a time, which stay in the cache,
-# but over this many rows at least. Threads share this many partial sums, of up to this order.
-ENTRIES_AT_ONCE, LEAST_ROWS, PARTIAL_SUMS, SMALL_ORDER = 100_000, 400, 2, 2000
+# A Gram matrix is summed over bands of rows of about this many entries, which stay in the cache.
+BAND_ENTRIES = 100_000
+# A band has at least this many rows, however many columns there are.
+MIN_BAND_ROWS = 400
+# The bands are divided among this many partial sums, which threads can compute side by side.
+PARTIAL_SUMS = 2
+# Each partial sum is a whole matrix, so a Gram matrix of a higher order than this has only one.
+MAX_ORDER_FOR_PARTIAL_SUMS = 2000
 # A matrix of fewer entries than this stays in the cache, and BLAS multiplies it best.
-CACHED = 50_000
+IN_CACHE_ENTRIES = 50_000
 
 
 class StackedDesign(Design):
-    """I ⊗ base, or some of its columns: that of class k and feature j is at position k·n + j."""
+    """The matrix I ⊗ base for `count` classes, or its columns at `positions` if those are given.
+
+    If the base has n columns, the column of class k and feature j is at position k·n + j.
+    """
 
     sparse = True
     stored = False
@@ -32,11 +43,12 @@ class StackedDesign(Design):
             self.shape
         )
         self.remote, self.budget = base.remote, base.budget
+        # Whether the base is a column-major float64 array, which BLAS and kernels can use directly.
         self.dense = isinstance(base, DenseDesign) and base.by_column
-        self._lines = base.toarray().T if self.dense else None
+        self._transposed_base = base.toarray().T if self.dense else None
 
     def _split(self, columns: Indices | None) -> tuple[Indices, Indices]:
-        """The class and the feature of some columns, or of all."""
+        """Return the class and the feature of each of these columns, or of all for None."""
         if self._positions is None:
             positions = np.arange(self.shape[1]) if columns is None else columns
         else:
@@ -48,7 +60,7 @@ class StackedDesign(Design):
 
     def rmatmat(self, Y: Floats) -> Floats:
         rows = Y.reshape(-1, self.base.shape[0])
-        cached = self._lines is not None and self.base.cost < CACHED
+        cached = self._transposed_base is not None and self.base.cost < IN_CACHE_ENTRIES
         G = (rows @ self.base.toarray() if cached else self.base.rmatmat(rows)).reshape(len(Y), -1)
         return G if self._positions is None else G.take(self._positions, axis=1)
 
@@ -57,22 +69,22 @@ class StackedDesign(Design):
             return super().matvec(x)
         X: Any = np.bincount(self._positions, x, self.count * self.base.shape[1])
         X = X.reshape(self.count, -1)
-        if self._lines is None:
+        if self._transposed_base is None:
             return np.concatenate([self.base.matvec(each) for each in X])
-        return matmul(X, self._lines).reshape(-1)
+        return matmul(X, self._transposed_base).reshape(-1)
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         classes, features = self._split(columns)
         out = np.zeros((self.count, self.base.shape[0]))
         for k in np.unique(classes).tolist():
-            own = classes == k
-            out[k] = self.base.combine(features[own], factors[own])
+            in_class = classes == k
+            out[k] = self.base.combine(features[in_class], factors[in_class])
         return out.reshape(-1)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
         part, every = self.take(columns), np.arange(columns.size)
-        lines = [part.combine(every[i:j], factors[i:j]) for i, j in pairwise(starts.tolist())]
-        return DenseDesign(np.reshape(lines, (-1, self.shape[0])).T)
+        sums = [part.combine(every[i:j], factors[i:j]) for i, j in pairwise(starts.tolist())]
+        return DenseDesign(np.reshape(sums, (-1, self.shape[0])).T)
 
     def take(self, columns: Indices) -> "StackedDesign":
         classes, features = self._split(columns)
@@ -82,6 +94,7 @@ class StackedDesign(Design):
         return StackedDesign(base, self.count, classes * distinct.size + places)
 
     def _for_all_classes(self, features: Indices) -> Indices:
+        """Return the positions of these features in every class."""
         return (np.arange(self.count)[:, None] * self.base.shape[1] + features).reshape(-1)
 
     def release(self) -> None:
@@ -96,9 +109,9 @@ class StackedDesign(Design):
 
     def toarray(self) -> Floats:
         (classes, features), m = self._split(None), self.base.shape[0]
-        lines = np.zeros((classes.size, self.count, m))
-        lines[np.arange(classes.size), classes] = self.base.toarray().T[features]
-        return lines.reshape(classes.size, -1).T
+        transposed = np.zeros((classes.size, self.count, m))
+        transposed[np.arange(classes.size), classes] = self.base.toarray().T[features]
+        return transposed.reshape(classes.size, -1).T
 
     def scaled(self, rows: Floats) -> DenseDesign:
         return DenseDesign(self.toarray() * rows[:, None])
@@ -112,30 +125,39 @@ class StackedDesign(Design):
         return np.array([self.base.weighted_squares(each) for each in rows])[classes, features]
 
     def dense_parts(self) -> tuple[Floats, Indices, Indices]:
-        """If it is `dense`: the base's columns as rows, and each column's class and feature."""
-        assert self._lines is not None
-        return self._lines, *self._split(None)
+        """Return the base's transpose, and each column's class and feature. Requires `dense`."""
+        assert self._transposed_base is not None
+        return self._transposed_base, *self._split(None)
 
     def coupled_gram_cost(self, rows: int) -> float:
-        """What so many of `coupled_gram_rows` cost."""
+        """Estimate the cost of `coupled_gram_rows` for this number of rows."""
         base, n = self.base, self.shape[1]
-        m, share = base.shape[0], min(rows / n, 0.5)
-        if self._lines is not None:
-            return m * n * (8 + 1.5 * share * n / GEMM_SPEEDUP) + 20 * rows * n + 1e5 * self.count
-        products = base.cost * (10 + base.cost / m * share) + 20 * rows * base.shape[1] / self.count
+        m, fraction = base.shape[0], min(rows / n, 0.5)
+        if self._transposed_base is not None:
+            return (
+                m * n * (8 + 1.5 * fraction * n / GEMM_SPEEDUP) + 20 * rows * n + 1e5 * self.count
+            )
+        products = (
+            base.cost * (10 + base.cost / m * fraction) + 20 * rows * base.shape[1] / self.count
+        )
         return self.count**2 * (products + 3e5)
 
     def coupled_gram_rows(self, columns: Indices | None, d: Floats, c: Floats) -> Floats:
-        """Some rows of AᵀDA, or all, where each row of the data has D = diag(d) − ccᵀ."""
+        """Return the rows `columns` of AᵀDA, or all its rows for None.
+
+        D couples the classes of each sample i by the matrix diag(d[:, i]) − c[:, i] c[:, i]ᵀ. Both
+        d and c have the shape (classes, m).
+        """
         classes, features = self._split(None)
         order = classes.argsort(kind="stable")
         left = order if columns is None else columns[classes[columns].argsort(kind="stable")]
-        # The ranges of `left` and of `order` that each class has.
+        # The result is computed with its rows (`left`) and its columns (`order`) sorted by class,
+        # and is put back in order at the end. These are the slices of each that belong to a class.
         ranges = [
             [slice(i, j) for i, j in pairwise(classes[each].searchsorted(np.arange(len(d) + 1)))]
             for each in (left, order)
         ]
-        add = self._dense_gram if self._lines is not None else self._sparse_gram
+        add = self._dense_gram if self._transposed_base is not None else self._sparse_gram
         gram = add(features[left], features[order], ranges[0], ranges[1], d - c * c, c)
         back = order.argsort()
         rows = back if columns is None else classes[columns].argsort(kind="stable").argsort()
@@ -145,34 +167,45 @@ class StackedDesign(Design):
         self,
         left: Indices,
         right: Indices,
-        downs: list[slice],
-        acrosses: list[slice],
-        within: Floats,
+        row_ranges: list[slice],
+        column_ranges: list[slice],
+        diagonal: Floats,
         c: Floats,
     ) -> Floats:
+        """Compute `coupled_gram_rows`, sorted by class, with a product for each pair of classes.
+
+        `left` and `right` are the features of the result's rows and columns, and the ranges are
+        each class's slice of them. `diagonal` is d − c², the weights between a class and itself.
+        """
         gram = np.empty((left.size, right.size))
-        for k, down in enumerate(downs):
+        for k, of_rows in enumerate(row_ranges):
             clock.checkpoint()
-            for j, across in enumerate(acrosses if down.start < down.stop else ()):
-                weights = within[k] if j == k else -c[k] * c[j]
-                gram[down, across] = self.base.gram_rows(left[down], weights)[:, right[across]]
+            for j, of_columns in enumerate(column_ranges if of_rows.start < of_rows.stop else ()):
+                weights = diagonal[k] if j == k else -c[k] * c[j]
+                gram[of_rows, of_columns] = self.base.gram_rows(left[of_rows], weights)[
+                    :, right[of_columns]
+                ]
         return gram
 
     def _dense_gram(
         self,
         left: Indices,
         right: Indices,
-        downs: list[slice],
-        acrosses: list[slice],
-        within: Floats,
+        row_ranges: list[slice],
+        column_ranges: list[slice],
+        diagonal: Floats,
         c: Floats,
     ) -> Floats:
-        """Between two classes the weights −cₖcⱼ factor, so one product serves all such pairs."""
-        lines, m = self._lines, self.base.shape[0]
-        assert lines is not None
-        height = max(LEAST_ROWS, ENTRIES_AT_ONCE // right.size)
+        """Compute the same as `_sparse_gram`, for a dense base.
+
+        Between classes k and j the weights are −cₖcⱼ. So once each column is multiplied by the c of
+        its class, one product gives all such pairs. The blocks within a class are then replaced.
+        """
+        transposed, m = self._transposed_base, self.base.shape[0]
+        assert transposed is not None
+        height = max(MIN_BAND_ROWS, BAND_ENTRIES // right.size)
         bands, same = range(0, m, height), left.size == right.size and (left == right).all()
-        count = min(len(bands), PARTIAL_SUMS if right.size <= SMALL_ORDER else 1)
+        count = min(len(bands), PARTIAL_SUMS if right.size <= MAX_ORDER_FOR_PARTIAL_SUMS else 1)
         parts = np.zeros((count, left.size, right.size))
 
         def add_up(first: int, last: int) -> None:
@@ -180,16 +213,22 @@ class StackedDesign(Design):
                 for start in bands[part::count]:
                     clock.checkpoint()
                     rows = slice(start, start + height)
-                    wide = lines[right, rows]
-                    narrow, blocks = wide if same else lines[left, rows], []
-                    for k, (down, across) in enumerate(zip(downs, acrosses, strict=True)):
-                        blocks.append((narrow[down] * within[k, rows]) @ wide[across].T)
-                        wide[across] *= c[k, rows]
+                    right_band = transposed[right, rows]
+                    left_band, blocks = right_band if same else transposed[left, rows], []
+                    for k, (of_rows, of_columns) in enumerate(
+                        zip(row_ranges, column_ranges, strict=True)
+                    ):
+                        blocks.append(
+                            (left_band[of_rows] * diagonal[k, rows]) @ right_band[of_columns].T
+                        )
+                        right_band[of_columns] *= c[k, rows]
                         if not same:
-                            narrow[down] *= c[k, rows]
-                    band = narrow @ wide.T
-                    for down, across, block in zip(downs, acrosses, blocks, strict=True):
-                        band[down, across] = -block
+                            left_band[of_rows] *= c[k, rows]
+                    band = left_band @ right_band.T
+                    for of_rows, of_columns, block in zip(
+                        row_ranges, column_ranges, blocks, strict=True
+                    ):
+                        band[of_rows, of_columns] = -block
                     parts[part] -= band
 
         in_parallel(add_up, count, self.coupled_gram_cost(left.size))

@@ -1,6 +1,7 @@
-"""The losses by name. A new one is a file in this folder and a line below.
+"""The losses f(z) of the predictions z = Ax, by name.
 
-They are imported on first use, so that the command line can list them without NumPy.
+`base` defines the interface. A new loss is a file in this folder and an entry in LOSSES. The
+classes are imported on first use, so that the command line can list the names without NumPy.
 """
 
 from functools import cache
@@ -22,7 +23,7 @@ DEFAULT_LOSS = "squared"
 
 
 def loss_named(name: str) -> "type[Loss]":
-    """The class of a loss."""
+    """Return the class of the loss with this name, or raise an error that lists the names."""
     if not isinstance(name, str) or name not in LOSSES:
         raise InputError(f"unknown loss {name!r}; the choices are {', '.join(LOSSES)}")
     return _imported(LOSSES[name])

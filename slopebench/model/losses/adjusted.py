@@ -1,4 +1,8 @@
-"""Any loss with an offset, and with unpenalised features that are minimised out."""
+"""A wrapper that gives any loss an offset and unpenalised features.
+
+The features are the columns of a matrix U. Their coefficients γ are minimised out at every
+evaluation, so a solver sees only the penalised coefficients.
+"""
 
 import math
 
@@ -10,23 +14,33 @@ from slopebench.model.arrays import Floats
 from slopebench.model.losses.base import Fit, Folded, Loss
 from slopebench.model.losses.curvature import Curvature
 
-# Features that are combinations of others to within this share add nothing to them.
-COLLINEAR = 1e-9
-# Newton's method takes a handful of steps, and one for each unit that a separated level moves.
-MAX_STEPS = 200
-# After a step that promises less than the first share of the loss, the error is rounding. One that
-# promises less than the second is not taken.
-LAST_DECREASE, NO_DECREASE = 1e-12, 1e-24
-# Changes of the loss below this share of it are rounding. So is a step shorter than this.
-ROUNDING, MIN_STEP = 1e-12, 1e-12
-# A point that begins this many times worse than no model is one that a line search will turn down.
-HOPELESS = 1e12
-# If they alone leave no more than this share of the loss, they separate the classes.
-SEPARATED = 1e-9
+# Directions of U whose singular value is below this fraction of the largest are dropped, because
+# the features are collinear there.
+RANK_TOLERANCE = 1e-9
+# Newton's method usually takes a handful of steps. If a category holds only one class, its
+# coefficient runs off to infinity by about one unit in each step, which takes many more.
+MAX_NEWTON_STEPS = 200
+# Newton's method stops after a step that predicts a decrease below this fraction of the loss,
+# because the remaining error is then rounding.
+FINAL_DECREASE = 1e-12
+# A step that predicts a decrease below this fraction of the loss is not even taken.
+NEGLIGIBLE_DECREASE = 1e-24
+# The line search treats changes below this fraction of the loss as rounding.
+ROUNDING = 1e-12
+# The line search gives up at this step length.
+MIN_STEP = 1e-12
+# If the loss starts at more than this multiple of the loss at z = 0, infinity is returned at once.
+# The solver's line search would reject such a point anyway.
+MAX_LOSS_RATIO = 1e12
+# If the unpenalised features alone reduce the loss to this fraction, they separate the classes.
+SEPARATED_LOSS_RATIO = 1e-9
 
 
 class Adjusted(Loss):
-    """min over γ of f(z + offset + Uγ). Its gradient is orthogonal to U, as the dual demands."""
+    """The minimum over γ of f(z + offset + Uγ), for another loss f.
+
+    At the minimum the gradient is orthogonal to U, which a dual feasible point must be.
+    """
 
     name = "adjusted"
 
@@ -34,18 +48,23 @@ class Adjusted(Loss):
     _offset: Floats | None
 
     def __init__(self, loss: Loss, free: Floats, offset: Floats | None = None) -> None:
-        """`free` has a row for each column of U."""
+        """Wrap `loss`. `free` is Uᵀ: it has a row for each unpenalised feature."""
         if isinstance(loss, Adjusted):
             offset, loss = loss._offset, loss._loss
         self._loss, self._offset = loss, offset
         self.b, self.sample_weight, self.outputs = loss.b, loss.sample_weight, loss.outputs
         self.classes = loss.classes
         self.has_intercept, self.coupled = loss.has_intercept, loss.coupled or bool(len(free))
-        self._basis, self._back = _orthonormal(free, loss.sample_weight)
-        self._last = np.zeros((loss.outputs, len(self._basis)))  # from which the next γ is found
+        self._basis, self._to_features = _orthonormal(free, loss.sample_weight)
+        # γ is in terms of the orthonormal basis. Each search for it starts from the last result.
+        self._last_gamma = np.zeros((loss.outputs, len(self._basis)))
         zero = np.zeros(loss.outputs * loss.b.size)
-        self._unit = loss.fit(zero if offset is None else offset).value + 1e-300
-        if loss.classifies and len(free) and not self.fit(zero).value > SEPARATED * self._unit:
+        self._null_loss = loss.fit(zero if offset is None else offset).value + 1e-300
+        if (
+            loss.classifies
+            and len(free)
+            and not self.fit(zero).value > SEPARATED_LOSS_RATIO * self._null_loss
+        ):
             raise InputError("the unpenalised features separate the classes, so no fit exists")
 
     @classmethod
@@ -62,37 +81,42 @@ class Adjusted(Loss):
             fit = loss.fit(z + gamma[0] @ U)._replace(curvatures=np.ones(z.size))
         else:
             gamma, fit = self._minimise(z)
-        return fit._replace(free=gamma @ self._back)
+        return fit._replace(free=gamma @ self._to_features)
 
     def _minimise(self, z: Floats) -> tuple[Floats, Fit]:
-        loss, U, gamma = self._loss, self._basis, self._last
+        """Return the best γ at z, found by Newton's method with a line search, and the fit there.
+
+        The fit's value is infinite or NaN if no minimum was found.
+        """
+        loss, U, gamma = self._loss, self._basis, self._last_gamma
         fit = loss.fit(z + (gamma @ U).ravel())
         if not len(U):
             return gamma, fit
-        if not fit.value <= self._unit:  # z is far from the last: begin by taking U out of it
-            shares = 1.0 if self.sample_weight is None else self.sample_weight
+        if not fit.value <= self._null_loss:
+            # The last γ is a poor start for this z. Try the γ that cancels z's projection on U.
+            sample_weight = 1.0 if self.sample_weight is None else self.sample_weight
             plain = z if self._offset is None else z - self._offset
-            other = -(plain.reshape(len(gamma), -1) * shares) @ U.T
+            other = -(plain.reshape(len(gamma), -1) * sample_weight) @ U.T
             if not (trial := loss.fit(z + (other @ U).ravel())).value >= fit.value:
                 gamma, fit = other, trial
-        if not fit.value <= HOPELESS * self._unit:
+        if not fit.value <= MAX_LOSS_RATIO * self._null_loss:
             return gamma, fit._replace(value=math.inf)
         z = z + (gamma @ U).ravel()
-        for _ in range(MAX_STEPS):
+        for _ in range(MAX_NEWTON_STEPS):
             clock.checkpoint()
             move = self.curvature(fit).free_step(fit.y)[:, self.has_intercept :]
-            change, step, scale = (move @ U).ravel(), 1.0, fit.value + ROUNDING * self._unit
-            if (decrease := -float(fit.y @ change)) <= NO_DECREASE * scale:
+            change, step, scale = (move @ U).ravel(), 1.0, fit.value + ROUNDING * self._null_loss
+            if (decrease := -float(fit.y @ change)) <= NEGLIGIBLE_DECREASE * scale:
                 break
             while not (trial := loss.fit(z + step * change)).value <= fit.value + ROUNDING * scale:
                 if (step := step / 4) < MIN_STEP:
                     return gamma, fit._replace(value=math.nan)
             gamma, z, fit = gamma + step * move, z + step * change, trial
-            if decrease <= LAST_DECREASE * scale:
+            if decrease <= FINAL_DECREASE * scale:
                 break
-        else:  # no certificate may rest on a gradient that is not orthogonal to U
+        else:  # the gradient is not yet orthogonal to U, so NaN keeps it from being certified
             return gamma, fit._replace(value=math.nan)
-        self._last = gamma if fit.value <= self._unit else self._last
+        self._last_gamma = gamma if fit.value <= self._null_loss else self._last_gamma
         return gamma, fit
 
     def dual(self, fit: Fit, shrink: float) -> float:
@@ -107,18 +131,23 @@ class Adjusted(Loss):
         raise TypeError("the loss that it wraps scores held-out rows")
 
 
-def _orthonormal(lines: Floats, shares: Floats | None) -> tuple[Floats, Floats]:
-    """An orthonormal basis of the lines under the row weights, and each as their combination."""
-    if not len(lines):
-        return lines, np.zeros((0, 0))
-    weighted = lines if shares is None else lines * np.sqrt(shares)
+def _orthonormal(features: Floats, sample_weight: Floats | None) -> tuple[Floats, Floats]:
+    """Return a basis of the rows of `features`, and the matrix T with basis = T @ features.
+
+    The rows of the basis are orthonormal under the sample weights.
+    """
+    if not len(features):
+        return features, np.zeros((0, 0))
+    weighted = features if sample_weight is None else features * np.sqrt(sample_weight)
     sizes = np.abs(weighted).max(axis=1)
     sizes[sizes == 0] = math.inf
     left, values, _ = np.linalg.svd(weighted / sizes[:, None], full_matrices=False)
-    kept = values > COLLINEAR * values[0]
-    back = left.T[kept] / values[kept, None] / sizes
-    basis = back @ lines
-    if shares is None and len(basis):  # once more, as a projection needs it to rounding
+    kept = values > RANK_TOLERANCE * values[0]
+    transform = left.T[kept] / values[kept, None] / sizes
+    basis = transform @ features
+    if sample_weight is None and len(basis):
+        # The squared loss projects on the basis in one step, which needs it orthonormal to
+        # rounding. A second orthonormalisation achieves that.
         again = np.linalg.inv(np.linalg.cholesky(basis @ basis.T))
-        basis, back = again @ basis, again @ back
-    return basis, back
+        basis, transform = again @ basis, again @ transform
+    return basis, transform

@@ -1,4 +1,9 @@
-"""What the solvers, the estimators and the benchmarks may ask of a loss."""
+"""`Loss`: what the solvers, the estimators and the benchmarks may ask of a loss.
+
+A loss is a function f of the predictions z = Ax. The solvers never see the sample weights or the
+intercept: `Loss.fold` builds the weights into the loss or the design, and the intercept is
+minimised out, which means that f(z) is the minimum over all intercepts.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
@@ -11,90 +16,107 @@ from slopebench.model.losses.curvature import Curvature
 
 
 class Fit(NamedTuple):
-    """A loss at the predictions z."""
+    """A loss's value and derivatives at some predictions z."""
 
     value: float
     y: Floats  # the gradient in z, which is the dual point
-    intercept: Any = 0.0  # the best one, if the loss has one of its own; or one for each output
+    intercept: Any = 0.0  # the best for this z, if the loss fits one; an array for several outputs
     curvatures: Floats | None = None  # each row's second derivative; None if all are 1
     free: Floats | None = None  # the unpenalised features' coefficients, a row for each output
 
 
 class Folded(NamedTuple):
-    """A loss that has taken in the sample weights and the intercept, and what that asks of A.
+    """The result of `Loss.fold`: the loss, and the changes to the problem that it relies on.
 
-    With an intercept the columns of A are centred, which no loss may mind.
+    If there is an intercept, the caller also centres the columns of A. That only shifts the
+    intercept, so it is valid for every loss.
     """
 
     loss: "Loss"
-    rows: Floats | None = None  # a factor for each row of A
-    level: float = 0.0  # a constant that was taken out of b
+    rows: Floats | None = None  # the caller must multiply each row of A by this; None for ones
+    level: float = 0.0  # a constant that the caller must add to the intercept
 
 
 class Loss(ABC):
-    """f(z) = Σ sᵢ ℓ(bᵢ, zᵢ + c) on one data set, with the intercept c, if any, minimised out."""
+    """f(z) = Σ sᵢ ℓ(bᵢ, zᵢ + c) on one data set, for the sample weights s.
 
-    name: ClassVar[str]  # as in the registry
-    quadratic: ClassVar[bool] = False  # if so, it is ½‖z − b‖² and its own second-order model
-    classifies: ClassVar[bool] = False  # if so, b codes classes
-    multiclass: ClassVar[bool] = False  # if so, any number of them
-    keywords: ClassVar[frozenset[str]] = frozenset()  # those of `fold`: offset, reference
+    If there is an intercept c, f is the minimum over c. Otherwise c is 0.
+    """
+
+    name: ClassVar[str]  # its key in LOSSES
+    quadratic: ClassVar[bool] = False  # whether f is ½‖z − b‖²
+    classifies: ClassVar[bool] = False  # whether b holds class numbers
+    multiclass: ClassVar[bool] = False  # whether there may be more than two classes
+    keywords: ClassVar[frozenset[str]] = frozenset()  # extra arguments of `fold`, such as offset
     score_name: ClassVar[str]  # what the mean of `scores` is called
-    loss_per_score: ClassVar[float] = 1.0  # a row's term of the loss over its score
-    prediction_name: ClassVar[str]  # what z + c says of a class
+    loss_per_score: ClassVar[float] = 1.0  # a row's loss ℓ divided by its score
+    prediction_name: ClassVar[str]  # what z + c is called in a classifier's output
     # Optional: `fit` as a kernel, with which small problems take Newton steps without Python.
     # It maps (z, b, sample_weight, has_intercept, out y, out curvatures) to (value, intercept).
-    # That of a loss with several outputs is declared as `softmax.fit` is.
+    # For a loss with several outputs, the kernel has the signature of `softmax.fit` instead.
     compiled: ClassVar[Kernel | None] = None
 
     b: Floats
-    sample_weight: Floats | None = None  # None also where `fold` has put them in the design
+    sample_weight: Floats | None = None  # None for ones, or if `fold` has put them in the design
     has_intercept: bool = False
-    outputs = 1  # z has so many predictions for each row, one output after another
-    classes = 1  # with several outputs: their number, and one more for a reference
-    coupled = False  # if so, `Fit.curvatures` and the intercept are not all of `curvature`
+    outputs = 1  # predictions for each row of the data; z holds one output after another
+    classes = 1  # `outputs`, plus one if there is a reference class, which has no output
+    # Whether the Hessian in z needs a full `Curvature`, because there are several outputs or
+    # unpenalised features. Otherwise `Fit.curvatures` and `has_intercept` describe it.
+    coupled = False
 
     @classmethod
     @abstractmethod
     def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
-        """Check b, and make the loss."""
+        """Check the response b, and build the loss for these sample weights and this intercept."""
 
     @abstractmethod
     def fit(self, z: Floats) -> Fit:
-        """The value, the first two derivatives and the best intercept."""
+        """Return the value, the first two derivatives and the best intercept at z."""
 
     @abstractmethod
     def dual(self, fit: Fit, shrink: float) -> float:
-        """−f*(shrink · fit.y), which bounds the optimum from below if that point is feasible."""
+        """Return the dual objective −f*(shrink · fit.y), where f* is the convex conjugate.
+
+        It is a lower bound on the optimum if shrink · fit.y is dual feasible.
+        """
 
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:
-        """The second derivative, with the intercept and any such lines minimised out."""
-        diagonal = np.ones(fit.y.size) if fit.curvatures is None else fit.curvatures
-        return Curvature(diagonal[None], self._free_lines(covariates))
+        """Return the Hessian in z, with the intercept and any `covariates` minimised out.
 
-    def _free_lines(self, covariates: Floats | None) -> Floats:
+        `covariates` has a row for each unpenalised feature.
+        """
+        diagonal = np.ones(fit.y.size) if fit.curvatures is None else fit.curvatures
+        return Curvature(diagonal[None], self._unpenalized_columns(covariates))
+
+    def _unpenalized_columns(self, covariates: Floats | None) -> Floats:
+        """Return the rows of `covariates`, after a row of ones if there is an intercept."""
         ones = np.ones((int(self.has_intercept), self.b.size))
         return ones if covariates is None else np.concatenate([ones, covariates])
 
     @staticmethod
     @abstractmethod
     def scores(z: Floats, b: Floats) -> Floats:
-        """Each held-out row's loss, as cross-validation reports it."""
+        """Return each held-out row's loss, as cross-validation reports it."""
 
     @staticmethod
     def means(z: Floats) -> Floats:
-        """What z predicts of b; for classes, a row of probabilities for each."""
+        """Return the expected b at z. A classifier returns a row of probabilities per class."""
         return z
 
     @staticmethod
     def synthetic_response(values: Floats) -> Floats:
-        """A valid b from a synthetic problem's real-valued response."""
+        """Turn a synthetic problem's real-valued response into a b that is valid for this loss."""
         return values
 
 
-def weighted_mean(b: Floats, shares: Floats | None) -> float:
-    """Exact for a constant b, whose residual must be zero and not noise."""
-    if shares is None:
+def weighted_mean(b: Floats, sample_weight: Floats | None) -> float:
+    """Return the weighted mean of b, or the plain mean for None.
+
+    Deviations from one entry are summed, so that a constant b gives its value exactly, and leaves a
+    residual of zero rather than of rounding errors.
+    """
+    if sample_weight is None:
         return float(b[0] + np.add.reduce(b - b[0]) / b.size)
-    anchor = b[np.argmax(shares)]
-    return float(anchor + shares @ (b - anchor) / shares.sum())
+    anchor = b[np.argmax(sample_weight)]
+    return float(anchor + sample_weight @ (b - anchor) / sample_weight.sum())

@@ -1,8 +1,9 @@
-"""A loss's second derivative in z, in its most general form.
+"""A loss's Hessian in the predictions z, in its most general form.
 
-For each row of the data it is a matrix over the classes, D = diag(d) − ccᵀ. Intercepts and
-unpenalised features are the columns U, once for each class. With those minimised out, what remains
-is the Schur complement D − DU(UᵀDU)⁻¹UᵀD.
+The Hessian D couples only the classes of one row of the data, by the matrix diag(d) − ccᵀ. With one
+output it is diagonal. U is the matrix of the free columns, which have no penalty: a column of ones
+for the intercept, and the unpenalised features, repeated for each class. With their coefficients
+minimised out, the Hessian is the Schur complement D − DU(UᵀDU)⁻¹UᵀD.
 """
 
 from functools import cached_property
@@ -14,12 +15,17 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import SLICE_ENTRIES, Design
 from slopebench.model.designs.stacked import StackedDesign
 
-# UᵀDU gets this share more on its diagonal, and a hundred times that until it can be factorised.
+# The diagonal of UᵀDU is raised by this fraction. If the Cholesky factorisation fails, the fraction
+# is multiplied by 100 until it succeeds.
 RIDGE = 1e-15
 
 
 class Curvature:
-    """Vectors hold one class after another. Methods that take several have a row for each."""
+    """Products with D, with its Schur complement's root R, and with the design.
+
+    A vector holds one class after another. An argument V is one such vector, or has one in each
+    row.
+    """
 
     def __init__(
         self,
@@ -29,18 +35,20 @@ class Curvature:
         *,
         symmetric: bool = False,
     ) -> None:
-        """d and c have a row for each class, and `free` one for each of U's columns.
+        """`diagonal` is d and `coupling` is c, both of shape (classes, m). None means c = 0.
 
-        It is `symmetric` if moving all classes alike changes nothing.
+        `free` has a row for each free column. `symmetric` says that adding the same number to the
+        predictions of all classes does not change the loss, so that UᵀDU is singular.
         """
         self.diagonal, self.free, self.coupling = diagonal, free, coupling
         self.symmetric = symmetric
 
     def _by_class(self, V: Floats) -> Floats:
+        """Reshape the last axis of V to (classes, m)."""
         return V.reshape(*V.shape[:-1], *self.diagonal.shape)
 
     def times(self, V: Floats) -> Floats:
-        """DV."""
+        """Return DV."""
         parts, c = self._by_class(V), self.coupling
         out = parts * self.diagonal
         if c is not None:
@@ -49,16 +57,16 @@ class Curvature:
 
     @cached_property
     def _inverse_root(self) -> Floats:
-        """L⁻¹, where LLᵀ = UᵀDU."""
+        """L⁻¹, for the Cholesky factorisation LLᵀ = UᵀDU."""
         U, (count, m), p = self.free, self.diagonal.shape, len(self.free)
         system = np.zeros((count * p,) * 2)
         if self.coupling is not None:
             coupled = (self.coupling[:, None] * U).reshape(-1, m)
             system -= coupled @ coupled.T
-        own = np.arange(count)
+        classes = np.arange(count)
         blocks = system.reshape(count, p, count, p)
-        blocks[own, :, own] += (self.diagonal[:, None] * U) @ U.T
-        if self.symmetric:  # of all the answers, this chooses the one that sums to zero
+        blocks[classes, :, classes] += (self.diagonal[:, None] * U) @ U.T
+        if self.symmetric:  # remove the singularity, so that steps sum to zero over the classes
             blocks += np.diag(system.diagonal().reshape(count, p).max(axis=0) / count)[:, None]
         ridge = RIDGE * system.diagonal() + 1e-300
         while True:
@@ -67,31 +75,31 @@ class Curvature:
                 return dtrtri(lower, lower=True)[0]
             ridge = 100 * np.abs(ridge)
 
-    def _along_free(self, V: Floats) -> Floats:
-        """L⁻¹UᵀV."""
+    def _free_coordinates(self, V: Floats) -> Floats:
+        """Return L⁻¹UᵀV."""
         return (self._by_class(V) @ self.free.T).reshape(*V.shape[:-1], -1) @ self._inverse_root.T
 
     def free_step(self, y: Floats) -> Floats:
-        """Newton's step for U's coefficients, given the gradient in z: a row for each class."""
-        return -(self._along_free(y) @ self._inverse_root).reshape(len(self.diagonal), -1)
+        """Return Newton's step for U's coefficients, a row for each class, for the gradient y."""
+        return -(self._free_coordinates(y) @ self._inverse_root).reshape(len(self.diagonal), -1)
 
     def free_part(self, A: Design) -> Floats:
-        """The W with which the Hessian in x is AᵀDA − WᵀW."""
+        """Return W = L⁻¹UᵀDA, with which the Hessian in x is AᵀDA − WᵀW."""
         (count, m), p = self.diagonal.shape, len(self.free)
         if not p:
             return np.zeros((0, A.shape[1]))
         step, parts = max(1, SLICE_ENTRIES // (4 * p * count * m)), []
         for first in range(0, count, step):
-            own = np.arange(first, min(count, first + step))
-            columns = np.zeros((own.size, count, m))
+            classes = np.arange(first, min(count, first + step))
+            columns = np.zeros((classes.size, count, m))
             if self.coupling is not None:
-                columns = self.coupling[own, None] * -self.coupling
-            columns[own - first, own] += self.diagonal[own]
+                columns = self.coupling[classes, None] * -self.coupling
+            columns[classes - first, classes] += self.diagonal[classes]
             parts.append(A.rmatmat((columns[:, None] * self.free[:, None]).reshape(-1, count * m)))
         return self._inverse_root @ np.concatenate(parts)
 
     def gram_rows(self, A: Design, columns: Indices | None) -> Floats:
-        """Some rows of AᵀDA, whole. None stands for all."""
+        """Return the rows `columns` of AᵀDA, or all its rows for None."""
         if self.coupling is None:
             return A.gram_rows(columns, self.diagonal[0])
         if isinstance(A, StackedDesign):
@@ -100,40 +108,44 @@ class Curvature:
         return A.rmatmat(self.times(np.ascontiguousarray(some.toarray().T)))
 
     def gram_diagonal(self, A: Design) -> Floats:
-        """That of AᵀDA, for a stored A."""
+        """Return the diagonal of AᵀDA, for a design A in memory."""
         d = self.diagonal if self.coupling is None else self.diagonal - self.coupling**2
         return A.weighted_squares(np.maximum(d, 0).reshape(-1))
 
     @cached_property
     def _root_parts(self) -> tuple[Floats, Floats, Floats]:
-        """√d, c/√d and √(1 − Σ c²/d). With u the second, D's root is (I − uuᵀ/(1 + third))·√d."""
+        """The vectors √d, u = c/√d and ρ = √(1 − uᵀu), for each row of the data.
+
+        They give a square root of D: with S = (I − uuᵀ/(1 + ρ)) · diag(√d), SᵀS = D.
+        """
         roots = np.sqrt(self.diagonal)
         u = np.zeros((1, 1)) if self.coupling is None else self.coupling / (roots + (roots == 0))
         return roots, u, np.sqrt(np.maximum(1 - (u * u).sum(axis=0), 1e-30))
 
-    def _bend(self, V: Floats, factors: Floats) -> Floats:
+    def _rank_one_update(self, V: Floats, factors: Floats) -> Floats:
+        """Return (I + factor · uuᵀ)V, with the u and the factor of each row of the data."""
         u = self._root_parts[1]
         return V if self.coupling is None else V + u * (factors * (u * V).sum(-2))[..., None, :]
 
     def root_times(self, V: Floats) -> Floats:
-        """RV, where RᵀR is the Schur complement."""
-        roots, _, rest = self._root_parts
+        """Return RV, where RᵀR is the Schur complement."""
+        roots, _, rho = self._root_parts
         parts = self._by_class(V)
         if len(self.free):
-            moves = self._along_free(self.times(V)) @ self._inverse_root
+            moves = self._free_coordinates(self.times(V)) @ self._inverse_root
             parts = parts - moves.reshape(*parts.shape[:-1], -1) @ self.free
-        return self._bend(parts * roots, -1 / (1 + rest)).reshape(V.shape)
+        return self._rank_one_update(parts * roots, -1 / (1 + rho)).reshape(V.shape)
 
     def root_transposed_times(self, v: Floats) -> Floats:
-        """Rᵀv."""
-        roots, _, rest = self._root_parts
-        out = (self._bend(self._by_class(v), -1 / (1 + rest)) * roots).reshape(-1)
+        """Return Rᵀv."""
+        roots, _, rho = self._root_parts
+        out = (self._rank_one_update(self._by_class(v), -1 / (1 + rho)) * roots).reshape(-1)
         return (
             out + self.times((self.free_step(out) @ self.free).ravel()) if len(self.free) else out
         )
 
     def residual(self, y: Floats) -> Floats:
-        """The r with Rᵀr = y, for the loss's gradient y."""
-        roots, _, rest = self._root_parts
+        """Return the least-squares residual r with Rᵀr = y, for the loss's gradient y."""
+        roots, _, rho = self._root_parts
         scaled = self._by_class(y) / (roots + (roots == 0))
-        return self._bend(scaled, 1 / (rest * (1 + rest))).reshape(-1)
+        return self._rank_one_update(scaled, 1 / (rho * (1 + rho))).reshape(-1)

@@ -1,4 +1,8 @@
-"""The logistic loss, for two classes."""
+"""The logistic loss, for the two classes b = 0 and b = 1.
+
+The kernels work with each row's odds of error: the probability that the model gives to the wrong
+class, divided by that of the right class. The row's loss is log(1 + odds).
+"""
 
 import math
 from typing import cast
@@ -23,109 +27,129 @@ from slopebench.model.losses.adjusted import Adjusted
 from slopebench.model.losses.base import Fit, Folded, Loss
 from slopebench.model.losses.elementary import MAX_EXPONENT, exp_in_place, log_in_place
 
-# Newton's method needs a handful of steps for the intercept; bisection, its safeguard, up to this.
+# Newton's method finds the intercept in a handful of steps. The limit leaves room for bisection,
+# which is its safeguard.
 MAX_INTERCEPT_STEPS = 300
-# The error after a Newton step this short is below rounding.
-LAST_STEP = 1e-8
-# A change of the intercept up to this multiplies the odds, which spares their exponentials.
+# Newton's method converges quadratically, so after a step this short the error is below rounding.
+STEP_TOLERANCE = 1e-8
+# A change of the intercept up to this is applied by multiplying the odds by a common factor. After
+# a larger one, their exponentials are computed again.
 MAX_SHIFT = 20.0
-# On separable data curvatures vanish. This share of the largest keeps a Newton step in range.
+# On separable data the curvatures vanish, and a Newton step would be unbounded. So each is at least
+# this fraction of the largest probability of error.
 MIN_CURVATURE = 1e-12
-# Logarithms are taken for this many rows at a time, which stay in the cache.
-BLOCK = 512
+# `_entropy` takes logarithms for this many rows at a time, which stay in the cache.
+BLOCK_ROWS = 512
 
 
 @subroutine
 def _odds_of_error(z: Vector, b: Vector, intercept: float, odds: Vector) -> None:
+    """Write each row's odds of error at the predictions z + intercept into `odds`."""
     for i in range(z.size):
         odds[i] = (1 - 2 * b[i]) * (z[i] + intercept)
     exp_in_place(odds)
 
 
 @subroutine
-def _best_intercept(z: Vector, b: Vector, shares: Vector, odds: Vector) -> tuple[float, float]:
-    """The intercept at which both classes' errors weigh the same, as a base and a shift from it.
+def _best_intercept(
+    z: Vector, b: Vector, sample_weight: Vector, odds: Vector
+) -> tuple[float, float]:
+    """Return the best intercept as (base, shift), and leave the odds at `base` in `odds`.
 
-    Newton's method runs on the logarithm of their ratio, which is linear where the classes are
-    separated, inside a shrinking bracket. `odds` is left at the base.
+    At the best intercept, the weighted probabilities of error have the same sum in both classes.
+    Newton's method solves log(error_1 / error_0) = 0, which is nearly linear even where the classes
+    are separated. A step that leaves the bracket (low, high), or is not less than half the last
+    one, is replaced by bisection.
     """
-    ones = total = mean = spread = 0.0
+    weight_1 = weight_0 = sum_z = sum_abs_z = 0.0
     for i in range(z.size):
-        ones += shares[i] * b[i]
-        total += shares[i] * (1 - b[i])
-        mean += shares[i] * z[i]
-        spread += abs(z[i])
-    base, shift = math.log(ones / total) - mean / (ones + total), 0.0
-    low, high, last = -2 * spread, 2 * spread, math.inf
+        weight_1 += sample_weight[i] * b[i]
+        weight_0 += sample_weight[i] * (1 - b[i])
+        sum_z += sample_weight[i] * z[i]
+        sum_abs_z += abs(z[i])
+    base, shift = math.log(weight_1 / weight_0) - sum_z / (weight_1 + weight_0), 0.0
+    low, high, last_step = -2 * sum_abs_z, 2 * sum_abs_z, math.inf
     _odds_of_error(z, b, base, odds)
     for _ in range(MAX_INTERCEPT_STEPS):
         up, down = math.exp(shift), math.exp(-shift)
-        over = under = over_rate = under_rate = 0.0
+        error_0 = error_1 = rate_0 = rate_1 = 0.0
         for i in range(z.size):
-            against = odds[i] * (down if b[i] else up)
-            right = 1 / (1 + against)
-            wrong = shares[i] * (against * right)
-            over += (1 - b[i]) * wrong
-            under += b[i] * wrong
-            over_rate += (1 - b[i]) * wrong * right
-            under_rate += b[i] * wrong * right
-        if not (over < under or over > under):
+            row_odds = odds[i] * (down if b[i] else up)
+            p_right = 1 / (1 + row_odds)
+            error = sample_weight[i] * (row_odds * p_right)
+            error_0 += (1 - b[i]) * error
+            error_1 += b[i] * error
+            rate_0 += (1 - b[i]) * error * p_right
+            rate_1 += b[i] * error * p_right
+        if not (error_0 < error_1 or error_0 > error_1):
             return base, shift
-        low, high = (low, shift) if over > under else (shift, high)
-        step = math.log(under / over) / (over_rate / over + under_rate / under)
-        if abs(step) < LAST_STEP:
+        low, high = (low, shift) if error_0 > error_1 else (shift, high)
+        step = math.log(error_1 / error_0) / (rate_0 / error_0 + rate_1 / error_1)
+        if abs(step) < STEP_TOLERANCE:
             return base, shift + step
-        if not (low < shift + step < high and abs(step) < last / 2):
+        if not (low < shift + step < high and abs(step) < last_step / 2):
             step = (low + high) / 2 - shift
-        shift, last = shift + step, abs(step)
+        shift, last_step = shift + step, abs(step)
         if abs(shift) > MAX_SHIFT:
             base, low, high, shift = base + shift, low - shift, high - shift, 0.0
             _odds_of_error(z, b, base, odds)
-    return base, math.nan  # float64 cannot resolve it, so no certificate may rest on it
+    return base, math.nan  # no convergence in float64: NaN keeps the fit from being certified
 
 
 @kernel
 def _fit(
-    z: Vector, b: Vector, shares: Vector, has_intercept: bool, y: Vector, curvatures: Vector
+    z: Vector, b: Vector, sample_weight: Vector, has_intercept: bool, y: Vector, curvatures: Vector
 ) -> tuple[float, float]:
+    """Return the loss and the intercept, and write the gradient and the curvatures."""
     odds, base, shift = y, 0.0, 0.0  # the outputs serve as scratch space first
     if has_intercept:
-        base, shift = _best_intercept(z, b, shares, odds)
+        base, shift = _best_intercept(z, b, sample_weight, odds)
     else:
         _odds_of_error(z, b, base, odds)
     up, down = math.exp(shift), math.exp(-shift)
-    terms, most = curvatures, 0
+    terms, largest = curvatures, 0
     for i in range(z.size):
-        against = odds[i] = terms[i] = odds[i] * (down if b[i] else up)
-        size = bits(against) if shares[i] else 0  # as integers, the maximum is vectorised
-        most = size if size > most else most
+        row_odds = odds[i] = terms[i] = odds[i] * (down if b[i] else up)
+        # Positive floats are ordered as their bits, and a maximum of integers can be vectorised.
+        key = bits(row_odds) if sample_weight[i] else 0
+        largest = key if key > largest else largest
     log_in_place(terms, 1.0)
-    value, least = 0.0, MIN_CURVATURE * from_bits(most) / (1 + from_bits(most))
+    value, floor = 0.0, MIN_CURVATURE * from_bits(largest) / (1 + from_bits(largest))
     for i in range(z.size):
-        sign, right = 1 - 2 * b[i], 1 / (1 + odds[i])
-        wrong, beyond = odds[i] * right, sign * (z[i] + base) - MAX_EXPONENT
-        value += shares[i] * (terms[i] + (beyond if beyond > 0 else 0.0))
-        y[i] = sign * shares[i] * wrong
-        curvatures[i] = shares[i] * (wrong * right if wrong * right > least else least)
+        sign, p_right = 1 - 2 * b[i], 1 / (1 + odds[i])
+        # The odds' exponent was clipped at MAX_EXPONENT. Beyond it the loss is linear, so the part
+        # that was cut off is added back.
+        p_wrong, clipped = odds[i] * p_right, sign * (z[i] + base) - MAX_EXPONENT
+        value += sample_weight[i] * (terms[i] + (clipped if clipped > 0 else 0.0))
+        y[i] = sign * sample_weight[i] * p_wrong
+        curvatures[i] = sample_weight[i] * (
+            p_wrong * p_right if p_wrong * p_right > floor else floor
+        )
     return value, base + shift
 
 
 @kernel
-def _entropy(y: Vector, shares: Vector, shrink: float) -> float:
-    errors, of_wrong, of_right = new_vector(BLOCK), new_vector(BLOCK), new_vector(BLOCK)
+def _entropy(y: Vector, sample_weight: Vector, shrink: float) -> float:
+    """Return Σ sᵢ H(pᵢ), for the binary entropy H and the probabilities pᵢ = shrink · |yᵢ| / sᵢ."""
+    errors, log_wrong, log_right = (
+        new_vector(BLOCK_ROWS),
+        new_vector(BLOCK_ROWS),
+        new_vector(BLOCK_ROWS),
+    )
     total = 0.0
-    for first in range(0, y.size, BLOCK):
-        some, own = y[first : first + BLOCK], shares[first:]
+    for first in range(0, y.size, BLOCK_ROWS):
+        some, weights = y[first : first + BLOCK_ROWS], sample_weight[first:]
         for i in range(some.size):
-            p = shrink * abs(some[i]) / own[i]
-            p = errors[i] = of_wrong[i] = p if p < 1 else 0.0  # no weight gives NaN, and so 0
-            of_right[i] = -p
-        log_in_place(of_wrong[: some.size], 0.0)
-        log_in_place(of_right[: some.size], 1.0)
+            p = shrink * abs(some[i]) / weights[i]
+            # A row of weight 0 gives NaN, which fails the comparison and so becomes 0.
+            p = errors[i] = log_wrong[i] = p if p < 1 else 0.0
+            log_right[i] = -p
+        log_in_place(log_wrong[: some.size], 0.0)
+        log_in_place(log_right[: some.size], 1.0)
         for i in range(some.size):
-            right = exact_difference(1.0, errors[i])
-            total -= own[i] * (errors[i] * of_wrong[i] + right * of_right[i])
-    release((errors, of_wrong, of_right))
+            p_right = exact_difference(1.0, errors[i])
+            total -= weights[i] * (errors[i] * log_wrong[i] + p_right * log_right[i])
+    release((errors, log_wrong, log_right))
     return total
 
 
@@ -155,16 +179,16 @@ class LogisticLoss(Loss):
         fit_intercept: bool,
         offset: Floats | None = None,
     ) -> Folded:
-        shares = np.ones(b.size) if sample_weight is None else sample_weight
+        sample_weight = np.ones(b.size) if sample_weight is None else sample_weight
         other = 1 - b
         if np.count_nonzero(b * other):
             i = np.flatnonzero(b * other)[0]
             raise InputError(f"the logistic loss needs b to be 0 or 1, but b[{i}] = {b[i]}")
-        if fit_intercept and not (shares @ b and shares @ other):
+        if fit_intercept and not (sample_weight @ b and sample_weight @ other):
             raise InputError(
                 "the logistic loss with an intercept needs both classes, but b has one"
             )
-        loss = cls(b, shares, fit_intercept)
+        loss = cls(b, sample_weight, fit_intercept)
         return Folded(loss if offset is None else Adjusted(loss, np.zeros((0, b.size)), offset))
 
     def fit(self, z: Floats) -> Fit:
@@ -173,7 +197,7 @@ class LogisticLoss(Loss):
         return Fit(value, y, intercept, curvatures)
 
     def dual(self, fit: Fit, shrink: float) -> float:
-        """The weighted entropy of the shrunk probabilities of error."""
+        """Return the weighted entropy of the probabilities of error, each times `shrink`."""
         return _entropy(fit.y, self.sample_weight, shrink)
 
     @staticmethod

@@ -12,16 +12,19 @@ from slopebench.model.losses import softmax
 from slopebench.model.losses.base import Fit, Folded, Loss
 from slopebench.model.losses.curvature import Curvature
 
-# Each class is a copy of the coefficients, and finding the intercepts costs the square of this.
+# The limit keeps a fit affordable: each class has its own coefficients, and the cost of finding the
+# intercepts grows with the square of the number of classes.
 MAX_CLASSES = 1000
-# A synthetic problem has this many.
+# The number of classes in a synthetic problem.
 SYNTHETIC_CLASSES = 4
 
 
 class MultinomialLoss(Loss):
-    """Σ sᵢ (log Σₖ exp(zₖᵢ + cₖ) − that of row i's class). z holds one class after another.
+    """Σ sᵢ (log Σₖ exp(ηₖᵢ) − η of row i's own class), where ηₖᵢ = zₖᵢ + cₖ.
 
-    A reference class has no place in z: its predictions are zero. Inside, it comes last.
+    z holds one class after another. In the symmetric form every class has coefficients. Otherwise
+    one is the reference class, whose predictions are zero and are left out of z. `fold` renumbers
+    the classes so that the reference comes last.
     """
 
     name = "multinomial"
@@ -38,11 +41,12 @@ class MultinomialLoss(Loss):
     ) -> None:
         self.b, self.sample_weight, self.has_intercept = b, sample_weight, has_intercept
         totals = np.bincount(b.astype(np.int64), sample_weight)
-        self.classes, self._roots = totals.size, np.sqrt(sample_weight)
+        self.classes, self._root_weights = totals.size, np.sqrt(sample_weight)
         self.outputs = self.classes - (not symmetric)
-        self._last = np.zeros(self.classes)  # the intercepts, from which the next are found
+        # Each call of `fit` starts its search for the intercepts from those of the last call.
+        self._last_intercepts = np.zeros(self.classes)
         if has_intercept:
-            self._last = np.log(totals / totals[-1])
+            self._last_intercepts = np.log(totals / totals[-1])
 
     @classmethod
     def fold(
@@ -52,13 +56,13 @@ class MultinomialLoss(Loss):
         fit_intercept: bool,
         reference: int | None = None,
     ) -> Folded:
-        shares = np.ones(b.size) if sample_weight is None else sample_weight
-        if (odd := (b != np.floor(b)) | (b < 0) | (b >= MAX_CLASSES)).any():
+        sample_weight = np.ones(b.size) if sample_weight is None else sample_weight
+        if (invalid := (b != np.floor(b)) | (b < 0) | (b >= MAX_CLASSES)).any():
             raise InputError(
                 f"the multinomial loss needs b to number its classes from 0, up to {MAX_CLASSES:,} "
-                f"of them, but b[{odd.argmax()}] = {b[odd.argmax()]}"
+                f"of them, but b[{invalid.argmax()}] = {b[invalid.argmax()]}"
             )
-        totals = np.bincount(b.astype(np.int64), shares, minlength=2)
+        totals = np.bincount(b.astype(np.int64), sample_weight, minlength=2)
         if not totals.all():
             raise InputError(
                 f"the multinomial loss needs rows of every class, but b has no {totals.argmin()} "
@@ -68,30 +72,35 @@ class MultinomialLoss(Loss):
             if require_count("reference", reference, 0) >= totals.size:
                 raise InputError(f"reference must be a class below {totals.size}, not {reference}")
             b = np.where(b == reference, totals.size - 1.0, b - (b > reference))
-        return Folded(cls(b, shares, fit_intercept, symmetric=reference is None))
+        return Folded(cls(b, sample_weight, fit_intercept, symmetric=reference is None))
 
     def fit(self, z: Floats) -> Fit:
-        count, c = self.outputs, self._last.copy()
+        count, c = self.outputs, self._last_intercepts.copy()
         Y, D, C = np.empty((3, c.size, self.b.size))
-        Z, self._last = z.reshape(count, -1), c
-        value, _ = softmax.fit(Z, self.b, self._roots, self.has_intercept, c, Y, D, C)
+        Z, self._last_intercepts = z.reshape(count, -1), c
+        value, _ = softmax.fit(Z, self.b, self._root_weights, self.has_intercept, c, Y, D, C)
         c = c[:count] if count < c.size else c - np.add.reduce(c) / count
         return Fit(value, Y[:count].reshape(-1), c, D[:count].reshape(-1))
 
     def dual(self, fit: Fit, shrink: float) -> float:
         Y = fit.y.reshape(self.outputs, -1)
-        return softmax.entropy(Y, self.classes, self.b, self._roots, shrink)
+        return softmax.entropy(Y, self.classes, self.b, self._root_weights, shrink)
 
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:
         assert fit.curvatures is not None
-        diagonal, roots = fit.curvatures.reshape(self.outputs, -1), self._roots
-        coupling = diagonal / (roots + (roots == 0)) - softmax.MIN_PROBABILITY * roots
+        diagonal, root_weights = fit.curvatures.reshape(self.outputs, -1), self._root_weights
+        # `softmax.fit` gave s·(p + MIN_PROBABILITY) as the diagonal. The coupling is √s·p.
+        coupling = (
+            diagonal / (root_weights + (root_weights == 0)) - softmax.MIN_PROBABILITY * root_weights
+        )
         symmetric = self.outputs == self.classes
-        return Curvature(diagonal, self._free_lines(covariates), coupling, symmetric=symmetric)
+        return Curvature(
+            diagonal, self._unpenalized_columns(covariates), coupling, symmetric=symmetric
+        )
 
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:
-        """z has a row for every class."""
+        """Return each held-out row's log loss. Here z has a row for every class."""
         return -log_softmax(z, axis=0)[b.astype(np.int64), np.arange(b.size)]
 
     @staticmethod
@@ -100,5 +109,5 @@ class MultinomialLoss(Loss):
 
     @staticmethod
     def synthetic_response(values: Floats) -> Floats:
-        """The quartile that each lies in."""
+        """Return the quartile of each value as its class."""
         return (values.argsort().argsort() * SYNTHETIC_CLASSES // values.size).astype(np.float64)

@@ -1,4 +1,7 @@
-"""The least-squares design whose Gram matrix is a loss's Hessian, for any `Curvature`."""
+"""A design whose Gram matrix is a loss's Hessian in x.
+
+With it, the subproblem of a proximal Newton step is a least-squares problem for any `Curvature`.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from slopebench.model.losses.curvature import Curvature
 
 
 class RootDesign(Design):
-    """RA, never formed."""
+    """The matrix RA, which is never formed. A is `base`, and RᵀR is the loss's Hessian in z."""
 
     stored = False
 
@@ -24,8 +27,10 @@ class RootDesign(Design):
         return self._curvature.root_times(self._base.combine(columns, factors))
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
-        lines = np.ascontiguousarray(self._base.blocks(columns, factors, starts).toarray().T)
-        return DenseDesign((self._curvature.root_times(lines) if len(lines) else lines).T)
+        transposed = np.ascontiguousarray(self._base.blocks(columns, factors, starts).toarray().T)
+        return DenseDesign(
+            (self._curvature.root_times(transposed) if len(transposed) else transposed).T
+        )
 
     def toarray(self) -> Floats:
         return self.take(np.arange(self.shape[1])).toarray()

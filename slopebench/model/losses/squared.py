@@ -1,4 +1,4 @@
-"""Least squares."""
+"""The squared loss of least-squares regression."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,11 @@ from slopebench.model.losses.base import Fit, Folded, Loss, weighted_mean
 
 @dataclass(frozen=True)
 class SquaredLoss(Loss):
-    """½‖z − b‖². Sample weights and an intercept are folded into the design and b."""
+    """½‖z − b‖².
+
+    Sample weights are applied by multiplying b and the rows of A by their square roots, and an
+    intercept by centring both. The loss itself then has neither.
+    """
 
     name = "squared"
     quadratic = True
@@ -33,15 +37,15 @@ class SquaredLoss(Loss):
         level = weighted_mean(b, sample_weight) if fit_intercept else 0.0
         if sample_weight is None:
             return Folded(cls(b - level if level else b), None, level)
-        roots = np.sqrt(sample_weight)
-        return Folded(cls((b - level) * roots), roots, level)
+        root_weights = np.sqrt(sample_weight)
+        return Folded(cls((b - level) * root_weights), root_weights, level)
 
     def fit(self, z: Floats) -> Fit:
         y = z - self.b
         return Fit(float(y.dot(y)) / 2, y)
 
     def dual(self, fit: Fit, shrink: float) -> float:
-        """−bᵀy − ½‖y‖², of equation (10)."""
+        """Return −bᵀy − ½‖y‖² at y = shrink · fit.y: the paper's equation (10)."""
         return -shrink * float(self.b.dot(fit.y)) - shrink**2 * fit.value
 
     @staticmethod

@@ -152,7 +152,7 @@ def test_a_fault_in_a_shared_pass_ends_all_folds(fault):
 
 
 def test_constant_and_far_columns_are_exact_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "LEAST_BYTES", 1)
+    monkeypatch.setattr(local, "MIN_BLOCK_BYTES", 1)
     A = X[:, :600].astype(float)
     A[:, 0], A[:, 1] = 0.1, Y
     model = SlopeRegressor(0.05, standardize=True, tol=1e-10)

@@ -1,7 +1,8 @@
-"""A matrix that lies on a disk or on a cluster.
+"""Designs for a matrix that lies on a disk or on a cluster, and is read in rectangular blocks.
 
-`design` turns each question into a job of `jobs`. A `source` runs jobs in one pass over its blocks:
-`local` reads them here, and `dask` sends the jobs to them. `convoy` lets threads share the passes.
+A pass is one reading of the blocks. `design` turns each request of a solver into one of the `jobs`,
+and a `source` runs several jobs in one pass: `local` reads the blocks into this process, and `dask`
+sends the jobs to the blocks. `shared_passes` lets the solves of several threads use the same pass.
 """
 
 from typing import Any
@@ -15,17 +16,17 @@ from slopebench.model.designs.chunked.local import LocalSource
 
 
 def is_chunked(A: Any) -> bool:
-    """Whether this is an array to be read by slices: a memory map, or one of h5py, Zarr or Dask."""
+    """Return whether A is read by slices: a memory map, or an array of h5py, Zarr or Dask."""
     if isinstance(A, np.ndarray):
         return isinstance(A, np.memmap) and getattr(A, "_mmap", None) is not None
-    if sp.issparse(A):  # its `nnz` fails if it is malformed
+    if sp.issparse(A):  # asking a malformed sparse matrix for `nnz`, as below, would fail
         return False
     sliced = isinstance(getattr(A, "dtype", None), np.dtype) and hasattr(A, "shape")
     return sliced and (hasattr(A, "chunks") or not (hasattr(A, "__array__") or hasattr(A, "nnz")))
 
 
 def chunked_design(A: Any) -> ChunkedDesign:
-    """The design of such an array. Nothing is read yet."""
+    """Return the design of an array for which `is_chunked` holds. Nothing is read yet."""
     if len(A.shape) != 2:
         raise InputError(f"A must be a matrix, but its shape is {A.shape}")
     if A.dtype.kind not in "biuf":

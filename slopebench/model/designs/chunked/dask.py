@@ -1,4 +1,4 @@
-"""A `dask.array`. The jobs go to its chunks, and their results are added up where they arise."""
+"""A source for a `dask.array`. Jobs are sent to the chunks, and the workers add up the results."""
 
 import math
 import sys
@@ -23,19 +23,19 @@ from slopebench.model.designs.chunked.jobs import Block, Job, Place
 from slopebench.model.designs.chunked.source import Source, block_design, entry_type
 from slopebench.model.threads import ThreadPool, ignoring_warnings, lasting_pool, serial_blas
 
-# One task adds up this many results.
+# The chunks' results are merged in a tree, in which one task merges this many.
 FAN_IN = 8
-# An array of up to this share of the workers' memory is kept there between the passes.
-PERSISTED_SHARE = 0.25
+# An array of up to this fraction of the workers' memory is kept there between the passes.
+MAX_PERSISTED_FRACTION = 0.25
 
 
 class DaskSource(Source):
-    """Runs on Dask's present scheduler, which computes again what a lost worker held."""
+    """Runs jobs on Dask's current scheduler, which recomputes the chunks of a lost worker."""
 
     def __init__(self, array: Any) -> None:
         if any(map(math.isnan, array.shape)):
             raise InputError("the chunks of A have unknown sizes: call A.compute_chunk_sizes()")
-        if array.nbytes <= PERSISTED_SHARE * _cluster_memory():
+        if array.nbytes <= MAX_PERSISTED_FRACTION * _cluster_memory():
             array = array.persist()
         self.shape, self.dtype = array.shape, entry_type(array.dtype)
         rows, columns = (list(pairwise(accumulate(sizes, initial=0))) for sizes in array.chunks)
@@ -52,24 +52,24 @@ class DaskSource(Source):
         clock.checkpoint()
         targets, totals, holders = [], [], _holders(self._array)
         for job in jobs:
-            # Part of the graph, and not scattered, so that it outlives any worker.
+            # The job is a part of the graph. Had it been scattered, it could be lost with a worker.
             sent = delayed(job, name=f"job-{uuid4().hex}", traverse=False)
             parts = defaultdict(list)
             for block, chunk in self._chunks:
                 if place := job.place(block):
                     corners = [(each.start, each.stop) for each in block]
-                    with _beside(holders.get(chunk.key)):
+                    with _prefer_workers(holders.get(chunk.key)):
                         part = delayed(_add)(sent, place, corners, chunk, self.dtype.name)
                     parts[place].append(part)
             targets += [(job, place) for place in parts]
-            totals += [_total(sent, each) for each in parts.values()]
+            totals += [_merge_tree(sent, each) for each in parts.values()]
         for (job, place), total in zip(targets, _computed(totals), strict=True):
             job.at(place)[...] = total
         advance(len(self.blocks))
 
 
 def _client() -> Any:
-    """The present client of `distributed`, if there is one."""
+    """Return the current client of `distributed`, or None if there is none."""
     try:
         return sys.modules["distributed"].default_client()
     except (KeyError, ValueError):
@@ -77,25 +77,29 @@ def _client() -> Any:
 
 
 def _cluster_memory() -> int:
-    """The bytes that the present client's workers may use; 0 without a client."""
+    """Return the bytes that the current client's workers may use, or 0 without a client."""
     # Some versions list five workers unless they are asked for all. Older ones ignore the argument.
     workers = client.scheduler_info(n_workers=-1)["workers"] if (client := _client()) else {}
     return sum(each["memory_limit"] or 0 for each in workers.values())
 
 
 def _holders(array: Any) -> dict[Any, Sequence[str]]:
-    """The workers that have each chunk that is persisted."""
+    """Return the addresses of the workers that have each persisted chunk, by the chunk's key."""
     futures = client.futures_of(array) if (client := _client()) else []
     return client.who_has(futures) if futures else {}
 
 
-def _beside(workers: Sequence[str] | None) -> AbstractContextManager[Any]:
-    """Dask would move chunks to the worker with the job, while it takes the tasks for slow ones."""
+def _prefer_workers(workers: Sequence[str] | None) -> AbstractContextManager[Any]:
+    """Return a context whose new tasks prefer these workers, which hold the tasks' chunk.
+
+    While Dask believes the tasks to be slow, it would otherwise move the chunks to the worker that
+    has the job.
+    """
     return annotate(workers=list(workers), allow_other_workers=True) if workers else nullcontext()
 
 
 def _own_pool(totals: list[Any]) -> ThreadPool | None:
-    """Our threads, if Dask would use its default pool; None for any other scheduler.
+    """Return a thread pool to replace Dask's default one, or None for any other scheduler.
 
     Dask's pool takes no work after the main thread has ended, and hangs in a forked child.
     """
@@ -105,8 +109,9 @@ def _own_pool(totals: list[Any]) -> ThreadPool | None:
 
 
 def _computed(totals: list[Any]) -> tuple[Any, ...]:
+    """Compute the delayed totals, and turn a failure into an error for the user."""
     try:
-        with ignoring_warnings("Sending large graph"):  # the vectors must travel
+        with ignoring_warnings("Sending large graph"):  # the jobs' vectors must be sent
             return compute(*totals, optimize_graph=False, scheduler=_own_pool(totals))
     except (SlopebenchError, MemoryError):
         raise
@@ -119,7 +124,8 @@ def _computed(totals: list[Any]) -> tuple[Any, ...]:
         raise InputError(f"A cannot be computed: {type(error).__name__}: {error}") from error
 
 
-def _total(job: Any, parts: list[Any]) -> Any:
+def _merge_tree(job: Any, parts: list[Any]) -> Any:
+    """Return a delayed value that merges all these partial results of a job."""
     while len(parts) > 1:
         groups = (parts[k : k + FAN_IN] for k in range(0, len(parts), FAN_IN))
         parts = [delayed(_merge)(job, *group) for group in groups]
@@ -127,6 +133,7 @@ def _total(job: Any, parts: list[Any]) -> Any:
 
 
 def _add(job: Job, place: Place, corners: Any, chunk: Any, dtype: str) -> NDArray[Any]:
+    """The task for one chunk: return its contribution to its place in the job's result."""
     out = np.zeros((place[1] - place[0], place[3] - place[2]), job.result.dtype)
     block = Block(*(slice(*each) for each in corners))
     with serial_blas.shared(), np.errstate(all="ignore"):

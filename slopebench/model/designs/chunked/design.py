@@ -1,4 +1,8 @@
-"""The design of a matrix in blocks. It holds vectors, and the columns that it is asked to."""
+"""The design of a matrix that lies outside the memory, and is read in blocks.
+
+Only vectors are kept in memory, and the held columns: those that a solver has asked for by `hold`.
+Any request that the held columns cannot answer takes a pass, which is one reading of the matrix.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -9,32 +13,41 @@ import numpy as np
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Budget, Change, Design, Moments
 from slopebench.model.designs.chunked import jobs
-from slopebench.model.designs.chunked.convoy import Convoy
+from slopebench.model.designs.chunked.shared_passes import SharedPasses
 from slopebench.model.designs.chunked.source import Source
-from slopebench.model.designs.dense import DenseDesign, batches, counts, filled
+from slopebench.model.designs.dense import DenseDesign, batches, byte_moments, filled
 from slopebench.model.jit import all_retyped
 from slopebench.model.memory import how_many_fit, tune_allocator
 from slopebench.model.threads import serial_blas
 
-# An entry that must be read first costs about this many that are in memory.
+# In a product, an entry that must first be read costs as much as about this many in memory.
 READ_COST = 4
-# Held columns are moved this many bytes at a time.
-MOVED_AT_ONCE = 2**20
+# Held columns move to a new array this many bytes at a time, which keeps temporary copies small.
+COPY_BYTES = 2**20
 
-# Given a pass's number and how many blocks it has, gives what counts them off.
+# A progress display. It is called with a pass's number and its count of blocks, and returns a
+# context manager that yields a function `advance(blocks_done)`.
 Watch = Callable[[int, int], AbstractContextManager[Callable[[int], object]]]
 
 
 class _Hold(NamedTuple):
+    """A request to hold these columns in memory."""
+
     columns: Indices
 
 
 class _Multiply(NamedTuple):
+    """A request for the product YA."""
+
     Y: Floats
 
 
 class ChunkedDesign(Design):
-    """Whatever the held columns cannot answer takes one pass. The first also looks for NaN."""
+    """A matrix whose blocks come from a `Source`.
+
+    The first pass also refuses NaN and infinity, unless `finite` is False. `passes` counts the
+    passes, and `watch` may be set to show their progress.
+    """
 
     remote = True
 
@@ -44,89 +57,105 @@ class ChunkedDesign(Design):
         self.cost, self.budget = READ_COST * m * n, Budget(m * source.dtype.itemsize)
         self.passes = 0
         self.watch: Watch = lambda number, blocks: nullcontext(lambda steps: None)
-        self._checked = source.dtype.kind != "f" or not finite
-        self._convoy: Convoy | None = None
+        self._known_finite = source.dtype.kind != "f" or not finite
+        self._shared_passes: SharedPasses | None = None
         self.release()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._source,)
 
     def release(self) -> None:
-        self._keep(np.zeros(0, np.int64), np.zeros((0, self.shape[0]), self._source.dtype))
+        self._set_held(np.zeros(0, np.int64), np.zeros((0, self.shape[0]), self._source.dtype))
 
     def declare_kernels(self) -> None:
-        """Let `compile_kernels` know of all that its type needs."""
-        for module in (batches, counts) if self._source.dtype.itemsize == 1 else (batches,):
+        """Declare the kernels for this matrix's dtype, so that `compile_kernels` includes them."""
+        for module in (batches, byte_moments) if self._source.dtype.itemsize == 1 else (batches,):
             all_retyped(module, entries=self._source.dtype)
 
-    def _keep(self, columns: Indices, lines: Any) -> None:
-        self._columns, self._held = columns, DenseDesign(lines.T)
-        self.budget.held = lines.nbytes
+    def _set_held(self, columns: Indices, transposed: Any) -> None:
+        """Record that the rows of `transposed` are the held copies of these columns."""
+        self._columns, self._held = columns, DenseDesign(transposed.T)
+        self.budget.held = transposed.nbytes
         self._slots = np.full(self.shape[1], -1)
         self._slots[columns] = np.arange(columns.size)
 
     def _slots_of(self, columns: Indices) -> Indices | None:
-        """Where these columns are held; None unless all are."""
+        """Return these columns' positions among the held ones, or None unless all are held."""
         slots = self._slots[columns]
         return None if (slots < 0).any() else slots
 
     @property
-    def _whole(self) -> bool:
+    def _all_held(self) -> bool:
         return self._columns.size == self.shape[1]
 
     @contextmanager
-    def convoy(self, threads: int, slots: int) -> Iterator[Convoy]:
-        """Until it ends, only the members of this convoy may use the design."""
-        self._convoy, self.budget.solves = Convoy(self._serve, threads, slots), threads
+    def convoy(self, threads: int, max_running: int) -> Iterator[SharedPasses]:
+        """Let this many threads share their passes, with `max_running` computing at a time.
+
+        Until the block ends, only threads that have joined the yielded object may use the design.
+        """
+        self._shared_passes = SharedPasses(self._serve, threads, max_running)
+        self.budget.solves = threads
         try:
-            yield self._convoy
+            yield self._shared_passes
         finally:
-            self._convoy, self.budget.solves = None, 1
+            self._shared_passes, self.budget.solves = None, 1
 
-    def _ask(self, question: Any) -> Any:
-        return self._convoy.ask(question) if self._convoy else self._serve([question])[0]
+    def _ask(self, request: Any) -> Any:
+        if self._shared_passes:
+            return self._shared_passes.ask(request)
+        return self._serve([request])[0]
 
-    def _serve(self, questions: list[Any]) -> list[Any]:
-        """Answer them in one pass. All products are one job, and so are all columns to hold."""
-        work = [each for each in questions if isinstance(each, jobs.Job)]
-        vectors = [each.Y for each in questions if isinstance(each, _Multiply)]
-        wanted = [each.columns for each in questions if isinstance(each, _Hold)]
+    def _serve(self, requests: list[Any]) -> list[Any]:
+        """Answer the requests in one pass. Each is a `Job`, a `_Multiply` or a `_Hold`.
+
+        All products become one job, and so do all columns to hold. The answer to a `_Multiply` is
+        its product. The other answers are None: a job has its own `result`.
+        """
+        work = [each for each in requests if isinstance(each, jobs.Job)]
+        vectors = [each.Y for each in requests if isinstance(each, _Multiply)]
+        wanted = [each.columns for each in requests if isinstance(each, _Hold)]
         if vectors:
             work.append(products := jobs.Products(np.concatenate(vectors), self.shape[1]))
             parts = iter(np.split(products.result, np.cumsum([len(Y) for Y in vectors])))
         if wanted:
             tune_allocator(self.budget.solves)  # each solve will allocate and free working sets
-            columns, lines, gather = self._rearranged(np.unique(np.concatenate(wanted)))
+            columns, transposed, gather = self._prepare_hold(np.unique(np.concatenate(wanted)))
             work += gather
         if work:
             self.run(work)
         if wanted:
-            self._keep(columns, lines)
-        return [next(parts) if isinstance(each, _Multiply) else None for each in questions]
+            self._set_held(columns, transposed)
+        return [next(parts) if isinstance(each, _Multiply) else None for each in requests]
 
     def run(self, work: list[jobs.Job]) -> None:
-        """One pass."""
+        """Run these jobs in one pass over the matrix."""
         self.passes += 1
         with serial_blas, self.watch(self.passes, len(self._source.blocks)) as advance:
-            self._source.run(work if self._checked else [jobs.Check(), *work], advance)
-        self._checked = True
+            self._source.run(work if self._known_finite else [jobs.Check(), *work], advance)
+        self._known_finite = True
 
-    def _rearranged(self, wanted: Indices) -> tuple[Indices, Any, list[jobs.Job]]:
-        """The columns to hold, their lines, and the job that reads those which are new."""
+    def _prepare_hold(self, wanted: Indices) -> tuple[Indices, Any, list[jobs.Job]]:
+        """Move the wanted columns that are already held into a new array, and drop the others.
+
+        Returns the indices of the columns to hold, the array with a row for each, and the job that
+        reads the missing rows. If all wanted columns are held, nothing changes and there is no job.
+        """
         slots, old = self._slots[wanted], self._held.array.T
         if (slots >= 0).all():
             return self._columns, old, []
         staying, new = slots[slots >= 0], wanted[slots < 0]
-        lines = self._room(wanted.size)
-        step = 1 + MOVED_AT_ONCE // self.budget.column
+        transposed = self._allocate_columns(wanted.size)
+        step = 1 + COPY_BYTES // self.budget.column
         for start in range(0, staying.size, step):
             some = staying[start : start + step]
-            lines[start : start + some.size] = old[some]
+            transposed[start : start + some.size] = old[some]
         columns = np.concatenate([self._columns[staying], new])
-        self._keep(columns[: staying.size], lines[: staying.size])
-        return columns, lines, [jobs.Gather(new, lines[staying.size :])]
+        self._set_held(columns[: staying.size], transposed[: staying.size])
+        return columns, transposed, [jobs.Gather(new, transposed[staying.size :])]
 
-    def _room(self, count: int) -> Any:
+    def _allocate_columns(self, count: int) -> Any:
+        """Return an empty array with a row for each of `count` columns, if that fits in memory."""
         what = f"a working set of {self.shape[0]:,} × {count:,}"
         how_many_fit(what, count, count, self.budget.column)
         return np.empty((count, self.shape[0]), self._source.dtype)
@@ -135,7 +164,7 @@ class ChunkedDesign(Design):
         return self._columns
 
     def hold(self, columns: Indices) -> tuple[Indices, Design]:
-        if not self._whole:
+        if not self._all_held:
             self._ask(_Hold(columns))
         return self._columns, self._held
 
@@ -143,14 +172,14 @@ class ChunkedDesign(Design):
         return self.rmatmat(y[None])[0]
 
     def rmatmat(self, Y: Floats) -> Floats:
-        if self._whole:
+        if self._all_held:
             return self._held.rmatmat(Y).take(self._slots, axis=1)
         return self._ask(_Multiply(Y))
 
-    def moments(self, shares: Floats, y: Floats) -> Moments:
-        if self._whole:
-            return Moments(*(each[self._slots] for each in self._held.moments(shares, y)))
-        self._ask(job := jobs.ColumnMoments(shares, y, self.shape[1]))
+    def moments(self, row_weights: Floats, y: Floats) -> Moments:
+        if self._all_held:
+            return Moments(*(each[self._slots] for each in self._held.moments(row_weights, y)))
+        self._ask(job := jobs.ColumnMoments(row_weights, y, self.shape[1]))
         return Moments(*(each.copy() for each in job.result[:3]))
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
@@ -169,7 +198,7 @@ class ChunkedDesign(Design):
             self._held.fill(held, out, slots, change)
             return
         distinct, places = np.unique(columns, return_inverse=True)
-        self._ask(job := jobs.Gather(distinct, self._room(distinct.size)))
+        self._ask(job := jobs.Gather(distinct, self._allocate_columns(distinct.size)))
         DenseDesign(job.result.T).fill(places, out, slots, change)
 
     def toarray(self) -> Floats:
@@ -178,5 +207,5 @@ class ChunkedDesign(Design):
         return self.take(np.arange(n)).toarray()
 
     def require_finite(self) -> None:
-        if not self._checked:
+        if not self._known_finite:
             self._ask(jobs.Check())

@@ -1,4 +1,8 @@
-"""What a pass can compute. A job is sent to its blocks, and so holds only vectors."""
+"""The jobs: what a pass over the blocks of an out-of-memory matrix A can compute.
+
+A job may be pickled and sent to the workers that have the blocks. So it holds only vectors, and its
+result is left out of the pickle.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,10 +16,10 @@ from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.jit import Matrix, kernel, strict
 from slopebench.model.threads import in_parallel
 
-# Picking an entry out of a row and transposing it costs this many entries of a product.
-PICK_COST = 20
-# Rows are picked from this many at a time, which stay in the cache as they are transposed.
-PICKED_ROWS = 256
+# Picking an entry out of a row and transposing it costs as much as this many entries of a product.
+GATHER_COST = 20
+# `Gather` picks columns from this many rows at a time, which stay in the cache for the transpose.
+GATHER_ROWS = 256
 
 
 class Block(NamedTuple):
@@ -29,11 +33,16 @@ class Block(NamedTuple):
         return f"[{rows.start}:{rows.stop}, {columns.start}:{columns.stop}]"
 
 
-Place = tuple[int, int, int, int]  # the first and last rows, and the first and last columns
+# A rectangle of a job's result: (row start, row stop, column start, column stop).
+Place = tuple[int, int, int, int]
 
 
 class Job(ABC):
-    """Fills `result`, a matrix that starts as zeros. Each block adds to one place of it."""
+    """A computation over the blocks of A.
+
+    `result` is a matrix that starts as zeros. Each block contributes to one rectangle of it, which
+    is called the block's place.
+    """
 
     result: NDArray[Any]
 
@@ -42,18 +51,18 @@ class Job(ABC):
 
     @abstractmethod
     def place(self, block: Block) -> Place | None:
-        """The part of the result that a block adds to; None if it need not be read."""
+        """Return the block's place in the result, or None if the job does not need the block."""
 
     @abstractmethod
     def add(self, block: Block, entries: DenseDesign, out: NDArray[Any]) -> None:
-        """Add what a block gives to `out`, which stands for its place."""
+        """Add the block's contribution to `out`, which has the shape of the block's place."""
 
     def merge(self, out: NDArray[Any], other: NDArray[Any]) -> None:
-        """Add what some other blocks have given for the same place."""
+        """Add to `out` the contribution that other blocks have made to the same place."""
         out += other
 
     def at(self, place: Place) -> NDArray[Any]:
-        """That part of the result."""
+        """Return a view of this rectangle of the result."""
         return self.result[place[0] : place[1], place[2] : place[3]]
 
 
@@ -73,7 +82,7 @@ class Check(Job):
 
 
 class Products(Job):
-    """Aᵀy for each row y of Y."""
+    """Computes YA: Aᵀy for each row y of Y."""
 
     def __init__(self, Y: Floats, n: int) -> None:
         self._Y, self.result = Y, np.zeros((len(Y), n))
@@ -86,19 +95,24 @@ class Products(Job):
 
 
 class ColumnMoments(Job):
-    """A row each for the means, variances and products of `Moments`, Σ shares and Σ y."""
+    """Computes `Design.moments`.
 
-    def __init__(self, shares: Floats, y: Floats, n: int) -> None:
-        self._shares, self._y, self.result = shares, y, np.zeros((5, n))
+    The result's first three rows are the means, variances and products of `Moments`. The other two
+    are the sums of the weights and of y over the rows seen so far, which merging needs.
+    """
+
+    def __init__(self, row_weights: Floats, y: Floats, n: int) -> None:
+        self._row_weights, self._y, self.result = row_weights, y, np.zeros((5, n))
 
     def place(self, block: Block) -> Place:
         return 0, 5, block.columns.start, block.columns.stop
 
     def add(self, block: Block, entries: DenseDesign, out: Floats) -> None:
-        shares, y = self._shares[block.rows], self._y[block.rows]
-        total, own = shares.sum(), np.empty(out.shape)
-        own[:3], own[3], own[4] = entries.moments(shares / (total or 1), y), total, y.sum()
-        _merge_moments(out, own)
+        row_weights, y = self._row_weights[block.rows], self._y[block.rows]
+        total, of_block = row_weights.sum(), np.empty(out.shape)
+        of_block[:3] = entries.moments(row_weights / (total or 1), y)
+        of_block[3], of_block[4] = total, y.sum()
+        _merge_moments(out, of_block)
 
     def merge(self, out: Floats, other: Floats) -> None:
         _merge_moments(out, other)
@@ -107,21 +121,25 @@ class ColumnMoments(Job):
 @kernel
 @strict
 def _merge_moments(out: Matrix, other: Matrix) -> None:
-    """By the difference of the means, so that a constant column keeps a variance of exactly 0."""
+    """Merge into `out` the `ColumnMoments` result `other`, which comes from other rows of A.
+
+    The update uses the difference of the two means, so that a constant column keeps a variance of
+    exactly 0. Each product is centred again on the merged mean.
+    """
     for j in range(out.shape[1]):
         weight = out[3, j] + other[3, j]
-        share = other[3, j] / weight if weight else 1.0
+        fraction = other[3, j] / weight if weight else 1.0
         step = other[0, j] - out[0, j]
-        mean = out[0, j] + share * step if out[3, j] else other[0, j]
-        between = share * (1 - share) * step * step if 0 < share < 1 else 0.0
-        out[1, j] = (1 - share) * out[1, j] + share * other[1, j] + between
+        mean = out[0, j] + fraction * step if out[3, j] else other[0, j]
+        between = fraction * (1 - fraction) * step * step if 0 < fraction < 1 else 0.0
+        out[1, j] = (1 - fraction) * out[1, j] + fraction * other[1, j] + between
         out[2, j] += other[2, j] + out[4, j] * (out[0, j] - mean)
         out[2, j] += other[4, j] * (other[0, j] - mean)
         out[0, j], out[3, j], out[4, j] = mean, weight, out[4, j] + other[4, j]
 
 
 class Sums(Job):
-    """`Design.blocks`, a row for each."""
+    """Computes `Design.blocks`. The result has a row for each linear combination of columns."""
 
     def __init__(self, columns: Indices, factors: Floats, starts: Indices, m: int) -> None:
         self._columns, self._factors, self._starts = columns, factors, starts
@@ -135,19 +153,20 @@ class Sums(Job):
         return (0, self._starts.size - 1, block.rows.start, block.rows.stop) if wanted else None
 
     def add(self, block: Block, entries: DenseDesign, out: Floats) -> None:
-        own = self._within(block)
-        starts = np.concatenate([[0], np.cumsum(own)])[self._starts]
-        columns = self._columns[own] - block.columns.start
-        out += entries.blocks(columns, self._factors[own], starts).array.T
+        in_block = self._within(block)
+        starts = np.concatenate([[0], np.cumsum(in_block)])[self._starts]
+        columns = self._columns[in_block] - block.columns.start
+        out += entries.blocks(columns, self._factors[in_block], starts).array.T
 
 
 class Gather(Job):
-    """Some columns, in rising order, as the rows of `out`, in the type in which they are stored."""
+    """Copies some columns, given in rising order, into the rows of `out`, keeping their dtype."""
 
     def __init__(self, columns: Indices, out: NDArray[Any]) -> None:
         self._columns, self.result = columns, out
 
     def _range(self, block: Block) -> list[int]:
+        """Return the start and the stop of the part of `_columns` that lies in the block."""
         return self._columns.searchsorted([block.columns.start, block.columns.stop]).tolist()
 
     def place(self, block: Block) -> Place | None:
@@ -162,11 +181,12 @@ class Gather(Job):
             return
 
         def pick(first: int, last: int) -> None:
-            for i in range(first, last, PICKED_ROWS):
-                rows = slice(i, min(last, i + PICKED_ROWS))
-                # `take` is the quicker, but would first copy a block that is not contiguous.
+            for i in range(first, last, GATHER_ROWS):
+                rows = slice(i, min(last, i + GATHER_ROWS))
+                # `take` is quicker than indexing, but would first copy an array that is not
+                # contiguous.
                 some = array[rows]
                 picked = some.take(columns, 1) if some.flags.c_contiguous else some[:, columns]
                 out[:, rows] = picked.T
 
-        in_parallel(pick, len(array), PICK_COST * out.size)
+        in_parallel(pick, len(array), GATHER_COST * out.size)

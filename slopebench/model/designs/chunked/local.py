@@ -1,4 +1,8 @@
-"""An array that this process reads by slices: a memory map, an h5py dataset, a Zarr array."""
+"""A source that this process reads by slices: a memory map, an h5py dataset or a Zarr array.
+
+A chunk is the rectangle in which the file format stores its data. A block is what one read fetches,
+and is made of whole chunks.
+"""
 
 import mmap
 import os
@@ -17,39 +21,46 @@ from slopebench.model.designs.chunked.source import Source, block_design, entry_
 from slopebench.model.designs.dense import DenseDesign
 from slopebench.model.threads import lasting_pool
 
-# A block holds this share of the matrix, but within these many bytes, and at least one chunk.
-BLOCK_SHARE, LEAST_BYTES, MOST_BYTES = 1 / 128, 2**18, 2**24
-# With fewer lines than this, adding up a block's results would cost more than finding them.
-LEAST_LINES = 64
+# A block holds about this fraction of the matrix, within the limits below, and at least one chunk.
+BLOCK_FRACTION = 1 / 128
+# The lower limit on the size that is aimed at, because each read has a fixed overhead.
+MIN_BLOCK_BYTES = 2**18
+# The upper limit, which bounds the memory that a pass takes.
+MAX_BLOCK_BYTES = 2**24
+# A block spans about this many rows or more (columns, if the array is stored by columns). With
+# fewer, adding up the blocks' results would cost more than computing them.
+MIN_BLOCK_ROWS = 64
 
 
 class LocalSource(Source):
-    """Reads whole chunks, in the order in which they are stored, one block ahead of the work."""
+    """Reads the blocks in their stored order. A thread reads the next while the jobs run on one."""
 
     def __init__(
         self, array: Any, rows: Indices | None = None, columns: Indices | None = None
     ) -> None:
-        """The matrix has those rows and columns of the array, in rising order; None for all."""
+        """The matrix is these rows and columns of the array, in rising order. None means all."""
         self._array, self._kept, (m, n) = array, (rows, columns), array.shape
         self.shape = (m if rows is None else rows.size, n if columns is None else columns.size)
         self.dtype = entry_type(array.dtype)
-        blocks = (Block(*map(_among, self._kept, b)) for b in _blocks(array, self.dtype.itemsize))
+        blocks = (
+            Block(*map(_to_kept_range, self._kept, b)) for b in _blocks(array, self.dtype.itemsize)
+        )
         self.blocks = [block for block in blocks if all(each.start < each.stop for each in block)]
         self._extent = _extent(array)
 
     def run(self, jobs: Sequence[Job], advance: Callable[[int], object]) -> None:
         places = [(block, [job.place(block) for job in jobs]) for block in self.blocks]
-        work = [(block, own) for block, own in places if any(own)]
+        work = [(block, job_places) for block, job_places in places if any(job_places)]
         advance(len(places) - len(work))
-        # A thread of this pass's own could hang for ever as it starts, if the memory is used up.
+        # The reading thread is reused, because starting one could hang if the memory is used up.
         reader = lasting_pool("slopebench-reader", 1)
         ahead = [reader.submit(self._read, block) for block, _ in work[:1]]
         try:
-            for k, (block, own) in enumerate(work):
+            for k, (block, job_places) in enumerate(work):
                 clock.checkpoint()
                 entries = ahead.pop().result()
                 ahead += [reader.submit(self._read, block) for block, _ in work[k + 1 : k + 2]]
-                for job, place in zip(jobs, own, strict=True):
+                for job, place in zip(jobs, job_places, strict=True):
                     if place:
                         job.add(block, entries, job.at(place))
                 del entries
@@ -58,14 +69,15 @@ class LocalSource(Source):
             wait(ahead)
 
     def _read(self, block: Block) -> DenseDesign:
-        kept = [k if k is None else k[own] for k, own in zip(self._kept, block, strict=True)]
-        block = Block(*map(_spanning, kept, block))
-        self._require_whole()
+        """Read the rectangle of the array that covers the block, and drop what is not kept."""
+        kept = [k if k is None else k[span] for k, span in zip(self._kept, block, strict=True)]
+        block = Block(*map(_to_array_range, kept, block))
+        self._require_not_truncated()
         try:
             entries = self._array[block.rows, block.columns]
         except (InputError, MemoryError):
             raise
-        except Exception as error:  # each library and each compressor has its own
+        except Exception as error:  # each library and each compressor raises its own kinds
             name = getattr(self._array, "path", None) or "A"
             raise InputError(f"block {block} of {name} cannot be read: {error}") from error
         for axis, some in enumerate(kept):
@@ -73,32 +85,38 @@ class LocalSource(Source):
                 entries = entries[(slice(None),) * axis + (some - some[0],)]
         return block_design(entries, self.dtype)
 
-    def _require_whole(self) -> None:
-        """Past the end of its file, a memory map would kill the process, and HDF5 gives zeros."""
+    def _require_not_truncated(self) -> None:
+        """Refuse a file that has been cut short.
+
+        Reading past its end would kill the process for a memory map, and give zeros for HDF5.
+        """
         if self._extent:
             name, size, needed = self._extent
             if size() < needed:
                 raise InputError(f"{name} is truncated: it ends at byte {size():,} of {needed:,}")
 
 
-def _among(kept: Indices | None, own: slice) -> slice:
-    """A range of the array's lines, as one of those that are kept."""
-    return own if kept is None else slice(*kept.searchsorted([own.start, own.stop]).tolist())
+def _to_kept_range(kept: Indices | None, span: slice) -> slice:
+    """Convert a range of the array's rows or columns into a range of the kept ones."""
+    return span if kept is None else slice(*kept.searchsorted([span.start, span.stop]).tolist())
 
 
-def _spanning(kept: Indices | None, own: slice) -> slice:
-    """The range of the array's lines that holds these."""
-    return own if kept is None else slice(int(kept[0]), int(kept[-1]) + 1)
+def _to_array_range(kept: Indices | None, span: slice) -> slice:
+    """Return the range of the array's rows or columns that covers `kept`, or `span` for None."""
+    return span if kept is None else slice(int(kept[0]), int(kept[-1]) + 1)
 
 
 def _extent(array: Any) -> tuple[str, Callable[[], int], int] | None:
-    """The array's file, how to get its present size, and the size that it must have."""
+    """Return the name of the array's file, a function for its present size, and the size needed.
+
+    Returns None unless the array is a memory map or lies in an ordinary HDF5 file.
+    """
     if isinstance(array, np.memmap):
         mapping, offset = vars(array)["_mmap"], array.offset
         start = offset - offset % mmap.ALLOCATIONGRANULARITY
         return str(array.filename or "the file of A"), mapping.size, start + len(mapping)
     file: Any = getattr(array, "file", None)
-    if getattr(file, "driver", None) != "sec2":  # h5py's usual one
+    if getattr(file, "driver", None) != "sec2":  # h5py's default driver
         return None
 
     def size() -> int:
@@ -111,22 +129,30 @@ def _extent(array: Any) -> tuple[str, Callable[[], int], int] | None:
 
 
 def _blocks(array: Any, itemsize: int) -> list[Block]:
-    """Whole chunks, put together along the lines first, and listed line by line."""
+    """Divide the array into blocks of whole chunks, listed in the order in which they are stored.
+
+    The major axis counts the rows of an array that is stored by rows, and otherwise the columns.
+    Blocks extend along the other, minor axis first, because that is contiguous.
+    """
     shape, strides = array.shape, getattr(array, "strides", (1, 0))
     chunk = getattr(array, "chunks", None)
     if not (isinstance(chunk, tuple) and all(isinstance(side, int) for side in chunk)):
         chunk = (1, 1)
     by_column = abs(strides[0]) < abs(strides[1]) or (chunk[0] >= shape[0] and chunk[1] < shape[1])
-    (lines, length), (least_lines, least_length) = (
+    (major, minor), (chunk_major, chunk_minor) = (
         (shape[::-1], chunk[::-1]) if by_column else (shape, chunk)
     )
-    entries = min(max(BLOCK_SHARE * lines * length, LEAST_BYTES / itemsize), MOST_BYTES / itemsize)
-    stretches = _cuts(length, least_length, entries / max(LEAST_LINES, least_lines))
-    bands = _cuts(lines, least_lines, entries / stretches[0].stop)
-    return [Block(*(each[::-1] if by_column else each)) for each in product(bands, stretches)]
+    entries = min(
+        max(BLOCK_FRACTION * major * minor, MIN_BLOCK_BYTES / itemsize), MAX_BLOCK_BYTES / itemsize
+    )
+    minor_ranges = _cuts(minor, chunk_minor, entries / max(MIN_BLOCK_ROWS, chunk_major))
+    major_ranges = _cuts(major, chunk_major, entries / minor_ranges[0].stop)
+    return [
+        Block(*(each[::-1] if by_column else each)) for each in product(major_ranges, minor_ranges)
+    ]
 
 
 def _cuts(size: int, unit: int, about: float) -> list[slice]:
-    """Ranges that cover `size`, each of a whole number of units."""
+    """Cover `range(size)` with slices of about the length `about`, rounded to whole units."""
     step = unit * max(1, int(about / unit))
     return [slice(start, min(size, start + step)) for start in range(0, size, step)]

@@ -1,4 +1,4 @@
-"""What holds the blocks of a chunked matrix."""
+"""`Source`: the interface to wherever the blocks of an out-of-memory matrix are kept."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -15,26 +15,29 @@ from slopebench.model.designs.sparse.structure import require_valid_sparse
 
 
 class Source(ABC):
-    """A matrix in blocks."""
+    """A matrix that is divided into rectangular blocks, and can run jobs on them."""
 
     shape: tuple[int, int]
-    dtype: np.dtype  # of a block, once it is a design
+    dtype: np.dtype  # the type to which each block is converted when it is read
     blocks: Sequence[Block]
 
     @abstractmethod
     def run(self, jobs: Sequence[Job], advance: Callable[[int], object]) -> None:
-        """Give each job the blocks that it wants, reading none twice. `advance` counts blocks."""
+        """Give each job the blocks that it needs, reading no block twice.
+
+        `advance(k)` is called to report that k more blocks are done.
+        """
 
 
 def entry_type(dtype: np.dtype) -> np.dtype:
-    """The narrowest type that the kernels read and that holds every value of this one."""
+    """Return the narrowest type that the kernels read and that holds every value of `dtype`."""
     if dtype == np.bool_:
         return np.dtype(np.uint8)
     return next((each for each in ENTRY_TYPES[::-1] if np.can_cast(dtype, each)), ENTRY_TYPES[0])
 
 
 def block_design(block: Any, dtype: np.dtype) -> DenseDesign:
-    """A block as it was read, copied only if the kernels cannot read it so."""
+    """Wrap a block that has been read. It is copied only if the kernels cannot read it as it is."""
     if np.ma.is_masked(block):
         raise InputError("A has masked entries: fill them in first")
     require_valid_sparse("a chunk of A", block)

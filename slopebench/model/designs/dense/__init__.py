@@ -1,4 +1,9 @@
-"""A dense design, in either memory order, used where it lies."""
+"""A dense design in either memory order, which uses the caller's array without copying it.
+
+The kernels read a matrix whose rows are contiguous. That matrix, the storage, is A if A is
+row-major and Aᵀ if A is column-major, so most operations have one kernel for each case. A narrow
+type is one of fewer bytes than float64: float32, int8 or uint8.
+"""
 
 from itertools import pairwise
 from typing import Any
@@ -9,29 +14,28 @@ from scipy.linalg.blas import dsyrk
 
 from slopebench.model.arrays import Floats, Indices, require_finite
 from slopebench.model.designs.base import GEMM_SPEEDUP, SLICE_ENTRIES, Change, Design, Moments
-from slopebench.model.designs.dense import batches, counts
+from slopebench.model.designs.dense import batches, byte_moments
 from slopebench.model.designs.dense import lines as kernels
 from slopebench.model.jit import all_retyped, retyped
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel, serial_blas
 
-# A sum of many lines is split in this many partial sums, whatever the number of threads, so that
-# its rounding does not depend on that number.
+# A sum of many storage rows is split into this many partial sums, whatever the number of threads,
+# so that its rounding does not depend on that number.
 PARTIAL_SUMS = 8
-# Partial sums of longer lines than this would take too much memory: threads share the length.
-LONG_LINE = 8192
-# Picking one entry out of a row costs a cache line, which holds this many.
+# Longer partial sums would take too much memory. Each thread then sums a part of every row instead.
+MAX_PARTIAL_SUM_LENGTH = 8192
+# Picking one entry out of a row costs as much as reading its cache line, which has this many.
 GATHER_COST = 8
-# BLAS copies a matrix before it multiplies, which pays from this many vectors on.
+# BLAS repacks a matrix before a matrix-matrix product. With fewer vectors than this, separate
+# matrix-vector products are quicker.
 MIN_GEMM_VECTORS = 4
-# Up to this many vectors, that copy takes longer than the product.
-FEW_VECTORS = 12
+# With up to this many vectors, repacking a large matrix takes longer than the product itself, so
+# the kernels of `batches` are used instead of BLAS.
+MAX_TILED_VECTORS = 12
 
 
 class DenseDesign(Design):
-    """A NumPy matrix. Its lines are what lies contiguous: columns, or rows if it is row-major.
-
-    A matrix of a narrow type is converted entry by entry as it is read.
-    """
+    """A NumPy matrix. Entries of a narrow type are converted to float64 as they are read."""
 
     _kernels: Any = kernels
 
@@ -42,20 +46,20 @@ class DenseDesign(Design):
         self._column_major = self.by_column = array.flags.f_contiguous
         if not (self.by_column or array.flags.c_contiguous):  # a block of a larger matrix
             self._column_major = array.strides[0] == array.itemsize
-        self._lines = array.T if self._column_major else array
+        self._storage = array.T if self._column_major else array
         self._narrow = array.itemsize < 8
         if self._narrow:
             self._kernels, self.by_column = all_retyped(kernels, entries=array.dtype), False
 
     def rmatvec(self, y: Floats) -> Floats:
         if self._column_major:
-            return self._dot_lines(y)
-        return self._sum_lines(np.arange(y.size), y)
+            return self._dot_storage_rows(y)
+        return self._sum_storage_rows(np.arange(y.size), y)
 
     def rmatmat(self, Y: Floats) -> Floats:
         if len(Y) < MIN_GEMM_VECTORS:
             return super().rmatmat(Y)
-        few = len(Y) <= FEW_VECTORS and self._column_major and self.cost > SLICE_ENTRIES
+        few = len(Y) <= MAX_TILED_VECTORS and self._column_major and self.cost > SLICE_ENTRIES
         if not (self._narrow or few):
             return matmul(Y, self.array)
         out = np.zeros((len(Y), self.shape[1]))
@@ -63,42 +67,42 @@ class DenseDesign(Design):
         return out
 
     def add_products(self, Y: Floats, out: Floats) -> None:
-        """Add `rmatmat` to `out`. The rows of both must be contiguous."""
-        lines, along, (m, n) = self._lines, self._column_major, self.shape
+        """Add YA to `out`. The rows of Y and of `out` must be contiguous."""
+        storage, column_major, (m, n) = self._storage, self._column_major, self.shape
         if len(Y) < MIN_GEMM_VECTORS:
             for y, g in zip(Y, out, strict=True):
                 g += self.rmatvec(y)
             return
-        add = retyped(batches.add_dots if along else batches.add_sums, entries=lines.dtype)
+        add = retyped(batches.add_dots if column_major else batches.add_sums, entries=storage.dtype)
         in_parallel(
-            lambda i, j: add(lines[i:j] if along else lines[:, i:j], Y, out[:, i:j]),
+            lambda i, j: add(storage[i:j] if column_major else storage[:, i:j], Y, out[:, i:j]),
             n,
             m * n * (1 + len(Y) / GEMM_SPEEDUP),
         )
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         if self._column_major:
-            return self._sum_lines(columns, factors)
+            return self._sum_storage_rows(columns, factors)
         if columns.size * GATHER_COST > self.shape[1]:
             x = np.bincount(columns, factors, self.shape[1])
-            return self._dot_lines(x.astype(np.float64, copy=False))
+            return self._dot_storage_rows(x.astype(np.float64, copy=False))
         return super().combine(columns, factors)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> "DenseDesign":
-        lines, m = self._lines, self.shape[0]
+        storage, m = self._storage, self.shape[0]
         out = np.empty((starts.size - 1, m))
         if self._column_major:
             in_parallel(
-                lambda i, j: self._kernels.sum_blocks(
-                    lines, columns, factors, starts[i:], out[i:j]
+                lambda i, j: self._kernels.sum_row_blocks(
+                    storage, columns, factors, starts[i:], out[i:j]
                 ),
                 starts.size - 1,
                 m * columns.size,
             )
         else:
             in_parallel(
-                lambda i, j: self._kernels.sum_blocks_across(
-                    lines[i:j], columns, factors, starts, out[:, i:j]
+                lambda i, j: self._kernels.sum_column_blocks(
+                    storage[i:j], columns, factors, starts, out[:, i:j]
                 ),
                 m,
                 m * columns.size * GATHER_COST,
@@ -111,20 +115,20 @@ class DenseDesign(Design):
     def fill(
         self, columns: Indices, out: Floats, slots: Indices, change: Change | None = None
     ) -> None:
-        lines, m, size = self._lines, self.shape[0], columns.size
+        storage, m, size = self._storage, self.shape[0], columns.size
         means, factors, rows = change or Change(np.zeros(size), np.ones(size))
         if self._column_major:
             in_parallel(
-                lambda i, j: self._kernels.copy_lines(
-                    lines, columns[i:j], means[i:], factors[i:], out, slots[i:]
+                lambda i, j: self._kernels.copy_rows(
+                    storage, columns[i:j], means[i:], factors[i:], out, slots[i:]
                 ),
                 size,
                 2 * m * size,
             )
         else:
             in_parallel(
-                lambda i, j: self._kernels.copy_across(
-                    lines[i:j], columns, means, factors, out[:, i:j], slots
+                lambda i, j: self._kernels.copy_columns(
+                    storage[i:j], columns, means, factors, out[:, i:j], slots
                 ),
                 m,
                 m * size * GATHER_COST,
@@ -132,26 +136,28 @@ class DenseDesign(Design):
         for slot in () if rows is None else slots.tolist():
             out[slot] *= rows
 
-    def _dot_lines(self, v: Floats) -> Floats:
-        lines = self._lines
-        out = np.empty(lines.shape[0])
+    def _dot_storage_rows(self, v: Floats) -> Floats:
+        """Return storage @ v."""
+        storage = self._storage
+        out = np.empty(storage.shape[0])
         if self.cost < 2 * MIN_COST_PER_THREAD:
-            self._kernels.dot_lines(lines, v, out)
+            self._kernels.dot_lines(storage, v, out)
         else:
             in_parallel(
-                lambda i, j: self._kernels.dot_lines(lines[i:j], v, out[i:j]), out.size, self.cost
+                lambda i, j: self._kernels.dot_lines(storage[i:j], v, out[i:j]), out.size, self.cost
             )
         return out
 
-    def _sum_lines(self, index: Indices, factors: Floats) -> Floats:
-        lines = self._lines
-        length = lines.shape[1]
+    def _sum_storage_rows(self, index: Indices, factors: Floats) -> Floats:
+        """Return factors @ storage[index]."""
+        storage = self._storage
+        length = storage.shape[1]
         cost, out = index.size * length, np.empty(length)
         if cost < 2 * MIN_COST_PER_THREAD:
-            self._kernels.sum_lines(lines, index, factors, out)
-        elif length > LONG_LINE:
+            self._kernels.sum_lines(storage, index, factors, out)
+        elif length > MAX_PARTIAL_SUM_LENGTH:
             in_parallel(
-                lambda i, j: self._kernels.sum_lines(lines[:, i:j], index, factors, out[i:j]),
+                lambda i, j: self._kernels.sum_lines(storage[:, i:j], index, factors, out[i:j]),
                 length,
                 cost,
                 long=self._narrow,
@@ -160,8 +166,8 @@ class DenseDesign(Design):
             starts = np.arange(PARTIAL_SUMS + 1) * index.size // PARTIAL_SUMS
             parts = np.empty((PARTIAL_SUMS, length))
             in_parallel(
-                lambda i, j: self._kernels.sum_blocks(
-                    lines, index, factors, starts[i:], parts[i:j]
+                lambda i, j: self._kernels.sum_row_blocks(
+                    storage, index, factors, starts[i:], parts[i:j]
                 ),
                 PARTIAL_SUMS,
                 cost,
@@ -169,22 +175,34 @@ class DenseDesign(Design):
             parts.sum(axis=0, out=out)
         return out
 
-    def moments(self, shares: Floats, y: Floats) -> Moments:
-        if self.array.itemsize == 1 and y.size <= counts.MAX_ROWS:
-            counted = shares == shares.max()
-            if np.count_nonzero(counted) == np.count_nonzero(shares):
-                means, variances = counts.byte_moments(self._lines, self._column_major, counted)
+    def moments(self, row_weights: Floats, y: Floats) -> Moments:
+        # For 8-bit entries whose nonzero row weights are all equal, integer sums are quicker.
+        if self.array.itemsize == 1 and y.size <= byte_moments.MAX_ROWS:
+            counted = row_weights == row_weights.max()
+            if np.count_nonzero(counted) == np.count_nonzero(row_weights):
+                means, variances = byte_moments.means_and_variances(
+                    self._storage, self._column_major, counted
+                )
                 return Moments(means, variances, self.rmatvec(y) - y.sum() * means)
-        # Deviations from the heaviest row are small, and exactly zero in a constant column.
-        lines, origin, (m, n) = self._lines, self.array[shares.argmax()].astype(float), self.shape
-        if self._column_major or n > LONG_LINE or self.cost < 2 * MIN_COST_PER_THREAD:
+        # Sum the deviations from the row of the largest weight. They are small even if the mean is
+        # large, and exactly zero in a constant column.
+        storage, origin, (m, n) = (
+            self._storage,
+            self.array[row_weights.argmax()].astype(float),
+            self.shape,
+        )
+        if self._column_major or n > MAX_PARTIAL_SUM_LENGTH or self.cost < 2 * MIN_COST_PER_THREAD:
             sums = np.zeros((3, n))
 
             def add_up(i: int, j: int) -> None:
                 if self._column_major:
-                    self._kernels.line_moments(lines[i:j], origin[i:j], shares, y, sums[:, i:j])
+                    self._kernels.row_moments(
+                        storage[i:j], origin[i:j], row_weights, y, sums[:, i:j]
+                    )
                 else:
-                    self._kernels.cross_moments(lines[:, i:j], origin[i:j], shares, y, sums[:, i:j])
+                    self._kernels.column_moments(
+                        storage[:, i:j], origin[i:j], row_weights, y, sums[:, i:j]
+                    )
 
             in_parallel(add_up, n, self.cost)
         else:
@@ -193,8 +211,8 @@ class DenseDesign(Design):
             def add_up(i: int, j: int) -> None:
                 for k in range(i, j):
                     rows = slice(k * m // PARTIAL_SUMS, (k + 1) * m // PARTIAL_SUMS)
-                    self._kernels.cross_moments(
-                        lines[rows], origin, shares[rows], y[rows], parts[k]
+                    self._kernels.column_moments(
+                        storage[rows], origin, row_weights[rows], y[rows], parts[k]
                     )
 
             in_parallel(add_up, PARTIAL_SUMS, self.cost)
@@ -206,6 +224,7 @@ class DenseDesign(Design):
         return Moments(origin, squares, products)
 
     def shifted(self, columns: Indices, offsets: Floats) -> Design | None:
+        # Copy the whole matrix only if at least half of its columns change.
         if 2 * columns.size < self.shape[1]:
             return None
         return DenseDesign(self.array - np.bincount(columns, offsets, self.shape[1]))
@@ -214,8 +233,9 @@ class DenseDesign(Design):
         return self.array.astype(np.float64, copy=False)
 
     def require_finite(self) -> None:
-        # Look a slice at a time, so that only a faulty matrix pays for a mask of its own size.
-        flat = self._lines.reshape(-1)
+        # Test a slice at a time, so that a mask as large as the matrix is made only to name a
+        # fault.
+        flat = self._storage.reshape(-1)
         starts = range(0, flat.size, SLICE_ENTRIES)
         if not all(np.isfinite(flat[i : i + SLICE_ENTRIES]).all() for i in starts):
             require_finite("A", self.array)
@@ -224,16 +244,20 @@ class DenseDesign(Design):
         return DenseDesign(self.array * rows[:, None])
 
     def gram(self) -> Floats:
-        return self._square(of_lines=self._column_major)
+        return self._symmetric_product(of_storage_rows=self._column_major)
 
     def outer(self) -> Floats:
-        return self._square(of_lines=not self._column_major)
+        return self._symmetric_product(of_storage_rows=not self._column_major)
 
-    def _square(self, *, of_lines: bool) -> Floats:
+    def _symmetric_product(self, *, of_storage_rows: bool) -> Floats:
+        """Return the lower triangle of SSᵀ if `of_storage_rows`, else of SᵀS, for the storage S.
+
+        A matrix of a narrow type is converted to float64 a slice at a time.
+        """
         with serial_blas.lifted(self.gram_cost()):
             if not self._narrow:
-                return dsyrk(1.0, self._lines.T, trans=of_lines, lower=True)
-            matrix = self._lines if of_lines else self._lines.T
+                return dsyrk(1.0, self._storage.T, trans=of_storage_rows, lower=True)
+            matrix = self._storage if of_storage_rows else self._storage.T
             total = np.zeros((len(matrix),) * 2, order="F")
             width = max(256, SLICE_ENTRIES // 16 // len(matrix))
             for start in range(0, matrix.shape[1], width):
@@ -249,14 +273,17 @@ class DenseDesign(Design):
 
 
 def filled(A: Design, columns: Indices) -> DenseDesign:
-    """`A.take`, for a design that has a `fill` of its own."""
+    """Implement `A.take(columns)` through `A.fill`, for a design that overrides `fill`."""
     out = np.empty((columns.size, A.shape[0]))
     A.fill(columns, out, np.arange(columns.size))
     return DenseDesign(out.T)
 
 
 def matmul(left: Floats, right: Floats) -> Floats:
-    """left @ right, with the longer side of `right` shared among the solve's threads."""
+    """Return left @ right, with the work divided among the solve's threads.
+
+    The threads divide the columns of `right`, or, if `right` is very tall, its rows.
+    """
     (m, n), cost = right.shape, right.size * (1 + len(left) / GEMM_SPEEDUP)
     if cost < 2 * MIN_COST_PER_THREAD:
         return left @ right

@@ -1,7 +1,10 @@
-"""Kernels on the lines of a dense matrix: its rows as they lie in memory.
+"""Kernels on a dense matrix whose rows are contiguous, and a few on vectors.
 
-They take four lines at a time, far apart: four streams keep memory twice as busy as one.
-The lines may be of a narrow type. All arithmetic is in float64.
+"Row" and "column" refer to the argument `matrix`. For a column-major design A that is Aᵀ, whose
+rows are the columns of A. The matrix may be float32 or 8-bit, but all arithmetic is in float64.
+
+The products read four rows at once, a quarter of the matrix apart, because four streams from memory
+deliver about twice the bandwidth of one.
 """
 
 from slopebench.model.jit import (
@@ -14,13 +17,14 @@ from slopebench.model.jit import (
     subroutine,
 )
 
-# So many lines are read side by side, which keeps the memory busy and fills whole cache lines.
-TILE = 32
+# `copy_columns` reads this many rows side by side, which keeps the memory busy and writes whole
+# cache lines of the result.
+TILE_ROWS = 32
 
 
 @subroutine
 def dot(u: Vector, v: Vector) -> float:
-    """uᵀv, over the length of u."""
+    """Return uᵀv, over the length of u."""
     total = 0.0
     for i in range(u.size):
         total += u[i] * v[i]
@@ -28,12 +32,12 @@ def dot(u: Vector, v: Vector) -> float:
 
 
 @kernel
-def dot_lines(lines: Lines, v: Vector, out: Vector) -> None:
-    """The product of each line with v."""
+def dot_lines(matrix: Lines, v: Vector, out: Vector) -> None:
+    """Set out = matrix @ v."""
     last, step = out.size - 1, (out.size + 3) // 4
-    for j in range(step):  # a short last round takes the last line again
+    for j in range(step):  # a group of fewer than four rows repeats the last row
         k, p, q = min(j + step, last), min(j + 2 * step, last), min(j + 3 * step, last)
-        a, b, c, d = lines[j], lines[k], lines[p], lines[q]
+        a, b, c, d = matrix[j], matrix[k], matrix[p], matrix[q]
         sum_a = sum_b = sum_c = sum_d = 0.0
         for i in range(v.size):
             entry = v[i]
@@ -48,21 +52,21 @@ def dot_lines(lines: Lines, v: Vector, out: Vector) -> None:
 
 
 @kernel
-def sum_lines(lines: Lines, index: Index, factors: Vector, out: Vector) -> None:
-    """The sum of some lines, each times its factor."""
+def sum_lines(matrix: Lines, index: Index, factors: Vector, out: Vector) -> None:
+    """Set out = factors @ matrix[index]: the sum of some rows, each times its factor."""
     for i in range(out.size):
         out[i] = 0.0
     step = index.size // 4
     for j in range(step):
         k, p, q = j + step, j + 2 * step, j + 3 * step
-        a, b, c, d = lines[index[j]], lines[index[k]], lines[index[p]], lines[index[q]]
-        of_a, of_b, of_c, of_d = factors[j], factors[k], factors[p], factors[q]
+        a, b, c, d = matrix[index[j]], matrix[index[k]], matrix[index[p]], matrix[index[q]]
+        factor_a, factor_b, factor_c, factor_d = factors[j], factors[k], factors[p], factors[q]
         for i in range(out.size):
-            out[i] += of_a * a[i] + of_b * b[i] + of_c * c[i] + of_d * d[i]
+            out[i] += factor_a * a[i] + factor_b * b[i] + factor_c * c[i] + factor_d * d[i]
     for j in range(4 * step, index.size):
-        a, of_a = lines[index[j]], factors[j]
+        a, factor_a = matrix[index[j]], factors[j]
         for i in range(out.size):
-            out[i] += of_a * a[i]
+            out[i] += factor_a * a[i]
 
 
 @subroutine
@@ -80,18 +84,24 @@ def add_multiple(out: Vector, factor: float, v: Vector) -> None:
 
 
 @kernel
-def sum_blocks(lines: Lines, index: Index, factors: Vector, starts: Index, out: Matrix) -> None:
-    """`sum_lines` for each range `starts[k]:starts[k + 1]`, into row k of `out`."""
+def sum_row_blocks(
+    matrix: Lines, index: Index, factors: Vector, starts: Index, out: Matrix
+) -> None:
+    """Set out[k] = factors[s] @ matrix[index[s]], for each slice s = starts[k]:starts[k + 1]."""
     for k in range(out.shape[0]):
-        sum_lines(lines, index[starts[k] : starts[k + 1]], factors[starts[k] :], out[k])
+        sum_lines(matrix, index[starts[k] : starts[k + 1]], factors[starts[k] :], out[k])
 
 
 @kernel
-def sum_blocks_across(
-    lines: Lines, index: Index, factors: Vector, starts: Index, out: Matrix
+def sum_column_blocks(
+    matrix: Lines, index: Index, factors: Vector, starts: Index, out: Matrix
 ) -> None:
-    """`sum_blocks` across the lines. Eight of them fill a cache line of `out`."""
-    count = lines.shape[0]
+    """Set out[k] = matrix[:, index[s]] @ factors[s], for each slice s = starts[k]:starts[k + 1].
+
+    Eight rows of the matrix are taken at a time, because their results fill one cache line of
+    `out`.
+    """
+    count = matrix.shape[0]
     for first in range(0, count, 8):
         last = min(count, first + 8)
         for k in range(out.shape[0]):
@@ -100,49 +110,52 @@ def sum_blocks_across(
                 target[row] = 0.0
             for at in range(starts[k], starts[k + 1]):
                 for row in range(first, last):
-                    target[row] += factors[at] * lines[row, index[at]]
+                    target[row] += factors[at] * matrix[row, index[at]]
 
 
 @kernel
-def copy_lines(
-    lines: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
+def copy_rows(
+    matrix: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
 ) -> None:
-    """Some lines, each less its mean and times its factor, into those rows of `out`."""
+    """Set out[slots[k]] = (matrix[index[k]] − means[k]) · factors[k], for each k."""
     for k in range(index.size):
-        line, target, mean, factor = lines[index[k]], out[slots[k]], means[k], factors[k]
-        for i in range(line.size):
-            target[i] = exact_difference(line[i], mean) * factor
+        row, target, mean, factor = matrix[index[k]], out[slots[k]], means[k], factors[k]
+        for i in range(row.size):
+            target[i] = exact_difference(row[i], mean) * factor
 
 
 @kernel
-def copy_across(
-    lines: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
+def copy_columns(
+    matrix: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
 ) -> None:
-    """`copy_lines` across the lines, a tile of them at a time."""
-    count = lines.shape[0]
-    for first in range(0, count, TILE):
-        last = min(count, first + TILE)
+    """Set out[slots[k]] = (matrix[:, index[k]] − means[k]) · factors[k], for each k."""
+    count = matrix.shape[0]
+    for first in range(0, count, TILE_ROWS):
+        last = min(count, first + TILE_ROWS)
         for k in range(index.size):
             target, j, mean, factor = out[slots[k]], index[k], means[k], factors[k]
             for row in range(first, last):
-                target[row] = exact_difference(lines[row, j], mean) * factor
+                target[row] = exact_difference(matrix[row, j], mean) * factor
 
 
 @kernel
-def line_moments(lines: Lines, origin: Vector, shares: Vector, y: Vector, sums: Matrix) -> None:
-    """For the deviations d of each line from its origin: Σ shares·d, Σ shares·d² and Σ y·d."""
+def row_moments(matrix: Lines, origin: Vector, weights: Vector, y: Vector, sums: Matrix) -> None:
+    """Set sums[:, j] = (Σ weights·d, Σ weights·d², Σ y·d), for d = matrix[j] − origin[j].
+
+    Two rows are read at once. If their number is odd, the last is computed twice.
+    """
     step = (origin.size + 1) // 2
     for j in range(step):
         k = min(j + step, origin.size - 1)
-        a, b, from_a, from_b = lines[j], lines[k], origin[j], origin[k]
+        a, b, origin_a, origin_b = matrix[j], matrix[k], origin[j], origin[k]
         mean_a = mean_b = square_a = square_b = product_a = product_b = 0.0
         for i in range(y.size):
-            p, q = exact_difference(a[i], from_a), exact_difference(b[i], from_b)
-            share_p, share_q = shares[i] * p, shares[i] * q
-            mean_a += share_p
-            mean_b += share_q
-            square_a += share_p * p
-            square_b += share_q * q
+            p, q = exact_difference(a[i], origin_a), exact_difference(b[i], origin_b)
+            weighted_p, weighted_q = weights[i] * p, weights[i] * q
+            mean_a += weighted_p
+            mean_b += weighted_q
+            square_a += weighted_p * p
+            square_b += weighted_q * q
             product_a += y[i] * p
             product_b += y[i] * q
         sums[0, j], sums[1, j], sums[2, j] = mean_a, square_a, product_a
@@ -150,15 +163,15 @@ def line_moments(lines: Lines, origin: Vector, shares: Vector, y: Vector, sums: 
 
 
 @kernel
-def cross_moments(lines: Lines, origin: Vector, shares: Vector, y: Vector, sums: Matrix) -> None:
-    """`line_moments` across the lines, added to `sums`."""
+def column_moments(matrix: Lines, origin: Vector, weights: Vector, y: Vector, sums: Matrix) -> None:
+    """Add (Σ weights·d, Σ weights·d², Σ y·d) to sums[:, j], for d = matrix[:, j] − origin[j]."""
     means, squares, products = sums[0], sums[1], sums[2]
     last, step = y.size - 1, (y.size + 3) // 4
-    for j in range(step):  # a short last round takes the last line again, with no weight
+    for j in range(step):  # a group of fewer than four rows repeats the last, with weight 0
         k, p, q = min(j + step, last), min(j + 2 * step, last), min(j + 3 * step, last)
-        a, b, c, d = lines[j], lines[k], lines[p], lines[q]
+        a, b, c, d = matrix[j], matrix[k], matrix[p], matrix[q]
         has_b, has_c, has_d = k == j + step, p == j + 2 * step, q == j + 3 * step
-        s_a, s_b, s_c, s_d = shares[j], shares[k] * has_b, shares[p] * has_c, shares[q] * has_d
+        s_a, s_b, s_c, s_d = weights[j], weights[k] * has_b, weights[p] * has_c, weights[q] * has_d
         y_a, y_b, y_c, y_d = y[j], y[k] * has_b, y[p] * has_c, y[q] * has_d
         for i in range(origin.size):
             zero = origin[i]

@@ -1,4 +1,8 @@
-"""A sparse design, held by columns."""
+"""Sparse designs. `SparseDesign` holds compressed sparse columns (CSC).
+
+`csc` has its kernels, `csr` a design that is held by rows, and `structure` the check of a SciPy
+matrix's index arrays. Costs are in entries of a dense matrix-vector product.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,20 +20,24 @@ from slopebench.model.designs.sparse import csc
 from slopebench.model.jit import all_retyped
 from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
 
-# A stored entry, with its index and its scattered access, costs about this many dense ones.
+# The cost of one stored entry in a product, with its index and its scattered access.
 ENTRY_COST = 4
-# And a multiply-add in SciPy's product of two sparse matrices about this many.
+# The cost of one multiply-add in SciPy's product of two sparse matrices.
 SPARSE_GEMM_COST = 20
-# From one column in this many, it pays to visit them in the order in which they are stored.
-SCAN_SHARE = 8
-# A long sum of columns is split in this many, for threads to share.
+# If a sum takes at least one in this many columns, it pays to visit them in their stored order.
+SCAN_RATIO = 8
+# The columns are cut into this many ranges, which threads can work on side by side.
 PARTIAL_SUMS = 4
-# Row numbers are held in 32 bits.
+# Row indices are held in 32 bits.
 MAX_ROWS = 2**31 - 1
 
 
 class SparseDesign(Design):
-    """Compressed sparse columns. Rows may come in any order, and repeat: repeats add up."""
+    """A matrix of m rows in compressed sparse columns.
+
+    Column j has the entries `data[starts[j]:starts[j + 1]]`, and the same slice of `rows` has their
+    row indices. A column may list its rows in any order. Entries with the same row add up.
+    """
 
     by_column = sparse = True
     _kernels: Any = csc
@@ -44,14 +52,14 @@ class SparseDesign(Design):
 
     @classmethod
     def of(cls, A: Any) -> "SparseDesign":
-        """Wrap a valid SciPy matrix. CSC of one of the `ENTRY_TYPES` is used where it lies."""
+        """Wrap a valid SciPy matrix. The entries of CSC in one of `ENTRY_TYPES` are not copied."""
         if A.shape[0] > MAX_ROWS:
             raise InputError(f"A has {A.shape[0]:,} rows; a sparse matrix may have {MAX_ROWS:,}")
         A = A.tocsc()
         return cls(*compressed_arrays(A), A.shape[0])
 
     def tocsc(self) -> Any:
-        """The matrix for SciPy, in float64. It shares these arrays where it can."""
+        """Return a SciPy matrix in float64, which shares this design's arrays where it can."""
         data, rows, starts = self._arrays
         if data.size <= MAX_ROWS:
             starts = starts.astype(np.int32)
@@ -60,49 +68,54 @@ class SparseDesign(Design):
 
     def rmatvec(self, y: Floats) -> Floats:
         out = np.empty(self.shape[1])
-        self._by_columns(
+        self._in_column_ranges(
             lambda i, j: self._kernels.dot_columns(*self._arrays, y, i, j, out), self.cost
         )
         return out
 
-    def _by_columns(self, task: Callable[[int, int], None], cost: float) -> None:
-        """Share the columns among threads, in parts with equal numbers of stored entries."""
+    def _in_column_ranges(self, task: Callable[[int, int], None], cost: float) -> None:
+        """Call `task(first, last)` on ranges that cover the columns, on threads if that pays."""
         if cost < 2 * MIN_COST_PER_THREAD:
             task(0, self.shape[1])
             return
-        cuts = self._cuts
+        cuts = self._column_cuts
         in_parallel(lambda i, j: task(cuts[i], cuts[j]), len(cuts) - 1, cost)
 
     @cached_property
-    def _cuts(self) -> list[int]:
+    def _column_cuts(self) -> list[int]:
+        """The bounds of PARTIAL_SUMS ranges of columns with about equally many stored entries."""
         starts = self._arrays[2]
-        shares = np.arange(PARTIAL_SUMS) * starts[-1] // PARTIAL_SUMS
-        return [*starts.searchsorted(shares).tolist(), self.shape[1]]
+        entry_counts = np.arange(PARTIAL_SUMS) * starts[-1] // PARTIAL_SUMS
+        return [*starts.searchsorted(entry_counts).tolist(), self.shape[1]]
 
-    def moments(self, shares: Floats, y: Floats) -> Moments:
-        sums, rows = np.empty((3, self.shape[1])), int(np.count_nonzero(shares))
+    def moments(self, row_weights: Floats, y: Floats) -> Moments:
+        sums, weighted_rows = np.empty((3, self.shape[1])), int(np.count_nonzero(row_weights))
         repeats: list[bool] = []
-        self._by_columns(
+        self._in_column_ranges(
             lambda i, j: repeats.append(
-                self._kernels.moments(*self._arrays, shares, rows, y, i, j, sums)
+                self._kernels.moments(*self._arrays, row_weights, weighted_rows, y, i, j, sums)
             ),
             3 * self.cost,
         )
         if any(repeats):
             matrix = self.tocsc().copy()
             matrix.sum_duplicates()
-            return SparseDesign.of(matrix).moments(shares, y)
+            return SparseDesign.of(matrix).moments(row_weights, y)
         return Moments(sums[0], sums[1], sums[2] - y.sum() * sums[0])
 
     def shifted(self, columns: Indices, offsets: Floats) -> "SparseDesign":
-        """Only a column with next to no zeros lies far from zero, so little is filled in."""
+        """Return a sparse copy, in which the shifted columns are full.
+
+        That adds few entries: a column is shifted because its mean is far larger than its spread,
+        and such a column has almost no zeros.
+        """
         ones, row = np.ones((self.shape[0], 1)), np.bincount(columns, offsets, self.shape[1])
         return SparseDesign.of(self.tocsc() - sp.csc_array(ones) @ sp.csc_array(row[None]))
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         m, n = self.shape
         cost = self.cost * columns.size / n
-        if columns.size * SCAN_SHARE >= n:
+        if columns.size * SCAN_RATIO >= n:
             x = np.bincount(columns, factors, n).astype(np.float64, copy=False)
             columns = np.flatnonzero(x)
             factors = x[columns]
@@ -113,13 +126,17 @@ class SparseDesign(Design):
         return out
 
     def _combine_in_parts(self, columns: Indices, factors: Floats, cost: float) -> Floats:
-        """The parts are the same whatever the number of threads, and so is the rounding."""
-        cuts, parts = columns.searchsorted(self._cuts), np.zeros((PARTIAL_SUMS, self.shape[0]))
+        """Compute `combine` on threads, for columns in rising order.
+
+        The partial sums do not depend on the number of threads, so neither does the rounding.
+        """
+        cuts = columns.searchsorted(self._column_cuts)
+        parts = np.zeros((PARTIAL_SUMS, self.shape[0]))
 
         def add_up(first: int, last: int) -> None:
             for k in range(first, last):
-                own = slice(cuts[k], cuts[k + 1])
-                self._kernels.add_columns(*self._arrays, columns[own], factors[own], parts[k])
+                part = slice(cuts[k], cuts[k + 1])
+                self._kernels.add_columns(*self._arrays, columns[part], factors[part], parts[k])
 
         in_parallel(add_up, PARTIAL_SUMS, cost)
         return parts.sum(axis=0)
@@ -130,20 +147,23 @@ class SparseDesign(Design):
         return sums.densified() if sums.shape[1] < self.shape[1] else sums
 
     def summed(self, columns: Indices, factors: Floats, starts: Indices) -> "SparseDesign":
-        """`blocks`, kept sparse."""
-        own, ends = self._arrays[2], np.zeros(columns.size + 1, np.int64)
-        np.cumsum(own[columns + 1] - own[columns], out=ends[1:])
+        """Return the result of `blocks` as a sparse design, however full it is.
+
+        The columns of each sum are only concatenated, since entries with the same row add up.
+        """
+        old_starts, ends = self._arrays[2], np.zeros(columns.size + 1, np.int64)
+        np.cumsum(old_starts[columns + 1] - old_starts[columns], out=ends[1:])
         data, rows = np.empty(ends[-1]), np.empty(ends[-1], np.uint32)
         self._kernels.gather(*self._arrays, columns, factors, data, rows)
         return SparseDesign(data, rows, ends[starts], self.shape[0])
 
     def densified(self) -> Design:
-        """Itself, or a dense copy where that is quicker: from a quarter full."""
+        """Return a dense copy if products with that would be quicker, and otherwise this design."""
         full = self.shape[0] * self.shape[1] <= ENTRY_COST * self._arrays[0].size
         return DenseDesign(self.toarray()) if full else self
 
     def renumbered(self, numbers: Indices, m: int) -> "SparseDesign":
-        """With new numbers for its rows, and without those whose number is -1."""
+        """Return a design of m rows, in which row i becomes row `numbers[i]`. -1 drops a row."""
         size, starts = self._arrays[0].size, np.zeros(self.shape[1] + 1, np.int64)
         data, rows = np.empty(size), np.empty(size, np.uint32)
         self._kernels.renumber(*self._arrays, numbers, data, rows, starts)
@@ -170,21 +190,21 @@ class SparseDesign(Design):
 
     @cached_property
     def _by_rows(self) -> "SparseDesign":
-        """The transpose. Its rows are in order."""
+        """The transpose as a design. It lists each row's entries by rising column."""
         return SparseDesign.of(self.tocsc().T)
 
     def gram_rows(self, columns: Indices | None, weights: Floats) -> Floats:
-        (m, n), half, by_rows = self.shape, columns is None, self._by_rows._arrays
+        (m, n), upper_only, by_rows = self.shape, columns is None, self._by_rows._arrays
         chosen = np.arange(n) if columns is None else columns
         out = np.zeros((chosen.size, n))
         in_parallel(
             lambda i, j: self._kernels.gram_rows(
-                *self._arrays, *by_rows, weights, chosen[i:j], half, out[i:j]
+                *self._arrays, *by_rows, weights, chosen[i:j], upper_only, out[i:j]
             ),
             chosen.size,
             self.cost * by_rows[0].size / m * chosen.size / n,
         )
-        if half:
+        if upper_only:
             diagonal = out.diagonal().copy()
             out = out + out.T
             np.fill_diagonal(out, diagonal)
@@ -205,9 +225,10 @@ class SparseDesign(Design):
 
 
 def compressed_arrays(A: Any) -> tuple[NDArray[Any], Any, Indices]:
-    """The entries, their positions and the starts of a CSC or CSR matrix, as kernels take them.
+    """Return `data`, `indices` and `indptr` of a CSC or CSR matrix, as the kernels take them.
 
-    Beside float64, 64-bit positions are narrowed: that spares compiling the kernels twice.
+    With float64 data, 64-bit indices are copied to 32 bits, so that the kernels need not be
+    compiled twice. With narrower data they are kept, to spare the memory of the copy.
     """
     data, positions = as_entries("A", A.data[: A.nnz], 1), A.indices[: A.nnz]
     if data.itemsize == 8 or positions.dtype != np.int64:

@@ -17,7 +17,7 @@ _AXES = ("row", "column")
 
 
 class _Malformed(Exception):
-    """What is wrong with a matrix, without the matrix's name."""
+    """A fault in a matrix's structure. `require_valid_sparse` adds the matrix's name."""
 
 
 def require_valid_sparse(name: str, A: Any) -> None:
@@ -36,7 +36,7 @@ def require_valid_sparse(name: str, A: Any) -> None:
 
 
 def _check_compressed(A: Any) -> None:
-    """CSR, CSC and BSR. BSR is CSR with a dense block in the place of each entry."""
+    """Check a CSR, CSC or BSR matrix. BSR is CSR with a dense block in the place of each entry."""
     counts, axes = A.shape, _AXES
     if A.format == "bsr":
         _require_array("data", A.data, ndim=3)
