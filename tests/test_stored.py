@@ -1,12 +1,20 @@
 """Files that earlier releases stored. They are never made anew: each version adds a folder."""
 
+import json
 import pickle
 import shutil
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 from scipy.special import expit
+from sklearn import metrics
+from sklearn.datasets import load_svmlight_file
 
 from slopebench import load_model
 from slopebench.bench.records.published import read_index
@@ -16,10 +24,12 @@ from slopebench.report.analysis.study import Study
 from slopebench.report.sections.compare import comparison
 
 STORED = Path(__file__).parent / "stored"
+RELEASE = STORED / "release-0.2"
+MODELS = json.loads((RELEASE / "pickles/models.json").read_text())
 
 
 def versions(holding):
-    folders = sorted(path.parent for path in STORED.glob(f"*/{holding}"))
+    folders = sorted(path.parent for path in STORED.glob(f"v*/{holding}"))
     return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
 
 
@@ -67,3 +77,99 @@ def test_a_published_folder_opens_whole():
     ((key, record),) = results.records.items()
     assert (len(record.commit.hash), record.commit.dirty) == (40, False)
     assert results.solutions(key).toarray()[0] == pytest.approx([4, 3, 2, 1])
+
+
+def stored_predictions(name):
+    labels = {"prediction": str} if MODELS[name]["classes"] else None
+    return pd.read_csv(RELEASE / f"predictions/{name}.csv", dtype=labels)
+
+
+def input_frame(name):
+    file = RELEASE / "inputs" / MODELS[name]["input"]
+    if name == "libsvm":
+        X, y = load_svmlight_file(file)
+        return pd.DataFrame(X.toarray(), columns=["x1", "x2", "x3", "x4"]).assign(label=y)
+    return pd.read_csv(file, header=None if name == "headerless" else 0)
+
+
+def scores_by_scikit_learn(name, frame, predictions):
+    known = predictions.prediction.notna()
+    frame, predictions = frame[known], predictions[known]
+    predicted = predictions.prediction
+    if name in ("squared", "headerless"):
+        y, weight = (frame.level, frame.weight) if name == "squared" else (frame[1], None)
+        return {
+            "r2": metrics.r2_score(y, predicted, sample_weight=weight),
+            "rmse": metrics.root_mean_squared_error(y, predicted, sample_weight=weight),
+        }
+    if name == "poisson":
+        # Release 0.2 left the offset out of the null model, which was a wrong result.
+        y, weight, exposure = frame["count"], frame.weight, np.exp(frame.offset)
+        left, total = (
+            metrics.mean_poisson_deviance(y, means, sample_weight=weight)
+            for means in (predicted, exposure * (weight @ y) / (weight @ exposure))
+        )
+        return {"deviance_explained": 1 - left / total, "mean_deviance": left}
+    y = frame.label.astype(int).astype(str) if name == "libsvm" else frame.kind
+    y = y.where(y == "b", "other") if name == "logistic" else y
+    indicators = np.column_stack([y == label for label in MODELS[name]["classes"]])
+    chances = predictions.filter(like="probability_").to_numpy()
+    return {
+        "error_rate": np.mean(predicted != y),
+        "auc": metrics.roc_auc_score(indicators, chances),
+        "log_loss": -np.log(chances[indicators]).mean(),
+    }
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_command_predicts_from_a_saved_model_what_release_0_2_did(name, cli):
+    model, file = RELEASE / f"models/{name}.json", RELEASE / "inputs" / MODELS[name]["input"]
+    cli("predict", model, file, "--output", "found.csv")
+    expected = pd.read_csv(RELEASE / f"predictions/{name}.csv")
+    assert_frame_equal(pd.read_csv("found.csv"), expected, rtol=1e-10, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:.*missing", "ignore:Missing")
+@pytest.mark.parametrize("name", MODELS)
+def test_a_saved_model_of_release_0_2_and_its_pickle_predict_and_score(name):
+    frame, expected = input_frame(name), stored_predictions(name)
+    pickled = pickle.loads((RELEASE / f"pickles/models/{name}.pickle").read_bytes())
+    for model in (load_model(RELEASE / f"models/{name}.json"), pickled):
+        assert (model.columns, model.classes) == (MODELS[name]["columns"], MODELS[name]["classes"])
+        assert "SavedModel" in repr(model)
+        found = model.predictions(frame)
+        assert_frame_equal(found, expected, check_dtype=False, rtol=1e-10, atol=1e-12)
+        predicted = found.prediction.astype(float) if name == "libsvm" else found.prediction
+        assert pd.Series(model.predict(frame)).dropna().tolist() == predicted.dropna().tolist()
+        if model.classes:
+            assert_allclose(model.predict_proba(frame), expected.filter(like="probability_"))
+        assert model.scores(frame) == pytest.approx(scores_by_scikit_learn(name, frame, expected))
+
+
+def exported_variables(file):
+    if file.suffix == ".mat":
+        stored = scipy.io.loadmat(file)
+        variables = {name: each for name, each in stored.items() if not name.startswith("__")}
+        return variables | {"A": stored["A"].toarray()}
+    if file.suffix == ".npz":
+        with np.load(file) as arrays:
+            return dict(arrays)
+    with h5py.File(file) as root:
+        names = []
+        root.visit(names.append)
+        return {name: root[name][()] for name in names if isinstance(root[name], h5py.Dataset)}
+
+
+@pytest.mark.parametrize("form", ["mat", "npz", "hdf5"])
+def test_an_exported_instance_has_all_that_release_0_2_wrote(form, cli):
+    cli("export", "--config", RELEASE / "export/identity.yaml", "--format", form, "--output", form)
+    index = pd.read_csv(RELEASE / "export" / form / "instances.csv")
+    assert_frame_equal(pd.read_csv(f"{form}/instances.csv")[index.columns], index)
+    old, new = (
+        exported_variables(each / form / index.file[0]) for each in (RELEASE / "export", Path())
+    )
+    assert (old["b"].ravel().tolist(), old["weights"].ravel().tolist()) == (
+        [8, 6, 4, 2],
+        [4, 3, 2, 1],
+    )
+    np.testing.assert_equal({name: new[name] for name in old}, old)
