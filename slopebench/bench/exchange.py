@@ -1,6 +1,6 @@
-"""The files through which a problem goes to another language, and its answer comes back.
+"""Writes a problem to a file for a solver in another language, and reads that solver's answer.
 
-docs/other-languages.md lists their variables.
+docs/other-languages.md lists the variables in both files.
 """
 
 import math
@@ -24,13 +24,18 @@ FORMAT_VERSION = 1
 FORMATS = {"mat": ".mat", "npz": ".npz", "hdf5": ".h5"}
 # MATLAB reads no larger variable from the classic format.
 MAX_MAT_BYTES = 2**31
-_ANSWER = ("x", "seconds", "iterations")
+# The variables of an answer. The first two are required.
+_ANSWER_VARIABLES = ("x", "seconds", "iterations")
 
 
 def write_instance(
     path: Path, A: Any, b: Floats, sequences: Iterable[Floats], settings: Mapping[str, Any]
 ) -> None:
-    """In the format of the path's suffix. A setting that is None is written as infinity."""
+    """Write an instance in the format of the path's suffix.
+
+    The weights are a vector, or have a column for each sequence. A setting that is None is written
+    as infinity.
+    """
     weights = np.array(list(sequences)).T
     weights = weights[:, 0] if weights.shape[1] == 1 else weights
     entries = A.nnz if sp.issparse(A) else math.prod(A.shape)
@@ -39,7 +44,7 @@ def write_instance(
     A = A.toarray() if isinstance(A, Design) else sp.csc_array(A) if sp.issparse(A) else A
     variables = {"b": b, "weights": weights, "format_version": float(FORMAT_VERSION)}
     for name, value in settings.items():
-        # MATLAB would round all arithmetic with an integer type.
+        # Write numbers as floats, because MATLAB rounds any arithmetic that involves an integer.
         variables[name] = value if isinstance(value, str) else _number(value)
     write = {".mat": _write_mat, ".npz": _write_npz, ".h5": _write_hdf5}[path.suffix]
     with atomic_write(path) as temporary, temporary.open("wb+") as file:
@@ -54,29 +59,33 @@ def _write_mat(file: Any, A: Any, variables: dict[str, Any]) -> None:
     scipy.io.savemat(file, {"A": A, **variables}, oned_as="column")
 
 
-def _parts(A: Any) -> dict[str, Any]:
+def _csc_arrays(A: Any) -> dict[str, Any]:
     return {"data": A.data, "indices": A.indices, "indptr": A.indptr, "shape": A.shape}
 
 
 def _write_npz(file: Any, A: Any, variables: dict[str, Any]) -> None:
-    np.savez(file, **(_parts(A) | {"format": b"csc"} if sp.issparse(A) else {"A": A}), **variables)
+    np.savez(
+        file, **(_csc_arrays(A) | {"format": b"csc"} if sp.issparse(A) else {"A": A}), **variables
+    )
 
 
 def _write_hdf5(file: Any, A: Any, variables: dict[str, Any]) -> None:
-    matrix = {f"A/{name}": part for name, part in _parts(A).items()} if sp.issparse(A) else {"A": A}
+    matrix = (
+        {f"A/{name}": part for name, part in _csc_arrays(A).items()} if sp.issparse(A) else {"A": A}
+    )
     with h5py.File(file, "w") as root:
         for name, value in (matrix | variables).items():
             root[name] = value
 
 
 def read_answer(path: Path, n: int, points: int) -> tuple[list[Floats], float, int | None]:
-    """An x for each point, the solver's own seconds, and its iterations if it gives them."""
+    """Return an x of length n for each point, the reported seconds, and the iterations or None."""
     try:
         found = _answer_variables(path)
-    except Exception as error:  # each library has its own
+    except Exception as error:  # each format's library raises different exceptions
         hint = " (in Octave, save with -v7)" * (path.suffix == ".mat")
         raise InputError(f"the command's output is no {path.suffix} file{hint}: {error}") from error
-    if absent := [name for name in _ANSWER[:2] if name not in found]:
+    if absent := [name for name in _ANSWER_VARIABLES[:2] if name not in found]:
         raise InputError(f"the command's output has no variable {' or '.join(absent)}")
     require_valid_sparse("the command's x", found["x"])
     x = found["x"].toarray() if sp.issparse(found["x"]) else np.asarray(found["x"])
@@ -97,15 +106,15 @@ def _scalar(found: dict[str, Any], name: str) -> float:
 
 
 def _answer_variables(path: Path) -> dict[str, Any]:
-    """By the content, as MATLAB's -v7.3 is HDF5."""
+    """Load an answer's variables. HDF5 is detected by content, as MATLAB's -v7.3 files are HDF5."""
     if h5py.is_hdf5(path):
         with h5py.File(path) as root:
-            stored = {name: root[name] for name in _ANSWER if name in root}
+            stored = {name: root[name] for name in _ANSWER_VARIABLES if name in root}
             return {
                 name: each[()].T if "MATLAB_class" in each.attrs else each[()]
                 for name, each in stored.items()
             }
     if path.suffix == ".npz":
         with np.load(path, allow_pickle=False) as arrays:
-            return {name: arrays[name] for name in _ANSWER if name in arrays}
-    return scipy.io.loadmat(path, variable_names=_ANSWER)
+            return {name: arrays[name] for name in _ANSWER_VARIABLES if name in arrays}
+    return scipy.io.loadmat(path, variable_names=_ANSWER_VARIABLES)

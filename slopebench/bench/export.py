@@ -1,4 +1,4 @@
-"""A config's instances as files, for solvers in other languages."""
+"""Writes a config's instances as files, for solvers in other languages."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,26 +24,29 @@ _COLUMNS = ("file", "problem", "label", "kind", "row", "points", "m", "n", "loss
 
 
 def without_solvers(config: Config) -> Config:
-    """An export must not fail for a solver that is still to be written."""
+    """Return the config without its solvers, so that an export works before a solver exists."""
     problems = tuple(each.model_copy(update={"solvers": ()}) for each in config.settings.problems)
     settings = config.settings.model_copy(update={"solvers": (), "problems": problems})
     return replace(config, settings=settings)
 
 
 def export(planner: Planner, form: str, folder: Path, notify: Notify) -> list[str]:
-    """Write a file for each instance, and their index. Returns why some could not be written."""
+    """Write a file for each instance, and an index. Return a reason for each skipped problem."""
     planner.fetch()
     folder.mkdir(parents=True, exist_ok=True)
     rows, missing, taken = [], [], set[str]()
     for entry, sweeps, source in planner.problems():
         if isinstance(source, str):
-            missing.append(f"{entry.called}: {source}")
+            missing.append(f"{entry.display_name}: {source}")
             continue
-        files = [folder / (_stem(entry.called, sweep, taken) + FORMATS[form]) for sweep in sweeps]
+        files = [
+            folder / (_unique_stem(entry.display_name, sweep, taken) + FORMATS[form])
+            for sweep in sweeps
+        ]
         for file in files:
             if entry.file and file.resolve() == planner.config.file(entry.file).resolve():
                 raise InputError(f"{file} is the config's own data, and would be overwritten")
-        for row in _write(planner, source, dict(zip(files, sweeps, strict=True)), notify):
+        for row in _write_instances(planner, source, dict(zip(files, sweeps, strict=True)), notify):
             notify(f"Wrote {folder / row[0]}.")
             rows.append(row)
     with atomic_write(folder / INDEX) as temporary:
@@ -51,7 +54,8 @@ def export(planner: Planner, form: str, folder: Path, notify: Notify) -> list[st
     return missing
 
 
-def _stem(problem: str, sweep: Sweep, taken: set[str]) -> str:
+def _unique_stem(problem: str, sweep: Sweep, taken: set[str]) -> str:
+    """Return a file name, without suffix, that is not in `taken`, and add it to `taken`."""
     row = f"-row-{sweep.row + 1}" if sweep.kind == "grid" else ""
     stem = first = f"{slug(problem)}-{slug(sweep.label)}{row}"
     copies = 1
@@ -61,12 +65,13 @@ def _stem(problem: str, sweep: Sweep, taken: set[str]) -> str:
     return stem
 
 
-def _write(
+def _write_instances(
     planner: Planner, source: DataSource, sweeps: dict[Path, Sweep], notify: Notify
 ) -> Iterator[tuple[Any, ...]]:
+    """Write one problem's file for each sweep, and yield the file's row of the index."""
     entry, settings, data = source.entry, planner.config.settings, source.load(notify)
     model: dict[str, Any] = {"loss": entry.loss, "fit_intercept": entry.intercept}
-    if entry.reference is not None:  # loading has made it the last class
+    if entry.reference is not None:  # `source.load` has made the reference the last class
         model["reference"] = int(data.b.max())
     problem = make_problem(data.A, data.b, np.ones, **model)
     rule = {"stop": settings.stop, "tol": settings.tol, "time_limit": planner.time_limit}
@@ -74,4 +79,4 @@ def _write(
     for file, sweep in sweeps.items():
         write_instance(file, data.A, data.b, Sequences(sweep, problem), model | rule)
         place = (sweep.label, sweep.kind, sweep.row + 1, len(sweep.points))
-        yield file.name, entry.called, *place, *data.A.shape, entry.loss, origin
+        yield file.name, entry.display_name, *place, *data.A.shape, entry.loss, origin

@@ -1,4 +1,4 @@
-"""What some plans will download and how long they can take, said before they start."""
+"""Tells the user, before a benchmark starts, what it will download and how long it can take."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,17 +6,17 @@ from pathlib import Path
 
 from slopebench.bench.plan import Planner
 from slopebench.bench.records.store import ResultStore
-from slopebench.bench.timing.repeats import LEAST_REPEATS, SHORT_SECONDS
+from slopebench.bench.timing.repeats import MIN_REPEATS, SHORT_RUN_SECONDS
 from slopebench.bench.workers.supervisor import with_grace
 from slopebench.datasets.store import DataStore
 from slopebench.model.memory import size_text
 
-# Generous for what surrounds a run: starting a worker, loading the data, certifying, storing.
+# A generous allowance for each run: starting a worker, loading the data, certifying and storing.
 OVERHEAD_SECONDS = 5.0
 
 
 def forecast(planners: Sequence[Planner], store: DataStore, results: Path) -> Iterator[str]:
-    """A few sentences for the user."""
+    """Yield lines of text on the downloads, the disk space and the longest possible time."""
     needed = list(dict.fromkeys(name for planner in planners for name in planner.to_fetch()))
     remote = [name for name in needed if not store.raw_files(name)]
     unreachable = remote if store.offline else []
@@ -40,7 +40,7 @@ def forecast(planners: Sequence[Planner], store: DataStore, results: Path) -> It
     if None in limits:
         yield f"{len(limits):,} runs to do, with no time limit: the baselines may take many hours."
     else:
-        repeated = (LEAST_REPEATS + 1) * SHORT_SECONDS
+        repeated = (MIN_REPEATS + 1) * SHORT_RUN_SECONDS
         seconds = sum(max(with_grace(limit), repeated) + OVERHEAD_SECONDS for limit in limits)
         yield (
             f"{len(limits):,} runs to do: at most {math.ceil(seconds / 60):,} minutes after the "

@@ -1,4 +1,9 @@
-"""From a config to its runs, and from the records at hand to the runs that are still to do."""
+"""Expands a config into its runs, and works out which of them are still to do.
+
+A run is one solver on one problem and one *sweep*: a single weight sequence, a path, or a row of a
+grid. Its *key* is a hash of the data, the sweep, the solver, the code and the stopping rule. A run
+is done if the results folder has a valid record with that key.
+"""
 
 import hashlib
 import json
@@ -24,7 +29,8 @@ from slopebench.model.losses import loss_named
 from slopebench.readers.dataset import Notify
 from slopebench.readers.yamlfile.schema import unknown
 
-_KEY_LENGTH = 32
+# A key is this many hexadecimal digits of a SHA-256 hash, which is 128 bits.
+_KEY_HEX_DIGITS = 32
 
 
 @dataclass(frozen=True)
@@ -40,54 +46,56 @@ class Request:
 
 @dataclass(frozen=True)
 class Step:
-    """One run of the plan."""
+    """One run of the plan. Its state is "fetch" if its data set must be fetched first."""
 
     state: Literal["run", "done", "fetch", "missing"]
     task: Task
     source: DataSource | None
-    reason: str = ""  # why it is missing, or is run again
-    outdated: bool = False  # its record was made by other code, though the key is the same
+    reason: str = ""  # why the run is missing, or must be done again
+    outdated: bool = False  # the key has a record, but a file that the plug-in loaded has changed
 
 
 @dataclass
 class _Problem:
     """A config's problem with its runs."""
 
-    number: int  # in the config
+    number: int  # its index in the config's `problems`
     entry: ProblemEntry
     sweeps: list[Sweep]
     solvers: list[SolverSpec]
     source: DataSource | None = None
-    missing: str = ""
-    wanted: bool = False
-    chosen: list[SolverSpec] = field(default_factory=list)
+    missing: str = ""  # why the data are unavailable; empty if they are available
+    selected: bool = False  # whether --dataset includes this problem
+    selected_solvers: list[SolverSpec] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:
-        """Those that --dataset knows it by."""
-        return [name for name in (self.entry.among[0], self.entry.called) if name]
+        """The names by which --dataset can select this problem."""
+        return [name for name in (self.entry.family_and_seed[0], self.entry.display_name) if name]
 
 
 class Planner:
-    """Checks a config against the code and the data as far as it can before any work is done."""
+    """Lists a config's runs, after checking the config against the code and the data."""
 
     def __init__(self, config: Config, request: Request, store: DataStore, notify: Notify) -> None:
         self.config, self._request, self._store, self._notify = config, request, store, notify
         limit = request.time_limit or config.settings.time_limit
         self.time_limit = None if limit == math.inf else limit
+        # Read the sources at once, before an edit can make them differ from the running code.
         read_sources()
         self._commit, self._finder = commit_of(PACKAGE), SolverFinder(config.path.parent, notify)
         self._problems = [
-            self._expand(number, one)
+            self._expand(number, seeded)
             for number, entry in enumerate(config.settings.problems)
-            for one in entry.by_seed()
+            for seeded in entry.by_seed()
         ]
         self._check_names()
         self._select()
         for problem in self._problems:
-            self._look_at_data(problem)
+            self._find_data(problem)
 
     def _expand(self, number: int, entry: ProblemEntry) -> _Problem:
+        """Return a problem with all its solver variants and sweeps."""
         settings, found = self.config.settings, []
         for k, solver in enumerate(entry.solvers or settings.solvers):
             try:
@@ -97,18 +105,19 @@ class Planner:
                 raise self.config.error(key, error) from error
         sweeps = []
         for k, weights in enumerate(families := entry.weights or settings.weights):
-            # Explicit sequences have nothing else to tell them apart.
+            # Explicit sequences would all have the same label, so number them.
             suffix = f" #{k + 1}" if weights.kind == "explicit" and len(families) > 1 else ""
             sweeps += [replace(sweep, label=sweep.label + suffix) for sweep in weights.sweeps()]
         return _Problem(number, entry, sweeps, found)
 
     def _check_names(self) -> None:
+        """Raise if two different problems have the same name, or if a run is listed twice."""
         data: dict[str, object] = {}
         runs = set()
         for problem in self._problems:
-            name, number = problem.entry.called, problem.number
-            own = dict(problem.entry) | {"weights": (), "solvers": ()}
-            if data.setdefault(name, own) != own:
+            name, number = problem.entry.display_name, problem.number
+            definition = dict(problem.entry) | {"weights": (), "solvers": ()}
+            if data.setdefault(name, definition) != definition:
                 message = f"another problem is called {name!r} too: give one of them a name"
                 raise self.config.error(f"problems[{number}]", message)
             for sweep in problem.sweeps:
@@ -119,36 +128,38 @@ class Planner:
                     runs.add(run)
 
     def _select(self) -> None:
+        """Apply --dataset and --solver. A known solver that the config does not list is added."""
         datasets, solvers = self._request.datasets, self._request.solvers
         names = list(dict.fromkeys(name for each in self._problems for name in each.names))
         listed = [solver for problem in self._problems for solver in problem.solvers]
         for name in datasets:
             if name not in names:
                 raise InputError(f"--dataset: {unknown('data set', name, names)}")
-        extra = [s for s in dict.fromkeys(solvers) if not any(e.answers_to(s) for e in listed)]
+        extra = [s for s in dict.fromkeys(solvers) if not any(e.matches(s) for e in listed)]
         for name in extra:
             if name not in solver_names():
                 choices = list(dict.fromkeys([*(each.label for each in listed), *solver_names()]))
                 raise InputError(f"--solver: {unknown('solver', name, choices)}")
         for problem in self._problems:
-            problem.wanted = not datasets or any(name in datasets for name in problem.names)
-            if problem.wanted:
+            problem.selected = not datasets or any(name in datasets for name in problem.names)
+            if problem.selected:
                 for name in extra:
                     problem.solvers += self._finder.specs(
                         SolverEntry(name=name), problem.entry.loss
                     )
-                problem.chosen = [
+                problem.selected_solvers = [
                     each
                     for each in problem.solvers
-                    if not solvers or any(map(each.answers_to, solvers))
+                    if not solvers or any(map(each.matches, solvers))
                 ]
 
-    def _look_at_data(self, problem: _Problem) -> None:
+    def _find_data(self, problem: _Problem) -> None:
+        """Set the problem's `source`, or else `missing`, and check the length of its weights."""
         entry, number = problem.entry, problem.number
         if entry.file and not self.config.file(entry.file).is_file():
             problem.missing = f"there is no file {self.config.file(entry.file)}"
             return
-        notify = partial(_prefixed, self._notify, entry.called)
+        notify = partial(_prefixed, self._notify, entry.display_name)
         try:
             problem.source = find_source(entry, self.config, self._store, notify)
         except InputError as error:
@@ -162,13 +173,13 @@ class Planner:
                 raise self.config.error(f"problems[{number}].weights", message)
 
     def to_fetch(self) -> list[str]:
-        """The catalogue's sets that the chosen runs need, and that are not cached."""
-        used = (p for p in self._problems if p.chosen or (p.wanted and not p.solvers))
-        wanted = (p for p in used if p.source and not p.source.digest)
-        return list(dict.fromkeys(problem.entry.dataset or "" for problem in wanted))
+        """Return the catalogue's data sets that the selected runs need and that are not cached."""
+        used = (p for p in self._problems if p.selected_solvers or (p.selected and not p.solvers))
+        uncached = (p for p in used if p.source and not p.source.digest)
+        return list(dict.fromkeys(problem.entry.dataset or "" for problem in uncached))
 
     def fetch(self) -> None:
-        """Fetch them. One that fails is noted as missing, and the others go on."""
+        """Fetch the data sets of `to_fetch`. If one fails, mark it as missing and continue."""
         for name in self.to_fetch():
             self._notify(f"Preparing {name}.")
             try:
@@ -180,23 +191,23 @@ class Planner:
             for problem in self._problems:
                 if problem.entry.dataset == name:
                     problem.missing = fault
-                    self._look_at_data(problem)
+                    self._find_data(problem)
 
     def problems(self) -> Iterator[tuple[ProblemEntry, list[Sweep], DataSource | str]]:
-        """The chosen ones, each with its data or with the reason why those are missing."""
+        """Yield each selected problem with its sweeps, and its data or the reason it has none."""
         for each in self._problems:
-            if each.wanted:
+            if each.selected:
                 yield each.entry, each.sweeps, each.missing or each.source or ""
 
     def steps(self, results: ResultStore) -> list[Step]:
-        """The chosen runs, and those of the config's other runs that already have a record."""
+        """Return the selected runs, and the config's other runs that already have a record."""
         return [step for problem in self._problems for step in self._steps(problem, results)]
 
     def _steps(self, problem: _Problem, results: ResultStore) -> Iterator[Step]:
         for sweep in problem.sweeps:
             for solver in problem.solvers:
                 step = self._step(problem, sweep, solver, results)
-                if solver in problem.chosen:
+                if solver in problem.selected_solvers:
                     yield step
                 elif step.task.key and results.path(step.task.key).exists() and not step.outdated:
                     yield replace(step, state="done")
@@ -204,6 +215,7 @@ class Planner:
     def _step(
         self, problem: _Problem, sweep: Sweep, solver: SolverSpec, results: ResultStore
     ) -> Step:
+        """Build one run's task and key, and decide from the stored record whether it must run."""
         settings, source = self.config.settings, problem.source
         code = code_of(frozenset(solver.modules() | (source.modules() if source else set())))
         task = Task(
@@ -213,7 +225,7 @@ class Planner:
             problem.entry.reference is not None,
         )  # fmt: skip
         if problem.missing or source is None:
-            return Step("missing", task, source, f"{problem.entry.called}: {problem.missing}")
+            return Step("missing", task, source, f"{problem.entry.display_name}: {problem.missing}")
         try:
             solver_code = solver.fingerprint(), code.digest
         except SlopebenchError as error:
@@ -221,9 +233,9 @@ class Planner:
         if not source.digest:
             return Step("fetch", task, source)
         rule = settings.stop, settings.tol
-        decisive = source.fingerprint(), sweep.fingerprint(), solver_code, rule
-        text = json.dumps(decisive, sort_keys=True)
-        task = replace(task, key=hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH])
+        hashed = source.fingerprint(), sweep.fingerprint(), solver_code, rule
+        text = json.dumps(hashed, sort_keys=True)
+        task = replace(task, key=hashlib.sha256(text.encode()).hexdigest()[:_KEY_HEX_DIGITS])
         try:
             record = None if self._request.force and not solver.plugin else results.read(task.key)
         except DamagedRecord as error:
@@ -236,7 +248,7 @@ class Planner:
         return Step("run" if reason else "done", task, source, reason)
 
     def manifest(self, steps: list[Step]) -> Manifest:
-        """The list that the report goes by."""
+        """Return the list of runs that tells the report which records to read."""
         settings = self.config.settings
         runs = [
             PlannedRun(
@@ -259,7 +271,10 @@ def _prefixed(notify: Notify, name: str, message: str) -> None:
 
 
 def _reason_to_redo(record: Record, task: Task) -> str:
-    """A failure is no measurement, and a limit that was hit holds only until it is raised."""
+    """Return why a stored run must be done again, or "" if its record can be reused.
+
+    An error or a crash is always retried. A run that hit a limit is retried once that is raised.
+    """
     if record.status in ("error", "crashed"):
         return f"it ended in the status {record.status}"
     for status, old, new in (

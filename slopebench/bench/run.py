@@ -18,20 +18,21 @@ from slopebench.datasets.lock import exclusive
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.readers.dataset import Notify
 
-# Is told how many runs are done, of how many, and the last.
+# Called after each run with the number of finished runs, their total, and that run's task and
+# record.
 Progress = Callable[[int, int, Task, Record], object]
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Where the runs take place."""
+    """Where the runs take place: in `jobs` local processes, or on a Dask scheduler's cluster."""
 
     jobs: int = 1
     scheduler: str | None = None
 
 
 def results_folder(results: Path, name: str) -> Path:
-    """The folder of one config's records and report."""
+    """Return the folder for the records and the report of the config `name`."""
     if name == PUBLISHED:
         raise InputError(f"the name {PUBLISHED!r} is kept for slopebench's own results")
     if read_index(results):
@@ -42,7 +43,7 @@ def results_folder(results: Path, name: str) -> Path:
 def run_config(
     planner: Planner, results: Path, workers: Workers, notify: Notify, progress: Progress
 ) -> list[Step]:
-    """Do what is still to do, and return the plan as it was before."""
+    """Carry out the runs that are still to do. Return the plan's steps as they were beforehand."""
     if os.name != "posix":
         raise SlopebenchError("running a config needs Linux, macOS or WSL")
     store = ResultStore(results_folder(results, planner.config.name))
@@ -54,7 +55,8 @@ def run_config(
         due = {step.task.key: step for step in steps if step.state == "run"}
         work = [(step.task, step.source) for step in due.values() if step.source]
         for step in due.values():
-            if step.outdated:  # or an interrupted command would leave it to the report
+            # Delete an outdated record first, or the report would use it after an interruption.
+            if step.outdated:
                 store.path(step.task.key).unlink()
             if step.reason:
                 notify(f"Running {step.task} again: {step.reason}.")

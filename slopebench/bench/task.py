@@ -1,4 +1,9 @@
-"""One run, as it is handed to a worker, and what comes back."""
+"""A run as it is handed to a worker (`Task`), and the result that comes back (`Outcome`).
+
+A *sweep* is the list of weight sequences that one run solves. A *ladder* is a series of fresh
+solves (rungs), each with a *budget*: a tolerance or an iteration count. It ends when an answer is
+certified. A solve is *cold* if it can reuse nothing from an earlier solve, and *warm* otherwise.
+"""
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -36,10 +41,10 @@ class Task:
     tol: float
     time_limit: float | None
     memory_limit: int | None
-    code: Code  # what it uses of slopebench, which the worker must share
+    code: Code  # the hash of the slopebench code that the run uses; the worker's must match
     commit: Commit | None
-    has_reference: bool = False  # the last class is fixed at zero
-    budget: float | None = None  # the rung of its ladder, if an earlier worker has found that
+    has_reference: bool = False  # whether the last class's coefficients are fixed at zero
+    budget: float | None = None  # if set, solve only this rung, which an earlier worker found
 
     def __str__(self) -> str:
         instance = self.instance
@@ -56,19 +61,23 @@ class Outcome:
     times: list[float] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
     solutions: Any = None  # CSR, a row for each point
-    curves: list[list[TracePoint]] = field(default_factory=list)  # one for each repeat
-    ladder: list[TracePoint] = field(default_factory=list)  # the rungs below the last
+    curves: list[list[TracePoint]] = field(default_factory=list)  # the trace of each repeat
+    # The end points of the rungs before the last.
+    ladder: list[TracePoint] = field(default_factory=list)
     budget: float | None = None  # of the last rung
-    wall_times: list[float] = field(default_factory=list)  # if the solver reported its `times`
+    # Wall-clock times of a solver that reports `times` itself. Empty for any other solver.
+    wall_times: list[float] = field(default_factory=list)
     log: str = ""
     product_seconds: float | None = None
     peak_memory_bytes: int | None = None
     plugin_files: dict[str, str] = field(default_factory=dict)
-    repeat_in_new_worker: bool = False  # it is due a repeat, which would not be cold in this one
-    warm: bool = False  # it came after other rungs that it may remember, so its time does not count
+    # True if the solve must be repeated, but cannot start cold again in the same worker.
+    repeat_in_new_worker: bool = False
+    # True if the solve may have reused work from earlier rungs, so that it must be timed again.
+    warm: bool = False
 
     def followed_by(self, repeat: "Outcome") -> "Outcome":
-        """The outcome after one more repeat. One that fails stands alone."""
+        """Return this outcome with one more repeat added. A failed repeat replaces the rest."""
         if repeat.status != "solved":
             return replace(repeat, ladder=self.ladder)
         return replace(
@@ -81,12 +90,12 @@ class Outcome:
 
     @property
     def trace(self) -> list[TracePoint]:
-        """With the curve of the median repeat; of two in the middle, the slower."""
+        """The earlier rungs, then the median repeat's curve (the slower of two in the middle)."""
         repeats = sorted(zip(self.times, self.curves, strict=False), key=lambda pair: pair[0])
         return self.ladder + (repeats[len(repeats) // 2][1] if repeats else [])
 
     def record(self, task: Task, machine: Machine) -> Record:
-        """What is stored of it, apart from the solutions."""
+        """Return the record to store. The solutions are stored beside it."""
         return Record(
             key=task.key,
             instance=task.instance,
@@ -115,15 +124,15 @@ class Outcome:
 
 
 class Finished(NamedTuple):
-    """What is stored of a run."""
+    """Everything that is stored of a run."""
 
     record: Record
     solutions: Any
-    log: str  # empty unless it failed
+    log: str  # what the worker printed; empty unless the run failed
 
 
 def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
-    """What the records say of a config's problem under one sweep."""
+    """Return the description, as records store it, of a config's problem with one sweep."""
     known = catalogue().get(entry.dataset or "")
     origin: Literal["catalogue", "file", "synthetic"]
     if known:
@@ -142,9 +151,9 @@ def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
         "with intercept": entry.intercept,
     }
     changed = [text for text, applies in changes.items() if applies]
-    unchanged = entry.called == entry.dataset and not changed and entry.loss == DEFAULT_LOSS
+    unchanged = entry.display_name == entry.dataset and not changed and entry.loss == DEFAULT_LOSS
     return Instance(
-        problem=entry.called,
+        problem=entry.display_name,
         title=", ".join([title, *changed]),
         origin=origin,
         confirmed=not known or known.fingerprint is not None,
@@ -157,6 +166,6 @@ def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
         a=sweep.points[0].get("a") if sweep.kind == "single" else None,
         row=sweep.row,
         rows=sweep.rows,
-        family=entry.among[0],
-        seed=entry.among[1],
+        family=entry.family_and_seed[0],
+        seed=entry.family_and_seed[1],
     )

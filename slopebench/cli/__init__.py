@@ -29,10 +29,10 @@ def plain_errors() -> Iterator[None]:
 
 
 class _Commands(click.Group):
-    """Finds each command in the module of its name."""
+    """Imports each command, when it is needed, from the module with the command's name."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [*COMMANDS]  # here, `list` is the module of that command
+        return [*COMMANDS]  # the submodule `list` can shadow the built-in here
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:

@@ -1,4 +1,4 @@
-"""`slopebench export`."""
+"""`slopebench export`: write a config's instances as files for solvers in other languages."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

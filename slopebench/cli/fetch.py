@@ -1,4 +1,4 @@
-"""`slopebench fetch`."""
+"""`slopebench fetch`: download the catalogue's data sets into the cache."""
 
 from typing import TYPE_CHECKING
 

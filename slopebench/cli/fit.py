@@ -1,4 +1,4 @@
-"""`slopebench fit`."""
+"""`slopebench fit`: fit a SLOPE model to a data file, and print, save or plot it."""
 
 import sys
 from pathlib import Path
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _POSITIVE = click.FloatRange(0, min_open=True)
 
 
-@click.command("fit", cls=reading.Settling, context_settings={"show_default": True})
+@click.command("fit", cls=reading.FixSuggestingCommand, context_settings={"show_default": True})
 @click.argument("file", type=reading.DATA_FILE)
 @click.option(
     "--target", metavar="COLUMN", help="The response: a name, or a number (-1 is the last)."
@@ -120,6 +120,7 @@ def command(
 
 
 def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
+    """Check that the options in `given` go together, and return them as a request for a fit."""
     from slopebench.learn.command.analysis import Request
     from slopebench.learn.command.held_out import Folds
     from slopebench.learn.fitting.relaxed import check_gamma
@@ -134,13 +135,13 @@ def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
     weights = given["weights"] or ("gaussian" if select == "fdr" else "bh")
     rest = (given[key] for key in ("q", "intercept", "standardize", "tol"))
     source = click.get_current_context().get_parameter_source("folds")
-    asked_for = source is not click.core.ParameterSource.DEFAULT
+    folds_given = source is not click.core.ParameterSource.DEFAULT
     return Request(
         Settings(given["loss"], weights, *rest),
         select,
         **{key: given[key] for key in ("alpha", "sigma", "degree", "reference")},
         gamma=check_gamma(given["gamma"]),
-        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"], asked_for),
+        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"], folds_given),
         purpose=Purpose(
             **{key: given[key] for key in ("keep", "sample_weight", "offset", "groups")}
         ),

@@ -1,4 +1,4 @@
-"""`slopebench list`."""
+"""`slopebench list`: show the available data sets, solvers and configs."""
 
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ def command(store: "DataStore") -> None:
 
     from slopebench.bench.code.plugins import entry_points
     from slopebench.bench.config.loading import load_config, shipped_configs
-    from slopebench.bench.config.solvers import is_ours
+    from slopebench.bench.config.solvers import is_reserved_name
     from slopebench.solvers.peers import PEERS
     from slopebench.solvers.registry import METHODS
 
@@ -35,7 +35,7 @@ def command(store: "DataStore") -> None:
         )
         solvers.append([name, peer.description + absent])
     for point in entry_points():
-        hidden = " (cannot run: the name is taken)" if is_ours(point.name) else ""
+        hidden = " (cannot run: the name is taken)" if is_reserved_name(point.name) else ""
         solvers.append([point.name, f"plug-in: {point.value}{hidden}"])
     configs = [[path.name, load_config(path).settings.description] for path in shipped_configs()]
     tables = [

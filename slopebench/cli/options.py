@@ -63,7 +63,7 @@ def data_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 class Seconds(click.ParamType):
-    """A positive number of seconds, or `none`, which is infinity."""
+    """An option's type: a positive number of seconds, or `none` for infinity."""
 
     name = "seconds"
 
@@ -75,5 +75,5 @@ class Seconds(click.ParamType):
 
 
 def tell(message: str) -> None:
-    """Progress and notices go to standard error."""
+    """Print progress or a notice to standard error."""
     click.echo(message, err=True)

@@ -1,4 +1,4 @@
-"""`slopebench predict`."""
+"""`slopebench predict`: apply a saved model to the rows of a data file."""
 
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from slopebench.cli import reading
 from slopebench.cli.options import tell
 
 
-@click.command("predict", cls=reading.Settling)
+@click.command("predict", cls=reading.FixSuggestingCommand)
 @click.argument("model", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.argument("file", type=reading.DATA_FILE)
 @click.option("--output", type=reading.FILE, help="Write to this CSV file, not standard output.")
@@ -32,6 +32,7 @@ def command(
     reading.check_destinations([model, file], [output])
     options = reading.read_options(given, "predict")
     found = predict_file(read_document(model), file, options, identifier, tell)
+    # Only NaN differs from itself. It becomes None, which is written as an empty cell.
     columns = (
         [None if cell != cell else cell for cell in list(each)] for each in found.columns.values()
     )

@@ -1,4 +1,4 @@
-"""The options that say how a data file is read, and the command line that settles its faults."""
+"""What `fit` and `predict` share: the options for reading a data file, and writing output."""
 
 import shlex
 from collections.abc import Callable
@@ -32,19 +32,19 @@ _OPTIONS = (
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add those that every command with a data file has."""
+    """Add the options that say how a data file is read to a command."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
 def read_options(given: dict[str, Any], command: str) -> "ReadOptions":
-    """Those of a command's values that say how to read."""
+    """Pick the options for reading a file out of a command's values, and validate them."""
     from slopebench.readers.options import ReadOptions
     from slopebench.readers.yamlfile.loading import validated
 
-    own = {key: given[key] for key in ReadOptions.model_fields if given.get(key) is not None}
-    return validated(own, ReadOptions, command)
+    values = {key: given[key] for key in ReadOptions.model_fields if given.get(key) is not None}
+    return validated(values, ReadOptions, command)
 
 
 def check_destinations(sources: list[Path | None], destinations: list[Path | None]) -> None:
@@ -59,7 +59,7 @@ def check_destinations(sources: list[Path | None], destinations: list[Path | Non
 
 
 def write(path: Path, content: bytes) -> None:
-    """Whole or not at all, with a notice."""
+    """Write a file atomically, and say so on standard error."""
     from slopebench.datasets.atomic import atomic_write
 
     with atomic_write(path) as temporary:
@@ -67,8 +67,11 @@ def write(path: Path, content: bytes) -> None:
     click.echo(f"Wrote {path}.", err=True)
 
 
-class Settling(click.Command):
-    """Ends the report of a file's faults with the command that settles them."""
+class FixSuggestingCommand(click.Command):
+    """A command that suggests a corrected command line when its data file cannot be read.
+
+    The reader's error lists, as `settled_by`, the options that would resolve every fault it found.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["arguments"] = list(args)

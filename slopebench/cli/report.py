@@ -1,4 +1,4 @@
-"""`slopebench report`."""
+"""`slopebench report`: make tables and figures from stored benchmark records."""
 
 from pathlib import Path
 
@@ -52,7 +52,10 @@ def command(
     if output:
         groups = {output: folders}
     elif not (config or compare) and (published := read_index(results)):
-        groups = {results / name: [results / c for c in own] for name, own in published.items()}
+        groups = {
+            results / name: [results / config_name for config_name in covered]
+            for name, covered in published.items()
+        }
     else:
         groups = {folder: [folder] for folder in folders}
     if reference is not None:

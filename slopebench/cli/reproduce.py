@@ -1,4 +1,4 @@
-"""`slopebench reproduce`."""
+"""`slopebench reproduce`: run the configs of the paper's tables and figures, and report on them."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

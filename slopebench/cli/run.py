@@ -1,4 +1,4 @@
-"""`slopebench run`."""
+"""`slopebench run`: run a benchmark config, and store a record of each run."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

@@ -19,7 +19,7 @@ _BINARY_UNITS = {"k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 
 
 class Size(click.ParamType):
-    """Bytes, from a size such as 8GB or 512MiB. A bare number is in MB."""
+    """An option's type: a size such as 8GB or 512MiB, converted to bytes. A bare number is MB."""
 
     name = "size"
 
@@ -57,16 +57,16 @@ def worker_options(command: Callable[..., None]) -> Callable[..., None]:
 def run_with_progress(
     planner: "Planner", results: Path, jobs: int, scheduler: str | None
 ) -> list[str]:
-    """Run a plan with a line for each run. Returns why some runs could not take place."""
+    """Carry out a plan, printing a line for each run. Return why any runs were impossible."""
     from slopebench.bench.run import Workers, run_config
 
     if scheduler and jobs > 1:
         raise click.UsageError("--jobs is for this machine: a cluster has its own workers")
-    steps = run_config(planner, results, Workers(jobs, scheduler), tell, _show)
+    steps = run_config(planner, results, Workers(jobs, scheduler), tell, _print_progress)
     return list(dict.fromkeys(step.reason for step in steps if step.state == "missing"))
 
 
-def _show(done: int, total: int, task: "Task", record: "Record") -> None:
+def _print_progress(done: int, total: int, task: "Task", record: "Record") -> None:
     from slopebench.display.text import figure, printable
 
     status = record.status.replace("_", " ")

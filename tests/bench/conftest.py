@@ -44,8 +44,8 @@ class Bench:
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(sys, "path", [*sys.path])
                 patch.setattr(sys, "meta_path", [*sys.meta_path])
-                patch.setattr(repeats, "SPIN_SECONDS", 0)
-                patch.setattr(repeats, "MOST_REPEATS", 3)
+                patch.setattr(repeats, "BLAS_SPIN_SECONDS", 0)
+                patch.setattr(repeats, "MAX_REPEATS", 3)
                 data = step.source.load(print)
                 outcome = repeats.time_task(step.task, data, lambda *_: None, scratch.resolve())
             gc.unfreeze()

@@ -1,1 +1,1 @@
-"""Every kind of solver behind one interface, so that one clock times them all."""
+"""Adapters that give every kind of solver one interface, so that the same code times them all."""

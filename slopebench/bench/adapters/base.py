@@ -1,4 +1,10 @@
-"""What the clock needs of a solver."""
+"""The interface through which the benchmark calls and times a solver.
+
+A solver that cannot stop by slopebench's rule is run on a *ladder*: a series of fresh solves with
+tighter tolerances or more iterations, which ends when an answer is certified. Each solve is a
+*rung*, and its tolerance or iteration count is its *budget*. A solve starts *cold* if it can reuse
+nothing that an earlier solve computed.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
@@ -16,11 +22,11 @@ if TYPE_CHECKING:
 
 
 class Answer(NamedTuple):
-    """What a solver returns for one weight sequence. Nothing in it is trusted."""
+    """What a solver returns for one weight sequence, before the benchmark has verified it."""
 
-    x: Any  # a vector, or a Result
+    x: Any  # a vector, or the `Result` of a built-in solver
     iterations: Any = None
-    seconds: float | None = None  # if the solver has timed itself
+    seconds: float | None = None  # the time that the solver reports; None if we time it
 
 
 class Skipped(Exception):
@@ -28,14 +34,17 @@ class Skipped(Exception):
 
 
 class SolverAdapter(ABC):
-    """One solver on one problem. Only `solve` is timed."""
+    """Calls one solver on one problem. Only `solve` is timed."""
 
-    path_at_once = False  # it takes a whole path in one call
-    budget_name = "tol"  # what the rungs of its ladder set
-    patience: int | None = None  # its ladder ends after so many rungs in a row that change nothing
-    # Beyond the time limit:
-    warm_up_seconds: float | None = None  # for `prepare`; None if it cannot hang
-    startup_seconds = 0.0  # for `solve`
+    path_at_once = False  # whether the solver takes a whole path in one call
+    budget_name = "tol"  # the name of the solver's parameter that a budget sets, for messages
+    # The ladder is abandoned after this many rungs in a row with the same duality gaps as the rung
+    # before. With None, it is followed to its end.
+    max_unchanged_rungs: int | None = None
+    # How much longer than the time limit `prepare` may take. With None, it has no limit.
+    warm_up_seconds: float | None = None
+    # How much longer than the time limit `solve` may take, to start a program and read its input.
+    startup_seconds = 0.0
 
     def __init__(self, task: Task, data: Dataset) -> None:
         self.task, self.A, self.b = task, data.A, data.b
@@ -45,56 +54,65 @@ class SolverAdapter(ABC):
         )
 
     def use_path(self, path: Iterable[Floats]) -> None:  # noqa: B027
-        """Once, before all else: the weight sequences that `solve` will get."""
+        """Receive the weight sequences that `solve` will get. Called once, before `prepare`."""
 
     def prepare(self) -> None:  # noqa: B027
-        """Before each timed solve: import and compile."""
+        """Do the untimed work that comes before each solve, such as importing and compiling."""
 
     def prepare_rung(self) -> bool:
-        """The same, before a ladder's next rung. Says whether that will start cold."""
+        """Prepare for the ladder's next rung, and return whether that solve will start cold."""
         self.prepare()
         return self.can_restart_cold()
 
     def finish(self) -> None:  # noqa: B027
-        """After each timed solve."""
+        """Do the untimed work that comes after each solve."""
 
     def can_restart_cold(self) -> bool:
-        """Whether another solve in this process would know nothing of the last."""
+        """Return whether another solve in this process can start cold."""
         return True
 
     def ladder(self) -> Iterable[float] | None:
-        """Once prepared: budgets to try until our rule holds. None if it stops by that rule."""
+        """Return the budgets to try in turn, or None if the solver is run once, with no budget.
+
+        This is called after `prepare`.
+        """
         return None
 
     def tolerances(self) -> list[float]:
-        """The peers' ladder, with the config's own tolerance among its rungs."""
+        """Return the peers' tolerances together with the config's tolerance, loosest first."""
         return sorted({*Peer.tolerances, self.task.tol}, reverse=True)
 
     @abstractmethod
     def solve(
         self, path: Iterable[Floats], budget: float | None, monitor: "Monitor"
     ) -> Iterator[Answer]:
-        """An answer for each weight sequence, from a cold start."""
+        """Solve from a cold start, and yield an answer for each weight sequence of `path`.
+
+        `budget` is a value from `ladder`, or None if there is no ladder. A solver with a callback
+        passes its iterates to `monitor`, which says when to stop.
+        """
 
 
 class PluginAdapter(SolverAdapter):
-    """A researcher's Python code, which is imported afresh for each timed solve."""
+    """The base for a user's solver in Python, which is imported afresh for each timed solve."""
 
     def __init__(self, task: Task, data: Dataset, scratch: Path) -> None:
         super().__init__(task, data)
         assert task.solver.plugin is not None
         self._loader = PluginLoader(task.solver.plugin, scratch)
-        self._first = True
+        self._first_solve = True
 
     def prepare(self) -> None:
         self.warm_up(self._loader.load())
-        if self._first:  # in case the solve is killed; only once, as it empties the CPU's caches
+        # Log the loaded files before the solve, in case the worker is killed in it. Do so only
+        # once, because the search for those files empties the CPU's caches.
+        if self._first_solve:
             self._loader.note_loaded()
-        self._first = False
+        self._first_solve = False
 
     @abstractmethod
     def warm_up(self, solver: Any) -> None:
-        """Take what has been imported, and call it on a tiny problem of the same types."""
+        """Keep the freshly imported solver, and call it on a tiny problem so that it compiles."""
 
     def finish(self) -> None:
         self._loader.note_loaded()

@@ -1,4 +1,9 @@
-"""A solver class that is written for benchopt's SLOPE benchmark."""
+"""The adapter for a solver class that is written for benchopt's SLOPE benchmark.
+
+The class's sampling strategy says how it is stopped. With "iteration" or "tolerance" it runs on a
+ladder: a series of fresh solves (rungs) with more iterations or a tighter tolerance, until an
+answer is certified. With "callback" or "run_once" there is a single solve.
+"""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -18,22 +23,31 @@ from slopebench.model.losses import loss_named
 from slopebench.solvers.peers.base import stored_matrix
 from slopebench.solvers.warmup import tiny_problem
 
-# The iterations grow by this factor from rung to rung, so the time is at most that much too long.
-GROWTH = 1.25
-# A solver's `get_next` is followed step by step for this many rungs. Then steps are left out, as
-# adding 1 each time would take the square of the solve's time.
-OWN_RUNGS = 20
-# The tolerance with which benchopt begins, the least that it tries, and our cap on such rungs.
-FIRST_TOL, LEAST_TOL, MOST_TOLERANCES = 3e38, 1e-15, 200
-# What each strategy's warm-up is given.
-_WARM_UP = {"iteration": 2, "tolerance": 1e-2, "run_once": 1, "callback": None}
+# The iteration count grows by this factor from rung to rung. The first certified solve therefore
+# has at most this factor more iterations than the solver needs.
+ITERATION_GROWTH = 1.25
+# Every iteration count from a solver's `get_next` is tried for this many rungs. After that, counts
+# that grow by less than ITERATION_GROWTH are skipped: with a `get_next` that adds 1, the ladder's
+# time would be quadratic in the number of iterations.
+UNTHINNED_RUNGS = 20
+# The tolerance that benchopt passes to the first call of `get_next`.
+FIRST_TOL = 3e38
+# The smallest tolerance that benchopt tries.
+MIN_TOL = 1e-15
+# A ladder of tolerances from `get_next` ends after this many rungs, even if it is above MIN_TOL.
+MAX_TOLERANCE_RUNGS = 200
+# The argument of `run` in the warm-up, for each sampling strategy. None stands for a callback.
+_WARM_UP_BUDGETS = {"iteration": 2, "tolerance": 1e-2, "run_once": 1, "callback": None}
 
 
 class BenchoptAdapter(PluginAdapter):
-    """Each solve has a new instance. `set_objective` is timed, as every solver's set-up is."""
+    """Runs a benchopt solver class, with a new instance for each solve.
 
-    warm_up_seconds = 120.0  # many compile with numba, and keep no cache
-    patience = 20
+    `set_objective` is timed along with `run`, because every other solver's set-up is timed too.
+    """
+
+    warm_up_seconds = 120.0  # many such solvers compile with numba, and keep no cache
+    max_unchanged_rungs = 20
 
     def warm_up(self, solver: Any) -> None:
         if not loss_named(self.model["loss"]).quadratic:
@@ -46,52 +60,56 @@ class BenchoptAdapter(PluginAdapter):
         self.budget_name = "n_iter" if self._strategy == "iteration" else "tol"
         self._X = stored_matrix(self.A)
         A, b, weights = tiny_problem(sparse=sp.issparse(self._X))
-        self._latest = instance = self._instance()
+        self._last_instance = instance = self._new_instance()
         calls = count()
         with suppress(Exception):  # a solver may well refuse so small a problem
-            instance.set_objective(**self._objective(stored_matrix(A), b, weights))
+            instance.set_objective(**self._objective_arguments(stored_matrix(A), b, weights))
             getattr(instance, "warm_up", lambda: None)()
-            instance.run(_WARM_UP[self._strategy] or (lambda *_: next(calls) < 2))
+            instance.run(_WARM_UP_BUDGETS[self._strategy] or (lambda *_: next(calls) < 2))
 
     def prepare_rung(self) -> bool:
-        """A ladder has dozens of rungs, and each import might compile for many seconds."""
+        """Keep the imported class, and return False because the next rung will not start cold.
+
+        A ladder has dozens of rungs, and each fresh import might compile for many seconds.
+        """
         return False
 
-    def _instance(self) -> Any:
+    def _new_instance(self) -> Any:
         make = getattr(self._class, "get_instance", None)
         instance = make(**self._parameters) if make else self._class()
         for name, value in self._parameters.items():
-            if not (make and name in vars(instance)):  # its own __init__ may have converted it
+            if not (make and name in vars(instance)):  # keep what __init__ has set or converted
                 setattr(instance, name, value)
         return instance
 
-    def _objective(self, X: Any, b: Floats, weights: Floats) -> dict[str, Any]:
+    def _objective_arguments(self, X: Any, b: Floats, weights: Floats) -> dict[str, Any]:
+        """Return the arguments of `set_objective`. benchopt's loss is a mean over the rows."""
         intercept = self.task.intercept
         return {"X": X, "y": b.copy(), "alphas": weights / b.size, "fit_intercept": intercept}
 
     def ladder(self) -> Iterable[float] | None:
         get_next = self._get_next if hasattr(self._class, "get_next") else None
         if self._strategy == "iteration":
-            return _iterations(get_next)
+            return _iteration_ladder(get_next)
         if self._strategy != "tolerance":
             return None
         if not get_next:
             return self.tolerances()
-        own = islice(_steps(get_next, FIRST_TOL), MOST_TOLERANCES)
-        return takewhile(lambda tol: tol >= LEAST_TOL, own)
+        tolerances = islice(_successive_budgets(get_next, FIRST_TOL), MAX_TOLERANCE_RUNGS)
+        return takewhile(lambda tol: tol >= MIN_TOL, tolerances)
 
     def _get_next(self, last: float) -> float:
-        """Asked of the instance that has just run, as it may go by its result."""
-        return self._latest.get_next(last)
+        """Ask the instance that has just run for the next budget, as it may use its result."""
+        return self._last_instance.get_next(last)
 
     def solve(
         self, path: Iterable[Floats], budget: float | None, monitor: Monitor
     ) -> Iterator[Answer]:
         for weights in path:
-            monitor.aim_at(weights, first=0)
+            monitor.begin_point(weights, first=0)
             with monitor.paused():
-                self._latest = instance = self._instance()
-                objective = self._objective(self._X, self.b, weights)
+                self._last_instance = instance = self._new_instance()
+                objective = self._objective_arguments(self._X, self.b, weights)
                 skip, reason = getattr(instance, "skip", lambda **_: (False, None))(**objective)
             if skip:
                 raise Skipped(reason or "it gives no reason")
@@ -107,40 +125,50 @@ class BenchoptAdapter(PluginAdapter):
 
 
 def _require_imports(solver: type) -> None:
-    """benchopt's `safe_import_context` keeps an ImportError for later."""
+    """Raise the ImportError, if any, that `safe_import_context` caught in the solver's module."""
     for value in list(vars(sys.modules[solver.__module__]).values()):
         if type(value).__name__ == "safe_import_context" and value.failed_import:
             raise value.import_error[1]
 
 
 def _strategy(solver: type) -> str:
-    """Wherever one of benchopt's versions looks for it."""
+    """Return the class's sampling strategy, which benchopt's versions keep in different places."""
     places = (
         getattr(solver, "sampling_strategy", None),
         getattr(getattr(solver, "stopping_criterion", None), "strategy", None),
         getattr(solver, "stopping_strategy", None),
     )
     strategy = next(filter(None, places), "iteration")
-    if strategy not in _WARM_UP:
-        raise InputError(f"sampling_strategy must be one of {', '.join(_WARM_UP)}: {strategy!r}")
+    if strategy not in _WARM_UP_BUDGETS:
+        raise InputError(
+            f"sampling_strategy must be one of {', '.join(_WARM_UP_BUDGETS)}: {strategy!r}"
+        )
     return strategy
 
 
-def _steps(get_next: Callable[[Any], Any], value: float) -> Iterator[float]:
+def _successive_budgets(get_next: Callable[[Any], Any], value: float) -> Iterator[float]:
+    """Apply `get_next` repeatedly, starting from `value`, until the result stops changing."""
     while (following := get_next(value)) != value:
         yield (value := following)
 
 
-def _iterations(get_next: Callable[[Any], Any] | None) -> Iterator[float]:
-    steps = _steps(get_next or (lambda done: max(done + 1, int(GROWTH * done))), 0)
+def _iteration_ladder(get_next: Callable[[Any], Any] | None) -> Iterator[float]:
+    """Yield the iteration counts to try: from `get_next`, or else a geometric series."""
+    steps = _successive_budgets(
+        get_next or (lambda done: max(done + 1, int(ITERATION_GROWTH * done))), 0
+    )
     last = 0.0
     for k, value in enumerate(takewhile(lambda value: value <= MAX_ITERATIONS, steps)):
-        if not get_next or k < OWN_RUNGS or value >= GROWTH * last:
+        if not get_next or k < UNTHINNED_RUNGS or value >= ITERATION_GROWTH * last:
             yield (last := value)
 
 
 def _callback(instance: Any, monitor: Monitor) -> Callable[..., bool]:
-    """True to go on. In benchopt's first versions, the solver passed its result."""
+    """Return the callback for the solver's `run`. The callback returns True to continue.
+
+    A solver for benchopt's first versions passes its result to the callback. Otherwise the result
+    comes from `get_result`.
+    """
 
     def go_on(*given: Any) -> bool:
         return not monitor.should_stop(
@@ -151,7 +179,7 @@ def _callback(instance: Any, monitor: Monitor) -> Callable[..., bool]:
 
 
 def _coefficients(result: Any, n: int) -> Any:
-    """Without the intercept, as we find the best one ourselves."""
+    """Return the n coefficients of a result, without the intercept: slopebench finds the best."""
     beta = result.get("beta") if isinstance(result, dict) else result
     if beta is None or np.size(beta) != n + 1:
         got = "none" if beta is None else f"{np.size(beta):,}"

@@ -1,4 +1,8 @@
-"""A solver in another language: a command that reads a file, and writes x and its own seconds."""
+"""The adapter for a solver in another language, which is run as a command.
+
+The command reads the problem from one file, and writes x and its solve time to another.
+`slopebench.bench.exchange` writes and reads those files.
+"""
 
 import re
 import signal
@@ -15,12 +19,12 @@ from slopebench.errors import SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.readers.dataset import Dataset
 
-# Beside its start, a command may take a second to read this many bytes.
-BYTES_A_SECOND = 20e6
+# A command's deadline is extended by the time that it takes to read its input at this speed.
+READ_BYTES_PER_SECOND = 20e6
 
 
 class CommandAdapter(SolverAdapter):
-    """Every solve is a new process, so it starts cold. What it prints goes to the worker's log."""
+    """Starts a new process for every solve. What the process prints goes to the worker's log."""
 
     path_at_once = True
 
@@ -37,11 +41,13 @@ class CommandAdapter(SolverAdapter):
         task = self.task
         settings = {"stop": task.stop, "tol": task.tol, "time_limit": task.time_limit}
         write_instance(self._input, self.A, self.b, path, self.model | self.reference | settings)
-        self.startup_seconds = self._command.startup + self._input.stat().st_size / BYTES_A_SECOND
+        self.startup_seconds = (
+            self._command.startup + self._input.stat().st_size / READ_BYTES_PER_SECOND
+        )
 
     def ladder(self) -> Iterable[float] | None:
-        asks = any("{tol}" in word for word in self._command.words)
-        return self.tolerances() if asks and "tol" not in self.task.solver.options else None
+        takes_tol = any("{tol}" in word for word in self._command.words)
+        return self.tolerances() if takes_tol and "tol" not in self.task.solver.options else None
 
     def solve(
         self, path: Iterable[Floats], budget: float | None, monitor: Monitor
@@ -49,7 +55,10 @@ class CommandAdapter(SolverAdapter):
         values: dict[str, object] = {"input": self._input, "output": self._output, "tol": budget}
         values |= self.task.solver.options
         fields = re.compile(r"\{(" + "|".join(map(re.escape, values)) + r")\}")
-        words = [fields.sub(lambda at: _text(values[at[1]]), word) for word in self._command.words]
+        words = [
+            fields.sub(lambda at: _argument_text(values[at[1]]), word)
+            for word in self._command.words
+        ]
         self._output.unlink(missing_ok=True)
         try:
             code = subprocess.run(words, cwd=self._folder, check=False).returncode
@@ -66,5 +75,5 @@ class CommandAdapter(SolverAdapter):
             yield Answer(x, iterations if points == 1 else None, seconds / points)
 
 
-def _text(value: object) -> str:
+def _argument_text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)

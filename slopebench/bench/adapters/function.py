@@ -1,4 +1,7 @@
-"""A plug-in that is a function. docs/reference/plug-ins.md says what it gets."""
+"""The adapter for a user's solver that is a Python function.
+
+docs/reference/plug-ins.md lists the arguments that the function can take.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator
@@ -21,12 +24,14 @@ from slopebench.readers.dataset import Dataset
 from slopebench.solvers.result import Result
 from slopebench.solvers.warmup import tiny_problem
 
-# In its warm-up, a solver gets the loosest tolerance, and its callback stops it at this call.
-WARM_UP_TOL, WARM_UP_CALLS = 1e-2, 3
+# The tolerance of the untimed warm-up call. It is the loosest of the default tolerances.
+WARM_UP_TOL = 1e-2
+# In the warm-up, the callback tells the solver to stop once it has been called this many times.
+WARM_UP_CALLS = 3
 
 
 class FunctionAdapter(PluginAdapter):
-    """It gets the parameters that it names."""
+    """Calls the function with A, b, the weights, and the other arguments that it declares."""
 
     warm_up_seconds = 10.0
 
@@ -35,12 +40,13 @@ class FunctionAdapter(PluginAdapter):
         self._matrix = self.A.toarray() if isinstance(self.A, Design) else self.A
 
     def warm_up(self, solver: Any) -> None:
-        self.A = _read_only(self._matrix)  # a new object, without what a solver hung on the last
+        # Make a new view, without any attributes that the solver has set on the previous view.
+        self.A = _read_only(self._matrix)
         self._function, parameters = solver, inspect.signature(solver).parameters
-        self._takes = parameters.keys() - self.task.solver.options.keys()
-        open_ended = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-        for name, usual in (("loss", DEFAULT_LOSS), ("fit_intercept", False)):
-            if self.model[name] != usual and name not in parameters and not open_ended:
+        self._accepted = parameters.keys() - self.task.solver.options.keys()
+        has_kwargs = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+        for name, default in (("loss", DEFAULT_LOSS), ("fit_intercept", False)):
+            if self.model[name] != default and name not in parameters and not has_kwargs:
                 raise InputError(f"this problem needs a solver with the parameter `{name}`")
         (A, b, weights), calls = tiny_problem(sparse=sp.issparse(self.A)), iter(range(1, 2**62))
         with suppress(Exception):  # a solver may well refuse so small a problem
@@ -50,21 +56,23 @@ class FunctionAdapter(PluginAdapter):
             )  # fmt: skip
 
     def ladder(self) -> Iterable[float] | None:
-        if "tol" not in self._takes:
+        if "tol" not in self._accepted:
             return None
-        # A callback stops it in time, so its own test need only not stop it sooner.
-        loosest = self.task.tol if "callback" in self._takes else np.inf
+        # The callback stops the solver as soon as an iterate is certified. A tolerance looser than
+        # the config's could only stop it too early, so such tolerances are skipped.
+        loosest = self.task.tol if "callback" in self._accepted else np.inf
         return [tol for tol in self.tolerances() if tol <= loosest]
 
     def _call(
         self, A: Any, b: Floats, weights: Floats, x0: Any, tol: Any, callback: Callable[..., bool]
     ) -> Any:
+        """Call the user's function once, and return its result unchanged."""
         task = self.task
         offered = {"tol": tol, "stop": task.stop, "time_limit": task.time_limit, "x0": x0}
         offered |= {"callback": callback, **self.reference}
-        extras = {name: value for name, value in offered.items() if name in self._takes}
+        extras = {name: value for name, value in offered.items() if name in self._accepted}
         for name, value in self.model.items():
-            if name in self._takes or value not in (DEFAULT_LOSS, False):
+            if name in self._accepted or value not in (DEFAULT_LOSS, False):
                 extras[name] = value
         return self._function(A, b.copy(), weights.copy(), **extras | task.solver.options)
 
@@ -73,7 +81,7 @@ class FunctionAdapter(PluginAdapter):
     ) -> Iterator[Answer]:
         x = None
         for weights in path:
-            monitor.aim_at(weights)
+            monitor.begin_point(weights)
             returned = self._call(self.A, self.b, weights, x, budget, partial(_callback, monitor))
             if isinstance(returned, Result):
                 answer = Answer(returned.x, returned.iterations)
@@ -81,29 +89,33 @@ class FunctionAdapter(PluginAdapter):
                 answer = Answer(*returned)
             else:
                 answer = Answer(getattr(returned, "x", returned), getattr(returned, "nit", None))
-            x = monitor.last if answer.x is None else answer.x
+            x = monitor.last_x if answer.x is None else answer.x
             yield Answer(x, monitor.iterations if answer.iterations is None else answer.iterations)
 
 
 def _callback(monitor: Monitor, /, *arguments: Any, **named: Any) -> bool:
-    """Other arguments beside x, such as the iteration's number, are ignored."""
+    """Find the iterate among the callback's arguments, and return True if the solver should stop.
+
+    The iterate is the first array with as many entries as x, or else the first array. Other
+    arguments, such as the iteration's number, are ignored.
+    """
 
     def x() -> Any:
         given = [getattr(each, "x", each) for each in (*arguments, *named.values())]
         arrays = [each for each in given if np.ndim(each)]
-        fitting = [each for each in arrays if np.prod(np.shape(each)) == monitor.size]
-        return next(iter(fitting + arrays), None)
+        right_size = [each for each in arrays if np.prod(np.shape(each)) == monitor.size]
+        return next(iter(right_size + arrays), None)
 
     return monitor.should_stop(x)
 
 
 def _read_only(A: Any) -> Any:
-    """A view that cannot be written to: the certificate is computed from the same memory."""
+    """Return a read-only view of A, because the certificate is computed from the same memory."""
     if not sp.issparse(A):
         A = A.view()
         A.flags.writeable = False
         return A
-    A.sum_duplicates()  # or SciPy would try that in place later on
+    A.sum_duplicates()  # otherwise SciPy would later try this on the read-only arrays
     A = sp.csc_array(tuple(map(_read_only, (A.data, A.indices, A.indptr))), shape=A.shape)
     A.has_canonical_format = True
     return A

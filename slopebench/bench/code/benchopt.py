@@ -1,4 +1,4 @@
-"""What the source of a solver for benchopt says, without running it."""
+"""Reads a benchopt solver's class and parameters from its source, without running the source."""
 
 import ast
 from collections.abc import Mapping
@@ -9,12 +9,12 @@ from typing import Any
 from slopebench.errors import InputError
 from slopebench.readers.yamlfile.schema import as_list, unknown
 
-# The one package of a benchmark that its solvers may import.
-_UTILITIES = "benchmark_utils"
+# The package in which a benchopt benchmark keeps the code that its solvers share.
+_UTILS_PACKAGE = "benchmark_utils"
 
 
 def solver_class(tree: ast.Module, name: str) -> ast.ClassDef | None:
-    """The class of that name, if it is such a solver."""
+    """Return the definition of the class `name` if it looks like a benchopt solver, or None."""
     for node in tree.body:
         if isinstance(node, ast.ClassDef) and node.name == name:
             methods = {getattr(each, "name", None) for each in node.body}
@@ -25,14 +25,17 @@ def solver_class(tree: ast.Module, name: str) -> ast.ClassDef | None:
 
 
 def benchmark_folder(path: Path) -> Path:
-    """Where a solver's file finds the code that it shares with others."""
+    """Return the folder that the solver file at `path` imports from.
+
+    That is the benchmark's root if it has `benchmark_utils`, and otherwise the file's folder.
+    """
     above = path.parent.parent
-    shares = (above / _UTILITIES).is_dir() or (above / f"{_UTILITIES}.py").is_file()
-    return above if shares else path.parent
+    has_utils = (above / _UTILS_PACKAGE).is_dir() or (above / f"{_UTILS_PACKAGE}.py").is_file()
+    return above if has_utils else path.parent
 
 
 def declared_parameters(node: ast.ClassDef) -> dict[str, Any] | None:
-    """Its `parameters`. None unless the class has them as a literal."""
+    """Return the class's `parameters` attribute, or None if that is absent or not a literal."""
     for each in node.body:
         match each:
             case ast.Assign([ast.Name("parameters")], value) | ast.AnnAssign(
@@ -44,7 +47,10 @@ def declared_parameters(node: ast.ClassDef) -> dict[str, Any] | None:
 
 
 def choices(parameters: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Each parameter's values. A key such as "a, b" has a tuple for each."""
+    """Return the list of values of each parameter.
+
+    A key such as "a, b" names several parameters, and each of its values is a tuple.
+    """
     found: dict[str, list[Any]] = {}
     for key, values in parameters.items():
         names = [name.strip() for name in key.split(",")]
@@ -54,10 +60,10 @@ def choices(parameters: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 
 def chosen_parameters(parameters: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """The config's options, and the first value of every other parameter."""
-    firsts = {name: values[0] for name, values in choices(parameters).items()}
+    """Return the config's options, with the first listed value of every other parameter."""
+    defaults = {name: values[0] for name, values in choices(parameters).items()}
     for name in options:
-        if name not in firsts:
-            problem = unknown("parameter", name, list(firsts))
-            raise InputError(problem if firsts else f"it has no parameters, so no {name!r}")
-    return firsts | dict(options)
+        if name not in defaults:
+            problem = unknown("parameter", name, list(defaults))
+            raise InputError(problem if defaults else f"it has no parameters, so no {name!r}")
+    return defaults | dict(options)

@@ -1,4 +1,4 @@
-"""A solver that is a command, and the files that it is made of. Nothing is run."""
+"""Describes a solver that is an external command, and collects its files without running it."""
 
 import os
 import re
@@ -11,23 +11,23 @@ from typing import Any
 from slopebench.bench.code import files
 from slopebench.errors import InputError, SlopebenchError
 
-# The files travel with each task.
-MAX_BYTES = 100_000_000
-_SCRIPTS = {".m", ".r", ".jl", ".py", ".sh"}
+# The total size of a command's files is limited, because they are sent along with every task.
+MAX_TOTAL_BYTES = 100_000_000
+_SCRIPT_SUFFIXES = {".m", ".r", ".jl", ".py", ".sh"}
 
 
 @dataclass(frozen=True)
 class Command:
-    """Its words have fields in braces, such as {input} and {output}."""
+    """A solver's command line, with the contents of the files that it needs."""
 
-    words: tuple[str, ...]
-    format: str
-    startup: float
-    folder: Path  # in which it runs
-    files: dict[str, bytes]  # by path from that folder
+    words: tuple[str, ...]  # the program and its arguments, with fields such as {input}
+    format: str  # of the input and output files: "mat", "npz" or "hdf5"
+    startup: float  # seconds allowed beyond the time limit, for the program to start
+    folder: Path  # the working directory
+    files: dict[str, bytes]  # the contents, by path relative to `folder`
 
     def fingerprint(self) -> Any:
-        """All that decides what it does. Raises if its program is absent."""
+        """Return the command's part of a run's key. Raise if its program cannot be found."""
         program = self.words[0]
         if not shutil.which(self.folder / program if os.sep in program else program):
             raise SlopebenchError(f"the program {program} is not installed, or cannot be run")
@@ -38,14 +38,18 @@ class Command:
 def find_command(
     words: Sequence[str], form: str, startup: float, patterns: Sequence[str], folder: Path
 ) -> Command:
-    """With the files in the folder that it names, those that they name, and those of `patterns`."""
+    """Return the command with the files in `folder` that it needs.
+
+    These are the files that `words` name, the files that match the glob `patterns`, and the scripts
+    that any of those scripts name in turn. `form` is the format of the input and output files.
+    """
     folder, words = folder.resolve(), list(words)
     used = [any(field in word for word in words) for field in ("{input}", "{output}")]
     if not any(used):
         words += ["{input}", "{output}"]
     elif not all(used):
         raise InputError("a command must have both {input} and {output}, or neither")
-    waiting = _named(" ".join(words), folder) + [folder / word for word in words]
+    waiting = _scripts_named_in(" ".join(words), folder) + [folder / word for word in words]
     for pattern in patterns:
         if Path(pattern).is_absolute() or not (matched := sorted(folder.glob(pattern))):
             raise InputError(f"files: nothing in {folder} matches {pattern}")
@@ -55,17 +59,17 @@ def find_command(
         name = os.path.relpath(path := waiting.pop(), folder)
         if name in found or name.startswith(os.pardir) or not os.path.isfile(path):
             continue
-        if path.stat().st_size + sum(map(len, found.values())) > MAX_BYTES:
-            raise InputError(f"with {name}, the command's files pass {MAX_BYTES:,} bytes")
+        if path.stat().st_size + sum(map(len, found.values())) > MAX_TOTAL_BYTES:
+            raise InputError(f"with {name}, the command's files pass {MAX_TOTAL_BYTES:,} bytes")
         found[name] = path.read_bytes()
-        if path.suffix.lower() in _SCRIPTS:
-            waiting += _named(found[name].decode(errors="replace"), path.parent)
+        if path.suffix.lower() in _SCRIPT_SUFFIXES:
+            waiting += _scripts_named_in(found[name].decode(errors="replace"), path.parent)
     return Command(tuple(words), form, startup, folder, found)
 
 
-def _named(text: str, folder: Path) -> list[Path]:
-    """The scripts that a text names by a path, or by their stem as MATLAB calls a function."""
+def _scripts_named_in(text: str, folder: Path) -> list[Path]:
+    """Return the scripts that `text` may name: by path, or by stem as MATLAB calls a function."""
     stems = set(re.findall(r"\w+", text))
     scripts = [path for path in folder.iterdir() if path.stem in stems]
     scripts += [folder / path for path in re.findall(r"[\w./-]+\.\w+", text)]
-    return [path for path in scripts if path.suffix.lower() in _SCRIPTS]
+    return [path for path in scripts if path.suffix.lower() in _SCRIPT_SUFFIXES]

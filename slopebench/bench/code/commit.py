@@ -1,4 +1,4 @@
-"""The commit of slopebench that is running, where git can tell."""
+"""Finds the git commit of the slopebench that is running."""
 
 import os
 import subprocess
@@ -8,19 +8,22 @@ from pathlib import Path
 from slopebench.bench.records.schema import Commit
 
 # Git answers in milliseconds. A file system that hangs must not hold up the runs.
-GIT_SECONDS = 10
+GIT_TIMEOUT_SECONDS = 10
 
 
 @cache
 def commit_of(package: Path) -> Commit | None:
-    """None unless the package is a checkout: an installed copy may lie in another's repository."""
-    # A git hook's variables would point at its own repository.
+    """Return the commit of the package's checkout, or None if git does not track the package.
+
+    An installed copy may lie inside another project's repository, whose commit would be wrong.
+    """
+    # Inside a git hook, the GIT_ variables would point git at the hook's repository.
     env = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
 
     def git(*arguments: str) -> bytes:
         command = ["git", "--no-optional-locks", "-C", str(package), *arguments]
         return subprocess.check_output(
-            command, stderr=subprocess.DEVNULL, env=env, timeout=GIT_SECONDS
+            command, stderr=subprocess.DEVNULL, env=env, timeout=GIT_TIMEOUT_SECONDS
         ).strip()
 
     try:

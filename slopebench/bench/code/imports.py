@@ -1,4 +1,4 @@
-"""What a Python file imports, read without running it."""
+"""Finds what a Python file imports, from its syntax tree and without running it."""
 
 import ast
 from collections.abc import Iterator
@@ -9,45 +9,48 @@ _IMPORT_FUNCTIONS = ("import_module", "__import__")
 
 
 def imported_names(tree: ast.AST, package: str) -> Iterator[str]:
-    """The dotted names that a module of `package` imports, at its top or inside a function.
+    """Yield the dotted names that a module of `package` imports, at its top or in a function.
 
-    `from a import b` gives "a.b", whether or not b is a module. Of a name that is computed, the
-    package is given if it is spelled out, as in `import_module(f"a.{b}")`.
+    `from a import b` gives "a.b", whether or not b is a module. A computed name gives its package
+    if that is spelled out: `import_module(f"a.{b}")` gives "a".
     """
-    for name in _as_written(tree):
+    for name in _names_as_written(tree):
         with suppress(ImportError):  # a relative import that leaves the package
             yield resolve_name(name, package)
 
 
 def computes_imports(tree: ast.AST) -> bool:
-    """Whether it imports a module whose name is known only when it runs."""
+    """Return whether the code imports a module whose name is computed at run time."""
     return any(
-        not isinstance(name, ast.Constant) for name in map(_argument, ast.walk(tree)) if name
+        not isinstance(name, ast.Constant)
+        for name in map(_imported_argument, ast.walk(tree))
+        if name
     )
 
 
 def strings(tree: ast.AST) -> Iterator[str]:
-    """The string literals in a piece of code."""
+    """Yield the string literals in a piece of code."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             yield node.value
 
 
-def _as_written(tree: ast.AST) -> Iterator[str]:
+def _names_as_written(tree: ast.AST) -> Iterator[str]:
+    """Yield the imported names, with the leading dots of relative imports."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             stem = "." * node.level + (f"{node.module}." if node.module else "")
             yield from (stem + alias.name for alias in node.names)
-        elif argument := _argument(node):
+        elif argument := _imported_argument(node):
             text = next(strings(argument), "")
             if name := text if isinstance(argument, ast.Constant) else text.rpartition(".")[0]:
                 yield name
 
 
-def _argument(node: ast.AST) -> ast.expr | None:
-    """The module's name, if this is a call of a function that imports."""
+def _imported_argument(node: ast.AST) -> ast.expr | None:
+    """Return the first argument if `node` calls `import_module` or `__import__`, or else None."""
     if isinstance(node, ast.Call) and node.args:
         called = getattr(node.func, "attr", None) or getattr(node.func, "id", None)
         return node.args[0] if called in _IMPORT_FUNCTIONS else None

@@ -1,1 +1,1 @@
-"""What to run: a config's keys, and the data, weights and solvers that they stand for."""
+"""Reads and validates a benchmark config, and finds the data, weights and solvers that it names."""

@@ -1,4 +1,8 @@
-"""The data of a config's problem: known to the planner by shape and digest, loaded by a worker."""
+"""The data of a config's problem.
+
+The planner needs only the shape and a hash of the data, which `find_source` provides. A worker then
+builds the matrix with `DataSource.load`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,25 +30,26 @@ from slopebench.readers.coding import Purpose
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.files import read_file
 
+# The config keys that change the problem which is made from given data.
 _MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "reference", "intercept"}
 
 
 @dataclass(frozen=True, eq=False)
 class DataSource:
-    """All that a worker needs to make the matrix."""
+    """Everything that a worker needs to build a problem's matrix and response."""
 
     entry: ProblemEntry
     shape: tuple[int, int]
-    digest: str | None  # of the numbers; None for a catalogue set that is not cached
+    digest: str | None  # identifies the data; None for a catalogue set that is not cached
     store: DataStore | None = None
-    features: Dataset | None = None  # the data themselves, before any expansion
+    features: Dataset | None = None  # the data before polynomial expansion, if they are held here
 
     def fingerprint(self) -> Any:
-        """All that decides the problem, apart from its weights."""
+        """Return the data's part of a run's key: all that defines the problem but its weights."""
         return self.digest, self.entry.model_dump(include=_MODEL_KEYS, exclude_defaults=True)
 
     def modules(self) -> set[str]:
-        """Where the code begins that makes the problem from those numbers, and certifies an x."""
+        """Return the modules of slopebench that build this problem and certify its solutions."""
         entry = self.entry
         used: list[Any] = [make_problem, certify, loss_named(entry.loss)]
         used += [PolynomialDesign] if entry.degree or entry.matrix_free else []
@@ -52,10 +57,11 @@ class DataSource:
         return {each.__module__ for each in used}
 
     def portable(self, notify: Notify) -> "DataSource":
-        """The same, for a worker that does not see our disk."""
+        """Return a source that does not need the local cache, for a worker on another machine."""
         return replace(self, store=None, features=self._unexpanded(notify)) if self.store else self
 
     def _unexpanded(self, notify: Notify) -> Dataset:
+        """Return the data before any polynomial expansion."""
         if self.entry.synthetic:
             return self.entry.synthetic.generate()
         if self.store and self.entry.dataset:
@@ -64,14 +70,17 @@ class DataSource:
         return self.features
 
     def load(self, notify: Notify) -> Dataset:
-        """The problem as every solver gets it: float64, and column-major or CSC; or on disk."""
+        """Return the data as every solver gets them.
+
+        A is a column-major or CSC matrix of float64, or a `Design` that is matrix-free or on disk.
+        """
         entry = self.entry
         if self.store and entry.dataset and not (entry.matrix_free or entry.degree):
             data = self.store.load(entry.dataset, notify)
         else:
             data = self._unexpanded(notify)
-            if entry.expansion:
-                design = PolynomialDesign(data.in_memory().A, entry.expansion)
+            if entry.expansion_degree:
+                design = PolynomialDesign(data.in_memory().A, entry.expansion_degree)
                 data = Dataset(
                     design if entry.matrix_free else design.toarray(), data.b, classes=data.classes
                 )
@@ -81,7 +90,8 @@ class DataSource:
         if loss.classifies:
             data = data.as_classes(many=loss.multiclass)
         A, b = data.A, data.b
-        if (reference := data.class_number(entry.reference)) is not None:  # it becomes the last
+        # Renumber the classes so that the reference class is the last.
+        if (reference := data.class_number(entry.reference)) is not None:
             b = np.where(b == reference, b.max(), b - (b > reference))
         if sp.issparse(A):
             A = A.tocsc()
@@ -100,12 +110,16 @@ class DataSource:
 def find_source(
     entry: ProblemEntry, config: Config, store: DataStore, notify: Notify
 ) -> DataSource:
-    """Look at the problem's data without fetching any. Refuse an expansion that cannot fit."""
+    """Find the shape and hash of a problem's data, without downloading anything.
+
+    Raise if the polynomial expansion would not fit in memory.
+    """
     source: DataSource
     if entry.dataset:
         known, header = catalogue()[entry.dataset], store.header(entry.dataset)
         m, p = shape = header.shape if header else known.shape
         if known.recipe.degree:
+            # The catalogue has the expanded shape. Recover the number of original features.
             p = next(k for k in range(p) if polynomial_columns(k, known.recipe.degree) == shape[1])
         source = DataSource(entry, shape, header.content if header else None, store)
     elif entry.synthetic:

@@ -26,23 +26,30 @@ class Config:
         return self.path.stem
 
     def file(self, name: Path) -> Path:
-        """A data file that it names. A shipped config may name one that is bundled."""
-        own, bundled = self.path.parent / name, BUNDLED / name
+        """Return the path of a data file that the config names.
+
+        For a config that comes with slopebench, the file may be one of the bundled data sets.
+        """
+        beside_config, bundled = self.path.parent / name, BUNDLED / name
         shipped = self.path.parent.resolve() == SHIPPED.resolve()
-        return bundled if shipped and bundled.is_file() and not own.exists() else own
+        return (
+            bundled
+            if shipped and bundled.is_file() and not beside_config.exists()
+            else beside_config
+        )
 
     def error(self, key: str, message: object) -> InputError:
-        """A fault that only shows when the config is checked against the code or the data."""
+        """Return an error that names the config's file and the offending key."""
         return InputError(f"{self.path}: {key}: {message}")
 
 
 def shipped_configs() -> list[Path]:
-    """The configs that come with slopebench."""
+    """Return the paths of the configs that come with slopebench."""
     return sorted(SHIPPED.glob("*.yaml"))
 
 
 def load_config(name: str | Path, kind: type[Settings] = Settings) -> Config:
-    """Read a config file. A bare name that is no file here finds the shipped one."""
+    """Read and validate a config. A bare name that is not a local file means a shipped config."""
     path, shipped = Path(name), {each.stem: each for each in shipped_configs()}
     if not path.is_file():
         if path.name != str(name):

@@ -1,4 +1,7 @@
-"""A config: which solvers run on which problems. docs/reference/configs.md has the keys."""
+"""The schema of a config, which says which solvers run on which problems.
+
+docs/reference/configs.md describes the keys.
+"""
 
 import math
 import shlex
@@ -19,14 +22,16 @@ from slopebench.model.memory import size_text
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.yamlfile.schema import Schema, as_list, spelled
 
-# Each run is a file, and takes a tenth of a second at the very least.
+# The most runs that a config may ask for. Each writes a file, and takes 0.1 s at the very least.
 MAX_RUNS = 100_000
-# A hundred times the paper's grid. Each takes about this many bytes in the report's memory.
-MAX_POINTS, POINT_BYTES = 1_000_000, 2000
+# The most solutions that a config may ask for, over all its runs: a hundred times the paper's grid.
+MAX_POINTS = 1_000_000
+# Roughly the memory that the report needs for each solution. It is used only in an error message.
+POINT_BYTES = 2000
 
 
-def _words(given: Any) -> Any:
-    """A command's, parted as a shell would part them."""
+def _split_command(given: Any) -> Any:
+    """Return a command as a list of words. A string is split as a shell would split it."""
     words = shlex.split(given) if isinstance(given, str) else as_list(given)
     if not words:
         raise ValueError("the command is empty")
@@ -34,12 +39,15 @@ def _words(given: Any) -> Any:
 
 
 class SolverEntry(Schema):
-    """A solver by name, as `file.py:function` or as a command. A list for an option is swept."""
+    """One entry of `solvers`: a solver's name, `file.py:function`, or a command.
+
+    An option may have a list of values. Each combination of values is run as a *variant*.
+    """
 
     name: str = Field(min_length=1)
     label: str | None = Field(default=None, min_length=1)
     options: dict[str, Any] = Field(default_factory=dict)
-    command: Annotated[tuple[str, ...], BeforeValidator(_words)] = ()
+    command: Annotated[tuple[str, ...], BeforeValidator(_split_command)] = ()
     format: Literal[tuple(FORMATS)] = "mat"  # type: ignore[valid-type]
     files: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     # Seconds beyond the time limit, for a command to start. Octave takes one, and MATLAB several.
@@ -58,7 +66,7 @@ class SolverEntry(Schema):
 
     @field_validator("options")
     @classmethod
-    def _plain(cls, options: dict[str, Any]) -> dict[str, Any]:
+    def _options_are_scalars(cls, options: dict[str, Any]) -> dict[str, Any]:
         for name, given in options.items():
             if given == [] or not all(isinstance(value, Option) for value in as_list(given)):
                 raise ValueError(
@@ -67,21 +75,22 @@ class SolverEntry(Schema):
         return options
 
     def count(self) -> int:
-        """How many variants there are."""
+        """Return the number of variants, without building them."""
         return math.prod(len(as_list(given)) for given in self.options.values())
 
     def variants(self) -> list[dict[str, Option]]:
-        """Every combination of the options' values."""
+        """Return every combination of the options' values."""
         values = product(*map(as_list, self.options.values()))
         return [dict(zip(self.options, chosen, strict=True)) for chosen in values]
 
 
-def _named(given: Any) -> Any:
+def _name_as_entry(given: Any) -> Any:
+    """Expand a bare string in `solvers` to an entry with that name."""
     return {"name": given} if isinstance(given, str) else given
 
 
 _Solvers = Annotated[
-    tuple[Annotated[SolverEntry, BeforeValidator(_named)], ...], BeforeValidator(as_list)
+    tuple[Annotated[SolverEntry, BeforeValidator(_name_as_entry)], ...], BeforeValidator(as_list)
 ]
 _Seeds = Annotated[
     tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(as_list), Field(min_length=1)
@@ -103,7 +112,7 @@ class SeededSynthetic(Synthetic):
 
 
 class ProblemEntry(Schema):
-    """Data from the catalogue, a file or a seed, and the model that is put on them."""
+    """One entry of `problems`: data from the catalogue, a file or a seed, and the model to fit."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -121,7 +130,7 @@ class ProblemEntry(Schema):
     weights: _Weights = ()
     solvers: _Solvers = ()
 
-    _among: tuple[str | None, int | None] = (None, None)
+    _family_and_seed: tuple[str | None, int | None] = (None, None)
 
     @field_validator("dataset")
     @classmethod
@@ -139,50 +148,51 @@ class ProblemEntry(Schema):
             raise ValueError("read is for a file only")
         if self.reference is not None and not loss_named(self.loss).multiclass:
             raise ValueError("reference is for the multinomial loss")
-        if self.matrix_free and not self.expansion:
+        if self.matrix_free and not self.expansion_degree:
             raise ValueError("matrix_free needs a degree")
         return self
 
     @property
-    def expansion(self) -> int | None:
-        """The degree of the polynomial: the one given, or else the catalogue's."""
+    def expansion_degree(self) -> int | None:
+        """The polynomial expansion's degree: the config's, or else the catalogue's, or None."""
         return self.degree or (catalogue()[self.dataset].recipe.degree if self.dataset else None)
 
     @property
-    def called(self) -> str:
-        """Its name in the report and for --dataset."""
+    def display_name(self) -> str:
+        """The problem's name in the report and for --dataset."""
         return self.name or self.dataset or (self.file.name if self.file else "synthetic")
 
     @property
-    def among(self) -> tuple[str | None, int | None]:
-        """For one of several seeds: what they are called together, and which seed it is."""
-        return self._among
+    def family_and_seed(self) -> tuple[str | None, int | None]:
+        """The entry's name and this problem's seed if `by_seed` split it, or else two Nones."""
+        return self._family_and_seed
 
     @property
-    def seeds(self) -> int:
-        """How many problems `by_seed` gives."""
+    def seed_count(self) -> int:
+        """The number of problems that `by_seed` returns."""
         return len(self.synthetic.seed) if self.synthetic else 1
 
     def by_seed(self) -> list["ProblemEntry"]:
-        """A problem for each seed."""
+        """Return one problem for each seed of a synthetic entry, or else only this entry."""
         if not self.synthetic:
             return [self]
         found, keys = [], self.synthetic.model_dump()
         for seed in self.synthetic.seed:
-            one = self.model_copy(
+            problem = self.model_copy(
                 update={"synthetic": Synthetic.model_validate(keys | {"seed": seed})}
             )
-            if self.seeds > 1:
-                one = one.model_copy(update={"name": f"{self.called} seed {seed}"})
-                one._among = self.called, seed
-            found.append(one)
+            if self.seed_count > 1:
+                problem = problem.model_copy(update={"name": f"{self.display_name} seed {seed}"})
+                problem._family_and_seed = self.display_name, seed
+            found.append(problem)
         return found
 
 
 class Settings(Schema):
     """The top level of a config."""
 
-    needed: ClassVar[tuple[str, ...]] = ("solvers", "weights")
+    # Each problem must have these keys, or inherit them from the top level.
+    required_keys: ClassVar[tuple[str, ...]] = ("solvers", "weights")
 
     description: str = ""
     stop: Literal["gap", "paper"] = "gap"
@@ -200,7 +210,7 @@ class Settings(Schema):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for number, problem in enumerate(self.problems):
-            for key in self.needed:
+            for key in self.required_keys:
                 if not (getattr(problem, key) or getattr(self, key)):
                     raise ValueError(f"problems[{number}] has no {key}, nor has the top level")
         return self
@@ -210,7 +220,7 @@ class Settings(Schema):
         runs = points = 0
         for problem in self.problems:
             solvers = sum(solver.count() for solver in problem.solvers or self.solvers)
-            solvers = problem.seeds * max(solvers, 1)
+            solvers = problem.seed_count * max(solvers, 1)
             for sweeps, size in (each.counts() for each in problem.weights or self.weights):
                 runs, points = runs + solvers * sweeps, points + solvers * size
             if points > MAX_POINTS:
@@ -224,6 +234,6 @@ class Settings(Schema):
 
 
 class ProblemsOnly(Settings):
-    """The same, for a command that runs no solver."""
+    """The top level of a config that need not list solvers, for `slopebench export`."""
 
-    needed = ("weights",)
+    required_keys = ("weights",)

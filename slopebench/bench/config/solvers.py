@@ -1,4 +1,8 @@
-"""The solvers that a config names: what each one is, and which code it runs."""
+"""Resolves the solvers that a config names, and finds the code that each one runs.
+
+A solver is built in, a peer (another SLOPE package that slopebench has an adapter for), a plug-in
+(a user's Python code), or an external command.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,19 +34,22 @@ class SolverSpec:
     command: Command | None = None
 
     @property
-    def is_users(self) -> bool:
-        """Whether it is none of ours and no peer."""
+    def is_user_supplied(self) -> bool:
+        """Whether the solver is a plug-in or a command."""
         return bool(self.plugin or self.command)
 
     @property
-    def may_use_ours(self) -> bool:
-        """Whether our solvers must be compiled before its clock starts."""
+    def may_use_builtin_solvers(self) -> bool:
+        """Whether slopebench's kernels must be compiled before this solver is timed."""
         if self.plugin:
             return bool(self.plugin.slopebench_names or self.plugin.spare_files)
         return not self.command and self.name in METHODS
 
     def fingerprint(self) -> Any:
-        """All that decides what it does, but our own code. Raises if it is not installed."""
+        """Return the solver's part of a run's key. Raise if the solver is not installed.
+
+        The code of slopebench is not covered here: it is hashed separately, from `modules`.
+        """
         if self.command:
             return self.command.fingerprint(), self.options
         if self.plugin:
@@ -55,7 +62,7 @@ class SolverSpec:
         return self.name, PEERS[self.name].version() if self.name in PEERS else None, self.options
 
     def modules(self) -> set[str]:
-        """Where its use of slopebench's code begins."""
+        """Return the dotted names in slopebench that the solver uses directly."""
         if self.command:
             return set()
         if self.plugin is None and self.name in PEERS:
@@ -64,41 +71,42 @@ class SolverSpec:
             return {METHODS[self.name].__module__, iter_path.__module__}
         if not self.plugin.slopebench_names:
             return set()
+        # A plug-in that imports slopebench might call any of its solvers, with any loss.
         any_loss = {loss_named(name).__module__ for name in LOSSES}
         return {*self.plugin.slopebench_names, make_method.__module__, *any_loss}
 
-    def answers_to(self, name: str) -> bool:
-        """Whether `--solver name` means it."""
+    def matches(self, name: str) -> bool:
+        """Return whether `--solver name` selects this solver."""
         return name in (self.name, self.label, self.label.partition("[")[0])
 
 
-def is_ours(name: str) -> bool:
-    """Whether a name is one of slopebench's solvers or peers, which no plug-in can take."""
+def is_reserved_name(name: str) -> bool:
+    """Return whether `name` is a built-in solver or a peer. No plug-in can take such a name."""
     return name in METHODS or name in PEERS
 
 
 def solver_names() -> list[str]:
-    """Every solver that can be named without a file."""
+    """Return the names of the built-in solvers, the peers and the installed entry points."""
     return list(dict.fromkeys([*METHODS, *PEERS, *(each.name for each in plugins.entry_points())]))
 
 
 class SolverFinder:
-    """Finds the solvers of a config in `folder`, each plug-in once. No plug-in's code is run."""
+    """Finds the solvers of a config that lies in `folder`, without running any plug-in's code."""
 
     def __init__(self, folder: Path, notify: Notify) -> None:
         self._folder, self._notify = folder, notify
-        self._offered = plugins.entry_points()
-        self._told: set[tuple[str, str]] = set()
+        self._entry_points = plugins.entry_points()
+        self._notified: set[tuple[str, str]] = set()
         self._plugins: dict[str, plugins.Plugin | None] = {}
 
     def specs(self, entry: SolverEntry, loss: str) -> list[SolverSpec]:
-        """A solver for each combination of the entry's options."""
+        """Return a solver for each combination of the entry's options."""
         name, plugin, command = entry.name, None, None
         if entry.command:
             form, startup = entry.format, entry.startup
             command = find_command(entry.command, form, startup, entry.files, self._folder)
         else:
-            if name not in self._plugins and name not in (each.name for each in self._offered):
+            if name not in self._plugins and name not in (each.name for each in self._entry_points):
                 name = spelled(name, [*METHODS, *PEERS])
             if name not in self._plugins:
                 self._plugins[name] = self._find(name)
@@ -113,29 +121,35 @@ class SolverFinder:
             if command:
                 identity = SolverIdentity(kind="command", name=name, options=options)
             else:
-                identity = (_plugin_identity if plugin else _identity)(name, options, loss)
+                identify = _plugin_identity if plugin else _builtin_or_peer_identity
+                identity = identify(name, options, loss)
             found.append(SolverSpec(name, label, options, identity, plugin, command))
         return found
 
     def _check_parameters(
         self, name: str, parameters: dict[str, Any], options: dict[str, Option]
     ) -> None:
-        """Those of a class for benchopt, which would run every combination of them."""
+        """Check the options of a benchopt class against the parameters that it declares.
+
+        benchopt would run every combination of their values, but slopebench takes the first value
+        of each parameter that has no option. The user is told so, once for each parameter.
+        """
         chosen = benchopt.chosen_parameters(parameters, options)
         for key, values in benchopt.choices(parameters).items():
-            if key not in options and len(values) > 1 and (name, key) not in self._told:
-                self._told.add((name, key))
+            if key not in options and len(values) > 1 and (name, key) not in self._notified:
+                self._notified.add((name, key))
                 self._notify(
                     f"{name} runs with {key}={chosen[key]}. For its other values, give it "
                     f"`options: {{{key}: [{', '.join(map(str, values))}]}}`."
                 )
 
     def _find(self, name: str) -> plugins.Plugin | None:
+        """Return the plug-in with this name, or None for a built-in solver or a peer."""
         if ":" in name:
             return plugins.from_file(name, self._folder)
-        points = [each for each in self._offered if each.name == name]
+        points = [each for each in self._entry_points if each.name == name]
         functions = " and ".join(sorted(each.value for each in points))
-        if is_ours(name):
+        if is_reserved_name(name):
             if points:
                 self._notify(
                     f"Warning: {name} is slopebench's own name. To run the plug-in {functions}, "
@@ -149,12 +163,12 @@ class SolverFinder:
         return plugins.from_entry_point(points[0])
 
 
-def _identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentity:
-    """That of one of our solvers or a peer, once its options are checked."""
-    own = dict(options)
+def _builtin_or_peer_identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentity:
+    """Check the options of a built-in solver or a peer, and return its identity."""
+    method_options = dict(options)
     if name in METHODS:
-        require_count("max_iter", own.pop("max_iter", 0), 0)
-    method = make_method(name, own, loss)
+        require_count("max_iter", method_options.pop("max_iter", 0), 0)
+    method = make_method(name, method_options, loss)
     if name in PEERS:
         return SolverIdentity(kind="peer", name=name, options=options)
     defaults = METHODS[name].defaults | {"max_iter": method.max_iter}
@@ -163,6 +177,7 @@ def _identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentit
 
 
 def _plugin_identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentity:
-    path = Path(name)  # an absolute one would differ between machines, and name a user's folders
+    # Keep only the file name of an absolute path, whose folders are private and vary by machine.
+    path = Path(name)
     name = path.name if path.is_absolute() else path.as_posix()
     return SolverIdentity(kind="plug-in", name=name, options=options)

@@ -1,4 +1,9 @@
-"""A config's `weights`: single sequences, paths and grids."""
+"""A config's `weights`, and the weight sequences that they give on some data.
+
+A *sweep* is the list of sequences that one run solves in turn: a single sequence, a path, or one
+row of a grid. An *axis* is a key that takes a number, a list or a range: `a`, `w1`, `w2` or
+`fraction`. A *point* has one value for each axis, and gives one sequence.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +20,8 @@ from slopebench.model.weights import bh_weights, check_weights, oscar_weights
 from slopebench.readers.yamlfile.schema import Schema, as_list
 
 _POWERS_OF_N = {"1": 0.0, "sqrt(n)": 0.5, "n": 1.0, "n^2": 2.0}
-_KEYS = {
+# For each kind of weights, the sets of keys that may be given together.
+_ALLOWED_KEYS = {
     "oscar": ({"a"}, {"w1", "w2", "w2_over", "absolute"}),
     "bh": ({"q", "fraction"},),
     "explicit": ({"values", "fraction"},),
@@ -23,7 +29,7 @@ _KEYS = {
 
 
 class Range(Schema):
-    """Values that are solved for in turn, each from the solution before."""
+    """The values along a path. Each solve starts from the solution for the previous value."""
 
     start: float = Field(alias="from", ge=0)
     to: float = Field(ge=0)
@@ -47,7 +53,7 @@ class Range(Schema):
 _Numbers = Annotated[
     tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(as_list), Field(min_length=1)
 ]
-Amounts = Annotated[
+AxisValues = Annotated[
     Annotated[Range, Tag("<range>")] | Annotated[_Numbers, Tag("<numbers>")],
     Discriminator(lambda given: "<range>" if isinstance(given, dict | Range) else "<numbers>"),
 ]
@@ -57,18 +63,18 @@ class Weights(Schema):
     """One entry of `weights`. A list of numbers gives several instances, and a range a path."""
 
     kind: Literal["oscar", "bh", "explicit"]
-    a: Amounts | None = None
-    w1: Amounts | None = None
-    w2: Amounts | None = None
+    a: AxisValues | None = None
+    w1: AxisValues | None = None
+    w2: AxisValues | None = None
     w2_over: Annotated[Literal["1", "sqrt(n)", "n", "n^2"], BeforeValidator(str)] = "1"
     absolute: bool = False
     q: float = Field(default=0.1, gt=0, le=1)
     values: tuple[float, ...] | None = None
-    fraction: Amounts | None = None
+    fraction: AxisValues | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given, forms = self.model_fields_set - {"kind"}, _KEYS[self.kind]
+        given, forms = self.model_fields_set - {"kind"}, _ALLOWED_KEYS[self.kind]
         needed = {"oscar": self.a or (self.w1 and self.w2), "explicit": self.values}
         if not any(given <= form for form in forms) or not needed.get(self.kind, True):
             takes = "; or ".join(", ".join(sorted(form)) for form in forms)
@@ -88,16 +94,20 @@ class Weights(Schema):
         return {name: axis for name in names if (axis := getattr(self, name)) is not None}
 
     def counts(self) -> tuple[int, int]:
-        """How many sweeps there are, and how many points in all, without making them."""
+        """Return the number of sweeps and their total number of points, without building them."""
         axes = self._axes().values()
         ranges = [axis.points for axis in axes if isinstance(axis, Range)]
         lists = math.prod(len(axis) for axis in axes if not isinstance(axis, Range))
         return lists * math.prod(ranges[1:]), lists * math.prod(ranges)
 
     def sweeps(self) -> Iterator["Sweep"]:
-        """What is solved in one go: a single sequence, a path, or a row of a grid."""
+        """Yield the sweeps for each combination of the listed numbers.
+
+        With no range, a sweep is a single sequence. One range gives a path. Ranges for both `w1`
+        and `w2` give a grid, which has a sweep along `w1` for each value of `w2`.
+        """
         axes = self._axes()
-        bare = self.model_copy(update=dict.fromkeys(axes))
+        family = self.model_copy(update=dict.fromkeys(axes))
         choices = ([axis] if isinstance(axis, Range) else axis for axis in axes.values())
         for chosen in product(*choices):
             place: dict[str, Any] = dict(zip(axes, chosen, strict=True))
@@ -105,14 +115,14 @@ class Weights(Schema):
             fixed = {name: at for name, at in place.items() if not isinstance(at, Range)}
             label = self._label(place)
             if not ranges:
-                yield Sweep(bare, (fixed,), label, "single")
+                yield Sweep(family, (fixed,), label, "single")
             elif len(ranges) == 1:
                 ((name, values),) = ranges.items()
-                yield Sweep(bare, tuple(fixed | {name: at} for at in values), label, "path")
+                yield Sweep(family, tuple(fixed | {name: at} for at in values), label, "path")
             else:
                 for row, w2 in enumerate(ranges["w2"]):
                     points = tuple({"w1": w1, "w2": w2} for w1 in ranges["w1"])
-                    yield Sweep(bare, points, label, "grid", row, len(ranges["w2"]))
+                    yield Sweep(family, points, label, "grid", row, len(ranges["w2"]))
 
     def _label(self, place: dict[str, Any]) -> str:
         text = {name: str(at) if isinstance(at, Range) else f"{at:g}" for name, at in place.items()}
@@ -125,9 +135,9 @@ class Weights(Schema):
 
 @dataclass(frozen=True)
 class Sweep:
-    """The weight sequences of one run, in units that do not depend on the data yet."""
+    """The weight sequences of one run, before they are scaled to the data."""
 
-    family: Weights  # without its amounts
+    family: Weights  # the config's entry, with its axes set to None
     points: tuple[dict[str, float], ...]
     label: str
     kind: Literal["single", "path", "grid"]
@@ -135,12 +145,16 @@ class Sweep:
     rows: int = 1
 
     def fingerprint(self) -> Any:
-        """All that decides the sequences."""
+        """Return the sweep's part of a run's key: everything that defines the sequences."""
         return self.family.model_dump(exclude_defaults=True), self.points
 
 
 class Sequences:
-    """A sweep on some data. Each sequence is made when it is needed, so a path holds only one."""
+    """The weight sequences of a sweep, scaled to a problem's data.
+
+    Iteration builds one sequence at a time, so a long path takes little memory. `parameters` has an
+    entry for each sequence: its absolute `w1` and `w2`, or its `fraction` if it has one.
+    """
 
     def __init__(self, sweep: Sweep, problem: Problem) -> None:
         family, self._n = sweep.family, problem.A.shape[1]
@@ -152,12 +166,14 @@ class Sequences:
             self.parameters = [self._oscar(family, point, unit) for point in sweep.points]
         else:
             base = np.array(family.values) if family.values else bh_weights(self._n, family.q)
+            # `fraction` is relative to the smallest multiple of the weights that gives x = 0.
             if sweep.points[0]:
                 base *= problem.with_weights(base).zeroing_multiple() or 1.0
             self._base, self.parameters = base, list(sweep.points)
 
     def _oscar(self, family: Weights, point: dict[str, float], unit: float) -> dict[str, float]:
-        if "a" in point:  # equation (23)
+        """Return the absolute OSCAR parameters w1 and w2 of a point that is in units of `unit`."""
+        if "a" in point:  # equation (23) of the paper
             return {"w1": point["a"] * unit, "w2": point["a"] * unit / math.sqrt(self._n)}
         divisor = self._n ** _POWERS_OF_N[family.w2_over]
         return {"w1": point["w1"] * unit, "w2": point["w2"] * unit / divisor}

@@ -1,1 +1,1 @@
-"""What a run leaves on the disk, and the report reads."""
+"""The files that runs write and the report reads: their format, storage and migration."""

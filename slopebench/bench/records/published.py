@@ -1,4 +1,4 @@
-"""The results that come with slopebench: records, and an index of the reports made from them."""
+"""The published results, which come with slopebench: records, and an index of their reports."""
 
 import shutil
 from pathlib import Path
@@ -8,15 +8,17 @@ from slopebench.bench.records.store import Results, ResultStore, holds_results, 
 from slopebench.display.text import shareable
 from slopebench.errors import InputError
 
-# The name of their folder among the configs'. No run writes to it or resumes from it.
+# The name of the published results' folder, which lies beside the configs' results folders. No run
+# writes to it or resumes from it.
 PUBLISHED = "published"
 INDEX = "reports.json"
-# No report reads the x of a single instance. It is kept up to this many nonzeros, some 40 kB.
+# No report reads the solution of a single instance, so it is published only if it has at most this
+# many nonzeros, which take some 40 kB.
 MAX_NONZEROS = 5000
 
 
 def read_index(folder: Path) -> dict[str, list[str]]:
-    """The configs of each published report; empty if these are not published results."""
+    """Return the configs of each published report; empty if `folder` has no published results."""
     path = folder / INDEX
     if not path.is_file():
         return {}
@@ -27,18 +29,18 @@ def read_index(folder: Path) -> dict[str, list[str]]:
 
 
 def write_index(folder: Path, reports: dict[str, list[str]]) -> None:
-    """Say which configs each report covers."""
+    """Write the index, which lists the configs that each report covers."""
     text = PublishedIndex(reports=reports).model_dump_json(indent=2)
     (folder / INDEX).write_text(text + "\n", encoding="utf-8")
 
 
 def config_folders(results: Path) -> list[Path]:
-    """The configs' folders in a results folder, which may itself be one."""
+    """Return the folders that hold a config's records: `results` itself, and its subfolders."""
     return [path for path in [results, *sorted(results.glob("*"))] if holds_results(path)]
 
 
 def copy_records(results: Results, target: Path) -> None:
-    """Replace `target` by the records that the manifest lists, packed small and fit to share."""
+    """Replace `target` by compressed copies of the manifest's records, with local paths removed."""
     shutil.rmtree(target, ignore_errors=True)
     store = ResultStore(target)
     runs = [

@@ -1,4 +1,10 @@
-"""What a run stores and the report reads."""
+"""The fields of the stored records and manifests, which runs write and the report reads.
+
+A *record* is the outcome of one solver on one instance. Its *key* is a hash of the data, weights,
+solver, stopping rule and code. A *manifest* lists the runs that a config asks for. A *ladder* is a
+series of fresh solves (rungs) with tighter tolerances or more iterations, which ends when an answer
+is certified.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal
@@ -7,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 FORMAT_VERSION = 2
 # As many digits of a commit's hash as git shows in a large repository.
-_SHORT_HASH = 10
+_SHORT_HASH_DIGITS = 10
 
 Option = bool | int | float | str | None
 
@@ -31,7 +37,7 @@ class Stored(BaseModel):
 
 
 class Instance(Stored):
-    """A data set with one weight sequence, or with a run of them."""
+    """A data set with one weight sequence, a path of sequences, or one row of a grid."""
 
     problem: str  # the data set's name in the config, such as "p3"
     title: str  # such as "pyrim_scaled-expanded5"
@@ -44,10 +50,11 @@ class Instance(Stored):
     weights: Literal["oscar", "bh", "explicit"]
     label: str  # names the weights within the problem, such as "a=1e-03" or "bh q=0.1 at 0.02"
     a: float | None = None  # the factor of equation (23), for OSCAR weights given that way
-    # A grid is stored a row a record, so that it resumes. Its rows share problem and label.
+    # A grid has one record for each row, so that an interrupted grid can resume. `row` counts from
+    # 0. The rows of a grid have the same `problem` and `label`.
     row: int = 0
     rows: int = 1
-    # Of a synthetic problem with a list of seeds: its name in the config, and which seed this is.
+    # For a synthetic problem with a list of seeds: the problem's name in the config, and the seed.
     family: str | None = None
     seed: int | None = None
 
@@ -55,8 +62,8 @@ class Instance(Stored):
 class Point(Stored):
     """One solution, with the certificate that was recomputed from it."""
 
-    # Where on a path or grid: "w1" and "w2" as absolute weights, or "fraction" of the multiple
-    # that gives x = 0.
+    # The place on a path or grid: "w1" and "w2" as absolute OSCAR weights, or the "fraction" of the
+    # smallest multiple of the weights that gives x = 0.
     parameters: dict[str, float] = {}
     solved: bool
     seconds: float
@@ -80,12 +87,12 @@ class TracePoint(Stored):
     gap: float
     eta_g: float
     eta_d: float
-    # On a ladder, each point ends a solve of its own: this was its tolerance or its iterations.
+    # For a rung of a ladder, the tolerance or iteration count of the solve that ended here.
     budget: float | None = None
 
     @classmethod
     def of(cls, point: Point, budget: float | None = None) -> "TracePoint":
-        """Where a solution lies on the curve."""
+        """Return the trace point with the time and the accuracy of `point`."""
         return cls(iteration=point.iterations, budget=budget, **vars(point))
 
 
@@ -104,18 +111,18 @@ class Machine(Stored):
 
 
 def with_options(name: str, options: Mapping[str, Option]) -> str:
-    """Such as "admm[tau=1.2]"."""
+    """Return a solver's name followed by its options, such as "admm[tau=1.2]"."""
     listed = ",".join(f"{key}={value}" for key, value in options.items())
     return f"{name}[{listed}]" if options else name
 
 
 class SolverIdentity(Stored):
-    """Which solver it is, whatever its label."""
+    """Says which solver a run used, independently of the label that a config gives the solver."""
 
-    # The last is in format version 1 only.
+    # "unknown" occurs only in files that were written in format version 1.
     kind: Literal["built-in", "peer", "plug-in", "command", "unknown"]
     name: str  # such as "admm", "own.py:solve" or an entry point's
-    options: dict[str, Option] = {}  # of a built-in solver, those that are not its defaults
+    options: dict[str, Option] = {}  # for a built-in solver, only the non-default options
 
     def __str__(self) -> str:
         return with_options(self.name, self.options)
@@ -128,7 +135,7 @@ class Commit(Stored):
     dirty: bool  # the package had changes that were not committed
 
     def __str__(self) -> str:
-        return self.hash[:_SHORT_HASH] + ("-dirty" if self.dirty else "")
+        return self.hash[:_SHORT_HASH_DIGITS] + ("-dirty" if self.dirty else "")
 
 
 class PlannedRun(Stored):
@@ -136,7 +143,7 @@ class PlannedRun(Stored):
 
     key: str | None  # the record to look for; None if the run could not be planned
     instance: Instance
-    solver: str  # its label, unique on the instance, such as "admm[tau=1.2]"
+    solver: str  # the solver's label, unique on the instance, such as "admm[tau=1.2]"
     identity: SolverIdentity
     not_run: str | None = None  # why it could not be planned, such as missing data
 
@@ -147,11 +154,12 @@ class Record(Stored):
     format_version: int = FORMAT_VERSION
     key: str
     instance: Instance
-    solver: str  # its label
+    solver: str  # the solver's label
     identity: SolverIdentity
     options: dict[str, Option] = {}
     commit: Commit | None = None  # None where git cannot tell
-    # The digests of a plug-in's own files that are not in the key, as only running it showed them.
+    # The hashes, by path, of a plug-in's files that the run loaded but that its import statements
+    # did not show. The key does not cover these files.
     plugin_files: dict[str, str] = {}
     shape: tuple[int, int]
     stop: str
@@ -162,9 +170,10 @@ class Record(Stored):
     message: str = ""
     seconds: float  # the median of `times`; the limit for a run that was stopped from outside
     times: list[float]
-    # Only if the solver reported those times itself: the median that we saw its command take.
+    # For a command that reports `times` itself: the median wall-clock time of its whole process.
     wall_seconds: float | None = None
-    product_seconds: float | None = None  # one A.T @ b in the same process, on all its threads
+    # The time of one A.T @ b in the worker, on all its threads.
+    product_seconds: float | None = None
     peak_memory_bytes: int | None = None
     points: list[Point]  # one for a single instance; none if no solution came back
     trace: list[TracePoint] = []  # of the median repeat, after any lower rungs of a ladder

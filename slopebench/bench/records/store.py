@@ -26,7 +26,7 @@ _SOLUTIONS = "solutions.npz"
 # The quickest level: solutions are mostly repeated values, which any level packs well.
 _COMPRESSION_LEVEL = 1
 # What zipfile, json and pydantic raise on bytes that are not what was written.
-_DAMAGE = (
+_DAMAGE_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
     *(EOFError, KeyError, ValueError, OSError, RuntimeError),
 )
@@ -35,21 +35,21 @@ _Model = TypeVar("_Model", bound=Stored)
 
 
 class DamagedRecord(SlopebenchError):
-    """A record's file is there, but is not what was written."""
+    """A record's file exists, but is corrupt or holds another record."""
 
 
 class ResultStore:
-    """Reads and writes one folder. A file appears whole or not at all."""
+    """Reads and writes one config's results folder. Every write is atomic."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder)
 
     def path(self, key: str) -> Path:
-        """Where the record of this key is kept."""
+        """Return the path of the record with this key."""
         return self.folder / "records" / f"{key}.zip"
 
     def keep_log(self, key: str, text: str) -> Path | None:
-        """Store what a failed run printed, and say where. With no text, remove an earlier log."""
+        """Store a failed run's output, and return the path. Empty text removes an earlier log."""
         path = self.folder / "logs" / f"{key}.log"
         if not text:
             path.unlink(missing_ok=True)
@@ -66,7 +66,7 @@ class ResultStore:
             temporary.write_text(manifest.model_dump_json(), encoding="utf-8")
 
     def read_manifest(self) -> Manifest:
-        """The list of the runs that the config asked for when it was last run."""
+        """Return the list of the runs that the config asked for when it was last run."""
         path = self.folder / MANIFEST
         if not holds_results(self.folder):
             raise InputError(f"{self.folder} holds no results: `slopebench run` makes them")
@@ -80,7 +80,7 @@ class ResultStore:
     def write(self, record: Record, solutions: sp.csr_array | None, *, small: bool = False) -> None:
         """Store a record with its solutions, one row for each of its points.
 
-        `small` takes longer, and packs the rows of a grid up to forty times smaller.
+        `small` compresses with LZMA, which is slower but packs a grid up to forty times smaller.
         """
         path = self.path(record.key)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -92,27 +92,29 @@ class ResultStore:
         method = zipfile.ZIP_LZMA if small else zipfile.ZIP_DEFLATED
         with atomic_write(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
             for name, content in members.items():
-                # A ZipInfo has a fixed date: the same record gives the same bytes, as git likes.
+                # A ZipInfo has a fixed date, so the same record gives the same bytes and no git
+                # diff.
                 archive.writestr(zipfile.ZipInfo(name), content, method, _COMPRESSION_LEVEL)
 
     def read(self, key: str) -> Record | None:
-        """The record of this key, with every checksum verified; None if there is none."""
+        """Return the record with this key, or None if there is none. Verify every checksum."""
         return self._open(key)[0] if self.path(key).exists() else None
 
     def solutions(self, key: str) -> sp.csr_array:
-        """A record's solutions, one row for each of its points."""
+        """Return a record's solutions, one row for each point; no rows if none were stored."""
         record, packed = self._open(key)
         if packed is None:
             return sp.csr_array((0, record.shape[1]))
         return sp.csr_array(sp.load_npz(io.BytesIO(packed)))
 
     def _open(self, key: str) -> tuple[Record, bytes | None]:
+        """Return a record and the bytes of its solutions file, or None if it has no such file."""
         path = self.path(key)
         try:
             with zipfile.ZipFile(path) as archive:
                 record = parse(Record, archive.read(_RECORD), path)
                 members = {name: archive.read(name) for name in set(archive.namelist()) - {_RECORD}}
-        except _DAMAGE as error:
+        except _DAMAGE_ERRORS as error:
             raise DamagedRecord(f"{path} is damaged") from error
         if record.key != key or members.keys() - {_SOLUTIONS}:
             raise DamagedRecord(f"{path} is not the record that its name says")
@@ -120,7 +122,7 @@ class ResultStore:
 
 
 def parse(model: type[_Model], text: bytes, path: Path) -> _Model:
-    """A stored file of any format version so far. Damage raises a ValueError."""
+    """Parse JSON of the current or an earlier format version. Raise ValueError if it is damaged."""
     fields = json.loads(text)
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -143,17 +145,21 @@ class Results:
     damaged: list[str]
 
     def solutions(self, key: str) -> sp.csr_array:
-        """A record's solutions, one row for each of its points."""
+        """Return a record's solutions, one row for each point; no rows if none were stored."""
         return ResultStore(self.folder).solutions(key)
 
 
 def holds_results(folder: Path) -> bool:
-    """Whether a config has been run into this folder."""
+    """Return whether a config has been run into this folder."""
     return (folder / MANIFEST).is_file()
 
 
 def load_results(folder: Path) -> Results:
-    """Read a folder. Instances and solvers get the names that the config has for them now."""
+    """Read the records that a folder's manifest lists.
+
+    Each record takes its instance and solver label from the manifest, because the config may have
+    renamed them since the run.
+    """
     store = ResultStore(folder)
     manifest = store.read_manifest()
     records, damaged = {}, []

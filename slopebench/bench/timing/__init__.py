@@ -1,1 +1,1 @@
-"""Inside a worker: call a solver, time it, and verify what it returns."""
+"""The code that runs inside a worker to call a solver, time it, and verify what it returns."""

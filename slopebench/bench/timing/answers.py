@@ -1,4 +1,4 @@
-"""An x from a solver that is not trusted."""
+"""Validates and copies the vector x that a benchmarked solver returns."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ class NotFiniteAnswer(Exception):
 
 
 def checked_x(x: Any, n: int) -> Floats:
-    """It as n finite numbers."""
+    """Return x as a vector of n finite floats, or raise an error that says what is wrong."""
     if x is None:
         raise InputError("the solver returned None, not x")
     x = x.toarray() if sp.issparse(x) else x
@@ -25,7 +25,7 @@ def checked_x(x: Any, n: int) -> Floats:
 
 
 def sparse_row(x: Floats) -> Any:
-    """A copy, as a record stores it."""
+    """Return a copy of x as a CSR matrix with one row, which is how a record stores it."""
     (support,) = x.nonzero()
     return sp.csr_array(
         (x[support], support.astype(np.int32), np.array([0, support.size], np.int32)), (1, x.size)

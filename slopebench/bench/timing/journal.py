@@ -1,4 +1,7 @@
-"""What a run has reached, kept in the worker's folder so that it outlives a kill."""
+"""Saves a run's progress in the worker's scratch folder, so that it survives a killed worker.
+
+The progress is the curve of accuracy against time, and the latest solution.
+"""
 
 import pickle
 from contextlib import suppress
@@ -7,12 +10,16 @@ from typing import Any, NamedTuple
 
 from slopebench.bench.records.schema import Point, TracePoint
 
-# The last solution goes into two files in turn, and a third says which of them is whole.
-_CURVE, _WHOLE, _SOLUTIONS = "curve", "whole", ("solution-0", "solution-1")
+# The curve's points are appended to this file, one pickle for each.
+_CURVE_FILE = "curve"
+# Solutions are written to these files in turn, so a kill during a write leaves the other intact.
+_SOLUTION_FILES = ("solution-0", "solution-1")
+# This file has one byte: the index of the solution file that was last written completely.
+_LATEST_FILE = "whole"
 
 
-class Reached(NamedTuple):
-    """A curve, and the last solution on it."""
+class SavedProgress(NamedTuple):
+    """A run's curve so far, and its latest solution with that solution's certificate."""
 
     curve: list[TracePoint]
     point: Point
@@ -20,40 +27,43 @@ class Reached(NamedTuple):
 
 
 class Journal:
-    """Each write goes straight to the system, and is complete or ignored."""
+    """Writes a run's progress straight to files. An incomplete write is ignored on reading."""
 
     def __init__(self, scratch: Path) -> None:
-        self._folder, self._turn = scratch / "journal", 0
+        self._folder, self._slot = scratch / "journal", 0
 
     def clear(self) -> None:
-        """Before another run."""
-        for name in (_WHOLE, _CURVE):
+        """Discard the saved progress, before another solve."""
+        for name in (_LATEST_FILE, _CURVE_FILE):
             (self._folder / name).unlink(missing_ok=True)
 
     def add(self, step: TracePoint | None, point: Point, solution: Any) -> None:
-        """Replace the last solution, and add a point to the curve if there is one."""
+        """Replace the latest solution, and append `step` to the curve unless it is None."""
         self._folder.mkdir(exist_ok=True)
         if step:
-            with (self._folder / _CURVE).open("ab") as file:
+            with (self._folder / _CURVE_FILE).open("ab") as file:
                 pickle.dump(step, file)
-        self._turn = 1 - self._turn
-        self._overwrite(_SOLUTIONS[self._turn], pickle.dumps((point, solution)))
-        self._overwrite(_WHOLE, bytes([self._turn]))
+        self._slot = 1 - self._slot
+        self._overwrite(_SOLUTION_FILES[self._slot], pickle.dumps((point, solution)))
+        self._overwrite(_LATEST_FILE, bytes([self._slot]))
 
     def _overwrite(self, name: str, content: bytes) -> None:
-        """Without truncating, which makes some file systems wait for the disk."""
+        """Write over the start of a file. Truncating it would make some file systems wait."""
         path = self._folder / name
         with path.open("r+b" if path.exists() else "wb") as file:
             file.write(content)
 
-    def read(self) -> Reached | None:
-        """Once the worker has ended or is idle."""
+    def read(self) -> SavedProgress | None:
+        """Return the saved progress, or None. Call this only when the worker is dead or idle."""
         try:
-            whole = _SOLUTIONS[(self._folder / _WHOLE).read_bytes()[0]]
+            latest = _SOLUTION_FILES[(self._folder / _LATEST_FILE).read_bytes()[0]]
         except (FileNotFoundError, IndexError):
             return None
         curve = []
-        with (self._folder / _CURVE).open("rb") as file, suppress(EOFError, pickle.PickleError):
+        with (
+            (self._folder / _CURVE_FILE).open("rb") as file,
+            suppress(EOFError, pickle.PickleError),
+        ):
             while True:
                 curve.append(pickle.load(file))
-        return Reached(curve, *pickle.loads((self._folder / whole).read_bytes()))
+        return SavedProgress(curve, *pickle.loads((self._folder / latest).read_bytes()))

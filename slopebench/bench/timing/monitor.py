@@ -1,4 +1,8 @@
-"""The clock of one solve. It stops while a solver's callback has an iterate certified."""
+"""Times one solve, and certifies the iterates that the solver passes to its callback.
+
+The clock is paused while an iterate is certified. The supervisor, which is the parent process,
+kills the worker at a deadline, so it must be told of pauses in order to extend that deadline.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,90 +19,115 @@ from slopebench.model.certificate import Rule, certify
 from slopebench.model.problem import Problem
 from slopebench.model.threads import serial_blas
 
-# With no time limit, this is what ends a solver that does not converge.
+# A solver is stopped after this many iterations, so that it ends even with no time limit.
 MAX_ITERATIONS = 1_000_000
-# A curve has every call up to this one, and then one whenever the calls have grown by this factor.
-ALL_CALLS, CURVE_GROWTH = 2000, 1.005
-# The supervisor hears of the pauses once they add up to this, which is well within its grace.
-UNTOLD_SECONDS = 0.1
-# A pause may take this much longer than the time limit. A solver's own code runs in it too.
-PAUSE_SECONDS = 60.0
+# The curve of accuracy against time has a point for every iteration up to this one.
+FULL_CURVE_ITERATIONS = 2000
+# After that, the curve gets a point whenever the iteration count has grown by this factor.
+CURVE_GROWTH = 1.005
+# Brief pauses are reported to the supervisor only once they add up to this. It is well below the
+# grace period that the supervisor adds to each deadline.
+MAX_UNREPORTED_SECONDS = 0.1
+# A pause may last this much longer than the time limit. It needs a limit because the solver's code,
+# such as a benchopt class's `get_result`, also runs during pauses.
+PAUSE_ALLOWANCE_SECONDS = 60.0
 
-# Tells the supervisor what begins and how many seconds it may take; None for no limit.
-Watch = Callable[[str, float | None], None]
+# Tells the supervisor the name of the phase that begins, and its limit in seconds or None.
+AnnouncePhase = Callable[[str, float | None], None]
 
 
 class Monitor:
-    """`seconds` counts from `start`, without the pauses."""
+    """The clock and the stopping test of one solve. Its time leaves out the pauses.
+
+    `size` is the length of x. `iterations` and `last_x` come from the latest callback for the
+    current weight sequence, and are None before the first.
+    """
 
     def __init__(
-        self, task: Task, problem: Problem, watch: Watch, journal: Journal, startup: float
+        self,
+        task: Task,
+        problem: Problem,
+        announce_phase: AnnouncePhase,
+        journal: Journal,
+        startup: float,
     ) -> None:
-        self._task, self._problem, self._watch, self._journal = task, problem, watch, journal
+        self._task, self._problem = task, problem
+        self._announce_phase, self._journal = announce_phase, journal
         self._rule, self._limit = Rule(task.stop, task.tol), task.time_limit or math.inf
         self._startup, self.size = startup, problem.A.shape[1]
-        self._counted = self._untold = 0.0
-        self._quick = False  # whether the last certificate was
+        self._elapsed = self._unreported = 0.0
+        self._last_check_was_quick = False  # if so, the next pause is expected to be brief
         self.curve: list[TracePoint] = []
-        self.capped = False  # it was stopped for its iterations
-        self.aim_at(problem.weights)
+        self.hit_max_iterations = False  # whether the solver has reached MAX_ITERATIONS
+        self.begin_point(problem.weights)
 
     def start(self) -> None:
-        """Start the clock, or let it go on."""
-        if self._counted < self._limit:  # or one that ignores its callback would never be killed
-            left = self._limit + self._startup - self._counted
-            self._watch("the solve", left if left < math.inf else None)
-        self._untold, self._since = 0.0, perf_counter()
+        """Start or resume the clock, and tell the supervisor how much time is left."""
+        # Past the limit, set no new deadline: a solver that ignores its callback must be killed.
+        if self._elapsed < self._limit:
+            left = self._limit + self._startup - self._elapsed
+            self._announce_phase("the solve", left if left < math.inf else None)
+        self._unreported, self._resumed_at = 0.0, perf_counter()
 
     def seconds(self) -> float:
-        """The time on the clock."""
-        return self._counted + perf_counter() - self._since
+        """Return the seconds since the first `start`, without the pauses."""
+        return self._elapsed + perf_counter() - self._resumed_at
 
     @contextmanager
     def paused(self, *, brief: bool = False) -> Iterator[float]:
-        """Stop the clock, and give the time on it. Unless `brief`, the supervisor is warned."""
-        self._counted, began = self.seconds(), perf_counter()
-        if not brief and self._counted < self._limit < math.inf:
-            self._watch("the certificate", self._limit + PAUSE_SECONDS)
-        try:
-            yield self._counted
-        finally:
-            self._untold += perf_counter() - began
-            if not brief or self._untold > UNTOLD_SECONDS:
-                self.start()
-            self._since = perf_counter()
+        """Stop the clock for the duration of the block, and yield the seconds so far.
 
-    def aim_at(self, weights: Floats, first: int = 1) -> None:
-        """Begin the next point of a path. Its first callback comes after `first` iterations."""
-        self._weights, self._first = weights, first
-        self._aimed: Problem | None = None
+        Unless the pause is `brief`, the supervisor is told of it beforehand.
+        """
+        self._elapsed, began = self.seconds(), perf_counter()
+        if not brief and self._elapsed < self._limit < math.inf:
+            self._announce_phase("the certificate", self._limit + PAUSE_ALLOWANCE_SECONDS)
+        try:
+            yield self._elapsed
+        finally:
+            self._unreported += perf_counter() - began
+            if not brief or self._unreported > MAX_UNREPORTED_SECONDS:
+                self.start()
+            self._resumed_at = perf_counter()
+
+    def begin_point(self, weights: Floats, first: int = 1) -> None:
+        """Switch to the next weight sequence. Its first callback counts as iteration `first`."""
+        self._weights, self._first_iteration = weights, first
+        self._point_problem: Problem | None = None
         self.iterations: int | None = None
-        self.last: Floats | None = None
+        self.last_x: Floats | None = None
 
     def should_stop(self, iterate: Callable[[], Any]) -> bool:
-        """Certify what `iterate` gives, if anything. Neither is timed."""
-        with self.paused(brief=self._quick) as seconds:
+        """Return whether the solver should stop: it has converged, or has reached a limit.
+
+        `iterate` returns the current x, or None if there is none. Neither that call nor the
+        certificate of x is timed.
+        """
+        with self.paused(brief=self._last_check_was_quick) as seconds:
             began = perf_counter()
             if (given := iterate()) is None:
                 return seconds >= self._limit
-            self.iterations = done = self._first if self.iterations is None else self.iterations + 1
-            self.last = checked_x(given, self.size).copy()
-            self._aimed = self._aimed or self._problem.with_weights(self._weights)
+            self.iterations = done = (
+                self._first_iteration if self.iterations is None else self.iterations + 1
+            )
+            self.last_x = checked_x(given, self.size).copy()
+            self._point_problem = self._point_problem or self._problem.with_weights(self._weights)
             with serial_blas:
-                certificate = certify(self._aimed, self.last)
-            solved, self.capped = self._rule.holds(certificate), done >= MAX_ITERATIONS
+                certificate = certify(self._point_problem, self.last_x)
+            solved, self.hit_max_iterations = self._rule.holds(certificate), done >= MAX_ITERATIONS
             if self._task.sweep.kind == "single":
-                self._note(
+                self._save_progress(
                     Point(**vars(certificate), solved=solved, seconds=seconds, iterations=done)
                 )
-            self._quick = perf_counter() - began < UNTOLD_SECONDS
-            return solved or self.capped or seconds >= self._limit
+            self._last_check_was_quick = perf_counter() - began < MAX_UNREPORTED_SECONDS
+            return solved or self.hit_max_iterations or seconds >= self._limit
 
-    def _note(self, point: Point) -> None:
+    def _save_progress(self, point: Point) -> None:
+        """Save the latest iterate in the journal, and add it to the curve if a point is due."""
         done, step = point.iterations or 0, None
         if not self.curve:
             self._journal.clear()
-        if done <= ALL_CALLS or done >= CURVE_GROWTH * (self.curve[-1].iteration or 0):
+        if done <= FULL_CURVE_ITERATIONS or done >= CURVE_GROWTH * (self.curve[-1].iteration or 0):
             self.curve.append(step := TracePoint.of(point))
-        assert self.last is not None
-        self._journal.add(step, point, sparse_row(self.last))
+        assert self.last_x is not None
+        self._journal.add(step, point, sparse_row(self.last_x))

@@ -1,4 +1,4 @@
-"""What a solver returned is checked here, whatever the solver says of it."""
+"""Recomputes the certificate of a solver's answers, whatever the solver claims about them."""
 
 from numbers import Integral
 
@@ -17,7 +17,10 @@ from slopebench.solvers.result import Result
 
 
 def checked_copy(answer: Answer, n: int) -> Answer:
-    """The answer with x out of the solver's reach: a Result, or a sparse copy."""
+    """Return the answer with x validated and copied to a sparse row that the solver cannot alter.
+
+    The `Result` of a built-in solver is returned unchanged.
+    """
     if isinstance(answer.x, Result):
         return answer
     count = int(answer.iterations) if isinstance(answer.iterations, Integral) else None
@@ -35,7 +38,7 @@ def verify(
         for answer, seconds, certificate, place in zip(
             answers, times, certificates, path.parameters, strict=False
         ):
-            ours = isinstance(answer.x, Result)
+            is_result = isinstance(answer.x, Result)
             points.append(
                 Point(
                     **vars(certificate),
@@ -43,7 +46,7 @@ def verify(
                     solved=rule.holds(certificate),
                     seconds=seconds,
                     iterations=answer.iterations,
-                    inner_iterations=(answer.x.inner_iterations or None) if ours else None,
+                    inner_iterations=(answer.x.inner_iterations or None) if is_result else None,
                 )
             )
     status, message = _status(task, rule, points, answers, sum(times))
@@ -56,6 +59,7 @@ def verify(
 def _status(
     task: Task, rule: Rule, points: list[Point], answers: list[Answer], seconds: float
 ) -> tuple[Status, str]:
+    """Return the run's status and its message. The first unsolved point decides a failure."""
     if len(points) < len(task.sweep.points) or seconds >= (task.time_limit or np.inf):
         return "time_limit", ""
     for point, answer in zip(points, answers, strict=True):

@@ -1,1 +1,1 @@
-"""Where runs take place, and under which limits."""
+"""Runs tasks in worker processes, locally or on a Dask cluster, under time and memory limits."""

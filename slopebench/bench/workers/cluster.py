@@ -1,4 +1,8 @@
-"""Runs on a Dask cluster. Data and plug-ins travel with the tasks, and records are stored here."""
+"""Runs tasks on a Dask cluster.
+
+Data and plug-ins are sent along with the tasks. The records come back to this process, so the
+cluster needs no shared disk for them.
+"""
 
 import logging
 import warnings
@@ -16,7 +20,8 @@ from slopebench.display.text import printable
 from slopebench.errors import SlopebenchError
 from slopebench.readers.dataset import Notify
 
-CONNECT_SECONDS = 10
+# How long to wait for the scheduler before reporting that it cannot be reached.
+CONNECT_TIMEOUT_SECONDS = 10
 
 
 def run_on_cluster(work: Work, address: str, deliver: Deliver, notify: Notify) -> None:
@@ -28,9 +33,9 @@ def run_on_cluster(work: Work, address: str, deliver: Deliver, notify: Notify) -
             "--scheduler needs Dask: run `pip install 'dask[distributed]'`, or install slopebench "
             "with its extra `cluster`"
         ) from error
-    with _quiet():
+    with _silence_dask():
         try:
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = Client(address, timeout=CONNECT_TIMEOUT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             message = f"cannot reach a Dask scheduler at {address}: {error}"
             raise SlopebenchError(message) from error
@@ -60,8 +65,8 @@ class _SchedulerLost(Exception):
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Dask, Tornado and asyncio log their failures with tracebacks. We report them ourselves."""
+def _silence_dask() -> Iterator[None]:
+    """Suppress the tracebacks that Dask, Tornado and asyncio log. We report failures ourselves."""
     before = logging.root.manager.disable
     logging.disable()
     try:
@@ -75,25 +80,25 @@ def _quiet() -> Iterator[None]:
 def _results(
     client: Any, work: Work, notify: Notify
 ) -> Iterator[tuple[Task, Finished | BaseException]]:
-    """As they come."""
+    """Submit the work, and yield each task with its result or exception as soon as it ends."""
     from distributed import as_completed
     from distributed.comm import CommClosedError
 
-    def lost(error: BaseException) -> bool:
+    def scheduler_lost(error: BaseException) -> bool:
         said = getattr(error, "reason", None) == "scheduler-connection-lost"
         return said or client.status != "running" or client.scheduler_comm.comm.closed()
 
     try:
         pending = _submit(client, work, notify)
     except (Exception, CancelledError) as error:
-        if isinstance(error, CommClosedError) or lost(error):
+        if isinstance(error, CommClosedError) or scheduler_lost(error):
             raise _SchedulerLost from error
         raise
     for future in as_completed(list(pending), loop=client.loop):
         try:
             result = future.result()
         except (Exception, CancelledError) as error:
-            if lost(error):
+            if scheduler_lost(error):
                 raise _SchedulerLost from error
             result = error
         yield pending.pop(future), result
@@ -101,25 +106,28 @@ def _results(
 
 
 def _submit(client: Any, work: Work, notify: Notify) -> dict[Any, Task]:
+    """Submit every task, and return the tasks by their futures."""
     if not client.nthreads():
         notify("The cluster has no worker yet; waiting for one.")
-    # The data are a task, not scattered: so the scheduler can replace a lost worker's copy.
+    # Each data source is submitted as a task instead of being scattered, so that the scheduler can
+    # replace the copy of a worker that is lost.
     sources: dict[DataSource, Any] = {}
     pending = {}
     for number, (task, source) in enumerate(work):
         if source not in sources:
-            sources[source] = client.submit(_same, source.portable(notify), pure=False)
-        pending[client.submit(_run, task, sources[source], pure=False, priority=-number)] = task
+            sources[source] = client.submit(_identity, source.portable(notify), pure=False)
+        future = client.submit(_run_on_worker, task, sources[source], pure=False, priority=-number)
+        pending[future] = task
     notify(f"Sent {len(work):,} runs to the cluster.")
     return pending
 
 
-def _same(source: DataSource) -> DataSource:
+def _identity(source: DataSource) -> DataSource:
     return source
 
 
-def _run(task: Task, source: DataSource) -> Finished:
-    """On a Dask worker: one task in a process of its own, under the same limits as at home."""
+def _run_on_worker(task: Task, source: DataSource) -> Finished:
+    """Run one task on a Dask worker, in a supervised child process as for a local run."""
     from distributed import get_worker
 
     worker = get_worker()
@@ -134,7 +142,7 @@ def _run(task: Task, source: DataSource) -> Finished:
 
 
 def _slots_on_this_host(worker: Any) -> int:
-    """How many tasks Dask may run here at once."""
+    """Return how many tasks Dask may run at once on this worker's host."""
     from distributed import get_client
     from distributed.comm import get_address_host
 

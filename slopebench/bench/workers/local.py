@@ -1,4 +1,4 @@
-"""Runs on this machine, one after another or side by side."""
+"""Runs tasks on this machine, one after another or in parallel."""
 
 import threading
 from collections.abc import Callable
@@ -12,11 +12,12 @@ from slopebench.model.threads import serial_blas
 from slopebench.readers.dataset import Notify
 
 Work = list[tuple[Task, DataSource]]
+# Called with each finished run, to store its record.
 Deliver = Callable[[Task, Finished], None]
 
 
 def run_locally(work: Work, jobs: int, deliver: Deliver, notify: Notify) -> None:
-    """Run every task. A worker starts its next only when its last record is stored."""
+    """Run every task in up to `jobs` workers. Each waits for `deliver` before its next task."""
     jobs = min(jobs, len(work))
     threads = max(1, serial_blas.threads() // jobs) if jobs > 1 else None
     queue, stop = iter(work), threading.Event()

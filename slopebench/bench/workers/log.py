@@ -1,13 +1,13 @@
-"""What a worker prints, of which a failed run's part is kept."""
+"""Captures what a worker prints, so that the output of a failed run can be stored."""
 
 import os
 import re
 import tempfile
 
-# Of a longer log, this many bytes are kept at each end.
-KEPT_BYTES = 500_000
-# As `faulthandler` writes a stack.
-_FRAME = re.compile(r'^Current thread .*\n  File "([^"]+)", line (\d+)', re.MULTILINE)
+# A log of more than twice this size is cut down to this many bytes from each end.
+END_BYTES = 500_000
+# Matches the file and line of the innermost frame in a stack that `faulthandler` has printed.
+_CRASH_FRAME = re.compile(r'^Current thread .*\n  File "([^"]+)", line (\d+)', re.MULTILINE)
 
 
 class Log:
@@ -21,20 +21,23 @@ class Log:
         return os.fstat(self.file.fileno()).st_size
 
     def begin_run(self) -> None:
-        """Forget what it has so far."""
+        """Mark the start of a run, so that `text` leaves out the earlier output."""
         self._start = self._size()
 
     def text(self) -> str:
-        """Since the run began. The file's position is the worker's too, so it is left alone."""
+        """Return the output since the run began.
+
+        The worker shares the file's position, so the file is read with `pread`, which keeps it.
+        """
         size, descriptor = self._size() - self._start, self.file.fileno()
-        content = os.pread(descriptor, min(size, 2 * KEPT_BYTES), self._start)
-        if size > 2 * KEPT_BYTES:
-            gap = f"\n[{size - 2 * KEPT_BYTES:,} bytes are left out]\n".encode()
-            end = os.pread(descriptor, KEPT_BYTES, self._start + size - KEPT_BYTES)
-            content = content[:KEPT_BYTES] + gap + end
+        content = os.pread(descriptor, min(size, 2 * END_BYTES), self._start)
+        if size > 2 * END_BYTES:
+            gap = f"\n[{size - 2 * END_BYTES:,} bytes are left out]\n".encode()
+            end = os.pread(descriptor, END_BYTES, self._start + size - END_BYTES)
+            content = content[:END_BYTES] + gap + end
         return content.decode(errors="replace")
 
     def place_of_crash(self) -> str:
-        """Such as " in own.py, line 7"; empty if the log has no stack."""
-        found = _FRAME.search(self.text())
+        """Return a phrase such as " in own.py, line 7", or "" if the log has no crash stack."""
+        found = _CRASH_FRAME.search(self.text())
         return f" in {os.path.basename(found[1])}, line {found[2]}" if found else ""

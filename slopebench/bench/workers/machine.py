@@ -1,4 +1,4 @@
-"""The machine and the process, as a worker finds them."""
+"""Describes the machine that a run takes place on, and measures the process's peak memory."""
 
 import hashlib
 import os
@@ -18,12 +18,12 @@ from slopebench.solvers.peers import PEERS
 
 
 def cores() -> int:
-    """How many cores this process may use."""
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def describe_machine() -> Machine:
-    """The hardware, the BLAS and the versions, for a run that has the machine to itself."""
+    """Return the hardware, the BLAS and the library versions, with `jobs` set to 1."""
     cpu = _proc_field("/proc/cpuinfo", "model name") or platform.processor() or platform.machine()
     libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
     fields = ("internal_api", "version", "architecture")
@@ -44,22 +44,23 @@ def describe_machine() -> Machine:
 
 
 def reset_peak_memory() -> None:
-    """Start measuring the peak anew. Only Linux can: elsewhere it is the worker's whole life's."""
+    """Reset the process's peak memory on Linux. Elsewhere the peak covers the process's life."""
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 
 
 def peak_memory() -> int:
-    """The most bytes that this process has had resident."""
+    """Return the largest resident memory of this process so far, in bytes."""
     if peak := _proc_field("/proc/self/status", "VmHWM"):
         return 1024 * int(peak.split()[0])
-    import resource  # which Windows lacks
+    import resource  # imported here because Windows lacks this module
 
     usage = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return usage if sys.platform == "darwin" else 1024 * usage
 
 
 def _proc_field(path: str, name: str) -> str:
+    """Return the value of a "name: value" line in a file under /proc, or "" if there is none."""
     with suppress(OSError):
         for line in Path(path).read_text().splitlines():
             if line.startswith(name):

@@ -1,4 +1,8 @@
-"""The worker process. It leads a process group of its own, which dies with its supervisor."""
+"""The main loop of a worker process, which runs the tasks that its supervisor sends.
+
+The worker leads its own process group. A small forked *guard* process kills that group when the
+supervisor dies, so that no solver is left running.
+"""
 
 import faulthandler
 import os
@@ -11,7 +15,11 @@ from pathlib import Path
 
 
 def main(channel: int, lifeline: int, scratch: str) -> None:
-    """Serve tasks that come through `channel`. `scratch` is an empty folder of the worker's own."""
+    """Start the guard, and serve tasks until the worker is killed.
+
+    `channel` is the file descriptor of the connection to the supervisor. `lifeline` is the read end
+    of a pipe that closes when the supervisor dies. `scratch` is an empty folder for this worker.
+    """
     if os.fork() == 0:
         os.close(channel)
         _guard(lifeline, scratch)
@@ -24,9 +32,9 @@ def main(channel: int, lifeline: int, scratch: str) -> None:
 
 
 def _guard(lifeline: int, scratch: str) -> None:
-    """Kill the group once the supervisor's end of the pipe closes, however that came about.
+    """Wait until the supervisor's end of the pipe closes, then kill the worker's process group.
 
-    It takes a process: a thread could not run while a solver is stuck in C code.
+    The guard is a process because a thread could not run while a solver is stuck in C code.
     """
     os.read(lifeline, 1)
     shutil.rmtree(scratch, ignore_errors=True)
@@ -34,6 +42,7 @@ def _guard(lifeline: int, scratch: str) -> None:
 
 
 def _serve(connection: Connection, scratch: Path) -> None:
+    """Receive tasks and send back their outcomes. A task with no source reuses the loaded data."""
     # Imported only now, so that the guard stays small and is forked before any thread starts.
     from slopebench.bench.code.builtin import code_of, read_sources
     from slopebench.bench.task import Outcome
@@ -51,7 +60,7 @@ def _serve(connection: Connection, scratch: Path) -> None:
         try:
             if task.code != code_of(task.code.roots):
                 raise SlopebenchError("the worker has another version of slopebench's solvers")
-            if task.solver.may_use_ours:
+            if task.solver.may_use_builtin_solvers:
                 warm_up()
             if source is not None:
                 data = None  # free the old matrix before the new is loaded

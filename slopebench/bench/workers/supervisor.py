@@ -1,4 +1,8 @@
-"""One worker process, watched from outside: time, memory, and its death."""
+"""Starts a worker process and watches it from outside, for its time, its memory and crashes.
+
+The worker announces each *phase* of a run (the warm-up, the solve, the certificate) with the
+seconds that it may take. The supervisor kills a worker that exceeds those by a grace period.
+"""
 
 import math
 import os
@@ -22,20 +26,26 @@ from slopebench.bench.config.data import DataSource
 from slopebench.bench.records.schema import Machine, Status
 from slopebench.bench.task import Finished, Outcome, Task
 from slopebench.bench.timing.journal import Journal
-from slopebench.bench.timing.repeats import LEAST_REPEATS
+from slopebench.bench.timing.repeats import MIN_REPEATS
 from slopebench.bench.workers.log import Log
 from slopebench.bench.workers.machine import describe_machine
 from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Notify
 
-# Our solvers stop by themselves at the limit. This lets them end a step and hand in what they have.
-GRACE_SECONDS, GRACE_SHARE = 0.5, 0.05
-# Seconds between looks at the worker. Each takes its time, so only a memory limit is worth many.
-POLL_SECONDS, MEMORY_POLL_SECONDS = 0.1, 0.02
-# Finding a worker's children means reading the table of all processes.
-CHILDREN_SECONDS = 0.5
+# The shortest grace period. Built-in solvers stop by themselves at the time limit, and need a
+# moment to finish their step and return what they have.
+GRACE_SECONDS = 0.5
+# For a long limit, the grace period is this fraction of the limit.
+GRACE_FRACTION = 0.05
+# The time between checks on the worker. Each check takes CPU time, so they are kept infrequent.
+POLL_SECONDS = 0.1
+# The time between checks under a memory limit, as memory can grow quickly.
+MEMORY_POLL_SECONDS = 0.02
+# The list of a worker's children is reused for this long, as a scan reads the whole process table.
+CHILD_SCAN_SECONDS = 0.5
 _THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")]
-# The worker imports the very slopebench that we are, and nothing from the current folder.
+# The worker's program. It imports the same copy of slopebench as this process, and Python's -P flag
+# keeps the current folder off its import path.
 _BOOT = (
     "import sys; sys.path.insert(0, sys.argv[1]); import slopebench; del sys.path[0]; "
     "from slopebench.bench.workers.process import main; main(*map(int, sys.argv[2:4]), sys.argv[4])"
@@ -47,14 +57,14 @@ class Cancelled(Exception):
 
 
 class _Worker:
-    """The process, and the pipes and the folder that belong to it."""
+    """A worker process, with its pipes, its log and its scratch folder."""
 
     def __init__(self, threads: int | None) -> None:
-        self.connection, theirs = Pipe()
-        watched, self._lifeline = os.pipe()
+        self.connection, worker_end = Pipe()
+        lifeline_read_end, self._lifeline = os.pipe()
         self.scratch = tempfile.mkdtemp(prefix="slopebench-")
         self.log, self.journal = Log(), Journal(Path(self.scratch))
-        passed = (theirs.fileno(), watched)
+        passed = (worker_end.fileno(), lifeline_read_end)
         self.process = subprocess.Popen(
             [
                 sys.executable,
@@ -72,30 +82,30 @@ class _Worker:
             start_new_session=True,
             env=os.environ | dict.fromkeys(_THREAD_VARIABLES if threads else (), str(threads)),
         )
-        theirs.close()
-        os.close(watched)
+        worker_end.close()
+        os.close(lifeline_read_end)
         self.machine: Machine | None = None
-        self.holds: Any = None  # the fingerprint of the data that it has loaded
-        self._family, self._counted = [psutil.Process(self.process.pid)], 0.0
+        self.loaded_data: Any = None  # the fingerprint of the data that it has loaded
+        self._processes, self._scanned_at = [psutil.Process(self.process.pid)], 0.0
 
-    def family(self, *, fresh: bool = False) -> list[psutil.Process]:
-        """The worker, and all that it has started."""
-        if fresh or time.monotonic() > self._counted + CHILDREN_SECONDS:
+    def process_tree(self, *, fresh: bool = False) -> list[psutil.Process]:
+        """Return the worker and its descendants. The list may be slightly old unless `fresh`."""
+        if fresh or time.monotonic() > self._scanned_at + CHILD_SCAN_SECONDS:
             with suppress(psutil.Error):
-                self._family[1:] = self._family[0].children(recursive=True)
-            self._counted = time.monotonic()
-        return self._family
+                self._processes[1:] = self._processes[0].children(recursive=True)
+            self._scanned_at = time.monotonic()
+        return self._processes
 
     def memory(self) -> int:
-        """The bytes that they have resident."""
+        """Return the resident memory of the worker and its descendants, in bytes."""
         total = 0
-        for member in self.family():
+        for process in self.process_tree():
             with suppress(psutil.Error):
-                total += member.memory_info().rss
+                total += process.memory_info().rss
         return total
 
     def cause_of_death(self) -> tuple[Status, str]:
-        """What ended a worker that we did not kill."""
+        """Return the status and the message for a worker that died without being killed by us."""
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(GRACE_SECONDS)
         code = self.process.returncode
@@ -105,19 +115,19 @@ class _Worker:
         return "crashed", f"the worker died ({how}){self.log.place_of_crash()}"
 
     def kill(self) -> None:
-        """Kill the whole family. Its folder stays."""
-        if not self._family:
+        """Kill the worker and its descendants, but keep the scratch folder for reading."""
+        if not self._processes:
             return
-        for member in self.family(fresh=True):
+        for process in self.process_tree(fresh=True):
             with suppress(psutil.Error):
-                member.kill()
+                process.kill()
         with suppress(OSError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
-        self._family = []
+        self._processes = []
 
     def close(self) -> None:
-        """Kill it, and free what it had."""
+        """Kill the worker, close its pipes and log, and delete its scratch folder."""
         self.kill()
         os.close(self._lifeline)
         self.connection.close()
@@ -126,7 +136,11 @@ class _Worker:
 
 
 class Supervisor:
-    """Runs one task at a time. The worker is kept, with its data, while it can be trusted."""
+    """Runs one task at a time in a worker process.
+
+    The worker and its loaded data are reused for the next task, except after a plug-in, an error, a
+    memory limit, a crash or a kill.
+    """
 
     def __init__(
         self, threads: int | None, jobs: int, notify: Notify, cancelled: Callable[[], bool]
@@ -141,42 +155,54 @@ class Supervisor:
             worker.close()
 
     def run(self, task: Task, source: DataSource) -> Finished:
-        """What is stored of it, whatever becomes of the worker."""
+        """Run a task, and return what is to be stored, even if the worker crashes or is killed.
+
+        If the worker cannot time the solver again without reusing its cached state, the remaining
+        solves each get a new worker.
+        """
         outcome, machine = self._attempt(task, source)
         again = replace(task, budget=outcome.budget)
         if outcome.warm:
             outcome = replace(self._attempt(again, source)[0], ladder=outcome.ladder)
         repeat = outcome.repeat_in_new_worker
-        while repeat and outcome.status == "solved" and len(outcome.times) < LEAST_REPEATS:
+        while repeat and outcome.status == "solved" and len(outcome.times) < MIN_REPEATS:
             outcome = outcome.followed_by(self._attempt(again, source)[0])
         return Finished(outcome.record(task, machine), outcome.solutions, outcome.log)
 
     def _attempt(self, task: Task, source: DataSource) -> tuple[Outcome, Machine]:
+        """Run the task once in the current worker, or in a new worker if there is none alive."""
         if self._worker and self._worker.process.poll() is not None:
             self.close()
         worker = self._worker = self._worker or _Worker(self._threads)
         worker.log.begin_run()
         worker.journal.clear()
-        outcome, sound = self._watch(worker, task, source)
-        if not sound:
+        outcome, responded = self._watch(worker, task, source)
+        if not responded:
             worker.kill()
-        outcome = _with_remains(outcome, task, worker)
+        outcome = _with_saved_output(outcome, task, worker)
         peak = outcome.peak_memory_bytes or 0
-        if task.memory_limit and peak > task.memory_limit:  # a peak between two looks counts too
+        # The worker measures its own peak, which catches a spike between two of our checks.
+        if task.memory_limit and peak > task.memory_limit:
             message = f"it had {size_text(peak)}; the limit is {size_text(task.memory_limit)}"
             outcome = replace(outcome, status="memory_limit", message=message)
-        if not sound or task.solver.plugin or outcome.status in ("error", "memory_limit"):
+        if not responded or task.solver.plugin or outcome.status in ("error", "memory_limit"):
             self.close()
         machine = (worker.machine or describe_machine()).model_copy(update={"jobs": self._jobs})
         return outcome, machine
 
     def _watch(self, worker: _Worker, task: Task, source: DataSource) -> tuple[Outcome, bool]:
-        """The outcome, and whether the worker gave it itself."""
+        """Send the task to the worker, and enforce the limits until there is an outcome.
+
+        Return the outcome, and True if the worker sent it. With False, the worker has died or has
+        exceeded a limit, and the caller must kill it.
+        """
         phase, began, deadline = "", time.monotonic(), math.inf
         pause = MEMORY_POLL_SECONDS if task.memory_limit else POLL_SECONDS
         try:
-            worker.connection.send((task, None if worker.holds == source.fingerprint() else source))
-            worker.holds = source.fingerprint()
+            worker.connection.send(
+                (task, None if worker.loaded_data == source.fingerprint() else source)
+            )
+            worker.loaded_data = source.fingerprint()
             while not self._cancelled():
                 if worker.connection.poll(pause):
                     kind, content = worker.connection.recv()
@@ -203,18 +229,18 @@ class Supervisor:
         raise Cancelled
 
 
-def _with_remains(outcome: Outcome, task: Task, worker: _Worker) -> Outcome:
-    """With what the run has left in the worker's folder and in its log."""
+def _with_saved_output(outcome: Outcome, task: Task, worker: _Worker) -> Outcome:
+    """Add the plug-in's loaded files, an unfinished run's progress, and a failed run's log."""
     outcome = replace(outcome, plugin_files=loaded_files(Path(worker.scratch)))
-    if not outcome.points and (reached := worker.journal.read()):
-        curve, point, solution = reached
+    if not outcome.points and (progress := worker.journal.read()):
+        curve, point, solution = progress
         outcome = replace(outcome, ladder=curve, points=[point], solutions=solution)
-    failed = outcome.status not in ("solved", "skipped") and task.solver.is_users
+    failed = outcome.status not in ("solved", "skipped") and task.solver.is_user_supplied
     if (failed or outcome.status in ("error", "crashed")) and (log := worker.log.text()).strip():
         outcome = replace(outcome, log=log)
     return outcome
 
 
 def with_grace(allowed: float | None) -> float:
-    """The seconds after which a phase with this limit is killed."""
-    return math.inf if allowed is None else allowed + max(GRACE_SECONDS, GRACE_SHARE * allowed)
+    """Return the seconds after which a phase with this limit is killed; infinity for None."""
+    return math.inf if allowed is None else allowed + max(GRACE_SECONDS, GRACE_FRACTION * allowed)

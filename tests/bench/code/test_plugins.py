@@ -66,7 +66,7 @@ def test_a_plugins_code_is_all_that_it_reaches(code, others, edited):
 
 
 def test_a_released_package_counts_by_its_version_and_one_from_a_folder_by_its_code(monkeypatch):
-    monkeypatch.setattr(files, "_providers", lambda: {"theirs": ["theirs"]})
+    monkeypatch.setattr(files, "_distributions_by_package", lambda: {"theirs": ["theirs"]})
     write({"own.py": "from theirs import f", "site/theirs.py": "f = 1"})
     distribution("theirs", RECORD="theirs.py,,")
     first = digest()

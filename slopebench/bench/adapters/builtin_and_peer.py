@@ -1,4 +1,4 @@
-"""Our own solvers, and the peers."""
+"""The adapters for slopebench's built-in solvers, and for its peers (other SLOPE packages)."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -15,10 +15,11 @@ from slopebench.solvers.peers import PEERS
 
 
 class BuiltInAdapter(SolverAdapter):
-    """It stops by our rule, and keeps its own curve."""
+    """Runs a built-in solver, which applies the stopping rule and records its trace itself."""
 
     def prepare(self) -> None:
-        if isinstance(self.A, Design):  # or a repeat would find its columns in memory
+        # Drop the columns that the last solve brought into memory, or this solve would be faster.
+        if isinstance(self.A, Design):
             self.A.release()
 
     def solve(
@@ -38,7 +39,7 @@ class BuiltInAdapter(SolverAdapter):
 
 
 class PeerAdapter(SolverAdapter):
-    """It climbs the ladder of its own tolerances."""
+    """Runs a peer at tighter and tighter values of its tolerance, until an answer is certified."""
 
     path_at_once = True
 
