@@ -207,11 +207,6 @@ def test_the_results_and_the_design_of_release_0_2_have_their_closed_forms():
 
 
 @each_pickle_of("errors")
-def test_an_error_of_release_0_2_keeps_its_message_and_its_kinds(name, stored, request):
-    if name in ("unseen-level", "missing-value"):
-        reason = "these pickles name slopebench.datasets.readers.tables.faults, which has moved"
-        request.applymarker(
-            pytest.mark.xfail(reason=reason, raises=ModuleNotFoundError, strict=True)
-        )
+def test_an_error_of_release_0_2_keeps_its_message_and_its_kinds(name, stored):
     error = unpickled("errors", name)
     assert observe(error) == observe(pickle.loads(pickle.dumps(error))) == stored
