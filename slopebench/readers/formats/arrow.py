@@ -114,7 +114,9 @@ def _table_of_arrow(stored: Any) -> Table:
     positions = [k for k, name in enumerate(stored.column_names) if name not in index]
     types, replaced = stored.schema.types, {}
     for j, k in enumerate(positions):
-        if (is_time := pa.types.is_temporal(types[k])) or pa.types.is_nested(types[k]):
+        levels = types[k].value_type if pa.types.is_dictionary(types[k]) else types[k]
+        nested = pa.types.is_nested(getattr(levels, "storage_type", levels))
+        if (is_time := pa.types.is_temporal(types[k])) or nested:
             name, spelling = column_name(stored.field(k).name), partial(_times, stored.column(k))
             replaced[j] = Variable(
                 name, None, is_date=is_time, spelling=spelling if is_time else None

@@ -17,13 +17,13 @@ from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles import features, missing
 from slopebench.readers.roles.missing import MissingRows
-from slopebench.readers.roles.target import TargetCoder
+from slopebench.readers.roles.target import TargetCoder, copy_of_target
 from slopebench.readers.tables.columns import sample
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
 from slopebench.readers.tables.labels import unknown_labels
 from slopebench.readers.tables.on_disk import FileArray
-from slopebench.readers.tables.table import Response, Table
+from slopebench.readers.tables.table import Place, Response, Table
 
 _ROLES = ("sample_weight", "offset", "groups")
 
@@ -81,7 +81,11 @@ class Assembly:
             j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
         }
         taken = {*dropped, *roles.values(), *(key_identifiers - categorical - as_numbers)}
-        taken |= set() if target is None else {target}
+        if target is not None:
+            taken.add(target)
+        elif (copy := copy_of_target(table, response)) is not None and copy not in taken:
+            self._notify(f"Set aside: {table.name(copy)!r} (a copy of the target).")
+            taken.add(copy)
         kinds = features.classify_columns(table, taken, categorical, as_numbers, self._faults)
         for j in sorted(kept & kinds.aside.keys()):
             name, reason = table.name(j), kinds.aside.pop(j).reason
@@ -91,19 +95,20 @@ class Assembly:
         numeric = np.delete(np.arange(n), others) if others else None
 
         # Check every column that is used, and code the target, before any fault is raised.
-        self._check_finite(response.name, response.values, fillable=False)
+        self._check_finite(response.name, response.values, response.place)
         role_values = {role: self._role_values(role, j) for role, j in roles.items()}
         A = table.matrix(None, numeric) if numeric is None or numeric.size else np.zeros((m, 0))
         if not isinstance(table.numbers, FileArray):
             for k, (rows, values) in missing.not_finite(A).items():
-                self._record_not_finite(
-                    table.name(k if numeric is None else numeric[k]), rows, values, True
-                )
+                name = table.name(k if numeric is None else numeric[k])
+                self._record_not_finite(MissingRows(name, rows), values)
         for j, labels in kinds.factors.items():
             self._missing.append(MissingRows(table.name(j), np.flatnonzero(labels.codes < 0)))
         missing.report(self._missing, m, options.missing, table.place, self._faults)
         complete = self._complete_rows()
-        coder = TargetCoder(response, complete, table.place, self._faults, self._notify)
+        coder = TargetCoder(
+            response, complete, response.place or table.place, self._faults, self._notify
+        )
         b, classes = coder.coded(self._purpose.target, options.positive)
         self._faults.raise_if_any()
 
@@ -157,23 +162,19 @@ class Assembly:
             if first.setdefault(j, option) != option:
                 raise InputError(f"column {name(j)!r} is named by both {first[j]} and {option}")
 
-    def _record_not_finite(self, name: str, rows: Indices, values: Floats, fillable: bool) -> None:
-        """Record a column's non-finite `values`, in these `rows`, as a fault or as missing values.
-
-        An infinite value is a fault. `fillable` says whether missing values may be filled in.
-        """
+    def _record_not_finite(self, found: MissingRows, values: Floats) -> None:
+        """Record a column's non-finite `values`: as a fault if any is infinite, else as missing."""
         if (infinite := np.isinf(values)).any():
-            message = (
-                f"{self._table.place(rows[infinite].min())}, column {name!r}: the value is infinite"
-            )
-            self._faults.add(message, *(("--drop", name) if fillable else ()))
+            where = (found.place or self._table.place)(found.rows[infinite].min())
+            message = f"{where}, column {found.name!r}: the value is infinite"
+            self._faults.add(message, *(("--drop", found.name) if found.fillable else ()))
         else:
-            self._missing.append(MissingRows(name, rows, fillable))
+            self._missing.append(found)
 
-    def _check_finite(self, name: str, values: Floats, *, fillable: bool) -> None:
-        """Find the values of a whole column that are not finite, and record them."""
+    def _check_finite(self, name: str, values: Floats, place: Place | None = None) -> None:
+        """Record the non-finite values of the target or of a role, which cannot be filled in."""
         (rows,) = (~np.isfinite(values)).nonzero()
-        self._record_not_finite(name, rows, values[rows], fillable)
+        self._record_not_finite(MissingRows(name, rows, False, place), values[rows])
 
     def _role_values(self, role: str, j: int) -> Floats | Indices:
         """Check the column of a role, and return its numbers, or for groups a code for each row."""
@@ -193,13 +194,13 @@ class Assembly:
                 f"{table.place(np.argmax(values < 0))}, column {name!r}: a weight is negative"
             )
         else:
-            self._check_finite(name, values, fillable=False)
+            self._check_finite(name, values)
         return values
 
     def _complete_rows(self) -> Indices:
         """Return the rows with a target and all roles, and with `--missing drop` all features."""
         complete = np.ones(self._table.shape[0], bool)
-        for _, rows, fillable in self._missing:
+        for _, rows, fillable, _ in self._missing:
             if self._options.missing == "drop" or not fillable:
                 complete[rows] = False
         return np.flatnonzero(complete)

@@ -21,6 +21,7 @@ class MissingRows(NamedTuple):
     name: str
     rows: Indices
     fillable: bool = True  # true for a feature; the target and the weights are never filled in
+    place: Place | None = None  # set for a column that is in another file than the features
 
 
 def not_finite(A: Any) -> dict[int, tuple[Indices, Floats]]:
@@ -71,7 +72,7 @@ def report(gaps: list[MissingRows], m: int, policy: str, place: Place, faults: F
         else:
             lost[each.rows] = True
     remedy = "drop" if must_drop or lost.sum() <= DROP_ROWS_FRACTION * m else "mean"
-    for k, (name, rows, fillable) in sorted(
+    for k, (name, rows, fillable, own_place) in sorted(
         enumerate(incomplete), key=lambda pair: pair[1].rows.min()
     ):
         if fillable and policy != "error" and k not in advice:
@@ -79,7 +80,8 @@ def report(gaps: list[MissingRows], m: int, policy: str, place: Place, faults: F
         more = f" ({rows.size:,} in all)" if rows.size > 1 else ""
         fill = ", or --missing mean or zero fills them in" if fillable else ""
         how = f"; --missing drop leaves such rows out{fill}" if len(incomplete) == 1 else ""
-        message = f"{place(rows.min())}, column {name!r}: a value is missing{more}{how}"
+        where = (own_place or place)(rows.min())
+        message = f"{where}, column {name!r}: a value is missing{more}{how}"
         faults.add(message, *advice.get(k, ("--missing", remedy)))
 
 

@@ -56,6 +56,19 @@ def target_of_table(
     return table.response_in(j), j
 
 
+def copy_of_target(table: Table, response: Response) -> int | None:
+    """Find a column with the name and the values of a target that is stored apart."""
+    for j in (j for j, name in enumerate(table.names or ()) if name == response.name):
+        if response.is_text:
+            same = table.labels(j).cells() == response.labels().cells()
+        else:
+            known = ~np.isnan(response.values)
+            same = np.allclose(table.column(j)[known], response.values[known], atol=0)
+        if same:
+            return j
+    return None
+
+
 class TargetCoder:
     """Codes the target of the given rows as numbers or classes, or adds a fault if it cannot."""
 

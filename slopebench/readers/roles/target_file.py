@@ -37,9 +37,17 @@ def matched_target(
             _require_no_split_numbers(features, targets)
         reason = "" if options.in_order else ", as no column names the rows in both files"
         notify(f"The rows are paired with the target file's in order{reason}.")
-        return response, []
-    _check_and_tell(key, notify)
-    return response.rows(key.order), [each.j for each in key.ours if each.j is not None]
+        order, columns = np.arange(features.shape[0]), []
+    else:
+        _check_and_tell(key, notify)
+        order, columns = key.order, [each.j for each in key.ours if each.j is not None]
+
+    def place(i: int) -> str:
+        return (
+            features.place(i) if order[i] < 0 else f"{targets.place(order[i])} of the target file"
+        )
+
+    return replace(response.rows(order), place=place), columns
 
 
 def _target_column(targets: Table, given: str | None) -> int:

@@ -41,6 +41,7 @@ class Response:
     labels: Callable[..., Labels]  # returns the target as text, as `Table.labels` does
     is_text: bool = False
     declared: Sequence[str] | None = None  # the labels of a factor, in the order of their codes
+    place: Place | None = None  # set if the target's rows are not where the features' rows are
 
     def rows(self, order: Indices) -> "Response":
         """Return the target of the rows listed in `order`, where -1 gives a missing value."""

@@ -209,3 +209,13 @@ def test_the_parts_of_a_parquet_folder_are_read_in_the_order_of_their_numbers(tm
     for k in range(12):
         pd.DataFrame({"a": [k % 5], "y": [k]}).to_parquet(tmp_path / f"part.{k}.parquet")
     assert read_file(tmp_path, ReadOptions(target="y"), print).b.tolist() == list(range(12))
+
+
+def test_a_column_of_intervals_is_unsupported_and_not_damage(read):
+    band = pa.DictionaryArray.from_arrays([0] * 8, [{"left": 0.0, "right": 9.0}])
+    stored = pa.Table.from_pandas(FRAME[["size", "y"]]).append_column("band", band)
+    feather.write_feather(stored, out := io.BytesIO())
+    content = out.getvalue()
+    with pytest.raises(InputError, match="column 'band' is of an unsupported type"):
+        read(content, target="y", missing="drop")
+    assert read(content, target="y", missing="drop", drop="band").names == ("size",)

@@ -149,3 +149,18 @@ def test_a_series_with_no_name_is_a_target_file(with_targets):
 
 def test_a_word_and_a_number_in_each_line_are_two_columns(with_targets):
     assert with_targets("sex y\nM 1\nF 0\nM 1\nF 2\n").b.tolist() == [1, 0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("cell", "fault"), [("", "missing"), ("inf", "infinite"), ("n.d.", "not a")]
+)
+def test_a_fault_of_the_target_is_placed_in_its_own_file(read, tmp_path, cell, fault):
+    (tmp_path / "y.csv").write_text(f"id,y\nc,3\nb,2\na,{cell}\n")
+    with pytest.raises(InputError, match=f"line 4 of the target file, column 'y': .*{fault}"):
+        read("id,u\na,1\nb,5\nc,7\n", target="y", target_file=tmp_path / "y.csv")
+
+
+def test_a_copy_of_the_target_is_no_feature_but_an_earlier_measurement_is(paired):
+    assert paired({"id": CODES, "y": 10 * U}, {"id": CODES}).names == ("u",)
+    assert paired({"id": CODES, "y": 10 * U}, {"id": CODES}, drop="y").names == ("u",)
+    assert paired({"id": CODES, "y": 9 * U}, {"id": CODES}).names == ("u", "y")

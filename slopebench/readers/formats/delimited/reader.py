@@ -20,7 +20,7 @@ from slopebench.readers.formats.delimited.layout import (
     find_layout,
     is_one_column,
 )
-from slopebench.readers.formats.delimited.rows import split_rows
+from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.formats.delimited.totals import without_totals
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import find_column
@@ -58,11 +58,14 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
         texts.marks(shape),
         empty_rows=_empty_rows(lines, line_numbers, layout.delimiter),
     )
+
+    def row_at(i: int) -> Row:
+        return next(
+            checked_rows(lines, layout, int(line_numbers[i - 1]) if i else layout.first_line - 1)
+        )
+
     if shape[0]:
-        last = int(line_numbers[-1])
-        above = int(line_numbers[-2]) if shape[0] > 1 else layout.first_line - 1
-        _, cells = next(checked_rows(lines, layout, above))
-        table = without_totals(table, _non_feature_columns(layout, options), last, cells, notify)
+        table = without_totals(table, _non_feature_columns(layout, options), row_at, notify)
     return _data_columns(table, lines, layout, filled, notify)
 
 

@@ -1,11 +1,15 @@
 """Recognising the row of totals or averages that a spreadsheet may have below its table."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from slopebench.model.arrays import Floats
 from slopebench.readers.dataset import Notify
+from slopebench.readers.formats.delimited.rows import Row
 from slopebench.readers.tables.columns import fold
 from slopebench.readers.tables.table import Table
 
@@ -13,25 +17,56 @@ from slopebench.readers.tables.table import Table
 TOTAL_RTOL = 1e-3
 # With fewer rows above it, a row of small numbers is too often their sum by chance.
 MIN_ROWS_ABOVE = 3
+# A table may end in this many such rows, as with a total and an average.
+MAX_SUMMARY_ROWS = 3
 
 _CAPTION = re.compile(r"(grand )?(total[es]?|totaal|sum|summe|suma|somme|gesamt|mean|average):?")
 
 
 def without_totals(
-    table: Table, unused: list[int], line: int, cells: list[str], notify: Notify
+    table: Table, unused: list[int], row_at: Callable[[int], Row], notify: Notify
 ) -> Table:
-    """Remove the last row if it has a caption such as "Total" and holds the sums or the means.
+    """Remove the last rows that have a caption such as "Total" and hold the sums or the means.
 
-    If only the caption or only the sums are there, keep the row and warn. `line` and `cells` are
-    that row's. The columns listed in `unused` are no features, and need not add up.
+    If a last row has only the caption or only the sums, keep it and warn. `row_at(i)` returns the
+    line and the cells of row i. The `unused` columns are no features, and need not add up.
     """
-    above, last = table.numbers[:-1], table.numbers[-1]
-    first, caption = next(
-        ((j, each.strip()) for j, each in enumerate(cells) if each.strip()), (0, "")
-    )
-    captioned = bool(_CAPTION.fullmatch(fold(caption)))
-    if captioned and first < last.size:  # "average" may be a rating
-        captioned = table.labels(first).cells().count(caption) < 2
+    m = data_rows = table.shape[0]
+    while (
+        m - data_rows < MAX_SUMMARY_ROWS
+        and data_rows
+        and _has_caption(table, row_at(data_rows - 1))
+    ):
+        data_rows -= 1
+    above, lines = table.numbers[: min(data_rows, m - 1)], []
+    for i in range(len(above), m):
+        is_sum, is_mean = _compare(above, table.numbers[i], unused)
+        lines.append(str(row_at(i)[0]))
+        if data_rows == m or len(above) < 2 or not is_sum.size or not (is_sum | is_mean).all():
+            break
+    else:
+        notify(f"Skipped as a row of totals: line {', '.join(lines)}.")
+        return replace(table, numbers=above, marks=table.marks[:data_rows])
+    adds_up = len(above) >= MIN_ROWS_ABOVE and is_sum.all()
+    if data_rows < m or (adds_up and np.count_nonzero(_features(table.numbers[-1], unused)) > 1):
+        notify(f"Warning: line {lines[-1]} looks like a row of totals, but is read as data.")
+    return table
+
+
+def _has_caption(table: Table, row: Row) -> bool:
+    """Whether a row's first cell is such a caption, and occurs once: "average" may be a rating."""
+    cells = ((j, cell.strip()) for j, cell in enumerate(row[1]) if cell.strip())
+    j, caption = next(cells, (0, ""))
+    return bool(_CAPTION.fullmatch(fold(caption))) and table.labels(j).cells().count(caption) < 2
+
+
+def _features(row: Floats, unused: list[int]) -> Floats:
+    """Return the row's values of the features, with zero for a missing one."""
+    return np.nan_to_num(np.delete(row, [j for j in unused if j >= 0]))
+
+
+def _compare(above: Floats, last: Floats, unused: list[int]) -> tuple[Any, Any]:
+    """For each feature that `last` has a number for, say whether it is the sum, and the mean."""
     filled = ~np.isnan(last)
     filled[[j for j in unused if j >= 0]] = False
     with np.errstate(all="ignore"):
@@ -41,11 +76,4 @@ def without_totals(
             sums[j] = np.nansum(above[:, j])
             means[j] = sums[j] / np.count_nonzero(~np.isnan(above[:, j]))
         is_sum, is_mean = (np.isclose(last, each, TOTAL_RTOL, 0)[filled] for each in (sums, means))
-    if captioned and len(above) > 1 and is_sum.size and (is_sum | is_mean).all():
-        notify(f"Skipped as a row of totals: line {line}.")
-        return replace(table, numbers=above, marks=table.marks[:-1])
-    if captioned or (
-        len(above) >= MIN_ROWS_ABOVE and np.count_nonzero(last[filled]) > 1 and is_sum.all()
-    ):
-        notify(f"Warning: line {line} looks like a row of totals, but is read as data.")
-    return table
+    return is_sum, is_mean

@@ -46,6 +46,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, form):
     [
         ("Total,9,15,6", 3, "Skipped as a row of totals: line 5."),
         ("Average,3,,", 3, "Skipped as a row of totals: line 5."),
+        ("Total,9,15,6\nMean,3,5,2", 3, "Skipped as a row of totals: line 5, 6."),
         ("Total,8,1,6", 4, "Warning: line 5 looks like a row of totals, but is read as data."),
         ("Alle,9,15,6", 4, "Warning: line 5 looks like a row of totals, but is read as data."),
         ("BP,9,1,6", 4, ""),
