@@ -11,7 +11,7 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_vector, require_finite, require_number
 from slopebench.model.designs.dense.lines import dot
-from slopebench.model.jit import Index, Vector, compact, kernel, new_index, new_vector, release
+from slopebench.model.jit import Index, Vector, kernel, new_index, new_vector, release
 from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
 from slopebench.model.solution import intercept_of
@@ -138,7 +138,6 @@ def measure(problem: Problem, at: Iterate) -> Accuracy:
 
 
 @kernel
-@compact
 def _sums(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, float, float]:
     """κ(x), gᵀx and gᵀg."""
     penalty = along = 0.0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import Index, Vector, compact, kernel
+from slopebench.model.jit import Index, Vector, kernel
 from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
@@ -40,7 +40,6 @@ def nonzeros_of(problem: Problem, x: Clusters, fit: Fit) -> tuple[Indices, Float
 
 
 @kernel
-@compact
 def _offset(support: Index, values: Vector, means: Vector, scales: Vector) -> float:
     total = 0.0
     for i in range(support.size):

@@ -11,17 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import (
-    Index,
-    Matrix,
-    Vector,
-    compact,
-    kernel,
-    new_index,
-    new_vector,
-    release,
-    shared,
-)
+from slopebench.model.jit import Index, Matrix, Vector, kernel, new_index, new_vector, release
 from slopebench.model.sorting import count_above, sorted_above
 
 # From this many on, NumPy sorts faster, if the positions are not needed.
@@ -125,7 +115,7 @@ def _buffers(count: int) -> tuple[Indices, Floats, Indices]:
     return np.empty(count + 1, np.int64), np.empty(count + 1), np.empty(count + 1, np.int64)
 
 
-@shared
+@kernel
 def cutoff(v: Vector, weights: Vector, scale: float) -> tuple[float, int]:
     """A threshold that |v|₍ₖ₎ exceeds up to the last k with |v|₍ₖ₎ > scale·λₖ, and how many do.
 
@@ -140,8 +130,7 @@ def cutoff(v: Vector, weights: Vector, scale: float) -> tuple[float, int]:
             return threshold, count
 
 
-@shared
-@compact
+@kernel
 def pool(
     v: Vector,
     weights: Vector,
@@ -183,7 +172,6 @@ def pool(
 
 
 @kernel
-@compact
 def violation_unless_many(
     g: Vector, weights: Vector, scale: float, most: int
 ) -> tuple[float, float, int, int]:
@@ -206,7 +194,6 @@ def violation_unless_many(
 
 
 @kernel
-@compact
 def _group(x: Vector, support: Index, values: Vector, starts: Index) -> int:
     """Write the clusters of x. Returns how many there are."""
     count, rank, last = sorted_above(x, 0.0, values, support), 0, 0.0
@@ -220,7 +207,6 @@ def _group(x: Vector, support: Index, values: Vector, starts: Index) -> int:
 
 
 @kernel
-@compact
 def _group_rows(
     X: Matrix, columns: Index, support: Index, values: Vector, starts: Index, ends: Index
 ) -> None:

@@ -7,7 +7,6 @@ from slopebench.model.jit import (
     Index,
     Vector,
     as_integers,
-    compact,
     kernel,
     new_index,
     new_vector,
@@ -32,7 +31,6 @@ def largest(v: Floats, count: int) -> Indices:
 
 
 @subroutine
-@compact
 def sort_falling(sizes: Vector, index: Index) -> None:
     """Sort nonnegative `sizes` into falling order, and `index` with them.
 
@@ -130,7 +128,6 @@ def sorted_above(v: Vector, threshold: float, sizes: Vector, index: Index) -> in
 
 
 @kernel
-@compact
 def _threshold_for(v: Vector, count: int) -> tuple[float, int]:
     """A threshold that rather more than `count` magnitudes exceed, and how many do."""
     stride = 1 + count // SAMPLE_HITS

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import compile_kernels
+from slopebench.model.jit import bound, compile_kernels
 from slopebench.model.losses import LOSSES, loss_named
 from slopebench.model.threads import serial_blas
 
@@ -16,10 +16,16 @@ from slopebench.model.threads import serial_blas
 @cache
 def warm_up() -> None:
     """Compile all kernels, or load them from numba's cache, and find the BLAS libraries."""
+    # The solvers are imported here, because the peers import this module.
+    from slopebench.solvers.sieve.pivoting.gram_newton import newton_on_gram
+    from slopebench.solvers.sieve.pivoting.newton_loop import newton_along
+
     import_module("slopebench.solvers.registry")  # declares the solvers' kernels
     import_module("slopebench.model.designs.polynomial")
     for name in LOSSES:
-        loss_named(name)
+        loss = loss_named(name)
+        if loss.compiled is not None:
+            bound(newton_on_gram if loss.coupled else newton_along, loss.compiled)
     compile_kernels()
     serial_blas.threads()
 

@@ -1,43 +1,32 @@
-"""Compiled kernels: plain loops over arrays, compiled by numba when they are first called.
+"""Kernels: plain loops over arrays, which numba compiles when they are first called.
 
-A first fit waits for the compiler, so kernels are written in a subset that compiles several
-times faster than ordinary numba code:
+A process runs all its kernels on one of three roads, which `roads` chooses:
 
-- An array is a bare address and a shape (`views`). It has `v[i]`, `v[i:j]`, `v.size`, `M[i]`,
-  `M[i, j]` and `M.shape`. No index is checked, and none may be negative.
-- Results go into arrays that the caller passes. Scratch space comes from `new_vector` or
-  `new_index`, and goes back by `release`.
-- `min` takes two integers.
-- A `NamedTuple` of arrays may be passed whole.
-- Each kernel is compiled once, for the types in its annotations, and others call that copy.
-  `retyped` declares it again for data of another dtype.
+- `accelerator` compiles quickly, by numba's private parts, on the versions that were tested;
+- `stock` uses only numba's documented interface, and checks indices if NUMBA_BOUNDSCHECK=1;
+- `plain` runs them as Python, if NUMBA_DISABLE_JIT=1.
+
+To write a kernel that is valid on all three:
+
+- Declare it with `@kernel`, or with `@subroutine` if only kernels call it. Annotate each parameter
+  as `int`, `float`, `bool`, an array of `arguments`, or a `NamedTuple` of such arrays. It is
+  compiled for those types only; `retyped` makes a copy for data of another dtype.
+- A vector has `v[i]`, `v[i:j]` and `v.size`, and a matrix `M[i]`, `M[i, j]` and `M.shape`. No
+  index may be negative or beyond the end, and a slice must start inside the vector or at its end.
+- Return numbers, or a tuple of numbers. Write other results into arrays that the caller passes.
+- Take scratch space from `new_vector` or `new_index`, and `release` it before every return.
+- Call only other kernels, `primitives`, `range`, `abs`, `min` of two integers, `int`, `float`, and
+  scalar functions of `math` and NumPy. Use no comprehension, inner function or recursion. To call
+  a kernel that is chosen at run time, call a `Placeholder`, and fill it in with `bound`.
+- Import a constant by its own name, not as `module.NAME`, so that the cache notices a change.
+- Widen a narrow entry before arithmetic, as in `int(text[i]) - 48`, unless the other operand is
+  already a float64. numba widens it by itself, but NumPy does not.
+- Sums may be reordered. Where the order matters, use `exact_difference` or `@strict`.
+
+Then add it to `tests/every_kernel.py`, which runs on each road.
 """
 
-from slopebench.model.jit.intrinsics import (
-    aligned,
-    as_integers,
-    bits,
-    by_address,
-    exact_difference,
-    from_bits,
-    fused,
-    new_index,
-    new_vector,
-    release,
-    square32,
-)
-from slopebench.model.jit.kernels import (
-    Kernel,
-    all_retyped,
-    compact,
-    compile_kernels,
-    kernel,
-    retyped,
-    shared,
-    strict,
-    subroutine,
-)
-from slopebench.model.jit.views import (
+from slopebench.model.jit.arguments import (
     ByteLines,
     Bytes,
     Entries,
@@ -52,6 +41,29 @@ from slopebench.model.jit.views import (
     Text,
     Vector,
 )
+from slopebench.model.jit.kernels import (
+    Kernel,
+    Placeholder,
+    all_retyped,
+    bound,
+    compile_kernels,
+    kernel,
+    retyped,
+    strict,
+    subroutine,
+)
+from slopebench.model.jit.primitives import (
+    aligned,
+    as_integers,
+    bits,
+    exact_difference,
+    from_bits,
+    fused,
+    new_index,
+    new_vector,
+    release,
+    square32,
+)
 
 __all__ = [
     "ByteLines",
@@ -61,6 +73,7 @@ __all__ = [
     "Kernel",
     "Lines",
     "Matrix",
+    "Placeholder",
     "Positions",
     "RowIndex",
     "ShortMatrix",
@@ -72,8 +85,7 @@ __all__ = [
     "all_retyped",
     "as_integers",
     "bits",
-    "by_address",
-    "compact",
+    "bound",
     "compile_kernels",
     "exact_difference",
     "from_bits",
@@ -83,7 +95,6 @@ __all__ = [
     "new_vector",
     "release",
     "retyped",
-    "shared",
     "square32",
     "strict",
     "subroutine",

@@ -1,220 +1,202 @@
-"""Declaring a kernel, and compiling it or loading it from numba's cache on its first call."""
+"""Declaring a kernel, and loading it on the road of this process when it is first called."""
 
+import hashlib
+import os
 import threading
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, partial, update_wrapper
+from numbers import Number
 from pathlib import Path
 from types import FunctionType, ModuleType, SimpleNamespace
-from typing import Any, TypeVar, cast, get_type_hints
+from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from llvmlite import binding
-from numba import types
-from numba.core import cgutils, event
-from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import lower_builtin
 
 from slopebench.model import clock
-from slopebench.model.jit import notices, pipeline, views
-from slopebench.model.jit.intrinsics import emit_call
+from slopebench.model.jit.arguments import arguments_of
+from slopebench.model.jit.roads import checks_bounds, road
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_FLAGS: dict[str, Any] = {
-    "nogil": True,
-    # Sums may be reordered, which vectorises them. NaN must still propagate: that is how bad input
-    # is found without a pass of its own.
-    "fastmath": {"reassoc", "contract"},
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": pipeline.Pipeline,
-}
-
 _declared: list["Kernel"] = []
-_lock, _retyping = threading.RLock(), threading.Lock()
+_variants: dict[Hashable, "Kernel"] = {}
+
+_loading = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A fork waits until no other thread is loading a kernel. That thread would not exist in the
+    # child, which would inherit this lock, numba's and LLVM's, with nobody to release them.
+    os.register_at_fork(
+        before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+    )
+
+
+class Placeholder:
+    """A global name that kernels call, for which `bound` supplies a kernel."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError("only a kernel can call a placeholder, after `bound` has replaced it")
 
 
 class Kernel(partial):
-    """A function that is compiled for the types in its annotations. It releases the GIL.
+    """A function that is compiled, on its first call, for the types in its annotations.
 
-    It is a `partial` of no arguments, so that a call goes through no Python to the compiled code.
+    It is a `partial` of no arguments, so that a call runs no Python on its way to compiled code.
     """
 
-    def __new__(cls, function: Callable[..., Any], **_: bool) -> "Kernel":
+    _digest: str
+    _callee: Any
+    _make_entry: Callable[[], Any]
+
+    def __new__(cls, function: Callable[..., Any], *_: Any) -> "Kernel":
         return super().__new__(cls, function)
 
-    def __init__(self, function: Callable[..., Any], *, from_python: bool) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        from_python: bool,
+        dtypes: dict[str, str] | None = None,
+        callees: dict[str, "Kernel"] | None = None,
+    ) -> None:
         update_wrapper(self, function)
-        self._function, self._from_python = function, from_python
-        self._flags: dict[str, Any] = _FLAGS | {"no_cpython_wrapper": not from_python}
-        if getattr(function, "strict", False):
-            self._flags["fastmath"] = {"contract"}
+        self.function, self._from_python = function, from_python
+        self._dtypes, self._callees = dtypes or {}, callees or {}
+        self.__name__ = "_".join([function.__name__, *self._dtypes.values()])
+        self.loaded = False
         self._redirect(self._first_call)
-        self._compiled: Any = None
-        self._address = 0
-        self.entry = self if from_python else None  # what Python calls
-        _declared.append(self)
 
     def __get__(self, instance: Any, owner: Any = None) -> "Kernel":
-        return self  # as a class's attribute it is no method
+        return self  # as an attribute of a class, it does not become a method
 
     def _redirect(self, target: Callable[..., Any]) -> None:
         self.__setstate__((target, (), None, self.__dict__))  # type: ignore[attr-defined]
 
     def _first_call(self, *arguments: Any) -> Any:
-        if self.entry is None:
-            raise TypeError(f"only a kernel can call {self._function.__name__}")
-        self.entry.load()
-        self._redirect(self.entry.func)
+        if not self._from_python:
+            raise TypeError(f"only a kernel can call {self.__name__}")
+        self.load()
         return self(*arguments)
 
-    @property
-    def address(self) -> int:
-        """Where its code is, for `by_address`."""
-        if not self._address:
-            self.load()
-        return self._address
+    def uses(self) -> dict[str, Any]:
+        """Return the global names in its code, with their values."""
+        known = self.function.__globals__ | self._callees
+        return {name: known[name] for name in self.function.__code__.co_names if name in known}
+
+    def is_template(self) -> bool:
+        """Return whether it calls a `Placeholder`, directly or not, and so cannot be compiled."""
+        return any(
+            each.is_template() if isinstance(each, Kernel) else isinstance(each, Placeholder)
+            for each in self.uses().values()
+        )
 
     def load(self) -> None:
-        """Compile it and all that it calls, or take them from the cache. No clock counts that."""
-        with clock.paused(), _lock:
-            if self._address:
-                return
-            with pipeline.collector_paused():
-                self._compiled = compiled = self._compile()
-            address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-            self._publish(compiled.signature, address)
-            if self._from_python:
-                self._redirect(compiled.entry_point)
-            self._address = address
+        """Compile it and all that it calls, or take them from the cache, with the clock stopped."""
+        with clock.paused(), _loading:
+            self._build()
+            if self._from_python and self.func == self._first_call:
+                self._redirect(self._make_entry())
 
-    def _compile(self) -> Any:
-        function = self._function
-        hints = get_type_hints(function, include_extras=True)
-        arguments = tuple(views.numba_type(hints[name]) for name in hints if name != "return")
-        # numba's cache notices a change to the function's own file only. So the name that it is
-        # cached under takes in all else that its code depends on.
-        uses: list[Any] = [_machinery(), arguments]
-        for name in function.__code__.co_names:
-            value = function.__globals__.get(name)
+    def _build(self) -> None:
+        """Make the code that other kernels call, from a copy of the function.
+
+        In the copy's globals, each callee and each primitive is the one of this process's road.
+        """
+        if self.loaded:
+            return
+        names, arguments = self.uses(), arguments_of(self.function, self._dtypes)
+        inputs: list[Any] = [arguments, self._from_python]
+        for name, value in names.items():
             if isinstance(value, Kernel):
-                value.load()
-                uses.append((value.__module__, value._compiled.signature))
-            elif isinstance(value, int | float):
-                uses.append(value)
-        function.__qualname__ = f"{function.__name__}_{zlib.crc32(repr(uses).encode()):x}"
-        with event.install_listener("numba:compile", notices.Compiling()):
-            dispatcher = numba.njit(function, **self._flags)
-            try:
-                dispatcher.enable_caching()
-                dispatcher.compile(arguments)
-            except numba.core.errors.NumbaError:
-                raise
-            except Exception as error:  # no folder for the cache, a full disk or a damaged file
-                notices.warn_uncached(error)
-                if not dispatcher.overloads:
-                    dispatcher = numba.njit(function, **self._flags)
-                    dispatcher.compile(arguments)
-        self._dispatcher = dispatcher  # owns the code
-        return dispatcher.overloads[arguments]
+                value._build()
+                names[name] = value._callee
+                inputs.append(value._digest)
+            elif callable(value) or isinstance(value, ModuleType):
+                names[name] = road().REPLACEMENTS.get(value, value)
+                inputs.append(getattr(value, "__name__", ""))
+            elif isinstance(value, Number | tuple):
+                inputs.append(value)
+        function = FunctionType(self.function.__code__, self.function.__globals__ | names)
+        vars(function).update(vars(self.function))
+        # numba's cache is keyed on a function's name, and notices changes to its own file only.
+        # So the name must change with everything else that shapes the machine code.
+        self._digest = _digest(function, inputs)
+        function.__qualname__ = f"{self.__name__}_{self._digest}"
+        self._callee, self._make_entry = road().build(function, arguments, self._from_python)
+        self.loaded = True
 
-    def _publish(self, signature: Any, address: int) -> None:
-        """Let other kernels call it by name. numba would compile it again inside each of them."""
-        symbol = f"{self.__module__}.{self._function.__name__}"
-        binding.add_symbol(symbol, address)
 
-        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-            kind = context.call_conv.get_function_type(signature.return_type, signature.args)
-            callee = cgutils.get_or_insert_function(builder.module, kind, symbol)
-            return emit_call(context, builder, callee, signature, arguments)
+def _digest(function: Callable[..., Any], inputs: list[Any]) -> str:
+    """Hash a function's code, its constants and callees (in `inputs`), and how it is compiled."""
+    code = function.__code__
+    own = function.__module__, code.co_code, code.co_consts, code.co_names, vars(function)
+    compiler = road().NAME, checks_bounds(), _package_digest()
+    return hashlib.sha256(repr((own, inputs, compiler)).encode()).hexdigest()[:12]
 
-        template: Any = type("Calls", (ConcreteTemplate,), {"key": self, "cases": [signature]})
-        infer_global(self, types.Function(template))
-        lower_builtin(self, *signature.args)(generate)
+
+@cache
+def _package_digest() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
 
 
 def kernel(function: F) -> F:
     """Declare a function that Python and other kernels call."""
-    return cast(F, Kernel(function, from_python=True))
+    _declared.append(declared := Kernel(function, True))
+    return cast(F, declared)
 
 
 def subroutine(function: F) -> F:
     """Declare a function that only kernels call, which is quicker to compile."""
-    return cast(F, Kernel(function, from_python=False))
-
-
-def shared(function: F) -> F:
-    """Declare a subroutine that Python calls too, but not in every fit.
-
-    Its way in from Python takes as long to compile as a short kernel, so it is one of its own.
-    """
-    inner, code = Kernel(function, from_python=False), function.__code__
-    arguments = ", ".join(code.co_varnames[: code.co_argcount])
-    names: dict[str, Any] = {"inner": inner, "__name__": function.__module__}
-    source = f"def call_{code.co_name}({arguments}): return inner({arguments})"
-    exec(compile(source, code.co_filename, "exec"), names)
-    outer = names[f"call_{code.co_name}"]
-    outer.__annotations__ = get_type_hints(function, include_extras=True)
-    inner.entry = Kernel(compact(outer), from_python=True)
-    return cast(F, inner)
-
-
-def retyped(original: F, **dtypes: Any) -> F:
-    """The same kernel for other dtypes of its `Entries`, `Lines` and `Positions`, by role.
-
-    Like any other, it is compiled when it is first called.
-    """
-    with _retyping:
-        return _retyped(original, tuple((role, np.dtype(each)) for role, each in dtypes.items()))
-
-
-@cache
-def _retyped(original: Any, dtypes: tuple[tuple[str, np.dtype], ...]) -> Any:
-    source = original.__wrapped__
-    hints = get_type_hints(source, include_extras=True)
-    annotations = {name: views.with_dtypes(hint, dict(dtypes)) for name, hint in hints.items()}
-    if annotations == hints:
-        return original
-    callees = {
-        name: _retyped(value, dtypes)
-        for name in source.__code__.co_names
-        if isinstance(value := source.__globals__.get(name), Kernel)
-    }
-    name = "_".join([source.__name__, *(dtype.name for _, dtype in dtypes)])
-    function = FunctionType(source.__code__, source.__globals__ | callees, name)
-    function.__annotations__ = annotations
-    vars(function).update(vars(source))
-    return Kernel(function, from_python=True)
-
-
-@cache
-def all_retyped(module: ModuleType, **dtypes: Any) -> Any:
-    """A module's kernels by name, each `retyped`."""
-    kernels = {name: each for name, each in vars(module).items() if isinstance(each, Kernel)}
-    return SimpleNamespace(**{name: retyped(each, **dtypes) for name, each in kernels.items()})
+    _declared.append(declared := Kernel(function, False))
+    return cast(F, declared)
 
 
 def strict(function: F) -> F:
-    """Under one of those: do its arithmetic in the order in which it is written."""
+    """Below `kernel` or `subroutine`: do the arithmetic in the order in which it is written."""
     vars(function)["strict"] = True
     return function
 
 
-def compact(function: F) -> F:
-    """Under one of those: its loops are short or branch, so do not try to vectorise them."""
-    vars(function)["compact"] = True
-    return function
+def retyped(original: F, **dtypes: Any) -> F:
+    """Return the same kernel for other dtypes of the roles `entries` and `positions`."""
+    return _variant(original, tuple((role, np.dtype(each)) for role, each in dtypes.items()), None)
+
+
+@cache
+def all_retyped(module: ModuleType, **dtypes: Any) -> Any:
+    """Return a module's kernels by name, each `retyped`."""
+    kernels = {name: each for name, each in vars(module).items() if isinstance(each, Kernel)}
+    return SimpleNamespace(**{name: retyped(each, **dtypes) for name, each in kernels.items()})
+
+
+def bound(template: F, callee: Kernel) -> F:
+    """Return a kernel that calls `callee` wherever the template calls its `Placeholder`."""
+    return _variant(template, (), callee)
+
+
+@cache
+def _variant(original: Any, dtypes: tuple[tuple[str, np.dtype], ...], callee: Kernel | None) -> Any:
+    """Return a copy of a kernel and of the callees that change with it, or else the original."""
+    function, uses = original.function, original.uses()
+    roles = original._dtypes | {role: dtype.name for role, dtype in dtypes}
+    callees: dict[str, Any] = {
+        name: _variant(each, dtypes, callee) if isinstance(each, Kernel) else callee or each
+        for name, each in uses.items()
+        if isinstance(each, Kernel | Placeholder)
+    }
+    same_callees = all(each is uses[name] for name, each in callees.items())
+    if same_callees and arguments_of(function, roles) == arguments_of(function, original._dtypes):
+        return original
+    # Threads that ask at the same moment must all get the same copy.
+    copy = Kernel(function, original._from_python, roles, callees)
+    return _variants.setdefault((original, dtypes, callee), copy)
+
+
+def declared_kernels() -> list[Kernel]:
+    """Return the kernels of the modules imported so far, and the variants asked for so far."""
+    return [each for each in [*_declared, *_variants.values()] if not each.is_template()]
 
 
 def compile_kernels() -> None:
     """Compile every kernel declared so far, or load it from the cache."""
-    for each in _declared:
+    for each in declared_kernels():
         each.load()
-
-
-@cache
-def _machinery() -> int:
-    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))

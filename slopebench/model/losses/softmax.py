@@ -6,7 +6,6 @@ from slopebench.model.designs.dense.lines import dot
 from slopebench.model.jit import (
     Matrix,
     Vector,
-    compact,
     exact_difference,
     kernel,
     new_vector,
@@ -53,7 +52,6 @@ def _split(E: Matrix, shift: Vector, b: Vector, own: Vector, others: Vector) -> 
 
 
 @subroutine
-@compact
 def _solve_laplacian(links: Vector, v: Vector) -> None:
     """v ← L⁻¹v with its last entry at 0, for the Laplacian whose weights are above the diagonal.
 

@@ -10,7 +10,7 @@ import numpy as np
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate, Rule
 from slopebench.model.designs.dense.lines import dot
-from slopebench.model.jit import Index, Matrix, Vector, shared
+from slopebench.model.jit import Index, Matrix, Vector, kernel
 from slopebench.model.losses.base import Fit
 from slopebench.model.sorted_l1 import Clusters, violation_unless_many
 from slopebench.solvers.method import Limits
@@ -111,7 +111,7 @@ class Batch(NamedTuple):
         return Batch._make(each[done:] for each in self) if done else self
 
 
-@shared
+@kernel
 def error_of(
     x: Vector, g: Vector, value: float, penalty: float, weights: Vector, paper: bool
 ) -> float:
@@ -128,7 +128,7 @@ def error_of(
     return abs(gap) / objective if objective else 0.0
 
 
-@shared
+@kernel
 def staleness(before: float, error: float) -> float:
     """The share of a Newton step's work that newer curvatures would have saved."""
     if error > SLOW_RATE * before:

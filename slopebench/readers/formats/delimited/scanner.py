@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import Index, Matrix, Text, Vector, compact, fused, kernel, strict
+from slopebench.model.jit import Index, Matrix, Text, Vector, fused, kernel, strict
 
-NEWLINE, SPACE, QUOTE, PLUS, MINUS, ZERO, LOWER_E, UPPER_E, TILDE = b'\n "+-0eE~'
+NEWLINE, SPACE, QUOTE, PLUS, MINUS, ZERO, NINE, LOWER_E, UPPER_E, TILDE = b'\n "+-09eE~'
 # Within this power of ten, no part of a product overflows or loses bits.
 MAX_POWER = 250
 # Digits are gathered in an integer until it reaches this, as one more could overflow it.
@@ -45,7 +45,6 @@ def _powers() -> Floats:
 
 @kernel
 @strict
-@compact
 def _scan(
     data: Text, delimiter: int, decimal: int, wanted: Index, powers: Matrix, out: Vector,
     places: Index, others: Text,
@@ -64,7 +63,7 @@ def _scan(
         # The number is (whole + tail) · 10^power.
         whole, tail, unit, power, digits, fraction = 0, 0.0, 1.0, 0, 0, 0
         while True:
-            digit = data[at] - ZERO
+            digit = int(data[at]) - ZERO
             if 0 <= digit <= 9:
                 digits += 1
                 if whole < FULL:
@@ -80,9 +79,9 @@ def _scan(
         if data[at] == LOWER_E or data[at] == UPPER_E:
             sign, exponent = -1 if data[at + 1] == MINUS else 1, 0
             at += 1 + (sign < 0 or data[at + 1] == PLUS)
-            digits *= 0 <= data[at] - ZERO <= 9
-            while 0 <= data[at] - ZERO <= 9 and exponent < FULL:
-                exponent, at = 10 * exponent + data[at] - ZERO, at + 1
+            digits *= ZERO <= data[at] <= NINE
+            while ZERO <= data[at] <= NINE and exponent < FULL:
+                exponent, at = 10 * exponent + int(data[at]) - ZERO, at + 1
             power += sign * exponent
         if quoted:
             digits *= data[at] == QUOTE

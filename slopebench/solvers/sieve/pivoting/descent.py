@@ -7,7 +7,6 @@ from slopebench.model.jit import (
     Index,
     Vector,
     bits,
-    compact,
     exact_difference,
     new_index,
     new_vector,
@@ -37,7 +36,6 @@ STEP_OVERHEAD, CLUSTER_OVERHEAD, EVENT_COST = 2000, 100, 200
 
 
 @subroutine
-@compact
 def descend(
     q: Model, p: Pattern, r: int, totals: Vector, enough: float, budget: float
 ) -> tuple[int, int, float]:
@@ -100,7 +98,6 @@ def descend(
 
 
 @subroutine
-@compact
 def _search(
     p: Pattern, r: int, totals: Vector, rates: Vector, decrement: float, curvature: float
 ) -> tuple[float, int, bool, float]:
@@ -168,7 +165,6 @@ def _search(
 
 
 @subroutine
-@compact
 def _schedule(
     height: Vector, rate: Vector, meets: Vector, soonest: Index, first: int, last: int
 ) -> None:

@@ -13,8 +13,7 @@ from slopebench.model.jit import (
     Index,
     Matrix,
     Vector,
-    by_address,
-    compact,
+    bound,
     kernel,
     new_vector,
     release,
@@ -26,7 +25,13 @@ from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
 from slopebench.solvers.sieve.pivoting.loop import OUT_OF_ROOM, SOLVED, STUCK, find_gradient, pivot
 from slopebench.solvers.sieve.pivoting.method import FINAL_TOL
 from slopebench.solvers.sieve.pivoting.newton import MAX_CALLS
-from slopebench.solvers.sieve.pivoting.newton_loop import DUAL_SLACK, FORCING, PATIENCE, ROW_COST
+from slopebench.solvers.sieve.pivoting.newton_loop import (
+    DUAL_SLACK,
+    FORCING,
+    PATIENCE,
+    ROW_COST,
+    fit_loss,
+)
 from slopebench.solvers.sieve.pivoting.pattern import GRAM, Model, Pattern, append, fill_rows
 from slopebench.solvers.sieve.pivoting.pricing import Prices
 from slopebench.solvers.sieve.pivoting.state import State
@@ -108,8 +113,8 @@ class GramNewton:
             np.empty(n), Z, room[0, : len(Z)], room[1], room[2], room[3], gram,
         )  # fmt: skip
         state = State(GRAM, gram[free:, free:], point.x, _NONE, _NONE)
-        steps, outcome = _newton(
-            state.model, state.pattern, state.prices, outputs, loss.compiled.address, state.rank,
+        steps, outcome = bound(newton_on_gram, loss.compiled)(
+            state.model, state.pattern, state.prices, outputs, state.rank,
             weights, rule.stop == "paper", rule.tol,
         )  # fmt: skip
         effort.work += state.pattern.work[0]
@@ -146,7 +151,7 @@ def _make_gram(o: Outputs) -> None:
 
 
 @subroutine
-def _evaluate(o: Outputs, loss: int, x: Vector, step: float) -> float:
+def _evaluate(o: Outputs, x: Vector, step: float) -> float:
     """The loss after that share of the way from o.x to x. Its predictions go into `trial`."""
     for k in range(o.Z.shape[0]):
         target, z = o.trial[k], o.Z[k]
@@ -156,17 +161,15 @@ def _evaluate(o: Outputs, loss: int, x: Vector, step: float) -> float:
         if x[j]:
             add_multiple(o.trial[o.classes[j]], step * x[j], o.lines[o.features[j]])
     centred = o.gram.shape[0] > x.size
-    return by_address(loss, (o.trial, o.b, o.roots, centred, o.intercepts, o.Y, o.D, o.C))[0]
+    return fit_loss(o.trial, o.b, o.roots, centred, o.intercepts, o.Y, o.D, o.C)[0]
 
 
 @kernel
-@compact
-def _newton(
+def newton_on_gram(
     q: Model,
     p: Pattern,
     prices: Prices,
     o: Outputs,
-    loss: int,
     r: int,
     weights: Vector,
     paper: bool,
@@ -179,7 +182,7 @@ def _newton(
         for _ in range(p.size[p.ranked[k]]):
             penalty += weights[rank] * p.magnitude[p.ranked[k]]
             rank += 1
-    value, steps, idle, step = _evaluate(o, loss, x, 0.0), 0, 0, 0.0
+    value, steps, idle, step = _evaluate(o, x, 0.0), 0, 0, 0.0
     error = objective = waste = math.inf
     polished = False
     outcome, began, gram_cost = SOLVED, 0.0, m * n * (n / 2 + 2 * o.Z.shape[0])
@@ -216,7 +219,7 @@ def _newton(
         )
         steps, step = steps + taken, 1.0
         while True:  # halve the step until the objective falls, with κ bounded by its convexity
-            value = _evaluate(o, loss, q.x, step)
+            value = _evaluate(o, q.x, step)
             p.work[0] += m * (2 * ROW_COST * o.Z.shape[0] + 2 * n)
             reached = value + step * new_penalty + (1 - step) * penalty
             if reached <= objective * (1 + ROUNDING) or not step:

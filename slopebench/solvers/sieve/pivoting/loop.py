@@ -3,7 +3,7 @@
 import math
 
 from slopebench.model.designs.dense.lines import add_multiple, dot, dot_lines, sum_lines
-from slopebench.model.jit import Vector, compact, new_vector, release, shared
+from slopebench.model.jit import Vector, kernel, new_vector, release
 from slopebench.model.sorted_l1 import violation_unless_many
 from slopebench.solvers.sieve.pivoting.descent import descend
 from slopebench.solvers.sieve.pivoting.pattern import COLUMNS, Model, Pattern, by_cluster
@@ -29,7 +29,7 @@ MAX_DOUBTS = 20
 PRICING_OVERHEAD, PRICE_OVERHEAD = 10_000, 50
 
 
-@shared
+@kernel
 def find_gradient(q: Model, p: Pattern, r: int) -> None:
     """Bring y and g up to date."""
     y, roots, magnitudes = q.y, q.roots, new_vector(r)
@@ -48,8 +48,7 @@ def find_gradient(q: Model, p: Pattern, r: int) -> None:
     release((magnitudes,))
 
 
-@shared
-@compact
+@kernel
 def pivot(
     q: Model,
     p: Pattern,

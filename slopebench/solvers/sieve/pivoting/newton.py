@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from slopebench.model.certificate import Rule
+from slopebench.model.jit import bound
 from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.method import Limits
@@ -55,6 +56,7 @@ class CompiledNewton:
         """
         loss, m, done = self._loss, self._set.shape[0], 0
         assert loss.compiled is not None and loss.sample_weight is not None
+        along = bound(newton_along, loss.compiled)
         for _ in range(MAX_CALLS):
             if (
                 done == len(batch.weights)
@@ -67,9 +69,9 @@ class CompiledNewton:
                 loss.b, loss.sample_weight, point.x.copy(), point.z.copy(), np.empty(m),
                 np.empty(m), before.z.copy(),
             )  # fmt: skip
-            solved, state.rank, outcome, value, intercept, self._waste = newton_along(
+            solved, state.rank, outcome, value, intercept, self._waste = along(
                 state.model, state.pattern, state.prices, rows, batch.rest(done),
-                loss.compiled.address, state.rank, point.value, rule.stop == "paper", rule.tol,
+                state.rank, point.value, rule.stop == "paper", rule.tol,
                 self._waste,
             )  # fmt: skip
             done, effort.work = done + solved, effort.work + state.pattern.work[0]

@@ -5,15 +5,7 @@ from typing import NamedTuple
 
 from slopebench.model.clock import SLICE_COST
 from slopebench.model.designs.dense.lines import copy, dot, dot_lines, sum_lines
-from slopebench.model.jit import (
-    Vector,
-    by_address,
-    compact,
-    kernel,
-    new_vector,
-    release,
-    subroutine,
-)
+from slopebench.model.jit import Placeholder, Vector, kernel, new_vector, release, subroutine
 from slopebench.solvers.method import ERROR_PROGRESS
 from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
 from slopebench.solvers.sieve.pivoting.loop import (
@@ -41,6 +33,9 @@ DUAL_SLACK = 5.0
 ROW_COST = 150
 # This many steps without a better error or objective mean that rounding has the last word.
 PATIENCE = 4
+
+# It stands for `Loss.compiled`. The kernels that call it are compiled once for each loss.
+fit_loss = Placeholder()
 
 
 class Rows(NamedTuple):
@@ -75,14 +70,12 @@ def _make_model(q: Model, p: Pattern, r: int, rows: Rows, z: Vector, refresh: bo
 
 
 @kernel
-@compact
 def newton_along(
     q: Model,
     p: Pattern,
     prices: Prices,
     rows: Rows,
     batch: Batch,
-    loss: int,
     r: int,
     value: float,
     paper: bool,
@@ -99,7 +92,7 @@ def newton_along(
             anchor[i] = z[i] + reach * (z[i] - before[i])
             before[i] = z[i]
         r, steps, outcome, value, intercept, waste = _newton(
-            q, p, prices, rows, anchor, reach != 0, loss, r, value,
+            q, p, prices, rows, anchor, reach != 0, r, value,
             batch.weights[done], paper, tol, waste
         )  # fmt: skip
         batch.steps[done] += steps
@@ -111,7 +104,6 @@ def newton_along(
 
 
 @subroutine
-@compact
 def _newton(
     q: Model,
     p: Pattern,
@@ -119,7 +111,6 @@ def _newton(
     rows: Rows,
     anchor: Vector,
     guessed: bool,
-    loss: int,
     r: int,
     value: float,
     weights: Vector,
@@ -140,7 +131,7 @@ def _newton(
             penalty += weights[rank] * p.magnitude[p.ranked[k]]
             rank += 1
     steps, idle, error = 0, 0, math.inf
-    intercept = by_address(loss, (anchor, rows.b, rows.shares, centred, y, rows.curvatures))[1]
+    intercept = fit_loss(anchor, rows.b, rows.shares, centred, y, rows.curvatures)[1]
     while True:
         refresh = waste >= r * m * (r / 4 + 4)
         waste = 0.0 if refresh else waste
@@ -165,9 +156,7 @@ def _newton(
         while True:
             for i in range(m):
                 trial[i] = step * end[i] + (1 - step) * z[i]
-            value, intercept = by_address(
-                loss, (trial, rows.b, rows.shares, centred, y, rows.curvatures)
-            )
+            value, intercept = fit_loss(trial, rows.b, rows.shares, centred, y, rows.curvatures)
             p.work[0] += m * (ROW_COST + 2 * x.size)
             reached = value + step * new_penalty + (1 - step) * penalty
             if reached <= objective * (1 + ROUNDING) or not step:

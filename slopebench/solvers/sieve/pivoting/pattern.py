@@ -4,16 +4,7 @@ import math
 from typing import NamedTuple
 
 from slopebench.model.designs.dense.lines import add_multiple, dot
-from slopebench.model.jit import (
-    Index,
-    Matrix,
-    Vector,
-    compact,
-    new_vector,
-    release,
-    shared,
-    subroutine,
-)
+from slopebench.model.jit import Index, Matrix, Vector, kernel, new_vector, release, subroutine
 
 # This share of each diagonal entry is added to it. Dependent columns then give a long step along
 # their null direction, which ends on a kink and removes one. The minimiser is not changed.
@@ -77,7 +68,6 @@ def weigh(q: Model, v: Vector) -> None:
 
 
 @subroutine
-@compact
 def by_cluster(p: Pattern, r: int, v: Vector, out: Vector) -> None:
     """The signed sum of v over each of the first r clusters of the factor."""
     cluster, sign, factored = p.cluster, p.sign, p.factored
@@ -118,8 +108,7 @@ def back_solve(R: Matrix, v: Vector) -> None:
         v[0] = (v[0] - dot(v[1:], R[0][1:])) / R[0][0]
 
 
-@shared
-@compact
+@kernel
 def fill_rows(q: Model, p: Pattern, r: int) -> None:
     """Make W anew from the lines."""
     W, factored, cluster, length = p.W, p.factored, p.cluster, q.y.size
@@ -134,7 +123,7 @@ def fill_rows(q: Model, p: Pattern, r: int) -> None:
         weigh(q, W[factored[k]])
 
 
-@shared
+@kernel
 def append(q: Model, p: Pattern, r: int) -> None:
     """Take the cluster `factored[r]`, whose row of W is filled in, into the factor."""
     W, R, factored = p.W, p.R, p.factored
@@ -202,7 +191,6 @@ def dissolve(p: Pattern, r: int, cluster: int, heir: int) -> None:
 
 
 @subroutine
-@compact
 def merge(q: Model, p: Pattern, r: int, one: int, other: int) -> None:
     """Join two clusters of equal magnitude. The later in the factor stays: R remains triangular."""
     R, factored = p.R, p.factored
@@ -220,7 +208,6 @@ def merge(q: Model, p: Pattern, r: int, one: int, other: int) -> None:
 
 
 @subroutine
-@compact
 def flip(q: Model, p: Pattern, cluster: int) -> None:
     """Change the signs of a cluster that has passed through zero."""
     R, row, members, sign = p.R, p.W[cluster][: q.y.size], p.cluster, p.sign

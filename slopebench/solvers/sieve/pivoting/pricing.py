@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from slopebench.model.designs.dense.lines import add_multiple, sum_lines
-from slopebench.model.jit import Index, Vector, compact, new_index, new_vector, release, subroutine
+from slopebench.model.jit import Index, Vector, new_index, new_vector, release, subroutine
 from slopebench.model.sorted_l1 import cutoff, pool
 from slopebench.model.sorting import sort_falling
 from slopebench.solvers.sieve.pivoting.pattern import Model, Pattern, append, remove, weigh
@@ -26,7 +26,6 @@ class Prices(NamedTuple):
 
 
 @subroutine
-@compact
 def price(
     p: Pattern, r: int, g: Vector, weights: Vector, totals: Vector, prices: Prices
 ) -> tuple[float, int]:
@@ -89,7 +88,6 @@ def price(
 
 
 @subroutine
-@compact
 def revise(q: Model, p: Pattern, r: int, prices: Prices, candidates: int, most: int) -> int:
     """Make the `most` best splits and entries that are worthwhile. Returns r."""
     blocks, pulls, starts, ranks = prices.blocks, prices.pulls, prices.starts, r
@@ -122,7 +120,6 @@ def revise(q: Model, p: Pattern, r: int, prices: Prices, candidates: int, most: 
 
 
 @subroutine
-@compact
 def _enter(q: Model, p: Pattern, r: int, members: Index, magnitude: float) -> int:
     """Make `factored[r]` the cluster of some columns whose signs are set. Returns its number."""
     new, signs = p.factored[r], new_vector(members.size)
@@ -140,7 +137,6 @@ def _enter(q: Model, p: Pattern, r: int, members: Index, magnitude: float) -> in
 
 
 @subroutine
-@compact
 def _split(q: Model, p: Pattern, r: int, rank: int, members: Index, cut: int) -> None:
     """Split a cluster in two. Only the smaller part is summed; the other is what is left."""
     ranked = p.ranked

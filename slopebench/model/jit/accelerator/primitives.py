@@ -1,18 +1,19 @@
-"""What only a kernel can call: scratch space, bit casts, and another kernel by its address."""
+"""The functions of `jit.primitives` on the accelerated road, each written as a few instructions."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit.views import ADDRESS, WORD, View, pack
+from slopebench.model.jit import primitives
+from slopebench.model.jit.accelerator.views import ADDRESS, WORD, View, pack
 
 
 def _allocator(view: View) -> Any:
+    """Return an intrinsic that allocates 8-byte entries: one extra, as malloc(0) may fail."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         malloc = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(ADDRESS, [WORD]), "malloc"
@@ -75,58 +76,14 @@ def _aligned(context: Any, vector: Any) -> Any:
     return vector(vector), generate
 
 
-# Scratch space of a given size, not filled in.
-new_vector: Callable[[int], Floats] = _allocator(View(types.float64, 1))
-new_index: Callable[[int], Indices] = _allocator(View(types.int64, 1))
-# Gives back a tuple of those.
-release = cast(Callable[[tuple[Any, ...]], None], _release)
-# Scratch space from its first whole cache line on, which skips up to seven entries.
-aligned = cast(Callable[[Floats], Floats], _aligned)
-# The same memory, read as integers.
-as_integers = cast(Callable[[Floats], Indices], _as_integers)
-# The integer that has a float's bits, and back.
-bits = cast(Callable[[float], int], _bits)
-from_bits = cast(Callable[[int], float], _from_bits)
-
-
-def emit_call(context: Any, builder: Any, callee: Any, signature: Any, arguments: Any) -> Any:
-    status, result = context.call_conv.call_function(
-        builder, callee, signature.return_type, signature.args, arguments
-    )
-    with cgutils.if_unlikely(builder, status.is_error):
-        context.call_conv.return_status_propagate(builder, status)
-    return result
-
-
-@intrinsic
-def _by_address(context: Any, address: Any, arguments: Any) -> Any:
-    signature = types.UniTuple(types.float64, 2)(*arguments)
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        kind = context.call_conv.get_function_type(signature.return_type, signature.args)
-        callee = builder.inttoptr(values[0], kind.as_pointer())
-        return emit_call(
-            context, builder, callee, signature, cgutils.unpack_tuple(builder, values[1])
-        )
-
-    return signature.return_type(address, arguments), generate
-
-
-# Inside a kernel: call the kernel at an address, which must take this tuple and return two floats.
-by_address = cast(Callable[[int, tuple[Any, ...]], tuple[float, float]], _by_address)
-
-
 @intrinsic
 def _exact_difference(context: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        # numba gives its flags only to instructions that have none.
+        # numba adds its fast-math flags only to instructions that have none, so this one is
+        # never reordered.
         return builder.fsub(*values, flags=("contract",))
 
     return types.float64(types.float64, types.float64), generate
-
-
-# Inside a kernel: a − b, which no reordering may spread over a sum that it is a part of.
-exact_difference = cast(Callable[[float, float], float], _exact_difference)
 
 
 @intrinsic
@@ -135,14 +92,20 @@ def _fused(context: Any, a: Any, b: Any, c: Any) -> Any:
     return real(real, real, real), lambda _, builder, __, values: builder.fma(*values)
 
 
-# Inside a kernel: a · b + c, rounded once.
-fused = cast(Callable[[float, float, float], float], _fused)
-
-
 @intrinsic
 def _square32(context: Any, number: Any) -> Any:
     return types.int32(types.int32), lambda _, builder, __, a: builder.mul(a[0], a[0])
 
 
-# Inside a kernel: a small integer's square. numba would multiply in 64 bits, a quarter as fast.
-square32 = cast(Callable[[int], int], _square32)
+REPLACEMENTS: dict[Any, Any] = {
+    primitives.new_vector: _allocator(View(types.float64, 1)),
+    primitives.new_index: _allocator(View(types.int64, 1)),
+    primitives.release: _release,
+    primitives.aligned: _aligned,
+    primitives.as_integers: _as_integers,
+    primitives.bits: _bits,
+    primitives.from_bits: _from_bits,
+    primitives.exact_difference: _exact_difference,
+    primitives.fused: _fused,
+    primitives.square32: _square32,
+}

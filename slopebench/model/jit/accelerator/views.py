@@ -1,11 +1,11 @@
-"""The arrays that kernels see, and how numba types and lowers them.
+"""The type of a kernel's arrays on the accelerated road, and the code that numba emits for it.
 
-numba's own arrays count references and check and wrap their indices, and that code takes most of
-its time to compile. A view is only an address and a shape, with contiguous rows.
+numba's own arrays count references and wrap negative indices, and that code takes most of its time
+to compile. A view is only an address and a shape, with contiguous rows.
 """
 
 import operator
-from typing import Annotated, Any, get_type_hints
+from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
@@ -21,13 +21,14 @@ from numba.extending import (
     type_callable,
     unbox,
 )
-from numpy.typing import NDArray
 
-from slopebench.model.arrays import Floats, Indices
+from slopebench.model.jit.arguments import WRONG_ARRAY, Argument, Array, Record
+from slopebench.model.jit.cache import SCALAR_TYPES
 
 WORD, _BYTE, _INT = ir.IntType(64), ir.IntType(8), ir.IntType(32)
 ADDRESS = _BYTE.as_pointer()
-# Offsets in bytes past the header of a Python object. NumPy's are part of its stable C interface.
+# Where a NumPy array, a dtype and a tuple keep their fields, in bytes past the header of a Python
+# object. NumPy's offsets are part of its stable C interface.
 _DATA, _NDIM, _SHAPE, _STRIDES, _DTYPE = 0, 8, 16, 24, 40
 _DTYPE_NUMBER = 12
 _TUPLE_ITEMS = tuple.__basicsize__ - object.__basicsize__
@@ -43,49 +44,24 @@ class View(types.Type):
         super().__init__(f"View({dtype}, {ndim})")
 
 
-class Record(types.Type):
-    """A named tuple of arrays. It is passed as the object itself, and read where it is used."""
+class Views(types.Type):
+    """A named tuple of arrays. Kernels pass the Python object, and read fields on demand."""
 
-    def __init__(self, kind: type) -> None:
-        hints = get_type_hints(kind, include_extras=True)
-        self.views = {name: numba_type(hint) for name, hint in hints.items()}
-        super().__init__(f"{kind.__name__}{self.views}")
+    def __init__(self, record: Record) -> None:
+        self.views = dict(zip(record.names, map(numba_type, record.fields), strict=True))
+        super().__init__(f"{record.cls.__name__}{self.views}")
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
+        """Keep the fields out of the names of compiled functions."""
         return self.name.partition("{")[0], ()
 
 
-Vector = Annotated[Floats, View(types.float64, 1)]
-Matrix = Annotated[Floats, View(types.float64, 2)]
-Index = Annotated[Indices, View(types.int64, 1)]
-RowIndex = Annotated[NDArray[np.uint32], View(types.uint32, 1)]
-SingleVector = Annotated[NDArray[np.float32], View(types.float32, 1)]
-ShortMatrix = Annotated[NDArray[np.int16], View(types.int16, 2)]
-Text = Annotated[NDArray[np.uint8], View(types.uint8, 1)]
-# These have the dtype that is named here, unless `retyped` gives their role another.
-Entries = Annotated[NDArray[Any], View(types.float64, 1), "entries"]
-Lines = Annotated[NDArray[Any], View(types.float64, 2), "entries"]
-SingleLines = Annotated[NDArray[Any], View(types.float32, 2), "entries"]
-Bytes = Annotated[NDArray[Any], View(types.int8, 1), "entries"]
-ByteLines = Annotated[NDArray[Any], View(types.int8, 2), "entries"]
-Positions = Annotated[NDArray[Any], View(types.uint32, 1), "positions"]
-
-
-def with_dtypes(annotation: Any, dtypes: dict[str, Any]) -> Any:
-    """An annotation, with the dtype that its role is given."""
-    match getattr(annotation, "__metadata__", ()):
-        case (view, role) if role in dtypes and view.dtype != from_dtype(dtypes[role]):
-            return Annotated[NDArray[Any], View(from_dtype(dtypes[role]), view.ndim)]
-    return annotation
-
-
-def numba_type(annotation: Any) -> Any:
-    """The type for which an argument with this annotation is compiled."""
-    scalars = {int: types.int64, float: types.float64, bool: types.boolean}
-    if hasattr(annotation, "__metadata__"):
-        return annotation.__metadata__[0]
-    return scalars.get(annotation) or Record(annotation)
+def numba_type(argument: Argument) -> Any:
+    """Return the type for which a kernel's argument is compiled."""
+    if isinstance(argument, Array):
+        return View(from_dtype(np.dtype(argument.dtype)), argument.ndim)
+    return Views(argument) if isinstance(argument, Record) else SCALAR_TYPES[argument]
 
 
 @register_model(View)
@@ -96,10 +72,11 @@ class _ViewModel(models.StructModel):
         super().__init__(manager, view, members)
 
 
-register_model(Record)(models.OpaqueModel)
+register_model(Views)(models.OpaqueModel)
 
 
 def pack(context: Any, builder: Any, view: View, *members: Any) -> Any:
+    """Emit a view from its members: the address and the size, and a matrix's width and stride."""
     value = ir.Constant(context.get_value_type(view), ir.Undefined)
     for position, member in enumerate(members):
         value = builder.insert_value(value, member, position)
@@ -107,6 +84,7 @@ def pack(context: Any, builder: Any, view: View, *members: Any) -> Any:
 
 
 def _field(builder: Any, python_object: Any, offset: int, kind: Any) -> Any:
+    """Emit a read of a Python object's C field, which lies `offset` bytes past its header."""
     address = builder.gep(
         builder.bitcast(python_object, ADDRESS), [WORD(object.__basicsize__ + offset)]
     )
@@ -114,12 +92,13 @@ def _field(builder: Any, python_object: Any, offset: int, kind: Any) -> Any:
 
 
 def _entry(builder: Any, array: Any, offset: int, axis: int) -> Any:
-    """An entry of the array's shape or strides."""
+    """Emit a read of one entry of the array's shape or strides."""
     entries = _field(builder, array, offset, WORD.as_pointer())
     return builder.load(builder.gep(entries, [WORD(axis)]))
 
 
 def _view_of(context: Any, builder: Any, view: View, array: Any) -> Any:
+    """Emit the view of a NumPy array."""
     members = [_field(builder, array, _DATA, context.get_data_type(view.dtype).as_pointer())]
     members += [_entry(builder, array, _SHAPE, axis) for axis in range(view.ndim)]
     if view.ndim == 2:
@@ -129,7 +108,7 @@ def _view_of(context: Any, builder: Any, view: View, array: Any) -> Any:
 
 
 def _checker(c: Any, view: View) -> Any:
-    """A function that says whether an object is an array of this type with contiguous rows."""
+    """Emit a function that says if an object is an array of this type with contiguous rows."""
     signature = ir.FunctionType(ir.IntType(1), [c.pyapi.pyobj])
     function = cgutils.get_or_insert_function(c.builder.module, signature, f"is {view}")
     if function.blocks:
@@ -166,12 +145,12 @@ def _checker(c: Any, view: View) -> Any:
 
 
 def _require(c: Any, arrays: list[tuple[View, Any]]) -> None:
-    """Leave the call with a TypeError unless each array is what its view says."""
+    """Emit code that raises a TypeError unless each array has the type and layout of its view."""
     valid = cgutils.true_bit
     for view, array in arrays:
         valid = c.builder.and_(valid, c.builder.call(_checker(c, view), [array]))
     with cgutils.if_unlikely(c.builder, c.builder.not_(valid)):
-        c.pyapi.err_set_string("PyExc_TypeError", "an array has not the kernel's type or layout")
+        c.pyapi.err_set_string("PyExc_TypeError", WRONG_ARRAY)
         c.builder.ret(c.pyapi.get_null_object())
 
 
@@ -185,8 +164,8 @@ def _item(builder: Any, record: Any, position: int) -> Any:
     return _field(builder, record, _TUPLE_ITEMS + 8 * position, ADDRESS)
 
 
-@unbox(Record)
-def _unbox_record(record: Record, value: Any, c: Any) -> Any:
+@unbox(Views)
+def _unbox_record(record: Views, value: Any, c: Any) -> Any:
     views = enumerate(record.views.values())
     _require(c, [(view, _item(c.builder, value, position)) for position, view in views])
     return NativeValue(value)
@@ -194,14 +173,14 @@ def _unbox_record(record: Record, value: Any, c: Any) -> Any:
 
 @infer_getattr
 class _RecordFields(AttributeTemplate):
-    key = Record
+    key = Views
 
-    def generic_resolve(self, record: Record, name: str) -> Any:  # type: ignore[override]
+    def generic_resolve(self, record: Views, name: str) -> Any:  # type: ignore[override]
         return record.views.get(name)
 
 
-@lower_getattr_generic(Record)
-def _record_field(context: Any, builder: Any, record: Record, value: Any, name: str) -> Any:
+@lower_getattr_generic(Views)
+def _record_field(context: Any, builder: Any, record: Views, value: Any, name: str) -> Any:
     array = _item(builder, value, list(record.views).index(name))
     return _view_of(context, builder, record.views[name], array)
 
@@ -222,7 +201,7 @@ def _view_field(context: Any, builder: Any, view: View, value: Any, name: str) -
 
 
 def _indexed(view: Any, index: Any) -> Any:
-    """The type of `view[index]`, or None."""
+    """Return the type of `view[index]`, or None, which leaves all other indexing to numba."""
     if not isinstance(view, View):
         return None
     if isinstance(index, types.Integer):
@@ -239,6 +218,7 @@ type_callable(operator.setitem)(
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the address of `view[index]`, which is an entry or a row."""
     (view, index_type), (value, index) = signature.args[:2], arguments[:2]
     places, kinds = [index], [index_type]
     if isinstance(index_type, types.BaseTuple):

@@ -1,0 +1,64 @@
+"""The annotations that say what a kernel takes. A kernel is compiled for these types only."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slopebench.model.arrays import Floats, Indices
+
+WRONG_ARRAY = "an array has not the kernel's type or layout"
+
+
+class Array(NamedTuple):
+    """A contiguous vector, or a matrix with contiguous rows, which may be a block of a larger one.
+
+    If it has a `role`, then `retyped` can replace its dtype.
+    """
+
+    dtype: str
+    ndim: int
+    role: str = ""
+
+
+class Record(NamedTuple):
+    """A `NamedTuple` class whose fields are all annotated as arrays."""
+
+    cls: Any
+    names: tuple[str, ...]
+    fields: tuple[Array, ...]
+
+
+# The third possibility is one of the classes `int`, `float` and `bool`.
+Argument = Array | Record | type
+
+Vector = Annotated[Floats, Array("float64", 1)]
+Matrix = Annotated[Floats, Array("float64", 2)]
+Index = Annotated[Indices, Array("int64", 1)]
+RowIndex = Annotated[NDArray[np.uint32], Array("uint32", 1)]
+SingleVector = Annotated[NDArray[np.float32], Array("float32", 1)]
+ShortMatrix = Annotated[NDArray[np.int16], Array("int16", 2)]
+Text = Annotated[NDArray[np.uint8], Array("uint8", 1)]
+# The entries of a design, and the row or column numbers of a sparse one, keep the user's dtype.
+Entries = Annotated[NDArray[Any], Array("float64", 1, "entries")]
+Lines = Annotated[NDArray[Any], Array("float64", 2, "entries")]
+SingleLines = Annotated[NDArray[Any], Array("float32", 2, "entries")]
+Bytes = Annotated[NDArray[Any], Array("int8", 1, "entries")]
+ByteLines = Annotated[NDArray[Any], Array("int8", 2, "entries")]
+Positions = Annotated[NDArray[Any], Array("uint32", 1, "positions")]
+
+
+def arguments_of(function: Callable[..., Any], dtypes: dict[str, str]) -> tuple[Argument, ...]:
+    """Read the annotations of a function's parameters. `dtypes` gives some roles another dtype."""
+    hints = get_type_hints(function, include_extras=True)
+    return tuple(_read(hint, dtypes) for name, hint in hints.items() if name != "return")
+
+
+def _read(hint: Any, dtypes: dict[str, str]) -> Any:
+    if hint in (int, float, bool):
+        return hint
+    if hasattr(hint, "__metadata__"):
+        (array,) = hint.__metadata__
+        return array._replace(dtype=dtypes.get(array.role, array.dtype))
+    return Record(hint, hint._fields, arguments_of(hint, dtypes))  # type: ignore[arg-type]

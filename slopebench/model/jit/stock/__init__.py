@@ -1,0 +1,8 @@
+"""The stock road: kernels compiled by `numba.njit`, through numba's documented interface only."""
+
+from slopebench.model.jit.stock.compiling import build
+from slopebench.model.jit.stock.primitives import REPLACEMENTS
+
+NAME = "stock"
+
+__all__ = ["NAME", "REPLACEMENTS", "build"]
