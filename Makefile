@@ -7,8 +7,9 @@ export SLOPEBENCH_RESULTS
 
 BIN := $(VENV)/bin
 BENCH := peers field logistic poisson multinomial paths polynomial weak
+BOUNDS_TESTS := tests/solvers/test_properties.py tests/solvers/test_models.py tests/solvers/sieve
 
-.PHONY: quickstart test test-slow lint reproduce bench publish
+.PHONY: quickstart test test-slow test-bounds lint reproduce bench publish
 
 quickstart: $(VENV)/.base
 	$(BIN)/slopebench run --config quickstart.yaml --offline
@@ -21,6 +22,12 @@ test test-slow: $(VENV)/.dev
 	$(BIN)/python -m compileall -q slopebench
 	$(BIN)/python -c "from slopebench.solvers.warmup import warm_up; warm_up()"
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "$(MARKS)"
+
+# The solver's property tests, with every index of every kernel checked. They run in one process,
+# as most of their time goes into compiling.
+test-slow: test-bounds
+test-bounds: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q $(BOUNDS_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -38,11 +45,12 @@ bench: $(VENV)/.peers
 	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(SLOPEBENCH_RESULTS)/bench"
 	$(BIN)/python benchmarks/resources.py > "$(SLOPEBENCH_RESULTS)/bench/resources.md"
 	$(BIN)/python benchmarks/entry_points.py > "$(SLOPEBENCH_RESULTS)/bench/entry-points.md"
+	$(BIN)/python benchmarks/first_fit.py > "$(SLOPEBENCH_RESULTS)/bench/first-fit.md"
 	$(BIN)/python benchmarks/large_data.py > "$(SLOPEBENCH_RESULTS)/bench/large-data.md"
 	$(BIN)/python benchmarks/reading.py > "$(SLOPEBENCH_RESULTS)/bench/reading.md"
 	$(BIN)/python benchmarks/discovery.py "$(SLOPEBENCH_RESULTS)/bench/discovery.png" \
 		> "$(SLOPEBENCH_RESULTS)/bench/discovery.md"
-	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md large-data.md reading.md discovery.md
+	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md first-fit.md large-data.md reading.md discovery.md
 
 # For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and
 # make the committed reports from them.

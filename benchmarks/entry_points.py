@@ -161,18 +161,25 @@ slopebench.{}(0.05, standardize=True).fit(X, X[:, :5].sum(axis=1) > 0)
 """
 
 
-def first_fit():
-    def seconds(version, kind):
-        with tempfile.TemporaryDirectory() as cache:
-            for _ in ("first", "second"):
-                began = time.perf_counter()
-                run_with(version, FIRST_FIT.format(kind.__name__), NUMBA_CACHE_DIR=cache)
-                yield time.perf_counter() - began
+def first_and_second_fit(version, kind, **environment):
+    """The seconds of two processes in a row, of which the first finds an empty cache."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(2):
+            began = time.perf_counter()
+            run_with(version, FIRST_FIT.format(kind.__name__), NUMBA_CACHE_DIR=cache, **environment)
+            seconds.append(time.perf_counter() - began)
+    return seconds
 
+
+def first_fit():
     rows = []
     with versions() as both:
         for kind in ESTIMATORS.values():
-            runs = [[[*seconds(version, kind)] for version in both] for _ in range(FIRST_FIT_RUNS)]
+            runs = [
+                [first_and_second_fit(version, kind) for version in both]
+                for _ in range(FIRST_FIT_RUNS)
+            ]
             (first, later), (old_first, old_later) = np.median(runs, axis=0)
             rows.append([kind.__name__, first, old_first, old_first / first, later, old_later])
     heads = ["Estimator", "First (s)", "0.1 (s)", "Ratio", "Later (s)", "0.1 later (s)"]
