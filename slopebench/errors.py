@@ -1,4 +1,4 @@
-"""What slopebench raises and warns with."""
+"""The exceptions and warnings of slopebench."""
 
 
 class SlopebenchError(Exception):
@@ -10,7 +10,7 @@ class InputError(SlopebenchError, ValueError):
 
 
 class OutOfMemory(InputError, MemoryError):
-    """What a solve must hold is more than the process may allocate."""
+    """A solve needs more memory than the process may allocate."""
 
 
 class NotSolvedWarning(UserWarning):
@@ -18,7 +18,10 @@ class NotSolvedWarning(UserWarning):
 
 
 def newer_format(name: object, version: int, known: int) -> str:
-    """The message for something that a later release has stored."""
+    """Return the error message for a file or pickle whose format is too new to read.
+
+    `version` is the format version of `name`, and `known` is the newest that this release reads.
+    """
     return (
         f"{name} has format version {version}, but this slopebench reads up to version {known}: "
         "upgrade slopebench"

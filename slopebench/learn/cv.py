@@ -21,11 +21,11 @@ from sklearn.utils.validation import check_is_fitted
 from slopebench.errors import InputError
 from slopebench.learn.families import Classifier, CountRegressor, Regressor
 from slopebench.learn.fitting.relaxed import check_gamma
-from slopebench.learn.protocol import LinearModel, calling_it_x, refuse_masked, row_weights
+from slopebench.learn.protocol import LinearModel, matrix_named_x, refuse_masked, row_weights
 from slopebench.learn.scoring import ScorerLoss, scorer_for
 from slopebench.learn.validation.curve import Curve
-from slopebench.learn.validation.grid_check import crowded_out, ends_too_soon
-from slopebench.learn.validation.schedule import Pace
+from slopebench.learn.validation.grid_check import ends_too_soon, omitted_for_small_scale
+from slopebench.learn.validation.schedule import RunOptions
 from slopebench.learn.validation.search import Choice, Grid, search
 from slopebench.learn.validation.splits import Names
 from slopebench.model.designs.base import Design
@@ -36,7 +36,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _listed(name: str, given: Any) -> list[Any]:
+def _as_list(name: str, given: Any) -> list[Any]:
+    """Return a parameter that is either one value or a sequence as a nonempty list."""
     values = list(given) if np.ndim(given) else [given]
     if not values:
         raise InputError(f"{name} is an empty list")
@@ -44,8 +45,10 @@ def _listed(name: str, given: Any) -> list[Any]:
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class _BestAlpha(LinearModel):
-    # With metadata routing, `groups` need not be asked for: it is the splitter that wants it.
+class _CrossValidatedModel(LinearModel):
+    # With metadata routing, `fit` accepts `groups` by default, in order to pass it to the splitter.
+    """The base of the estimators that choose alpha by cross-validation."""
+
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     alphas: Any = 100
@@ -66,31 +69,36 @@ class _BestAlpha(LinearModel):
         offset: Any = None,
         **params: Any,
     ) -> Self:
-        """Choose alpha, and q and gamma if they are lists. Then fit all rows with them.
+        """Choose alpha, and q and gamma if they are lists. Then fit all rows with that choice.
 
         `groups` goes to the splitter `cv`, and `sample_weight` also to the scorer. With
-        scikit-learn's metadata routing on, each gets the arguments and `params` that it asks for.
+        scikit-learn's metadata routing on, the splitter and the scorer each get the arguments and
+        `params` that they request.
         """
         if self.select not in ("min", "1se"):
             raise InputError(f'select must be "min" or "1se", not {self.select!r}')
         refuse_masked(groups=groups)
         sample = self._sample(X, y, sample_weight, offset)
-        gammas = list(map(check_gamma, _listed("gamma", self.gamma)))
+        gammas = list(map(check_gamma, _as_list("gamma", self.gamma)))
         y = self.classes_[sample.y.astype(int)] if is_classifier(self) else sample.y
         rows = X if isinstance(X, np.memmap) else sample.A
-        own = {"sample_weight": row_weights(sample_weight, y.size), "offset": sample.offset}
-        for_splitter, for_scorer = self._route(own, params | {"groups": groups})
+        fit_arguments = {
+            "sample_weight": row_weights(sample_weight, y.size),
+            "offset": sample.offset,
+        }
+        for_splitter, for_scorer = self._route(fit_arguments, params | {"groups": groups})
         scoring = None if self.scoring is None else ScorerLoss(self, X, y, gammas, for_scorer)
         names = Names(self._feature_name, self.classes_.tolist() if is_classifier(self) else ())
-        with calling_it_x():
+        with matrix_named_x():
             choice = search(
-                sample, self._settings(), Grid(_listed("q", self.q), gammas, self.alphas, self.eps),
+                sample, self._settings(),
+                Grid(_as_list("q", self.q), gammas, self.alphas, self.eps),
                 self._splits(rows, y, groups, for_splitter),
-                Pace(self.patience, self.n_jobs, bool(self.verbose)), names,
+                RunOptions(self.patience, self.n_jobs, bool(self.verbose)), names,
                 one_standard_error=self.select == "1se", scoring=scoring,
             )  # fmt: skip
-        self._keep_curves(choice)
-        self._keep(choice.training, choice.fit)
+        self._store_curves(choice)
+        self._store_fit(choice.training, choice.fit)
         if scoring and scoring.ignores_weights:
             message = f"The scoring {self.scoring!r} takes no sample_weight"
             warnings.warn(f"{message}, so all rows of a fold count alike in it.", stacklevel=2)
@@ -98,11 +106,11 @@ class _BestAlpha(LinearModel):
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """What `fit` takes for itself, and what it passes on to the splitter and the scorer."""
+        """Return which metadata `fit` uses, and which it passes to the splitter and the scorer."""
         return self._router(*self._requests())
 
     def _requests(self) -> tuple[Any, Any]:
-        """Copies of the splitter's and the scorer's requests for metadata."""
+        """Return copies of the splitter's and the scorer's requests for metadata."""
         splitter = self.cv if hasattr(self.cv, "split") else None
         scorer = None if self.scoring is None else scorer_for(self.scoring)
         return get_routing_for_object(splitter), get_routing_for_object(scorer)
@@ -116,11 +124,12 @@ class _BestAlpha(LinearModel):
         return router
 
     def _route(
-        self, own: dict[str, Any], others: dict[str, Any]
+        self, fit_arguments: dict[str, Any], others: dict[str, Any]
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The keyword arguments of the splitter, and those of the scorer.
+        """Return the keyword arguments for the splitter, and the ones for the scorer.
 
-        `own` are the arguments that `fit` uses itself, and that nobody else need ask for.
+        `fit_arguments` are used by `fit` itself, so it is no error if neither requests them.
+        `others` are given to `fit` only to be passed on.
         """
         if not get_config()["enable_metadata_routing"]:
             if unknown := [name for name in others if name != "groups"]:
@@ -128,16 +137,17 @@ class _BestAlpha(LinearModel):
                     f"fit got {', '.join(unknown)}, which it passes to the splitter or the scorer "
                     "only with sklearn.set_config(enable_metadata_routing=True)"
                 )
-            weights = own["sample_weight"]
+            weights = fit_arguments["sample_weight"]
             return {}, {} if weights is None else {"sample_weight": weights}
         splitter, scorer = self._requests()
         if (
             isinstance(scorer, MetadataRequest)
             and scorer.score.requests.get("sample_weight") is None
         ):
-            scorer.score.add_request(param="sample_weight", alias=True)  # unless it declines them
-        wanted = splitter.consumes("split", own) | scorer.consumes("score", own)
-        given = others | {name: own[name] for name in wanted}
+            # The scorer gets the weights unless the user has set its request for them.
+            scorer.score.add_request(param="sample_weight", alias=True)
+        wanted = splitter.consumes("split", fit_arguments) | scorer.consumes("score", fit_arguments)
+        given = others | {name: fit_arguments[name] for name in wanted}
         given = {name: value for name, value in given.items() if value is not None}
         routed = process_routing(self._router(splitter, scorer), "fit", **given)
         return dict(routed.splitter.split), dict(routed.scorer.score)
@@ -145,6 +155,7 @@ class _BestAlpha(LinearModel):
     def _splits(
         self, X: Any, y: Any, groups: Any, routed: dict[str, Any]
     ) -> Iterable[tuple[Any, Any]]:
+        """Return the training rows and the held-out rows of each fold of `cv`."""
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         if isinstance(X, Design):  # a splitter may look at the rows, or only count them
             X = X.X if isinstance(X, PolynomialDesign) else np.empty((X.shape[0], 0))
@@ -153,8 +164,9 @@ class _BestAlpha(LinearModel):
         return splitter.split(X, y, groups, **routed)
 
     def _check_grid(self, choice: Choice) -> None:
-        if (crowded := crowded_out(choice)) is not None:
-            name = self._feature_name(crowded)
+        """Warn if alphas below the end of the grid might have given a better model."""
+        if (omitted := omitted_for_small_scale(choice)) is not None:
+            name = self._feature_name(omitted)
             finding = f"left out feature {name!r}, which matters but has small units"
         elif ends_too_soon(choice):
             finding = f"chose the smallest alpha that it tried, {self.alpha_:.3g}"
@@ -169,24 +181,28 @@ class _BestAlpha(LinearModel):
         advice = " (standardize is on already)" if self.standardize else advice
         warnings.warn(f"{type(self).__name__} {finding}. {further}{advice}.", stacklevel=3)
 
-    def _keep_curves(self, choice: Choice) -> None:
-        """A list of q or gamma gets an axis. Curves that ended early are filled with NaN."""
+    def _store_curves(self, choice: Choice) -> None:
+        """Set the attributes that describe the cross-validation, and warn of its problems.
+
+        If q or gamma is a list, ``loss_path_`` has an axis for it. A curve that ended before the
+        longest one is padded with NaN.
+        """
         curves, best = choice.curves, choice.curve
         size = max(row[0].alphas.size for row in curves)
         alphas = np.full((len(curves), size), np.nan)
-        losses = np.full((len(curves), len(curves[0]), size, best.shares.size), np.nan)
+        losses = np.full((len(curves), len(curves[0]), size, best.fold_weights.size), np.nan)
         for k, row in enumerate(curves):
             done = row[0].alphas.size
             alphas[k, :done], losses[k, :, :done] = row[0].alphas, [each.losses for each in row]
         by_q, by_gamma = (slice(None) if np.ndim(each) else 0 for each in (self.q, self.gamma))
         self.alphas_, self.loss_path_ = alphas[by_q], losses[by_q, by_gamma]
         self.q_, self.gamma_ = choice.training.settings.q, choice.gamma
-        self._fold_shares = best.shares
-        self._caution(choice.cautions)
+        self._fold_shares = best.fold_weights  # pickles hold this name
+        self._warn_each(choice.cautions)
         if unsolved := sum(row[0].unsolved for row in curves):
             fits = sum(row[0].losses.size for row in curves)
-            self._warn(f"{unsolved} of the folds' {fits} fits are not certified")
-        if choice.gamma < 1 and not choice.fit.no_refit and choice.point in best.unrelaxed:
+            self._warn_unconverged(f"{unsolved} of the folds' {fits} fits are not certified")
+        if choice.gamma < 1 and not choice.fit.no_refit_reason and choice.point in best.unrelaxed:
             self._warn_unrelaxed(f"in some folds at the chosen alpha, {choice.fit.alpha:.3g}")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -195,16 +211,18 @@ class _BestAlpha(LinearModel):
 
         check_is_fitted(self)
         qs, gammas, folds = (
-            _listed("q", self.q),
-            _listed("gamma", self.gamma),
+            _as_list("q", self.q),
+            _as_list("gamma", self.gamma),
             self.loss_path_.shape[-1],
         )
         losses = self.loss_path_.reshape(len(qs), len(gammas), -1, folds)
-        shares, curves = getattr(self, "_fold_shares", np.ones(folds)), {}
+        fold_weights, curves = getattr(self, "_fold_shares", np.ones(folds)), {}
         for q, alphas, row in zip(qs, np.atleast_2d(self.alphas_), losses, strict=True):
-            for gamma, own in zip(gammas, row, strict=True):
+            for gamma, curve_losses in zip(gammas, row, strict=True):
                 names = [f"q = {q:g}"] * (len(qs) > 1) + [f"gamma = {gamma:g}"] * (len(gammas) > 1)
-                curves[", ".join(names)] = Curve(alphas[alphas > 0], own[alphas > 0], shares)
+                curves[", ".join(names)] = Curve(
+                    alphas[alphas > 0], curve_losses[alphas > 0], fold_weights
+                )
         best, score = min(curves.values(), key=lambda each: each.means.min()), self.scoring
         name = loss_named(self._loss()[0]).score_name
         if score is not None:
@@ -216,7 +234,7 @@ class _BestAlpha(LinearModel):
         return ax
 
 
-class SlopeRegressorCV(Regressor, _BestAlpha):
+class SlopeRegressorCV(Regressor, _CrossValidatedModel):
     """`SlopeRegressor` at the alpha with the least held-out mean squared error.
 
     Each fold is one warm-started path, centred and scaled by its training rows alone.
@@ -224,9 +242,11 @@ class SlopeRegressorCV(Regressor, _BestAlpha):
     Parameters
     ----------
     alphas : int or array, default=100
-        The alphas to try, or how many: in equal ratios from the smallest that selects nothing.
+        The alphas to try, or their number. A number gives a geometric grid that falls from the
+        smallest alpha that selects nothing.
     eps : float, optional
-        The last of those over the first. By default 1e-2 with more features than rows, else 1e-4.
+        The ratio of that grid's last alpha to its first. By default it is 1e-2 with more features
+        than rows, and otherwise 1e-4.
     weights, fit_intercept, standardize, tol, max_iter, unpenalized
         As for `SlopeRegressor`.
     q, gamma : float or list
@@ -250,19 +270,20 @@ class SlopeRegressorCV(Regressor, _BestAlpha):
     Attributes
     ----------
     alpha_, q_, gamma_ : float
+        The chosen values.
     alphas_ : array of shape (n_alphas,)
-        From large to small.
+        The alphas that were tried, from large to small.
     loss_path_ : array of shape (n_alphas, n_folds)
         Each fold's held-out loss. ``alpha_`` has the least mean of these, with each fold counted by
         the total weight of its held-out rows. With `scoring` it holds minus the scores. A list for
         `gamma` adds a first axis, and one for `q` an axis before that, also to ``alphas_``.
     coef_, intercept_, clusters_, dual_gap_, weights_, n_iter_, n_features_in_, feature_names_in_
-        Those of `SlopeRegressor`, fitted to all rows at ``alpha_``.
+        As for `SlopeRegressor`, fitted to all rows at ``alpha_``.
     """
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class SlopeClassifierCV(Classifier, _BestAlpha):
+class SlopeClassifierCV(Classifier, _CrossValidatedModel):
     """`SlopeClassifier` at the alpha with the least held-out mean log loss.
 
     The parameters and attributes are those of `SlopeRegressorCV`. `reference`, `class_weight`,
@@ -271,7 +292,7 @@ class SlopeClassifierCV(Classifier, _BestAlpha):
     """
 
 
-class SlopePoissonRegressorCV(CountRegressor, _BestAlpha):
+class SlopePoissonRegressorCV(CountRegressor, _CrossValidatedModel):
     """`SlopePoissonRegressor` at the alpha with the least held-out mean Poisson deviance.
 
     The parameters and attributes are those of `SlopeRegressorCV`.

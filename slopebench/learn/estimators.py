@@ -1,4 +1,4 @@
-"""scikit-learn estimators for one alpha."""
+"""scikit-learn estimators that fit SLOPE at a given penalty strength alpha."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -16,13 +16,15 @@ from slopebench.learn.fitting.noise import fit_for_discovery
 from slopebench.learn.fitting.relaxed import check_gamma, relaxed
 from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.training import Training
-from slopebench.learn.path import SlopePath, coefficient_rows, follow
-from slopebench.learn.protocol import LinearModel, calling_it_x
+from slopebench.learn.path import SlopePath, coefficient_rows, follow_path
+from slopebench.learn.protocol import LinearModel, matrix_named_x
 from slopebench.model.threads import serial_blas
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class _OneAlpha(LinearModel):
+class _FixedAlphaModel(LinearModel):
+    """The base of the estimators whose alpha is a parameter."""
+
     alpha: Any = field(default=0.01, kw_only=False)
     warm_start: bool = False
 
@@ -32,13 +34,14 @@ class _OneAlpha(LinearModel):
         `offset` is a known term beside Xw, such as the logarithm of an exposure.
         """
         sample, gamma = self._sample(X, y, sample_weight, offset), check_gamma(self.gamma)
-        with serial_blas, calling_it_x():
+        with serial_blas, matrix_named_x():
             training = Training(sample, self._settings())
             (fit,) = relaxed(training, self._solve(training), [gamma])
-        self._keep(training, fit)
+        self._store_fit(training, fit)
         return self
 
     def _solve(self, training: Training) -> LinearFit:
+        """Return the SLOPE fit. With `warm_start`, start from ``coef_`` if its shape matches."""
         last = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
         return training.fit(
             self.alpha, last if last is not None and last.shape == training.shape else None
@@ -55,41 +58,44 @@ class _OneAlpha(LinearModel):
         eps: float | None = None,
         verbose: bool = False,
     ) -> SlopePath:
-        """The models of this estimator along a grid of alphas. The estimator is not changed.
+        """Fit this estimator along a grid of alphas, without changing the estimator.
 
-        `alphas` and `eps` are those of `SlopeRegressorCV`. Unless the alphas are given, the path
-        ends once it explains 99.9% of the deviance that its first model leaves, stops gaining, or
-        has more clusters than rows.
+        `alphas` and `eps` are as for `SlopeRegressorCV`. Unless the alphas are given as an array,
+        the path ends once it explains 99.9% of the deviance that its first model leaves, stops
+        improving, or has more clusters than rows.
         """
         model = clone(self)
         sample, gamma = model._sample(X, y, sample_weight, offset), check_gamma(self.gamma)
-        with calling_it_x():
+        with matrix_named_x():
             training = Training(sample, model._settings())
         grid = training.grid(alphas, eps)
         with progress_bar("Solving the path", grid.size, shown=verbose) as advance:
-            points = list(follow(training, grid, gamma, advance, early=not np.ndim(alphas)))
+            points = list(
+                follow_path(training, grid, gamma, advance, stop_early=not np.ndim(alphas))
+            )
         fits = [fit for fit, _ in points]
-        model._keep_last_of(training, fits)
+        model._store_last_fit(training, fits)
         return SlopePath(
             grid[: len(fits)], coefficient_rows(fits), np.array([fit.intercept for fit in fits]),
-            [fit.clusters() for fit in fits], np.array([share for _, share in points]),
+            [fit.clusters() for fit in fits], np.array([explained for _, explained in points]),
             np.array([fit.result.gap for fit in fits]), model, training.scales,
         )  # fmt: skip
 
-    def _keep_last_of(self, training: Training, fits: list[LinearFit]) -> None:
+    def _store_last_fit(self, training: Training, fits: list[LinearFit]) -> None:
+        """Set the fitted attributes from a path's last fit, and warn of problems in any fit."""
         self._set_fit(training, fits[-1])
-        self._caution(divergence_cautions(training, self._feature_name))
+        self._warn_each(divergence_cautions(training, self._feature_name))
         if unsolved := sum(not fit.result.converged for fit in fits):
-            self._warn(f"{unsolved} of the path's {len(fits)} fits are not certified")
-        if plain := [fit for fit in fits if fit.no_refit]:
+            self._warn_unconverged(f"{unsolved} of the path's {len(fits)} fits are not certified")
+        if unrelaxed := [fit for fit in fits if fit.no_refit_reason]:
             self._warn_unrelaxed(
-                f"at {len(plain)} of the path's {len(fits)} alphas, first at {plain[0].alpha:.3g}, "
-                f"as {plain[0].no_refit}"
+                f"at {len(unrelaxed)} of the path's {len(fits)} alphas, first at "
+                f"{unrelaxed[0].alpha:.3g}, as {unrelaxed[0].no_refit_reason}"
             )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class SlopeRegressor(Regressor, _OneAlpha):
+class SlopeRegressor(Regressor, _FixedAlphaModel):
     """Least squares with the sorted-l1 penalty (SLOPE).
 
     Minimises ‖y − Xw − c‖² / (2m) + alpha · Σⱼ λⱼ |w|₍ⱼ₎, where |w|₍₁₎ ≥ |w|₍₂₎ ≥ …
@@ -157,7 +163,7 @@ class SlopeRegressor(Regressor, _OneAlpha):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class SlopeClassifier(Classifier, _OneAlpha):
+class SlopeClassifier(Classifier, _FixedAlphaModel):
     """Logistic or multinomial regression with the sorted-l1 penalty (SLOPE).
 
     Minimises the mean log loss plus alpha · Σⱼ λⱼ |w|₍ⱼ₎. With two classes, ``coef_`` has the shape
@@ -170,16 +176,17 @@ class SlopeClassifier(Classifier, _OneAlpha):
     Parameters
     ----------
     alpha : float, default=0.01
-        Less than for the regressor, because 1 selects nothing from features of unit variance.
+        The default is smaller than the regressor's, because an alpha of 1 selects nothing from
+        features of unit variance.
     reference : label, optional
-        A class whose coefficients and intercept are fixed at zero. By default all are alike.
+        A class whose coefficients and intercept are fixed at zero. By default no class is fixed.
     class_weight : dict or "balanced", optional
         A factor for the weights of each class's rows, by label; 1 for a class that is not listed.
         "balanced" gives all classes the same total weight.
     """
 
 
-class SlopePoissonRegressor(CountRegressor, _OneAlpha):
+class SlopePoissonRegressor(CountRegressor, _FixedAlphaModel):
     """Poisson regression with the sorted-l1 penalty (SLOPE), for counts or rates.
 
     Minimises Σᵢ (exp(ηᵢ) − yᵢηᵢ) / m + alpha · Σⱼ λⱼ |w|₍ⱼ₎, where η = Xw + c + offset. `fit`,

@@ -1,4 +1,8 @@
-"""What depends on the kind of the target: how it is checked and coded, and what is predicted."""
+"""Base classes of the estimators for each kind of target: real numbers, counts and classes.
+
+Each class says which loss it uses, how y is checked and encoded, and what is predicted and scored.
+Throughout, z is the linear predictor.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,31 +21,31 @@ from slopebench.model.arrays import Floats, as_floats, require_finite, require_n
 
 
 def _targets(y: Any, z: Floats) -> Floats:
-    """The y of a regressor's `score`, as a number for each of the predictions z."""
+    """Return the y of a regressor's `score` as floats, checking that it is as long as z."""
     check_consistent_length(y, z)
     return as_floats("y", column_or_1d(y), 1)
 
 
 class Regressor(RegressorMixin, LinearModel):
-    """Least squares."""
+    """The base of the least-squares estimators."""
 
     def _loss(self) -> tuple[str, None]:
         return "squared", None
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
-        """The fitted value of each row of X."""
-        return self._decide(X, offset)
+        """Return the fitted value of each row of X."""
+        return self._linear_predictor(X, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """R², the share of the variance of y less the offset that the model explains."""
+        """Return R², the fraction of the variance of y − offset that the model explains."""
         refuse_masked(y=y, sample_weight=sample_weight)
-        z, offset = self._terms(X, offset)
+        z, offset = self._predictor_and_offset(X, offset)
         y = y if offset is None else _targets(y, z) - offset
         return float(r2_score(y, z, sample_weight=sample_weight))
 
 
 class CountRegressor(RegressorMixin, LinearModel):
-    """The Poisson loss."""
+    """The base of the Poisson estimators."""
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -59,27 +63,29 @@ class CountRegressor(RegressorMixin, LinearModel):
         return y, sample_weight
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
-        """The mean count of each row of X. Without its offset, that is per unit of exposure."""
-        return np.exp(self._decide(X, offset))
+        """Return the mean count of each row of X; without the offset, per unit of exposure."""
+        return np.exp(self._linear_predictor(X, offset))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """D², the share of the Poisson deviance that the model explains.
+        """Return D², the fraction of the Poisson deviance that the model explains.
 
         The null model is the offset, with the intercept that fits these rows best.
         """
         refuse_masked(y=y, sample_weight=sample_weight)
-        z, offset = self._terms(X, offset)
+        z, offset = self._predictor_and_offset(X, offset)
         if offset is not None:  # counts have the deviance of their rates, weighted by exposure
-            level, given = np.median(offset), row_weights(sample_weight, z.size)
-            exposure = np.exp(offset - level)
-            y, z = _targets(y, z) / exposure, z + level
-            sample_weight = exposure if given is None else given * exposure
+            median_offset, weights = np.median(offset), row_weights(sample_weight, z.size)
+            exposure = np.exp(offset - median_offset)
+            y, z = _targets(y, z) / exposure, z + median_offset
+            sample_weight = exposure if weights is None else weights * exposure
         return float(d2_tweedie_score(y, np.exp(z), sample_weight=sample_weight, power=1))
 
 
-def _classes(y: Any) -> tuple[Any, Any]:
-    """The distinct labels, and the position of each row's among them."""
-    if y.dtype.kind in "biuf":  # two whole numbers are told apart much faster than they are sorted
+def _encode_labels(y: Any) -> tuple[Any, Any]:
+    """Return the sorted distinct labels, and for each row the index of its label among them."""
+    # Numeric labels can often skip scikit-learn's checks. Two integer labels also skip the sort,
+    # which is much slower than comparing with the least and the greatest label.
+    if y.dtype.kind in "biuf":
         low, high = y[y.argmin()], y[y.argmax()]
         codes = y == high
         whole = float(low).is_integer() and float(high).is_integer()
@@ -88,19 +94,23 @@ def _classes(y: Any) -> tuple[Any, Any]:
         classes, codes = np.unique(require_finite("y", y), return_inverse=True)
         if 2 * classes.size <= y.size and not np.count_nonzero(classes.astype(float) % 1):
             return classes, codes
-    if y.dtype == object and None in (labels := y.tolist()):  # a null of Polars, for one
+    if y.dtype == object and None in (labels := y.tolist()):  # for example, a null from Polars
         raise InputError(f"y[{labels.index(None)}] is missing: every row needs a class")
     check_classification_targets(y)
     return np.unique(y, return_inverse=True)
 
 
 def _class_factors(class_weight: Any, labels: list[Any], totals: Floats) -> Floats:
-    """The weight of each class, by scikit-learn's rules. `totals` sums its rows' own weights."""
+    """Return the factor on each class's row weights, by scikit-learn's rules for `class_weight`.
+
+    `totals` holds the sum of the sample weights of each class.
+    """
     if isinstance(class_weight, str) and class_weight == "balanced":
         return totals.mean() / totals
     if not isinstance(class_weight, Mapping):
         raise InputError(f'class_weight must be a dict or "balanced", not {class_weight!r}')
-    # A class that these rows lack may be listed, but beside one that is not listed it is a typo.
+    # `class_weight` may list a class that these rows lack. But if it also omits a class that they
+    # have, the unknown key is taken for a typo.
     unknown = [key for key in class_weight if key not in labels]
     if unknown and any(label not in class_weight for label in labels):
         raise InputError(f"class_weight has {unknown[0]!r}, but the classes are {labels}")
@@ -111,7 +121,7 @@ def _class_factors(class_weight: Any, labels: list[Any], totals: Floats) -> Floa
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Classifier(ClassifierMixin, LinearModel):
-    """The logistic loss for two classes, and the multinomial loss for more."""
+    """The base of the classifiers: the logistic loss for two classes, the multinomial for more."""
 
     reference: Any = None
     class_weight: Any = None
@@ -125,7 +135,7 @@ class Classifier(ClassifierMixin, LinearModel):
         return "multinomial", None if self.reference is None else labels.index(self.reference)
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
-        classes, codes = _classes(y)
+        classes, codes = _encode_labels(y)
         seen = np.ones(classes.size) if sample_weight is None else np.bincount(codes, sample_weight)
         if np.count_nonzero(seen) < 2:
             raise InputError("y needs two classes of positive weight, but has only one class")
@@ -143,25 +153,25 @@ class Classifier(ClassifierMixin, LinearModel):
         self.coef_, self.intercept_ = coefficients, np.array(intercept, ndmin=1)
 
     def decision_function(self, X: Any, offset: Any = None) -> Floats:
-        """The log odds of ``classes_[1]`` for each row of X; with more classes, their scores."""
-        return self._decide(X, offset)
+        """Return each row's log odds of ``classes_[1]``, or with more classes a score for each."""
+        return self._linear_predictor(X, offset)
 
     def predict(self, X: Any, offset: Any = None) -> Any:
-        """The likeliest class of each row of X."""
-        z = self._decide(X, offset)
+        """Return the likeliest class of each row of X."""
+        z = self._linear_predictor(X, offset)
         return self.classes_[z.argmax(axis=1) if z.ndim > 1 else (z > 0).astype(int)]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The accuracy: the share of the rows whose class is predicted."""
+        """Return the accuracy: the fraction of the rows whose class is predicted correctly."""
         refuse_masked(y=y, sample_weight=sample_weight)
         return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def predict_proba(self, X: Any, offset: Any = None) -> Floats:
-        """The probabilities of ``classes_``, a column for each."""
-        z = self._decide(X, offset)
+        """Return the probabilities of ``classes_``, with a column for each class."""
+        z = self._linear_predictor(X, offset)
         return softmax(z, axis=1) if z.ndim > 1 else expit(np.outer(z, [-1, 1]))
 
     def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
-        """The logarithms of `predict_proba`, which do not underflow."""
-        z = self._decide(X, offset)
+        """Return the logarithms of `predict_proba`, computed so that they do not underflow."""
+        z = self._linear_predictor(X, offset)
         return log_softmax(z, axis=1) if z.ndim > 1 else log_expit(np.outer(z, [-1, 1]))

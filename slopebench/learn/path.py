@@ -1,4 +1,4 @@
-"""The models along a grid of alphas."""
+"""The regularisation path: the SLOPE models along a falling grid of penalty strengths alpha."""
 
 import copy
 import math
@@ -23,49 +23,67 @@ from slopebench.model.problem import null_fit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from slopebench.learn.plots import Lines
+    from slopebench.learn.plots import PathData
 
-# As the peers do, a path ends once it explains more than the first share of the deviance, or a step
-# takes less than the second off what is left.
-MOST_EXPLAINED, LEAST_GAIN = 0.999, 1e-5
-# If the unpenalised features leave less than this share of the deviance, the rest is rounding.
-ROUNDING = 1e-24
+# A path may end once it explains this fraction of the deviance, as in other SLOPE packages.
+MAX_DEVIANCE_EXPLAINED = 0.999
+# It may also end, as in those packages, once a step lowers the deviance by less than this fraction.
+MIN_RELATIVE_GAIN = 1e-5
+# Less than this fraction of the null deviance is rounding error, and also ends the path. That
+# happens if the unpenalised features alone fit the data exactly.
+NEGLIGIBLE_DEVIANCE = 1e-24
 
 
-def follow(
-    training: Training, alphas: Floats, gamma: float, advance: Advance, *, early: bool
+def follow_path(
+    training: Training, alphas: Floats, gamma: float, advance: Advance, *, stop_early: bool
 ) -> Iterator[tuple[LinearFit, float]]:
-    """Each fit, with the share of the deviance that it explains. `early` lets it end early.
+    """Yield the fit at each alpha, with the fraction of the null deviance that it explains.
 
-    That share counts from the intercept and the offset. The early end counts from the path's first
-    model, which also has the unpenalised features, however much they explain.
+    The null model has only the intercept and the offset. With `stop_early`, the path ends once it
+    explains nearly all the deviance, stops improving, or has more clusters than rows. These tests
+    use the unrelaxed fits. "Nearly all" is measured against the model with the unpenalised
+    features, however much those explain. `advance` moves the progress bar.
     """
     sample, settings = training.sample, training.settings
-    kind = loss_named(settings.loss)
-    null = null_fit(
+    loss = loss_named(settings.loss)
+    null_loss = null_fit(
         settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
     )[0].value
-    enough = max((1 - MOST_EXPLAINED) * training.problem.at_zero()[0].value, ROUNDING * null)
-    before = math.inf
-    for plain in training.path(alphas):
-        sizes = np.abs(plain.result.values[: plain.selected])
-        penalty = plain.alpha * training.total * float(sizes @ training.weights[: sizes.size])
-        left = shown = plain.result.objective - penalty
-        (fit,) = relaxed(training, plain, [gamma])
-        if fit is not plain and not fit.no_refit:
+    target_loss = max(
+        (1 - MAX_DEVIANCE_EXPLAINED) * training.problem.at_zero()[0].value,
+        NEGLIGIBLE_DEVIANCE * null_loss,
+    )
+    previous_loss = math.inf
+    for unrelaxed in training.path(alphas):
+        magnitudes = np.abs(unrelaxed.result.values[: unrelaxed.n_selected])
+        penalty = (
+            unrelaxed.alpha
+            * training.total_weight
+            * float(magnitudes @ training.weights[: magnitudes.size])
+        )
+        unrelaxed_loss = reported_loss = unrelaxed.result.objective - penalty
+        (fit,) = relaxed(training, unrelaxed, [gamma])
+        if fit is not unrelaxed and not fit.no_refit_reason:
             (z,) = linear_predictors(sample, [fit])
-            shown = kind.loss_per_score * float(sample.shares @ kind.scores(z, sample.y))
+            reported_loss = loss.loss_per_score * float(
+                sample.row_weights @ loss.scores(z, sample.y)
+            )
         advance(1)
-        yield fit, 1 - shown / null if null else 0.0
-        flat = before - left < LEAST_GAIN * before and plain.selected
-        ended = flat or left <= enough or plain.result.clusters > training.rows
-        if early and ended:
+        yield fit, 1 - reported_loss / null_loss if null_loss else 0.0
+        stalled = (
+            previous_loss - unrelaxed_loss < MIN_RELATIVE_GAIN * previous_loss
+            and unrelaxed.n_selected
+        )
+        ended = (
+            stalled or unrelaxed_loss <= target_loss or unrelaxed.result.clusters > training.rows
+        )
+        if stop_early and ended:
             return
-        before = left
+        previous_loss = unrelaxed_loss
 
 
 def coefficient_rows(fits: list[LinearFit]) -> Any:
-    """A sparse matrix with the flattened coefficients of each fit as a row."""
+    """Return a sparse matrix with the flattened coefficients of each fit as a row."""
     starts, (rows, n) = np.cumsum([0, *(fit.support.size for fit in fits)]), fits[0].shape
     values, positions = (
         np.concatenate(each) for each in zip(*((f.values, f.support) for f in fits), strict=True)
@@ -75,21 +93,22 @@ def coefficient_rows(fits: list[LinearFit]) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class SlopePath:
-    """What an estimator's `path` returns.
+    """The models along a grid of alphas, as an estimator's `path` method returns them.
 
     Attributes
     ----------
     alphas : array of shape (n_alphas,)
-        From large to small.
+        The penalty strengths, from large to small.
     coefs : sparse array of shape (n_alphas, coef_.size)
         Each row is ``coef_.ravel()`` at that alpha.
     intercepts : array of shape (n_alphas,), or (n_alphas, n_classes) with more than two classes
     clusters : list
         ``clusters_`` at each alpha.
     deviance_explained : array of shape (n_alphas,)
-        One less the deviance over that of the intercept and any offset. For least squares it is R².
+        1 − deviance / null deviance, where the null model has only the intercept and any offset.
+        For least squares it is R².
     dual_gaps : array of shape (n_alphas,)
-        The certificate of each point.
+        The relative duality gap of each fit.
     """
 
     alphas: Floats
@@ -99,7 +118,7 @@ class SlopePath:
     deviance_explained: Floats = field(repr=False)
     dual_gaps: Floats = field(repr=False)
     _model: Any = field(repr=False)  # the estimator, at the last alpha
-    _scales: Floats = field(repr=False)
+    _scales: Floats = field(repr=False)  # the divisor that standardises each feature
 
     def __len__(self) -> int:
         return self.alphas.size
@@ -116,10 +135,11 @@ class SlopePath:
         vars(self).update(pickles.unstamped(state, type(self)))
 
     def at(self, alpha: float) -> Any:
-        """The fitted estimator at any alpha.
+        """Return the fitted estimator at any alpha.
 
-        Between two points it is interpolated linearly in alpha. It then has no certificate, and
-        no ``clusters_``. Beyond an end it is the model at that end.
+        Between two alphas of the path, the model is interpolated linearly in alpha. Its
+        ``dual_gap_`` is then NaN and its ``clusters_`` None. Beyond an end of the path, the model
+        at that end is returned.
         """
         alpha, alphas = require_number("alpha", alpha), self.alphas
         if alpha < alphas[-1] or (alpha > alphas[0] and self.clusters[0]):
@@ -128,11 +148,13 @@ class SlopePath:
             warnings.warn(message, stacklevel=2)
         after = min(int(np.count_nonzero(alphas > alpha)), alphas.size - 1)
         before = after - 1 if after and alphas[after] < alpha else after
-        share = (alpha - alphas[after]) / (alphas[before] - alphas[after]) if before < after else 0
-        shares, model = np.array([share, 1 - share]), copy.copy(self._model)
+        fraction = (
+            (alpha - alphas[after]) / (alphas[before] - alphas[after]) if before < after else 0
+        )
+        mixture, model = np.array([fraction, 1 - fraction]), copy.copy(self._model)
         model.alpha = model.alpha_ = alpha
-        coefficients = shares @ self.coefs[[before, after]].toarray()
-        intercept = shares @ self.intercepts[[before, after]]
+        coefficients = mixture @ self.coefs[[before, after]].toarray()
+        intercept = mixture @ self.intercepts[[before, after]]
         model._set_model(coefficients.reshape(-1, self._scales.size), intercept)
         model.clusters_, model.dual_gap_ = self.clusters[after], float(self.dual_gaps[after])
         if before < after:
@@ -140,22 +162,22 @@ class SlopePath:
         return model
 
     def predict(self, X: Any, alpha: float, offset: Any = None) -> Any:
-        """What the estimator predicts `at` that alpha."""
+        """Return the predictions for X of the model at this alpha. See `at`."""
         return self.at(alpha).predict(X, offset)
 
     def predict_proba(self, X: Any, alpha: float, offset: Any = None) -> Floats:
-        """A classifier's probabilities `at` that alpha."""
+        """Return the class probabilities for X of the classifier at this alpha. See `at`."""
         return self.at(alpha).predict_proba(X, offset)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the coefficients against alpha, with the number selected along the top.
 
-        Where features are clustered, their lines coincide and their colours take turns.
+        Where features are clustered, their lines coincide and are dashed in alternating colours.
         """
         from slopebench.learn import plots
 
         ax = plots.axes_or_current(ax)
-        lines = plots.draw_path(ax, self._lines())
+        lines = plots.draw_path(ax, self._plot_data())
         if lines:
             ax.legend(lines, [str(line.get_label()) for line in lines], fontsize="small")
         return ax
@@ -164,15 +186,15 @@ class SlopePath:
         """Draw which features are selected at each alpha. Those of one cluster share a colour."""
         from slopebench.learn import plots
 
-        plots.draw_clusters(ax := plots.axes_or_current(ax), self._lines())
+        plots.draw_clusters(ax := plots.axes_or_current(ax), self._plot_data())
         return ax
 
-    def _lines(self) -> "Lines":
-        from slopebench.learn.plots import Lines
+    def _plot_data(self) -> "PathData":
+        from slopebench.learn.plots import PathData
 
         model = self._model
         names = getattr(model, "feature_names_in_", None)
-        return Lines(
+        return PathData(
             self.alphas, self.coefs, self.clusters, self._scales, model.standardize,
             lambda j: f"x{j}" if names is None else str(names[j]),
             getattr(model, "classes_", ()),

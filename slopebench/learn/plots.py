@@ -1,4 +1,8 @@
-"""Pictures of a path and of a cross-validation, each on the axes that it is given."""
+"""Plots of a regularisation path and of a cross-validation, drawn on given matplotlib axes.
+
+A cluster is a group of selected coefficients of equal magnitude. The position of a coefficient is
+its index in the flattened coefficient matrix, which has one row, or one row for each class.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -14,44 +18,47 @@ from slopebench.display.text import printable
 from slopebench.learn.validation.curve import Curve
 from slopebench.model.arrays import Floats, Indices
 
-# More lines than this cannot be told apart in a legend; the rest are drawn in grey, up to a limit.
-NAMED_LINES, GREY_LINES = 7, 300
-# The picture of the clusters has a row for this many coefficients.
-CLUSTER_ROWS = 25
-# The count of the selected is given at this many places.
-COUNTS = 7
-# Lines that coincide take turns in dashes of this length, in line widths.
-DASH = 2.5
-_NAME_LENGTH = 30
+# This many coefficients get a colour and a legend entry. More cannot be told apart in a legend.
+MAX_NAMED_LINES = 7
+# The other coefficients are drawn in grey, up to this many lines in all.
+MAX_LINES = 300
+# The plot of the clusters shows at most this many coefficients, one in each row.
+MAX_CLUSTER_ROWS = 25
+# The top axis gives the number of selected coefficients at up to this many alphas.
+TOP_AXIS_TICKS = 7
+# PathData that coincide are drawn as alternating dashes of this length, in line widths.
+DASH_LENGTH = 2.5
+# A label shows at most this many characters of a feature's name.
+_MAX_NAME_LENGTH = 30
 _GREY = "#bbbbbb"
 
 
-class Lines(NamedTuple):
-    """A path, as its pictures need it."""
+class PathData(NamedTuple):
+    """The data that the plots of a path need."""
 
     alphas: Floats
-    coefs: Any  # sparse, a row for each alpha
+    coefs: Any  # sparse, with a row of flattened coefficients for each alpha
     clusters: Sequence[list[Indices]]
-    scales: Floats  # of the features
+    scales: Floats  # the divisor that standardises each feature
     standardized: bool
-    name: Callable[[int], str]  # of a feature
+    name: Callable[[int], str]  # gives the name of a feature from its index
     classes: Sequence[Any]
 
     def label(self, position: int) -> str:
-        """What a coefficient is called."""
+        """Return a coefficient's name: its feature and, in a multinomial model, its class."""
         row, feature = divmod(position, self.scales.size)
-        name = str(self.name(feature))[:_NAME_LENGTH]
+        name = str(self.name(feature))[:_MAX_NAME_LENGTH]
         many = self.coefs.shape[1] > self.scales.size
         return printable(f"{name} ({self.classes[row]})" if many else name)
 
     def in_order(self, first: Sequence[int] = ()) -> list[int]:
-        """The positions that are ever selected: those given, then the others as they enter."""
+        """Return the positions in `first`, then all others in the order that they are selected."""
         entering = (j for groups in self.clusters for group in groups for j in group.tolist())
         return list(dict.fromkeys([*first, *entering]))
 
 
 def axes_or_current(ax: Axes | None) -> Axes:
-    """pyplot is imported only if no axes are given."""
+    """Return `ax`, or pyplot's current axes if it is None. Only then is pyplot imported."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -59,8 +66,8 @@ def axes_or_current(ax: Axes | None) -> Axes:
     return pyplot.gca()
 
 
-def _literal(text: str) -> str:
-    """In any style, a user's dollar signs make no formula, and no underscore hides a label."""
+def _escaped_label(text: str) -> str:
+    """Escape a label, so that "$" starts no formula and a leading "_" does not hide it."""
     from matplotlib import rcParams
 
     text = text.replace("$", r"\$") if rcParams["text.parse_math"] else text
@@ -68,65 +75,83 @@ def _literal(text: str) -> str:
 
 
 def _alpha_axis(axes: Axes, alphas: Floats) -> None:
+    """Make the x axis a logarithmic axis of alpha, which falls to the right."""
     axes.set(xscale="log", xlabel="alpha (the penalty falls to the right)")
     margin = (alphas.max() / alphas.min()) ** 0.02 if np.ptp(alphas) else 1.1
     axes.set_xlim(alphas.max() * margin, alphas.min() / margin)
     figures.plain_log_ticks(axes.xaxis, alphas.min(), alphas.max())
 
 
-def _counts_on_top(axes: Axes, path: Lines) -> None:
-    places = np.unique(np.linspace(0, path.alphas.size - 1, COUNTS).round().astype(int))
+def _counts_on_top(axes: Axes, path: PathData) -> None:
+    """Add a top axis that gives the number of selected coefficients."""
+    places = np.unique(np.linspace(0, path.alphas.size - 1, TOP_AXIS_TICKS).round().astype(int))
     top = axes.secondary_xaxis("top")
     top.set_xticks(path.alphas[places], [f"{sum(map(len, path.clusters[k])):,}" for k in places])
     top.minorticks_off()
     top.set_xlabel("Selected")
 
 
-def draw_path(axes: Axes, path: Lines, first: Sequence[int] = ()) -> list[Line2D]:
-    """The coefficients as the penalty sees them. Returns a line for each that has a colour."""
-    positions = path.in_order(first)[:GREY_LINES]
+def draw_path(axes: Axes, path: PathData, first: Sequence[int] = ()) -> list[Line2D]:
+    """Draw the coefficients against alpha, and return legend handles for the coloured lines.
+
+    The coefficients are standardised if the fit was. The positions in `first` are the first to get
+    a colour.
+    """
+    positions = path.in_order(first)[:MAX_LINES]
     values = (
         path.coefs[:, positions].toarray()
         * path.scales[np.array(positions, int) % path.scales.size]
     )
-    if len(positions) > NAMED_LINES:
-        axes.plot(path.alphas, values[:, NAMED_LINES:], color=_GREY, linewidth=0.6)
-    named, handles = values[:, :NAMED_LINES], []
-    together = (
+    if len(positions) > MAX_NAMED_LINES:
+        axes.plot(path.alphas, values[:, MAX_NAMED_LINES:], color=_GREY, linewidth=0.6)
+    named, handles = values[:, :MAX_NAMED_LINES], []
+    coincide = (
         np.isclose(named[:, :, None], named[:, None], rtol=1e-9, atol=0) & (named != 0)[:, None]
     )
-    together = together[1:] & together[:-1]  # over each step
-    for k, position in enumerate(positions[:NAMED_LINES]):
+    # Entry [step, i, j] says whether lines i and j coincide at both ends of that step of the grid.
+    coincide = coincide[1:] & coincide[:-1]
+    for k, position in enumerate(positions[:MAX_NAMED_LINES]):
         colour = figures.COLOURS[(k + 2) % len(figures.COLOURS)]
-        turns = [(int(each[:k].sum()), max(1, int(each.sum()))) for each in together[:, k]]
-        # Dashes keep in step only between lines that start at the same point.
+        # For each step: this line's rank among the lines that coincide with it, and their number.
+        ranks = [(int(each[:k].sum()), max(1, int(each.sum()))) for each in coincide[:, k]]
+        # Dashes alternate correctly only between lines that start at the same point. So a new
+        # segment starts wherever the set of coinciding lines changes.
         start = 0
-        for (_, (turn, count)), run in groupby(zip(map(bytes, together[:, k]), turns, strict=True)):
+        for (_, (rank, count)), run in groupby(zip(map(bytes, coincide[:, k]), ranks, strict=True)):
             stop = start + len(list(run))
-            dashes = (-turn * DASH, (DASH, (count - 1) * DASH)) if count > 1 else "-"
-            some = slice(start, stop + 1)
+            dashes = (
+                (-rank * DASH_LENGTH, (DASH_LENGTH, (count - 1) * DASH_LENGTH))
+                if count > 1
+                else "-"
+            )
+            segment = slice(start, stop + 1)
             axes.plot(
-                path.alphas[some], named[some, k], color=colour, linestyle=dashes,
+                path.alphas[segment], named[segment, k], color=colour, linestyle=dashes,
                 linewidth=2.4 if count > 1 else 1.4,
             )  # fmt: skip
             start = stop
-        handles.append(Line2D([], [], color=colour, label=_literal(path.label(position))))
+        handles.append(Line2D([], [], color=colour, label=_escaped_label(path.label(position))))
     axes.set_ylabel("Coefficient per standard deviation" if path.standardized else "Coefficient")
     _alpha_axis(axes, path.alphas)
     _counts_on_top(axes, path)
     return handles
 
 
-def draw_clusters(axes: Axes, path: Lines) -> None:
-    """A row for each coefficient: blank while zero, grey while alone, else its cluster's colour."""
-    positions = path.in_order()[:CLUSTER_ROWS]
+def draw_clusters(axes: Axes, path: PathData) -> None:
+    """Draw a grid with a row for each coefficient and a column for each alpha.
+
+    A cell is blank if the coefficient is zero, grey if the coefficient is alone in its cluster, and
+    otherwise has the colour of the cluster.
+    """
+    positions = path.in_order()[:MAX_CLUSTER_ROWS]
     rows, colours = {j: k for k, j in enumerate(positions)}, figures.COLOURS
     cells = np.full((max(1, len(rows)), path.alphas.size), np.nan)
     for point, groups in enumerate(path.clusters):
         taken: set[int] = set()
         for group in groups:
             if shown := [rows[j] for j in group.tolist() if j in rows]:
-                # A cluster keeps the colour that its first member had, unless another has that.
+                # A cluster keeps the colour that its topmost member had at the previous alpha,
+                # unless another cluster has taken that colour.
                 before = cells[min(shown), point - 1] if point else np.nan
                 wanted = int(before) if before < len(colours) else min(shown)
                 choices = [(wanted + k) % len(colours) for k in range(len(colours))]
@@ -141,7 +166,7 @@ def draw_clusters(axes: Axes, path: Lines) -> None:
         vmax=len(colours) + 0.5,
     )  # fmt: skip
     axes.set_yticks(
-        range(len(rows)), [_literal(path.label(j)) for j in positions], fontsize="small"
+        range(len(rows)), [_escaped_label(path.label(j)) for j in positions], fontsize="small"
     )
     axes.set_ylim(len(cells) - 0.5, -0.5)
     axes.grid(False)
@@ -150,7 +175,10 @@ def draw_clusters(axes: Axes, path: Lines) -> None:
 
 
 def draw_curves(axes: Axes, best: Curve, others: dict[str, Curve], score_name: str) -> None:
-    """The held-out loss, with a band of one standard error. Others, if any, get a line each."""
+    """Draw the held-out loss of `best` against alpha, with a band of one standard error.
+
+    Each curve in `others` is drawn as a line, labelled with its key.
+    """
     low, high = best.means - best.standard_errors, best.means + best.standard_errors
     axes.fill_between(best.alphas, low, high, color="#dddddd", linewidth=0)
     axes.plot(best.alphas, best.means, color="black")

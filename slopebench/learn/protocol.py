@@ -1,4 +1,9 @@
-"""What scikit-learn asks of a linear model: checks of its input, fitted attributes, predictions."""
+"""`LinearModel`, the base of all estimators, which implements scikit-learn's conventions.
+
+It checks the input, sets the fitted attributes, gives the warnings and computes the linear
+predictor. The subclasses in `families` supply the loss, and the ones in `estimators` and `cv`
+supply `fit`.
+"""
 
 import inspect
 import re
@@ -39,13 +44,14 @@ from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.problem import check_sample_weight
 
+# The arguments of scikit-learn's `validate_data` for the inputs that need no conversion.
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": list(ENTRY_TYPES)}
 # `SelectFromModel` drops a feature of an l1 model whose coefficient is smaller than this.
 SELECTOR_THRESHOLD = 1e-5
 
 
-def _is_plain(X: Any, y: Any) -> bool:
-    """Whether these are arrays of numbers that need no conversion and have the right shapes."""
+def _are_plain_arrays(X: Any, y: Any) -> bool:
+    """Return whether X and y are numeric arrays of the right shapes, which need no conversion."""
     if type(X) is not np.ndarray or type(y) is not np.ndarray:
         return False
     kinds = X.dtype in ENTRY_TYPES and y.dtype.kind in "biuf"
@@ -53,6 +59,7 @@ def _is_plain(X: Any, y: Any) -> bool:
 
 
 def _design(X: Any) -> Design:
+    """Return X as a `Design`. An error calls the matrix X, where the solver would say A."""
     try:
         return as_design(X)
     except InputError as error:
@@ -60,8 +67,8 @@ def _design(X: Any) -> Design:
 
 
 @contextmanager
-def calling_it_x() -> Iterator[None]:
-    """The solver calls the matrix A."""
+def matrix_named_x() -> Iterator[None]:
+    """Make an error about a NaN or infinite entry call the matrix X, where the solver says A."""
     try:
         yield
     except NotFinite as error:
@@ -77,7 +84,7 @@ def refuse_masked(**arguments: Any) -> None:
 
 
 def row_weights(sample_weight: Any, m: int) -> Floats | None:
-    """The argument `sample_weight`, which may be one number, as a weight for each of m rows."""
+    """Return `sample_weight`, which may be one number, as m checked weights. None stays None."""
     if isinstance(sample_weight, Real):
         sample_weight = np.full(m, sample_weight)
     return None if sample_weight is None else check_sample_weight(sample_weight, m)
@@ -89,7 +96,7 @@ def _offset(offset: Any, m: int) -> Floats:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class LinearModel(BaseEstimator):
-    """The part that all the estimators share. Their constructors are made of these fields."""
+    """The base of all estimators. The dataclass fields become their constructors' parameters."""
 
     weights: Any = "bh"
     q: Any = 0.1
@@ -100,7 +107,9 @@ class LinearModel(BaseEstimator):
     unpenalized: Any = None
     gamma: Any = 1.0
 
-    _held_out_offset = cast(Floats | None, None)  # of the rows that a scorer will ask about
+    # A scikit-learn scorer passes no offset to `predict`. So cross-validation sets the offset of
+    # the held-out rows here, on the copy of the estimator that is scored.
+    _held_out_offset = cast(Floats | None, None)
 
     @property
     def penalty(self) -> str:
@@ -130,7 +139,7 @@ class LinearModel(BaseEstimator):
         return pickles.stamped(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A parameter that the pickle's release did not have gets its default."""
+        """Restore a pickle. A parameter that the pickle's release lacked gets its default."""
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {
             each.name: each.default for each in parameters if each.default is not each.empty
@@ -138,7 +147,10 @@ class LinearModel(BaseEstimator):
         super().__setstate__(defaults | pickles.unstamped(state, type(self)))
 
     def _loss(self) -> tuple[str, int | None]:
-        """The name of the loss for the target last seen, and the number of its reference class."""
+        """Return the name of the loss, and the index of the reference class or None.
+
+        For a classifier, both depend on the target that `_encode` saw last.
+        """
         raise NotImplementedError
 
     def _settings(self) -> Settings:
@@ -149,11 +161,12 @@ class LinearModel(BaseEstimator):
         )  # fmt: skip
 
     def _feature_name(self, position: int) -> str | int:
+        """Return the name of a feature, or its position if the features have no names."""
         names = getattr(self, "feature_names_in_", None)
         return int(position) if names is None else str(names[position])
 
     def _unpenalized(self) -> Any:
-        """With names turned into positions."""
+        """Return the parameter `unpenalized` with feature names replaced by their positions."""
         if self.unpenalized is None:
             return None
         given = [self.unpenalized] if np.ndim(self.unpenalized) == 0 else list(self.unpenalized)
@@ -165,9 +178,9 @@ class LinearModel(BaseEstimator):
         return [names.index(each) if isinstance(each, str) else each for each in given]
 
     def _sample(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
-        """The arguments of `fit`, as the solver takes them."""
+        """Check the arguments of `fit`, record the features of X, and return a `Sample`."""
         refuse_masked(X=X, y=y)
-        if _is_plain(X, y):  # scikit-learn's checks would take longer than a small fit
+        if _are_plain_arrays(X, y):  # scikit-learn's checks would take longer than a small fit
             self._note_features(X)
         elif isinstance(X, Design) or is_chunked(X):
             X, y = _design(X), validate_data(self, y=y)
@@ -175,7 +188,7 @@ class LinearModel(BaseEstimator):
             self._note_features(X)
             if isinstance(X, ChunkedDesign) and getattr(self, "verbose", False):
                 X.watch = pass_bar
-        else:  # the solver's first pass over X finds a NaN
+        else:  # finiteness is not checked here, as the solver's first pass over X does that
             require_valid_sparse("X", X)
             X, y = validate_data(self, X, y, ensure_all_finite=False, **_ACCEPTED)
         if isinstance(X, np.ndarray):
@@ -185,15 +198,16 @@ class LinearModel(BaseEstimator):
         return Sample(X, *self._encode(y, sample_weight), offset)
 
     def _note_features(self, X: Any) -> None:
+        """Record the number of features of an X without column names."""
         self.n_features_in_ = X.shape[1]
         self.__dict__.pop("feature_names_in_", None)
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
-        """The target as the loss takes it, and the weight of each row in the loss."""
+        """Return the target as the loss takes it, and the weight of each row in the loss."""
         return require_finite("y", as_floats("y", y, 1)), sample_weight
 
     def _set_model(self, coefficients: Floats, intercept: Any) -> None:
-        """From a matrix with one row, or with one for each class."""
+        """Set ``coef_`` and ``intercept_``. `coefficients` has one row, or one for each class."""
         self.coef_: Floats = coefficients[0]
         self.intercept_: Any = intercept
 
@@ -205,20 +219,22 @@ class LinearModel(BaseEstimator):
         self.dual_gap_ = fit.result.gap
         self.n_iter_ = max(1, fit.result.iterations)  # scikit-learn counts from 1
 
-    def _keep(self, training: Training, fit: LinearFit) -> None:
-        """Set the fitted attributes, and warn of a fit that is not what was asked for."""
+    def _store_fit(self, training: Training, fit: LinearFit) -> None:
+        """Set the fitted attributes, and warn if the fit diverges, is unconverged or unrelaxed."""
         self._set_fit(training, fit)
-        self._caution(divergence_cautions(training, self._feature_name))
+        self._warn_each(divergence_cautions(training, self._feature_name))
         if not fit.result.converged:
-            self._warn(f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})")
-        if fit.no_refit:
-            self._warn_unrelaxed(f"at alpha = {fit.alpha:.3g}, as {fit.no_refit}")
+            self._warn_unconverged(
+                f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})"
+            )
+        if fit.no_refit_reason:
+            self._warn_unrelaxed(f"at alpha = {fit.alpha:.3g}, as {fit.no_refit_reason}")
 
-    def _caution(self, cautions: list[str]) -> None:
+    def _warn_each(self, cautions: list[str]) -> None:
         for caution in cautions:
             warnings.warn(f"{type(self).__name__}: {caution}.", stacklevel=4)
 
-    def _warn(self, what: str) -> None:
+    def _warn_unconverged(self, what: str) -> None:
         warnings.warn(
             f"{type(self).__name__} did not reach tol = {self.tol:g}: {what}. Raise tol or "
             "max_iter, or set standardize=True.",
@@ -234,13 +250,13 @@ class LinearModel(BaseEstimator):
             stacklevel=4,
         )
 
-    def _decide(self, X: Any, offset: Any) -> Floats:
-        """The linear predictor of each row; with more than two classes, a column for each."""
-        z, offset = self._terms(X, offset)
+    def _linear_predictor(self, X: Any, offset: Any) -> Floats:
+        """Return each row's linear predictor; with more than two classes, a column for each."""
+        z, offset = self._predictor_and_offset(X, offset)
         return z if offset is None else z + offset
 
-    def _terms(self, X: Any, offset: Any) -> tuple[Floats, Floats | None]:
-        """The two parts of the linear predictor: Xw + c, and the offset if there is one."""
+    def _predictor_and_offset(self, X: Any, offset: Any) -> tuple[Floats, Floats | None]:
+        """Return the two parts of the linear predictor: Xw + c, and the offset or None."""
         check_is_fitted(self)
         refuse_masked(X=X)
         coefficients = np.atleast_2d(self.coef_)
@@ -248,7 +264,7 @@ class LinearModel(BaseEstimator):
             require_valid_sparse("X", X)
             X = validate_data(self, X, reset=False, **_ACCEPTED)
         if isinstance(X, Design) or is_chunked(X) or X.dtype != np.float64:
-            z = self._times(_design(X), coefficients)  # NumPy would first convert X whole
+            z = self._multiply(_design(X), coefficients)  # NumPy would convert all of X
         else:
             z = X @ (coefficients[0] if len(coefficients) == 1 else coefficients.T)
         z = z + self.intercept_
@@ -259,15 +275,16 @@ class LinearModel(BaseEstimator):
             raise InputError("the multinomial loss takes no offset")
         return z, None if offset is None else _offset(offset, len(z))
 
-    def _times(self, design: Design, coefficients: Floats) -> Floats:
+    def _multiply(self, design: Design, coefficients: Floats) -> Floats:
+        """Return Xw: a vector, or with several rows of coefficients a column for each class."""
         if design.shape[1] != coefficients.shape[1]:
             raise InputError(
                 f"X has {design.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{coefficients.shape[1]} features as input"
             )
-        with calling_it_x():
+        with matrix_named_x():
             if len(coefficients) == 1:
                 return design.matvec(coefficients[0])
-            if design.remote:  # one pass serves all classes
+            if design.remote:  # X is not in memory, so read the columns of all classes in one pass
                 design.hold(np.flatnonzero(coefficients.any(axis=0)))
             return np.column_stack([design.matvec(each) for each in coefficients])

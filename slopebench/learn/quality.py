@@ -1,4 +1,8 @@
-"""How good some predictions are, beside those of the model with no features."""
+"""Measures of how well a model predicts, beside the same measures of the null model.
+
+The null model has no features, only the intercept and any offset. A row's score is its loss in the
+usual unit: the squared error, the log loss or the Poisson deviance.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -22,21 +26,22 @@ _TITLES = {
     "auc": "AUC",
     "log_loss": "Mean log loss",
 }
-_SHARES = ("r2", "deviance_explained", "error_rate", "auc")
+# These measures are fractions, and are printed with three decimals.
+_FRACTIONS = ("r2", "deviance_explained", "error_rate", "auc")
 
 
 class Quality(NamedTuple):
-    """The same measures of two models. One that is not defined on these rows is left out."""
+    """The measures of a model and of the null model, by name. Undefined ones are left out."""
 
     rows: int
     model: dict[str, float]
     no_features: dict[str, float]
 
     def table(self, title: str) -> str:
-        """For the terminal."""
+        """Return the measures as a text table, with `title` above the column of their names."""
 
         def shown(key: str, value: float) -> str:
-            return f"{round(value, 3) + 0.0:.3f}" if key in _SHARES else f"{value:.4g}"
+            return f"{round(value, 3) + 0.0:.3f}" if key in _FRACTIONS else f"{value:.4g}"
 
         rows = [
             [_TITLES[key], shown(key, value), shown(key, self.no_features[key])]
@@ -47,7 +52,7 @@ class Quality(NamedTuple):
 
 
 def null_intercept(sample: Sample, settings: Settings) -> Any:
-    """That of the model with no features; with more than two classes, one for each."""
+    """Return the null model's intercept; with more than two classes, one for each class."""
     fit, level = null_fit(
         settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
     )
@@ -55,53 +60,61 @@ def null_intercept(sample: Sample, settings: Settings) -> Any:
 
 
 def quality(
-    loss: str, y: Floats, shares: Floats, z: Floats, null: Floats, offset: Floats | None
+    loss: str, y: Floats, weights: Floats, z: Floats, null: Floats, offset: Floats | None
 ) -> Quality:
-    """Score the linear predictors of the model, `z`, and of the model with no features, `null`."""
+    """Measure the model's linear predictor `z` and the null model's, `null`, against y.
+
+    Both include the offset. With the multinomial loss, they have a row for each class.
+    """
     with np.errstate(all="ignore"):
-        total = _null_score(loss, y, shares, offset)
-        model, plain = (_measures(loss, y, shares, each, total) for each in (z, null))
-    if "auc" in plain and offset is None:  # the folds' intercepts differ, but rank nothing
-        plain["auc"] = 0.5
-    keys = [key for key in model if math.isfinite(model[key] + plain[key])]
-    return Quality(y.size, *({key: each[key] for key in keys} for each in (model, plain)))
+        null_score = _mean_null_score(loss, y, weights, offset)
+        model, baseline = (_measures(loss, y, weights, each, null_score) for each in (z, null))
+    # The null model ranks no row above another, even though its intercept differs between folds.
+    if "auc" in baseline and offset is None:
+        baseline["auc"] = 0.5
+    keys = [key for key in model if math.isfinite(model[key] + baseline[key])]
+    return Quality(y.size, *({key: each[key] for key in keys} for each in (model, baseline)))
 
 
-def _null_score(name: str, y: Floats, shares: Floats, offset: Floats | None) -> float:
-    """The mean score of the offset with the best intercept for these rows, or NaN for none.
+def _mean_null_score(name: str, y: Floats, weights: Floats, offset: Floats | None) -> float:
+    """Return the mean score of the offset with the intercept that fits these rows best.
 
-    R² and the deviance explained are shares of it.
+    It is the denominator of R² and of the deviance explained. The result is NaN for a classifier,
+    and if that score is zero or does not exist.
     """
     loss = loss_named(name)
     if loss.classifies:
         return math.nan
     try:
-        value = null_fit(name, y, shares, True, offset)[0].value
+        value = null_fit(name, y, weights, True, offset)[0].value
     except InputError:  # no count is above 0
         return math.nan
-    return value / (loss.loss_per_score * float(shares.sum())) or math.nan
+    return value / (loss.loss_per_score * float(weights.sum())) or math.nan
 
 
-def _measures(name: str, y: Floats, shares: Floats, z: Floats, total: float) -> dict[str, float]:
+def _measures(
+    name: str, y: Floats, weights: Floats, z: Floats, null_score: float
+) -> dict[str, float]:
+    """Return the measures that suit the loss of this name, for the linear predictor z."""
     loss = loss_named(name)
-    score = float(np.average(loss.scores(z, y), weights=shares))
+    score = float(np.average(loss.scores(z, y), weights=weights))
     if loss.classifies:
         means = loss.means(z)
-        present = [k for k in range(len(means)) if 0 < shares @ (y == k) < shares.sum()]
+        present = [k for k in range(len(means)) if 0 < weights @ (y == k) < weights.sum()]
         ranked = means if loss.multiclass else np.array([-z, z])
-        areas = [_auc(ranked[k], y == k, shares) for k in present]
+        areas = [_auc(ranked[k], y == k, weights) for k in present]
         return {
-            "error_rate": float(np.average(means.argmax(axis=0) != y, weights=shares)),
+            "error_rate": float(np.average(means.argmax(axis=0) != y, weights=weights)),
             "auc": float(np.mean(areas)) if areas else math.nan,
             "log_loss": score,
         }
     if loss.quadratic:
-        return {"r2": float(1 - score / total), "rmse": math.sqrt(score)}
-    return {"deviance_explained": float(1 - score / total), "mean_deviance": score}
+        return {"r2": float(1 - score / null_score), "rmse": math.sqrt(score)}
+    return {"deviance_explained": float(1 - score / null_score), "mean_deviance": score}
 
 
-def _auc(scores: Floats, positive: Any, shares: Floats) -> float:
-    """The chance that a positive row outranks another, with half for a tie."""
+def _auc(scores: Floats, positive: Any, weights: Floats) -> float:
+    """Return the chance that a positive row outranks a negative one, with half for a tie."""
     ranks = np.unique(scores, return_inverse=True)[1]
-    ones, zeros = (np.bincount(ranks, shares * each) for each in (positive, ~positive))
+    ones, zeros = (np.bincount(ranks, weights * each) for each in (positive, ~positive))
     return float(ones @ (zeros.cumsum() - zeros / 2) / (ones.sum() * zeros.sum()))

@@ -1,4 +1,4 @@
-"""A scikit-learn scorer as the measure of a cross-validation."""
+"""Cross-validation by a scikit-learn scorer, in place of the held-out loss."""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -24,7 +24,7 @@ from slopebench.model.designs.polynomial import PolynomialDesign
 
 
 def scorer_for(scoring: Any, classes: Any = None) -> Any:
-    """The scorer that the parameter `scoring` stands for."""
+    """Return the scikit-learn scorer that the parameter `scoring` stands for."""
     if not (isinstance(scoring, str) or callable(scoring)):
         raise InputError(f"scoring must be one name or a function, not {scoring!r}")
     if scoring == "neg_log_loss" and classes is not None:  # held-out rows may lack a class
@@ -35,10 +35,11 @@ def scorer_for(scoring: Any, classes: Any = None) -> Any:
 
 
 class ScorerLoss:
-    """A `Scoring` that gives minus the score of a copy of an estimator with the fold's model.
+    """A `Scoring` whose loss is minus a scikit-learn score, so that lower is better.
 
-    X and y are as the user gave them. `metadata` are the scorer's keyword arguments, of which those
-    with an entry for each row are cut to the held-out rows.
+    The scorer is called on a copy of the estimator that holds the fold's model. X and y are as the
+    user gave them. `metadata` holds the scorer's keyword arguments. An argument with an entry for
+    each row is cut down to the held-out rows.
     """
 
     def __init__(
@@ -47,8 +48,9 @@ class ScorerLoss:
         self._estimator, self._y, self._gammas, self._metadata = estimator, y, gammas, metadata
         self._X = X.tocsr() if sp.issparse(X) and X.format not in ("csr", "csc") else X
         self._scorer = scorer_for(estimator.scoring, getattr(estimator, "classes_", None))
-        self._config = get_config()  # each thread has its own, and folds may run in other threads
-        self.ignores_weights = False  # the scorer has turned out to take no `sample_weight`
+        # scikit-learn's config is local to a thread, and folds may run in other threads.
+        self._config = get_config()
+        self.ignores_weights = False  # set once the scorer has refused `sample_weight`
 
     def __call__(
         self, split: Split, training: Training, held_out: Sample
@@ -61,7 +63,7 @@ class ScorerLoss:
 
         def loss(fit: LinearFit, gamma: float) -> float:
             model = copy.copy(self._estimator)
-            for name in ("alphas_", "loss_path_"):  # those of an earlier fit
+            for name in ("alphas_", "loss_path_"):  # left over from an earlier fit
                 vars(model).pop(name, None)
             model._set_fit(training, fit)
             model.q_, model.gamma_ = training.settings.q, gamma
@@ -70,17 +72,18 @@ class ScorerLoss:
                 with config_context(**self._config):
                     score = self._score(model, X, y, metadata)
             except ValueError as error:
-                if not (lacking := self._lacking(held_out)):
+                if not (lacking := self._missing_classes(held_out)):
                     raise
-                raise InputError(f"{_undefined(split)}{lacking}: {error}") from error
+                raise InputError(f"{_undefined_message(split)}{lacking}: {error}") from error
             if np.isnan(score):
-                raise InputError(_undefined(split) + self._lacking(held_out))
+                raise InputError(_undefined_message(split) + self._missing_classes(held_out))
             return -score
 
         return lambda fits: list(map(loss, fits, cycle(self._gammas)))
 
     def _features(self, rows: Indices, held_out: Sample) -> Any:
-        # A scorer that scikit-learn has made only hands X to the model, so it can stay on disk.
+        # A scorer made by scikit-learn only passes X to the model, so X can stay on disk.
+        """Return the held-out rows of X, in the form in which the scorer gets them."""
         if is_chunked(self._X) and isinstance(self._scorer, type(get_scorer("r2"))):
             return held_out.A
         if isinstance(self._X, Design) and not isinstance(self._X, PolynomialDesign):
@@ -88,7 +91,10 @@ class ScorerLoss:
         return _rows_of(self._X, rows)
 
     def _score(self, model: Any, X: Any, y: Any, metadata: dict[str, Any]) -> float:
-        """Only a call tells whether a scorer takes weights, as it may wrap any function."""
+        """Call the scorer, and call it again without `sample_weight` if it refuses that.
+
+        A scorer may wrap any function, so only a call shows whether it takes weights.
+        """
         if not self.ignores_weights:
             try:
                 return float(self._scorer(model, X, y, **metadata))
@@ -100,28 +106,28 @@ class ScorerLoss:
         others = {name: value for name, value in metadata.items() if name != "sample_weight"}
         return float(self._scorer(model, X, y, **others))
 
-    def _lacking(self, held_out: Sample) -> str:
-        """A clause that names the classes that the held-out rows lack, if there are any."""
+    def _missing_classes(self, held_out: Sample) -> str:
+        """Return a clause naming the classes that the held-out rows lack. It may be empty."""
         if not hasattr(self._estimator, "classes_"):
             return ""
-        present = held_out.y[held_out.shares > 0].astype(np.int64)
+        present = held_out.y[held_out.row_weights > 0].astype(np.int64)
         labels = np.delete(self._estimator.classes_, present).tolist()
         return f", which lack the class {listed(map(repr, labels))}" if labels else ""
 
 
-def _undefined(split: Split) -> str:
+def _undefined_message(split: Split) -> str:
     return f"the score is not defined on the held-out rows of fold {split.number}"
 
 
 def _length(value: Any) -> int | None:
-    """The number of rows of an array, a frame or a list; None for anything else."""
+    """Return the number of rows of an array, a frame or a list, and None for anything else."""
     if isinstance(value, list | tuple):
         return len(value)
     return next(iter(getattr(value, "shape", ())), None)
 
 
 def _rows_of(X: Any, rows: Indices) -> Any:
-    """Some rows, in the same kind of container. Those of an array on disk are read into memory."""
+    """Return some rows of X in the same kind of container. Rows on disk are read into memory."""
     if isinstance(X, PolynomialDesign):
         return PolynomialDesign(X.X[rows], X.degree, X.names)
     if is_chunked(X) and len(X.shape) == 2:

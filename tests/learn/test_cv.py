@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from slopebench import InputError, SlopeRegressor, SlopeRegressorCV
 from slopebench.learn.fitting import sample
 from slopebench.learn.validation import schedule
-from slopebench.learn.validation.curve import Curve, end_of_patience
+from slopebench.learn.validation.curve import Curve, early_stopping_length
 
 
 @pytest.mark.parametrize("case", ["squared"], indirect=True)
@@ -179,8 +179,8 @@ def test_a_grid_that_ends_too_soon_is_reported():
 
 @pytest.mark.parametrize("memory_share", [1.0, 0.0])
 def test_patience_cuts_the_curve_and_changes_nothing_else(memory_share, monkeypatch):
-    monkeypatch.setattr(schedule, "LARGE", 0)
-    monkeypatch.setattr(schedule, "MEMORY_SHARE", memory_share)
+    monkeypatch.setattr(schedule, "LARGE_DATA_ENTRIES", 0)
+    monkeypatch.setattr(schedule, "SOLVER_MEMORY_FRACTION", memory_share)
     (X, y), options = noisy(100, 90), {"alphas": 50, "standardize": True, "tol": 1e-9}
     whole, short = (SlopeRegressorCV(patience=p, **options).fit(X, y) for p in (None, 3))
     means, count = whole.loss_path_.mean(axis=1), short.alphas_.size
@@ -195,7 +195,7 @@ def test_patience_cuts_the_curve_and_changes_nothing_else(memory_share, monkeypa
 def test_a_bump_does_not_end_the_search():
     means = np.array([5.0, 6, 6, 4, 3, 3.05, 4, 4, 4, 1])
     curve = Curve(np.arange(10.0, 0, -1), means[:, None] + [-0.1, 0.1], np.ones(2), 0)
-    assert [end_of_patience([curve], p) for p in (2, 3, 4)] == [3, 9, None]
+    assert [early_stopping_length([curve], p) for p in (2, 3, 4)] == [3, 9, None]
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -221,6 +221,6 @@ def test_folds_side_by_side_give_the_same_losses_and_the_threads_back(monkeypatc
     model, data = SlopeRegressorCV(alphas=20), noisy(50, 100)
     with threadpool_limits(2, "blas"):
         before, in_turn = threadpool_info(), model.fit(*data).loss_path_
-        monkeypatch.setattr(schedule, "LARGE", 0)
+        monkeypatch.setattr(schedule, "LARGE_DATA_ENTRIES", 0)
         assert_allclose(model.fit(*data).loss_path_, in_turn, rtol=1e-9)
         assert threadpool_info() == before

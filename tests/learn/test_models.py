@@ -123,7 +123,7 @@ REFITS = {
 def test_the_relaxed_fit_blends_slope_with_a_fit_to_its_clusters(loss, form, monkeypatch):
     kind, alpha, y, plain = REFITS[loss]
     if form is sp.csc_array:
-        monkeypatch.setattr(refit, "MAX_ORDER", 0)
+        monkeypatch.setattr(refit, "MAX_GRAM_COLUMNS", 0)
     options = {"weights": "oscar", "standardize": True, "unpenalized": [9], "tol": 1e-10}
     shares = 1.0 + np.arange(150) % 3
     slope, blend = (kind(alpha / 2, gamma=g, **options).fit(form(X), y, shares) for g in (1, 0.25))

@@ -1,1 +1,4 @@
-"""What `slopebench fit` computes, prints and draws."""
+"""The work behind `slopebench fit`.
+
+`analysis` fits the model, `summary` writes it as text, JSON or CSV, and `picture` plots it.
+"""

@@ -21,11 +21,11 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
-from slopebench.learn.path import follow
+from slopebench.learn.path import follow_path
 from slopebench.learn.quality import Quality
 from slopebench.learn.validation.fold import Candidates
-from slopebench.learn.validation.grid_check import crowded_out
-from slopebench.learn.validation.schedule import Pace, cross_validate
+from slopebench.learn.validation.grid_check import omitted_for_small_scale
+from slopebench.learn.validation.schedule import RunOptions, cross_validate
 from slopebench.learn.validation.search import Choice, Grid, search
 from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Indices, require_number
@@ -36,28 +36,30 @@ from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.files import read_file
 from slopebench.readers.options import ReadOptions
 
-# As many as the estimators try.
-ALPHAS = 100
-# The alphas with a clearly higher held-out loss after which the search ends.
-PATIENCE = 5
-# Where no rule needs folds, they are fitted unasked only up to this many entries.
-SMALL = 5_000_000
+# The number of alphas in a grid, which is the same as the estimators' default.
+N_ALPHAS = 100
+# The search ends after this many alphas in a row whose held-out loss is more than a standard error
+# above the least.
+WORSE_ALPHAS_BEFORE_STOP = 5
+# If alpha is not cross-validated, folds serve only to report held-out scores. Unless the user gives
+# --folds, they are fitted only for data with up to this many entries.
+MAX_ENTRIES_FOR_DEFAULT_FOLDS = 5_000_000
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the command line asks for, beside the file."""
+    """The options of `slopebench fit`, other than the ones for reading the file."""
 
     settings: Settings
-    select: str  # "cv", "1se", "fdr", or "alpha" for one that is given
+    select: str  # the rule for alpha: "cv", "1se", "fdr", or "alpha" if it is given
     alpha: float | None = None
-    sigma: float | None = None
-    gamma: float = 1.0
-    degree: int | None = None
-    reference: str | None = None  # a label
+    sigma: float | None = None  # the noise level for "fdr"; None to estimate it
+    gamma: float = 1.0  # below 1, the fit is relaxed
+    degree: int | None = None  # the degree of polynomial features, if any
+    reference: str | None = None  # the label of the reference class
     folds: Folds = field(default_factory=Folds)
-    purpose: Purpose = field(default_factory=Purpose)
-    with_path: bool = False
+    purpose: Purpose = field(default_factory=Purpose)  # the columns that have special roles
+    with_path: bool = False  # whether to fit the whole path too, for a plot
     verbose: bool = False
 
 
@@ -67,31 +69,32 @@ class Analysis:
 
     request: Request
     data: Dataset
-    name: Callable[[int], str]  # of a feature
+    name: Callable[[int], str]  # gives the name of a feature from its index
     training: Training
     fit: LinearFit
-    path: list[LinearFit]  # on all rows; empty unless it was asked for
-    choice: Choice | None = None  # of a cross-validation
-    crowded_out: int | None = None  # a feature that its small units kept out
-    sigma: float | None = None
-    correlated: Correlated | None = None
-    off_scale: bool = False
+    path: list[LinearFit]  # fitted to all rows; empty without `Request.with_path`
+    choice: Choice | None = None  # the result of the cross-validation, if that chose alpha
+    small_scale_feature: int | None = None  # a feature left out only because of its scale
+    # The next three fields are set only by the rule "fdr".
+    sigma: float | None = None  # the noise level, given or estimated
+    correlated: Correlated | None = None  # a pair of features that is too correlated
+    off_scale: bool = False  # whether some feature is far from unit variance
     quality: Quality | None = None  # on held-out rows
 
     @property
     def classes(self) -> tuple[str, ...] | None:
-        """The labels that the target codes."""
+        """The class labels in the order of their codes, or None if the target is numeric."""
         return self.data.classes
 
     @property
     def features(self) -> int:
-        """How many there are to choose from, or always in the model."""
+        """The number of features, including the unpenalised but not the excluded ones."""
         excluded = self.training.settings.excluded
         return self.fit.shape[1] - (0 if excluded is None else excluded.size)
 
 
 def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Notify) -> Analysis:
-    """Read the file, and fit it."""
+    """Read the file, and fit the requested model. `notify` receives progress and warnings."""
     loss = loss_named(request.settings.loss)
     if request.select == "fdr" and not loss.quadratic:
         raise InputError(f"--select fdr is for the squared loss, not the {loss.name} loss")
@@ -112,39 +115,45 @@ def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Not
 
 
 def _tell_pass(notify: Notify, number: int, blocks: int) -> AbstractContextManager[Advance]:
+    """Announce a pass over data on disk with a line of text, in place of a progress bar."""
     notify(f"Reading the data, pass {number}.")
     return progress_bar("", blocks, shown=False)
 
 
 def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
+    """Choose alpha by the requested rule, fit the model, and score it on held-out rows."""
     A, roles, excluded, keep = data.A, data.roles, None, list(data.roles.keep)
     name: Callable[[int], str] = data.name
     if request.degree:
         A, excluded = expand(data, request.degree)
-        name, keep = A.column_name, [j + 1 for j in keep]  # the constant comes first
+        name, keep = A.column_name, [j + 1 for j in keep]  # column 0 is the constant
     sample = Sample(A, data.b, roles.sample_weight, roles.offset)
     settings = replace(
         request.settings, reference=data.class_number(request.reference), unpenalized=keep or None,
         excluded=excluded,
     )  # fmt: skip
-    found = partial(Analysis, request, data, name, path=[])
+    make_analysis = partial(Analysis, request, data, name, path=[])
     names = Names(name, data.classes or ())
     if request.select in ("cv", "1se"):
         choice, quality = _cross_validate(sample, settings, request, roles.groups, names, notify)
-        analysis = found(
-            choice.training, choice.fit, choice=choice, crowded_out=crowded_out(choice),
-            quality=quality,
+        analysis = make_analysis(
+            choice.training, choice.fit, choice=choice, quality=quality,
+            small_scale_feature=omitted_for_small_scale(choice),
         )  # fmt: skip
     else:
         training = Training(sample, settings)
         if request.select == "fdr":
             fit, sigma = fit_for_discovery(training, request.sigma)
-            correlated, scale = too_correlated(training, fit), off_scale(training)
-            found = partial(found, sigma=sigma, correlated=correlated, off_scale=scale)
+            correlated, is_off_scale = too_correlated(training, fit), off_scale(training)
+            make_analysis = partial(
+                make_analysis, sigma=sigma, correlated=correlated, off_scale=is_off_scale
+            )
         else:
             fit = training.fit(require_number("--alpha", request.alpha))
         quality = _quality_at(training, fit.alpha, request, roles.groups, names, notify)
-        analysis = found(training, relaxed(training, fit, [request.gamma])[0], quality=quality)
+        analysis = make_analysis(
+            training, relaxed(training, fit, [request.gamma])[0], quality=quality
+        )
     _warn(divergence_cautions(analysis.training, name), notify)
     return replace(analysis, path=_path(analysis)) if request.with_path else analysis
 
@@ -157,11 +166,13 @@ def _cross_validate(
     names: Names,
     notify: Notify,
 ) -> tuple[Choice, Quality | None]:
+    """Choose alpha by cross-validation, and measure the held-out predictions at that alpha."""
     folds, held_out = request.folds, HeldOut(settings)
     splits = folds.split(sample.y, settings.loss, groups)
+    patience = None if folds.full_path else WORSE_ALPHAS_BEFORE_STOP
     choice = search(
-        sample, settings, Grid([settings.q], [request.gamma], ALPHAS), splits,
-        Pace(None if folds.full_path else PATIENCE, folds.jobs, request.verbose), names,
+        sample, settings, Grid([settings.q], [request.gamma], N_ALPHAS), splits,
+        RunOptions(patience, folds.jobs, request.verbose), names,
         one_standard_error=request.select == "1se", scoring=held_out,
     )  # fmt: skip
     count = choice.curve.alphas.size
@@ -178,17 +189,25 @@ def _quality_at(
     names: Names,
     notify: Notify,
 ) -> Quality | None:
-    """Of an alpha that was not cross-validated. Unless folds were asked for, it is optional."""
+    """Measure the held-out predictions at an alpha that cross-validation did not choose.
+
+    Unless the user gave --folds, this returns None with a notice if the data are large or cannot be
+    split. With --folds, data that cannot be split are an error.
+    """
     sample, settings, folds = training.sample, training.settings, request.folds
-    if not folds.asked_for and (sample.entries > SMALL or sample.design.remote):
+    if not folds.asked_for and (
+        sample.entries > MAX_ENTRIES_FOR_DEFAULT_FOLDS or sample.design.remote
+    ):
         notify("For scores on held-out rows, give --folds.")
         return None
     held_out = HeldOut(settings)
     try:
-        dealt = folds.split(sample.y, settings.loss, groups)
-        splits, cautions = usable_splits(training, dealt, names)
+        all_splits = folds.split(sample.y, settings.loss, groups)
+        splits, cautions = usable_splits(training, all_splits, names)
         candidates = Candidates(settings, np.array([alpha]), [request.gamma], held_out)
-        cross_validate(sample, candidates, splits, Pace(n_jobs=folds.jobs, verbose=request.verbose))
+        cross_validate(
+            sample, candidates, splits, RunOptions(n_jobs=folds.jobs, verbose=request.verbose)
+        )
     except Unscorable as error:
         if folds.asked_for:
             raise InputError(f"there are no scores on held-out rows, as {error.cause}") from None
@@ -209,11 +228,14 @@ def _warn(cautions: list[str], notify: Notify) -> None:
 
 
 def _path(analysis: Analysis) -> list[LinearFit]:
-    """Over the alphas that were tried, or down to the one that was fitted."""
+    """Fit all rows at the cross-validated alphas, or else on a grid down to the fitted alpha."""
     training, request, alpha = analysis.training, analysis.request, analysis.fit.alpha
     if analysis.choice:
         alphas = analysis.choice.curve.alphas
     else:
-        alphas = np.geomspace(max(training.grid(1, None)[0], alpha), alpha, ALPHAS)
+        alphas = np.geomspace(max(training.grid(1, None)[0], alpha), alpha, N_ALPHAS)
     with progress_bar("Solving the path", alphas.size, shown=request.verbose) as advance:
-        return [fit for fit, _ in follow(training, alphas, request.gamma, advance, early=False)]
+        return [
+            fit
+            for fit, _ in follow_path(training, alphas, request.gamma, advance, stop_early=False)
+        ]

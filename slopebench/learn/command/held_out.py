@@ -22,28 +22,33 @@ Splits = list[tuple[Indices, Indices]]
 
 @dataclass(frozen=True)
 class Folds:
-    """How the rows are dealt. They are shuffled, because files are often sorted."""
+    """The options of the command's cross-validation, and the splits that they give.
+
+    The rows are shuffled, because files are often sorted.
+    """
 
     count: int = 5
     seed: int = 0
     jobs: int | None = None
-    full_path: bool = False  # or stop once the loss has risen
-    asked_for: bool = False  # their number was given
+    full_path: bool = False  # if False, the search stops once the held-out loss has risen
+    asked_for: bool = False  # whether the user gave --folds
 
     def split(self, y: Floats, loss: str, groups: Indices | None) -> Splits:
-        """The training and the held-out rows of each fold. Classes are dealt evenly."""
+        """Return the training and the held-out rows of each fold, stratified if y has classes."""
         kind = loss_named(loss)
         self._require(y.size, "rows")
         if groups is not None:
             self._require(np.unique(groups).size, "groups")
         if kind.classifies:
-            return self._deal_evenly(y, groups)
-        splits = self._deal(y, groups, stratified=False)
+            return self._stratified_split(y, groups)
+        splits = self._sklearn_split(y, groups, stratified=False)
         if kind.quadratic or all(y[train].any() for train, _ in splits):
             return splits
-        return self._deal_evenly(y > 0, groups)  # by chance one fold had all the counts above 0
+        # Some fold has only counts of zero to train on, so spread the positive counts evenly.
+        return self._stratified_split(y > 0, groups)
 
     def _require(self, available: int, what: str) -> None:
+        """Raise InputError if there are fewer rows or groups than folds."""
         if available < self.count:
             advice = "lower --folds, or give --alpha" if available > 1 else "give --alpha"
             raise InputError(
@@ -51,36 +56,43 @@ class Folds:
                 f"{'are' if available > 1 else 'is'} {available}: {advice}"
             )
 
-    def _deal_evenly(self, classes: Any, groups: Indices | None) -> Splits:
-        """scikit-learn's splitters do this only if some class has a row for each fold."""
+    def _stratified_split(self, classes: Any, groups: Indices | None) -> Splits:
+        """Return folds that spread each class evenly.
+
+        scikit-learn's splitters can stratify only if some class has a row for each fold. Otherwise
+        the rows are sorted by class and assigned to the folds in rotation, or with groups are not
+        stratified.
+        """
         largest = int(np.unique(classes, return_counts=True)[1].max())
         if largest >= self.count or groups is not None:
-            return self._deal(classes, groups, stratified=largest >= self.count)
+            return self._sklearn_split(classes, groups, stratified=largest >= self.count)
         shuffled = np.random.default_rng(self.seed).permutation(classes.size)
         order = shuffled[classes[shuffled].argsort(kind="stable")]
         tests = [np.sort(order[k :: self.count]) for k in range(self.count)]
         return [(np.setdiff1d(order, test), test) for test in tests]
 
-    def _deal(self, y: Any, groups: Indices | None, *, stratified: bool) -> Splits:
+    def _sklearn_split(self, y: Any, groups: Indices | None, *, stratified: bool) -> Splits:
+        """Return the folds of the scikit-learn splitter that suits these options."""
         from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
 
         kinds = (KFold, StratifiedKFold) if groups is None else (GroupKFold, StratifiedGroupKFold)
         splitter = kinds[stratified](self.count, shuffle=True, random_state=self.seed)
-        with ignoring_warnings("The least populated class"):  # it is named later, if it matters
+        # `usable_splits` reports a rare class if it affects the scores.
+        with ignoring_warnings("The least populated class"):
             return list(splitter.split(y, y, groups))
 
 
 class HeldOut:
-    """A `Scoring` by the loss, which also keeps the folds' models."""
+    """A `Scoring` by the mean loss that also keeps every fit, for `quality` to measure later."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._fits: dict[int, list[LinearFit]] = {}  # by the number of the fold
+        self._fits: dict[int, list[LinearFit]] = {}  # by fold number, one fit for each alpha
 
     def __call__(
-        self, split: Split, training: Training, part: Sample
+        self, split: Split, training: Training, held_out: Sample
     ) -> Callable[[Sequence[LinearFit]], list[float]]:
-        kept, score = self._fits.setdefault(split.number, []), mean_loss(split, training, part)
+        kept, score = self._fits.setdefault(split.number, []), mean_loss(split, training, held_out)
 
         def keep_and_score(fits: Sequence[LinearFit]) -> list[float]:
             kept.extend(fits)
@@ -89,15 +101,15 @@ class HeldOut:
         return keep_and_score
 
     def quality(self, sample: Sample, splits: Sequence[Split], point: int) -> Quality:
-        """Of the models at that place of the grid, over all rows that were scored."""
-        found: list[Floats] = []
+        """Measure the folds' fits at the alpha of index `point`, pooling all held-out rows."""
+        predictors: list[Floats] = []
         nulls, featureless = [], replace(sample, A=np.empty((sample.y.size, 0)))
         for split in splits:
-            part = sample.subset(split.test)
-            found += linear_predictors(part, [self._fits[split.number][point]])
-            level = np.array(null_intercept(split.training_rows(featureless), self._settings))
-            offset = np.zeros(split.test.size) if part.offset is None else part.offset
-            nulls.append(level[..., None] + offset)
+            held_out = sample.subset(split.test)
+            predictors += linear_predictors(held_out, [self._fits[split.number][point]])
+            intercept = np.array(null_intercept(split.training_rows(featureless), self._settings))
+            offset = np.zeros(split.test.size) if held_out.offset is None else held_out.offset
+            nulls.append(intercept[..., None] + offset)
         used = sample.targets(np.concatenate([split.test for split in splits]))
-        z, null = np.hstack(found), np.hstack(nulls)
-        return quality(self._settings.loss, used.y, used.shares, z, null, used.offset)
+        z, null = np.hstack(predictors), np.hstack(nulls)
+        return quality(self._settings.loss, used.y, used.row_weights, z, null, used.offset)

@@ -1,4 +1,4 @@
-"""A sign that the target has leaked into the features: one feature alone all but determines it."""
+"""Detect a sign of target leakage: one feature that alone almost determines the target."""
 
 from itertools import pairwise
 
@@ -8,22 +8,28 @@ from slopebench.learn.command.analysis import Analysis
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
 
-# A feature that explains this share of the variance of the target, or of its ranks, is suspect. So
-# is one that tells each class from the next with this area under the ROC curve.
-SUSPECT_R2, SUSPECT_AUC = 0.95, 0.99
-# With fewer rows, or fewer in a class, one of many features does as well by chance.
-LEAST_ROWS, LEAST_CLASS_SIZE = 20, 10
-# Such a feature would be among the strongest few, so only those are looked at, on so many rows.
-STRONGEST, MOST_ROWS = 5, 20_000
+# A feature is suspect if it explains this fraction of the variance of the target, or of its ranks.
+SUSPECT_R2 = 0.95
+# For classes, a feature is suspect if it tells each class from the next with this area under the
+# ROC curve. The classes are ordered by their median of the feature.
+SUSPECT_AUC = 0.99
+# The check needs this many rows. With fewer, one of many features may do as well by chance.
+MIN_ROWS = 20
+# For the same reason, the check needs this many rows in each class.
+MIN_CLASS_SIZE = 10
+# A leaking feature would have one of the largest coefficients, so only this many are checked.
+CHECKED_COEFFICIENTS = 5
+# The check uses a random subset of at most this many rows.
+MAX_CHECKED_ROWS = 20_000
 
 
 def lone_predictor(analysis: Analysis) -> int | None:
     """Return a selected feature that predicts the target almost perfectly alone, if any does."""
     fit, sample = analysis.fit, analysis.training.sample
-    features = np.unique(fit.features()[: min(fit.selected, STRONGEST)])
-    if not features.size or sample.y.size < LEAST_ROWS:
+    features = np.unique(fit.features()[: min(fit.n_selected, CHECKED_COEFFICIENTS)])
+    if not features.size or sample.y.size < MIN_ROWS:
         return None
-    rows = np.random.default_rng(0).permutation(sample.y.size)[:MOST_ROWS]
+    rows = np.random.default_rng(0).permutation(sample.y.size)[:MAX_CHECKED_ROWS]
     columns, y = sample.design.take(features).toarray()[rows], sample.y[rows]
     predicts = _separates if loss_named(analysis.training.settings.loss).classifies else _explains
     with np.errstate(all="ignore"):
@@ -33,13 +39,15 @@ def lone_predictor(analysis: Analysis) -> int | None:
 
 
 def _explains(x: Floats, y: Floats) -> bool:
+    """Return whether x is almost perfectly correlated with y, by value or by rank."""
     correlations = np.corrcoef(x, y)[0, 1], np.corrcoef(_ranks(x), _ranks(y))[0, 1]
     return any(r**2 >= SUSPECT_R2 for r in correlations)
 
 
 def _separates(x: Floats, y: Floats) -> bool:
+    """Return whether x alone tells the classes in y apart almost perfectly."""
     classes = sorted((x[y == label] for label in np.unique(y)), key=lambda each: np.median(each))
-    if len(classes) < 2 or min(map(len, classes)) < LEAST_CLASS_SIZE:
+    if len(classes) < 2 or min(map(len, classes)) < MIN_CLASS_SIZE:
         return False
     return all(_auc(low, high) >= SUSPECT_AUC for low, high in pairwise(classes))
 

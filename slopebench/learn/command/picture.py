@@ -13,7 +13,7 @@ from slopebench.model.losses import loss_named
 
 
 def draw_analysis(analysis: Analysis, suffix: str) -> bytes:
-    """The path, and the cross-validation curve if there is one, as ".png" or ".pdf"."""
+    """Return a plot of the path and any cross-validation curve, as a ".png" or ".pdf" file."""
     png, pdf = figures.render("SLOPE path", 4.0, partial(_draw, analysis))
     return pdf if suffix == ".pdf" else png
 
@@ -21,12 +21,12 @@ def draw_analysis(analysis: Analysis, suffix: str) -> bytes:
 def _draw(analysis: Analysis, figure: Figure) -> None:
     choice, fit, training = analysis.choice, analysis.fit, analysis.training
     panels = figure.subplots(1, 2 if choice else 1, squeeze=False)[0]
-    path = plots.Lines(
+    path = plots.PathData(
         np.array([each.alpha for each in analysis.path]), coefficient_rows(analysis.path),
         [each.clusters() for each in analysis.path], training.scales,
         training.settings.standardize, analysis.name, analysis.classes or (),
     )  # fmt: skip
-    handles = plots.draw_path(panels[0], path, fit.support[: fit.selected].tolist())
+    handles = plots.draw_path(panels[0], path, fit.support[: fit.n_selected].tolist())
     if choice:
         plots.draw_curves(
             panels[1], choice.curve, {}, loss_named(training.settings.loss).score_name

@@ -1,4 +1,4 @@
-"""The result of `slopebench fit`: as text, JSON and CSV."""
+"""Format the result of `slopebench fit` as text, JSON and CSV."""
 
 import json
 from collections.abc import Iterator
@@ -15,18 +15,21 @@ from slopebench.learn.command.leakage import lone_predictor
 from slopebench.learn.validation.grid_check import ends_too_soon
 from slopebench.model.losses import loss_named
 
-_NO_RATE = "does not control the false discovery rate"
-_PROMISES = {
-    "alpha": f"A given alpha {_NO_RATE}.",
-    "cv": f"This rule aims at prediction, and {_NO_RATE}: most selected features may be false.",
-    "1se": f"This rule aims at a small model that predicts about as well, and {_NO_RATE}.",
+_NO_FDR_CONTROL = "does not control the false discovery rate"
+# What each rule for alpha guarantees, by the value of `Request.select`.
+_GUARANTEES = {
+    "alpha": f"A given alpha {_NO_FDR_CONTROL}.",
+    "cv": (
+        f"This rule aims at prediction, and {_NO_FDR_CONTROL}: most selected features may be false."
+    ),
+    "1se": f"This rule aims at a small model that predicts about as well, and {_NO_FDR_CONTROL}.",
     "fdr": (
         "This rule aims at a false discovery rate of {q:g}: that is proved for orthogonal "
         "features, holds roughly for independent ones, and is not promised for correlated ones."
     ),
 }
-# The sequences that are made for a false discovery rate.
-_WITH_RATE = ("bh", "gaussian")
+# The weight sequences that depend on the target false discovery rate q.
+_FDR_SEQUENCES = ("bh", "gaussian")
 
 
 class _Term(NamedTuple):
@@ -34,20 +37,22 @@ class _Term(NamedTuple):
 
     feature: str
     coefficient: float
-    cluster: int | None  # None if it is not penalised
+    cluster: int | None  # numbered from 1; None if the term is not penalised
     label: str | None  # its class, if there are more than two
 
 
 @dataclass(frozen=True)
 class Summary:
-    """An analysis, in the names that the file gives to things."""
+    """Formats an `Analysis`, with the names of features and classes from the user's file."""
 
     analysis: Analysis
 
     def _label(self, row: int) -> str | None:
+        """Return the class of a row of the coefficient matrix, or None if it has one row."""
         return (self.analysis.classes or ())[row] if self.analysis.fit.shape[0] > 1 else None
 
     def _terms(self, groups: list[tuple[int | None, Any]]) -> list[_Term]:
+        """Return the terms for pairs of a cluster number and flat coefficient indices."""
         fit, name = self.analysis.fit, self.analysis.name
         values, n = dict(zip(fit.support.tolist(), fit.values.tolist(), strict=True)), fit.shape[1]
         return [
@@ -61,21 +66,22 @@ class Summary:
 
     def _unpenalised(self) -> list[_Term]:
         fit = self.analysis.fit
-        return self._terms([(None, fit.support[fit.selected :])])
+        return self._terms([(None, fit.support[fit.n_selected :])])
 
     def _intercepts(self) -> list[_Term]:
         values = np.ravel(self.analysis.fit.intercept).tolist()
         return [_Term("(intercept)", each, None, self._label(k)) for k, each in enumerate(values)]
 
-    def promise(self) -> str:
-        """What the rule that gave alpha does and does not promise."""
+    def guarantee(self) -> str:
+        """Return a statement of what the rule that chose alpha does and does not guarantee."""
         select, settings = self.analysis.request.select, self.analysis.training.settings
-        if select == "fdr" and settings.weights not in _WITH_RATE:
-            return f"With {settings.weights} weights this rule {_NO_RATE}."
+        if select == "fdr" and settings.weights not in _FDR_SEQUENCES:
+            return f"With {settings.weights} weights this rule {_NO_FDR_CONTROL}."
         advice = select != "fdr" and loss_named(settings.loss).quadratic
-        return _PROMISES[select].format(q=settings.q) + " For that, use --select fdr." * advice
+        return _GUARANTEES[select].format(q=settings.q) + " For that, use --select fdr." * advice
 
     def _how_chosen(self) -> str:
+        """Return the end of the line "alpha = …", which says where that alpha came from."""
         analysis = self.analysis
         if choice := analysis.choice:
             curve, score = choice.curve, loss_named(choice.training.settings.loss).score_name
@@ -90,9 +96,10 @@ class Summary:
         return f", from the {source} noise level {analysis.sigma:.4g}."
 
     def _heading(self) -> Iterator[str]:
+        """Yield the lines above the table, which describe the data, the model and alpha."""
         analysis = self.analysis
         m, n, settings = analysis.data.b.size, analysis.features, analysis.training.settings
-        rate = f" (q = {settings.q:g})" if settings.weights in _WITH_RATE else ""
+        rate = f" (q = {settings.q:g})" if settings.weights in _FDR_SEQUENCES else ""
         gamma = analysis.request.gamma
         yield (
             f"SLOPE on {counted(m, 'row')} and {counted(n, 'feature')}: {settings.loss} loss, "
@@ -100,20 +107,21 @@ class Summary:
             f"{f', relaxed with gamma = {gamma:g}' if gamma < 1 else ''}."
         )
         yield f"alpha = {analysis.fit.alpha:.6g}{self._how_chosen()}"
-        yield self.promise()
-        labels, what = list(map(printable, analysis.classes or ())), loss_named(settings.loss)
+        yield self.guarantee()
+        labels, loss = list(map(printable, analysis.classes or ())), loss_named(settings.loss)
         if labels and analysis.fit.shape[0] == 1:
             zero, one = labels
-            yield f"The model gives the {what.prediction_name} of {one!r} against {zero!r}."
+            yield f"The model gives the {loss.prediction_name} of {one!r} against {zero!r}."
         elif settings.reference is not None:
             reference = labels[settings.reference]
             yield f"The model gives the log odds of each class against {reference!r}."
         elif labels:
             yield "The model gives each class a score. The difference of two is their log odds."
-        elif not what.quadratic:
-            yield f"The model gives the {what.prediction_name}."
+        elif not loss.quadratic:
+            yield f"The model gives the {loss.prediction_name}."
 
     def _table(self) -> Iterator[str]:
+        """Yield the table of coefficients and a blank line, or nothing if there are no terms."""
         settings, rows, last = self.analysis.training.settings, [], None
         intercepts = self._intercepts() if settings.fit_intercept else []
         for name, value, k, label in (*intercepts, *self._unpenalised(), *self._selected()):
@@ -127,9 +135,9 @@ class Summary:
             yield ""
 
     def text(self) -> str:
-        """For the terminal."""
+        """Return the report for the terminal."""
         fit, tol = self.analysis.fit, self.analysis.training.settings.tol
-        features = np.unique(fit.features()[: fit.selected]).size
+        features = np.unique(fit.features()[: fit.n_selected]).size
         verdict = "Certified" if fit.result.converged else f"NOT certified ({fit.result.status})"
         return "\n".join(
             [
@@ -145,7 +153,7 @@ class Summary:
         )
 
     def cautions(self) -> Iterator[str]:
-        """What the user should know before trusting it."""
+        """Yield the warnings that the user should read before trusting the model."""
         analysis = self.analysis
 
         def name(column: int) -> str:
@@ -157,8 +165,8 @@ class Summary:
                 "derived from the target, or numbers rows that are sorted by it, leave its column "
                 "out with --drop."
             )
-        if analysis.fit.no_refit:
-            yield f"Warning: the model is not relaxed, as {analysis.fit.no_refit}."
+        if analysis.fit.no_refit_reason:
+            yield f"Warning: the model is not relaxed, as {analysis.fit.no_refit_reason}."
         if pair := analysis.correlated:
             yield (
                 "Warning: the features are too correlated for the false discovery rate to be "
@@ -172,16 +180,16 @@ class Summary:
         if unsolved := choice.curve.unsolved:
             fits = choice.curve.losses.size
             yield f"Warning: {unsolved} of the folds' {fits} fits are uncertified."
-        if analysis.crowded_out is not None:
+        if analysis.small_scale_feature is not None:
             yield (
-                f"Warning: {name(analysis.crowded_out)} matters, but its small units keep it out. "
-                "Use --standardize, or a smaller --alpha."
+                f"Warning: {name(analysis.small_scale_feature)} matters, but its small units keep "
+                "it out. Use --standardize, or a smaller --alpha."
             )
         elif ends_too_soon(choice):
             yield "The best alpha is the smallest tried: a smaller --alpha may predict better."
 
     def json(self) -> str:
-        """For programs. docs/reference/fit.md lists the keys."""
+        """Return the report as JSON. docs/reference/fit.md lists the keys."""
         analysis = self.analysis
         fit, settings = analysis.fit, analysis.training.settings
         curve = analysis.choice and analysis.choice.curve
@@ -200,10 +208,10 @@ class Summary:
             },
             "classes": analysis.classes,
             "select": analysis.request.select,
-            "promise": self.promise(),
+            "promise": self.guarantee(),
             "alpha": fit.alpha,
             "sigma": analysis.sigma,
-            "gamma": 1.0 if fit.no_refit else analysis.request.gamma,
+            "gamma": 1.0 if fit.no_refit_reason else analysis.request.gamma,
             "intercept": np.asarray(fit.intercept).tolist(),
             "unpenalized": listed(self._unpenalised()),
             "selected": listed(self._selected()),
@@ -222,7 +230,7 @@ class Summary:
         return json.dumps(document, indent=2)
 
     def csv(self) -> str:
-        """The intercept, and every coefficient that is not zero."""
+        """Return the intercepts, the unpenalised coefficients and the selected ones as CSV."""
         heads = ("feature", "coefficient", "cluster", "class")[
             : 3 + (self.analysis.fit.shape[0] > 1)
         ]

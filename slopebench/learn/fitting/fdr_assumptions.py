@@ -1,4 +1,8 @@
-"""Whether the features are such that the false discovery rate can be held."""
+"""Checks of the assumptions under which SLOPE controls the false discovery rate.
+
+The rule alpha = σ/√m, for m rows and the noise level σ, assumes features that have unit variance
+and are nearly uncorrelated.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,56 +15,82 @@ from slopebench.model.arrays import Floats
 from slopebench.model.sorting import largest
 from slopebench.model.threads import serial_blas
 
-# The features looked at are the selected and those nearest to it: at least and at most so many.
-LEAST_LOOKED_AT, MOST_LOOKED_AT = 10, 40
-# A correlation counts if it exceeds the largest that chance gives by this many standard deviations,
-# and is of this size. Many small ones count if their root mean square, beyond chance, is of this.
-SURPRISE, LARGE_CORRELATION, LARGE_TYPICAL = 1.5, 0.2, 0.08
-# Without `standardize`, the rule holds for spreads within about this factor of 1.
-SPREAD_BAND = 2.0
+# Correlations are computed for the selected features, and for this many top features by the
+# gradient at zero.
+TOP_GRADIENT_FEATURES = 10
+# They are computed for at most this many features in all, each against every other feature.
+MAX_CHECKED_FEATURES = 40
+# A correlation is significant if it exceeds the largest that chance would give by this many
+# standard deviations.
+SIGNIFICANCE_MARGIN = 1.5
+# A single significant correlation is reported only if its magnitude is above this.
+LARGE_CORRELATION = 0.2
+# Many small correlations are reported if their root mean square, less the part that is due to
+# chance, is above this.
+LARGE_RMS_CORRELATION = 0.08
+# Without `standardize`, the rule holds for features whose scale is within about this factor of 1.
+MAX_SCALE_FACTOR = 2.0
 
 
 class Correlated(NamedTuple):
-    """The two features that are most alike."""
+    """The most correlated pair among the features that were checked."""
 
     feature: int
     other: int
     correlation: float
 
 
-def _spreads(training: Training) -> Floats:
-    """The root mean square of each column, as the penalty sees it."""
+def _column_rms(training: Training) -> Floats:
+    """Return the root mean square of each column, after any centring and scaling of the fit."""
     sample, settings = training.sample, training.settings
     if settings.standardize and settings.fit_intercept:
         return np.ones(training.shape[1])
-    means, variances, _ = sample.design.moments(sample.shares / training.total, sample.shares)
+    means, variances, _ = sample.design.moments(
+        sample.row_weights / training.total_weight, sample.row_weights
+    )
     return np.sqrt(np.abs(variances + (not settings.fit_intercept) * means**2)) / training.scales
 
 
 def off_scale(training: Training) -> bool:
-    """Whether the penalised features are far from the unit variance that alpha = σ/√m assumes."""
+    """Return whether some penalised feature is far from unit variance."""
     if training.settings.standardize:
         return False
     with serial_blas, np.errstate(all="ignore"):
-        spreads = np.delete(_spreads(training), training.unpenalised)
-        return bool((np.abs(np.log(spreads[spreads > 0])) > math.log(SPREAD_BAND)).any())
+        spreads = np.delete(_column_rms(training), training.unpenalised)
+        return bool((np.abs(np.log(spreads[spreads > 0])) > math.log(MAX_SCALE_FACTOR)).any())
 
 
 def too_correlated(training: Training, fit: LinearFit) -> Correlated | None:
-    """A sign that the leading features are correlated with others, beyond chance."""
-    A, m, spreads = training.problem.A, training.rows, _spreads(training)
-    nearest = largest(training.problem.at_zero()[1], LEAST_LOOKED_AT)
-    leading = np.array([*dict.fromkeys([*fit.support[: fit.selected], *nearest])][:MOST_LOOKED_AT])
-    if not leading.size or m < 5:
+    """Return the most correlated pair if the features are too correlated, and otherwise None.
+
+    Only the selected features and the likeliest candidates are checked, against all others.
+    """
+    A, m, rms = training.problem.A, training.rows, _column_rms(training)
+    candidates = largest(training.problem.at_zero()[1], TOP_GRADIENT_FEATURES)
+    checked = np.array(
+        [*dict.fromkeys([*fit.support[: fit.n_selected], *candidates])][:MAX_CHECKED_FEATURES]
+    )
+    if not checked.size or m < 5:
         return None
     with serial_blas, np.errstate(all="ignore"):
-        found = A.rmatmat(np.ascontiguousarray(A.take(leading).toarray().T))
-        found = np.nan_to_num(found / (training.total * spreads * spreads[leading, None]), posinf=0)
-    found[np.arange(leading.size), leading] = 0.0
-    k, other = np.unravel_index(np.abs(found).argmax(), found.shape)
-    most, pairs = min(abs(found[k, other]), 1 - 1e-12), max(int(np.count_nonzero(found)), 2)
-    chance = math.sqrt(2 * math.log(pairs)) + SURPRISE
-    one = most > LARGE_CORRELATION and math.atanh(most) * math.sqrt(m - 3) > chance
-    excess = np.vdot(found, found) / pairs - 1 / (m - 1)
-    many = excess > max(LARGE_TYPICAL**2, 2 * chance / m / math.sqrt(pairs))
-    return Correlated(int(leading[k]), int(other), float(found[k, other])) if one or many else None
+        correlations = A.rmatmat(np.ascontiguousarray(A.take(checked).toarray().T))
+        correlations = np.nan_to_num(
+            correlations / (training.total_weight * rms * rms[checked, None]), posinf=0
+        )
+    correlations[np.arange(checked.size), checked] = 0.0
+    k, other = np.unravel_index(np.abs(correlations).argmax(), correlations.shape)
+    strongest = min(abs(correlations[k, other]), 1 - 1e-12)
+    pairs = max(int(np.count_nonzero(correlations)), 2)
+    threshold = math.sqrt(2 * math.log(pairs)) + SIGNIFICANCE_MARGIN
+    # By Fisher's transformation, atanh(r) · √(m − 3) is about standard normal under independence.
+    one_large = (
+        strongest > LARGE_CORRELATION and math.atanh(strongest) * math.sqrt(m - 3) > threshold
+    )
+    # Independent features have a mean squared correlation of 1 / (m − 1).
+    excess = np.vdot(correlations, correlations) / pairs - 1 / (m - 1)
+    many_small = excess > max(LARGE_RMS_CORRELATION**2, 2 * threshold / m / math.sqrt(pairs))
+    return (
+        Correlated(int(checked[k]), int(other), float(correlations[k, other]))
+        if one_large or many_small
+        else None
+    )

@@ -1,4 +1,4 @@
-"""The model at one alpha."""
+"""`LinearFit`, the fitted model at one alpha."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,47 +13,56 @@ from slopebench.solvers.result import Result
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
-    """`result` is SLOPE's, in the solver's units. The rest is in the data's, and may be relaxed.
+    """A fitted model, stored by its nonzero coefficients.
 
-    The coefficients are a matrix: one row, or with the multinomial loss one for each class.
+    The coefficients form a matrix of `shape`, with a column for each feature. It has one row, or
+    with the multinomial loss one for each class. A position is an index into the flattened matrix.
+
+    `result` is the solver's plain SLOPE solution, in the solver's units. `values` and `intercept`
+    are in the units of the data, and may be relaxed (see `relaxed`).
     """
 
     alpha: float
     result: Result
     shape: tuple[int, int]
-    support: Indices  # in the flattened matrix: the selected, largest first, then the unpenalised
-    values: Floats
-    selected: int
+    # The positions of the selected coefficients, by falling magnitude, and then of the unpenalised.
+    support: Indices
+    values: Floats  # the coefficients at those positions
+    n_selected: int  # the number of nonzero penalised coefficients
     intercept: Any  # a number, or one for each class
-    objective: float
-    no_refit: str = ""  # why it is not relaxed, though it should be
+    objective: float  # the mean loss plus the penalty, of the plain SLOPE solution
+    no_refit_reason: str = ""  # why a requested relaxed fit does not exist; otherwise empty
 
     def coefficients(self) -> Floats:
-        """The matrix, zeros included."""
+        """Return the dense matrix of coefficients."""
         coefficients = np.zeros(self.shape[0] * self.shape[1])
         coefficients[self.support] = self.values
         return coefficients.reshape(self.shape)
 
     def clusters(self) -> list[Indices]:
-        """The selected positions, grouped by the magnitude that the penalty sees, largest first."""
-        support = self.support[: self.selected]
+        """Return the selected positions, grouped by equal magnitude in `result`, largest first."""
+        support = self.support[: self.n_selected]
         if self.result.clusters == support.size:
             return list(support[:, None].copy())
-        sizes = np.abs(self.result.values[: self.selected])
-        ordered = support[np.lexsort((support, -sizes))]
-        ends = [0, *((sizes[1:] != sizes[:-1]).nonzero()[0] + 1).tolist(), support.size]
+        magnitudes = np.abs(self.result.values[: self.n_selected])
+        ordered = support[np.lexsort((support, -magnitudes))]
+        ends = [0, *((magnitudes[1:] != magnitudes[:-1]).nonzero()[0] + 1).tolist(), support.size]
         return [ordered[start:stop] for start, stop in pairwise(ends)]
 
     def features(self) -> Indices:
-        """The feature of each position in `support`."""
+        """Return the feature of each position in `support`."""
         return self.support % self.shape[1]
 
-    def linear_predictor(self, part: Design | None, features: Indices, m: int) -> Floats:
-        """For m rows, of which `part` holds these sorted features. A row for each class."""
+    def linear_predictor(self, columns: Design | None, features: Indices, m: int) -> Floats:
+        """Return Ax + c for m rows: a vector, or for a multinomial fit a row for each class.
+
+        `columns` holds the columns `features` of A, and is None if there are none. `features` is
+        sorted, and includes every feature of this fit.
+        """
         rows, places = self.support // self.shape[1], features.searchsorted(self.features())
         z = np.zeros((self.shape[0], m))
-        for k in range(self.shape[0] if part else 0):
-            assert part is not None
-            own = rows == k
-            z[k] = part.combine(places[own], self.values[own])
+        for k in range(self.shape[0] if columns else 0):
+            assert columns is not None
+            in_row = rows == k
+            z[k] = columns.combine(places[in_row], self.values[in_row])
         return z[0] + self.intercept if self.shape[0] == 1 else z + self.intercept[:, None]

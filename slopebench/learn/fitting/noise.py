@@ -1,6 +1,7 @@
-"""The alpha that aims at a false discovery rate: the noise level over the root of the rows.
+"""The fit at alpha = σ/√m, which aims at a false discovery rate, and the estimate of σ.
 
-The rule and its estimate of the noise are those of Bogdan and others (2015).
+σ is the standard deviation of the noise, and m the number of rows. The rule and the estimate are
+from Bogdan and others (2015).
 """
 
 import math
@@ -16,51 +17,58 @@ from slopebench.model.arrays import Indices, require_number
 from slopebench.model.memory import how_many_fit
 from slopebench.model.threads import serial_blas
 
-# With this many more rows than features, least squares on all of them gives the noise level.
-SPARE_ROWS = 30
-# A response that is fitted exactly gets this share of its spread for noise, to keep alpha above 0.
-LEAST_NOISE = 1e-6
+# With at least this many more rows than features, least squares on all features estimates σ.
+MIN_SPARE_ROWS = 30
+# σ is at least this fraction of the target's spread, so that an exact fit does not give alpha = 0.
+MIN_RELATIVE_NOISE = 1e-6
 
 
 def fit_for_discovery(training: Training, sigma: float | None) -> tuple[LinearFit, float]:
-    """The fit at σ/√m, and σ: as given, or else estimated. The loss must be the squared one."""
-    root, excluded = math.sqrt(training.rows), training.settings.excluded
+    """Return the fit at alpha = σ/√m, and σ. The loss must be the squared loss.
+
+    If `sigma` is None, it is estimated. With too few rows for least squares on all features, two
+    steps alternate until a selection repeats: estimate σ from the selected features, and fit at
+    that σ.
+    """
+    sqrt_rows, excluded = math.sqrt(training.rows), training.settings.excluded
     features = np.delete(np.arange(training.shape[1]), [] if excluded is None else excluded)
     if sigma is not None:
-        return training.fit(require_number("sigma", sigma) / root), float(sigma)
-    if training.rows >= features.size + SPARE_ROWS:
+        return training.fit(require_number("sigma", sigma) / sqrt_rows), float(sigma)
+    if training.rows >= features.size + MIN_SPARE_ROWS:
         sigma = _noise_level(training, features)
-        return training.fit(sigma / root), sigma
+        return training.fit(sigma / sqrt_rows), sigma
     selected, fit, seen = np.zeros(0, np.int64), None, set()
     while True:
         seen.add(selected.tobytes())
         sigma = _noise_level(training, selected)
-        fit = training.fit(sigma / root, fit.coefficients() if fit else None)
-        selected = np.sort(fit.support[: fit.selected])
+        fit = training.fit(sigma / sqrt_rows, fit.coefficients() if fit else None)
+        selected = np.sort(fit.support[: fit.n_selected])
         if selected.tobytes() in seen:
             return fit, sigma
 
 
 def _noise_level(training: Training, columns: Indices) -> float:
-    """From least squares on these features, the unpenalised ones and the intercept."""
-    problem, (zero, _) = training.problem, training.problem.at_zero()
-    freedom = training.rows - training.settings.fit_intercept
-    freedom -= len(problem.loss.curvature(zero).free)
-    half_squares = zero.value
-    if 0 < columns.size < freedom or (columns.size and training.rows >= columns.size + SPARE_ROWS):
+    """Estimate σ by least squares on these columns, the unpenalised ones and the intercept."""
+    problem, (null_fit, _) = training.problem, training.problem.at_zero()
+    residual_df = training.rows - training.settings.fit_intercept
+    residual_df -= len(problem.loss.curvature(null_fit).free)
+    half_rss = null_fit.value
+    if 0 < columns.size < residual_df or (
+        columns.size and training.rows >= columns.size + MIN_SPARE_ROWS
+    ):
         if not problem.A.sparse:
             what = f"least squares on {columns.size:,} features, for the noise level,"
             how_many_fit(what, columns.size, columns.size, 16 * problem.A.shape[0])
         with serial_blas, np.errstate(all="ignore"):
             refit = least_squares(problem.A.take(columns), problem.loss)
-        half_squares, freedom = refit.fit.value, freedom - refit.rank
+        half_rss, residual_df = refit.fit.value, residual_df - refit.rank
     else:
-        freedom -= columns.size
-    if freedom <= 0:
+        residual_df -= columns.size
+    if residual_df <= 0:
         raise InputError(
             f"the noise level cannot be estimated: {columns.size:,} selected features leave no "
             f"degrees of freedom in {counted(training.rows, 'sample')}. Give sigma, or use "
             "the gaussian weights or a smaller q"
         )
-    half_squares = max(half_squares, LEAST_NOISE**2 * (zero.value or 1.0))
-    return math.sqrt(2 * half_squares * training.rows / training.total / freedom)
+    half_rss = max(half_rss, MIN_RELATIVE_NOISE**2 * (null_fit.value or 1.0))
+    return math.sqrt(2 * half_rss * training.rows / training.total_weight / residual_df)

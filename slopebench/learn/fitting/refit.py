@@ -1,4 +1,9 @@
-"""A fit to some columns with no penalty, by Newton's method."""
+"""Unpenalised fits to a few columns, by Newton's method.
+
+They serve the relaxed fit and the estimate of the noise level. The `Loss` itself minimises over the
+intercept and the unpenalised features, so the matrix A holds neither. A `Fit` is the loss at a
+linear predictor z, and its field `y` is the gradient in z.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,35 +20,41 @@ from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.losses.curvature import Curvature
 
-# A Gram matrix of this order takes 200 MB. Beyond it, conjugate gradients go to this residual.
-MAX_ORDER, CG_TOL = 5000, 1e-10
-# A column whose square is explained by others to within this share adds nothing to them.
-COLLINEAR = 1e-11
-# A fit that exists takes a dozen steps. One that does not moves by about 1 a step for ever.
-MAX_STEPS = 60
-# A step that promises less than this share of the loss is the last. If it is still this long, the
-# fit does not exist.
-LAST_DECREASE, LONG_STEP = 1e-11, 0.05
-# Changes of the loss below this share of it are rounding. So is a step shorter than this.
-ROUNDING, MIN_STEP = 1e-12, 1e-10
+# The Gram matrix of this many columns takes 200 MB. With more, conjugate gradients are used.
+MAX_GRAM_COLUMNS = 5000
+# The relative residual at which conjugate gradients stop.
+CG_TOL = 1e-10
+# A column is dropped as collinear if the others explain all but this fraction of its squared norm.
+COLLINEARITY_TOL = 1e-11
+# Newton's method takes about a dozen steps if a minimum exists. If none does, the linear predictor
+# moves by about 1 in each step for ever.
+MAX_NEWTON_STEPS = 60
+# A Newton step is the last if its predicted decrease is at most this fraction of the loss.
+CONVERGED_DECREASE = 1e-11
+# If that last step still changes some row's linear predictor by more than this, no minimum exists.
+DIVERGENT_CHANGE = 0.05
+# Relative changes of the loss below this are taken for rounding error.
+LOSS_ROUNDING = 1e-12
+# Below this step size the line search gives up, and the current point is returned.
+MIN_STEP_SIZE = 1e-10
 
 
 class NoFit(Exception):
-    """The loss has no least value. The message says why."""
+    """The unpenalised loss has no minimum, or no unique one. The message says why."""
 
 
 class Refit(NamedTuple):
-    """The coefficients, with the loss there."""
+    """The coefficients x of an unpenalised fit, and the loss at x."""
 
     x: Floats
     fit: Fit
-    rank: int  # of the columns, beside those that the loss minimises out
+    rank: int  # of A, after projecting out the intercept and the unpenalised features
 
 
 def least_squares(A: Design, loss: Loss) -> Refit:
-    """For a loss that is quadratic. The second step takes out the first one's rounding."""
+    """Minimise a quadratic loss. A second Newton step corrects the rounding error of the first."""
     x, fit = np.zeros(A.shape[1]), loss.fit(np.zeros(A.shape[0]))
-    solve, rank = _solver(A, loss.curvature(fit))
+    solve, rank = _hessian_solver(A, loss.curvature(fit))
     for _ in range(2):
         x -= solve(A.rmatvec(fit.y))
         fit = loss.fit(A.matvec(x))
@@ -51,55 +62,66 @@ def least_squares(A: Design, loss: Loss) -> Refit:
 
 
 def maximum_likelihood(A: Design, loss: Loss, x: Floats, *, classifies: bool) -> Refit:
-    """For a loss of classes or counts, from a point near by."""
-    shares = np.ones(loss.b.size) if loss.sample_weight is None else loss.sample_weight
-    seen, fit = np.tile(shares > 0, loss.outputs), loss.fit(z := A.matvec(x))
-    # Below this loss, every row is on the right side.
-    separated = math.log(2) * shares[shares > 0].min() if classifies else -math.inf
-    unit = ROUNDING * loss.fit(np.zeros(z.size)).value
-    for _ in range(MAX_STEPS):
+    """Minimise a loss of classes or counts, starting from a nearby x.
+
+    Raises NoFit if the columns separate the data, so that the coefficients diverge.
+    """
+    weights = np.ones(loss.b.size) if loss.sample_weight is None else loss.sample_weight
+    has_weight, fit = np.tile(weights > 0, loss.outputs), loss.fit(z := A.matvec(x))
+    # A loss below this value means that every row is classified correctly: the classes are
+    # separated.
+    separation_loss = math.log(2) * weights[weights > 0].min() if classifies else -math.inf
+    loss_floor = LOSS_ROUNDING * loss.fit(np.zeros(z.size)).value
+    for _ in range(MAX_NEWTON_STEPS):
         clock.checkpoint()
-        if not fit.value > separated:
+        if not fit.value > separation_loss:
             break
-        solve, rank = _solver(A, loss.curvature(fit))
-        move, step, scale = -solve(A.rmatvec(fit.y)), 1.0, fit.value + unit
-        change = A.matvec(move)
-        last = -float(fit.y @ change) <= LAST_DECREASE * scale
-        if last and np.abs(change[seen]).max() > LONG_STEP:
+        solve, rank = _hessian_solver(A, loss.curvature(fit))
+        direction, step, scale = -solve(A.rmatvec(fit.y)), 1.0, fit.value + loss_floor
+        change = A.matvec(direction)
+        is_last = -float(fit.y @ change) <= CONVERGED_DECREASE * scale
+        if is_last and np.abs(change[has_weight]).max() > DIVERGENT_CHANGE:
             break
-        while not (trial := loss.fit(z + step * change)).value <= fit.value + ROUNDING * scale:
-            if (step := step / 4) < MIN_STEP:
+        while not (trial := loss.fit(z + step * change)).value <= fit.value + LOSS_ROUNDING * scale:
+            if (step := step / 4) < MIN_STEP_SIZE:
                 return Refit(x, fit, rank)
-        x, z, fit = x + step * move, z + step * change, trial
-        if last:
+        x, z, fit = x + step * direction, z + step * change, trial
+        if is_last:
             return Refit(x, fit, rank)
     what = "the classes" if classifies else "some counts of zero from the rest"
     raise NoFit(f"the selected features separate {what}")
 
 
-def _solver(A: Design, curvature: Curvature) -> tuple[Callable[[Floats], Floats], int]:
-    """What solves a system with the Hessian, giving 0 to columns that add nothing; and its rank."""
+def _hessian_solver(A: Design, curvature: Curvature) -> tuple[Callable[[Floats], Floats], int]:
+    """Return a function that solves a linear system with the Hessian, and the Hessian's rank.
+
+    Pivoted Cholesky finds the collinear columns, whose entries of the solution are 0. With too many
+    columns for that, the rank is taken to be full.
+    """
+    # The Hessian is AᵀDA − WᵀW, where W accounts for the intercept and the unpenalised features.
     n, W = A.shape[1], curvature.free_part(A)
-    if n > MAX_ORDER:
-        return _by_gradients(A, curvature, W), n
+    if n > MAX_GRAM_COLUMNS:
+        return _cg_solver(A, curvature, W), n
     gram = curvature.gram_rows(A, None)
-    sizes = np.sqrt(np.maximum(gram.diagonal(), 0))
-    sizes[sizes == 0] = math.inf
-    factor, order, rank, _ = dpstrf((gram - W.T @ W) / sizes / sizes[:, None], COLLINEAR)
+    norms = np.sqrt(np.maximum(gram.diagonal(), 0))
+    norms[norms == 0] = math.inf
+    factor, order, rank, _ = dpstrf((gram - W.T @ W) / norms / norms[:, None], COLLINEARITY_TOL)
     kept = order[:rank] - 1
 
     def solve(g: Floats) -> Floats:
         x = np.zeros(n)
         if rank:
             x[kept] = cho_solve(
-                (factor[:rank, :rank], False), (g / sizes)[kept], check_finite=False
+                (factor[:rank, :rank], False), (g / norms)[kept], check_finite=False
             )
-        return x / sizes
+        return x / norms
 
     return solve, rank
 
 
-def _by_gradients(A: Design, curvature: Curvature, W: Floats) -> Callable[[Floats], Floats]:
+def _cg_solver(A: Design, curvature: Curvature, W: Floats) -> Callable[[Floats], Floats]:
+    """Return a function that solves with the Hessian by Jacobi-preconditioned CG."""
+
     def times(v: Floats) -> Floats:
         clock.checkpoint()
         return A.rmatvec(curvature.times(A.matvec(v))) - (W @ v) @ W

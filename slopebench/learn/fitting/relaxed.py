@@ -1,4 +1,8 @@
-"""The relaxed fit: SLOPE's clusters, with part of their shrinkage taken back."""
+"""The relaxed fit, which keeps SLOPE's clusters but undoes part of their shrinkage.
+
+A cluster is a group of selected coefficients of equal magnitude. The refit estimates one magnitude
+for each cluster, with no penalty. The relaxed fit is γ · SLOPE + (1 − γ) · refit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,21 +23,24 @@ from slopebench.model.threads import serial_blas
 
 
 def check_gamma(gamma: Any) -> float:
-    """Refuse anything but a number from 0 to 1."""
+    """Return gamma as a float. Raises InputError unless it is a number from 0 to 1."""
     if isinstance(gamma, bool) or not isinstance(gamma, Real) or not 0 <= float(gamma) <= 1:
         raise InputError(f"gamma must be a number from 0 to 1, not {gamma!r}")
     return float(gamma)
 
 
 def relaxed(training: Training, fit: LinearFit, gammas: Sequence[float]) -> list[LinearFit]:
-    """γ · SLOPE + (1 − γ) · refit, for each γ. Where no refit exists it is SLOPE, and says why."""
-    if min(gammas) == 1 or not fit.selected:
+    """Return the relaxed fit for each γ in `gammas`.
+
+    If no refit exists, the SLOPE fit is returned instead, with the cause in `no_refit_reason`.
+    """
+    if min(gammas) == 1 or not fit.n_selected:
         return [fit] * len(gammas)
     try:
         with serial_blas, np.errstate(all="ignore"):
             values, intercept = _refit(training, fit)
     except NoFit as error:
-        return [fit if gamma == 1 else replace(fit, no_refit=str(error)) for gamma in gammas]
+        return [fit if gamma == 1 else replace(fit, no_refit_reason=str(error)) for gamma in gammas]
     return [
         replace(
             fit,
@@ -45,20 +52,24 @@ def relaxed(training: Training, fit: LinearFit, gammas: Sequence[float]) -> list
 
 
 def _refit(training: Training, fit: LinearFit) -> tuple[Floats, Any]:
-    """The values and the intercept when each cluster is one column, with no penalty."""
+    """Return the refit's coefficients on `fit.support` and its intercept, in the data's units.
+
+    Each cluster becomes one column: the sum of its features, each with its coefficient's sign.
+    """
     problem, settings, result = training.problem, training.settings, fit.result
-    support, values = result.support[: fit.selected], result.values[: fit.selected]
-    signs, sizes = np.sign(values), np.abs(values)
-    starts = np.flatnonzero(np.r_[True, sizes[1:] != sizes[:-1], True])
-    free = (fit.support.size - fit.selected) // problem.loss.outputs + settings.fit_intercept
-    if result.clusters > (training.rows - free) * max(1, training.shape[0] - 1):
+    support, values = result.support[: fit.n_selected], result.values[: fit.n_selected]
+    signs, magnitudes = np.sign(values), np.abs(values)
+    starts = np.flatnonzero(np.r_[True, magnitudes[1:] != magnitudes[:-1], True])
+    n_unpenalised = (fit.support.size - fit.n_selected) // problem.loss.outputs
+    n_unpenalised += settings.fit_intercept
+    if result.clusters > (training.rows - n_unpenalised) * max(1, training.shape[0] - 1):
         raise NoFit(f"{result.clusters:,} clusters are too many for {training.rows:,} rows")
-    columns, kind = problem.A.blocks(support, signs, starts), loss_named(settings.loss)
-    if kind.quadratic:
+    columns, loss = problem.A.blocks(support, signs, starts), loss_named(settings.loss)
+    if loss.quadratic:
         refit = least_squares(columns, problem.loss)
     else:
-        start = sizes[starts[:-1]]
-        refit = maximum_likelihood(columns, problem.loss, start, classifies=kind.classifies)
+        start = magnitudes[starts[:-1]]
+        refit = maximum_likelihood(columns, problem.loss, start, classifies=loss.classifies)
     x = Clusters(support, signs * np.repeat(refit.x, np.diff(starts)), starts)
     intercept = intercept_of(problem, x, refit.fit)
-    return training.in_units(*nonzeros_of(problem, x, refit.fit), intercept)[1:]
+    return training.in_data_units(*nonzeros_of(problem, x, refit.fit), intercept)[1:]

@@ -13,13 +13,18 @@ from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
 from slopebench.model.designs.rows import RowSubset
 
-# A matrix of up to this many entries is copied for each subset, which is quickest.
+# A subset of the rows is a copy if the matrix has up to this many entries, which is quickest. For a
+# larger matrix it is a view.
 MAX_COPIED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Features and a response. Classes are numbered from 0."""
+    """The feature matrix A and the target y, with optional row weights and offsets.
+
+    For a classifier, y numbers the classes from 0. The offset is a known term that is added to the
+    linear predictor.
+    """
 
     A: Any
     y: Floats
@@ -28,21 +33,21 @@ class Sample:
 
     @cached_property
     def design(self) -> Design:
-        """That of the features, as they are."""
+        """The matrix A as a `Design`, neither centred nor scaled."""
         return as_design(self.A)
 
     @property
-    def shares(self) -> Floats:
-        """The rows' weights; ones if there are none."""
+    def row_weights(self) -> Floats:
+        """The weight of each row: `sample_weight`, or ones if that is None."""
         return np.ones(self.y.size) if self.sample_weight is None else self.sample_weight
 
     @property
     def entries(self) -> int:
-        """How many the features store."""
+        """The number of entries of A, counting only the stored ones if A is a sparse array."""
         return int(self.A.nnz if sp.issparse(self.A) else self.A.shape[0] * self.A.shape[1])
 
     def subset(self, rows: Indices) -> "Sample":
-        """Some rows. Large features are not copied."""
+        """Return the sample of these rows. A large matrix is not copied."""
         A = self.A
         if isinstance(A, PolynomialDesign):
             A = PolynomialDesign(A.X[rows], A.degree)
@@ -53,7 +58,7 @@ class Sample:
         return replace(self.targets(rows), A=A)
 
     def targets(self, rows: Indices) -> "Sample":
-        """Some rows, without their features."""
+        """Return the sample of these rows, with None in place of the matrix A."""
         others = (self.sample_weight, self.offset)
         return Sample(
             None, self.y[rows], *(each if each is None else each[rows] for each in others)

@@ -1,4 +1,4 @@
-"""What defines a model, apart from its data and alpha."""
+"""The settings that define a model, apart from its data and the penalty strength alpha."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +10,12 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_floats
 from slopebench.model.weights import bh_weights, gaussian_weights, oscar_weights
 
-# OSCAR's w₁ and w₂. They are sortedl1's defaults, so that alpha means the same in both.
+# The parameters w₁ and w₂ of the OSCAR weights. They are the defaults of the package sortedl1, so
+# that alpha means the same in both packages.
 OSCAR_SHAPE = (1.0, 0.5)
 
+# The named sequences λ, as functions of the number n of penalised coefficients, the target false
+# discovery rate q and the number m of rows.
 SEQUENCES: dict[str, Callable[[int, float, int], Floats]] = {
     "bh": lambda n, q, m: bh_weights(n, q),
     "gaussian": gaussian_weights,
@@ -23,17 +26,17 @@ SEQUENCES: dict[str, Callable[[int, float, int], Floats]] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """All that defines a model and its accuracy, but for alpha."""
+    """The loss, the shape of the penalty, the preprocessing and the accuracy of a fit."""
 
     loss: str
-    weights: Any
-    q: float
+    weights: Any  # a key of SEQUENCES, or the sequence λ itself
+    q: float  # the false discovery rate that "bh" and "gaussian" aim at
     fit_intercept: bool
     standardize: bool
-    tol: float
+    tol: float  # the relative duality gap to reach
     max_iter: int | None = None
     unpenalized: Any = None  # positions of features
-    reference: int | None = None  # the number of a class
+    reference: int | None = None  # the index of a class whose coefficients are fixed at zero
     excluded: Any = None  # positions of features that are never in the model
 
     def __post_init__(self) -> None:
@@ -45,7 +48,7 @@ class Settings:
             raise InputError(f"unknown weights {self.weights!r}; give an array or one of {choices}")
 
     def sequence(self, m: int, n: int) -> Floats:
-        """The weights λ for m rows and n penalised coefficients."""
+        """Return the weights λ for m rows and n penalised coefficients."""
         if isinstance(self.weights, str):
             return SEQUENCES[self.weights](n, self.q, m)
         return as_floats("weights", self.weights, 1).copy()

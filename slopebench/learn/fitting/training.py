@@ -1,4 +1,8 @@
-"""Data that are ready to be fitted."""
+"""`Training`, which turns a sample and its settings into a SLOPE problem, and solves it.
+
+The estimators' objective has a mean loss and coefficients in the units of the data. The solver's
+has a summed loss and, if asked for, standardised features. This file converts between the two.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -18,18 +22,28 @@ from slopebench.model.weights import Multiple
 from slopebench.solvers.path import Path
 from slopebench.solvers.sieve.rounds import NewtSieve
 
-# Where a path ends, as a share of its start. With more features than rows it soon interpolates.
-WIDE_EPS, TALL_EPS = 1e-2, 1e-4
+# The default ratio of a grid's last alpha to its first, with more features than rows. Such a path
+# soon interpolates the data, so it ends early.
+WIDE_EPS = 1e-2
+# The default ratio for all other data.
+TALL_EPS = 1e-4
 
 
 class Training:
-    """A sample under some settings: measured in one pass, for any number of alphas."""
+    """A sample that is ready to be fitted at any number of alphas.
+
+    The constructor makes one pass over the data. `rows` is the number of rows of positive weight,
+    and `total_weight` the sum of their weights. `scales` holds the divisor that standardises each
+    feature, `unpenalised` the indices of the unpenalised features, and `weights` the sequence λ.
+    `shape` is the shape of the coefficient matrix: (1, features), or (classes, features) with the
+    multinomial loss.
+    """
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         self.sample, self.settings = sample, settings
-        (m, n), shares = sample.A.shape, sample.sample_weight
-        self.rows = m if shares is None else int(np.count_nonzero(shares))
-        self.total = float(m if shares is None else shares.sum())
+        (m, n), sample_weight = sample.A.shape, sample.sample_weight
+        self.rows = m if sample_weight is None else int(np.count_nonzero(sample_weight))
+        self.total_weight = float(m if sample_weight is None else sample_weight.sum())
         self._rule = Rule.checked("gap", settings.tol)
         self._max_iter = NewtSieve.max_iter
         if settings.max_iter is not None:
@@ -37,7 +51,7 @@ class Training:
         with serial_blas, np.errstate(all="ignore"):
             self.problem = make_problem(
                 sample.A, sample.y, partial(settings.sequence, self.rows), loss=settings.loss,
-                fit_intercept=settings.fit_intercept, sample_weight=shares,
+                fit_intercept=settings.fit_intercept, sample_weight=sample_weight,
                 standardize=settings.standardize, offset=sample.offset,
                 reference=settings.reference, unpenalized=settings.unpenalized,
                 excluded=settings.excluded,
@@ -50,7 +64,11 @@ class Training:
         self.shape = (self.problem.loss.outputs + (settings.reference is not None), n)
 
     def grid(self, alphas: Any, eps: float | None) -> Floats:
-        """Those given, falling; or so many, from the least that selects nothing to `eps` of it."""
+        """Return a falling grid of alphas.
+
+        If `alphas` is an array, it is only checked and sorted. If it is a count, the grid is
+        geometric, from the smallest alpha that selects nothing down to `eps` times that alpha.
+        """
         if np.ndim(alphas):
             given = as_floats("alphas", alphas, 1)
             if not given.size or not (np.isfinite(given) & (given > 0)).all():
@@ -60,41 +78,49 @@ class Training:
             eps = WIDE_EPS if self.shape[1] > self.rows else TALL_EPS
         if require_number("eps", eps) >= 1:
             raise InputError(f"eps must be below 1, not {eps!r}")
-        top = self.problem.zeroing_multiple() / self.total or 1.0  # if 0, none selects anything
+        # If no alpha selects anything, the grid starts at 1.
+        top = self.problem.zeroing_multiple() / self.total_weight or 1.0
         return top * np.geomspace(1, eps, require_count("alphas", alphas))
 
     def fit(self, alpha: float, start: Floats | None = None) -> LinearFit:
-        """The model at one alpha. `start` is a matrix of coefficients in the units of the data."""
+        """Return the model at one alpha. `start` is as for `path`."""
         return next(self.path([require_number("alpha", alpha)], start))
 
     def path(self, alphas: Iterable[float], start: Floats | None = None) -> Iterator[LinearFit]:
-        """The model at each alpha, each started from the one before."""
-        alphas, problem, total = list(alphas), self.problem, self.total
+        """Yield the model at each alpha, warm-starting each solve from the one before.
+
+        `start` is a matrix of coefficients in the units of the data, for the first solve.
+        """
+        alphas, problem, total_weight = list(alphas), self.problem, self.total_weight
         if start is not None and self.settings.reference is not None:
             start = np.delete(start, self.settings.reference, axis=0)
         results = Path(NewtSieve(), self._rule, self._max_iter, paper=False).results(
             problem.with_weights,
-            [Multiple(alpha * total, problem.weights) for alpha in alphas],
+            [Multiple(alpha * total_weight, problem.weights) for alpha in alphas],
             None if start is None else (start * self.scales).ravel(),
         )
-        free = self.unpenalised.size * problem.loss.outputs
+        n_unpenalised = self.unpenalised.size * problem.loss.outputs
         for alpha in alphas:
             try:
                 result = next(results)
             except MemoryError as error:
                 raise OutOfMemory(f"at alpha = {alpha:.6g}, {error}: raise alpha") from error
-            support, values, intercept = self.in_units(
+            support, values, intercept = self.in_data_units(
                 result.support, result.values, result.intercept
             )
             yield LinearFit(
-                float(alpha), result, self.shape, support, values, support.size - free, intercept,
-                result.objective / total,
+                float(alpha), result, self.shape, support, values, support.size - n_unpenalised,
+                intercept, result.objective / total_weight,
             )  # fmt: skip
 
-    def in_units(
+    def in_data_units(
         self, support: Indices, values: Floats, intercept: Any
     ) -> tuple[Indices, Floats, Any]:
-        """The solver's model as one of the data, with a row for the reference class too."""
+        """Convert the solver's support, values and intercept to the units of the data.
+
+        The solver has no row for a reference class, so the positions are shifted to make room for
+        one, and its intercept is 0.
+        """
         (rows, n), reference = self.shape, self.settings.reference
         values = values / self.scales[support if rows == 1 else support % n]
         if reference is None:
@@ -103,9 +129,12 @@ class Training:
         return support + n * (support >= reference * n), values, intercept
 
     def predictions(self, fit: LinearFit) -> Floats:
-        """The z at which the problem's loss is that of a fit, relaxed or not."""
+        """Return the z for which `problem.loss.fit(z)` is the loss of a fit, relaxed or not.
+
+        z leaves out the intercept and the unpenalised features, over which the loss minimises.
+        """
         values = fit.values * self.scales[fit.features()]
         with serial_blas:
             return self.problem.A.combine(
-                fit.result.support[: fit.selected], values[: fit.selected]
+                fit.result.support[: fit.n_selected], values[: fit.n_selected]
             )

@@ -1,4 +1,7 @@
-"""A saved model's features, from the columns of new rows."""
+"""Check the columns of new rows, and compute a saved model's features from them.
+
+A level is one value of a categorical column. It is unseen if the training data did not have it.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,9 +21,10 @@ from slopebench.readers.tables.table import Table
 
 
 def level_codes(labels: Labels, numbers: Floats | None, levels: Sequence[str]) -> Indices:
-    """Return each row's position among the levels, or -1 if it is missing or none of them.
+    """Return each row's index among the levels, or -1 if its value is missing or unseen.
 
-    A word that stands for one of the `numbers`, as Stata's labels do, may also match by that.
+    `numbers` holds the column's numeric values, if it has any. A text label that stands for a
+    number, as Stata's value labels do, may also match a level by that number.
     """
     codes = match_labels(labels, levels)
     words = labels.by_row(np.array([not is_number(text) for text in labels.texts], bool), False)
@@ -30,10 +34,12 @@ def level_codes(labels: Labels, numbers: Floats | None, levels: Sequence[str]) -
 
 
 def _some_labels(labels: Labels, rows: Any) -> str:
+    """Return a short list of the distinct labels in these rows, for a message."""
     return sample([repr(labels.texts[k]) for k in np.unique(labels.codes[rows]).tolist()])
 
 
-def _by_columns(table: Table, chosen: Indices) -> Any:
+def _column_matrix(table: Table, chosen: Indices) -> Any:
+    """Return the chosen columns as a dense or CSC matrix, or None if none is chosen."""
     if not chosen.size:
         return None
     numbers = table.numbers
@@ -41,9 +47,10 @@ def _by_columns(table: Table, chosen: Indices) -> Any:
 
 
 class NewRows:
-    """Checks all the columns that a model uses, and then gives their features.
+    """The features of a table of new rows, whose columns are checked on construction.
 
-    A missing value is NaN unless `missing` fills it in. With `lenient`, so is an unseen level.
+    A missing value gives NaN, unless the policy `missing` fills it in or makes it an error. An
+    unseen level is an error, or with `lenient` counts as missing.
     """
 
     def __init__(
@@ -54,29 +61,34 @@ class NewRows:
         self.positions = positions = Positions(document, table)
         self._codes: dict[str, Indices] = {}
         wanted = {**document.columns, **({document.offset: Column()} if document.offset else {})}
-        self._at = {name: j for name in wanted if (j := positions.of(name)) is not None}
-        self._slots = {j: k for k, j in enumerate(sorted(self._at.values()))}
-        self._numbers = _by_columns(table, np.array(list(self._slots), np.int64))
-        absent = [repr(name) for name in wanted if name not in self._at]
-        if absent and not positions.open_ended:
+        # The index in the table of each needed column by name, and then its index in `_numbers`.
+        self._table_index = {name: j for name in wanted if (j := positions.of(name)) is not None}
+        self._matrix_index = {j: k for k, j in enumerate(sorted(self._table_index.values()))}
+        self._numbers = _column_matrix(table, np.array(list(self._matrix_index), np.int64))
+        absent = [repr(name) for name in wanted if name not in self._table_index]
+        if absent and not positions.absent_means_zero:
             plural = "s" * (len(absent) > 1)
             self._faults.add(f"the model needs the column{plural} {sample(absent, 30)}")
-        factors = [name for name, column in wanted.items() if column.levels and name in self._at]
-        factors += [name for name, levels in document.unused_columns.items() if levels]
-        table.expect_labels(j for j in map(positions.first, factors) if j is not None)
-        for name in self._at:
+        categorical = [
+            name for name, column in wanted.items() if column.levels and name in self._table_index
+        ]
+        categorical += [name for name, levels in document.unused_columns.items() if levels]
+        table.expect_labels(j for j in map(positions.first, categorical) if j is not None)
+        for name in self._table_index:
             self._check(name, wanted[name])
         self._faults.raise_if_any()
-        self._tell_unused()
+        self._report_unused()
 
     def _column(self, name: str) -> Floats:
-        if name not in self._at:
+        """Return the numbers in a column, or zeros for a column that a LIBSVM file leaves out."""
+        if name not in self._table_index:
             return np.zeros(self._table.shape[0])
-        column = self._numbers[:, [self._slots[self._at[name]]]]
+        column = self._numbers[:, [self._matrix_index[self._table_index[name]]]]
         return (column.toarray() if sp.issparse(column) else column)[:, 0]
 
     def _check(self, name: str, column: Column) -> None:
-        table, j = self._table, self._at[name]
+        """Record the faults of one column, and store its level codes if it is categorical."""
+        table, j = self._table, self._table_index[name]
 
         def fault(rows: Indices, what: str, *options: str) -> None:
             more = f" ({rows.size:,} rows in all)" if rows.size > 1 else ""
@@ -90,7 +102,7 @@ class NewRows:
             labels = table.labels(j, levels)
             codes = self._codes[name] = level_codes(labels, self._column(name), levels)
             unseen = (codes < 0) & (labels.codes >= 0)
-            holes = labels.codes < 0
+            is_missing = labels.codes < 0
             if self._missing != "error":  # the fit left out the rows that had these levels
                 unseen &= ~labels.by_row(np.isin(labels.texts, column.dropped_levels), False)
             what = f"the model has not seen the level {_some_labels(labels, unseen)}"
@@ -103,14 +115,14 @@ class NewRows:
             fault(rows, f"{table.texts.cells[marks[rows.argmin()]][:40]!r} is not a number")
             return
         else:
-            holes = np.isnan(values := self._column(name))
+            is_missing = np.isnan(values := self._column(name))
             if np.isinf(values).any():
                 fault(np.flatnonzero(np.isinf(values)), "the value is infinite")
-        if self._missing == "error" and holes.any():
-            fault(np.flatnonzero(holes), "a value is missing", "--missing", "drop")
+        if self._missing == "error" and is_missing.any():
+            fault(np.flatnonzero(is_missing), "a value is missing", "--missing", "drop")
 
-    def _tell_unused(self) -> None:
-        """Mention what is odd about the columns that were features, but were not selected."""
+    def _report_unused(self) -> None:
+        """Give notice of absent columns and unseen levels among the unselected features."""
         absent = []
         for name, levels in self._document.unused_columns.items():
             if (j := self.positions.first(name)) is None:
@@ -123,11 +135,11 @@ class NewRows:
                         f"Column {name!r} has the unseen level {_some_labels(labels, unseen)}, but "
                         "the model does not use it."
                     )
-        if absent and not self.positions.open_ended:
+        if absent and not self.positions.absent_means_zero:
             self._notify(f"There is no column {sample(absent)}, but the model does not use it.")
 
     def feature(self, factor: Factor) -> Floats:
-        """Its value in each row."""
+        """Return the value of a factor in each row, with missing values filled in if asked for."""
         column = self._document.columns[factor.column]
         if column.levels is None or factor.level is None:
             values, mean = self._column(factor.column), column.mean or 0.0
@@ -139,6 +151,6 @@ class NewRows:
         return values**factor.power
 
     def offset(self) -> Floats:
-        """Zero if the model has none."""
+        """Return the offset of each row, or zeros if the model has no offset."""
         name = self._document.offset
         return self._column(name) if name else np.zeros(self._table.shape[0])

@@ -1,4 +1,8 @@
-"""Predictions of a saved model."""
+"""Predictions from a saved model, for `slopebench predict` and for `load_model`.
+
+A `Document` is the content of the model's JSON file. z is the linear predictor, with one row, or
+one for each class of a multinomial model, and a column for each row of the table.
+"""
 
 import os
 import warnings
@@ -26,16 +30,20 @@ from slopebench.readers.tables.table import Response, Table
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """For each row of a table, by column. A row that cannot be predicted has NaN or None."""
+    """The output columns, by heading. A row that cannot be predicted has NaN or None."""
 
     columns: dict[str, Any]
-    quality: Quality | None  # if the table has the target
+    quality: Quality | None  # None unless the table has the target
 
 
 def predict_file(
     document: Document, path: Path, options: ReadOptions, identifier: str | None, notify: Notify
 ) -> Predictions:
-    """Predict a file's rows. `options.missing` counts if it was given, and else the model's."""
+    """Predict the rows of a file.
+
+    `identifier` is the column that names the rows, if the user chose one. Missing values are
+    treated as in the fit, unless `options.missing` was set explicitly.
+    """
     missing = options.missing if "missing" in options.model_fields_set else None
     table = read_new_rows(document, path, options, missing or document.missing, notify)
     with naming(path):
@@ -45,6 +53,7 @@ def predict_file(
 def _predict(
     document: Document, table: Table, missing: str | None, identifier: str | None, notify: Notify
 ) -> Predictions:
+    """Predict the rows of a table. If `missing` is None, the fit's policy applies."""
     lenient = missing not in (None, "error")
     rows = NewRows(document, table, missing or document.missing, notify, lenient=lenient)
     loss, m, offset = loss_named(document.loss), table.shape[0], rows.offset()
@@ -89,26 +98,29 @@ def _identifiers(
 def _quality(
     document: Document, table: Table, rows: NewRows, z: Floats, null: Floats, notify: Notify
 ) -> Quality | None:
-    """On the rows that have a prediction and a target."""
+    """Measure the predictions on the rows that have both a prediction and a target.
+
+    `null` is the linear predictor of the model with no features. Returns None if no row has both.
+    """
     response, j = table.response, rows.positions.only(document.target)
     if not isinstance(response, Response):
         if j is None or j in table.dates | table.unreadable:
             return None
         response = table.response_in(j)
-    y, loss = _coded(document, response), loss_named(document.loss)
+    y, loss = _encoded_target(document, response), loss_named(document.loss)
     if unknown := np.count_nonzero(np.isnan(y) & ~np.isnan(response.values)):
         notify(f"Rows that are not scored, as the model does not know their target: {unknown:,}.")
     j = rows.positions.only(document.sample_weight)
-    shares = np.ones(y.size) if j is None else table.column(j)
-    used = np.isfinite(y) & np.isfinite(z).all(axis=0) & np.isfinite(shares) & (shares > 0)
+    weights = np.ones(y.size) if j is None else table.column(j)
+    used = np.isfinite(y) & np.isfinite(z).all(axis=0) & np.isfinite(weights) & (weights > 0)
     if not used.any():
         return None
     z, null = (each[:, used] if loss.multiclass else each[0, used] for each in (z, null))
     offset = rows.offset()[used] if document.offset else None
-    return quality(document.loss, y[used], shares[used], z, null, offset)
+    return quality(document.loss, y[used], weights[used], z, null, offset)
 
 
-def _coded(document: Document, response: Response) -> Floats:
+def _encoded_target(document: Document, response: Response) -> Floats:
     """Code the target as the fit did. It is NaN where it is missing, or is none of the classes."""
     if not document.classes:
         return np.full(response.values.size, np.nan) if response.is_text else response.values
@@ -124,17 +136,18 @@ def _is_polars(frame: Any) -> bool:
 
 
 class SavedModel:
-    """What `load_model` returns. Its methods take a data frame of pandas or Polars.
+    """A model that `load_model` has read. Its methods take a pandas or Polars data frame.
 
-    `missing` is "error", "drop", "zero" or "mean", by default as in the fit. With "drop", a row
-    with a missing value gets NaN or None. If it is given, an unseen level counts as missing.
+    Their argument `missing` is "error", "drop", "zero" or "mean", by default as in the fit. With
+    "drop", a row with a missing value gets NaN or None. If `missing` is given and is not "error",
+    a level that the fit has not seen counts as missing.
 
     Attributes
     ----------
     columns : list of str
-        The columns that it needs.
+        The columns that the model needs.
     classes : list of str, or None
-        Those of a classifier, in the order of `predict_proba`.
+        The labels of a classifier, in the order of `predict_proba`.
     """
 
     def __init__(self, document: Document) -> None:
@@ -143,8 +156,11 @@ class SavedModel:
         self.classes = document.classes if loss_named(document.loss).classifies else None
 
     def __repr__(self) -> str:
-        own = self._document
-        return f"<SavedModel of {own.target!r}: {own.loss} loss, {len(own.terms)} terms>"
+        document = self._document
+        return (
+            f"<SavedModel of {document.target!r}: {document.loss} loss, "
+            f"{len(document.terms)} terms>"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return pickles.stamped({"document": self._document.text()})
@@ -153,7 +169,8 @@ class SavedModel:
         text = pickles.unstamped(state, type(self))["document"]
         vars(self).update(vars(SavedModel(Document.model_validate_json(text))))
 
-    def _run(self, frame: Any, missing: str | None) -> Predictions:
+    def _predict_frame(self, frame: Any, missing: str | None) -> Predictions:
+        """Predict the rows of a data frame, and turn the notices into warnings."""
         frame = pandas_of_polars(frame) if _is_polars(frame) else frame
         if not hasattr(frame, "iloc") or frame.ndim != 2:
             raise InputError(f"a saved model takes a data frame, not {type(frame).__name__}")
@@ -172,7 +189,7 @@ class SavedModel:
         """Return what `slopebench predict` writes, as a frame of the same library and index."""
         import pandas as pd
 
-        columns = self._run(frame, missing).columns
+        columns = self._predict_frame(frame, missing).columns
         columns.pop("row", None)
         if _is_polars(frame):
             lists = {name: np.asarray(each).tolist() for name, each in columns.items()}
@@ -184,7 +201,7 @@ class SavedModel:
 
         Classes that are distinct numbers come as numbers, and True and False as truth values.
         """
-        found = self._run(frame, missing).columns["prediction"]
+        found = self._predict_frame(frame, missing).columns["prediction"]
         numbers = {label: number_in(label) for label in self.classes or ()}
         if not numbers or len(set(numbers.values()) - {None}) < len(numbers):
             return found
@@ -193,15 +210,15 @@ class SavedModel:
         return values.astype(bool) if truths and not np.isnan(values).any() else values
 
     def predict_proba(self, frame: Any, missing: str | None = None) -> Floats:
-        """The probabilities of `classes`, a column for each."""
+        """Return the probabilities of `classes`, with a column for each class."""
         if not self.classes:
             raise InputError(f"a model with the {self._document.loss} loss has no probabilities")
-        columns = self._run(frame, missing).columns
+        columns = self._predict_frame(frame, missing).columns
         return np.column_stack([columns[f"probability_{label}"] for label in self.classes])
 
     def scores(self, frame: Any, missing: str | None = None) -> dict[str, float]:
-        """The measures that `slopebench predict` prints, for a frame that has the target."""
-        if (found := self._run(frame, missing).quality) is None:
+        """Return the measures that `slopebench predict` prints. The frame needs the target."""
+        if (found := self._predict_frame(frame, missing).quality) is None:
             raise InputError(f"no row has a prediction and the target {self._document.target!r}")
         return found.model
 

@@ -1,4 +1,4 @@
-"""Reading the file of new rows for `predict`, which may or may not be laid out as the fit's was."""
+"""Read the file of new rows for `predict`. Its layout may differ from the training file's."""
 
 from pathlib import Path
 from typing import Any
@@ -11,26 +11,28 @@ from slopebench.readers.files import naming, table_reader
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.tables.table import Table
 
-# These options of the fit could misread another file without any sign. So they are used only where
-# the file itself leaves the question open.
+# These options of the fit could misread another file without any error. So they are used only where
+# the new file's content does not settle them.
 _ONLY_AS_DEFAULTS = {"decimal", "encoding"}
 
 
 def read_new_rows(
     document: Document, path: Path, given: ReadOptions, missing: str, notify: Notify
 ) -> Table:
-    """Read the file with the options of the fit, or without them if that finds more of its columns.
+    """Read the file with the fit's options, or without them if that finds more model columns.
 
-    The options that are `given` hold either way. `missing` says what becomes of missing values.
+    The user's options, `given`, apply either way. `missing` is the policy for missing values.
     """
-    own = given.model_dump(exclude_defaults=True)
-    fitted = document.reading.model_dump(exclude_defaults=True, exclude={*_ONLY_AS_DEFAULTS, *own})
+    explicit = given.model_dump(exclude_defaults=True)
+    fitted = document.reading.model_dump(
+        exclude_defaults=True, exclude={*_ONLY_AS_DEFAULTS, *explicit}
+    )
     attempts: list[tuple[int, Table, list[str]]] = []
     with table_reader(path) as read:
         for reused in (fitted, {}) if fitted else ({},):
             notices = _reuse_notice(reused)
             try:
-                table = read(_options(document, reused | own, missing), notices.append)
+                table = read(_options(document, reused | explicit, missing), notices.append)
                 with naming(path):
                     positions = Positions(document, table)
             except InputError:
@@ -50,6 +52,7 @@ def read_new_rows(
 
 
 def _options(document: Document, chosen: dict[str, Any], missing: str) -> ReadOptions:
+    """Return the `chosen` options, completed by what the model says of its training file."""
     layout, reading = document.unnamed, document.reading
     implied: dict[str, Any] = {}
     if layout and layout.index_base is not None:
@@ -63,7 +66,7 @@ def _options(document: Document, chosen: dict[str, Any], missing: str) -> ReadOp
 
 
 def _reuse_notice(reused: dict[str, Any]) -> list[str]:
-    """Name the options that chose which part of the file is read, and how it is turned."""
+    """Return a notice of reused options that pick a part of the file or transpose it, if any."""
     parts = [f"--{key} {reused[key]!r}" for key in ("member", "sheet", "matrix") if key in reused]
     parts += ["--transpose"] * ("transpose" in reused)
     return [f"The file is read with the fit's {', '.join(parts)}."] if parts else []

@@ -11,16 +11,18 @@ from slopebench.readers.tables.table import Table
 
 
 class Positions:
-    """Columns are found by name, in any order.
+    """Finds the position of a model's column in a table, by name.
 
-    A name may be in another letter case, unless the model's file had two names that differ only so.
+    Letter case is ignored, unless the training file had two names that differ only in case. If
+    neither file has names, the table must be as wide as the training file, with or without the
+    target. LIBSVM files are exempt from that.
     """
 
     def __init__(self, document: Document, table: Table) -> None:
         names, layout, width = table.all_names, document.unnamed, table.shape[1]
         # A LIBSVM file leaves out its zeros, so a column that it lacks is all zero.
-        self.open_ended = bool(layout and layout.index_base is not None and not table.names)
-        if layout and not table.names and not self.open_ended and width != layout.width:
+        self.absent_means_zero = bool(layout and layout.index_base is not None and not table.names)
+        if layout and not table.names and not self.absent_means_zero and width != layout.width:
             if layout.target_position is None or width != layout.width - 1:
                 raise InputError(
                     f"it has {width:,} columns with no names, and the model's file had "
@@ -34,6 +36,7 @@ class Positions:
 
     @cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:
+        """The positions by case-folded name, for names that match exactly one of the model's."""
         found, known = defaultdict(list), defaultdict(list)
         for name in self._document.known_columns:
             known[fold(name)].append(name)
@@ -43,10 +46,12 @@ class Positions:
         return found
 
     def _all(self, name: str | None) -> list[int]:
-        if name is None or (self.open_ended and name not in self._by_name):
+        """Return the positions of all columns that match the name."""
+        if name is None or (self.absent_means_zero and name not in self._by_name):
             return []
         found = self._by_name.get(name) or self._by_folded_name.get(fold(name), [])
-        if len(found) > 1:  # the fit may have dropped all but one, by their numbers
+        # The fit may have dropped all but one of the duplicates, by their column numbers.
+        if len(found) > 1:
             for given in self._document.reading.drop:
                 with suppress(InputError):
                     dropped = self._table.find(given, "--drop")

@@ -10,9 +10,10 @@ from slopebench.errors import InputError, newer_format
 from slopebench.model.losses import loss_named
 from slopebench.readers.options import ReadOptions
 
+FORMAT = "slopebench model"
 # Version 2 adds `reading`, `dropped_levels` and a list as `identifier`. A model that needs none of
 # them is written as version 1, which earlier releases can read.
-FORMAT, FORMAT_VERSION = "slopebench model", 2
+FORMAT_VERSION = 2
 
 
 class _Part(BaseModel):
@@ -20,7 +21,7 @@ class _Part(BaseModel):
 
 
 class Factor(_Part):
-    """A feature of degree one, to some power: a column of numbers, or one level of a factor."""
+    """One factor of a product: a numeric column or the dummy of one level, raised to a power."""
 
     column: str
     level: str | None = None
@@ -28,7 +29,7 @@ class Factor(_Part):
 
 
 class Term(_Part):
-    """A product of features, with a coefficient for each of the model's outputs."""
+    """A product of factors, with one coefficient, or one for each class of a multinomial model."""
 
     name: str
     product: list[Factor]
@@ -36,15 +37,16 @@ class Term(_Part):
 
 
 class Column(_Part):
-    """A column that some term uses. Its means are what `missing: mean` fills in."""
+    """A column that some term uses, with the means that `missing: mean` fills in."""
 
     mean: float | None = None
-    levels: dict[str, float] | None = None  # of a factor, each with its share of the rows
-    dropped_levels: list[str] = []  # those that only rows left out of the fit had
+    # For a categorical column: each level, with the fraction of the training rows that had it.
+    levels: dict[str, float] | None = None
+    dropped_levels: list[str] = []  # levels that occurred only in rows left out of the fit
 
 
 class Reading(_Part):
-    """The options that the fit's file was read with. `predict` tries them first."""
+    """The options that the training file was read with. `predict` tries them first."""
 
     format: str | None = None
     member: str | None = None
@@ -63,18 +65,19 @@ class Unnamed(_Part):
 
     width: int
     target_position: int | None = None  # from 0
-    index_base: int | None = None
+    index_base: int | None = None  # the number of the first feature in a LIBSVM file
 
 
 class Document(_Part):
-    """All that it takes to predict."""
+    """The content of a saved model's file: everything that is needed to predict."""
 
     format: Literal["slopebench model"]
     format_version: int
     loss: str
     target: str | None
     classes: list[str] | None = None
-    positive: str | None = None
+    positive: str | None = None  # the label that was fitted against all others
+    # The next three fields hold the names of columns.
     identifier: str | list[str] | None = None
     offset: str | None = None
     sample_weight: str | None = None
@@ -85,8 +88,10 @@ class Document(_Part):
     null_intercepts: list[float]  # of the model with no features
     terms: list[Term]
     columns: dict[str, Column]
-    unused_columns: dict[str, list[str] | None] = Field(default_factory=dict)  # with their levels
-    fitted: dict[str, Any] = Field(default_factory=dict)  # for the reader only
+    # The columns that no term uses, each with its levels if it is categorical.
+    unused_columns: dict[str, list[str] | None] = Field(default_factory=dict)
+    # A record of how the model was fitted, for people. Predictions do not use it.
+    fitted: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -116,12 +121,12 @@ class Document(_Part):
 
     @property
     def known_columns(self) -> set[str]:
-        """All the columns of the fit's file that the model names."""
+        """All the columns of the training file that the model names."""
         others = filter(None, [self.target, self.sample_weight])
         return {*self.needed_columns, *self.unused_columns, *self.identifiers, *others}
 
     def text(self) -> str:
-        """Return the file's content."""
+        """Return the file's JSON, marked with the oldest format version that can hold it."""
         document = self.model_dump(exclude_defaults=True)
         dropped = any(column.dropped_levels for column in self.columns.values())
         needs_2 = dropped or "reading" in document or isinstance(self.identifier, list)
@@ -130,7 +135,7 @@ class Document(_Part):
 
 
 def read_document(path: Path) -> Document:
-    """Refuses what is no model, and one of a later format."""
+    """Read a saved model. Raises InputError for any other file, or for a newer format."""
     try:
         given = json.loads(path.read_bytes())
     except OSError as error:

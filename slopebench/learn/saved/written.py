@@ -1,4 +1,8 @@
-"""What `slopebench fit --save` writes."""
+"""Build the `Document` that `slopebench fit --save` writes, from a fitted model.
+
+A column belongs to the user's file, and a feature to the fitted matrix. A categorical column gives
+one dummy feature for each level but the first.
+"""
 
 from collections import Counter
 from collections.abc import Collection
@@ -16,12 +20,12 @@ from slopebench.readers.dataset import Dataset
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import fold
 
-# The columns that no term uses are listed if there are no more than this.
-MOST_UNUSED = 1000
+# The columns that no term uses are listed only for data with up to this many features.
+MAX_FEATURES_TO_LIST_UNUSED = 1000
 
 
 def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
-    """The model, with the coding of the columns that it uses."""
+    """Return the model as a `Document`, with the encoding of the columns that it uses."""
     data, fit, training = analysis.data, analysis.fit, analysis.training
     coding, A, settings = data.coding, training.sample.A, training.settings
     coefficients, terms, used = fit.coefficients(), [], set[int]()
@@ -61,7 +65,7 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
                 "rows": data.b.size,
                 "select": analysis.request.select,
                 "alpha": fit.alpha,
-                "gamma": 1.0 if fit.no_refit else analysis.request.gamma,
+                "gamma": 1.0 if fit.no_refit_reason else analysis.request.gamma,
                 **{key: getattr(settings, key) for key in ("weights", "q", "standardize")},
                 "certified": fit.result.converged,
             },
@@ -70,12 +74,13 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
 
 
 def _factor(data: Dataset, feature: int, power: int = 1) -> schema.Factor:
+    """Return a feature in terms of the file: its column and, for a dummy, its level."""
     column, level = data.coding.dummies.get(feature, (data.name(feature), None))
     return schema.Factor(column=column, level=level, power=power)
 
 
 def _columns(data: Dataset, used: list[int]) -> dict[str, schema.Column]:
-    """Those behind these features."""
+    """Describe the columns that the `used` features come from, with their means or levels."""
     dummies, names = data.coding.dummies, dict.fromkeys(_factor(data, k).column for k in used)
     counts = Counter(data.names or ())
     for k in used:
@@ -90,10 +95,10 @@ def _columns(data: Dataset, used: list[int]) -> dict[str, schema.Column]:
         means = dict(zip(features, part.rmatvec(np.full(m, 1 / m)).tolist(), strict=True))
     columns = {data.name(k): schema.Column(mean=means[k]) for k in used if k not in dummies}
     for name in (name for name in names if name in data.coding.levels):
-        shares = {level: means[k] for k, (own, level) in dummies.items() if own == name}
-        first = {data.coding.levels[name][0]: max(0.0, 1 - sum(shares.values()))}
+        frequencies = {level: means[k] for k, (column, level) in dummies.items() if column == name}
+        baseline = {data.coding.levels[name][0]: max(0.0, 1 - sum(frequencies.values()))}
         dropped = list(data.coding.dropped_levels.get(name, ()))
-        columns[name] = schema.Column(levels=first | shares, dropped_levels=dropped)
+        columns[name] = schema.Column(levels=baseline | frequencies, dropped_levels=dropped)
     return columns
 
 
@@ -105,6 +110,6 @@ def _unused_columns(data: Dataset, used: Collection[str]) -> dict[str, tuple[str
     """
     coding, folded = data.coding, set(map(fold, used))
     names = [name for name in coding.columns if fold(name) in folded and name != coding.target]
-    if data.names and len(data.names) <= MOST_UNUSED:
+    if data.names and len(data.names) <= MAX_FEATURES_TO_LIST_UNUSED:
         names += [_factor(data, k).column for k in range(len(data.names))]
     return {name: coding.levels.get(name) for name in names if name not in used}

@@ -1,4 +1,6 @@
-"""Cross-validation: each `fold` is a path, `schedule` runs them, and a `curve` is the result.
+"""Choosing alpha, q and gamma by cross-validation. Start at `search`.
 
-`splits` first takes out the folds and the held-out rows that cannot be scored.
+`splits` removes the folds and held-out rows that cannot be scored. `fold` fits and scores the path
+of one fold, and `schedule` runs the folds on threads. `curve` holds the held-out losses, and
+`grid_check` tells whether the grid of alphas went far enough.
 """

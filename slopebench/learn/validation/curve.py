@@ -1,4 +1,4 @@
-"""The held-out loss along a path, and what follows from it."""
+"""The cross-validation curve, and the rules that choose an alpha on it or end it early."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,47 +12,50 @@ from slopebench.model.arrays import Floats
 class Curve:
     """The held-out loss at each alpha, such as the mean squared error."""
 
-    alphas: Floats  # falling
+    alphas: Floats  # from large to small
     losses: Floats  # a row for each alpha, a column for each fold
-    shares: Floats  # the total weight of each fold's held-out rows
-    unsolved: int = 0  # how many of the fits are not certified
-    unrelaxed: frozenset[int] = frozenset()  # the positions at which some fold has no refit
+    fold_weights: Floats  # the total weight of each fold's held-out rows
+    unsolved: int = 0  # the number of fits that did not reach the tolerance
+    # The indices of the alphas at which the relaxed fit of some fold does not exist.
+    unrelaxed: frozenset[int] = frozenset()
 
     @property
     def means(self) -> Floats:
-        """Over all held-out rows, by their weights."""
-        return np.average(self.losses, axis=1, weights=self.shares)
+        """The mean loss at each alpha, with each fold counted by its weight."""
+        return np.average(self.losses, axis=1, weights=self.fold_weights)
 
     @property
     def standard_errors(self) -> Floats:
-        """Of the means, from the spread of the folds. Zero for a single fold."""
+        """The standard error of each mean, from the spread of the folds. Zero for one fold."""
         squares = (self.losses - self.means[:, None]) ** 2
-        spread = np.average(squares, axis=1, weights=self.shares)
-        return np.sqrt(spread / max(1, self.shares.size - 1))
+        spread = np.average(squares, axis=1, weights=self.fold_weights)
+        return np.sqrt(spread / max(1, self.fold_weights.size - 1))
 
     @property
     def best(self) -> int:
-        """The position of the least mean; of the largest alpha, if several tie."""
+        """The index of the alpha with the least mean loss. In a tie, the largest alpha wins."""
         return int(np.argmin(self.means))
 
     @property
     def within_one_error(self) -> int:
-        """The position of the largest alpha whose mean is within a standard error of the least."""
+        """The index of the largest alpha whose mean is within a standard error of the least."""
         means = self.means
         return int(np.argmax(means <= means[self.best] + self.standard_errors[self.best]))
 
 
-def end_of_patience(curves: Sequence[Curve], patience: int) -> int | None:
-    """How many points it took for all curves to be clearly above the least mean for `patience`.
+def early_stopping_length(curves: Sequence[Curve], patience: int) -> int | None:
+    """Return the number of alphas after which the search can stop, or None if it must go on.
 
-    Clearly is by more than the standard error of that mean. None if that has not happened.
+    At each alpha, only the curve with the lowest mean counts. The search stops once that mean has
+    exceeded the least mean so far, by more than the standard error of the least, for `patience`
+    alphas in a row.
     """
-    every = np.array([[curve.means, curve.standard_errors] for curve in curves])
-    means, errors = every[every[:, 0].argmin(axis=0), :, np.arange(every.shape[2])].T
-    best = risen = 0
+    stacked = np.array([[curve.means, curve.standard_errors] for curve in curves])
+    means, errors = stacked[stacked[:, 0].argmin(axis=0), :, np.arange(stacked.shape[2])].T
+    best = worse_in_a_row = 0
     for k, mean in enumerate(means):
         best = k if mean < means[best] else best
-        risen = risen + 1 if mean > means[best] + errors[best] else 0
-        if risen == patience:
+        worse_in_a_row = worse_in_a_row + 1 if mean > means[best] + errors[best] else 0
+        if worse_in_a_row == patience:
             return k + 1
     return None

@@ -1,4 +1,8 @@
-"""One fold of a cross-validation: a warm-started path on its training rows, scored on the rest."""
+"""One fold of a cross-validation: a warm-started path on its training rows, scored on the rest.
+
+The path is fitted a few alphas at a time, so that `schedule` can interleave the folds. Each gamma
+gives one relaxed version of the fit at an alpha (see `fitting.relaxed`).
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -17,9 +21,11 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
 from slopebench.model.threads import serial_blas
 
-# A support of up to this share of the features is modest: its solver holds little beside the data.
-MODEST_SHARE = 1 / 32
-# A placeholder has this share of the training rows' mean weight, which is too little to move a fit.
+# A support counts as small up to this fraction of the features. The solver then needs little memory
+# beside the data.
+SMALL_SUPPORT_FRACTION = 1 / 32
+# The weight of a placeholder row (see `Split`), relative to the mean weight of the training rows.
+# It is too small to move a fit.
 PLACEHOLDER_WEIGHT = 1e-9
 
 
@@ -29,8 +35,8 @@ class Split(NamedTuple):
     number: int  # from 1, in the splitter's order
     train: Indices
     test: Indices
-    # One row of each class that `train` lacks. With next to no weight, it keeps its class in the
-    # model, at a probability of next to zero.
+    # One row of each class that `train` lacks. Such a row is fitted with a tiny weight, which keeps
+    # its class in the model with a probability near zero.
     placeholders: tuple[int, ...] = ()
 
     @property
@@ -39,24 +45,28 @@ class Split(NamedTuple):
         return np.r_[self.train, self.placeholders] if self.placeholders else self.train
 
     def training_rows(self, sample: Sample) -> Sample:
-        """The part of the sample that the fold's models are fitted to."""
+        """Return the part of the sample that the fold's models are fitted to."""
         part = sample.subset(self.fitted_rows)
         if not self.placeholders:
             return part
-        weights = part.shares.copy()
+        weights = part.row_weights.copy()
         weights[self.train.size :] = PLACEHOLDER_WEIGHT * weights[: self.train.size].mean()
         return replace(part, sample_weight=weights)
 
 
-# Given a fold, its training data and its held-out rows, it gives what scores some fits on those.
-# The fits come by alpha, and for each alpha by gamma. Lower is better.
+# A `Scoring` is called with a fold's split, training data and held-out rows. It returns a function
+# that gives the held-out loss of each fit in a list, where lower is better. The fits are ordered by
+# alpha, and for each alpha by gamma.
 Scoring = Callable[[Split, Training, Sample], Callable[[Sequence[LinearFit]], list[float]]]
 
 
 def mean_loss(
     split: Split, training: Training, held_out: Sample
 ) -> Callable[[Sequence[LinearFit]], list[float]]:
-    """The `Scoring` by the loss's own score, averaged by the rows' weights."""
+    """Return a function that gives each fit's weighted mean loss on the held-out rows.
+
+    This is the default `Scoring`.
+    """
     scores = loss_named(training.settings.loss).scores
     return lambda fits: [
         float(np.average(scores(z, held_out.y), weights=held_out.sample_weight))
@@ -65,7 +75,10 @@ def mean_loss(
 
 
 def linear_predictors(sample: Sample, fits: Sequence[LinearFit]) -> Iterator[Floats]:
-    """That of each fit, with the offset. Their features are read once."""
+    """Yield each fit's linear predictor on the sample, including the offset.
+
+    The columns that any of the fits uses are read once, for all of them.
+    """
     features = np.unique(np.concatenate([fit.features() for fit in fits]))
     part = sample.design.take(features) if features.size else None
     for fit in fits:
@@ -88,17 +101,20 @@ class Fold:
     def __init__(self, sample: Sample, candidates: Candidates, split: Split) -> None:
         self._sample, self._candidates, self._split = sample, candidates, split
         given = sample.sample_weight
-        self.share = float(split.test.size if given is None else given[split.test].sum())
-        self.losses: list[list[float]] = []  # by alpha and gamma
-        self.solved: list[bool] = []
-        self.unrelaxed: list[bool] = []  # its refit does not exist
-        self.modest = True  # its support has been so far
-        self.end = 0  # the position at which its present solver ends
+        self.held_out_weight = float(split.test.size if given is None else given[split.test].sum())
+        self.losses: list[list[float]] = []  # indexed by alpha, then by gamma
+        self.solved: list[bool] = []  # for each alpha, whether the fit converged
+        self.unrelaxed: list[bool] = []  # for each alpha, whether no relaxed fit exists
+        self.support_is_small = True  # at every alpha so far
+        self.end = 0  # the current solver covers the alphas before this index
         self._solver: tuple[Training, Iterator[LinearFit], Any] | None = None
         self._last: LinearFit | None = None
 
     def begin(self, end: int) -> None:
-        """Make a solver for the alphas from the next one up to that position."""
+        """Set up a solver for the alphas from the first unfitted one up to `end`, exclusive.
+
+        The solver is warm-started from the fold's last fit.
+        """
         settings, alphas, _, scoring = self._candidates
         training = Training(self._split.training_rows(self._sample), settings)
         path = training.path(
@@ -109,14 +125,14 @@ class Fold:
         self.end = end
 
     def go_on(self, count: int, advance: Advance) -> None:
-        """Fit and score up to that many alphas more. A solver that has ended is dropped."""
+        """Fit and score up to `count` more alphas, and free the solver if it has reached `end`."""
         assert self._solver is not None
         (training, path, score), gammas, fits = self._solver, self._candidates.gammas, []
         for fit in islice(path, count):
-            fits += (some := relaxed(training, fit, gammas))
+            fits += (by_gamma := relaxed(training, fit, gammas))
             self.solved.append(fit.result.converged)
-            self.unrelaxed.append(any(each.no_refit for each in some))
-            self.modest &= fit.selected <= MODEST_SHARE * fit.shape[1]
+            self.unrelaxed.append(any(each.no_refit_reason for each in by_gamma))
+            self.support_is_small &= fit.n_selected <= SMALL_SUPPORT_FRACTION * fit.shape[1]
             self._last = fit
             advance(1)
         with serial_blas:

@@ -1,4 +1,4 @@
-"""Whether the grid of a cross-validation ended before the best model."""
+"""Checks for a cross-validation whose grid of alphas ended before it reached the best model."""
 
 import math
 
@@ -7,39 +7,50 @@ import numpy as np
 from slopebench.learn.validation.search import Choice
 from slopebench.model.losses import loss_named
 
-# The held-out loss is still falling if the last alpha took this share off it.
-STILL_FALLING = 1e-4
-# A feature is needed if its score test exceeds the largest that chance gives by this many standard
-# deviations. Its units kept it out if its spread is below this share of a selected feature's.
-SURPRISE, SMALL_SPREAD = 2.0, 0.1
+# The held-out loss counts as still falling if the last alpha lowered it by more than this fraction.
+MIN_RELATIVE_DECREASE = 1e-4
+# A feature is needed if its score statistic exceeds the largest that chance would give, about √(2
+# log n) among n, by this many standard deviations.
+SIGNIFICANCE_MARGIN = 2.0
+# A feature has a small scale if its standard deviation is at most this fraction of the largest
+# among the selected features.
+SMALL_SCALE_RATIO = 0.1
 
 
 def ends_too_soon(choice: Choice) -> bool:
-    """Whether the best alpha is the last, and a smaller one could still change the model."""
+    """Return whether the last alpha was chosen, and a smaller one could still change the model."""
     means = choice.curve.means
     if means.size < 2 or choice.point < means.size - 1:
         return False
-    falling = means[-2] - means[-1] > STILL_FALLING * abs(means[-2])
-    return falling or choice.fit.selected < choice.training.weights.size
+    falling = means[-2] - means[-1] > MIN_RELATIVE_DECREASE * abs(means[-2])
+    return falling or choice.fit.n_selected < choice.training.weights.size
 
 
-def crowded_out(choice: Choice) -> int | None:
-    """A feature that the residual clearly needs, but whose small units keep it out."""
+def omitted_for_small_scale(choice: Choice) -> int | None:
+    """Return the index of a feature that is left out only because of its small scale, or None.
+
+    Without standardising, such a feature needs a large coefficient, which the penalty prevents. It
+    is found by a score test against the residuals, which does not depend on the scale.
+    """
     training, fit = choice.training, choice.fit
     sample, settings, loss = training.sample, training.settings, training.problem.loss
-    if settings.standardize or not 0 < fit.selected < training.weights.size:
+    if settings.standardize or not 0 < fit.n_selected < training.weights.size:
         return None
-    shares = sample.shares
+    weights = sample.row_weights
     with np.errstate(all="ignore"):
         residuals = loss.fit(training.predictions(fit)).y.reshape(loss.outputs, -1)
-        if loss_named(settings.loss).quadratic:  # its rows hold the roots of their weights
-            residuals = residuals * np.sqrt(shares)
-        means, variances, products = sample.design.moments(shares / shares.sum(), residuals[0])
+        # This loss works on rows multiplied by the square roots of their weights, so its residuals
+        # hold only one of the two square roots.
+        if loss_named(settings.loss).quadratic:
+            residuals = residuals * np.sqrt(weights)
+        means, variances, products = sample.design.moments(weights / weights.sum(), residuals[0])
         if len(residuals) > 1:
             products = sample.design.rmatmat(residuals) - np.outer(residuals.sum(axis=1), means)
-        sizes = np.sqrt(variances * (residuals**2).sum(axis=1, keepdims=True))
-        scores = np.nan_to_num(np.abs(products) / sizes, posinf=0).max(axis=0)
+        standard_errors = np.sqrt(variances * (residuals**2).sum(axis=1, keepdims=True))
+        scores = np.nan_to_num(np.abs(products) / standard_errors, posinf=0).max(axis=0)
     scores[fit.features()] = scores[[] if settings.excluded is None else settings.excluded] = 0.0
-    scores[variances > SMALL_SPREAD**2 * variances[fit.features()[: fit.selected]].max()] = 0.0
-    worst = int(scores.argmax())
-    return worst if scores[worst] > math.sqrt(2 * math.log(sizes.size)) + SURPRISE else None
+    largest_variance = variances[fit.features()[: fit.n_selected]].max()
+    scores[variances > SMALL_SCALE_RATIO**2 * largest_variance] = 0.0
+    strongest = int(scores.argmax())
+    threshold = math.sqrt(2 * math.log(standard_errors.size)) + SIGNIFICANCE_MARGIN
+    return strongest if scores[strongest] > threshold else None

@@ -1,4 +1,8 @@
-"""Choosing q, gamma and alpha by cross-validation."""
+"""Choosing q, gamma and alpha by cross-validation.
+
+alpha is the strength of the penalty, q shapes its sequence of weights, and gamma blends the SLOPE
+fit with an unpenalised refit (see `fitting.relaxed`).
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,32 +18,32 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.validation.curve import Curve
 from slopebench.learn.validation.fold import Candidates, Scoring, Split, mean_loss
-from slopebench.learn.validation.schedule import Pace, cross_validate
+from slopebench.learn.validation.schedule import RunOptions, cross_validate
 from slopebench.learn.validation.splits import Names, usable_splits
 from slopebench.model.arrays import Indices
 
 
 class Grid(NamedTuple):
-    """What is tried. Each q has alphas of its own."""
+    """The parameter values to try. Each q gets a separate grid of alphas."""
 
     qs: Sequence[float]
     gammas: Sequence[float]
-    alphas: Any  # or how many
-    eps: float | None = None
+    alphas: Any  # the alphas, or their number
+    eps: float | None = None  # the ratio of the last alpha to the first, if a number is given
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The model that won, fitted to all rows."""
+    """The result of a search: the chosen model, fitted to all rows, and the curves behind it."""
 
-    curves: list[list[Curve]]  # by q and gamma
-    curve: Curve  # of the winning two
-    point: int  # on it
+    curves: list[list[Curve]]  # indexed by q, then by gamma
+    curve: Curve  # the curve of the chosen q and gamma
+    point: int  # the index of the chosen alpha on that curve
     gamma: float
     training: Training
     fit: LinearFit
     splits: list[Split]  # the folds that were scored
-    cautions: list[str]  # about held-out rows that were not
+    cautions: list[str]  # warnings about held-out rows that were not scored
 
 
 def search(
@@ -47,13 +51,17 @@ def search(
     settings: Settings,
     grid: Grid,
     splits: Iterable[tuple[Indices, Indices]],
-    pace: Pace,
+    options: RunOptions,
     names: Names,
     *,
     one_standard_error: bool = False,
     scoring: Scoring | None = None,
 ) -> Choice:
-    """q and gamma are those of the least held-out loss. All are tried on the same folds."""
+    """Cross-validate every point of the grid on the same folds, and fit the best to all rows.
+
+    q and gamma are taken from the curve with the least held-out loss. alpha is at the minimum of
+    that curve, or with `one_standard_error` is the largest within a standard error of the minimum.
+    """
     curves, best, folds = [], None, None
     for q in grid.qs:
         training = Training(sample, replace(settings, q=q))
@@ -61,7 +69,7 @@ def search(
         if folds is None:
             folds, cautions = usable_splits(training, splits, names)
         candidates = Candidates(training.settings, alphas, grid.gammas, scoring or mean_loss)
-        curves.append(cross_validate(sample, candidates, folds, pace))
+        curves.append(cross_validate(sample, candidates, folds, options))
         for gamma, curve in zip(grid.gammas, curves[-1], strict=True):
             if np.isnan(curve.losses).any():
                 fold = folds[np.isnan(curve.losses).any(axis=0).argmax()]

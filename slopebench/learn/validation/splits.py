@@ -1,8 +1,8 @@
-"""Which folds can be fitted, and which of their held-out rows can be scored.
+"""Find the folds that can be fitted, and the held-out rows that can be scored.
 
 A fold's training rows may make an outcome impossible: they lack a class, or an unpenalised feature
 separates them. A held-out row with that outcome has an infinite loss at every alpha, which would
-drown the differences between the alphas. Such rows are not scored, and a caution names the cause.
+drown the differences between the alphas. Such rows are not scored, and a warning names the cause.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +14,7 @@ import numpy as np
 from slopebench.display.text import counted, listed
 from slopebench.errors import InputError, OutOfMemory
 from slopebench.learn.fitting.sample import Sample
-from slopebench.learn.fitting.separation import CovariateModel, covariates_of, separation
+from slopebench.learn.fitting.separation import CovariateModel, covariates_of, separation_clause
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.validation.fold import Split
 from slopebench.model.arrays import Indices
@@ -22,7 +22,7 @@ from slopebench.model.losses import loss_named
 
 
 class Names(NamedTuple):
-    """What the user calls a feature, given its position, and each of the classes."""
+    """The user's names, for messages: a function that names a feature, and the class labels."""
 
     feature: Callable[[int], Any]
     classes: Sequence[Any] = ()
@@ -42,58 +42,58 @@ class Unscorable(InputError):
 def usable_splits(
     training: Training, given: Iterable[tuple[Any, Any]], names: Names
 ) -> tuple[list[Split], list[str]]:
-    """The folds that have a fit, with the rows that can score it; and cautions about the rest.
+    """Return the folds that can be fitted, less their unscorable rows, and a list of warnings.
 
     `training` holds all rows. `given` has the training and the held-out rows of each fold.
     """
-    every, screen = np.arange(training.sample.y.size), _Screen(training, names)
+    all_rows, checker = np.arange(training.sample.y.size), _SplitChecker(training, names)
     splits = []
     for number, (train, test) in enumerate(given, 1):
-        split = Split(number, every[train], every[test])
-        if screen.weight_of(split.test) and (usable := screen.usable(split)):
+        split = Split(number, all_rows[train], all_rows[test])
+        if checker.weight_of(split.test) and (usable := checker.usable(split)):
             splits.append(usable)
-    if cause := " and ".join(screen.causes()):
-        scored = np.concatenate([every[:0], *(split.test for split in splits)])
-        if not screen.can_compare(scored):
-            raise Unscorable(cause, screen.advice())
-        rows = counted(screen.unscored, "held-out row")
-        if screen.unscored:
+    if cause := " and ".join(checker.causes()):
+        scored = np.concatenate([all_rows[:0], *(split.test for split in splits)])
+        if not checker.can_compare(scored):
+            raise Unscorable(cause, checker.advice())
+        rows = counted(checker.unscored, "held-out row")
+        if checker.unscored:
             return splits, [f"cross-validation does not score {rows}, as {cause}"]
     if not splits:
         raise InputError("cv gives no fold with a held-out row of positive weight")
     return splits, []
 
 
-class _Screen:
-    """Looks at one fold after another, and remembers why it has left rows out."""
+class _SplitChecker:
+    """Checks one fold after another, and records why held-out rows were left out."""
 
     def __init__(self, training: Training, names: Names) -> None:
         self._sample, self._settings, self._names = training.sample, training.settings, names
-        self._loss, self._free = loss_named(training.settings.loss), training.unpenalised
-        self._weights = self._sample.shares
-        self.unscored = 0
+        self._loss, self._unpenalised = loss_named(training.settings.loss), training.unpenalised
+        self._weights = self._sample.row_weights
+        self.unscored = 0  # the number of held-out rows that were left out
         self._lacking: set[int] = set()  # the classes that some fold cannot train on
         self._without_counts: list[int] = []  # the folds whose training counts are all zero
-        self._separating: set[int] = set()  # features
+        self._separating: set[int] = set()  # the unpenalised features that separate some fold
         self._covariates = covariates_of(training)
 
     def weight_of(self, rows: Indices) -> float:
-        """The total weight of some rows."""
+        """Return the total weight of some rows."""
         return float(self._weights[rows].sum())
 
     def _present(self, rows: Indices) -> Any:
-        """For each class, whether one of these rows has it, with a positive weight."""
+        """Return, for each class, whether it occurs in these rows with a positive weight."""
         codes = self._sample.y[rows].astype(np.int64)
         return np.bincount(codes, self._weights[rows], len(self._names.classes)) > 0
 
     def can_compare(self, rows: Indices) -> bool:
-        """Whether these rows can tell models apart: they have two classes or a count above 0."""
+        """Return whether these rows can tell models apart, by two classes or a count above 0."""
         if self._loss.classifies:
             return bool(self._present(rows).sum() > 1)
         return bool(self._weights[rows] @ self._sample.y[rows])
 
     def usable(self, split: Split) -> Split | None:
-        """The fold without the rows that it cannot score; None if it has no fit or no rows left."""
+        """Return the fold less its unscorable rows, or None if it cannot be fitted or scored."""
         if not self.weight_of(split.train):
             raise InputError(
                 f"fold {split.number} of the cross-validation has no row of positive weight to "
@@ -109,6 +109,10 @@ class _Screen:
         return usable
 
     def _with_classes(self, split: Split) -> Split | None:
+        """Drop the held-out rows of classes that the training rows lack, and add placeholders.
+
+        Returns None if the training rows have fewer than two classes.
+        """
         y, present = self._sample.y, self._present(split.train)
         if present.all():
             return split
@@ -122,26 +126,31 @@ class _Screen:
         )
 
     def _with_counts(self, split: Split) -> Split | None:
+        """Return None if all training counts are zero, so that the intercept would diverge."""
         if self._settings.fit_intercept and not self.can_compare(split.train):
             self._without_counts.append(split.number)
             return None
         return split
 
     def _without_separated(self, split: Split, covariates: Sample) -> Split | None:
+        """Drop the held-out rows whose outcome a separating unpenalised feature rules out."""
         try:
             model = CovariateModel(split.training_rows(covariates), self._settings)
         except OutOfMemory:
             raise
-        except InputError:  # they separate the classes completely
-            self._separating.update(self._free.tolist())
+        except InputError:  # the unpenalised features separate the classes completely
+            self._separating.update(self._unpenalised.tolist())
             return None
         held_out = replace(covariates.targets(split.test), A=covariates.A[split.test])
         rows, blamed = model.impossible(held_out)
-        self._separating.update(self._free[blamed].tolist())
+        self._separating.update(self._unpenalised[blamed].tolist())
         return split._replace(test=np.delete(split.test, rows))
 
     def advice(self) -> str:
-        """What to do if too few rows are left. Other folds cannot spread a single row."""
+        """Return what the user can do if too few held-out rows are left.
+
+        Other folds help only if the rare outcome occurs in more than one row.
+        """
         y = self._sample.y[self._weights > 0]
         sizes = [np.count_nonzero(y == code) for code in self._lacking]
         sizes += [np.count_nonzero(y)] if self._without_counts else []
@@ -150,7 +159,7 @@ class _Screen:
         return "Fit a given alpha instead"
 
     def causes(self) -> list[str]:
-        """A clause for each reason for which rows were left out."""
+        """Return a clause for each reason for which rows were left out."""
         causes, y = [], self._sample.y[self._weights > 0]
         if self._lacking:
             classes = listed(
@@ -165,6 +174,6 @@ class _Screen:
                 f"training rows of fold {listed(map(str, self._without_counts))}"
             )
         if self._separating:
-            cause = separation(self._separating, self._names.feature, self._settings.loss)
+            cause = separation_clause(self._separating, self._names.feature, self._settings.loss)
             causes.append(f"{cause} in a fold")
         return causes
