@@ -1,4 +1,10 @@
-"""How good an x is: computed from x alone, in float64, on the whole problem (section 4.1)."""
+"""Measures of how near an x is to the optimum (section 4.1 of the paper), and the stopping rules.
+
+They are computed from x alone, in float64, on the whole problem, so they do not depend on how a
+solver found x. κ is the sorted-l1 norm, y is the loss's gradient at z = Ax, and g = Aᵀy. The point
+y is dual feasible if g lies in the dual ball of κ: no running sum of |g|↓, the magnitudes of g in
+falling order, exceeds the same running sum of the weights.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,10 +24,10 @@ from slopebench.model.solution import intercept_of
 from slopebench.model.sorted_l1 import Clusters, cutoff, dual_violation, pool
 
 STOPS = ("gap", "paper")
-# The paper's nnz counts the largest coefficients that make up this share of the l1 norm.
-NNZ_SHARE = 0.999
-# One pass over a remote design gives the gradients of this many points.
-CERTIFIED_AT_ONCE = 25
+# The paper's nnz counts the largest coefficients that make up this fraction of the l1 norm.
+NNZ_FRACTION = 0.999
+# If the design lies outside the memory, one pass over it gives the gradients of this many points.
+POINTS_PER_PASS = 25
 
 
 class Iterate(NamedTuple):
@@ -34,20 +40,20 @@ class Iterate(NamedTuple):
 
 
 class Accuracy(NamedTuple):
-    """What the stopping rules look at."""
+    """The objective and the duality measures of an iterate. `Certificate` defines four of them."""
 
     objective: float
     gap: float
     eta_g: float
     eta_d: float
-    ratio: float  # y over this is dual feasible
+    ratio: float  # the least number from 1 up for which y / ratio is dual feasible
     leaders: int  # the length of the prefix of |g|↓ that exceeds its weights by the largest factor
-    violators: int  # and of the one that exceeds them by the largest amount
+    violators: int  # the length of the prefix that exceeds its weights by the largest amount
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """The measures of one x.
+    """Measures of how near one x is to the optimum.
 
     Attributes
     ----------
@@ -77,7 +83,7 @@ class Certificate:
 
 
 class Measures(Protocol):
-    """Anything that a rule can judge."""
+    """The measures that a stopping `Rule` reads. `Accuracy` and `Certificate` both have them."""
 
     @property
     def gap(self) -> float: ...
@@ -88,7 +94,10 @@ class Measures(Protocol):
 
 
 class Rule(NamedTuple):
-    """A stopping rule: "gap", or "paper" for η_G and η_D of equation (20)."""
+    """A stopping rule and its tolerance.
+
+    `stop` is "gap" for the relative duality gap, or "paper" for η_G and η_D of equation (20).
+    """
 
     stop: str
     tol: float
@@ -100,7 +109,7 @@ class Rule(NamedTuple):
         return cls(stop, require_number("tol", tol))
 
     def error(self, measures: Measures) -> float:
-        """The number that the rule compares with its tolerance."""
+        """Return the number that the rule compares with its tolerance."""
         return measures.gap if self.stop == "gap" else max(measures.eta_g, measures.eta_d)
 
     def holds(self, measures: Measures) -> bool:
@@ -108,7 +117,7 @@ class Rule(NamedTuple):
 
 
 def evaluate(problem: Problem, x: Clusters, z: Floats | None = None) -> Iterate:
-    """The loss and its gradient at x, for one product with Aᵀ. `z` is Ax, if that is known."""
+    """Compute the loss and its gradient at x, with one product by Aᵀ. `z` is Ax, if known."""
     if z is None:
         z = problem.A.combine(x.support, x.values)
     fit = problem.loss.fit(z)
@@ -116,41 +125,47 @@ def evaluate(problem: Problem, x: Clusters, z: Floats | None = None) -> Iterate:
 
 
 def evaluate_all(problem: Problem, points: Sequence[Clusters], Z: Floats) -> list[Iterate]:
-    """`evaluate` for several x, with one pass over A. Z holds their images Ax."""
+    """Do `evaluate` for several x with one pass over A. Z has a row Ax for each."""
     fits = [problem.loss.fit(z) for z in Z]
     G = problem.A.rmatmat(np.array([fit.y for fit in fits]))
     return list(map(Iterate, points, Z, fits, G))
 
 
 def measure(problem: Problem, at: Iterate) -> Accuracy:
-    """The objective and the duality measures. Anything that overflows meets no rule."""
+    """Compute the objective and the duality measures at an iterate.
+
+    After an overflow the measures are infinite, so that no stopping rule holds.
+    """
     x, g, weights = at.x, at.g, problem.weights
-    penalty, along, square = _sums(x.support, x.values, g, weights)
+    penalty, g_dot_x, g_square = _sums(x.support, x.values, g, weights)
     primal = at.fit.value + penalty
-    if not math.isfinite(primal + square):
+    if not math.isfinite(primal + g_square):
         problem.A.require_finite()
         return Accuracy(primal, math.inf, math.inf, math.inf, math.inf, 0, 0)
     ratio, eta_d, leaders, violators = dual_violation(g, weights, 1.0)
     gap = max(0.0, primal - problem.loss.dual(at.fit, 1 / ratio)) / primal if primal else 0.0
-    # With y as it is, primal − dual comes to this, by Fenchel's equality.
-    eta_g = abs(penalty + along) / max(1.0, primal)
+    # The paper's gap does not shrink y. By Fenchel's equality, primal − dual is then κ(x) + gᵀx.
+    eta_g = abs(penalty + g_dot_x) / max(1.0, primal)
     return Accuracy(primal, gap, eta_g, eta_d, ratio, leaders, violators)
 
 
 @kernel
 def _sums(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, float, float]:
-    """κ(x), gᵀx and gᵀg."""
-    penalty = along = 0.0
+    """Return κ(x), gᵀx and gᵀg. The nonzeros of x must be sorted by falling magnitude."""
+    penalty = g_dot_x = 0.0
     for i in range(support.size):
         penalty += weights[i] * abs(values[i])
-        along += g[support[i]] * values[i]
-    return penalty, along, dot(g, g)
+        g_dot_x += g[support[i]] * values[i]
+    return penalty, g_dot_x, dot(g, g)
 
 
 def complete(
     problem: Problem, at: Iterate, accuracy: Accuracy, *, paper: bool = True
 ) -> dict[str, Any]:
-    """The fields of a `Certificate`. Without `paper`, its η is left NaN and its nnz 0."""
+    """Return the fields of a `Certificate` as a dictionary.
+
+    Without `paper`, the two measures that need a prox are skipped: `eta_kkt` is NaN and `nnz` is 0.
+    """
     x = at.x
     eta_kkt, nnz = (
         _kkt_and_nnz(x.support, x.values, at.g, problem.weights) if paper else (math.nan, 0)
@@ -169,6 +184,10 @@ def complete(
 
 @kernel
 def _kkt_and_nnz(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, int]:
+    """Return η = ‖x − prox(x − g)‖ / (1 + ‖x‖ + ‖g‖), and the paper's count of nonzeros.
+
+    The vector v first holds x − g, and is then reused for the prox on both supports.
+    """
     v, norm = new_vector(g.size), 0.0
     for j in range(g.size):
         v[j] = -g[j]
@@ -176,49 +195,53 @@ def _kkt_and_nnz(support: Index, values: Vector, g: Vector, weights: Vector) -> 
         v[support[i]] += values[i]
         norm += abs(values[i])
     threshold, count = cutoff(v, weights, 1.0)
-    index, images, starts = new_index(count + 1), new_vector(count + 1), new_index(count + 1)
-    count = pool(v, weights, 1.0, threshold, index, images, starts)[0]
+    index, prox_values, starts = new_index(count + 1), new_vector(count + 1), new_index(count + 1)
+    count = pool(v, weights, 1.0, threshold, index, prox_values, starts)[0]
     for i in range(support.size):
         v[support[i]] = 0.0
     for i in range(count):
-        v[index[i]] = images[i]
+        v[index[i]] = prox_values[i]
     nnz, total, square = 0, 0.0, 0.0
     for i in range(support.size):  # ‖x − prox‖², on the support and then off it
         square += (v[support[i]] - values[i]) * (v[support[i]] - values[i])
         v[support[i]] = 0.0
-        nnz += total < NNZ_SHARE * norm
+        nnz += total < NNZ_FRACTION * norm
         total += abs(values[i])
     for i in range(count):
         square += v[index[i]] * v[index[i]]
     eta = math.sqrt(square) / (1 + math.sqrt(dot(values, values)) + math.sqrt(dot(g, g)))
-    release((v, index, images, starts))
+    release((v, index, prox_values, starts))
     return eta, nnz
 
 
 def check_point(name: str, x: Any, n: int) -> Clusters:
-    """A user's coefficients, if they are n finite numbers."""
+    """Return a user's coefficients as clusters, if they are n finite numbers."""
     x = np.ravel(x) if np.ndim(x) == 2 and min(np.shape(x)) > 1 and np.size(x) == n else x
     return Clusters.of(require_finite(name, as_vector(name, x, n, "columns")))
 
 
 def certify(problem: Problem, x: Any) -> Certificate:
-    """The certificate of any x."""
+    """Return the certificate of any x, whichever solver found it."""
     with np.errstate(all="ignore"):
         at = evaluate(problem, check_point("x", x, problem.A.shape[1]))
         return Certificate(**complete(problem, at, measure(problem, at)))
 
 
 def certify_all(problem: Problem, path: Iterable[Any], xs: Iterable[Any]) -> Iterator[Certificate]:
-    """`certify` for each x under its weights. Two passes over a remote design serve many."""
+    """Yield the certificate of each x in `xs`, under the corresponding weights in `path`.
+
+    If the design lies outside the memory, a batch of points takes two passes over it: one to fetch
+    the columns of their supports, and one for their gradients.
+    """
     A, pairs = problem.A, zip(xs, path, strict=False)
-    while some := list(islice(pairs, CERTIFIED_AT_ONCE if A.remote else 1)):
+    while some := list(islice(pairs, POINTS_PER_PASS if A.remote else 1)):
         with np.errstate(all="ignore"):
             points = [check_point("x", x, A.shape[1]) for x, _ in some]
             if A.remote:
                 A.hold(np.concatenate([x.support for x in points]))
-            images = np.array([A.combine(x.support, x.values) for x in points])
+            Z = np.array([A.combine(x.support, x.values) for x in points])
             found = []
-            for at, (_, weights) in zip(evaluate_all(problem, points, images), some, strict=True):
-                own = problem.with_weights(weights)
-                found.append(Certificate(**complete(own, at, measure(own, at))))
+            for at, (_, weights) in zip(evaluate_all(problem, points, Z), some, strict=True):
+                weighted = problem.with_weights(weights)
+                found.append(Certificate(**complete(weighted, at, measure(weighted, at))))
         yield from found

@@ -1,7 +1,10 @@
 """The sorted-l1 norm κ(x) = Σ λᵢ |x|₍ᵢ₎: its value, its prox and its dual ball.
 
-All of them need the largest magnitudes in order, and rarely the rest. So the kernels first discard
-the entries that cannot matter, and sort the others in linear time.
+|x|₍ᵢ₎ is the i-th largest magnitude in x, |x|↓ is the vector of them all, and λ is `weights`. A
+cluster is a set of nonzero entries of equal magnitude.
+
+Each computation needs the largest magnitudes in order, and rarely the rest. So the kernels first
+discard the entries that cannot matter, and sort the others in linear time.
 """
 
 import math
@@ -14,15 +17,17 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.jit import Index, Matrix, Vector, kernel, new_index, new_vector, release
 from slopebench.model.sorting import count_above, sorted_above
 
-# From this many on, NumPy sorts faster, if the positions are not needed.
+# If only the sorted values are needed, and not their positions, NumPy sorts more entries than this
+# faster than our kernel.
 NUMPY_SORT_SIZE = 1500
 
 
 class Clusters(NamedTuple):
     """A sparse vector, its nonzeros sorted by falling magnitude and grouped where that is equal.
 
-    Cluster k is ``support[starts[k]:starts[k + 1]]``. For a prox, the clusters are the blocks of
-    the pooling, and give its Jacobian: M averages each block, with signs, and is zero elsewhere.
+    `support` has the nonzeros' positions and `values` their signed values. Cluster k is
+    ``support[starts[k]:starts[k + 1]]``. The clusters of a prox give its Jacobian M, which averages
+    the entries of each cluster, with their signs, and is zero elsewhere.
     """
 
     support: Indices
@@ -31,7 +36,7 @@ class Clusters(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats) -> "Clusters":
-        """The clusters of a dense vector."""
+        """Return the clusters of a dense vector."""
         count = count_above(x, 0.0)
         support, values, starts = _buffers(count)
         return cls(
@@ -40,7 +45,7 @@ class Clusters(NamedTuple):
 
     @classmethod
     def of_rows(cls, X: Floats, columns: Indices) -> list["Clusters"]:
-        """The clusters of each row of X, whose entries stand at the positions `columns`."""
+        """Return the clusters of each row of X. Column j of X stands for position `columns[j]`."""
         count = int(np.count_nonzero(X))
         support, values, _ = _buffers(count)
         starts, ends = np.empty(count + len(X), np.int64), np.zeros((len(X) + 1, 2), np.int64)
@@ -56,26 +61,26 @@ class Clusters(NamedTuple):
         return self.starts.size - 1
 
     def dense(self, n: int) -> Floats:
-        """The vector, with its zeros."""
+        """Return the vector as an array of length n."""
         x = np.zeros(n)
         x[self.support] = self.values
         return x
 
     def distance(self, x: Floats) -> float:
-        """The Euclidean distance to a dense vector."""
+        """Return the Euclidean distance from this vector to the dense vector x."""
         move = x.copy()
         move[self.support] -= self.values
         return math.sqrt(move @ move)
 
     def penalty(self, weights: Floats) -> float:
-        """κ of the vector."""
+        """Return the sorted-l1 norm of the vector."""
         return float(np.abs(self.values) @ weights[: self.values.size])
 
     def basis(self) -> tuple[Floats, Floats]:
-        """The entries of U, in the order of `support`, and the coordinates z of the vector in it.
+        """Return the nonzeros of a basis U, in the order of `support`, and the coordinates z.
 
-        U has an orthonormal column for each cluster: its signs, over the root of its size.
-        The vector is Uz, and the Jacobian is M = UUᵀ.
+        U has an orthonormal column for each cluster: the cluster's signs, divided by the square
+        root of its size. The vector is Uz, and the Jacobian is M = UUᵀ.
         """
         entries, coordinates = np.empty(self.values.size), np.empty(self.rank)
         _basis(self.values, self.starts, entries, coordinates)
@@ -86,7 +91,7 @@ ZERO = Clusters(np.zeros(0, np.int64), np.zeros(0), np.zeros(1, np.int64))
 
 
 def prox(v: Floats, weights: Floats, scale: float = 1.0) -> Clusters:
-    """The minimiser of ½‖x − v‖² + scale·κ(x), by pooling adjacent violators."""
+    """Return the minimiser of ½‖x − v‖² + scale·κ(x), by pooling adjacent violators."""
     threshold, count = cutoff(v, weights, scale)
     support, values, starts = _buffers(count)
     count, rank = pool(v, weights, scale, threshold, support, values, starts)
@@ -94,15 +99,19 @@ def prox(v: Floats, weights: Floats, scale: float = 1.0) -> Clusters:
 
 
 def dual_violation(g: Floats, weights: Floats, scale: float) -> tuple[float, float, int, int]:
-    """How far g lies outside the dual ball of scale·κ.
+    """Measure how far g lies outside the dual ball of scale·κ.
 
-    Returns the least factor, at least 1, by which g must shrink to lie inside; the largest excess
-    of a running sum of |g|↓ over that of the weights, which is η_D; and the lengths of the prefixes
-    that decide the two.
+    g is inside if no running sum of |g|↓ exceeds that of scale·λ. Returns four numbers:
+    - the least factor, at least 1, by which g must be divided to lie inside;
+    - the largest excess of a running sum, which is the paper's η_D;
+    - the length of the prefix of |g|↓ that gives that factor, or 0 if g is inside;
+    - the length of the prefix that gives that excess, or 0 if g is inside.
     """
     found = violation_unless_many(g, weights, scale, NUMPY_SORT_SIZE)
     if found[0]:
         return found
+    # Too many entries for the kernel's sort. Let NumPy sort them, negated so that the magnitudes
+    # fall, and the kernel will find them in order.
     sizes = -np.abs(g)
     if np.count_nonzero(above := sizes < -found[1]) < g.size / 2:
         sizes = sizes[above]
@@ -111,16 +120,18 @@ def dual_violation(g: Floats, weights: Floats, scale: float) -> tuple[float, flo
 
 
 def _buffers(count: int) -> tuple[Indices, Floats, Indices]:
-    """Room for clusters of `count` entries, with the spare one that `sorted_above` needs."""
+    """Allocate `support`, `values` and `starts`, with the spare entry that `sorted_above` needs."""
     return np.empty(count + 1, np.int64), np.empty(count + 1), np.empty(count + 1, np.int64)
 
 
 @kernel
 def cutoff(v: Vector, weights: Vector, scale: float) -> tuple[float, int]:
-    """A threshold that |v|₍ₖ₎ exceeds up to the last k with |v|₍ₖ₎ > scale·λₖ, and how many do.
+    """Return a threshold up to which entries of v can be ignored, and how many exceed it.
 
-    If only c entries exceed a weight, that rank is at most c, so λ_c is a higher threshold that is
-    still safe. It is raised while a further count, which is vectorised, is cheap beside the sort.
+    Only the ranks up to the last k with |v|₍ₖ₎ > scale·λₖ matter, and all of those exceed the
+    threshold. It starts at scale·λₙ. If only c entries exceed it, then k ≤ c, so scale·λ_c is a
+    higher threshold that is still safe. This is repeated until a round leaves, or removes, at most
+    1/64 of the entries: another vectorised count would then cost more than it saves in sorting.
     """
     count = v.size
     while True:
@@ -140,7 +151,12 @@ def pool(
     values: Vector,
     starts: Index,
 ) -> tuple[int, int]:
-    """Write the prox as clusters, given its `cutoff`. Returns how many nonzeros and clusters."""
+    """Write the prox of v into `support`, `values` and `starts`, given its `cutoff` threshold.
+
+    Returns the numbers of nonzeros and of clusters. An entry's excess is |v|₍ᵢ₎ − scale·λᵢ.
+    Adjacent blocks of excesses are merged until their means strictly fall, and each block becomes a
+    cluster with its mean as the magnitude.
+    """
     # Only the prefix up to the maximum of the running sum of the excesses is nonzero.
     running, best, count = 0.0, 0.0, 0
     for i in range(sorted_above(v, threshold, values, support)):
@@ -148,36 +164,40 @@ def pool(
         running += values[i]
         if running > best:
             best, count = running, i + 1
-    blocks, totals = 0, values  # a block's total overwrites an excess that has been read
+    n_blocks, totals = 0, values  # a block's total overwrites an excess that has been read
     for i in range(count):
         total, start = values[i], i
-        while blocks and totals[blocks - 1] * (i + 1 - start) <= total * (
-            start - starts[blocks - 1]
+        # Merge while the previous block's mean is no larger. Cross-multiplying avoids a division.
+        while n_blocks and totals[n_blocks - 1] * (i + 1 - start) <= total * (
+            start - starts[n_blocks - 1]
         ):
-            blocks -= 1
-            total += totals[blocks]
-            start = starts[blocks]
-        totals[blocks] = total
-        starts[blocks] = start
-        blocks += 1
-    while blocks and totals[blocks - 1] <= 0:  # rounding alone can leave such a block
-        blocks -= 1
-        count = starts[blocks]
-    starts[blocks] = count
-    for k in range(blocks - 1, -1, -1):
+            n_blocks -= 1
+            total += totals[n_blocks]
+            start = starts[n_blocks]
+        totals[n_blocks] = total
+        starts[n_blocks] = start
+        n_blocks += 1
+    while n_blocks and totals[n_blocks - 1] <= 0:  # rounding alone can leave such a block
+        n_blocks -= 1
+        count = starts[n_blocks]
+    starts[n_blocks] = count
+    for k in range(n_blocks - 1, -1, -1):
         mean = totals[k] / (starts[k + 1] - starts[k])
         for i in range(starts[k], starts[k + 1]):
             values[i] = mean if v[support[i]] > 0 else -mean
-    return count, blocks
+    return count, n_blocks
 
 
 @kernel
 def violation_unless_many(
-    g: Vector, weights: Vector, scale: float, most: int
+    g: Vector, weights: Vector, scale: float, max_sorted: int
 ) -> tuple[float, float, int, int]:
-    """`dual_violation`; or, if more than `most` entries would be sorted, 0 and their threshold."""
+    """Compute `dual_violation`, unless that would sort more than `max_sorted` entries.
+
+    In that case, return (0, threshold, 0, 0), where only magnitudes above the threshold matter.
+    """
     threshold, count = cutoff(g, weights, scale)
-    if count > most:
+    if count > max_sorted:
         return 0.0, threshold, 0, 0
     sizes, index = new_vector(count + 1), new_index(count + 1)
     excess, allowed = 0.0, 0.0
@@ -195,7 +215,7 @@ def violation_unless_many(
 
 @kernel
 def _group(x: Vector, support: Index, values: Vector, starts: Index) -> int:
-    """Write the clusters of x. Returns how many there are."""
+    """Write the clusters of x into `support`, `values` and `starts`, and return their number."""
     count, rank, last = sorted_above(x, 0.0, values, support), 0, 0.0
     for i in range(count):
         starts[rank] = i
@@ -210,7 +230,11 @@ def _group(x: Vector, support: Index, values: Vector, starts: Index) -> int:
 def _group_rows(
     X: Matrix, columns: Index, support: Index, values: Vector, starts: Index, ends: Index
 ) -> None:
-    """`_group` for one row after another. `ends` gets where each ends in `values` and `starts`."""
+    """Apply `_group` to each row of X, and write the results one after another.
+
+    Row k's results end at `ends[2k + 2]` in `support` and `values`, and at `ends[2k + 3]` in
+    `starts`. The first two entries of `ends` must be 0.
+    """
     for k in range(X.shape[0]):
         at, first = ends[2 * k], ends[2 * k + 1]
         rank = _group(X[k], support[at:], values[at:], starts[first:])
@@ -221,6 +245,7 @@ def _group_rows(
 
 @kernel
 def _basis(values: Vector, starts: Index, entries: Vector, coordinates: Vector) -> None:
+    """Write the two results of `Clusters.basis` into `entries` and `coordinates`."""
     for k in range(coordinates.size):
         root = math.sqrt(starts[k + 1] - starts[k])
         coordinates[k] = abs(values[starts[k]]) * root

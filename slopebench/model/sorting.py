@@ -16,14 +16,15 @@ from slopebench.model.jit import (
 
 # Insertion sort is quicker than another round of buckets up to about this many entries.
 INSERTION_SORT_SIZE = 24
-# Where few entries pass a threshold, a vectorised count skips most blocks of this length.
+# `sorted_above` scans blocks of this length, and skips a block if a vectorised count finds no entry
+# above the threshold in it.
 SCAN_BLOCK = 64
-# `largest` reads its threshold off a sample that holds about this many of the entries wanted.
-SAMPLE_HITS = 32
+# `largest` estimates its threshold from a sample that holds about this many of the wanted entries.
+WANTED_IN_SAMPLE = 32
 
 
 def largest(v: Floats, count: int) -> Indices:
-    """The positions of the `count` largest nonzero magnitudes, largest first."""
+    """Return the positions of the `count` largest nonzero magnitudes in v, largest first."""
     threshold, passing = _threshold_for(v, count)
     index = np.empty(passing + 1, np.int64)
     sorted_above(v, threshold, np.empty(passing + 1), index)
@@ -31,19 +32,21 @@ def largest(v: Floats, count: int) -> Indices:
 
 
 @subroutine
-def sort_falling(sizes: Vector, index: Index) -> None:
-    """Sort nonnegative `sizes` into falling order, and `index` with them.
+def sort_falling(magnitudes: Vector, index: Index) -> None:
+    """Sort nonnegative `magnitudes` into falling order in place, and `index` with them.
 
-    Such floats are ordered as their bit patterns, so they can be dealt into buckets by those.
+    Nonnegative floats have the same order as their bit patterns read as integers. A bucket sort on
+    those integers leaves only short runs out of order, and an insertion sort finishes the job.
+    Input that is already sorted is detected in one scan.
     """
-    count, keys = sizes.size, as_integers(sizes)
+    count, keys = magnitudes.size, as_integers(magnitudes)
     first = 1
     while first < count and keys[first - 1] >= keys[first]:
         first += 1
     if first >= count:
         return
     if count > INSERTION_SORT_SIZE:
-        _deal(keys, index)
+        _bucket_sort(keys, index)
     for i in range(1, count):
         key = keys[i]
         if keys[i - 1] < key:
@@ -57,8 +60,13 @@ def sort_falling(sizes: Vector, index: Index) -> None:
 
 
 @subroutine
-def _deal(keys: Index, index: Index) -> None:
-    """Deal into buckets, and each large bucket again, until all that is out of order is near."""
+def _bucket_sort(keys: Index, index: Index) -> None:
+    """Sort `keys` roughly into falling order, and `index` with them.
+
+    A range is distributed into up to twice as many buckets as it has keys, by the leading bits of
+    each key's distance from the largest. Buckets of more than INSERTION_SORT_SIZE keys go on a
+    stack to be distributed again. Smaller ones are left unsorted.
+    """
     count = keys.size
     old_keys, old_index = new_index(count), new_index(count)
     ends, stack = new_index(2 * count), new_index(count)
@@ -104,6 +112,7 @@ def _deal(keys: Index, index: Index) -> None:
 
 @kernel
 def count_above(v: Vector, threshold: float) -> int:
+    """Count the entries of v whose magnitude exceeds the threshold."""
     count = 0
     for j in range(v.size):
         count += abs(v[j]) > threshold
@@ -111,32 +120,37 @@ def count_above(v: Vector, threshold: float) -> int:
 
 
 @kernel
-def sorted_above(v: Vector, threshold: float, sizes: Vector, index: Index) -> int:
-    """Write the magnitudes above a threshold, sorted, and their positions. Returns how many.
+def sorted_above(v: Vector, threshold: float, magnitudes: Vector, index: Index) -> int:
+    """Write the magnitudes above a threshold in falling order, and their positions in `index`.
 
-    The outputs must have room for one more.
+    Returns their number. Both outputs need one spare entry: every magnitude is written, and one
+    that is too small is then overwritten. That avoids a branch which could not be predicted.
     """
     at = 0
     for first in range(0, v.size, SCAN_BLOCK):
         block = v[first : first + SCAN_BLOCK]
         for j in range(block.size if count_above(block, threshold) else 0):
-            size = sizes[at] = abs(block[j])  # no branch, as it could not be predicted
+            size = magnitudes[at] = abs(block[j])
             index[at] = first + j
             at += size > threshold
-    sort_falling(sizes[:at], index)
+    sort_falling(magnitudes[:at], index)
     return at
 
 
 @kernel
 def _threshold_for(v: Vector, count: int) -> tuple[float, int]:
-    """A threshold that rather more than `count` magnitudes exceed, and how many do."""
-    stride = 1 + count // SAMPLE_HITS
+    """Return a threshold that about 1.5 to 3 times `count` magnitudes exceed, and how many do.
+
+    The threshold is estimated from a sample. If fewer than `count` exceed it, 0 is returned
+    instead.
+    """
+    stride = 1 + count // WANTED_IN_SAMPLE
     sample = new_vector(v.size // stride)
     low, high = 0.0, 0.0
     for i in range(sample.size):
         size = sample[i] = abs(v[i * stride])
         high = size if size > high else high
-    # Halve the threshold's bracket until the sample says that enough pass.
+    # Bisect until between `wanted` and twice as many entries of the sample exceed the threshold.
     wanted = 3 * count // (2 * stride) + 1
     for _ in range(20):
         middle = (low + high) / 2

@@ -1,4 +1,9 @@
-"""The kernels of the multinomial loss. Their matrices have a row for each class."""
+"""The kernels of the multinomial loss.
+
+Each matrix has a row for each class and a column for each sample. Z holds the predictions, c the
+intercepts and b each sample's true class. If Z has one row fewer than there are classes, the last
+class is the reference, and its predictions are zero.
+"""
 
 import math
 
@@ -14,84 +19,104 @@ from slopebench.model.jit import (
 )
 from slopebench.model.losses.elementary import exp_in_place, log_in_place
 
-# Newton's method needs a handful of steps for the intercepts, and one for each unit that separated
-# classes move them.
-MAX_STEPS = 1000
-# The error after a Newton step this short is below rounding.
-LAST_STEP = 1e-7
-# A change of the intercepts up to this multiplies the odds, which spares their exponentials.
+# Newton's method usually finds the intercepts in a handful of steps. If classes are separated, it
+# may move them by only about one unit in each step, which takes many more.
+MAX_INTERCEPT_STEPS = 1000
+# Newton's method converges quadratically, so after a step this short the error is near rounding.
+STEP_TOLERANCE = 1e-7
+# A change of the intercepts up to this norm is applied by multiplying each class's exponentials by
+# a factor. After a larger one, the exponentials are computed again.
 MAX_SHIFT = 20.0
-# On separable data curvatures vanish. This much more probability keeps a Newton step in range.
+# On separable data the curvatures vanish, and a Newton step would be unbounded. So this is added to
+# each probability on the Hessian's diagonal.
 MIN_PROBABILITY = 1e-12
 
 
 @subroutine
-def _exponentials(Z: Matrix, c: Vector, top: Vector, E: Matrix) -> None:
-    """E = exp(Z + c − top), where `top` makes the largest 1. A class beyond Z's has z = 0."""
+def _exponentials(Z: Matrix, c: Vector, max_eta: Vector, E: Matrix) -> None:
+    """Set `max_eta` to each sample's largest Z + c, and E = exp(Z + c − max_eta)."""
     for k in range(c.size):
-        for i in range(top.size):
+        for i in range(max_eta.size):
             eta = E[k, i] = (Z[k, i] if k < Z.shape[0] else 0.0) + c[k]
-            top[i] = top[i] if k and top[i] > eta else eta
+            max_eta[i] = max_eta[i] if k and max_eta[i] > eta else eta
     for k in range(c.size):
-        for i in range(top.size):
-            E[k, i] -= top[i]
+        for i in range(max_eta.size):
+            E[k, i] -= max_eta[i]
         exp_in_place(E[k])
 
 
 @subroutine
-def _split(E: Matrix, shift: Vector, b: Vector, own: Vector, others: Vector) -> None:
-    """Of each row's shifted exponentials, that of its own class and the sum of the others."""
+def _split_by_true_class(
+    E: Matrix, shift: Vector, b: Vector, true_class: Vector, others: Vector
+) -> None:
+    """Write each sample's E·exp(shift) for its true class, and the sum over the other classes.
+
+    Keeping the two apart gives 1 − p without cancellation where the probability p is near 1.
+    """
     for i in range(b.size):
-        own[i] = others[i] = 0.0
+        true_class[i] = others[i] = 0.0
     for k in range(shift.size):
-        factor, line = math.exp(shift[k]), E[k]
+        factor, row = math.exp(shift[k]), E[k]
         for i in range(b.size):
-            entry = factor * line[i]
-            own[i] += entry if b[i] == k else 0.0
+            entry = factor * row[i]
+            true_class[i] += entry if b[i] == k else 0.0
             others[i] += 0.0 if b[i] == k else entry
 
 
 @subroutine
-def _solve_laplacian(links: Vector, v: Vector) -> None:
-    """v ← L⁻¹v with its last entry at 0, for the Laplacian whose weights are above the diagonal.
+def _solve_laplacian(edges: Vector, v: Vector) -> None:
+    """Solve Lx = v in place with the last entry of x fixed at 0, for a graph Laplacian L.
 
-    Each pivot is a sum of weights, so nothing cancels, however weakly the classes are linked.
+    The intercepts' Hessian is such a matrix. `edges` is a flat square matrix with the edge weights
+    above its diagonal, and is overwritten. Each pivot of the Gaussian elimination is computed as a
+    sum of weights, so nothing cancels, however weakly the classes are linked.
     """
     count = v.size
     for k in range(count - 1):
-        row, pivot = links[k * count :], 1e-300
+        row, pivot = edges[k * count :], 1e-300
         for j in range(k + 1, count):
             pivot += row[j]
         row[k] = pivot
         for j in range(k + 1, count):
             v[j] += row[j] / pivot * v[k]
             for i in range(j + 1, count):
-                links[j * count + i] += row[j] / pivot * row[i]
+                edges[j * count + i] += row[j] / pivot * row[i]
     v[count - 1] = 0.0
     for k in range(count - 2, -1, -1):
-        row = links[k * count :]
+        row = edges[k * count :]
         v[k] = (v[k] + dot(v[k + 1 :], row[k + 1 :])) / row[k]
 
 
 @subroutine
 def _newton_step(
-    E: Matrix, b: Vector, roots: Vector, shift: Vector, own: Vector, others: Vector, Q: Matrix
+    E: Matrix,
+    b: Vector,
+    root_weights: Vector,
+    shift: Vector,
+    true_class: Vector,
+    others: Vector,
+    Q: Matrix,
 ) -> float:
-    """Move `shift` towards the best intercepts. Returns the range of the undamped step."""
+    """Add a damped Newton step for the intercepts to `shift`.
+
+    Returns the span of the undamped step: its largest entry less its smallest. E holds the
+    exponentials without the shift. `true_class`, `others` and Q are scratch space.
+    """
     count, low, high = shift.size, 0.0, 0.0
-    links, step = new_vector(count * count), new_vector(count)
-    _split(E, shift, b, own, others)
+    edges, step = new_vector(count * count), new_vector(count)
+    _split_by_true_class(E, shift, b, true_class, others)
+    # From here on, `true_class` holds the factor that turns an exponential into √weight · p.
     for i in range(b.size):
-        own[i] = roots[i] / (own[i] + others[i])
+        true_class[i] = root_weights[i] / (true_class[i] + others[i])
     for k in range(count):
-        factor, line, target, pull = math.exp(shift[k]), E[k], Q[k], 0.0
+        factor, row, target, descent = math.exp(shift[k]), E[k], Q[k], 0.0
         for i in range(b.size):
-            entry = target[i] = factor * line[i] * own[i]
-            pull += roots[i] * (others[i] * own[i] if b[i] == k else -entry)
-        step[k] = pull
+            entry = target[i] = factor * row[i] * true_class[i]
+            descent += root_weights[i] * (others[i] * true_class[i] if b[i] == k else -entry)
+        step[k] = descent
         for j in range(k):
-            links[j * count + k] = dot(target, Q[j])
-    _solve_laplacian(links, step)
+            edges[j * count + k] = dot(target, Q[j])
+    _solve_laplacian(edges, step)
     for k in range(count):
         low, high = step[k] if step[k] < low else low, high if step[k] <= high else step[k]
     span = high - low
@@ -99,7 +124,7 @@ def _newton_step(
     damping = math.log(1 + span) / span if span > 0.01 else 1.0
     for k in range(count):
         shift[k] += damping * step[k]
-    release((links, step))
+    release((edges, step))
     return span
 
 
@@ -107,58 +132,74 @@ def _newton_step(
 def fit(
     Z: Matrix,
     b: Vector,
-    roots: Vector,
+    root_weights: Vector,
     has_intercept: bool,
     c: Vector,
     Y: Matrix,
     D: Matrix,
     C: Matrix,
 ) -> tuple[float, float]:
-    """The loss and 0, with its gradient in Y. Its curvature is diag(D) − CCᵀ.
+    """Return (loss, 0), and write the gradient into Y and the Hessian into D and C.
 
-    `roots` are those of the sample weights. `c` goes from a guess to the best intercepts.
+    The Hessian of sample i is diag(D[:, i]) − C[:, i] C[:, i]ᵀ. `root_weights` are the square roots
+    of the sample weights. `c` holds a guess of the intercepts, and receives the best ones. The loss
+    is NaN if they were not found.
     """
     count, m, span = c.size, b.size, 0.0
-    top, own, others, shift = new_vector(m), new_vector(m), new_vector(m), new_vector(count)
+    max_eta, true_class, others, shift = (
+        new_vector(m),
+        new_vector(m),
+        new_vector(m),
+        new_vector(count),
+    )
     stale = True
-    for _ in range(MAX_STEPS):
+    for _ in range(MAX_INTERCEPT_STEPS):
         if stale:
-            _exponentials(Z, c, top, D)
+            _exponentials(Z, c, max_eta, D)
             for k in range(count):
                 shift[k] = 0.0
-        span = _newton_step(D, b, roots, shift, own, others, Y) if has_intercept else 0.0
+        span = (
+            _newton_step(D, b, root_weights, shift, true_class, others, Y) if has_intercept else 0.0
+        )
         stale = dot(shift, shift) > MAX_SHIFT * MAX_SHIFT
         for k in range(count if stale else 0):
             c[k] += shift[k]
-        if not (span >= LAST_STEP or stale):
+        if not (span >= STEP_TOLERANCE or stale):
             break
-    _split(D, shift, b, own, others)
+    _split_by_true_class(D, shift, b, true_class, others)
     for k in range(count):
         factor = math.exp(shift[k])
         c[k] += shift[k]
         for i in range(m):
-            total, share = own[i] + others[i], roots[i] * roots[i]
+            total, weight = true_class[i] + others[i], root_weights[i] * root_weights[i]
             p = factor * D[k, i] / total
-            Y[k, i] = share * (-others[i] / total if b[i] == k else p)
-            D[k, i], C[k, i] = share * (p + MIN_PROBABILITY), roots[i] * p
+            Y[k, i] = weight * (-others[i] / total if b[i] == k else p)
+            D[k, i], C[k, i] = weight * (p + MIN_PROBABILITY), root_weights[i] * p
     value = 0.0
-    for i in range(m):  # the exponential of a class that is far behind was held back
+    # A sample's loss is log(1 + others / true_class). If the true class is far behind the best, its
+    # exponential may have been clipped, so the loss is computed as behind + log(others) instead.
+    for i in range(m):
         k = int(b[i])
-        behind = top[i] - (Z[k, i] if k < Z.shape[0] else 0.0) - c[k]
-        top[i] = behind if behind > 100 else 0.0
-        others[i] = exact_difference(others[i], 1.0) if behind > 100 else others[i] / own[i]
+        behind = max_eta[i] - (Z[k, i] if k < Z.shape[0] else 0.0) - c[k]
+        max_eta[i] = behind if behind > 100 else 0.0
+        others[i] = exact_difference(others[i], 1.0) if behind > 100 else others[i] / true_class[i]
     log_in_place(others, 1.0)
     for i in range(m):
-        value += roots[i] * roots[i] * (others[i] + top[i])
-    release((top, own, others, shift))
-    for k in range(count if not span < LAST_STEP else 0):  # so that the next call starts afresh
+        value += root_weights[i] * root_weights[i] * (others[i] + max_eta[i])
+    release((max_eta, true_class, others, shift))
+    # After a failure, reset the intercepts, so that the next call does not start from them.
+    for k in range(count if not span < STEP_TOLERANCE else 0):
         c[k] = 0.0
-    return value if span < LAST_STEP else math.nan, 0.0
+    return value if span < STEP_TOLERANCE else math.nan, 0.0
 
 
 @kernel
-def entropy(Y: Matrix, count: int, b: Vector, roots: Vector, shrink: float) -> float:
-    """Σ sᵢ H(qᵢ), for the probabilities q that the shrunk gradient stands for."""
+def entropy(Y: Matrix, count: int, b: Vector, root_weights: Vector, shrink: float) -> float:
+    """Return the dual objective Σ sᵢ H(qᵢ), where H is the entropy and s are the sample weights.
+
+    For a class that is not sample i's true one, qᵢ is shrink · Y[:, i] / sᵢ. The true class has the
+    remaining probability. A reference class's gradient is minus the sum of the others.
+    """
     m, total = b.size, 0.0
     q, logs, wrong, last = new_vector(m), new_vector(m), new_vector(m), new_vector(m)
     for i in range(m):
@@ -167,17 +208,18 @@ def entropy(Y: Matrix, count: int, b: Vector, roots: Vector, shrink: float) -> f
         for i in range(m):
             y = Y[k, i] if k < Y.shape[0] else last[i]
             last[i] -= y
-            p = shrink * y / (roots[i] * roots[i])
-            p = q[i] = logs[i] = p if p > 0 and b[i] != k else 0.0  # no weight gives NaN, and so 0
+            # A sample of weight 0 gives NaN, which fails the comparison and so becomes 0.
+            p = shrink * y / (root_weights[i] * root_weights[i])
+            p = q[i] = logs[i] = p if p > 0 and b[i] != k else 0.0
             wrong[i] += p
         log_in_place(logs, 0.0)
         for i in range(m):
-            total -= roots[i] * roots[i] * (q[i] * logs[i])
+            total -= root_weights[i] * root_weights[i] * (q[i] * logs[i])
     for i in range(m):
         wrong[i] = wrong[i] if wrong[i] < 1 else 0.0
         logs[i] = -wrong[i]
     log_in_place(logs, 1.0)
     for i in range(m):
-        total -= roots[i] * roots[i] * (exact_difference(1.0, wrong[i]) * logs[i])
+        total -= root_weights[i] * root_weights[i] * (exact_difference(1.0, wrong[i]) * logs[i])
     release((q, logs, wrong, last))
     return total
