@@ -17,7 +17,7 @@ class NotSolvedWarning(UserWarning):
     """A solver returned a point whose certificate does not meet the stopping rule."""
 
 
-def newer_format(name: object, version: int, known: int) -> str:
+def newer_format_message(name: object, version: int, known: int) -> str:
     """Return the error message for a file or pickle whose format is too new to read.
 
     `version` is the format version of `name`, and `known` is the newest that this release reads.

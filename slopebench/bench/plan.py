@@ -27,7 +27,7 @@ from slopebench.datasets.store import DataStore
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.losses import loss_named
 from slopebench.readers.dataset import Notify
-from slopebench.readers.yamlfile.schema import unknown
+from slopebench.readers.yamlfile.schema import unknown_name_message
 
 # A key is this many hexadecimal digits of a SHA-256 hash, which is 128 bits.
 _KEY_HEX_DIGITS = 32
@@ -134,12 +134,12 @@ class Planner:
         listed = [solver for problem in self._problems for solver in problem.solvers]
         for name in datasets:
             if name not in names:
-                raise InputError(f"--dataset: {unknown('data set', name, names)}")
+                raise InputError(f"--dataset: {unknown_name_message('data set', name, names)}")
         extra = [s for s in dict.fromkeys(solvers) if not any(e.matches(s) for e in listed)]
         for name in extra:
             if name not in solver_names():
                 choices = list(dict.fromkeys([*(each.label for each in listed), *solver_names()]))
-                raise InputError(f"--solver: {unknown('solver', name, choices)}")
+                raise InputError(f"--solver: {unknown_name_message('solver', name, choices)}")
         for problem in self._problems:
             problem.selected = not datasets or any(name in datasets for name in problem.names)
             if problem.selected:

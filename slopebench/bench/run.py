@@ -14,7 +14,7 @@ from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.cluster import run_on_cluster
 from slopebench.bench.workers.local import run_locally
 from slopebench.datasets.atomic import remove_leftovers
-from slopebench.datasets.lock import exclusive
+from slopebench.datasets.lock import folder_lock
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.readers.dataset import Notify
 
@@ -48,7 +48,7 @@ def run_config(
         raise SlopebenchError("running a config needs Linux, macOS or WSL")
     store = ResultStore(results_folder(results, planner.config.name))
     planner.fetch()
-    with exclusive(store.folder, "run", notify):
+    with folder_lock(store.folder, "run", notify):
         remove_leftovers(store.folder / "records")
         steps = planner.steps(store)
         store.write_manifest(planner.manifest(steps))

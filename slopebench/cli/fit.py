@@ -106,7 +106,7 @@ def command(
     if output:
         reading.write(output, summary.csv().encode())
     if save:
-        from slopebench.learn.saved.written import document_of
+        from slopebench.learn.saved.from_fit import document_of
 
         reading.write(save, document_of(analysis, options).text().encode())
     if plot:

@@ -67,9 +67,9 @@ def run_with_progress(
 
 
 def _print_progress(done: int, total: int, task: "Task", record: "Record") -> None:
-    from slopebench.display.text import figure, printable
+    from slopebench.display.text import format_number, printable
 
     status = record.status.replace("_", " ")
-    time = f" in {figure(record.seconds)} s" if record.times else ""
+    time = f" in {format_number(record.seconds)} s" if record.times else ""
     message = f" ({record.message})" if record.message else ""
     tell(printable(f"[{done:>{len(str(total))}}/{total}] {task}: {status}{time}{message}"))

@@ -19,7 +19,7 @@ import scipy.sparse as sp
 
 from slopebench.datasets.atomic import atomic_write
 from slopebench.datasets.prepare import column_slices, expanded_shape
-from slopebench.errors import SlopebenchError, newer_format
+from slopebench.errors import SlopebenchError, newer_format_message
 from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Dataset
@@ -108,7 +108,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         # No lock is needed, because a cache file is only ever replaced, never changed in place.
         with h5py.File(path, locking=False) as file:
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise SlopebenchError(newer_format(path, version, FORMAT_VERSION))
+                raise SlopebenchError(newer_format_message(path, version, FORMAT_VERSION))
             yield file
     except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
         raise DamagedCache(f"{path} is damaged") from error

@@ -15,7 +15,7 @@ from pydantic import RootModel
 from slopebench.errors import InputError
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.yamlfile.loading import parse_yaml
-from slopebench.readers.yamlfile.schema import Schema, unknown
+from slopebench.readers.yamlfile.schema import Schema, unknown_name_message
 
 BUNDLED = Path(__file__).with_name("bundled")
 
@@ -80,5 +80,5 @@ def catalogue() -> dict[str, Entry]:
 def require_known(name: str, entries: dict[str, Entry]) -> Entry:
     """Return the entry called `name`, or raise `InputError` if there is none."""
     if name not in entries:
-        raise InputError(unknown("data set", name, list(entries)))
+        raise InputError(unknown_name_message("data set", name, list(entries)))
     return entries[name]

@@ -10,7 +10,7 @@ from slopebench.readers.dataset import Notify
 
 
 @contextmanager
-def exclusive(folder: Path, name: str, notify: Notify) -> Iterator[None]:
+def folder_lock(folder: Path, name: str, notify: Notify) -> Iterator[None]:
     """Hold the lock called `name` in `folder`, waiting for it if another process has it.
 
     The operating system releases the lock of a process that is killed.

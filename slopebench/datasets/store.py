@@ -10,7 +10,7 @@ from slopebench.datasets.cache import DamagedCache, Header, read_cache, read_hea
 from slopebench.datasets.catalogue import BUNDLED, Entry, catalogue, require_known
 from slopebench.datasets.download.failures import DownloadFailed
 from slopebench.datasets.download.retries import download
-from slopebench.datasets.lock import exclusive
+from slopebench.datasets.lock import folder_lock
 from slopebench.datasets.prepare import prepare, verify
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.readers.dataset import Dataset, Notify
@@ -63,7 +63,7 @@ class DataStore:
         """
         if header := self.header(name, check=check):
             return header
-        with exclusive(self.folder, name, notify):
+        with folder_lock(self.folder, name, notify):
             if header := self.header(name, check=check):  # another process built it meanwhile
                 return header
             entry, path = self.entries[name], self.path(name)

@@ -19,7 +19,7 @@ def printable(text: str) -> str:
     return "".join("�" if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in line)
 
 
-def shareable(message: str) -> str:
+def redacted(message: str) -> str:
     """Return the message with absolute folders and cluster addresses hidden, for publication."""
     return _CLUSTER_ADDRESS.sub(r"\1://…", _FOLDERS.sub("…/", message))
 
@@ -29,7 +29,7 @@ def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:_SLUG_LENGTH].strip("-") or "unnamed"
 
 
-def figure(value: float) -> str:
+def format_number(value: float) -> str:
     """Format a time or a ratio to three significant digits, or to two if it is below 1.
 
     Digits before the decimal point are never dropped.

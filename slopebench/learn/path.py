@@ -129,10 +129,10 @@ class SlopePath:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickles.stamped(vars(self))
+        return pickles.with_version(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(pickles.unstamped(state, type(self)))
+        vars(self).update(pickles.without_version(state, type(self)))
 
     def at(self, alpha: float) -> Any:
         """Return the fitted estimator at any alpha.

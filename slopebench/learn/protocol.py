@@ -136,7 +136,7 @@ class LinearModel(BaseEstimator):
         return hasattr(self, "coef_")
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickles.stamped(super().__getstate__())
+        return pickles.with_version(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickle. A parameter that the pickle's release lacked gets its default."""
@@ -144,7 +144,7 @@ class LinearModel(BaseEstimator):
         defaults = {
             each.name: each.default for each in parameters if each.default is not each.empty
         }
-        super().__setstate__(defaults | pickles.unstamped(state, type(self)))
+        super().__setstate__(defaults | pickles.without_version(state, type(self)))
 
     def _loss(self) -> tuple[str, int | None]:
         """Return the name of the loss, and the index of the reference class or None.

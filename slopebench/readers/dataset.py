@@ -75,7 +75,7 @@ class Dataset:
         return replace(self, A=self.A.toarray()) if isinstance(self.A, ChunkedDesign) else self
 
     @contextmanager
-    def placing(self, file: Path) -> Iterator[None]:
+    def locating_bad_values(self, file: Path) -> Iterator[None]:
         """Turn a `NotFinite` error about A into one that names the file, the row and the column.
 
         A matrix on disk is not checked when it is opened, so a missing or infinite entry is found

@@ -59,14 +59,14 @@ def read_file(
         if options.key or options.in_order:
             raise InputError("--key and --in-order pair the rows with those of a --target-file")
         table = read_table(path, options, notify)
-        with naming(path):
+        with errors_naming_file(path):
             response, target = target_of_table(table, options, notify)
             return Assembly(table, options, purpose, notify).dataset(response, target)
     table = read_table(path, options.model_copy(update={"target": None}), notify)
     targets = _read_targets(options.target_file, table.shape[0], options, notify)
-    with naming(options.target_file, "the target file "):
+    with errors_naming_file(options.target_file, "the target file "):
         response, key = matched_target(table, targets, options, notify)
-    with naming(path):
+    with errors_naming_file(path):
         return Assembly(table, options, purpose, notify).dataset(response, None, key)
 
 
@@ -80,11 +80,11 @@ def read_table(path: Path, options: ReadOptions, notify: Notify) -> Table:
 def table_reader(path: Path) -> Iterator[Callable[[ReadOptions, Notify], Table]]:
     """Yield a `read_table` for this path that may be called again, even if the file is a pipe."""
     with ExitStack() as stack:
-        with naming(path):
+        with errors_naming_file(path):
             packed = None if path.is_dir() else stack.enter_context(seekable(path))
 
         def read(options: ReadOptions, notify: Notify) -> Table:
-            with naming(path):
+            with errors_naming_file(path):
                 if packed is None:
                     table = read_parquet_folder(path, notify)
                 else:
@@ -103,7 +103,7 @@ def _read_content(packed: IO[bytes], name: str, options: ReadOptions, notify: No
 
 
 @contextmanager
-def naming(path: Path, role: str = "") -> Iterator[None]:
+def errors_naming_file(path: Path, role: str = "") -> Iterator[None]:
     """Prefix the file's name, and its `role` if given, to any input error raised in the block."""
     name = role + source_name(path)
     try:
@@ -141,7 +141,7 @@ def _has_header(targets: Table, rows: int) -> bool | None:
         return None
     if width == 2:  # pandas heads an unnamed series and its index with ",0"
         return True if surplus and targets.written(0).codes[0] < 0 else None
-    if surplus or rows < MIN_ROWS_FOR_EVIDENCE or 0 not in targets.worded:
+    if surplus or rows < MIN_ROWS_FOR_EVIDENCE or 0 not in targets.word_columns:
         return bool(surplus)
     # A first word that never recurs is a heading, in a file that lacks a row.
     cells = targets.written(0).cells()

@@ -8,7 +8,7 @@ from pathlib import Path
 from slopebench.bench.records.published import config_folders
 from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError
-from slopebench.readers.yamlfile.schema import unknown
+from slopebench.readers.yamlfile.schema import unknown_name_message
 from slopebench.report import DEFAULT_SHIFT
 from slopebench.report.analysis.study import Study
 from slopebench.report.contents import assemble
@@ -64,7 +64,7 @@ def require_reference(studies: Sequence[Study], name: str) -> None:
     """Raise `InputError` unless `name` refers to a solver in at least one of the studies."""
     if not any(study.solvers_named(name) for study in studies):
         known = dict.fromkeys(solver for study in studies for solver in study.planned_solvers)
-        raise InputError(f"--reference: {unknown('solver', name, list(known))}")
+        raise InputError(f"--reference: {unknown_name_message('solver', name, list(known))}")
 
 
 def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:

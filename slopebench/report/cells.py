@@ -8,7 +8,7 @@ a short caveat about an instance, such as "synthetic".
 from collections.abc import Collection, Iterable, Sequence
 
 from slopebench.bench.records.schema import Instance
-from slopebench.display.text import counted, figure, listed, scientific
+from slopebench.display.text import counted, format_number, listed, scientific
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.report.analysis.measures import Bounded
 from slopebench.report.analysis.study import Run
@@ -155,7 +155,7 @@ def count_cell(count: int | None) -> Cell:
 
 
 def figure_cell(value: float | None) -> Cell:
-    return MISSING if value is None else Cell(figure(value), value)
+    return MISSING if value is None else Cell(format_number(value), value)
 
 
 def bounded_cell(value: Bounded | None) -> Cell:
@@ -174,4 +174,6 @@ def marked(cell: Cell, run: Run) -> Cell:
 def time_cell(run: Run) -> Cell:
     if not run.records or run.status == "skipped":
         return MISSING
-    return marked(Cell(figure(run.seconds) + _SELF_TIMED_MARK * run.self_timed, run.seconds), run)
+    return marked(
+        Cell(format_number(run.seconds) + _SELF_TIMED_MARK * run.self_timed, run.seconds), run
+    )

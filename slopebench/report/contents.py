@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from slopebench.display.text import shareable, slug
+from slopebench.display.text import redacted, slug
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Chapter, Picture, Report, Section, Subject, Table
 from slopebench.report.paper import claims
@@ -39,7 +39,7 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
     return Report(
         title="slopebench report: " + ", ".join(study.name for study in studies),
         subjects=[
-            Subject(study.name, shareable(study.manifest.description), speed.headline(study))
+            Subject(study.name, redacted(study.manifest.description), speed.headline(study))
             for study in studies
         ],
         verdict=claims.tally(checked),

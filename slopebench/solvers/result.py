@@ -57,10 +57,10 @@ class Result(Certificate):
     __hash__ = object.__hash__
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickles.stamped(vars(self))
+        return pickles.with_version(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(pickles.unstamped(state, type(self)))
+        vars(self).update(pickles.without_version(state, type(self)))
 
     @classmethod
     def of(cls, fields: dict[str, Any], seconds: float, trace: tuple[Progress, ...]) -> "Result":

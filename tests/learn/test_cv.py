@@ -207,7 +207,7 @@ def test_folds_that_are_not_copied_give_the_same_losses(case, order, monkeypatch
     )
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         copied = model.fit(X, case.y).loss_path_
-        monkeypatch.setattr(sample, "MAX_COPIED", 0)
+        monkeypatch.setattr(sample, "MAX_COPIED_ENTRIES", 0)
         assert_allclose(model.fit(X, case.y).loss_path_, copied, rtol=1e-5)
 
 

@@ -102,7 +102,7 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_scorer_gets_the_user_s_kind_of_x(kind, monkeypatch):
-    monkeypatch.setattr(sample, "MAX_COPIED", 0)
+    monkeypatch.setattr(sample, "MAX_COPIED_ENTRIES", 0)
     monkeypatch.setattr(scoring, "SLICE_ENTRIES", 28)
     (make, expected), seen = KINDS[kind], set()
 

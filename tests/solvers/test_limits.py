@@ -52,17 +52,17 @@ def test_a_path_goes_on_after_a_step_that_was_cut(limit, ticks, monkeypatch):
 
 
 def test_ctrl_c_stops_the_folds_in_other_threads(monkeypatch):
-    waiting, ended, go_on = threading.Barrier(2), threading.Event(), Fold.go_on
+    waiting, ended, fit_next = threading.Barrier(2), threading.Event(), Fold.fit_next
 
     def interrupted(fold, *arguments):
         if waiting.wait(30):
             raise KeyboardInterrupt
         clock.state.cancelled.wait(30)
         with pytest.raises(clock.Cancelled):
-            go_on(fold, *arguments)
+            fit_next(fold, *arguments)
         ended.set()
 
-    monkeypatch.setattr(Fold, "go_on", interrupted)
+    monkeypatch.setattr(Fold, "fit_next", interrupted)
     with pytest.raises(KeyboardInterrupt):
         SlopeRegressorCV(cv=2, n_jobs=2).fit(A, B)
     assert ended.wait(30)

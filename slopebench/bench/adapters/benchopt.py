@@ -170,12 +170,12 @@ def _callback(instance: Any, monitor: Monitor) -> Callable[..., bool]:
     comes from `get_result`.
     """
 
-    def go_on(*given: Any) -> bool:
+    def fit_next(*given: Any) -> bool:
         return not monitor.should_stop(
             lambda: _coefficients(given[0] if given else instance.get_result(), monitor.size)
         )
 
-    return go_on
+    return fit_next
 
 
 def _coefficients(result: Any, n: int) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from slopebench.errors import InputError
-from slopebench.readers.yamlfile.schema import as_list, unknown
+from slopebench.readers.yamlfile.schema import as_list, unknown_name_message
 
 # The package in which a benchopt benchmark keeps the code that its solvers share.
 _UTILS_PACKAGE = "benchmark_utils"
@@ -64,6 +64,6 @@ def chosen_parameters(parameters: Mapping[str, Any], options: Mapping[str, Any])
     defaults = {name: values[0] for name, values in choices(parameters).items()}
     for name in options:
         if name not in defaults:
-            problem = unknown("parameter", name, list(defaults))
+            problem = unknown_name_message("parameter", name, list(defaults))
             raise InputError(problem if defaults else f"it has no parameters, so no {name!r}")
     return defaults | dict(options)

@@ -7,7 +7,7 @@ from slopebench.bench.config.schema import Settings
 from slopebench.datasets.catalogue import BUNDLED
 from slopebench.errors import InputError
 from slopebench.readers.yamlfile.loading import MAX_BYTES, parse_yaml
-from slopebench.readers.yamlfile.schema import unknown
+from slopebench.readers.yamlfile.schema import unknown_name_message
 
 _PACKAGE = Path(__file__).parents[2]
 # A checkout keeps the configs at its top level, and a wheel inside the package.
@@ -55,7 +55,9 @@ def load_config(name: str | Path, kind: type[Settings] = Settings) -> Config:
         if path.name != str(name):
             raise InputError(f"there is no config file {name}")
         if path.name.removesuffix(".yaml") not in shipped:
-            raise InputError(unknown("config", str(name), [p.name for p in shipped.values()]))
+            raise InputError(
+                unknown_name_message("config", str(name), [p.name for p in shipped.values()])
+            )
         path = shipped[path.name.removesuffix(".yaml")]
     if (size := path.stat().st_size) > MAX_BYTES:
         raise InputError(f"{path} has {size:,} bytes; a config may have {MAX_BYTES:,}")

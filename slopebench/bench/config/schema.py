@@ -20,7 +20,7 @@ from slopebench.model.designs.polynomial import MAX_DEGREE
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
 from slopebench.model.memory import size_text
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.yamlfile.schema import Schema, as_list, spelled
+from slopebench.readers.yamlfile.schema import Schema, as_list, matching_choice
 
 # The most runs that a config may ask for. Each writes a file, and takes 0.1 s at the very least.
 MAX_RUNS = 100_000
@@ -136,7 +136,7 @@ class ProblemEntry(Schema):
     @classmethod
     def _in_catalogue(cls, name: str | None) -> str | None:
         if name is not None:
-            name = spelled(name, catalogue())
+            name = matching_choice(name, catalogue())
             require_known(name, catalogue())
         return name
 

@@ -16,7 +16,7 @@ from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import require_count
 from slopebench.model.losses import LOSSES, loss_named
 from slopebench.readers.dataset import Notify
-from slopebench.readers.yamlfile.schema import spelled, unknown
+from slopebench.readers.yamlfile.schema import matching_choice, unknown_name_message
 from slopebench.solvers.api import iter_path
 from slopebench.solvers.peers import PEERS
 from slopebench.solvers.registry import METHODS, make_method
@@ -107,7 +107,7 @@ class SolverFinder:
             command = find_command(entry.command, form, startup, entry.files, self._folder)
         else:
             if name not in self._plugins and name not in (each.name for each in self._entry_points):
-                name = spelled(name, [*METHODS, *PEERS])
+                name = matching_choice(name, [*METHODS, *PEERS])
             if name not in self._plugins:
                 self._plugins[name] = self._find(name)
             plugin = self._plugins[name]
@@ -157,7 +157,9 @@ class SolverFinder:
                 )
             return None
         if not points:
-            raise InputError(unknown("solver", name, [*solver_names(), "FILE.py:FUNCTION"]))
+            raise InputError(
+                unknown_name_message("solver", name, [*solver_names(), "FILE.py:FUNCTION"])
+            )
         if len(points) > 1:
             raise InputError(f"the entry points {functions} are both called {name!r}: rename one")
         return plugins.from_entry_point(points[0])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from slopebench.bench.records.schema import PublishedIndex, Record
 from slopebench.bench.records.store import Results, ResultStore, holds_results, parse
-from slopebench.display.text import shareable
+from slopebench.display.text import redacted
 from slopebench.errors import InputError
 
 # The name of the published results' folder, which lies beside the configs' results folders. No run
@@ -44,7 +44,7 @@ def copy_records(results: Results, target: Path) -> None:
     shutil.rmtree(target, ignore_errors=True)
     store = ResultStore(target)
     runs = [
-        run.model_copy(update={"not_run": run.not_run and shareable(run.not_run)})
+        run.model_copy(update={"not_run": run.not_run and redacted(run.not_run)})
         for run in results.manifest.runs
     ]
     store.write_manifest(results.manifest.model_copy(update={"runs": runs}))
@@ -55,4 +55,4 @@ def copy_records(results: Results, target: Path) -> None:
 
 
 def _shareable(record: Record) -> Record:
-    return record.model_copy(update={"message": shareable(record.message), "plugin_files": {}})
+    return record.model_copy(update={"message": redacted(record.message), "plugin_files": {}})

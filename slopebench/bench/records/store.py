@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from slopebench.bench.records.schema import FORMAT_VERSION, Manifest, Record, Stored
 from slopebench.bench.records.upgrade import from_version_1
 from slopebench.datasets.atomic import atomic_write
-from slopebench.errors import InputError, SlopebenchError, newer_format
+from slopebench.errors import InputError, SlopebenchError, newer_format_message
 
 MANIFEST = "manifest.json"
 _RECORD = "record.json"
@@ -126,7 +126,7 @@ def parse(model: type[_Model], text: bytes, path: Path) -> _Model:
     fields = json.loads(text)
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise SlopebenchError(newer_format(path, version, FORMAT_VERSION))
+        raise SlopebenchError(newer_format_message(path, version, FORMAT_VERSION))
     if version == 1:
         try:
             fields = from_version_1(fields) | {"format_version": FORMAT_VERSION}

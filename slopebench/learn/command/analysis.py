@@ -110,7 +110,7 @@ def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Not
     else:
         notify(f"Found {shape}. They stay on disk, and are read a block at a time.")
         A.watch = pass_bar if request.verbose else partial(_tell_pass, notify)
-    with data.placing(file):
+    with data.locating_bad_values(file):
         return _analyse(data, request, notify)
 
 
@@ -195,7 +195,7 @@ def _quality_at(
     split. With --folds, data that cannot be split are an error.
     """
     sample, settings, folds = training.sample, training.settings, request.folds
-    if not folds.asked_for and (
+    if not folds.count_was_given and (
         sample.entries > MAX_ENTRIES_FOR_DEFAULT_FOLDS or sample.design.remote
     ):
         notify("For scores on held-out rows, give --folds.")
@@ -209,12 +209,12 @@ def _quality_at(
             sample, candidates, splits, RunOptions(n_jobs=folds.jobs, verbose=request.verbose)
         )
     except Unscorable as error:
-        if folds.asked_for:
+        if folds.count_was_given:
             raise InputError(f"there are no scores on held-out rows, as {error.cause}") from None
         notify(f"There are no scores on held-out rows, as {error.cause}.")
         return None
     except InputError:
-        if folds.asked_for:
+        if folds.count_was_given:
             raise
         notify("There are too few rows for scores on held-out ones.")
         return None

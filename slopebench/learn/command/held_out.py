@@ -31,7 +31,7 @@ class Folds:
     seed: int = 0
     jobs: int | None = None
     full_path: bool = False  # if False, the search stops once the held-out loss has risen
-    asked_for: bool = False  # whether the user gave --folds
+    count_was_given: bool = False  # whether the user gave --folds
 
     def split(self, y: Floats, loss: str, groups: Indices | None) -> Splits:
         """Return the training and the held-out rows of each fold, stratified if y has classes."""

@@ -15,7 +15,7 @@ from slopebench.model.designs.rows import RowSubset
 
 # A subset of the rows is a copy if the matrix has up to this many entries, which is quickest. For a
 # larger matrix it is a view.
-MAX_COPIED = 100_000
+MAX_COPIED_ENTRIES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Sample:
         A = self.A
         if isinstance(A, PolynomialDesign):
             A = PolynomialDesign(A.X[rows], A.degree)
-        elif isinstance(A, Design) or self.entries > MAX_COPIED:
+        elif isinstance(A, Design) or self.entries > MAX_COPIED_ENTRIES:
             A = RowSubset(self.design, rows)
         else:
             A = A[rows]

@@ -13,7 +13,7 @@ from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Column, Document, Factor
 from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.dataset import Notify
-from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.labels import Labels, labels_of_numbers, match_labels
 from slopebench.readers.tables.numbers import is_number
@@ -35,7 +35,7 @@ def level_codes(labels: Labels, numbers: Floats | None, levels: Sequence[str]) -
 
 def _some_labels(labels: Labels, rows: Any) -> str:
     """Return a short list of the distinct labels in these rows, for a message."""
-    return sample([repr(labels.texts[k]) for k in np.unique(labels.codes[rows]).tolist()])
+    return abbreviated([repr(labels.texts[k]) for k in np.unique(labels.codes[rows]).tolist()])
 
 
 def _column_matrix(table: Table, chosen: Indices) -> Any:
@@ -68,12 +68,12 @@ class NewRows:
         absent = [repr(name) for name in wanted if name not in self._table_index]
         if absent and not positions.absent_means_zero:
             plural = "s" * (len(absent) > 1)
-            self._faults.add(f"the model needs the column{plural} {sample(absent, 30)}")
+            self._faults.add(f"the model needs the column{plural} {abbreviated(absent, 30)}")
         categorical = [
             name for name, column in wanted.items() if column.levels and name in self._table_index
         ]
         categorical += [name for name, levels in document.unused_columns.items() if levels]
-        table.expect_labels(j for j in map(positions.first, categorical) if j is not None)
+        table.prefetch_labels(j for j in map(positions.first, categorical) if j is not None)
         for name in self._table_index:
             self._check(name, wanted[name])
         self._faults.raise_if_any()
@@ -107,10 +107,15 @@ class NewRows:
                 unseen &= ~labels.by_row(np.isin(labels.texts, column.dropped_levels), False)
             what = f"the model has not seen the level {_some_labels(labels, unseen)}"
             if unseen.any() and not self._lenient:
-                fault(np.flatnonzero(unseen), f"{what}, only {sample(levels)}", "--missing", "drop")
+                fault(
+                    np.flatnonzero(unseen),
+                    f"{what}, only {abbreviated(levels)}",
+                    "--missing",
+                    "drop",
+                )
             elif unseen.any():
                 self._notify(f"In column {name!r} {what}, which counts as missing.")
-        elif j in table.worded:
+        elif j in table.word_columns:
             rows, marks = table.words_in(j)
             fault(rows, f"{table.texts.cells[marks[rows.argmin()]][:40]!r} is not a number")
             return
@@ -136,7 +141,9 @@ class NewRows:
                         "the model does not use it."
                     )
         if absent and not self.positions.absent_means_zero:
-            self._notify(f"There is no column {sample(absent)}, but the model does not use it.")
+            self._notify(
+                f"There is no column {abbreviated(absent)}, but the model does not use it."
+            )
 
     def feature(self, factor: Factor) -> Floats:
         """Return the value of a factor in each row, with missing values filled in if asked for."""

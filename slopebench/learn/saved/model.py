@@ -21,7 +21,7 @@ from slopebench.learn.saved.schema import Document, read_document
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
 from slopebench.readers.dataset import Notify
-from slopebench.readers.files import naming
+from slopebench.readers.files import errors_naming_file
 from slopebench.readers.formats.frames import pandas_of_polars, table_of_frame
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.numbers import number_in
@@ -46,7 +46,7 @@ def predict_file(
     """
     missing = options.missing if "missing" in options.model_fields_set else None
     table = read_new_rows(document, path, options, missing or document.missing, notify)
-    with naming(path):
+    with errors_naming_file(path):
         return _predict(document, table, missing, identifier, notify)
 
 
@@ -163,10 +163,10 @@ class SavedModel:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickles.stamped({"document": self._document.text()})
+        return pickles.with_version({"document": self._document.text()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        text = pickles.unstamped(state, type(self))["document"]
+        text = pickles.without_version(state, type(self))["document"]
         vars(self).update(vars(SavedModel(Document.model_validate_json(text))))
 
     def _predict_frame(self, frame: Any, missing: str | None) -> Predictions:

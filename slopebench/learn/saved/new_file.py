@@ -7,7 +7,7 @@ from slopebench.errors import InputError
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Document
 from slopebench.readers.dataset import Notify
-from slopebench.readers.files import naming, table_reader
+from slopebench.readers.files import errors_naming_file, table_reader
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.tables.table import Table
 
@@ -33,7 +33,7 @@ def read_new_rows(
             notices = _reuse_notice(reused)
             try:
                 table = read(_options(document, reused | explicit, missing), notices.append)
-                with naming(path):
+                with errors_naming_file(path):
                     positions = Positions(document, table)
             except InputError:
                 if reused or attempts:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from slopebench.errors import InputError, newer_format
+from slopebench.errors import InputError, newer_format_message
 from slopebench.model.losses import loss_named
 from slopebench.readers.options import ReadOptions
 
@@ -145,7 +145,7 @@ def read_document(path: Path) -> Document:
     if not isinstance(given, dict) or given.get("format") != FORMAT:
         raise InputError(f"{path} is no saved model: `slopebench fit --save` writes one")
     if isinstance(version := given.get("format_version"), int) and version > FORMAT_VERSION:
-        raise InputError(newer_format(path, version, FORMAT_VERSION))
+        raise InputError(newer_format_message(path, version, FORMAT_VERSION))
     try:
         return Document.model_validate(given)
     except ValidationError as error:

@@ -124,7 +124,7 @@ class Fold:
         self._solver = training, path, scoring(self._split, training, held_out)
         self.end = end
 
-    def go_on(self, count: int, advance: Advance) -> None:
+    def fit_next(self, count: int, advance: Advance) -> None:
         """Fit and score up to `count` more alphas, and free the solver if it has reached `end`."""
         assert self._solver is not None
         (training, path, score), gammas, fits = self._solver, self._candidates.gammas, []

@@ -157,7 +157,7 @@ class _Schedule:
             turn = ALPHAS_PER_TURN_RISING if rising else ALPHAS_PER_TURN_FALLING
             fold.begin(size if self._may_keep_solver(fold) else min(size, done + turn))
         while True:
-            fold.go_on(min(ALPHAS_PER_BATCH, self._patience or ALPHAS_PER_BATCH), self._advance)
+            fold.fit_next(min(ALPHAS_PER_BATCH, self._patience or ALPHAS_PER_BATCH), self._advance)
             if not fold.support_is_small:
                 self._extra_threads_wanted.set()
             if self._may_keep_solver(fold) or len(fold.losses) == fold.end:

@@ -115,10 +115,10 @@ class PolynomialDesign(Design):
         return f"<PolynomialDesign of degree {self.degree}, shape {self.shape}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.X, self.degree, self.names), pickles.stamped({})
+        return type(self), (self.X, self.degree, self.names), pickles.with_version({})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        pickles.unstamped(state, type(self))
+        pickles.without_version(state, type(self))
 
     def _evaluate(self, tuples: Indices) -> Floats:
         """Return a row for each tuple of factors: their product at each of the m samples."""

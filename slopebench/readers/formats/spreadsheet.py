@@ -12,7 +12,7 @@ from slopebench.readers.errors import needing_extra, reading
 from slopebench.readers.formats.delimited.reader import table_of_lines
 from slopebench.readers.formats.frames import date_label
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import find_column, sample
+from slopebench.readers.tables.columns import abbreviated, find_column
 from slopebench.readers.tables.table import Table
 
 # A cell takes about this many bytes while it is read.
@@ -35,7 +35,7 @@ def read_spreadsheet(file: IO[bytes], options: ReadOptions, notify: Notify) -> T
             _fill_merged(rows, range(i - top, last_i - top + 1), range(j - left, last_j - left + 1))
     if options.sheet is None and len(book.sheet_names) > 1:
         notify(
-            f"Of the sheets {sample(book.sheet_names)}, {sheet.name!r} is read; --sheet names "
+            f"Of the sheets {abbreviated(book.sheet_names)}, {sheet.name!r} is read; --sheet names "
             "another."
         )
     text = io.StringIO("\n" * top)
@@ -54,7 +54,7 @@ def _named_sheet(book: Any, given: str) -> Any:
         position = find_column(book.sheet_names, given, "--sheet")
     except InputError:
         raise InputError(
-            f"there is no sheet {given!r}; it has {sample(book.sheet_names)}"
+            f"there is no sheet {given!r}; it has {abbreviated(book.sheet_names)}"
         ) from None
     return book.get_sheet_by_index(position)
 
@@ -69,7 +69,7 @@ def _first_sheet(book: Any) -> Any:
             return sheet
     if hidden:
         raise InputError(
-            f"no visible sheet holds anything; --sheet reads a hidden one: {sample(hidden)}"
+            f"no visible sheet holds anything; --sheet reads a hidden one: {abbreviated(hidden)}"
         )
     raise InputError("it is empty")
 

@@ -18,7 +18,7 @@ from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles import features, missing
 from slopebench.readers.roles.missing import MissingRows
 from slopebench.readers.roles.target import TargetCoder, copy_of_target
-from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
 from slopebench.readers.tables.labels import unknown_labels
@@ -75,7 +75,7 @@ class Assembly:
             raise InputError(
                 f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
             )
-        as_numbers |= kept - categorical - table.worded - table.dates - table.factors.keys()
+        as_numbers |= kept - categorical - table.word_columns - table.dates - table.factors.keys()
         # A part of a key that is no identifier by itself, such as the year, stays a feature.
         key_identifiers = {
             j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
@@ -187,7 +187,7 @@ class Assembly:
             self._missing.append(MissingRows(name, np.flatnonzero(codes < 0), False))
             return codes
         values = table.column(j)
-        if j in table.worded | table.dates | table.unreadable:
+        if j in table.word_columns | table.dates | table.unreadable:
             self._faults.add(features.not_numbers(table, j, option))
         elif role == "sample_weight" and (values < 0).any():
             self._faults.add(
@@ -213,7 +213,7 @@ class Assembly:
         gone = np.delete(np.arange(m), complete)
         shown = gone if gone.size <= 13 else np.r_[gone[:12], gone[-1]]
         self._notify(
-            f"Rows left out for missing values: {sample(list(map(self._table.place, shown)))}."
+            f"Rows left out for missing values: {abbreviated(list(map(self._table.place, shown)))}."
         )
         self._notify(f"That leaves {complete.size:,} of {m:,} rows.")
         if not complete.size:

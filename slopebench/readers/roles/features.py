@@ -15,7 +15,7 @@ from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
 from slopebench.readers.roles.kinds import SetAside, StrayWord, classify_column
 from slopebench.readers.tables import identifiers
-from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.labels import Labels, as_levels, equal_numbers
 from slopebench.readers.tables.table import Table
@@ -57,11 +57,11 @@ def classify_columns(
     for j in set(identifiers.identifier_columns(table)) - taken - categorical - numeric:
         if identifiers.is_row_names_heading(table.name(j)):
             found.aside[j] = SetAside("row names", is_identifier=True)
-        elif j not in table.worded | table.dates and identifiers.tells_rows_apart(table, j):
+        elif j not in table.word_columns | table.dates and identifiers.tells_rows_apart(table, j):
             found.aside[j] = SetAside("an identifier", is_identifier=True, option="--numeric")
-    special = table.worded | table.dates | table.unreadable | categorical
+    special = table.word_columns | table.dates | table.unreadable | categorical
     special = (special | (table.factors.keys() - numeric)) - taken - found.aside.keys()
-    table.expect_labels(special)
+    table.prefetch_labels(special)
     for j in sorted(special):
         name = table.name(j)
         kind: Labels | SetAside | StrayWord
@@ -95,7 +95,7 @@ def classify_columns(
 
 def not_numbers(table: Table, j: int, option: str) -> str:
     """Return the message for a column that an option needs as numbers."""
-    where = f"{table.place(table.words_in(j)[0].min())}, " if j in table.worded else ""
+    where = f"{table.place(table.words_in(j)[0].min())}, " if j in table.word_columns else ""
     return f"{where}column {table.name(j)!r}: {option} needs numbers"
 
 
@@ -155,7 +155,7 @@ def coded_factors(
         coded[j] = as_levels(kept, table.factors.get(j))
         tell_spellings(table.name(j), kept, coded[j], notify)
     if coded:
-        listed = [f"{table.name(j)} ({sample(each.texts, 5)})" for j, each in coded.items()]
+        listed = [f"{table.name(j)} ({abbreviated(each.texts, 5)})" for j, each in coded.items()]
         more = f"; and {len(listed) - MAX_LISTED:,} more" if len(listed) > MAX_LISTED else ""
         notify(
             "Coded as factors, each against its first level: "

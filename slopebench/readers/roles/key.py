@@ -11,7 +11,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
-from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.labels import Labels, match_labels
 from slopebench.readers.tables.numbers import is_missing_label
 from slopebench.readers.tables.table import Table
@@ -127,14 +127,14 @@ class Key:
         if not (self.is_unique or self.agrees_in_order):
             repeated = list(dict.fromkeys(_names(self.theirs, self._repeated)))
             raise InputError(
-                f"more than one row is called {sample(repeated)}, when the rows are paired by "
+                f"more than one row is called {abbreviated(repeated)}, when the rows are paired by "
                 f"{self}. Name all the columns of the key with --key"
             )
         if (self.order < 0).all():
             ours, theirs = (_names(side, slice(None)) for side in (self.ours, self.theirs))
             raise InputError(
-                f"its rows are called {sample(theirs, 4)}, and none is among the features' "
-                f"{sample(ours, 4)}. Name the right columns with --key OURS=THEIRS, or give "
+                f"its rows are called {abbreviated(theirs, 4)}, and none is among the features' "
+                f"{abbreviated(ours, 4)}. Name the right columns with --key OURS=THEIRS, or give "
                 "--in-order if both files list the same rows in the same order"
             )
 

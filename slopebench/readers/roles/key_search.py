@@ -37,7 +37,7 @@ class KeySearch:
         ]
         self._headed = [key for key in shared if _is_headed(key.theirs[0])]
         self._shared = [key for key in shared if key not in self._headed][:MAX_SHARED_COLUMNS]
-        features.expect_labels(key.ours[0].j or 0 for key in self._headed + self._shared)
+        features.prefetch_labels(key.ours[0].j or 0 for key in self._headed + self._shared)
 
     def find(self) -> Key | None:
         """Return the key, or None if nothing speaks against pairing the rows in order."""
@@ -70,7 +70,7 @@ class KeySearch:
 
     def _identifiers(self, table: Table) -> list[KeyColumn]:
         """Return the columns that are headed, or that have a different word or date in each row."""
-        columns = {*identifiers.identifier_columns(table), *table.worded, *table.dates}
+        columns = {*identifiers.identifier_columns(table), *table.word_columns, *table.dates}
         columns -= {self._target_column} if table is self._targets else set()
         return [
             column
@@ -110,7 +110,7 @@ class KeySearch:
         found = np.isin(table.dense(columns), np.array(names, np.float64)).sum(axis=0)
         enough = found > MIN_OVERLAP * min(table.shape[0], self._targets.shape[0])
         kept = [j for j, holds in zip(columns, enough, strict=True) if holds and j not in skipped]
-        table.expect_labels(kept[:MAX_SHARED_COLUMNS])
+        table.prefetch_labels(kept[:MAX_SHARED_COLUMNS])
         return [KeyColumn(table, j) for j in kept[:MAX_SHARED_COLUMNS]]
 
     def _require_no_sign_of_another_order(
@@ -187,7 +187,7 @@ def _matching(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
 def _is_bare_numbers(column: KeyColumn) -> bool:
     """Whether nothing but its values says that a column of numbers names the rows."""
     named = _is_row_names(column) or _is_headed(column)
-    return not named and column.j not in column.table.worded | column.table.dates
+    return not named and column.j not in column.table.word_columns | column.table.dates
 
 
 def _is_more_than_chance(key: Key) -> bool:

@@ -7,7 +7,7 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles.features import tell_spellings
-from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList, Faults
 from slopebench.readers.tables.identifiers import are_whole
 from slopebench.readers.tables.labels import Labels, as_levels, match_labels
@@ -38,7 +38,7 @@ def target_of_table(
     if given is None:
         if table.names:
             raise InputError(
-                f"name the response with --target; the columns are {sample(table.names)}"
+                f"name the response with --target; the columns are {abbreviated(table.names)}"
             )
         raise InputError(
             "its columns have no names: give the response's column with --target (-1 is the last), "
@@ -136,7 +136,7 @@ class TargetCoder:
             one = coded[0] if coded.size == 1 else -1
         if one < 0:
             self._faults.add(
-                f"the target has no label {positive!r}; it has {sample(classes.texts)}"
+                f"the target has no label {positive!r}; it has {abbreviated(classes.texts)}"
             )
         others = [label for k, label in enumerate(classes.texts) if k != one]
         event = classes.texts[one]

@@ -9,7 +9,7 @@ from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles.key import Key, given_key
 from slopebench.readers.roles.key_search import KeySearch
-from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.identifiers import are_row_numbers, are_whole
 from slopebench.readers.tables.table import Response, Table
 
@@ -58,7 +58,7 @@ def _target_column(targets: Table, given: str | None) -> int:
     if width == 1 or (width == 2 and targets.row_names is None):
         return width - 1
     raise InputError(
-        f"name the response with --target; the columns are {sample(targets.all_names)}"
+        f"name the response with --target; the columns are {abbreviated(targets.all_names)}"
     )
 
 
@@ -75,7 +75,7 @@ def _require_same_rows(features: Table, targets: Table) -> None:
 
 def _require_no_split_numbers(features: Table, targets: Table) -> None:
     """Refuse two unnamed columns of whole numbers that may be one column with decimal commas."""
-    if targets.names or targets.shape[1] != 2 or targets.worded:
+    if targets.names or targets.shape[1] != 2 or targets.word_columns:
         return
     first, second = targets.column(0), targets.column(1)
     if not (are_whole(first) and are_whole(second)) or are_row_numbers(targets.written(0).cells()):
@@ -92,6 +92,6 @@ def _check_and_tell(key: Key, notify: Notify) -> None:
     notify(f"The rows are paired with the target file's by {key}.")
     (absent,) = (key.order < 0).nonzero()
     if absent.size:
-        notify(f"The target file has no row for {sample(key.our_names(absent))}.")
+        notify(f"The target file has no row for {abbreviated(key.our_names(absent))}.")
     if unused := key.their_rows - np.unique(key.order[key.order >= 0]).size:
         notify(f"Rows of the target file that have no features: {unused:,}.")

@@ -23,7 +23,7 @@ def is_position(given: str) -> bool:
     return bool(re.fullmatch(r"-?[0-9]{1,12}", given.strip()))
 
 
-def sample(names: Sequence[str], most: int = 12) -> str:
+def abbreviated(names: Sequence[str], most: int = 12) -> str:
     """Join names for a message. Of more than `most`, only the first few and the last are shown."""
     shown = [*names[: most - 2], "…", names[-1]] if len(names) > most else names
     return ", ".join(name[:40] for name in shown)
@@ -47,4 +47,6 @@ def find_column(names: Sequence[str], given: str, option: str) -> int:
         return number - 1 if number > 0 else number + len(names)
     close = difflib.get_close_matches(given, names[:1000], 1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
-    raise InputError(f"there is no column {given!r} for {option}{hint}; it has {sample(names)}")
+    raise InputError(
+        f"there is no column {given!r} for {option}{hint}; it has {abbreviated(names)}"
+    )

@@ -59,7 +59,7 @@ def is_discrete(table: Table, j: int) -> bool:
     """Whether a column holds words, dates or whole numbers."""
     if j in table.unreadable:
         return False
-    return j in table.worded or j in table.dates or are_whole(table.column(j))
+    return j in table.word_columns or j in table.dates or are_whole(table.column(j))
 
 
 def tells_rows_apart(table: Table, j: int) -> bool:

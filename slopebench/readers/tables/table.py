@@ -171,7 +171,7 @@ class Table:
         return np.array(self.texts.is_word, bool)
 
     @cached_property
-    def worded(self) -> frozenset[int]:
+    def word_columns(self) -> frozenset[int]:
         """The positions of the columns that hold at least one word."""
         if self.marks is None:
             return frozenset()
@@ -194,7 +194,7 @@ class Table:
         values[self.text_in(j)[0]] = np.nan
         return not np.isnan(values).all()
 
-    def expect_labels(self, columns: Iterable[int]) -> None:
+    def prefetch_labels(self, columns: Iterable[int]) -> None:
         """Prepare `labels` for these columns at once, which saves a pass over the file for each."""
         if self.spelling:
             self._cache_written(filter(self._has_plain_numbers, columns))
@@ -222,11 +222,13 @@ class Table:
         """
         if j in self.dates:
             return self.written(j)
-        self.expect_labels([j])
+        self.prefetch_labels([j])
         spelled = j in self._written_cache or any(map(is_missing_label, known))
         labels = self.written(j) if spelled else self._from_marks(j)
         present = ~np.isnan(self.column(j))
-        if j in self.worded or any(map(is_text, known)):  # among words, "none" and "-" are labels
+        if j in self.word_columns or any(
+            map(is_text, known)
+        ):  # among words, "none" and "-" are labels
             present[self.text_in(j)[0]] = True
         if known:
             present |= labels.by_row(np.isin(labels.texts, list(known)), False)
@@ -238,10 +240,10 @@ class Table:
             kind = "dates" if j in self.dates else "values of an unsupported type"
             raise InputError(f"the target {self.name(j)!r} holds {kind}")
         values, labels = self.column(j), partial(self.labels, j)
-        if j in self.worded:
+        if j in self.word_columns:
             values[self.text_in(j)[0]] = 0.0
             values[np.isinf(values)] = 0.0  # among words, Inf is a label
         declared = self.factors.get(j)
         if declared and not self.levels_order_classes:
             declared = sorted(declared, key=fold)
-        return Response(self.name(j), values, labels, j in self.worded, declared)
+        return Response(self.name(j), values, labels, j in self.word_columns, declared)

@@ -16,7 +16,7 @@ def _named_by_first_column(table: Table) -> bool:
     """Whether the first column names the rows, by its words or under a heading such as gene_id."""
     if table.row_names is not None or not table.shape[1]:
         return False
-    return 0 in table.worded or is_identifier_heading(table.name(0))
+    return 0 in table.word_columns or is_identifier_heading(table.name(0))
 
 
 def _row_names(table: Table) -> Sequence[str] | None:

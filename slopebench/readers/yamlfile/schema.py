@@ -32,8 +32,8 @@ class Schema(BaseModel):
             raise ValueError(f"expected a mapping with keys from {', '.join(types)}")
         tidy, seen = {}, set()
         for typed, value in given.items():
-            if (key := spelled(typed, types)) not in types:
-                raise BadKey(typed, unknown("key", typed, list(types)))
+            if (key := matching_choice(typed, types)) not in types:
+                raise BadKey(typed, unknown_name_message("key", typed, list(types)))
             if key in seen:
                 raise BadKey(typed, f"the key {key!r} is given twice")
             seen.add(key)
@@ -55,12 +55,12 @@ def _allowed(annotation: Any) -> list[Any]:
 
 def _keyword(value: Any, allowed: list[Any]) -> Any:
     """Return a keyword in its proper case. For an optional number, `none` becomes None."""
-    if {float, NoneType} == set(allowed) and spelled(value, ["none"]) == "none":
+    if {float, NoneType} == set(allowed) and matching_choice(value, ["none"]) == "none":
         return None
-    return spelled(value, [each for each in allowed if isinstance(each, str)])
+    return matching_choice(value, [each for each in allowed if isinstance(each, str)])
 
 
-def spelled(given: Any, choices: Iterable[str]) -> Any:
+def matching_choice(given: Any, choices: Iterable[str]) -> Any:
     """Return the choice that equals `given` but for case and outer spaces, or else `given`."""
     choices = list(choices)
     if not isinstance(given, str) or given in choices:
@@ -73,8 +73,8 @@ def as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def unknown(kind: str, given: Any, choices: list[str]) -> str:
+def unknown_name_message(kind: str, given: Any, choices: list[str]) -> str:
     """Return the message for a name that is none of the choices, with the closest as a hint."""
     close = difflib.get_close_matches(str(given).lower(), map(str.lower, choices), 1, 0.75)
-    hint = f" (did you mean {spelled(close[0], choices)}?)" if close else ""
+    hint = f" (did you mean {matching_choice(close[0], choices)}?)" if close else ""
     return f"unknown {kind} {given!r}{hint}; the choices are {', '.join(choices)}"

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from slopebench.bench.records.schema import Instance
-from slopebench.display.text import figure
+from slopebench.display.text import format_number
 from slopebench.report.analysis.study import Run, Study
 
 
@@ -44,7 +44,7 @@ class Bounded:
         return False if self.most <= threshold else None
 
     def __str__(self) -> str:
-        return self.sign + figure(self.value)
+        return self.sign + format_number(self.value)
 
 
 def speed_up(run: Run, over: Run) -> Bounded | None:

@@ -25,7 +25,7 @@ from slopebench.bench.records.schema import (
     TracePoint,
 )
 from slopebench.bench.records.store import Results, load_results
-from slopebench.display.text import scientific, shareable
+from slopebench.display.text import redacted, scientific
 from slopebench.model.certificate import Rule
 from slopebench.solvers.peers import PEERS
 
@@ -91,7 +91,7 @@ class Run:
 
     @property
     def message(self) -> str:
-        return shareable(next((r.message for r in self.records if r.message), self.reason))
+        return redacted(next((r.message for r in self.records if r.message), self.reason))
 
     @cached_property
     def points(self) -> list[Point]:

@@ -7,7 +7,7 @@ on one row, and is None if an unsolved run leaves that open.
 
 from collections.abc import Sequence
 
-from slopebench.display.text import counted, figure, listed
+from slopebench.display.text import counted, format_number, listed
 from slopebench.report.analysis.measures import speed_up
 from slopebench.report.analysis.study import Study
 from slopebench.report.cells import instance_name
@@ -116,7 +116,7 @@ def solves_all(rows: list[Match]) -> Finding:
     runs = [row.run(NEWT_ALM) for row in rows]
     outcomes = [solved_within(run, run.seconds, SOLVE_SECONDS) for run in runs]
     times = [run.seconds for run in runs if run.solved]
-    slowest = f" The slowest solve took {figure(max(times))} s." if times else ""
+    slowest = f" The slowest solve took {format_number(max(times))} s." if times else ""
     text = f"{_outcomes_text(rows, outcomes, name=True)}{slowest} {_coverage_text(rows)}"
     return verdict_on_all(outcomes), text
 

@@ -7,7 +7,7 @@ A sweep is a path or a grid. Each check takes None if the sweep was not run, and
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from slopebench.display.text import figure, listed
+from slopebench.display.text import format_number, listed
 from slopebench.report.analysis.measures import speed_up
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.analysis.sweeps import count_certified, largest_disagreement
@@ -60,7 +60,8 @@ def path_speed(path: Sweep | None, solver: str, factor: int) -> Finding:
     if (ratio := speed_up(newton, other)) is None:
         return "undecided", "Neither finished the path, or one broke down."
     bound = " An unsolved run makes this a bound." if ratio.sign else ""
-    times = f"{figure(newton.charged_seconds)} s against {figure(other.charged_seconds)} s"
+    ours, theirs = (format_number(run.charged_seconds) for run in (newton, other))
+    times = f"{ours} s against {theirs} s"
     return verdict_of(ratio.exceeds(factor)), f"{ratio}× here: {times}.{bound}"
 
 
@@ -94,5 +95,5 @@ def grid_time(grid: Sweep | None) -> Finding:
     """Check that Newt-ALM solves the whole grid within the time that the paper reports."""
     if grid is None or (run := grid.builtins.get(NEWT_ALM)) is None:
         return NOT_RUN
-    text = f"Newt-ALM certified {count_certified(run):,} in {figure(run.seconds)} s."
+    text = f"Newt-ALM certified {count_certified(run):,} in {format_number(run.seconds)} s."
     return verdict_of(solved_within(run, run.seconds, 60 * reference.GRID_MINUTES)), text

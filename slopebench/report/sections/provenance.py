@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from slopebench.bench.records.schema import Machine, Record
-from slopebench.display.text import counted, listed, shareable
+from slopebench.display.text import counted, listed, redacted
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Cell, Column, Table
 
@@ -40,7 +40,7 @@ def machine_warnings(records: Iterable[Record]) -> list[str]:
 
 def study_warnings(study: Study) -> list[str]:
     """Return warnings of damaged records, missing runs and times that may not be comparable."""
-    warnings = [f"Damaged record, left out: {shareable(name)}" for name in study.results.damaged]
+    warnings = [f"Damaged record, left out: {redacted(name)}" for name in study.results.damaged]
     if blocked := [run for run in study.runs if run.reason and not run.complete]:
         problems = listed(run.instance.problem for run in blocked)
         warnings.append(f"{counted(len(blocked), 'run')} could not start, on {problems}.")
@@ -78,7 +78,7 @@ def _facts(machine: Machine, records: list[Record]) -> dict[str, str]:
     return {
         "Hardware": f"{machine.cpu}, {counted(machine.cores, 'core')}, {memory}",
         "System": machine.system,
-        "BLAS": shareable(machine.blas),
+        "BLAS": redacted(machine.blas),
         "Threads": f"{machine.threads} for each run, {counted(machine.jobs, 'run')} at a time",
         "Versions": ", ".join(f"{name} {version}" for name, version in versions),
         "Commit": commits(records),

@@ -4,7 +4,7 @@ from collections import defaultdict
 from statistics import median
 
 from slopebench.bench.records.schema import Instance
-from slopebench.display.text import figure
+from slopebench.display.text import format_number
 from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, bounded_mean, penalised_seconds, speed_up
 from slopebench.report.analysis.study import Run, Study
@@ -49,7 +49,7 @@ def _statistics_cells(study: Study, runs: list[Run]) -> list[Cell]:
     times = [penalised_seconds(study, run) for run in runs]
     solved = sum(run.solved for run in runs)
     found = [cells.count_cell(len(runs)), cells.count_cell(solved)]
-    found += [Cell(figure(each), each) for each in (median(times), min(times), max(times))]
+    found += [Cell(format_number(each), each) for each in (median(times), min(times), max(times))]
     pairs = [(study.reference_run(run.instance), run) for run in runs]
     ratios: list[Bounded] = [
         r for reference, run in pairs if reference is not run and (r := speed_up(reference, run))

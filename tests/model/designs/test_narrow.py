@@ -93,7 +93,7 @@ def test_the_answer_is_certified_on_the_float64_copy(kind, solver):
 
 @pytest.mark.parametrize("kind", ["int8 by rows", "bool", "float32 CSC", "float32 CSR"])
 def test_estimators_fit_and_predict_as_on_the_float64_copy(kind, monkeypatch):
-    monkeypatch.setattr("slopebench.learn.fitting.sample.MAX_COPIED", 0)
+    monkeypatch.setattr("slopebench.learn.fitting.sample.MAX_COPIED_ENTRIES", 0)
     X, y = KINDS[kind], dense(KINDS[kind])[:, :3].sum(axis=1)
     options = {"standardize": True, "tol": 1e-10}
     for make, target in [

@@ -22,7 +22,7 @@ from slopebench.readers.formats.arrays.variables import (
     usual_name,
 )
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import find_column, sample
+from slopebench.readers.tables.columns import abbreviated, find_column
 from slopebench.readers.tables.on_disk import path_of, require_matrix
 from slopebench.readers.tables.table import Response, Table
 from slopebench.readers.tables.typed import Variable
@@ -110,7 +110,7 @@ class _Contents:
             return wanted
         paths = [name for name, last in zip(names, short, strict=True) if last == wanted]
         if len({self._arrays[name] for name in paths}) > 1:
-            raise InputError(f"choose one of {sample(paths)} with {option}")
+            raise InputError(f"choose one of {abbreviated(paths)} with {option}")
         return paths[0] if paths else names[find_column(short, wanted, option)]
 
     def _matrix_name(self, given: str | None) -> str:

@@ -13,7 +13,7 @@ from slopebench.readers.formats.arrays.r_objects import SAVE_ADVICE, RObject, pa
 from slopebench.readers.formats.arrays.variables import as_table, holds_matrix, pick
 from slopebench.readers.formats.frames import date_label
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import sample
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, truth_values
 
@@ -62,7 +62,7 @@ def _find_data(
         return name, value
     found = [key for key, part in members.items() if _is_data_set(part)]
     if len(found) > 1:
-        raise InputError(f"it holds several data sets, {sample(found)}: choose with --matrix")
+        raise InputError(f"it holds several data sets, {abbreviated(found)}: choose with --matrix")
     if not found:
         return name, value
     notify(f"Of the {len(members)} objects in the file, {found[0]} is read.")

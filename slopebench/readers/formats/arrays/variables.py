@@ -17,7 +17,7 @@ from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.model.memory import require_memory
 from slopebench.readers.errors import unsupported
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import find_column, sample
+from slopebench.readers.tables.columns import abbreviated, find_column
 from slopebench.readers.tables.numbers import is_missing_label
 from slopebench.readers.tables.table import Response, Table
 from slopebench.readers.tables.typed import (
@@ -47,7 +47,8 @@ def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str
         if found := [name for each in usual for name in names if same(name) == same(each)]:
             return found[0]
     raise InputError(
-        f"it has no array named {' or '.join(usual)}, only {sample(names)}: choose with {option}"
+        f"it has no array named {' or '.join(usual)}, only {abbreviated(names)}: "
+        f"choose with {option}"
     )
 
 
@@ -148,7 +149,9 @@ def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Respon
         raise b
     size = (shape[0], len(b)) if isinstance(b, tuple) else np.shape(b)
     if len(size) == 2 and size[0] == shape[0] and size[1] > 1:
-        columns = f"its columns are {sample(target.names)}" if target.names else "they count from 1"
+        columns = (
+            f"its columns are {abbreviated(target.names)}" if target.names else "they count from 1"
+        )
         raise InputError(
             f"{name} has {size[1]:,} columns, but the response must be a vector: choose one with "
             f"--target {name}:COLUMN; {columns}"

@@ -13,7 +13,7 @@ from slopebench.readers.dataset import Notify
 from slopebench.readers.formats.delimited.header import is_header
 from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import fold, is_among, is_position, sample
+from slopebench.readers.tables.columns import abbreviated, fold, is_among, is_position
 from slopebench.readers.tables.identifiers import are_row_numbers
 from slopebench.readers.tables.numbers import is_number, is_text, parse_number
 
@@ -110,7 +110,7 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
     width = _usual_width(rows)
     start = _count_title_rows(rows, width, None if options.transpose else options.target)
     if start:
-        notify(f"Skipped as a title: line {sample([str(line) for line, _ in rows[:start]])}.")
+        notify(f"Skipped as a title: line {abbreviated([str(line) for line, _ in rows[:start]])}.")
     (line, cells), below = rows[start], rows[start + 1 :]
 
     def all_below() -> Iterator[list[str]]:
@@ -138,7 +138,9 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
     if len(names) == width - 1 and any(len(r) == width and r[-1].strip() for _, r in below):
         names.insert(0, "")
     if not options.transpose and (units := _unit_rows(below, len(names), options.target)):
-        notify(f"Skipped as units or descriptions: line {sample([str(at) for at, _ in units])}.")
+        notify(
+            f"Skipped as units or descriptions: line {abbreviated([str(at) for at, _ in units])}."
+        )
         line, names = units[-1][0], _with_subheadings(names, units[0][1])
     return Layout(delimiter, names, line + 1, True, options.defaults.keep_empty_rows)
 

@@ -44,7 +44,12 @@ def outcome(text, options):
         return str(error)
     m, n = table.shape
     labels = [table.labels(j).cells() for j in range(n)]
-    return repr(table.numbers.tolist()), labels, table.worded, list(map(table.place, range(m)))
+    return (
+        repr(table.numbers.tolist()),
+        labels,
+        table.word_columns,
+        list(map(table.place, range(m))),
+    )
 
 
 @settings(max_examples=600)
