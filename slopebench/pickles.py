@@ -8,8 +8,9 @@ from typing import Any
 from slopebench.errors import InputError, newer_format_message
 
 # A pickle without a version is of version 1, from release 0.1. Version 2 stores its number, and has
-# more estimator parameters. An estimator of version 1 gets those parameters at their defaults.
-FORMAT_VERSION = 2
+# more estimator parameters. Version 3 adds `class_weight`, which an earlier release would ignore.
+# An estimator from an older pickle gets the parameters that it lacks at their defaults.
+FORMAT_VERSION = 3
 _KEY = "_format_version"
 
 

@@ -1,5 +1,6 @@
 """Files that earlier releases stored. They are never made anew: each version adds a folder."""
 
+import io
 import json
 import pickle
 import shutil
@@ -173,3 +174,14 @@ def test_an_exported_instance_has_all_that_release_0_2_wrote(form, cli):
         [4, 3, 2, 1],
     )
     np.testing.assert_equal({name: new[name] for name in old}, old)
+
+
+def test_a_saved_model_of_version_2_opens_whole(cli):
+    """The model is y = u + 2·[g = b], with a delimiter, two key columns and a dropped level."""
+    folder = STORED / "v3/saved-model"
+    assert json.loads((folder / "model.json").read_text())["format_version"] == 2
+    printed = cli("predict", folder / "model.json", folder / "features.csv").stdout
+    found = pd.read_csv(io.StringIO(printed))
+    assert list(found) == ["FID", "IID", "prediction"]
+    expected = [1, 4, 3, 6, 5, 8, float("nan")]
+    assert found["prediction"].tolist() == pytest.approx(expected, abs=1e-6, nan_ok=True)
