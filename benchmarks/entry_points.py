@@ -25,7 +25,7 @@ import slopebench
 from slopebench.model.certificate import certify
 from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers import PEERS
 from slopebench.solvers.peers.adelie import Adelie
 from slopebench.solvers.peers.sortedl1 import import_sortedl1

@@ -11,10 +11,10 @@ import numpy as np
 from entry_points import ESTIMATORS, FIRST_FIT_RUNS, ROOT, first_and_second_fit, run_with
 from timing import report
 
-from slopebench.model.jit.roads import STOCK_VARIABLE
+from slopebench.runtime.jit.roads import STOCK_VARIABLE
 
 ROADS = {"accelerated": {STOCK_VARIABLE: "0"}, "stock": {STOCK_VARIABLE: "1"}}
-ROAD = "from slopebench.model.jit.roads import road; print(road().NAME)"
+ROAD = "from slopebench.runtime.jit.roads import road; print(road().NAME)"
 
 
 def first_fits(count):

@@ -25,10 +25,10 @@ from slopebench import (
     solve_path,
 )
 from slopebench.model.designs import as_design
-from slopebench.model.jit.kernels import declared_kernels
-from slopebench.model.jit.roads import road
 from slopebench.model.sorting import largest
 from slopebench.readers.formats.delimited.scanner import scan
+from slopebench.runtime.jit.kernels import declared_kernels
+from slopebench.runtime.jit.roads import road
 from slopebench.solvers.sieve.hessian import single
 from slopebench.solvers.sieve.iterative.scaled_prox import Metric
 

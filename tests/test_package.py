@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -16,19 +17,24 @@ from slopebench.cli import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BELOW_BOTH_ROADS = {"datasets", "readers", "solvers", "model", "display"}
+BELOW_BOTH_ROADS = {"datasets", "readers", "solvers", "model", "display", "runtime"}
 MAY_IMPORT = {
     "cli": {"report", "bench", "learn", *BELOW_BOTH_ROADS},
     "report": {"bench", *BELOW_BOTH_ROADS},
     "bench": BELOW_BOTH_ROADS,
     "learn": BELOW_BOTH_ROADS,
-    "datasets": {"readers", "model"},
-    "readers": {"model"},
-    "solvers": {"model", "display"},
-    "model": set(),
+    "datasets": {"readers", "model", "runtime"},
+    "readers": {"model", "runtime"},
+    "solvers": {"model", "display", "runtime"},
+    "model": {"runtime"},
+    "runtime": set(),
     "display": set(),
 }
 SOURCES = sorted((ROOT / "slopebench").rglob("*.py"))
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in SOURCES
+}
 
 
 def test_imports_point_one_way_and_the_two_roads_never_meet():
@@ -41,6 +47,29 @@ def test_imports_point_one_way_and_the_two_roads_never_meet():
                         path,
                         node.module,
                     )
+
+
+def imports_of(path):
+    """Every module of ours that a file imports, also in a function or by `import_module`."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            names = (f"{node.module}.{each.name}" for each in node.names)
+            yield from (name if name in MODULES else node.module for name in names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            yield getattr(node.args[0], "value", None)
+
+
+def test_no_import_runs_in_a_circle():
+    # The package's own __init__ imports the public names only when they are asked for.
+    graph = {name: set(imports_of(path)) for name, path in MODULES.items() if name != "slopebench"}
+    TopologicalSorter(graph).prepare()
+    assert not [name for name, imported in graph.items() if "unittest" in imported]
+
+
+def test_no_class_but_the_commands_lives_in_an_init():
+    inits = [path for path in SOURCES if path.name == "__init__.py"]
+    with_class = [path.parent.name for path in inits if re.search("(?m)^class ", path.read_text())]
+    assert with_class == ["cli"]
 
 
 def test_no_folder_has_more_than_a_dozen_files():

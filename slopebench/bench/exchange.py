@@ -13,12 +13,12 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.sparse.structure import require_valid_sparse
-from slopebench.model.memory import size_text
+from slopebench.runtime.atomic import atomic_write
+from slopebench.runtime.memory import size_text
 
 FORMAT_VERSION = 1
 FORMATS = {"mat": ".mat", "npz": ".npz", "hdf5": ".h5"}

@@ -12,12 +12,12 @@ from slopebench.bench.config.loading import Config
 from slopebench.bench.config.weights import Sequences, Sweep
 from slopebench.bench.exchange import FORMATS, write_instance
 from slopebench.bench.plan import Planner
-from slopebench.datasets.atomic import atomic_write
 from slopebench.display.csv import csv_text
 from slopebench.display.text import slug
 from slopebench.errors import InputError
 from slopebench.model.problem import make_problem
 from slopebench.readers.dataset import Notify
+from slopebench.runtime.atomic import atomic_write
 
 INDEX = "instances.csv"
 _COLUMNS = ("file", "problem", "label", "kind", "row", "points", "m", "n", "loss", "origin")

@@ -9,7 +9,7 @@ from slopebench.bench.records.store import ResultStore
 from slopebench.bench.timing.repeats import MIN_REPEATS, SHORT_RUN_SECONDS
 from slopebench.bench.workers.supervisor import with_grace
 from slopebench.datasets.store import DataStore
-from slopebench.model.memory import size_text
+from slopebench.runtime.memory import size_text
 
 # A generous allowance for each run: starting a worker, loading the data, certifying and storing.
 OVERHEAD_SECONDS = 5.0

@@ -13,10 +13,10 @@ from slopebench.bench.records.store import ResultStore
 from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.cluster import run_on_cluster
 from slopebench.bench.workers.local import run_locally
-from slopebench.datasets.atomic import remove_leftovers
-from slopebench.datasets.lock import folder_lock
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.readers.dataset import Notify
+from slopebench.runtime.atomic import remove_leftovers
+from slopebench.runtime.lock import folder_lock
 
 # Called after each run with the number of finished runs, their total, and that run's task and
 # record.

@@ -93,7 +93,7 @@ def command(
     """Fit SLOPE to a data file, or to standard input as -. Print the model and its certificate."""
     from slopebench.learn.command.analysis import analyse_file
     from slopebench.learn.command.summary import Summary
-    from slopebench.model.memory import allocator_tuning_allowed
+    from slopebench.runtime.memory import allocator_tuning_allowed
 
     if plot and plot.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"--plot must name a .png or .pdf file, not {plot}")

@@ -60,7 +60,7 @@ def check_destinations(sources: list[Path | None], destinations: list[Path | Non
 
 def write(path: Path, content: bytes) -> None:
     """Write a file atomically, and say so on standard error."""
-    from slopebench.datasets.atomic import atomic_write
+    from slopebench.runtime.atomic import atomic_write
 
     with atomic_write(path) as temporary:
         temporary.write_bytes(content)

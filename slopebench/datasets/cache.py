@@ -17,12 +17,12 @@ import h5py
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.datasets.atomic import atomic_write
 from slopebench.datasets.prepare import column_slices, expanded_shape
 from slopebench.errors import SlopebenchError, newer_format_message
 from slopebench.model.designs.sparse.structure import require_valid_sparse
-from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Dataset
+from slopebench.runtime.atomic import atomic_write
+from slopebench.runtime.memory import size_text
 
 FORMAT_VERSION = 1
 # From format 1.8 on, HDF5 checksums its metadata. `_fill` adds a checksum for each array.

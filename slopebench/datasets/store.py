@@ -5,17 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from slopebench.datasets.atomic import remove_leftovers
 from slopebench.datasets.cache import DamagedCache, Header, read_cache, read_header, write_cache
 from slopebench.datasets.catalogue import BUNDLED, Entry, catalogue, require_known
 from slopebench.datasets.download.failures import DownloadFailed
 from slopebench.datasets.download.retries import download
-from slopebench.datasets.lock import folder_lock
 from slopebench.datasets.prepare import prepare, verify
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.files import read_file
 from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
+from slopebench.runtime.atomic import remove_leftovers
+from slopebench.runtime.lock import folder_lock
 
 
 class MissingData(SlopebenchError):

@@ -18,9 +18,9 @@ from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
 from slopebench.model.arrays import Floats
-from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Dataset
 from slopebench.readers.yamlfile.schema import Schema
+from slopebench.runtime.memory import require_memory
 
 # This version is part of the key of every benchmark record on synthetic data. Increase it when the
 # same settings start to give different data, so that old records are not reused.

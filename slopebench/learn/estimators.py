@@ -18,7 +18,7 @@ from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import SlopePath, coefficient_rows, follow_path
 from slopebench.learn.protocol import LinearModel, matrix_named_x
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -16,12 +16,12 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_vector, require_finite, require_number
-from slopebench.model.designs.dense.lines import dot
-from slopebench.model.jit import Index, Vector, kernel, new_index, new_vector, release
+from slopebench.model.designs.dense.row_kernels import dot
 from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
 from slopebench.model.solution import intercept_of
 from slopebench.model.sorted_l1 import Clusters, cutoff, dual_violation, pool
+from slopebench.runtime.jit import Index, Vector, kernel, new_index, new_vector, release
 
 STOPS = ("gap", "paper")
 # The paper's nnz counts the largest coefficients that make up this fraction of the l1 norm.
@@ -159,7 +159,7 @@ def _sums(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[f
     return penalty, g_dot_x, dot(g, g)
 
 
-def complete(
+def certificate_fields(
     problem: Problem, at: Iterate, accuracy: Accuracy, *, paper: bool = True
 ) -> dict[str, Any]:
     """Return the fields of a `Certificate` as a dictionary.
@@ -224,7 +224,7 @@ def certify(problem: Problem, x: Any) -> Certificate:
     """Return the certificate of any x, whichever solver found it."""
     with np.errstate(all="ignore"):
         at = evaluate(problem, check_point("x", x, problem.A.shape[1]))
-        return Certificate(**complete(problem, at, measure(problem, at)))
+        return Certificate(**certificate_fields(problem, at, measure(problem, at)))
 
 
 def certify_all(problem: Problem, path: Iterable[Any], xs: Iterable[Any]) -> Iterator[Certificate]:
@@ -243,5 +243,5 @@ def certify_all(problem: Problem, path: Iterable[Any], xs: Iterable[Any]) -> Ite
             found = []
             for at, (_, weights) in zip(evaluate_all(problem, points, Z), some, strict=True):
                 weighted = problem.with_weights(weights)
-                found.append(Certificate(**complete(weighted, at, measure(weighted, at))))
+                found.append(Certificate(**certificate_fields(weighted, at, measure(weighted, at))))
         yield from found

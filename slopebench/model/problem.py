@@ -50,9 +50,9 @@ class Problem(NamedTuple):
 
     def with_weights(self, weights: Any) -> "Problem":
         """Return the same problem with other weights, which are checked."""
-        return Problem(self.A, self.loss, self.checked(weights)[:], self.origin)
+        return Problem(self.A, self.loss, self.checked_weights(weights)[:], self.origin)
 
-    def checked(self, weights: Any) -> Floats | Multiple:
+    def checked_weights(self, weights: Any) -> Floats | Multiple:
         """Check weights for the penalised coefficients, and pad them to one for each column.
 
         A `Multiple` is padded already, and is returned without being multiplied out.
@@ -81,7 +81,7 @@ class Problem(NamedTuple):
         fit = self.loss.fit(np.zeros(self.A.shape[0]))
         return fit, self.A.rmatvec(fit.y)
 
-    def measured(self) -> "Problem":
+    def with_origin(self) -> "Problem":
         """Return this problem with its `origin` set, which may take one pass over A."""
         if self.origin:
             return self

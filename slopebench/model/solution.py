@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import Index, Vector, kernel
 from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
+from slopebench.runtime.jit import Index, Vector, kernel
 
 
 def intercept_of(problem: Problem, x: Clusters, fit: Fit) -> Any:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import Index, Matrix, Vector, kernel, new_index, new_vector, release
 from slopebench.model.sorting import count_above, sorted_above
+from slopebench.runtime.jit import Index, Matrix, Vector, kernel, new_index, new_vector, release
 
 # If only the sorted values are needed, and not their positions, NumPy sorts more entries than this
 # faster than our kernel.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import (
+from slopebench.runtime.jit import (
     Index,
     Vector,
     as_integers,

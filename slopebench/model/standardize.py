@@ -12,11 +12,11 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs import as_design
 from slopebench.model.designs.base import SLICE_ENTRIES, Change, Design
 from slopebench.model.designs.centered import CenteredDesign
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.designs.patched import PatchedDesign
-from slopebench.model.designs.sparse import SparseDesign
-from slopebench.model.jit import Vector, kernel
-from slopebench.model.memory import how_many_fit
+from slopebench.model.designs.sparse.design import SparseDesign
+from slopebench.runtime.jit import Vector, kernel
+from slopebench.runtime.memory import how_many_fit
 
 # A column counts as constant if its spread is at most this fraction of its mean: a few roundings.
 CONSTANT_SPREAD = 16 * 2.0**-52

@@ -15,7 +15,7 @@ from slopebench.model.arrays import (
     require_finite,
     require_number,
 )
-from slopebench.model.jit import Vector, kernel
+from slopebench.runtime.jit import Vector, kernel
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,7 +14,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices, NotFinite
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.chunked.jobs import Block, Job, Place
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.readers.coding import Coding, Roles
 from slopebench.readers.tables.labels import Labels, match_labels
 

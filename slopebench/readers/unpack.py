@@ -15,8 +15,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from slopebench.errors import InputError
-from slopebench.model.memory import size_text
 from slopebench.readers.options import ReadOptions
+from slopebench.runtime.memory import size_text
 
 # Eight times the largest file of the catalogue, E2006.train.
 MAX_EXPANDED_BYTES = 4 * 10**9

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from slopebench.bench.records.published import config_folders
-from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError
 from slopebench.readers.yamlfile.schema import unknown_name_message
 from slopebench.report import DEFAULT_SHIFT
@@ -17,6 +16,7 @@ from slopebench.report.formats import csv
 from slopebench.report.formats.templating import render
 from slopebench.report.formats.terminal import DEFAULT_WIDTH, terminal_text
 from slopebench.report.sections.compare import other_folder
+from slopebench.runtime.atomic import atomic_write
 
 # This file lists what the last report wrote to a folder, so that the next can delete stale files.
 _FILE_LIST = ".report-files"

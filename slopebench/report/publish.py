@@ -8,13 +8,13 @@ from slopebench.bench.records.published import copy_records, read_index, write_i
 from slopebench.bench.records.store import Results, holds_results, load_results
 from slopebench.display.text import counted
 from slopebench.errors import InputError
-from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Notify
 from slopebench.report.build import write_report
+from slopebench.runtime.memory import size_text
 
 # The scripts in benchmarks/ make these files. They cannot be rebuilt from records, so are copied.
 _COPIED_FILES = (
-    *("resources.md", "entry-points.md", "large-data.md", "reading.md"),
+    *("resources.md", "entry-points.md", "first-fit.md", "large-data.md", "reading.md"),
     *("discovery.md", "discovery.png"),
 )
 # The report files that are published, because people read them directly in the repository. The

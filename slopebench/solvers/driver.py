@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from slopebench.model import clock
 from slopebench.model.certificate import Accuracy, Iterate, Rule, evaluate, measure
 from slopebench.model.problem import Problem
+from slopebench.runtime import clock
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Status
 

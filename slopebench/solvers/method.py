@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.base import Design
@@ -17,6 +16,7 @@ from slopebench.model.losses.base import Loss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.weights import Multiple
+from slopebench.runtime import clock
 
 # The paper stops its two baselines after this many iterations.
 BASELINE_MAX_ITER = 50_000

@@ -13,13 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.model import clock
 from slopebench.model.certificate import (
     Accuracy,
     Iterate,
     Rule,
+    certificate_fields,
     check_point,
-    complete,
     evaluate,
     evaluate_all,
     measure,
@@ -27,7 +26,8 @@ from slopebench.model.certificate import (
 from slopebench.model.problem import Problem
 from slopebench.model.solution import nonzeros_of
 from slopebench.model.sorted_l1 import ZERO, Clusters
-from slopebench.model.threads import serial_blas
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.driver import TOLERANCE_MARGIN, Trace, drive, within_time
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Result, Status
@@ -125,7 +125,7 @@ class Path:
         """Guess `count` points and check them together. Return those before the first failure."""
         rule, limits = self._rule, self._limits(began)
         A, loss, _, origin = self._problem
-        path = list(map(self._problem.checked, islice(self._waiting, count)))
+        path = list(map(self._problem.checked_weights, islice(self._waiting, count)))
         guesses = within_time(
             self._method, limits, self._method.anticipate, path, self._at, self._missed, limits
         )
@@ -164,7 +164,7 @@ class Path:
     ) -> dict[str, Any]:
         """Return the fields of a point's result other than its times, and move on to the next."""
         self._method.finish(problem.weights, at)
-        fields = complete(problem, at, accuracy, paper=self._paper)
+        fields = certificate_fields(problem, at, accuracy, paper=self._paper)
         support, values = nonzeros_of(problem, at.x, at.fit)
         fields.update(
             status=status,

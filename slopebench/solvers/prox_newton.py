@@ -9,7 +9,7 @@ import numpy as np
 from slopebench.model.certificate import Accuracy, Iterate, Rule, measure
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.centered import weighted
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.losses.base import Fit
 from slopebench.model.losses.root_design import RootDesign
 from slopebench.model.losses.squared import SquaredLoss

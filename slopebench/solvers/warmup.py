@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import bound, compile_kernels
 from slopebench.model.losses import LOSSES, loss_named
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.jit import bound, compile_kernels
 
 
 @cache

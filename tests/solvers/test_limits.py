@@ -10,7 +10,7 @@ from oracle import measures
 
 from slopebench import NotSolvedWarning, SlopeRegressorCV, bh_weights, solve, solve_path
 from slopebench.learn.validation.fold import Fold
-from slopebench.model import clock, threads
+from slopebench.runtime import clock, threads
 
 rng = np.random.default_rng(0)
 A, B, WEIGHTS = rng.normal(size=(120, 400)), rng.normal(size=120), 0.01 * bh_weights(400)

@@ -10,7 +10,7 @@ from oracle import measures, zeroing
 from random_problems import random_problem
 
 from slopebench import InputError, NotSolvedWarning, bh_weights, solve, solve_path
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.solvers.sieve import lookahead, working_set
 
 rng = np.random.default_rng(0)

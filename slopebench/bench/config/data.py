@@ -22,13 +22,13 @@ from slopebench.model.designs.polynomial import (
     polynomial_columns,
     require_expansion_fits,
 )
-from slopebench.model.jit import compile_kernels
 from slopebench.model.losses import loss_named
 from slopebench.model.problem import make_problem
 from slopebench.model.standardize import standardize
 from slopebench.readers.coding import Purpose
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.files import read_file
+from slopebench.runtime.jit import compile_kernels
 
 # The config keys that change the problem which is made from given data.
 _MODEL_KEYS = {"degree", "matrix_free", "standardize", "loss", "reference", "intercept"}

@@ -18,9 +18,9 @@ from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.model.designs.polynomial import MAX_DEGREE
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
-from slopebench.model.memory import size_text
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.yamlfile.schema import Schema, as_list, matching_choice
+from slopebench.runtime.memory import size_text
 
 # The most runs that a config may ask for. Each writes a file, and takes 0.1 s at the very least.
 MAX_RUNS = 100_000

@@ -17,8 +17,8 @@ import scipy.sparse as sp
 
 from slopebench.bench.records.schema import FORMAT_VERSION, Manifest, Record, Stored
 from slopebench.bench.records.upgrade import from_version_1
-from slopebench.datasets.atomic import atomic_write
 from slopebench.errors import InputError, SlopebenchError, newer_format_message
+from slopebench.runtime.atomic import atomic_write
 
 MANIFEST = "manifest.json"
 _RECORD = "record.json"

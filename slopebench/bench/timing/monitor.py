@@ -17,7 +17,7 @@ from slopebench.bench.timing.journal import Journal
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Rule, certify
 from slopebench.model.problem import Problem
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 
 # A solver is stopped after this many iterations, so that it ends even with no time limit.
 MAX_ITERATIONS = 1_000_000

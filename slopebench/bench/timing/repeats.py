@@ -30,9 +30,9 @@ from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
 from slopebench.errors import SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
-from slopebench.model.memory import machine_memory
 from slopebench.model.problem import make_problem
 from slopebench.readers.dataset import Dataset
+from slopebench.runtime.memory import machine_memory
 
 # A solve that is shorter than this is repeated, and its median time is reported. The rows of a grid
 # are not repeated, because there are enough of them to average out the noise.

@@ -12,7 +12,7 @@ from slopebench.bench.task import Outcome, Task
 from slopebench.bench.timing.answers import checked_x, sparse_row
 from slopebench.model.certificate import Rule, certify_all
 from slopebench.model.problem import Problem
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.result import Result
 
 

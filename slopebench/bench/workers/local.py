@@ -8,8 +8,8 @@ from contextlib import closing, suppress
 from slopebench.bench.config.data import DataSource
 from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.supervisor import Cancelled, Supervisor
-from slopebench.model.threads import serial_blas
 from slopebench.readers.dataset import Notify
+from slopebench.runtime.blas import serial_blas
 
 Work = list[tuple[Task, DataSource]]
 # Called with each finished run, to store its record.

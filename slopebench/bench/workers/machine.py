@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_info
 
 from slopebench import __version__
 from slopebench.bench.records.schema import Machine
-from slopebench.model.memory import machine_memory
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.memory import machine_memory
 from slopebench.solvers.peers import PEERS
 
 

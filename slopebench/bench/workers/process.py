@@ -49,7 +49,7 @@ def _serve(connection: Connection, scratch: Path) -> None:
     from slopebench.bench.timing.repeats import describe_error, time_task
     from slopebench.bench.workers.machine import describe_machine
     from slopebench.errors import SlopebenchError
-    from slopebench.model.memory import allocator_tuning_allowed
+    from slopebench.runtime.memory import allocator_tuning_allowed
     from slopebench.solvers.warmup import warm_up
 
     connection.send(("machine", describe_machine()))

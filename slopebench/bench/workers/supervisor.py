@@ -29,8 +29,8 @@ from slopebench.bench.timing.journal import Journal
 from slopebench.bench.timing.repeats import MIN_REPEATS
 from slopebench.bench.workers.log import Log
 from slopebench.bench.workers.machine import describe_machine
-from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Notify
+from slopebench.runtime.memory import size_text
 
 # The shortest grace period. Built-in solvers stop by themselves at the time limit, and need a
 # moment to finish their step and return what they have.

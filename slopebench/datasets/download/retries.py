@@ -3,11 +3,11 @@
 import time
 from pathlib import Path
 
-from slopebench.datasets.atomic import atomic_write
 from slopebench.datasets.download.failures import NETWORK_ERRORS, DownloadFailed, diagnose
 from slopebench.datasets.download.tls import new_session
 from slopebench.datasets.download.transfer import Transfer
 from slopebench.readers.dataset import Notify
+from slopebench.runtime.atomic import atomic_write
 
 # Seconds to wait for a connection, and for the next byte.
 TIMEOUT = (10.0, 60.0)

@@ -13,8 +13,8 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeR
 
 from slopebench import __version__
 from slopebench.datasets.download.failures import DownloadFailed, Incomplete
-from slopebench.model.memory import size_text
 from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
+from slopebench.runtime.memory import size_text
 
 # The size limit of a download: ten times the largest file of the catalogue.
 MAX_BYTES = 2 * 10**9

@@ -27,4 +27,4 @@ def expand(data: Dataset, degree: int) -> tuple[PolynomialDesign, Indices]:
         known = column[column != fill] if fill else column
         if not known.size or ((known == known.min()) | (known == known.max())).all():
             families[j] = j
-    return design, design.repeating(families)
+    return design, design.columns_repeating_a_family(families)

@@ -15,7 +15,7 @@ from slopebench.learn.quality import Quality, null_intercept, quality
 from slopebench.learn.validation.fold import Split, linear_predictors, mean_loss
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
-from slopebench.model.threads import ignoring_warnings
+from slopebench.runtime.warning_filters import ignoring_warnings
 
 Splits = list[tuple[Indices, Indices]]
 

@@ -13,7 +13,7 @@ from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats
 from slopebench.model.sorting import largest
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 
 # Correlations are computed for the selected features, and for this many top features by the
 # gradient at zero.

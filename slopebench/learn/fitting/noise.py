@@ -14,8 +14,8 @@ from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.refit import least_squares
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Indices, require_number
-from slopebench.model.memory import how_many_fit
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.memory import how_many_fit
 
 # With at least this many more rows than features, least squares on all features estimates σ.
 MIN_SPARE_ROWS = 30

@@ -14,11 +14,11 @@ from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dpstrf
 from scipy.sparse.linalg import LinearOperator, cg
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.losses.curvature import Curvature
+from slopebench.runtime import clock
 
 # The Gram matrix of this many columns takes 200 MB. With more, conjugate gradients are used.
 MAX_GRAM_COLUMNS = 5000

@@ -19,7 +19,7 @@ from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
 from slopebench.model.solution import intercept_of, nonzeros_of
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 
 
 def check_gamma(gamma: Any) -> float:

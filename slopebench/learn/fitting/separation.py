@@ -21,7 +21,7 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 
 # An outcome is probed if its likelihood is below this.
 UNLIKELY_THRESHOLD = 1e-4

@@ -17,8 +17,8 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.model.arrays import Floats, Indices, as_floats, require_count, require_number
 from slopebench.model.certificate import Rule
 from slopebench.model.problem import make_problem
-from slopebench.model.threads import serial_blas
 from slopebench.model.weights import Multiple
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.path import Path
 from slopebench.solvers.sieve.rounds import NewtSieve
 
@@ -55,7 +55,7 @@ class Training:
                 standardize=settings.standardize, offset=sample.offset,
                 reference=settings.reference, unpenalized=settings.unpenalized,
                 excluded=settings.excluded,
-            ).measured()  # fmt: skip
+            ).with_origin()  # fmt: skip
         assert self.problem.origin is not None
         self.scales = self.problem.origin.scaling.scales
         free = self.problem.origin.free

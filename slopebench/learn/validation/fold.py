@@ -19,7 +19,7 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 
 # A support counts as small up to this fraction of the features. The solver then needs little memory
 # beside the data.

@@ -18,11 +18,12 @@ from slopebench.display.progress import Advance, progress_bar
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.validation.curve import Curve, early_stopping_length
 from slopebench.learn.validation.fold import Candidates, Fold, Split
-from slopebench.model import clock
 from slopebench.model.arrays import Floats, require_count
 from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.model.memory import machine_memory
-from slopebench.model.threads import ThreadPool, serial_blas
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.memory import machine_memory
+from slopebench.runtime.threads import ThreadPool
 
 # A fold fits this many alphas, or `patience` if that is fewer, before it scores them together with
 # one read of the held-out rows.
@@ -108,7 +109,7 @@ class _Schedule:
             pool = ThreadPool(wanted - 1, "slopebench-fold")
             self._threads, joined = 1 + pool.size, None
             if isinstance(A, ChunkedDesign):
-                joined = stack.enter_context(A.convoy(self._threads, threads)).joined
+                joined = stack.enter_context(A.sharing_passes(self._threads, threads)).joined
             stack.enter_context(pool)
             futures = [
                 pool.submit(self._work, joined() if joined else nullcontext(), waits=True)

@@ -14,9 +14,9 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import ENTRY_TYPES, as_entries
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked import chunked_design, is_chunked
-from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.designs.sparse import MAX_ROWS, SparseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.designs.sparse.csr import SparseRowsDesign
+from slopebench.model.designs.sparse.design import MAX_ROWS, SparseDesign
 from slopebench.model.designs.sparse.structure import require_valid_sparse
 
 

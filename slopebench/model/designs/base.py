@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.memory import memory_left
+from slopebench.runtime import clock
+from slopebench.runtime.memory import memory_left
 
 # Work on all columns takes this many entries (32 MB) at a time, which BLAS handles at full speed.
 SLICE_ENTRIES = 4_000_000
@@ -47,12 +47,12 @@ class Change(NamedTuple):
 class Budget:
     """The memory available for work on a remote design. All views of one matrix share it."""
 
-    column: int = 0  # the bytes that `hold` needs for each column
+    bytes_per_column: int = 0  # that `hold` needs
     held: int = 0  # the bytes of the columns that are held now
     solves: int = 1  # how many solves run on the matrix at the same time
 
     @property
-    def solve(self) -> int:
+    def bytes_per_solve(self) -> int:
         """The bytes that each solve may use. The free memory is measured at every call."""
         return (memory_left() + self.held) // self.solves
 

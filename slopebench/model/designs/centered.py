@@ -8,8 +8,8 @@ from scipy.linalg.blas import dgemm, dsyr2
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Change, Design, Moments
-from slopebench.model.designs.dense import DenseDesign, filled
-from slopebench.model.designs.dense.lines import add_multiple
+from slopebench.model.designs.dense.design import DenseDesign, filled
+from slopebench.model.designs.dense.row_kernels import add_multiple
 
 
 class CenteredDesign(Design):

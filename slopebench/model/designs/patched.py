@@ -8,7 +8,7 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Design, Moments
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 
 
 class PatchedDesign(Design):

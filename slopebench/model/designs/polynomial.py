@@ -31,18 +31,19 @@ from slopebench.model.arrays import (
     require_finite,
 )
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.designs.sparse.structure import require_valid_sparse
-from slopebench.model.jit import Index, Matrix, Vector, kernel
-from slopebench.model.memory import require_memory
-from slopebench.model.threads import in_parallel, serial_blas
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.jit import Index, Matrix, Vector, kernel
+from slopebench.runtime.memory import require_memory
+from slopebench.runtime.threads import in_parallel
 
 # Beyond this degree, the powers of any number but ±1 differ from the constant column by more orders
 # of magnitude than float64 can resolve.
 MAX_DEGREE = 100
 # A solve holds about this many vectors with an entry for each column.
 VECTORS_PER_SOLVE = 6
-# `repeating` lists the factors of this many columns at a time, which bounds its memory.
+# The factors of this many columns are listed at a time, which bounds the memory that it takes.
 COLUMNS_AT_ONCE = 100_000
 
 
@@ -146,7 +147,7 @@ class PolynomialDesign(Design):
         (head,), (tail,) = self._split(np.array([j]))
         return Counter(int(f) - 1 for f in (*self._heads[head], *self._tails[tail]) if f)
 
-    def repeating(self, families: Indices) -> Indices:
+    def columns_repeating_a_family(self, families: Indices) -> Indices:
         """Return the columns whose monomial has two factors from the same family of features.
 
         `families` has each feature's family number, or -1 if it has none. The features of a family,

@@ -6,8 +6,8 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Change, Design, Moments
-from slopebench.model.designs.dense import DenseDesign, filled
-from slopebench.model.designs.sparse import SparseDesign
+from slopebench.model.designs.dense.design import DenseDesign, filled
+from slopebench.model.designs.sparse.design import SparseDesign
 
 # For a subset of less than this fraction of the rows, it is quicker to pick out its entries
 # directly than to copy whole columns first.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
-from slopebench.model.designs.dense import DenseDesign, matmul
-from slopebench.model.threads import in_parallel
+from slopebench.model.designs.dense.design import DenseDesign, matmul
+from slopebench.runtime import clock
+from slopebench.runtime.threads import in_parallel
 
 # A Gram matrix is summed over bands of rows of about this many entries, which stay in the cache.
 BAND_ENTRIES = 100_000

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.losses.base import Fit, Folded, Loss
 from slopebench.model.losses.curvature import Curvature
+from slopebench.runtime import clock
 
 # Directions of U whose singular value is below this fraction of the largest are dropped, because
 # the features are collinear there.

@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import Kernel
 from slopebench.model.losses.curvature import Curvature
+from slopebench.runtime.jit import Kernel
 
 
 class Fit(NamedTuple):

@@ -8,7 +8,7 @@ place.
 
 import math
 
-from slopebench.model.jit import Vector, bits, from_bits, strict, subroutine
+from slopebench.runtime.jit import Vector, bits, from_bits, strict, subroutine
 
 # Exponents are clipped to plus or minus this. exp(600) leaves room for a few more factors before it
 # overflows, and exp(−600) is not subnormal.

@@ -12,7 +12,10 @@ from scipy.special import expit
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import (
+from slopebench.model.losses.adjusted import Adjusted
+from slopebench.model.losses.base import Fit, Folded, Loss
+from slopebench.model.losses.elementary import MAX_EXPONENT, exp_in_place, log_in_place
+from slopebench.runtime.jit import (
     Kernel,
     Vector,
     bits,
@@ -23,9 +26,6 @@ from slopebench.model.jit import (
     release,
     subroutine,
 )
-from slopebench.model.losses.adjusted import Adjusted
-from slopebench.model.losses.base import Fit, Folded, Loss
-from slopebench.model.losses.elementary import MAX_EXPONENT, exp_in_place, log_in_place
 
 # Newton's method finds the intercept in a handful of steps. The limit leaves room for bisection,
 # which is its safeguard.

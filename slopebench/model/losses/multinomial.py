@@ -7,10 +7,10 @@ from scipy.special import log_softmax
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, require_count
-from slopebench.model.jit import Kernel
 from slopebench.model.losses import softmax
 from slopebench.model.losses.base import Fit, Folded, Loss
 from slopebench.model.losses.curvature import Curvature
+from slopebench.runtime.jit import Kernel
 
 # The limit keeps a fit affordable: each class has its own coefficients, and the cost of finding the
 # intercepts grows with the square of the number of classes.

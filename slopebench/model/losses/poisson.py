@@ -8,9 +8,9 @@ from scipy.special import xlogy
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import Kernel, Vector, exact_difference, kernel, new_vector, release
 from slopebench.model.losses.base import Fit, Folded, Loss, weighted_mean
 from slopebench.model.losses.elementary import MAX_EXPONENT, exp_in_place, log_in_place
+from slopebench.runtime.jit import Kernel, Vector, exact_difference, kernel, new_vector, release
 
 # A row's loss is b·(eᵗ − 1 − t), for t = log(mean / b). Where |t| is below this limit, as is usual
 # for large counts, the terms would cancel, so a Taylor series is summed instead.

@@ -7,7 +7,7 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Design
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.losses.curvature import Curvature
 
 

@@ -7,8 +7,9 @@ class is the reference, and its predictions are zero.
 
 import math
 
-from slopebench.model.designs.dense.lines import dot
-from slopebench.model.jit import (
+from slopebench.model.designs.dense.row_kernels import dot
+from slopebench.model.losses.elementary import exp_in_place, log_in_place
+from slopebench.runtime.jit import (
     Matrix,
     Vector,
     exact_difference,
@@ -17,7 +18,6 @@ from slopebench.model.jit import (
     release,
     subroutine,
 )
-from slopebench.model.losses.elementary import exp_in_place, log_in_place
 
 # Newton's method usually finds the intercepts in a handful of steps. If classes are separated, it
 # may move them by only about one unit in each step, which takes many more.

@@ -8,7 +8,6 @@ from urllib.parse import unquote
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import needing_extra, reading, unsupported
 from slopebench.readers.formats.frames import column_name, date_label, table_of_frame
@@ -16,6 +15,7 @@ from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.labels import natural_order
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
+from slopebench.runtime.memory import require_memory
 
 # Each entry takes 8 bytes in Arrow's table and 8 in ours, and both are in memory at once.
 BYTES_PER_ENTRY = 16

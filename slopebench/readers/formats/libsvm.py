@@ -10,12 +10,12 @@ import scipy.sparse as sp
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.polynomial import VECTORS_PER_SOLVE
-from slopebench.model.memory import size_text
 from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, response_of
 from slopebench.readers.text import read_lines
+from slopebench.runtime.memory import size_text
 
 # The limit is above the widest data set on the LIBSVM site. With so many columns, a solve needs
 # some 5 GB for its vectors alone.

@@ -6,7 +6,6 @@ from datetime import date, time
 from typing import IO, Any
 
 from slopebench.errors import InputError
-from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import needing_extra, reading
 from slopebench.readers.formats.delimited.reader import table_of_lines
@@ -14,6 +13,7 @@ from slopebench.readers.formats.frames import date_label
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import abbreviated, find_column
 from slopebench.readers.tables.table import Table
+from slopebench.runtime.memory import require_memory
 
 # A cell takes about this many bytes while it is read.
 CELL_BYTES = 100

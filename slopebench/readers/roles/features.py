@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.model.arrays import Indices
-from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
 from slopebench.readers.roles.kinds import SetAside, StrayWord, classify_column
 from slopebench.readers.tables import identifiers
@@ -19,6 +18,7 @@ from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.labels import Labels, as_levels, equal_numbers
 from slopebench.readers.tables.table import Table
+from slopebench.runtime.memory import require_memory
 
 # A notice lists at most this many columns, and counts the rest.
 MAX_LISTED = 12

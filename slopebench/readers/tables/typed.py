@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.model.memory import require_memory
 from slopebench.readers.tables.table import Response, Table
 from slopebench.readers.tables.texts import Texts
+from slopebench.runtime.memory import require_memory
 
 
 class Variable(NamedTuple):

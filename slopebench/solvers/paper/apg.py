@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, evaluate
-from slopebench.model.jit import Index, Vector, kernel
 from slopebench.model.sorted_l1 import Clusters, prox
+from slopebench.runtime import clock
+from slopebench.runtime.jit import Index, Vector, kernel
 from slopebench.solvers.method import BASELINE_MAX_ITER, Method
 
 # A check of the stopping rule costs a sort, so it is made only every so many iterations.

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
-from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.threads import serial_blas
+from slopebench.model.designs.dense.design import DenseDesign
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
 
 # This many leading pairs remove the few dominant directions that real designs have.
 LEADING_PAIRS = 20

@@ -12,11 +12,11 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from slopebench.errors import InputError
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate
 from slopebench.model.losses.base import Loss
 from slopebench.model.sorted_l1 import Clusters, prox
+from slopebench.runtime import clock
 from slopebench.solvers.method import Method
 from slopebench.solvers.paper.newton_system import LINEAR_SOLVERS, NewtonSystem
 from slopebench.solvers.prox_newton import ProxNewton

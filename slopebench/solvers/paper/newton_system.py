@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
-from slopebench.model.threads import serial_blas
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
 
 LINEAR_SOLVERS = ("woodbury", "cholesky", "cg")
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import DEFAULT_LOSS
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
 
 

@@ -18,8 +18,8 @@ import scipy.sparse as sp
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats, require_count, require_number
 from slopebench.model.designs.base import Design
-from slopebench.model.designs.sparse import SparseDesign
 from slopebench.model.designs.sparse.csr import SparseRowsDesign
+from slopebench.model.designs.sparse.design import SparseDesign
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.model.losses.base import Loss
 from slopebench.solvers.tiny_problem import tiny_problem

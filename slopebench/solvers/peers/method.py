@@ -8,7 +8,7 @@ from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.designs.stacked import StackedDesign
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.peers.base import Peer
 

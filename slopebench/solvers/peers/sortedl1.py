@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import DEFAULT_LOSS, loss_named
-from slopebench.model.threads import serial_blas
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
 
 # Weight sequences that agree to this after scaling are multiples of one another but for rounding.

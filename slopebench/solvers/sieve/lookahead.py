@@ -7,7 +7,7 @@ import numpy as np
 
 from slopebench.model.certificate import Iterate, Rule
 from slopebench.model.designs.base import Design
-from slopebench.model.designs.dense import MIN_GEMM_VECTORS, matmul
+from slopebench.model.designs.dense.design import MIN_GEMM_VECTORS, matmul
 from slopebench.model.sorted_l1 import Clusters, dual_violation
 from slopebench.solvers.method import Guesses, Limits, Weights
 from slopebench.solvers.sieve.set_solver import SetSolver

@@ -13,8 +13,8 @@ from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.method import ERROR_PROGRESS
 from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
-from slopebench.solvers.sieve.hessian import Hessian
 from slopebench.solvers.sieve.hessian.coupled import CoupledHessian
+from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.hessian.single import SingleRows
 from slopebench.solvers.sieve.pivoting.newton_loop import PATIENCE, ROW_COST
 from slopebench.solvers.sieve.restricted import Restricted

@@ -94,7 +94,7 @@ class Screening(Method):
         kept, held = np.union1d(self._selected, at.x.support), A.held()
         needed = min(n, kept.size + max(int(LEADERS_ROOM * leaders) - at.x.support.size, 1))
         count = max(LEAST_COUNT, int(LEAST_SHARE * n), ROOM * at.x.support.size, needed)
-        affordable = int(MEMORY_SHARE * A.budget.solve / A.budget.column)
+        affordable = int(MEMORY_SHARE * A.budget.bytes_per_solve / A.budget.bytes_per_column)
         # What others have fetched, such as the folds before a refit, is worth keeping at first.
         inherited = held[: 0 if self._count else None]
         self._count = min(n, max(count, self._count), max(needed + kept.size, affordable))
@@ -115,7 +115,11 @@ class Screening(Method):
     def foresight(self) -> int:
         A = self.problem.A
         return max(
-            1, min(BATCH, int(BATCH_SHARE * A.budget.solve / (8 * (A.shape[1] + 4 * A.shape[0]))))
+            1,
+            min(
+                BATCH,
+                int(BATCH_SHARE * A.budget.bytes_per_solve / (8 * (A.shape[1] + 4 * A.shape[0]))),
+            ),
         )
 
     def anticipate(

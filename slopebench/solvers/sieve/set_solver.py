@@ -7,7 +7,7 @@ import numpy as np
 from slopebench.model.certificate import Rule
 from slopebench.model.losses.base import Loss
 from slopebench.solvers.method import Limits
-from slopebench.solvers.sieve.hessian import Hessian
+from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.hessian.single import SingleRows
 from slopebench.solvers.sieve.newton import Newton
 from slopebench.solvers.sieve.pivoting.gram_newton import GramNewton

@@ -9,12 +9,12 @@ import numpy as np
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate, Rule
-from slopebench.model.designs.dense.lines import dot
-from slopebench.model.jit import Index, Matrix, Vector, kernel
+from slopebench.model.designs.dense.row_kernels import dot
 from slopebench.model.losses.base import Fit
 from slopebench.model.sorted_l1 import Clusters, violation_unless_many
+from slopebench.runtime.jit import Index, Matrix, Vector, kernel
 from slopebench.solvers.method import Limits
-from slopebench.solvers.sieve.hessian import Hessian
+from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.working_set import WorkingSet
 
 # A Hessian's set-up serves about this many Newton steps, and along a path this many subproblems.

@@ -7,10 +7,10 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Design
-from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.memory import how_many_fit
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.sorting import largest
+from slopebench.runtime.memory import how_many_fit
 
 # The set holds this many columns beside the support, for each root of n. The root balances the
 # rounds, which cost n each, against the work on the set.

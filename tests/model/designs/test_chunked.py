@@ -25,9 +25,9 @@ from slopebench import (
     solve,
     solve_path,
 )
-from slopebench.model import memory
 from slopebench.model.designs import as_design
 from slopebench.model.designs.chunked import local
+from slopebench.runtime import memory
 from slopebench.solvers.sieve import screening
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*smallest alpha")

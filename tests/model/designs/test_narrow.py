@@ -149,7 +149,7 @@ def test_a_nan_is_named(form):
 def test_a_type_s_kernels_wait_until_it_is_met():
     program = """
 import numpy as np, slopebench
-from slopebench.model.jit.kernels import declared_kernels
+from slopebench.runtime.jit.kernels import declared_kernels
 for dtype in ("float64", "int8"):
     slopebench.solve(np.eye(3, dtype=dtype), [1, 2, 3], [1, 1, 1])
     loaded = " ".join(kernel.__name__ for kernel in declared_kernels() if kernel.loaded)

@@ -18,10 +18,12 @@ from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
 from slopebench.errors import InputError, SlopebenchError
-from slopebench.model import clock
 from slopebench.model.designs.chunked.jobs import Block, Job, Place
 from slopebench.model.designs.chunked.source import Source, block_design, entry_type
-from slopebench.model.threads import ThreadPool, ignoring_warnings, lasting_pool, serial_blas
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.threads import ThreadPool, lasting_pool
+from slopebench.runtime.warning_filters import ignoring_warnings
 
 # The chunks' results are merged in a tree, in which one task merges this many.
 FAN_IN = 8

@@ -15,10 +15,11 @@ from slopebench.model.designs.base import Budget, Change, Design, Moments
 from slopebench.model.designs.chunked import jobs
 from slopebench.model.designs.chunked.shared_passes import SharedPasses
 from slopebench.model.designs.chunked.source import Source
-from slopebench.model.designs.dense import DenseDesign, batches, byte_moments, filled
-from slopebench.model.jit import all_retyped
-from slopebench.model.memory import how_many_fit, tune_allocator
-from slopebench.model.threads import serial_blas
+from slopebench.model.designs.dense import batches, byte_moments
+from slopebench.model.designs.dense.design import DenseDesign, filled
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.jit import all_retyped
+from slopebench.runtime.memory import how_many_fit, tune_allocator
 
 # In a product, an entry that must first be read costs as much as about this many in memory.
 READ_COST = 4
@@ -89,7 +90,7 @@ class ChunkedDesign(Design):
         return self._columns.size == self.shape[1]
 
     @contextmanager
-    def convoy(self, threads: int, max_running: int) -> Iterator[SharedPasses]:
+    def sharing_passes(self, threads: int, max_running: int) -> Iterator[SharedPasses]:
         """Let this many threads share their passes, with `max_running` computing at a time.
 
         Until the block ends, only threads that have joined the yielded object may use the design.
@@ -146,7 +147,7 @@ class ChunkedDesign(Design):
             return self._columns, old, []
         staying, new = slots[slots >= 0], wanted[slots < 0]
         transposed = self._allocate_columns(wanted.size)
-        step = 1 + COPY_BYTES // self.budget.column
+        step = 1 + COPY_BYTES // self.budget.bytes_per_column
         for start in range(0, staying.size, step):
             some = staying[start : start + step]
             transposed[start : start + some.size] = old[some]
@@ -157,7 +158,7 @@ class ChunkedDesign(Design):
     def _allocate_columns(self, count: int) -> Any:
         """Return an empty array with a row for each of `count` columns, if that fits in memory."""
         what = f"a working set of {self.shape[0]:,} × {count:,}"
-        how_many_fit(what, count, count, self.budget.column)
+        how_many_fit(what, count, count, self.budget.bytes_per_column)
         return np.empty((count, self.shape[0]), self._source.dtype)
 
     def held(self) -> Indices:
@@ -203,7 +204,7 @@ class ChunkedDesign(Design):
 
     def toarray(self) -> Floats:
         (m, n), what = self.shape, "A as a float64 array"
-        how_many_fit(what, n, n, 8 * m + self.budget.column)
+        how_many_fit(what, n, n, 8 * m + self.budget.bytes_per_column)
         return self.take(np.arange(n)).toarray()
 
     def require_finite(self) -> None:

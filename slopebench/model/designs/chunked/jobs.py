@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slopebench.model.arrays import Floats, Indices, NotFinite
-from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.jit import Matrix, kernel, strict
-from slopebench.model.threads import in_parallel
+from slopebench.model.designs.dense.design import DenseDesign
+from slopebench.runtime.jit import Matrix, kernel, strict
+from slopebench.runtime.threads import in_parallel
 
 # Picking an entry out of a row and transposing it costs as much as this many entries of a product.
 GATHER_COST = 20

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model import clock
 from slopebench.model.arrays import Indices
 from slopebench.model.designs.chunked.jobs import Block, Job
 from slopebench.model.designs.chunked.source import Source, block_design, entry_type
-from slopebench.model.designs.dense import DenseDesign
-from slopebench.model.threads import lasting_pool
+from slopebench.model.designs.dense.design import DenseDesign
+from slopebench.runtime import clock
+from slopebench.runtime.threads import lasting_pool
 
 # A block holds about this fraction of the matrix, within the limits below, and at least one chunk.
 BLOCK_FRACTION = 1 / 128

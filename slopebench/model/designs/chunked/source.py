@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from slopebench.errors import InputError
 from slopebench.model.arrays import ENTRY_TYPES
 from slopebench.model.designs.chunked.jobs import Block, Job
-from slopebench.model.designs.dense import DenseDesign
+from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.designs.sparse.structure import require_valid_sparse
 
 

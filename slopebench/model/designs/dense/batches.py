@@ -7,8 +7,8 @@ registers. If the number of vectors is no multiple of three, the last vector is 
 extra results are ignored.
 """
 
-from slopebench.model.jit import (
-    Lines,
+from slopebench.runtime.jit import (
+    EntryMatrix,
     Matrix,
     Vector,
     aligned,
@@ -29,7 +29,9 @@ SUM_TILE_WIDTH = 456
 
 
 @subroutine
-def _copy_tile(matrix: Lines, first: int, count: int, start: int, width: int, tile: Vector) -> None:
+def _copy_tile(
+    matrix: EntryMatrix, first: int, count: int, start: int, width: int, tile: Vector
+) -> None:
     """Copy matrix[first : first + count, start : start + width] into `tile`, row after row.
 
     Rows beyond the end of the matrix are filled with zeros.
@@ -64,7 +66,7 @@ def _dot_four(tile: Vector, width: int, Y: Matrix, start: int, sums: Vector) -> 
 
 
 @kernel
-def add_dots(matrix: Lines, Y: Matrix, out: Matrix) -> None:
+def add_dots(matrix: EntryMatrix, Y: Matrix, out: Matrix) -> None:
     """Add Y @ matrixᵀ to `out`."""
     count, length = matrix.shape
     buffer, sums = new_vector(4 * DOT_TILE_WIDTH + 8), new_vector(4 * Y.shape[0] + 8)
@@ -103,7 +105,7 @@ def _sum_tile(tile: Vector, height: int, width: int, factors: Vector, sums: Vect
 
 
 @kernel
-def add_sums(matrix: Lines, Y: Matrix, out: Matrix) -> None:
+def add_sums(matrix: EntryMatrix, Y: Matrix, out: Matrix) -> None:
     """Add Y @ matrix to `out`."""
     (count, length), last = matrix.shape, Y.shape[0] - 1
     buffer, factors = (

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import (
-    ByteLines,
+from slopebench.runtime.jit import (
+    ByteMatrix,
     Bytes,
     Index,
     RowIndex,
@@ -20,7 +20,7 @@ from slopebench.model.jit import (
     retyped,
     square32,
 )
-from slopebench.model.threads import in_parallel
+from slopebench.runtime.threads import in_parallel
 
 # The sum of this many squares of bytes fits in 32 bits.
 MAX_TERMS_32_BIT = 32_768
@@ -29,7 +29,7 @@ MAX_ROWS = 10_000_000
 
 
 @kernel
-def row_sums(matrix: ByteLines, counted: Bytes, sums: Index, squares: Index) -> None:
+def row_sums(matrix: ByteMatrix, counted: Bytes, sums: Index, squares: Index) -> None:
     """Add each row's sum and sum of squares to `sums` and `squares`.
 
     `counted` is a mask with all bits set for an entry that counts, and none for one that does not,
@@ -50,7 +50,7 @@ def row_sums(matrix: ByteLines, counted: Bytes, sums: Index, squares: Index) -> 
 
 
 @kernel
-def column_sums(matrix: ByteLines, index: Index, sums: RowIndex, squares: RowIndex) -> None:
+def column_sums(matrix: ByteMatrix, index: Index, sums: RowIndex, squares: RowIndex) -> None:
     """Add each column's sum and sum of squares over the rows `index`, modulo 2³².
 
     `index` may list up to MAX_TERMS_32_BIT rows. Four are added at once, which saves loads and

@@ -4,7 +4,7 @@ Each takes A as `data`, `rows` and `starts`, which SciPy calls `data`, `indices`
 column may list its rows in any order, and entries with the same row add up.
 """
 
-from slopebench.model.jit import (
+from slopebench.runtime.jit import (
     Entries,
     Index,
     Matrix,

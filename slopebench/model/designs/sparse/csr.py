@@ -11,8 +11,8 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices, NotFinite
 from slopebench.model.designs.base import Design, Moments
-from slopebench.model.designs.sparse import SparseDesign, compressed_arrays
-from slopebench.model.jit import (
+from slopebench.model.designs.sparse.design import SparseDesign, compressed_arrays
+from slopebench.runtime.jit import (
     Entries,
     Index,
     Matrix,
@@ -23,7 +23,7 @@ from slopebench.model.jit import (
     kernel,
     retyped,
 )
-from slopebench.model.threads import in_parallel
+from slopebench.runtime.threads import in_parallel
 
 # `rmatmat` multiplies this many vectors at once, so that they share each scattered access.
 # `_scatter_groups` is unrolled for this number.

@@ -10,7 +10,6 @@ import h5py
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.hdf5_data import Decoding, Hdf5Array, require_sources
@@ -26,6 +25,7 @@ from slopebench.readers.tables.columns import abbreviated, find_column
 from slopebench.readers.tables.on_disk import path_of, require_matrix
 from slopebench.readers.tables.table import Response, Table
 from slopebench.readers.tables.typed import Variable
+from slopebench.runtime.memory import require_memory
 
 # An HDF5 file may name its matrix's columns in a vector of text that is called one of these.
 _COLUMN_NAMES = ("feature_names", "columns", "names")

@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from scipy.io import matlab
 
 from slopebench.errors import InputError
-from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.variables import Variables, as_table, holds_matrix, pick
@@ -18,6 +17,7 @@ from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.labels import number_label
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
+from slopebench.runtime.memory import require_memory
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 _OBJECT = "a MATLAB object, such as a table, a string array or a categorical"

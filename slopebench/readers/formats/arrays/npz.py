@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.model.memory import require_memory
 from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading
 from slopebench.readers.formats.arrays.variables import as_table, pick
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
+from slopebench.runtime.memory import require_memory
 
 
 def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.model.designs.sparse.structure import require_valid_sparse
-from slopebench.model.memory import require_memory
 from slopebench.readers.formats.arrays.r_objects import RObject
+from slopebench.runtime.memory import require_memory
 
 # A name spells out the entries (double, logical, pattern), the structure (general, symmetric,
 # triangular) and the storage (by columns, by rows, triplets; in full, packed, diagonal).

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.memory import require_memory
 from slopebench.readers.errors import unsupported
+from slopebench.runtime.memory import require_memory
 
 # The advice that ends an error about an unsupported object.
 SAVE_ADVICE = "save a numeric matrix x and a vector y, or one data frame"

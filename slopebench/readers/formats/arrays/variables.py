@@ -14,7 +14,6 @@ import scipy.sparse as sp
 from slopebench.errors import InputError
 from slopebench.model.arrays import as_floats
 from slopebench.model.designs.sparse.structure import require_valid_sparse
-from slopebench.model.memory import require_memory
 from slopebench.readers.errors import unsupported
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import abbreviated, find_column
@@ -26,6 +25,7 @@ from slopebench.readers.tables.typed import (
     table_of_columns,
     truth_values,
 )
+from slopebench.runtime.memory import require_memory
 
 MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
 

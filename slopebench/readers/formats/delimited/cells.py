@@ -12,12 +12,13 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.memory import require_memory
-from slopebench.model.threads import ThreadPool, serial_blas
 from slopebench.readers.formats.delimited.layout import Layout
 from slopebench.readers.formats.delimited.rows import Row, split_rows, with_plain_spaces
 from slopebench.readers.formats.delimited.scanner import scan
 from slopebench.readers.tables.texts import Texts
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.memory import require_memory
+from slopebench.runtime.threads import ThreadPool
 
 # A batch of lines has about this many cells.
 CELLS_PER_BATCH = 100_000

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.jit import Index, Matrix, Text, Vector, fused, kernel, strict
+from slopebench.runtime.jit import Index, Matrix, Text, Vector, fused, kernel, strict
 
 NEWLINE, SPACE, QUOTE, PLUS, MINUS, ZERO, NINE, LOWER_E, UPPER_E, TILDE = b'\n "+-09eE~'
 # Within this power of ten, no part of a product overflows or loses bits.

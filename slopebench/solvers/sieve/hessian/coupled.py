@@ -9,7 +9,7 @@ from slopebench.model.designs.base import Design
 from slopebench.model.designs.stacked import StackedDesign
 from slopebench.model.losses.curvature import Curvature
 from slopebench.model.losses.root_design import RootDesign
-from slopebench.solvers.sieve.hessian import MAX_GRAM_ORDER, Hessian
+from slopebench.solvers.sieve.hessian.hessian import MAX_GRAM_ORDER, Hessian
 from slopebench.solvers.sieve.hessian.single import SingleRows
 from slopebench.solvers.sieve.working_set import WorkingSet
 

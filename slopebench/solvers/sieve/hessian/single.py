@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import (
+from slopebench.runtime.jit import (
     Index,
     Matrix,
     ShortMatrix,
-    SingleLines,
+    SingleMatrix,
     SingleVector,
     Vector,
     bits,
@@ -21,7 +21,7 @@ from slopebench.model.jit import (
     release,
     retyped,
 )
-from slopebench.model.threads import MIN_COST_PER_THREAD, in_parallel
+from slopebench.runtime.threads import MIN_COST_PER_THREAD, in_parallel
 from slopebench.solvers.sieve.working_set import WorkingSet
 
 # Both products with one entry take this long, as it is read once: in float32, and in 16 bits.
@@ -93,7 +93,7 @@ def square_times(B: Any, v: Floats, weights: Any = _NO_WEIGHTS, *, lower: bool =
 
 @kernel
 def _add_square_times(
-    B: SingleLines,
+    B: SingleMatrix,
     weights: SingleVector,
     v: SingleVector,
     first: int,

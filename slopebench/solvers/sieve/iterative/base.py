@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.solvers.sieve.hessian import Hessian
+from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.iterative.scaled_prox import Metric
 from slopebench.solvers.sieve.subproblem import InnerMethod, Point, Subproblem
 

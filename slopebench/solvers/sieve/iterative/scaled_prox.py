@@ -8,9 +8,9 @@ dⱼ(|vⱼ| − magnitude) on its members. So the two steps alternate, from the 
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.jit import Index, Vector, kernel, new_index, new_vector, release
 from slopebench.model.sorted_l1 import cutoff, prox
 from slopebench.model.sorting import sort_falling
+from slopebench.runtime.jit import Index, Vector, kernel, new_index, new_vector, release
 
 # Columns whose squared norms are within this ratio gain less from a metric than it costs.
 EVEN_RATIO = 3.0

@@ -12,11 +12,12 @@ import numpy as np
 from scipy.linalg.blas import ssymv, ssyrk, strsm
 from scipy.linalg.lapack import spotrf, strtri
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import GEMM_SPEEDUP
-from slopebench.model.threads import serial_blas
-from slopebench.solvers.sieve.hessian import Hessian, single
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
+from slopebench.solvers.sieve.hessian import single
+from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.hessian.single import square_times
 from slopebench.solvers.sieve.iterative.base import Iterative
 from slopebench.solvers.sieve.subproblem import Subproblem

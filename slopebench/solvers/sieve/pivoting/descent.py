@@ -2,8 +2,8 @@
 
 import math
 
-from slopebench.model.designs.dense.lines import dot
-from slopebench.model.jit import (
+from slopebench.model.designs.dense.row_kernels import dot
+from slopebench.runtime.jit import (
     Index,
     Vector,
     bits,

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from slopebench.model.certificate import Rule
-from slopebench.model.clock import SLICE_COST
-from slopebench.model.designs.dense.lines import add_multiple, copy, dot, dot_lines
+from slopebench.model.designs.dense.row_kernels import add_multiple, copy, dot, dot_rows
 from slopebench.model.designs.stacked import StackedDesign
-from slopebench.model.jit import (
+from slopebench.model.losses.base import Loss
+from slopebench.runtime.clock import SLICE_COST
+from slopebench.runtime.jit import (
     Index,
     Matrix,
     Vector,
@@ -19,7 +20,6 @@ from slopebench.model.jit import (
     release,
     subroutine,
 )
-from slopebench.model.losses.base import Loss
 from slopebench.solvers.method import ERROR_PROGRESS, Limits
 from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
 from slopebench.solvers.sieve.pivoting.loop import OUT_OF_ROOM, SOLVED, STUCK, find_gradient, pivot
@@ -209,7 +209,7 @@ def newton_on_gram(
             waste = 0.0
             p.work[0] += gram_cost
         began = p.work[0]
-        dot_lines(q.lines, x, q.b)
+        dot_rows(q.lines, x, q.b)
         add_multiple(q.b, -1.0, g)
         find_gradient(q, p, r)
         aim = FORCING * (1.0 if error > 1 else error if error > tol else tol)

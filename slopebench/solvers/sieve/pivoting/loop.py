@@ -2,9 +2,9 @@
 
 import math
 
-from slopebench.model.designs.dense.lines import add_multiple, dot, dot_lines, sum_lines
-from slopebench.model.jit import Vector, kernel, new_vector, release
+from slopebench.model.designs.dense.row_kernels import add_multiple, dot, dot_rows, sum_rows
 from slopebench.model.sorted_l1 import violation_unless_many
+from slopebench.runtime.jit import Vector, kernel, new_vector, release
 from slopebench.solvers.sieve.pivoting.descent import descend
 from slopebench.solvers.sieve.pivoting.pattern import COLUMNS, Model, Pattern, by_cluster
 from slopebench.solvers.sieve.pivoting.pricing import Prices, price, revise
@@ -35,13 +35,13 @@ def find_gradient(q: Model, p: Pattern, r: int) -> None:
     y, roots, magnitudes = q.y, q.roots, new_vector(r)
     for k in range(r):
         magnitudes[k] = p.magnitude[p.factored[k]]
-    sum_lines(p.W, p.factored[:r], magnitudes, y)
+    sum_rows(p.W, p.factored[:r], magnitudes, y)
     add_multiple(y, -1.0, q.b)
     if q.form[0] == COLUMNS:
         weighted = new_vector(roots.size)
         for i in range(roots.size):
             weighted[i] = roots[i] * y[i]
-        dot_lines(q.lines, weighted if roots.size else y, q.g)
+        dot_rows(q.lines, weighted if roots.size else y, q.g)
         p.work[0] += q.g.size * y.size
         release((weighted,))
     p.work[0] += r * y.size + PRICING_OVERHEAD + PRICE_OVERHEAD * q.g.size

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from slopebench.model.certificate import Rule
-from slopebench.model.jit import bound
 from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.sorted_l1 import Clusters
+from slopebench.runtime.jit import bound
 from slopebench.solvers.method import Limits
 from slopebench.solvers.sieve.pivoting.loop import OUT_OF_ROOM, STUCK
 from slopebench.solvers.sieve.pivoting.newton_loop import Rows, newton_along

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from slopebench.model.clock import SLICE_COST
-from slopebench.model.designs.dense.lines import copy, dot, dot_lines, sum_lines
-from slopebench.model.jit import Placeholder, Vector, kernel, new_vector, release, subroutine
+from slopebench.model.designs.dense.row_kernels import copy, dot, dot_rows, sum_rows
+from slopebench.runtime.clock import SLICE_COST
+from slopebench.runtime.jit import Placeholder, Vector, kernel, new_vector, release, subroutine
 from slopebench.solvers.method import ERROR_PROGRESS
 from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
 from slopebench.solvers.sieve.pivoting.loop import (
@@ -150,7 +150,7 @@ def _newton(
         count = prices.starts[r]
         for i in range(count):
             values[i] = q.x[prices.members[i]]
-        sum_lines(q.lines, prices.members[:count], values, end)
+        sum_rows(q.lines, prices.members[:count], values, end)
         # Halve the step until the objective falls, with κ bounded by its convexity.
         objective, step = value + penalty, 1.0
         while True:
@@ -166,7 +166,7 @@ def _newton(
         copy(trial, z)
         for j in range(x.size):
             x[j] = step * q.x[j] + (1 - step) * x[j]
-        dot_lines(q.lines, y, q.g)
+        dot_rows(q.lines, y, q.g)
         before, error = error, error_of(x, q.g, value, penalty, weights, paper)
         waste += (p.work[0] - began) * staleness(before, error) if step == 1 else math.inf
         better = error < ERROR_PROGRESS * before or reached < objective * (1 - ROUNDING)

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from slopebench.model.designs.dense.lines import add_multiple, dot
-from slopebench.model.jit import Index, Matrix, Vector, kernel, new_vector, release, subroutine
+from slopebench.model.designs.dense.row_kernels import add_multiple, dot
+from slopebench.runtime.jit import Index, Matrix, Vector, kernel, new_vector, release, subroutine
 
 # This share of each diagonal entry is added to it. Dependent columns then give a long step along
 # their null direction, which ends on a kink and removes one. The minimiser is not changed.

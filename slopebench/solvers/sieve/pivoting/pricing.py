@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from slopebench.model.designs.dense.lines import add_multiple, sum_lines
-from slopebench.model.jit import Index, Vector, new_index, new_vector, release, subroutine
+from slopebench.model.designs.dense.row_kernels import add_multiple, sum_rows
 from slopebench.model.sorted_l1 import cutoff, pool
 from slopebench.model.sorting import sort_falling
+from slopebench.runtime.jit import Index, Vector, new_index, new_vector, release, subroutine
 from slopebench.solvers.sieve.pivoting.pattern import Model, Pattern, append, remove, weigh
 
 # A change that promises less than this share of the best waits: it is likely to be undone.
@@ -127,7 +127,7 @@ def _enter(q: Model, p: Pattern, r: int, members: Index, magnitude: float) -> in
         p.cluster[members[i]] = new
         signs[i] = p.sign[members[i]]
     row = p.W[new][: q.y.size]
-    sum_lines(q.lines, members, signs, row)
+    sum_rows(q.lines, members, signs, row)
     weigh(q, row)
     p.size[new] = members.size
     p.magnitude[new] = magnitude

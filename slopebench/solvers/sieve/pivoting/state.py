@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.model import clock
 from slopebench.model.arrays import Floats
 from slopebench.model.sorted_l1 import ZERO, Clusters
-from slopebench.model.threads import serial_blas
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.paper.newton_system import cholesky
 from slopebench.solvers.sieve.pivoting.loop import CHANGES
 from slopebench.solvers.sieve.pivoting.pattern import (

@@ -22,8 +22,8 @@ from numba.extending import (
     unbox,
 )
 
-from slopebench.model.jit.arguments import WRONG_ARRAY, Argument, Array, Record
-from slopebench.model.jit.cache import SCALAR_TYPES
+from slopebench.runtime.jit.arguments import WRONG_ARRAY, Argument, Array, Record
+from slopebench.runtime.jit.cache import SCALAR_TYPES
 
 WORD, _BYTE, _INT = ir.IntType(64), ir.IntType(8), ir.IntType(32)
 ADDRESS = _BYTE.as_pointer()

@@ -1,7 +1,7 @@
 """The stock road: kernels compiled by `numba.njit`, through numba's documented interface only."""
 
-from slopebench.model.jit.stock.compiling import build
-from slopebench.model.jit.stock.primitives import REPLACEMENTS
+from slopebench.runtime.jit.stock.compiling import build
+from slopebench.runtime.jit.stock.primitives import REPLACEMENTS
 
 NAME = "stock"
 

@@ -9,10 +9,10 @@ from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
 
-from slopebench.model.jit.accelerator.pipeline import Pipeline
-from slopebench.model.jit.accelerator.views import numba_type
-from slopebench.model.jit.arguments import Argument
-from slopebench.model.jit.cache import compile_cached
+from slopebench.runtime.jit.accelerator.pipeline import Pipeline
+from slopebench.runtime.jit.accelerator.views import numba_type
+from slopebench.runtime.jit.arguments import Argument
+from slopebench.runtime.jit.cache import compile_cached
 
 
 def build(

@@ -8,9 +8,9 @@ import numba
 import numpy as np
 from numba import types
 
-from slopebench.model.jit.arguments import Argument, Array, Record
-from slopebench.model.jit.cache import SCALAR_TYPES, compile_cached
-from slopebench.model.jit.stock.arrays import Contiguous, check_and_wrap
+from slopebench.runtime.jit.arguments import Argument, Array, Record
+from slopebench.runtime.jit.cache import SCALAR_TYPES, compile_cached
+from slopebench.runtime.jit.stock.arrays import Contiguous, check_and_wrap
 
 
 def build(

@@ -8,10 +8,12 @@ import sys
 import numpy as np
 import pytest
 
-from slopebench.model.designs.dense.lines import dot_lines
+from slopebench.model.designs.dense.row_kernels import dot_rows
 
-SMALL = "import numpy as np; from slopebench.model.designs.dense.lines import add_multiple as f; "
-SMALL += "v = np.ones(2); f(v, 2.0, v); print(v)"
+SMALL = """
+import numpy as np
+from slopebench.model.designs.dense.row_kernels import add_multiple as f
+v = np.ones(2); f(v, 2.0, v); print(v)"""
 
 
 def python(code, cache, **keys):
@@ -28,13 +30,13 @@ def python(code, cache, **keys):
 )
 def test_a_kernel_refuses_an_array_that_it_would_misread(v):
     with pytest.raises(TypeError, match=r"type or layout|No matching definition"):
-        dot_lines(np.eye(2), v, np.empty(2))
+        dot_rows(np.eye(2), v, np.empty(2))
 
 
 @pytest.mark.parametrize("rows", range(1, 10))
 def test_a_kernel_takes_a_part_of_a_matrix(rows):
     lines, out = np.arange(100.0).reshape(10, 10)[1 : rows + 1, 2:5], np.full(rows + 1, -1.0)
-    dot_lines(lines, np.array([1.0, 10, 100]), out[:rows])
+    dot_rows(lines, np.array([1.0, 10, 100]), out[:rows])
     assert out.tolist() == [*(lines @ [1, 10, 100]), -1]
 
 
@@ -48,7 +50,7 @@ def test_only_a_terminal_is_told_of_compiling_and_only_the_first_time(tmp_path):
         return b"compiling" in text
 
     assert [told(), told()] == [True, False]
-    assert {path.name[:18] for path in tmp_path.rglob("*.nbi")} == {"lines.add_multiple"}
+    assert {path.name[:24] for path in tmp_path.rglob("*.nbi")} == {"row_kernels.add_multiple"}
     next(tmp_path.rglob("*.nbi")).write_bytes(b"damaged")
     result = python(SMALL, tmp_path)
     assert result.stdout == "[3. 3.]\n"
@@ -79,7 +81,7 @@ import os; os.environ["XDG_CACHE_HOME"] = os.environ["HOME"] = {!r}
 def test_a_fit_loads_only_the_kernels_that_it_needs():
     code = """
 import numpy as np, slopebench
-from slopebench.model.jit import kernels
+from slopebench.runtime.jit import kernels
 slopebench.solve(np.eye(3), [3, 2, 1], [1, 1, 1])
 print(*{each.__module__ for each in kernels.declared_kernels() if each.loaded})
 """

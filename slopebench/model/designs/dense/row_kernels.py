@@ -7,9 +7,9 @@ The products read four rows at once, a quarter of the matrix apart, because four
 deliver about twice the bandwidth of one.
 """
 
-from slopebench.model.jit import (
+from slopebench.runtime.jit import (
+    EntryMatrix,
     Index,
-    Lines,
     Matrix,
     Vector,
     exact_difference,
@@ -32,7 +32,7 @@ def dot(u: Vector, v: Vector) -> float:
 
 
 @kernel
-def dot_lines(matrix: Lines, v: Vector, out: Vector) -> None:
+def dot_rows(matrix: EntryMatrix, v: Vector, out: Vector) -> None:
     """Set out = matrix @ v."""
     last, step = out.size - 1, (out.size + 3) // 4
     for j in range(step):  # a group of fewer than four rows repeats the last row
@@ -52,7 +52,7 @@ def dot_lines(matrix: Lines, v: Vector, out: Vector) -> None:
 
 
 @kernel
-def sum_lines(matrix: Lines, index: Index, factors: Vector, out: Vector) -> None:
+def sum_rows(matrix: EntryMatrix, index: Index, factors: Vector, out: Vector) -> None:
     """Set out = factors @ matrix[index]: the sum of some rows, each times its factor."""
     for i in range(out.size):
         out[i] = 0.0
@@ -85,16 +85,16 @@ def add_multiple(out: Vector, factor: float, v: Vector) -> None:
 
 @kernel
 def sum_row_blocks(
-    matrix: Lines, index: Index, factors: Vector, starts: Index, out: Matrix
+    matrix: EntryMatrix, index: Index, factors: Vector, starts: Index, out: Matrix
 ) -> None:
     """Set out[k] = factors[s] @ matrix[index[s]], for each slice s = starts[k]:starts[k + 1]."""
     for k in range(out.shape[0]):
-        sum_lines(matrix, index[starts[k] : starts[k + 1]], factors[starts[k] :], out[k])
+        sum_rows(matrix, index[starts[k] : starts[k + 1]], factors[starts[k] :], out[k])
 
 
 @kernel
 def sum_column_blocks(
-    matrix: Lines, index: Index, factors: Vector, starts: Index, out: Matrix
+    matrix: EntryMatrix, index: Index, factors: Vector, starts: Index, out: Matrix
 ) -> None:
     """Set out[k] = matrix[:, index[s]] @ factors[s], for each slice s = starts[k]:starts[k + 1].
 
@@ -115,7 +115,7 @@ def sum_column_blocks(
 
 @kernel
 def copy_rows(
-    matrix: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
+    matrix: EntryMatrix, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
 ) -> None:
     """Set out[slots[k]] = (matrix[index[k]] − means[k]) · factors[k], for each k."""
     for k in range(index.size):
@@ -126,7 +126,7 @@ def copy_rows(
 
 @kernel
 def copy_columns(
-    matrix: Lines, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
+    matrix: EntryMatrix, index: Index, means: Vector, factors: Vector, out: Matrix, slots: Index
 ) -> None:
     """Set out[slots[k]] = (matrix[:, index[k]] − means[k]) · factors[k], for each k."""
     count = matrix.shape[0]
@@ -139,7 +139,9 @@ def copy_columns(
 
 
 @kernel
-def row_moments(matrix: Lines, origin: Vector, weights: Vector, y: Vector, sums: Matrix) -> None:
+def row_moments(
+    matrix: EntryMatrix, origin: Vector, weights: Vector, y: Vector, sums: Matrix
+) -> None:
     """Set sums[:, j] = (Σ weights·d, Σ weights·d², Σ y·d), for d = matrix[j] − origin[j].
 
     Two rows are read at once. If their number is odd, the last is computed twice.
@@ -163,7 +165,9 @@ def row_moments(matrix: Lines, origin: Vector, weights: Vector, y: Vector, sums:
 
 
 @kernel
-def column_moments(matrix: Lines, origin: Vector, weights: Vector, y: Vector, sums: Matrix) -> None:
+def column_moments(
+    matrix: EntryMatrix, origin: Vector, weights: Vector, y: Vector, sums: Matrix
+) -> None:
     """Add (Σ weights·d, Σ weights·d², Σ y·d) to sums[:, j], for d = matrix[:, j] − origin[j]."""
     means, squares, products = sums[0], sums[1], sums[2]
     last, step = y.size - 1, (y.size + 3) // 4

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import slopebench
-from slopebench.model import jit
-from slopebench.model.jit.roads import road
+from slopebench.runtime import jit
+from slopebench.runtime.jit.roads import road
 
 JIT, PACKAGE = Path(jit.__file__).parent, Path(slopebench.__file__).parent
 ROADS = {
@@ -23,7 +23,7 @@ ROADS = {
 }
 CHECKED = {"NUMBA_BOUNDSCHECK": "1"}
 CHOOSING = {*CHECKED, *ROADS["stock"], *ROADS["plain"]}
-ROAD = "from slopebench.model.jit.roads import road; print(road().NAME)\n"
+ROAD = "from slopebench.runtime.jit.roads import road; print(road().NAME)\n"
 
 
 def python(*arguments, cwd=None, **variables):
@@ -58,7 +58,7 @@ def test_only_the_accelerator_imports_private_parts_of_numba():
 def test_the_accelerator_can_be_imported_unless_numba_is_untested():
     """Any other failure would send every user down the stock road in silence."""
     try:
-        accelerator = import_module("slopebench.model.jit.accelerator")
+        accelerator = import_module("slopebench.runtime.jit.accelerator")
     except ImportError as error:
         if "has not been tested" not in str(error) and (JIT / "accelerator").exists():
             raise
@@ -102,7 +102,7 @@ def test_without_the_accelerator_the_stock_road_is_taken(obstacle, tmp_path):
 
 
 CALLEE = """
-from slopebench.model.jit import Vector, subroutine
+from slopebench.runtime.jit import Vector, subroutine
 from constants import FACTOR
 
 @subroutine
@@ -110,7 +110,7 @@ def scaled(v: Vector, i: int) -> float:
     return FACTOR * v[i] + {}
 """
 CALLER = """
-from slopebench.model.jit import Vector, kernel
+from slopebench.runtime.jit import Vector, kernel
 from callee import scaled
 
 @kernel
@@ -173,11 +173,11 @@ def test_plain_python_compiles_nothing(read, tmp_path):
 
 REFUSED = """
 import numpy as np
-from slopebench.model.designs.dense.lines import dot_lines
+from slopebench.model.designs.dense.row_kernels import dot_rows
 A, v = np.arange(8.0).reshape(2, 4), np.ones(2)
 for lines, v in [(A[:, 1:3], v), (A[:, ::2], v), (A[:, :2], A[0, ::2]), (A[:, :2], v.astype("f"))]:
     try:
-        dot_lines(lines, v, out := np.empty(2))
+        dot_rows(lines, v, out := np.empty(2))
         print(out.tolist())
     except TypeError:
         print("refused")
@@ -218,8 +218,8 @@ def test_the_users_own_numba_code_compiles_to_the_same_instructions(tmp_path):
 FORK = """
 import gc, os, signal, threading, warnings, numba, numpy as np
 from numba.core import event
-from slopebench.model.designs.dense.lines import add_multiple, dot_lines, sum_lines
-from slopebench.model.jit import retyped
+from slopebench.model.designs.dense.row_kernels import add_multiple, dot_rows, sum_rows
+from slopebench.runtime.jit import retyped
 
 warnings.simplefilter("ignore", DeprecationWarning)  # of forking a process that has threads
 compiling, forking = threading.Event(), threading.Event()
@@ -233,7 +233,7 @@ class Hold(event.Listener):
         pass
 
 def use_kernels():
-    retyped(dot_lines, entries="int8")(np.ones((1, 2), np.int8), np.ones(2), out := np.empty(1))
+    retyped(dot_rows, entries="int8")(np.ones((1, 2), np.int8), np.ones(2), out := np.empty(1))
     add_multiple(out, 2.0, out)
     print(out[0], gc.isenabled(), flush=True)
 
@@ -243,7 +243,7 @@ compiling.wait()
 if not os.fork():
     signal.alarm(120)
     use_kernels()  # a new thread could get the vanished one's identity, and so its locks
-    (thread := threading.Thread(target=sum_lines.load)).start()
+    (thread := threading.Thread(target=sum_rows.load)).start()
     thread.join()
     os._exit(0)
 print(os.wait()[1])

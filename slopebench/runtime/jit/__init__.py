@@ -26,22 +26,22 @@ To write a kernel that is valid on all three:
 Then add it to `tests/every_kernel.py`, which runs on each road.
 """
 
-from slopebench.model.jit.arguments import (
-    ByteLines,
+from slopebench.runtime.jit.arguments import (
+    ByteMatrix,
     Bytes,
     Entries,
+    EntryMatrix,
     Index,
-    Lines,
     Matrix,
     Positions,
     RowIndex,
     ShortMatrix,
-    SingleLines,
+    SingleMatrix,
     SingleVector,
     Text,
     Vector,
 )
-from slopebench.model.jit.kernels import (
+from slopebench.runtime.jit.kernels import (
     Kernel,
     Placeholder,
     all_retyped,
@@ -52,7 +52,7 @@ from slopebench.model.jit.kernels import (
     strict,
     subroutine,
 )
-from slopebench.model.jit.primitives import (
+from slopebench.runtime.jit.primitives import (
     aligned,
     as_integers,
     bits,
@@ -66,18 +66,18 @@ from slopebench.model.jit.primitives import (
 )
 
 __all__ = [
-    "ByteLines",
+    "ByteMatrix",
     "Bytes",
     "Entries",
+    "EntryMatrix",
     "Index",
     "Kernel",
-    "Lines",
     "Matrix",
     "Placeholder",
     "Positions",
     "RowIndex",
     "ShortMatrix",
-    "SingleLines",
+    "SingleMatrix",
     "SingleVector",
     "Text",
     "Vector",

@@ -21,10 +21,12 @@ from numpy.testing import assert_allclose
 from threadpoolctl import ThreadpoolController
 
 from slopebench import SlopeRegressor, SlopeRegressorCV, solve
-from slopebench.model import threads
 from slopebench.model.designs import as_design
-from slopebench.model.designs.sparse import SparseDesign
-from slopebench.model.threads import ThreadPool, ignoring_warnings, in_parallel, serial_blas
+from slopebench.model.designs.sparse.design import SparseDesign
+from slopebench.runtime import blas, threads
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.threads import ThreadPool, in_parallel
+from slopebench.runtime.warning_filters import ignoring_warnings
 
 BLAS = ThreadpoolController().select(threading_layer="pthreads")  # one count for the process
 pytestmark = [
@@ -182,7 +184,7 @@ def test_a_blas_with_a_count_for_each_thread_is_held_and_restored_in_each(monkey
             self.num_threads = count
 
     library, seen, both = Library(), [], threading.Barrier(2)
-    monkeypatch.setattr(threads, "_libraries", lambda per_thread: [library] * per_thread)
+    monkeypatch.setattr(blas, "_libraries", lambda per_thread: [library] * per_thread)
     monkeypatch.setattr(threads, "CORES", 2)
 
     def task(start, stop):
@@ -202,7 +204,7 @@ def test_a_blas_with_a_count_for_each_thread_is_held_and_restored_in_each(monkey
 def test_another_packages_blas_without_threads_is_no_limit(monkeypatch):
     ours = Mock(internal_api="openblas", threading_layer="pthreads", num_threads=4)
     other = Mock(internal_api="openblas", threading_layer="disabled", num_threads=1)
-    monkeypatch.setattr(threads, "_libraries", threads._libraries.__wrapped__)
+    monkeypatch.setattr(blas, "_libraries", blas._libraries.__wrapped__)
     for loaded, allowed in [([other, ours], 4), ([other], 1)]:
         found = Mock(lib_controllers=loaded)
         monkeypatch.setattr(ThreadpoolController, "select", lambda *_, found=found, **__: found)
@@ -288,7 +290,7 @@ AFTER_THE_MAIN_THREAD = """
 import atexit, threading
 import dask.array, numpy as np
 from slopebench import SlopeRegressor, SlopeRegressorCV
-from slopebench.model import threads
+from slopebench.runtime import threads
 threads.MIN_COST_PER_THREAD = 100
 X = np.random.default_rng(0).normal(size=(60, 400))
 y = X[:, 0] - X[:, 1]

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from slopebench import SlopeRegressor
-from slopebench.model import memory
+from slopebench.runtime import memory
 
 glibc_only = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc's malloc")
 
@@ -64,7 +64,7 @@ def test_only_the_command_line_changes_the_allocator(cli, monkeypatch):
 
 KEPT_BY_A_THREAD = """
 import sys, threading, numpy as np, psutil
-from slopebench.model import memory
+from slopebench.runtime import memory
 if sys.argv[1] == "command line":
     memory.memory_left = lambda: 200_000_000
     with memory.allocator_tuning_allowed():

@@ -6,7 +6,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from slopebench.model.jit.accelerator.views import WORD
+from slopebench.runtime.jit.accelerator.views import WORD
 
 
 class Counter(types.SimpleIteratorType):

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.model.arrays import Floats, Indices
+from slopebench.runtime.jit.arguments import Index, Vector
 
 CACHE_LINE_BYTES = 64
 
 
-def new_vector(size: int) -> Floats:
+def new_vector(size: int) -> Vector:
     """Allocate scratch space for floats, uninitialised. Pass it to `release` before returning."""
     return np.empty(size)
 
 
-def new_index(size: int) -> Indices:
+def new_index(size: int) -> Index:
     """Allocate scratch space for integers, as `new_vector` does for floats."""
     return np.empty(size, np.int64)
 
@@ -29,12 +29,12 @@ def release(scratch: tuple[Any, ...]) -> None:
     """Free a tuple of scratch arrays. Only the accelerator needs this: it counts no references."""
 
 
-def aligned(v: Floats) -> Floats:
+def aligned(v: Vector) -> Vector:
     """Return the part of v from its first whole cache line on. Up to seven entries are skipped."""
     return v[-v.ctypes.data % CACHE_LINE_BYTES // 8 :]
 
 
-def as_integers(v: Floats) -> Indices:
+def as_integers(v: Vector) -> Index:
     """Return the memory of v, read as 64-bit integers."""
     return v.view(np.int64)
 

@@ -14,7 +14,7 @@ from types import ModuleType
 
 import numba
 
-from slopebench.model.jit import plain
+from slopebench.runtime.jit import plain
 
 STOCK_VARIABLE = "SLOPEBENCH_STOCK_NUMBA"
 
@@ -27,13 +27,13 @@ def road() -> ModuleType:
     asked_for_stock = os.environ.get(STOCK_VARIABLE, "") not in ("", "0")
     if not (asked_for_stock or checks_bounds()):
         try:
-            import slopebench.model.jit.accelerator as accelerator
+            import slopebench.runtime.jit.accelerator as accelerator
 
             if accelerator.NAME:  # a folder that holds only `__pycache__` can be imported too
                 return accelerator
         except Exception:  # it was deleted, or it does not work with this version of numba
             pass
-    from slopebench.model.jit import stock
+    from slopebench.runtime.jit import stock
 
     return stock
 

@@ -12,9 +12,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from slopebench.model import clock
-from slopebench.model.jit.arguments import arguments_of
-from slopebench.model.jit.roads import checks_bounds, road
+from slopebench.runtime import clock
+from slopebench.runtime.jit.arguments import arguments_of
+from slopebench.runtime.jit.roads import checks_bounds, road
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -10,7 +10,7 @@ from numba.core import typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
 
-from slopebench.model.jit.accelerator.counter import kernel_range
+from slopebench.runtime.jit.accelerator.counter import kernel_range
 
 _PASSES = (
     untyped_passes.TranslateByteCode,

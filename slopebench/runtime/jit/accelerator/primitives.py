@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from slopebench.model.jit import primitives
-from slopebench.model.jit.accelerator.views import ADDRESS, WORD, View, pack
+from slopebench.runtime.jit import primitives
+from slopebench.runtime.jit.accelerator.views import ADDRESS, WORD, View, pack
 
 
 def _allocator(view: View) -> Any:

@@ -6,9 +6,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
-from slopebench.model.jit import primitives
-from slopebench.model.jit.primitives import CACHE_LINE_BYTES
-from slopebench.model.jit.stock.arrays import wrap
+from slopebench.runtime.jit import primitives
+from slopebench.runtime.jit.primitives import CACHE_LINE_BYTES
+from slopebench.runtime.jit.stock.arrays import wrap
 
 # Without this option they would inherit the caller's licence to reorder arithmetic.
 _jitable = register_jitable(fastmath=False)

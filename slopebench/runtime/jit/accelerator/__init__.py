@@ -26,8 +26,8 @@ TESTED_VERSIONS = {(0, 62), (0, 63), (0, 64), (0, 65), (0, 66), (0, 67), (0, 68)
 if numba.version_info.short not in TESTED_VERSIONS:
     raise ImportError(f"the accelerator has not been tested with numba {numba.__version__}")
 
-from slopebench.model.jit.accelerator.compiling import build  # noqa: E402
-from slopebench.model.jit.accelerator.primitives import REPLACEMENTS  # noqa: E402
+from slopebench.runtime.jit.accelerator.compiling import build  # noqa: E402
+from slopebench.runtime.jit.accelerator.primitives import REPLACEMENTS  # noqa: E402
 
 NAME = "accelerated"
 

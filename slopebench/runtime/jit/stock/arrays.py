@@ -21,7 +21,7 @@ from numba.extending import (
     register_model,
 )
 
-from slopebench.model.jit.arguments import WRONG_ARRAY
+from slopebench.runtime.jit.arguments import WRONG_ARRAY
 
 
 class Contiguous(types.Type):

@@ -1,38 +1,28 @@
-"""Threads for large products, and one thread for everything else.
+"""Holding BLAS at one thread while a solve runs, and giving the user's count back afterwards.
 
 NumPy and SciPy each bring a BLAS with its own thread pool, and small calls that alternate between
 two spinning pools are several times slower than on one thread. So a solve holds BLAS at one thread,
-and divides large products among threads of its own, as many as the user allows BLAS.
+and `threads` divides its large products among as many threads as the user allows BLAS.
 
-The process belongs to the caller. It may fork, limit BLAS or shut down while a solve is running.
+The process belongs to the caller, who may fork or limit BLAS while a solve is running.
 """
 
 import os
-import re
-import sys
 import threading
-import warnings
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from queue import SimpleQueue
+from functools import cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found below)
 import threadpoolctl
 
-from slopebench.model import clock, jit  # noqa: F401  (see the order of the fork hooks below)
+from slopebench.runtime import jit  # noqa: F401  (see the order of the fork hooks below)
 
-# The unit of every cost is one entry of a dense matrix-vector product, about 0.2 ns.
-# Waking a thread takes about 0.1 ms, so each thread gets at least twice that much work.
-MIN_COST_PER_THREAD = 1_000_000
 # BLAS's threads spin for a while after a call, so only a call of about 10 ms repays waking them.
+# The unit of every cost is one entry of a dense matrix-vector product, about 0.2 ns.
 MIN_COST_FOR_BLAS_THREADS = 50_000_000
-# Each thread's work is cut into pieces, so that others can take over from one whose core is busy.
-PIECES_PER_THREAD = 4
 # A fork waits at most this long for a multithreaded BLAS call, in case that call waits for it.
 MAX_FORK_WAIT_SECONDS = 60
 CORES = os.cpu_count() or 1
@@ -223,147 +213,16 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
-class ThreadPool(Executor):
-    """An executor that also works while the interpreter shuts down.
-
-    `ThreadPoolExecutor` refuses tasks once the main thread has ended, and so in `atexit` handlers.
-    If the system lets this pool start no thread at all, `submit` runs the task itself.
-    """
-
-    def __init__(self, threads: int, name: str) -> None:
-        self._name = name
-        self._threads: list[threading.Thread] = []
-        self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()  # None ends a thread
-        self.grow(threads)
-
-    @property
-    def size(self) -> int:
-        """How many threads it has. These may be fewer than were asked for."""
-        return len(self._threads)
-
-    def grow(self, threads: int) -> None:
-        """Start threads until there are this many, or until the system refuses one."""
-        with suppress(RuntimeError):
-            while self.size < threads:
-                name = f"{self._name}_{self.size}"
-                thread = threading.Thread(target=self._serve, name=name, daemon=True)
-                thread.start()
-                self._threads.append(thread)
-
-    def _serve(self) -> None:
-        while task := self._tasks.get():
-            task()
-            del task  # an idle thread must not keep the task's arrays alive
-
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        if self._threads:
-            self._tasks.put(partial(_run_task, future, partial(fn, *args, **kwargs)))
-        else:
-            future.set_result(fn(*args, **kwargs))
-        return future
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """End the threads, once they have run all the tasks that were submitted."""
-        threads, self._threads = self._threads, []
-        for _ in threads:
-            self._tasks.put(None)
-        for thread in threads if wait else ():
-            thread.join()
-
-
-def _run_task(future: Future[Any], task: Callable[[], Any]) -> None:
-    if future.set_running_or_notify_cancel():
-        try:
-            future.set_result(task())
-        except BaseException as error:
-            future.set_exception(error)
-
-
-_lasting_pools: dict[str, ThreadPool] = {}
-
-
-def lasting_pool(name: str, threads: int) -> ThreadPool:
-    """The pool of this name, grown to this many threads.
-
-    Its threads stay until the process ends, because starting one is slow and needs free memory.
-    """
-    pool = _lasting_pools.get(name) or _lasting_pools.setdefault(name, ThreadPool(0, name))
-    pool.grow(threads)
-    return pool
-
-
-def in_parallel(
-    task: Callable[[int, int], object], count: int, cost: float, *, long: bool = False
-) -> None:
-    """Call `task(start, stop)` on ranges that cover `range(count)`, on threads if that pays.
-
-    `long` gives each thread one long range instead of several short ones. It is for tasks that are
-    slow on short ranges, such as those that read a few bytes from each row of a matrix.
-    """
-    if cost < 2 * MIN_COST_PER_THREAD or count <= 1:
-        task(0, count)
-        return
-    threads = min(serial_blas.threads_per_product(), count, int(cost // MIN_COST_PER_THREAD))
-    pieces = threads if long or threads == 1 else threads * PIECES_PER_THREAD
-    pieces = min(count, max(pieces, int(cost // clock.SLICE_COST)))
-    queue = iter(range(pieces))
-
-    def work() -> None:
-        for piece in queue:
-            task(piece * count // pieces, (piece + 1) * count // pieces)
-            if cost > clock.SLICE_COST:
-                clock.checkpoint()
-
-    def work_in_pool() -> None:
-        counts = _UserCounts().lower(_libraries(per_thread=True))
-        try:
-            work()
-        finally:
-            counts.restore()
-
-    pool = lasting_pool("slopebench", min(CORES, (threads - 1) * max(1, serial_blas.holders)))
-    helpers = [pool.submit(work_in_pool) for _ in range(min(threads - 1, pool.size))]
-    try:
-        work()
-    finally:
-        deque(queue, maxlen=0)  # after Ctrl-C, an empty queue stops the helpers too
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
-
-
 @contextmanager
-def ignoring_warnings(message: str = "") -> Iterator[None]:
-    """Ignore the warnings whose text starts with this pattern, in a way that is safe in threads.
-
-    `warnings.catch_warnings` puts back the whole list of filters that it found. If two such blocks
-    overlap in different threads, one block's filter stays for good. This removes only its own.
-    """
-    own = ("ignore", re.compile(message), Warning, None, 0)
-    filters: Any = warnings.filters
-    filters.insert(0, own)
+def serial_in_this_thread() -> Iterator[None]:
+    """In a worker thread, hold at one the libraries that have a count for each calling thread."""
+    counts = _UserCounts().lower(_libraries(per_thread=True))
     try:
         yield
     finally:
-        # Another thread's `catch_warnings` may have replaced the list by a copy in the meantime.
-        current: Any = warnings.filters
-        for each in [filters] if current is filters else [filters, current]:
-            with suppress(ValueError):
-                each.remove(own)
+        counts.restore()
 
 
-def _renew_property_locks() -> None:
-    """Before Python 3.12, a `cached_property` computes under one lock for all its instances."""
-    for name, module in list(sys.modules.items()):
-        if name.startswith("slopebench."):
-            for owner in vars(module).values():
-                for member in vars(owner).values() if isinstance(owner, type) else ():
-                    if type(member) is cached_property:
-                        vars(member)["lock"] = threading.RLock()
-
-
-# A forked child inherits the parent's pools and locks, but not the threads that serve or hold them.
 # Hooks registered later run earlier before a fork. Ours must run before that of `jit`, which stops
 # all compiling, because the lifted call that ours waits for may have a kernel to compile.
 if hasattr(os, "register_at_fork"):
@@ -372,6 +231,3 @@ if hasattr(os, "register_at_fork"):
         after_in_parent=serial_blas.after_fork_in_parent,
         after_in_child=serial_blas.after_fork_in_child,
     )
-    os.register_at_fork(after_in_child=_lasting_pools.clear)
-    if sys.version_info < (3, 12):
-        os.register_at_fork(after_in_child=_renew_property_locks)

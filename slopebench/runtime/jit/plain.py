@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from slopebench.model.jit.arguments import WRONG_ARRAY, Argument, Array, Record
+from slopebench.runtime.jit.arguments import WRONG_ARRAY, Argument, Array, Record
 
 NAME = "plain"
 

@@ -6,8 +6,6 @@ from typing import Annotated, Any, NamedTuple, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from slopebench.model.arrays import Floats, Indices
-
 WRONG_ARRAY = "an array has not the kernel's type or layout"
 
 
@@ -33,19 +31,19 @@ class Record(NamedTuple):
 # The third possibility is one of the classes `int`, `float` and `bool`.
 Argument = Array | Record | type
 
-Vector = Annotated[Floats, Array("float64", 1)]
-Matrix = Annotated[Floats, Array("float64", 2)]
-Index = Annotated[Indices, Array("int64", 1)]
+Vector = Annotated[NDArray[np.float64], Array("float64", 1)]
+Matrix = Annotated[NDArray[np.float64], Array("float64", 2)]
+Index = Annotated[NDArray[np.int64], Array("int64", 1)]
 RowIndex = Annotated[NDArray[np.uint32], Array("uint32", 1)]
 SingleVector = Annotated[NDArray[np.float32], Array("float32", 1)]
 ShortMatrix = Annotated[NDArray[np.int16], Array("int16", 2)]
 Text = Annotated[NDArray[np.uint8], Array("uint8", 1)]
 # The entries of a design, and the row or column numbers of a sparse one, keep the user's dtype.
 Entries = Annotated[NDArray[Any], Array("float64", 1, "entries")]
-Lines = Annotated[NDArray[Any], Array("float64", 2, "entries")]
-SingleLines = Annotated[NDArray[Any], Array("float32", 2, "entries")]
+EntryMatrix = Annotated[NDArray[Any], Array("float64", 2, "entries")]
+SingleMatrix = Annotated[NDArray[Any], Array("float32", 2, "entries")]
 Bytes = Annotated[NDArray[Any], Array("int8", 1, "entries")]
-ByteLines = Annotated[NDArray[Any], Array("int8", 2, "entries")]
+ByteMatrix = Annotated[NDArray[Any], Array("int8", 2, "entries")]
 Positions = Annotated[NDArray[Any], Array("uint32", 1, "positions")]
 
 

@@ -1,0 +1,246 @@
+"""The Hessian of a loss on a working set, in each form that a method asks for."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import dger
+
+from slopebench.model.arrays import Floats, Indices
+from slopebench.model.designs.base import GEMM_SPEEDUP, Design
+from slopebench.model.designs.centered import weighted
+from slopebench.model.designs.dense.design import matmul
+from slopebench.model.designs.dense.row_kernels import dot_rows
+from slopebench.runtime import clock
+from slopebench.runtime.blas import serial_blas
+from slopebench.runtime.threads import in_parallel
+from slopebench.solvers.sieve.hessian import single
+from slopebench.solvers.sieve.hessian.single import SingleRows, square_times
+from slopebench.solvers.sieve.working_set import GROWTH, WorkingSet
+
+# A Gram matrix of this order takes 200 MB.
+MAX_GRAM_ORDER = 5000
+# Up to this order, threads each sum a part of the rows, this many rows at a time.
+SMALL_ORDER, ROWS_AT_ONCE, PARTIAL_SUMS = 700, 1024, 4
+# A 16-bit copy costs as much as this many float64 products save by it.
+PRODUCTS_BEFORE_COPY = 6
+
+_NONE = np.zeros(0)
+
+
+class Hessian:
+    """H = AᵀDA, for the set's columns A and the rows' curvatures D. It follows the set's changes.
+
+    With an intercept, the columns are first centred by their means under D.
+    """
+
+    def __init__(
+        self,
+        working: WorkingSet,
+        rows: SingleRows,
+        curvatures: Floats | None = None,
+        *,
+        center: bool = False,
+    ) -> None:
+        self.set, self._single = working, rows
+        self.curvatures, self._center = curvatures, center
+        self._roots = _NONE if curvatures is None else np.sqrt(curvatures)
+        self._gram, self._gram_columns = np.empty((0, 0)), working.columns[:0]
+        self._version = -1
+        self._products = 0
+        self.invested = 0.0  # the cost of the Gram matrix and the factors that were made of it
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of A."""
+        return self.set.shape
+
+    def _follow(self) -> None:
+        if self._version != self.set.version:
+            self._version = self.set.version
+            self._design: Design | None = None
+            self._diagonal: Floats | None = None
+            self._single_axis: Floats | None = None
+            self._stale: Indices | None = None
+
+    def design(self) -> Design:
+        """The matrix whose Gram matrix is H."""
+        self._follow()
+        if self.curvatures is None:
+            return self.set.design
+        self._design = self._design or weighted(
+            self.set.design, self.curvatures, center=self._center
+        )
+        return self._design
+
+    def row_factors(self) -> tuple[Floats, Floats]:
+        """The roots of the curvatures, and their unit vector if the columns are centred."""
+        roots = self._roots
+        return roots, roots / math.sqrt(roots @ roots) if self._center else _NONE
+
+    def target(self, z: Floats, y: Floats) -> Floats:
+        """The b for which ½‖Bx − b‖², with B its `design`, has the gradient Aᵀy where Ax is z."""
+        roots, axis = self.row_factors()
+        b = roots * z
+        if axis.size:
+            b -= (axis @ b) * axis
+        return b - np.divide(y, roots, out=np.zeros(roots.size), where=roots > 0)
+
+    def lines_cost(self) -> float:
+        """What it costs to have H as the set's dense `lines` with `row_factors`."""
+        return self.set.lines_cost()
+
+    def diagonal(self) -> Floats:
+        """That of H."""
+        self._follow()
+        if self._diagonal is None:
+            has_gram = self._has_gram()
+            self._diagonal = self.gram().diagonal().copy() if has_gram else self._find_diagonal()
+        return self._diagonal
+
+    def _find_diagonal(self) -> Floats:
+        if not self.set.dense or self.curvatures is None:
+            return self.design().column_squares()
+        total = self.curvatures.sum()
+        means, variances, _ = self.set.design.moments(self.curvatures / total, self._roots)
+        return total * (variances if self._center else variances + means**2)
+
+    def _stale_slots(self) -> Indices:
+        self._follow()
+        if self._stale is None:
+            self._stale = self.set.changed_since(self._gram_columns)
+        return self._stale
+
+    def _has_gram(self) -> bool:
+        return not self._stale_slots().size
+
+    def gram_cost(self) -> float:
+        """What `gram` would cost now."""
+        n = self.shape[1]
+        stale = self._stale_slots().size if self._gram_columns.size else n
+        if not stale or n > MAX_GRAM_ORDER:
+            return math.inf if stale else 0.0
+        return self._rows_cost(stale)
+
+    def _rows_cost(self, stale: int) -> float:
+        (m, n), design = self.shape, self.set.design
+        if self.set.dense:
+            return m * n * (2 + min(1.5 * stale, n / 2) / GEMM_SPEEDUP) + 10 * stale * n
+        return design.cost * (10 + design.cost / m * min(stale / n, 0.5)) + 20 * stale * n
+
+    def replacement_cost(self) -> float:
+        """About what another Hessian would cost to set up as far as this one."""
+        return self.invested + 4 * self.set.design.cost
+
+    def gram(self) -> Floats:
+        """H, by rows."""
+        n, stale = self.shape[1], self._stale_slots()
+        if stale.size > (n / 3 if self.set.dense else n / 2):
+            self.invested += self.gram_cost()
+            self._gram = self._rows(None)
+        elif stale.size:
+            if n > len(self._gram):
+                old = self._gram
+                self._gram = np.empty((int(GROWTH * n),) * 2)
+                self._gram[: len(old), : len(old)] = old
+            rows = self._rows(stale)
+            self._gram[stale, :n], self._gram[:n, stale] = rows, rows.T
+        self._gram_columns, self._stale = self.set.columns, stale[:0]
+        return self._gram[:n, :n]
+
+    def _rows(self, slots: Indices | None) -> Floats:
+        """Some rows of H, or all."""
+        working, weights = self.set, self.curvatures
+        if not working.dense:
+            rows = working.design.gram_rows(
+                slots, np.ones(self.shape[0]) if weights is None else weights
+            )
+        elif slots is None:
+            rows = self._square()
+        else:
+            some = working.lines()[slots]
+            rows = matmul(some if weights is None else some * weights, working.lines().T)
+        if self._center:
+            along = working.design.rmatvec(self._roots * self.row_factors()[1])
+            dger(-1.0, along, along if slots is None else along[slots], a=rows.T, overwrite_a=True)
+        return rows
+
+    def _square(self) -> Floats:
+        """AᵀDA, for a dense set."""
+        (m, n), lines, roots, cost = self.shape, self.set.lines(), self._roots, self.gram_cost()
+        if n > SMALL_ORDER or m <= ROWS_AT_ONCE:
+            scaled = lines * roots if roots.size else lines
+            with serial_blas.lifted(cost):
+                return scaled @ scaled.T
+        parts = np.zeros((PARTIAL_SUMS, n, n))
+
+        def add_up(first: int, last: int) -> None:
+            for k in range(first, last):
+                stop = (k + 1) * m // PARTIAL_SUMS
+                for i in range(k * m // PARTIAL_SUMS, stop, ROWS_AT_ONCE):
+                    clock.checkpoint()
+                    rows = slice(i, min(stop, i + ROWS_AT_ONCE))
+                    scaled = lines[:, rows] * roots[rows] if roots.size else lines[:, rows]
+                    parts[k] += scaled @ scaled.T
+
+        in_parallel(add_up, PARTIAL_SUMS, cost)
+        return parts.sum(axis=0)
+
+    def times(self, v: Floats) -> Floats:
+        """Hv."""
+        if self._has_gram():
+            gram, out = self.gram(), np.empty(v.size)
+            in_parallel(lambda i, j: dot_rows(gram[i:j], v, out[i:j]), v.size, gram.size)
+            return out
+        return self._times_by_design(v)
+
+    def _times_by_design(self, v: Floats) -> Floats:
+        design = self.design()
+        return design.rmatvec(design.matvec(v))
+
+    def rough_cost(self) -> float:
+        """What `rough_times` costs."""
+        design, n = self.set.design, self.shape[1]
+        cost = design.cost * (single.SHORT_ENTRY_COST if self.set.dense else 2)
+        return min(cost, n * n) if self._has_gram() else cost
+
+    def rough_setup_cost(self) -> float:
+        """What `rough_times` needs first."""
+        return self._single.cost() if self.set.dense and not self._has_gram() else 0.0
+
+    def rough_times(self, v: Floats) -> Floats:
+        """Hv to about four digits, by the quickest way."""
+        self._products += 1
+        if self._has_gram() and self.rough_cost() == v.size**2:
+            return self.times(v)
+        if not self.set.dense or self._products <= PRODUCTS_BEFORE_COPY:
+            return self._times_by_design(v)
+        matrix, units = self._single.current()
+        v = v * units
+        if self.curvatures is None:
+            return square_times(matrix, v) * units
+        top, shares, along = self._single_weights(matrix)
+        image = square_times(matrix, v, shares)
+        if self._center:
+            image -= along * (along @ v)
+        return image * (top * units)
+
+    def _single_weights(self, matrix: Any) -> tuple[float, Any, Floats]:
+        """The largest curvature, all over that in float32, and the means' part of the square."""
+        assert self.curvatures is not None
+        if self._single_axis is None:
+            self._top = float(self.curvatures.max())
+            self._shares = (self.curvatures / self._top).astype(np.float32)
+            total = self._shares.sum(dtype=np.float64)
+            self._single_axis = np.einsum("i,ij->j", self._shares, matrix) / math.sqrt(total)
+        return self._top, self._shares, self._single_axis
+
+    def single_design(self, scales: Floats) -> Any:
+        """A new float32 array, by rows, of `design` with each column divided by its scale."""
+        array = self.design().toarray()
+        out = np.empty(array.shape, np.float32)
+        for i in range(0, scales.size, single.TILE):  # which stays in the cache as it is transposed
+            out[:, i : i + single.TILE] = (
+                array[:, i : i + single.TILE] / scales[i : i + single.TILE]
+            )
+        return out
