@@ -164,7 +164,7 @@ def certificate_fields(
 ) -> dict[str, Any]:
     """Return the fields of a `Certificate` as a dictionary.
 
-    Without `paper`, the two measures that need a prox are skipped: `eta_kkt` is NaN and `nnz` is 0.
+    Without `paper`, `eta_kkt` (which needs a prox) is NaN and `nnz` is 0: neither is computed.
     """
     x = at.x
     eta_kkt, nnz = (
@@ -186,7 +186,7 @@ def certificate_fields(
 def _kkt_and_nnz(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, int]:
     """Return η = ‖x − prox(x − g)‖ / (1 + ‖x‖ + ‖g‖), and the paper's count of nonzeros.
 
-    The vector v first holds x − g, and is then reused for the prox on both supports.
+    The vector v first holds x − g, and then the prox, on the supports of x and of the prox only.
     """
     v, norm = new_vector(g.size), 0.0
     for j in range(g.size):

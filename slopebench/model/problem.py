@@ -161,12 +161,13 @@ def make_problem(
     unpenalized: Any = None,
     excluded: Indices | None = None,
 ) -> Problem:
-    """Check the arguments and put them together, without changing or copying A.
+    """Check the arguments and put them together, without changing A.
 
     `weights` may be a function of the number of penalised coefficients. The `excluded` columns are
     never in the model, and have no weight.
 
-    An intercept or `standardize` takes one pass over A, which also gives the first gradient. A is
+    An intercept, `standardize` or a zeroed column takes one pass over A, which also gives the first
+    gradient. Centring copies columns only if some have a mean far larger than their spread. A is
     not searched for NaN, which would take another pass: the first pass that meets one reports it.
     """
     design, center = as_design(A), bool(fit_intercept)

@@ -2,9 +2,12 @@
 
 NumPy and SciPy each bring a BLAS with its own thread pool, and small calls that alternate between
 two spinning pools are several times slower than on one thread. So a solve holds BLAS at one thread,
-and `threads` divides its large products among as many threads as the user allows BLAS.
+and `runtime.threads` divides its large products among as many threads as the user allows BLAS.
 
-The process belongs to the caller, who may fork or limit BLAS while a solve is running.
+A *count* is a BLAS library's number of threads. A *holder* is a thread inside `with serial_blas`.
+A *lift* restores the user's counts for one large call, such as a factorisation.
+
+The caller may fork, or set a new limit on BLAS, while a solve is running. Both must keep working.
 """
 
 import os
@@ -23,14 +26,15 @@ from slopebench.runtime import jit  # noqa: F401  (see the order of the fork hoo
 # BLAS's threads spin for a while after a call, so only a call of about 10 ms repays waking them.
 # The unit of every cost is one entry of a dense matrix-vector product, about 0.2 ns.
 MIN_COST_FOR_BLAS_THREADS = 50_000_000
-# A fork waits at most this long for a multithreaded BLAS call, in case that call waits for it.
+# A fork waits at most this long for a multithreaded BLAS call, which avoids a deadlock if that
+# call is itself waiting for the thread that forks.
 MAX_FORK_WAIT_SECONDS = 60
 CORES = os.cpu_count() or 1
 
 
 @cache
 def _libraries(*, per_thread: bool) -> list[Any]:
-    """The BLAS libraries that have a thread count for each calling thread, or one for the process.
+    """Return the BLAS libraries with a count for each calling thread, or else a process-wide count.
 
     From version 3.7, threadpoolctl sets the counts of MKL and of OpenBLAS on OpenMP per thread.
     """
@@ -76,6 +80,7 @@ class _UserCounts(dict[Any, int]):
                 _set_count(library, count)
 
     def lower_again(self) -> None:
+        """Undo `restore`: set the remembered libraries to one thread."""
         for library, count in self.items():
             if library.num_threads == count:
                 _set_count(library, 1)
@@ -134,7 +139,7 @@ class _SerialBlas:
         return _UserCounts(self._counts | holder.counts) if holder else self._counts
 
     def threads(self) -> int:
-        """How many threads the user allows."""
+        """Return how many threads the user allows BLAS: the least count of any library."""
         with self._lock:
             lowered = self._counts_in_this_thread()
             counts = [
@@ -146,7 +151,7 @@ class _SerialBlas:
 
     @contextmanager
     def shared(self) -> Iterator[None]:
-        """Hold BLAS, and divide the allowed threads equally among all threads that do the same."""
+        """Hold BLAS, and split the allowed threads equally among all callers inside this block."""
         with self:
             holder = self._holders[threading.get_ident()]
             outer, holder.sharing = holder.sharing, True

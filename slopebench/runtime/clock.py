@@ -57,6 +57,6 @@ def passed(deadline: float) -> bool:
 
 
 def checkpoint() -> None:
-    """Raise `OutOfTime` if the deadline has passed. For loops with no iterate to return yet."""
+    """Raise `OutOfTime` if the deadline has passed. Long loops inside a step call this."""
     if passed(state.deadline):
         raise OutOfTime

@@ -23,6 +23,7 @@ FREED_BYTES_KEPT_PER_THREAD = 2**26
 MMAP_THRESHOLD_BYTES = 2**21
 _M_MMAP_THRESHOLD = -3  # the number of that parameter in glibc's malloc.h
 # The folder and the file of a control group's memory limit, in versions 2 and 1 of Linux's cgroups.
+# The keys are the controller names in /proc/self/cgroup, where version 2 has an empty name.
 _LIMIT_FILES = {
     "": ("/sys/fs/cgroup", "memory.max"),
     "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
@@ -78,7 +79,10 @@ def _container_limit() -> float:
 
 @contextmanager
 def allocator_tuning_allowed() -> Iterator[None]:
-    """Let `tune_allocator` act. Only a program that owns its process may: it cannot be undone."""
+    """Let `tune_allocator` act inside the block.
+
+    The tuning cannot be undone, so only slopebench's own processes use this, never library calls.
+    """
     global _may_tune_allocator
     outer, _may_tune_allocator = _may_tune_allocator, True
     try:
@@ -90,7 +94,7 @@ def allocator_tuning_allowed() -> Iterator[None]:
 def tune_allocator(threads: int) -> None:
     """If memory is short, make glibc return large blocks to the system as soon as they are freed.
 
-    Memory is short if the freed blocks that so many threads keep could fill a quarter of what is
+    Memory is short if the freed blocks that `threads` threads keep could fill a quarter of what is
     left. Outside `allocator_tuning_allowed`, this does nothing.
     """
     short = _may_tune_allocator and memory_left() < 4 * threads * FREED_BYTES_KEPT_PER_THREAD
@@ -99,10 +103,10 @@ def tune_allocator(threads: int) -> None:
 
 
 def how_many_fit(what: str, needed: int, wanted: int, each: int) -> int:
-    """How many items of `each` bytes to allocate: `wanted`, or fewer if memory is short.
+    """Return how many items of `each` bytes to allocate: `wanted`, or fewer if memory is short.
 
     The items beyond `needed` fill at most half of what is left. If not even `needed` items fit,
-    the error calls them `what`.
+    raise `OutOfMemory`, with `what` as their name in the message.
     """
     if wanted * each < MIN_CHECKED_BYTES:
         return wanted
@@ -115,14 +119,14 @@ def how_many_fit(what: str, needed: int, wanted: int, each: int) -> int:
 
 
 def size_text(count: float) -> str:
-    """A number of bytes in MB or GB. It may be too large for a float."""
+    """Format a number of bytes in MB or GB, even an integer that is too large for a float."""
     if count < 10**9:
         return f"{count / 1e6:.3g} MB"
     return f"{Decimal(count) / 10**9:,.3g} GB"
 
 
 def require_memory(what: str, needed: int) -> None:
-    """Refuse `what` if it needs more bytes than the machine has."""
+    """Raise an `InputError` that names `what` if `needed` bytes exceed the physical memory."""
     if needed > machine_memory():
         raise InputError(
             f"{what} would need {size_text(needed)} of memory; this machine has "

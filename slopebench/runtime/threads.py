@@ -1,6 +1,6 @@
-"""Our own threads, among which large products are divided.
+"""Thread pools, and `in_parallel`, which divides a large matrix product among their threads.
 
-They also work in a forked child, and after the main thread has ended.
+Unlike the standard library's pools, these work in a forked child, and after the main thread ends.
 """
 
 import os
@@ -39,7 +39,7 @@ class ThreadPool(Executor):
 
     @property
     def size(self) -> int:
-        """How many threads it has. These may be fewer than were asked for."""
+        """The number of threads in the pool, which may be fewer than were asked for."""
         return len(self._threads)
 
     def grow(self, threads: int) -> None:
@@ -99,6 +99,7 @@ def in_parallel(
 ) -> None:
     """Call `task(start, stop)` on ranges that cover `range(count)`, on threads if that pays.
 
+    `cost` is the work of all ranges together, in entries of a dense matrix-vector product.
     `long` gives each thread one long range instead of several short ones. It is for tasks that are
     slow on short ranges, such as those that read a few bytes from each row of a matrix.
     """
@@ -132,7 +133,11 @@ def in_parallel(
 
 
 def _renew_property_locks() -> None:
-    """Before Python 3.12, a `cached_property` computes under one lock for all its instances."""
+    """Give each `cached_property` of slopebench a new lock, in a forked child.
+
+    Before Python 3.12, such a property computes under one lock for all instances. If another thread
+    held that lock at the fork, nothing in the child would ever release it.
+    """
     for name, module in list(sys.modules.items()):
         if name.startswith("slopebench."):
             for owner in vars(module).values():

@@ -1,4 +1,4 @@
-"""Ignoring a library's warning without changing the caller's filters for good."""
+"""Ignoring a library's warning without changing the caller's filters permanently."""
 
 import re
 import warnings
@@ -12,7 +12,8 @@ def ignoring_warnings(message: str = "") -> Iterator[None]:
     """Ignore the warnings whose text starts with this pattern, in a way that is safe in threads.
 
     `warnings.catch_warnings` puts back the whole list of filters that it found. If two such blocks
-    overlap in different threads, one block's filter stays for good. This removes only its own.
+    overlap in different threads, one block's filter stays permanently. This function removes
+    only the filter that it added.
     """
     own = ("ignore", re.compile(message), Warning, None, 0)
     filters: Any = warnings.filters

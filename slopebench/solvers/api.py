@@ -51,10 +51,11 @@ def solve(
     b : array of shape (m,)
     weights : array of shape (n,)
         Nonincreasing and nonnegative, the first positive.
-    solver : {"newt-sieve", "newt-alm", "admm", "apg", "sortedl1", "skglm"}
-        The last two need the extra ``peers``.
+    solver : {"newt-sieve", "newt-alm", "admm", "apg", "sortedl1", "skglm", "adelie"}
+        The last three are other packages. "sortedl1" and "skglm" come with the extra ``peers``;
+        "adelie" is installed separately, and takes only equal weights.
     stop : {"gap", "paper"}
-        Stop when the relative duality gap, or both of the paper's η_G and η_D, are at most `tol`.
+        Stop when the relative duality gap, or both η_G and η_D of `Certificate`, are at most `tol`.
     x0 : array of shape (n,), optional
         Where to start.
     max_iter : int, optional
@@ -122,7 +123,10 @@ def iter_path(
     budget: float = math.inf,
     **kwargs: Any,
 ) -> Iterator[Result]:
-    """`solve_path`, lazily and without warnings. `budget` limits the seconds of all points."""
+    """Yield the results of `solve_path` one at a time, and do not warn of unsolved points.
+
+    `budget` is a limit in seconds on all points together.
+    """
     return _results(_bind(A, b, list_of_weights, *args, **kwargs), list_of_weights, budget)
 
 

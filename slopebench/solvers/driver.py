@@ -10,8 +10,8 @@ from slopebench.runtime import clock
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Status
 
-# The trace keeps a new point only when the iteration count has grown by this factor. That leaves
-# about 200 points for 50,000 iterations.
+# Apart from its latest point, the trace keeps one only when the iteration count has grown by this
+# factor. That leaves about 200 points for 50,000 iterations.
 TRACE_GROWTH = 1.04
 # A solve goes on to this fraction of the tolerance, so that the rule still holds when someone else
 # recomputes the certificate with different rounding.

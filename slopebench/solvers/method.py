@@ -1,5 +1,8 @@
 """The interface of a solver. A solver only advances an iterate: `driver` decides when to stop.
 
+A *check* is the driver's test of the stopping rule. A *path* is a series of problems, its *points*,
+that differ only in the penalty's weights.
+
 Along a path, a solver may also offer guesses for the solutions of several points at once. Checking
 them together takes one pass over A, where solving them one by one would take a pass for each.
 """
@@ -18,7 +21,7 @@ from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.weights import Multiple
 from slopebench.runtime import clock
 
-# The paper stops its two baselines after this many iterations.
+# The paper (see `solvers.paper`) stops its baselines, ADMM and APG, after this many iterations.
 BASELINE_MAX_ITER = 50_000
 # A check shows progress if the error has fallen below this fraction of its least value so far,
 ERROR_PROGRESS = 0.9

@@ -32,8 +32,8 @@ from slopebench.solvers.driver import TOLERANCE_MARGIN, Trace, drive, within_tim
 from slopebench.solvers.method import Limits, Method
 from slopebench.solvers.result import Progress, Result, Status
 
-# A gradient up to this long stays a view of its batch's array. A longer one is copied, so that it
-# does not keep the whole batch in memory.
+# A gradient of up to this many entries stays a view of its batch's array. A longer one is copied,
+# so that it does not keep the whole batch in memory.
 MAX_SHARED_GRADIENT = 1000
 # After this many failed guesses for a point, it is solved alone.
 MAX_MISSES = 2
@@ -55,7 +55,7 @@ class Path:
         *,
         paper: bool = True,
     ) -> None:
-        """Without `paper`, the results lack the two measures that only the paper's tables show."""
+        """If `paper` is false, the results skip two measures: `eta_kkt` is NaN and `nnz` is 0."""
         self._method, self._rule, self._paper = method, rule, paper
         self._max_iter, self._time_limit, self._budget = max_iter, time_limit, budget
         self._waiting: deque[Any] = deque()  # the weights of the points not yet solved
@@ -96,7 +96,7 @@ class Path:
             yield from results
 
     def _look_ahead(self, source: Iterator[Any], count: int) -> int:
-        """Take weights from `source` until `count` are waiting. Return how many of those exist."""
+        """Queue weights from `source` until `count` wait. Return `count`, or fewer at its end."""
         self._waiting.extend(islice(source, max(0, count - len(self._waiting))))
         return min(count, len(self._waiting))
 

@@ -37,7 +37,8 @@ class Result(Certificate):
     seconds : float
         The time taken, with all set-up but without compilation.
     support, values : arrays
-        The positions of the nonzeros, by falling magnitude, and their values.
+        The positions of the nonzeros, by falling magnitude, and their values. Those of unpenalised
+        columns come last.
     n_features : int
         The length of x.
     trace : tuple

@@ -1,4 +1,4 @@
-"""A problem that is small enough to make another package's solver import and compile at once."""
+"""A tiny problem. Solving it makes another package import and compile before it is timed."""
 
 from typing import Any
 

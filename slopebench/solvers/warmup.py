@@ -15,14 +15,17 @@ from slopebench.runtime.jit import bound, compile_kernels
 
 @cache
 def warm_up() -> None:
-    """Compile all kernels, or load them from numba's cache, and find the BLAS libraries."""
-    # The solvers are imported here, because the peers import this module.
+    """Compile the solvers' kernels, or load them from numba's cache, and find the BLAS libraries.
+
+    The copies of a kernel for other dtypes of the data are still compiled when first needed.
+    """
+    # The solvers are imported here, so that importing this module does not load them.
     from slopebench.solvers.sieve.pivoting.gram_newton import newton_on_gram
     from slopebench.solvers.sieve.pivoting.newton_loop import newton_along
 
     import_module("slopebench.solvers.registry")  # declares the solvers' kernels
     import_module("slopebench.model.designs.polynomial")
-    for name in LOSSES:
+    for name in LOSSES:  # declares the Newton kernel of each loss that has a compiled form
         loss = loss_named(name)
         if loss.compiled is not None:
             bound(newton_on_gram if loss.coupled else newton_along, loss.compiled)
@@ -31,7 +34,7 @@ def warm_up() -> None:
 
 
 def tiny_problem(*, sparse: bool) -> tuple[Any, Floats, Floats]:
-    """A, b and weights that suit every loss, on which another's solver can import and compile."""
+    """Return a tiny A, b and weights for any loss, to make an outside solver compile its code."""
     A = np.asfortranarray(np.vander([1.0, -0.5, 0.25, 2.0], 3))
     b, weights = np.array([1.0, 0.0, 0.0, 1.0]), np.array([0.3, 0.2, 0.1])
     return sp.csc_array(A) if sparse else A, b, weights

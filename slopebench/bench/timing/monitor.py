@@ -39,6 +39,7 @@ AnnouncePhase = Callable[[str, float | None], None]
 class Monitor:
     """The clock and the stopping test of one solve. Its time leaves out the pauses.
 
+    `startup` is the seconds beyond the time limit that the solver gets to start a program.
     `size` is the length of x. `iterations` and `last_x` come from the latest callback for the
     current weight sequence, and are None before the first.
     """

@@ -12,7 +12,8 @@ WRONG_ARRAY = "an array has not the kernel's type or layout"
 class Array(NamedTuple):
     """A contiguous vector, or a matrix with contiguous rows, which may be a block of a larger one.
 
-    If it has a `role`, then `retyped` can replace its dtype.
+    `role` is "entries" for the values of a data matrix, or "positions" for the row or column
+    numbers of a sparse one. `kernels.retyped` can replace the dtype of an array that has a role.
     """
 
     dtype: str
@@ -28,7 +29,7 @@ class Record(NamedTuple):
     fields: tuple[Array, ...]
 
 
-# The third possibility is one of the classes `int`, `float` and `bool`.
+# The type of one parameter of a kernel. A scalar's is the class `int`, `float` or `bool`.
 Argument = Array | Record | type
 
 Vector = Annotated[NDArray[np.float64], Array("float64", 1)]
@@ -38,7 +39,7 @@ RowIndex = Annotated[NDArray[np.uint32], Array("uint32", 1)]
 SingleVector = Annotated[NDArray[np.float32], Array("float32", 1)]
 ShortMatrix = Annotated[NDArray[np.int16], Array("int16", 2)]
 Text = Annotated[NDArray[np.uint8], Array("uint8", 1)]
-# The entries of a design, and the row or column numbers of a sparse one, keep the user's dtype.
+# The data matrix is not converted, so for these types the dtype is only a default for `retyped`.
 Entries = Annotated[NDArray[Any], Array("float64", 1, "entries")]
 EntryMatrix = Annotated[NDArray[Any], Array("float64", 2, "entries")]
 SingleMatrix = Annotated[NDArray[Any], Array("float32", 2, "entries")]

@@ -19,7 +19,7 @@ def compile_cached(function: Callable[..., Any], signature: tuple[Any, ...], **o
     The kernel releases the GIL, and a division by zero in it gives infinity or NaN.
     """
     # Reordering lets sums be vectorised. The other fast-math flags stay off: NaN must propagate,
-    # because that is how bad input is found without a pass of its own.
+    # because that is how bad input is found without a separate pass over the data.
     fastmath = {"contract"} if getattr(function, "strict", False) else {"contract", "reassoc"}
     options |= {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     try:
@@ -35,7 +35,10 @@ def compile_cached(function: Callable[..., Any], signature: tuple[Any, ...], **o
 
 
 def _tell_of_compiling() -> None:
-    """Tell a terminal, once, why it will wait. The first kernel is short, so this comes early."""
+    """Explain the wait to a user at a terminal, once.
+
+    This is called after a kernel has been compiled. The first is short, so the message comes early.
+    """
     global _told_of_compiling
     if not _told_of_compiling and sys.stderr is not None and sys.stderr.isatty():
         print(

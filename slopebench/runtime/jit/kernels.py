@@ -1,4 +1,9 @@
-"""Declaring a kernel, and loading it on the road of this process when it is first called."""
+"""Declaring a kernel, and compiling it or loading it from the cache when it is first called.
+
+A *kernel* is a loop over arrays that numba compiles. The *road* is the way in which this process
+compiles and runs its kernels (see `roads`). A *template* is a kernel that calls a `Placeholder`. A
+*variant* is a copy of a kernel for other dtypes, or with its placeholder filled in.
+"""
 
 import hashlib
 import os
@@ -40,7 +45,8 @@ class Placeholder:
 class Kernel(partial):
     """A function that is compiled, on its first call, for the types in its annotations.
 
-    It is a `partial` of no arguments, so that a call runs no Python on its way to compiled code.
+    It is a `functools.partial` that binds no arguments. Loading replaces the partial's target by
+    the compiled code, so that later calls pass through no Python method of this class.
     """
 
     _digest: str
@@ -77,19 +83,19 @@ class Kernel(partial):
         return self(*arguments)
 
     def uses(self) -> dict[str, Any]:
-        """Return the global names in its code, with their values."""
+        """Return the global names in the kernel's code, with their values."""
         known = self.function.__globals__ | self._callees
         return {name: known[name] for name in self.function.__code__.co_names if name in known}
 
     def is_template(self) -> bool:
-        """Return whether it calls a `Placeholder`, directly or not, and so cannot be compiled."""
+        """Return whether the kernel or a callee calls a `Placeholder`, and so cannot compile."""
         return any(
             each.is_template() if isinstance(each, Kernel) else isinstance(each, Placeholder)
             for each in self.uses().values()
         )
 
     def load(self) -> None:
-        """Compile it and all that it calls, or take them from the cache, with the clock stopped."""
+        """Compile the kernel and its callees, or load them from the cache. The clock is paused."""
         with clock.paused(), _loading:
             self._build()
             if self._from_python and self.func == self._first_call:
@@ -128,12 +134,13 @@ def _digest(function: Callable[..., Any], inputs: list[Any]) -> str:
     """Hash a function's code, its constants and callees (in `inputs`), and how it is compiled."""
     code = function.__code__
     own = function.__module__, code.co_code, code.co_consts, code.co_names, vars(function)
-    compiler = road().NAME, checks_bounds(), _package_digest()
+    compiler = road().NAME, checks_bounds(), _jit_source_digest()
     return hashlib.sha256(repr((own, inputs, compiler)).encode()).hexdigest()[:12]
 
 
 @cache
-def _package_digest() -> str:
+def _jit_source_digest() -> str:
+    """Hash the source files of `jit/`, so that any edit to them recompiles every kernel."""
     sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
 
@@ -151,13 +158,13 @@ def subroutine(function: F) -> F:
 
 
 def strict(function: F) -> F:
-    """Below `kernel` or `subroutine`: do the arithmetic in the order in which it is written."""
+    """Keep a kernel's arithmetic in its written order. Put this below `kernel` or `subroutine`."""
     vars(function)["strict"] = True
     return function
 
 
 def retyped(original: F, **dtypes: Any) -> F:
-    """Return the same kernel for other dtypes of the roles `entries` and `positions`."""
+    """Return the kernel for other dtypes of `entries` or `positions` (see `arguments.Array`)."""
     return _variant(original, tuple((role, np.dtype(each)) for role, each in dtypes.items()), None)
 
 

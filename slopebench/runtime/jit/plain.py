@@ -1,4 +1,7 @@
-"""The plain road: kernels run as Python, for a debugger or a coverage tool."""
+"""Running kernels as plain Python, for a debugger or a coverage tool.
+
+This is one of the three *roads*, or ways to run kernels. `roads` describes the names that it needs.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """The functions that kernels may call besides `math`, NumPy's scalar types and one another.
 
-These definitions say what each one means, and plain Python runs them as they are. A compiled road
-has its own version of each.
+These definitions say what each one means, and plain Python runs them as they are.
+`stock.primitives` and `accelerator.primitives` have the compiled versions.
 """
 
 import math
@@ -50,7 +50,7 @@ def from_bits(number: int) -> float:
 
 
 def exact_difference(a: float, b: float) -> float:
-    """Return a − b in float64. The compiler may not merge it into a sum that it is a term of."""
+    """Return a − b in float64. The compiler must not reorder it with the sum around it."""
     return np.float64(a) - np.float64(b)
 
 
@@ -63,5 +63,5 @@ def fused(a: float, b: float, c: float) -> float:
 
 
 def square32(number: int) -> int:
-    """Return a small integer's square. In 32 bits, vectorised code is four times as fast."""
+    """Return a small integer's square in 32 bits, where vectorised code is four times as fast."""
     return np.int32(np.int32(number) * np.int32(number))  # type: ignore[return-value]

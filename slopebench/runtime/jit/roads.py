@@ -1,8 +1,8 @@
 """Choosing how this process runs its kernels.
 
-A road is a module with three names:
+A *road* is one way to run them: `accelerator`, `stock` or `plain`. Each is a module that defines:
 
-- `NAME`;
+- `NAME`, which goes into the cache key of each kernel;
 - `REPLACEMENTS`, a dict from what a global name means in Python to what it means in a kernel;
 - `build(function, arguments, from_python)`, which returns what other kernels call, and a function
   that makes what Python calls. That function is used only if `from_python` is true.

@@ -1,5 +1,8 @@
 """The paper's semi-proximal ADMM on the dual (section 4.2).
 
+The problem is to minimise ½‖Ax − b‖² + κ(x), for the sorted-l1 norm κ. Its dual has the variables y
+and ξ, and the constraint Aᵀy + ξ = 0, whose multiplier is x and whose penalty parameter is σ.
+
 With p = Prox_σκ(x − σAᵀy), the updates of ξ and x come to x ← x + τ(p − x), and that of y to
 
     y ← y + (I + σG)⁻¹ (Ax_new − b − y − (Ax_old − Ap)),
@@ -22,25 +25,25 @@ from slopebench.solvers.paper.majorant import Majorant
 TAU = 1.618
 # σ starts at this number divided by ‖A‖², so that it does not depend on the data's units.
 FIRST_SIGMA = 300.0
-# σ is steered towards this ratio of the two residuals, in the norm that ADMM contracts. The
+# σ is adapted until `mismatch` is this many times `infeasibility` (see `Admm._balance`). The
 # stopping rules weigh infeasibility more: ratios from 8 to 40 do about equally well, and 1 needs
 # three times the iterations.
 TARGET_RESIDUAL_RATIO = 16.0
 # σ is multiplied or divided by this factor when it changes.
 SIGMA_STEP = 1.4
-# A check votes for a change of σ if the ratio is off by more than this factor.
+# Each check of the stopping rule votes to change σ if that ratio is off by more than this factor.
 RATIO_TOLERANCE = 2.0
 # Each change needs this many times the net votes of the last, so that σ settles, as the theory of
 # ADMM assumes.
 VOTES_GROWTH = 1.03
 # A check costs about one iteration, so this spends a twentieth of the time on checks.
 CHECK_EVERY = 20
-# An eigendecomposition of this order takes some 15 s; beyond it only leading pairs are found.
+# An eigendecomposition of this order takes some 15 s. Beyond it, only leading eigenpairs are found.
 MAX_EIGEN_ORDER = 5000
 
 
 class Admm(Method):
-    """sPADMM, with σ adapted to balance the two residuals."""
+    """Semi-proximal ADMM, with σ adapted to balance the two residuals."""
 
     description = "the paper's semi-proximal ADMM on the dual"
     defaults: ClassVar[dict[str, Any]] = {"tau": TAU, "max_eigen_order": MAX_EIGEN_ORDER}
@@ -85,9 +88,10 @@ class Admm(Method):
         return p
 
     def _balance(self, infeasibility: float, mismatch: float) -> None:
-        """Adapt σ to balance `infeasibility`, √σ‖Aᵀy + ξ‖, against `mismatch`, ‖Ap − b − y‖.
+        """Adapt σ to balance `infeasibility` against `mismatch`, which is ‖Ap − b − y‖.
 
-        A larger σ lowers the infeasibility.
+        `infeasibility` is ‖p − x‖ / √σ for the updated x, which equals |τ − 1|·√σ‖Aᵀy + ξ‖. A
+        larger σ lowers it.
         """
         infeasibility *= TARGET_RESIDUAL_RATIO
         if infeasibility > RATIO_TOLERANCE * mismatch:

@@ -18,9 +18,9 @@ CHECK_EVERY = 20
 # The error oscillates over many orders of magnitude. Once it has come within this factor of the
 # tolerance, any iteration may be the one that meets it, so every iteration is checked.
 NEAR_TOLERANCE = 1e4
-# The method restarts if the support has shrunk to this fraction of its largest size since the last
-# restart. That is tested only at iterations 1, 2, 4, 8, …, because the longer step after a restart
-# can make the iterates dense again.
+# The method restarts if the support has shrunk below this fraction of its largest size since the
+# last restart. That is tested only at iterations 1, 2, 4, 8, …, because the longer step after a
+# restart can make the iterates dense again.
 RESTART_SUPPORT_FRACTION = 0.25
 RESTARTS = ("warm", "always", "never")
 # After a failed step, the Lipschitz estimate becomes the curvature along that step times this.
@@ -108,6 +108,7 @@ class Apg(Method):
 def _extrapolate(
     support: Index, values: Vector, old_support: Index, old_values: Vector, beta: float, u: Vector
 ) -> None:
+    """Write x + beta · (x − old x) into u, which must be all zeros."""
     for i in range(support.size):
         u[support[i]] = (1 + beta) * values[i]
     for i in range(old_support.size):

@@ -1,4 +1,8 @@
-"""The matrix G ⪰ AAᵀ of ADMM's step in y: AAᵀ itself, or its leading eigenpairs and a bound."""
+"""The matrix G ⪰ AAᵀ of ADMM's step in y: AAᵀ itself, or its leading eigenpairs and a bound.
+
+That step multiplies by (I + σG)⁻¹, where σ is ADMM's penalty parameter. A *pair* is an eigenvalue
+with its eigenvector, and the *order* is the smaller dimension of A.
+"""
 
 from collections.abc import Callable
 
@@ -32,14 +36,14 @@ NEGLIGIBLE_SIGMA_LAMBDA = 0.02
 
 
 class Majorant:
-    """G as some leading eigenpairs of AAᵀ, with the next eigenvalue in all other directions.
+    """G as some leading eigenpairs of AAᵀ, with a bound on the rest in all other directions.
 
     The leading pairs are used until σ is so large that the others matter. Then all pairs are
     computed, once, and are used for every later σ.
     """
 
     def __init__(self, A: Design, max_order: int) -> None:
-        """No matrix of a higher order than `max_order` is decomposed whole."""
+        """All pairs are found only up to the order `max_order`, or 2·LEADING_PAIRS if larger."""
         self._A, self._wide, self._order = A, A.shape[0] <= A.shape[1], min(A.shape)
         self._may_be_whole = self._order <= max(max_order, 2 * LEADING_PAIRS)
         self._start = np.random.default_rng(0).standard_normal(self._order)
@@ -59,7 +63,7 @@ class Majorant:
         return self._order <= 2 * LEADING_PAIRS or cost <= LANCZOS_PRODUCTS * self._A.cost
 
     def _has_dominant_pairs(self) -> bool:
-        """Whether the leading pairs could make up the sum of all eigenvalues."""
+        """Whether LEADING_PAIRS times the estimated largest eigenvalue exceeds their total."""
         v = self._start
         for _ in range(POWER_STEPS):
             v = self._times(v / (np.linalg.norm(v) or 1.0))

@@ -1,5 +1,8 @@
 """Newt-ALM: the paper's Algorithms 1 and 2.
 
+The problem is to minimise ½‖Ax − b‖² + κ(x), for the sorted-l1 norm κ. y is the dual variable, and
+σ the penalty parameter of the augmented Lagrangian.
+
 An outer iteration minimises, by semismooth Newton steps,
 
     Ψ(y) = ½‖y‖² + bᵀy + ‖p(y)‖² / (2σ),   p(y) = Prox_σκ(x − σAᵀy),
@@ -85,7 +88,7 @@ class NewtAlm(Method):
         return cls(**options) if loss.quadratic else ProxNewton(cls(**options))
 
     def _begin(self, at: Iterate, accuracy: Accuracy) -> None:
-        # Start y inside the dual ball. From outside, the first prox would be dense.
+        # Shrink y until it is dual feasible. Otherwise the first prox would be dense.
         y, g = at.fit.y, at.g
         self._y, self._ATy = y / accuracy.ratio, g / accuracy.ratio
         if not self._sigma:

@@ -1,6 +1,7 @@
-"""The Newton system (I + σWWᵀ)d = r of section 3.4, and its three solvers.
+"""The Newton system (I + σWWᵀ)d = r of Newt-ALM (the paper's section 3.4), and three solvers.
 
-W = AU has a column for each cluster of the prox (see `Clusters.basis`).
+W = AU has a column for each cluster of the prox, which is a group of nonzeros of equal magnitude
+(see `Clusters.basis` for U). σ is the penalty parameter, and CG means conjugate gradients.
 """
 
 from collections.abc import Callable
@@ -61,7 +62,10 @@ class NewtonSystem:
         return "woodbury" if rank < m else "cholesky"
 
     def solve(self, W: Design, sigma: float, r: Floats, tolerance: float) -> Floats | None:
-        """Return d, or None if σ is too large. CG stops at a residual of `tolerance`."""
+        """Return d, or None if σ is so large that rounding makes the factorisation fail.
+
+        CG stops at a residual of `tolerance`.
+        """
         if not W.shape[1]:
             return r
         way = self._forced or self.choose(W)

@@ -1,4 +1,4 @@
-"""Other people's solvers, called through their public interfaces and given their best case.
+"""Other people's solvers, called through their public interfaces on their fastest data layout.
 
 These "peers" minimise a mean over the m rows where we minimise a sum, so they are passed the
 weights divided by m. A peer's package is imported only when it is used.

@@ -28,7 +28,7 @@ class Adelie(Peer):
     # adelie asks for NumPy 1, but runs on 2.
     installation = "run `pip install adelie --no-deps` and `pip install ipython`"
     # adelie's tolerance bounds the change of the objective, which falls as the square of the
-    # duality gap. So its ladder goes twice as far as the others'.
+    # duality gap. So its tolerances go far below those of the other peers.
     tolerances = tuple(float(f"1e-{k}") for k in range(4, 25))
 
     def __init__(self, threads: int | None = None) -> None:

@@ -1,4 +1,4 @@
-"""A peer behind `solve`: it is run at tighter and tighter tolerances until our rule holds."""
+"""Runs a peer, another package's solver, at ever tighter tolerances until our rule holds."""
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from slopebench.solvers.peers.base import Peer
 class PeerMethod(Method):
     """Each iteration is one whole run of the peer, from zero.
 
-    The time therefore includes the runs that were too loose. `slopebench run` times a peer fairly.
+    The time therefore includes the runs that were too loose. For a fair timing, use the benchmark
+    command `slopebench run`.
     """
 
     max_iter = len(Peer.tolerances)

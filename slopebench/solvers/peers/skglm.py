@@ -91,11 +91,11 @@ def blas_to_limit(shape: tuple[int, int]) -> ThreadpoolController:
     threads. Its iterations use SciPy's, so that one keeps its threads, unless the first SVD, which
     uses NumPy's, takes longer than the iterations.
     """
-    return _pool_of("scipy" if min(shape) >= SLOW_SVD_ORDER else "numpy")
+    return _blas_of("scipy" if min(shape) >= SLOW_SVD_ORDER else "numpy")
 
 
 @cache
-def _pool_of(package: str) -> ThreadpoolController:
+def _blas_of(package: str) -> ThreadpoolController:
     """Find a package's BLAS. The result is cached, as the search would add to a measured time."""
     pools = ThreadpoolController().select(user_api="blas")
     paths = [pool.filepath for pool in pools.lib_controllers]

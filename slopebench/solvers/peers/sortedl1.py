@@ -15,7 +15,7 @@ from slopebench.model.losses import DEFAULT_LOSS, loss_named
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
 
-# Weight sequences that agree to this after scaling are multiples of one another but for rounding.
+# Two weight sequences count as multiples if, after scaling, they agree to this relative error.
 MULTIPLE_RTOL = 1e-13
 
 
@@ -50,7 +50,7 @@ class SortedL1(Peer):
     ) -> tuple[Floats, int | None]:
         _require_reference(A, b, weights, loss)
         model = self._model(weights / A.shape[0], tol, loss, fit_intercept)
-        with _unchecked():
+        with _without_nan_check():
             model.fit(A, b)
         return np.ravel(model.coef_, order="F"), int(model.n_iter_)
 
@@ -73,7 +73,7 @@ class SortedL1(Peer):
         _require_reference(A, b, list_of_weights[0], loss)
         model = self._model(list_of_weights[0] / A.shape[0], tol, loss, fit_intercept)
         order, size = np.argsort(-multiples, kind="stable"), list_of_weights[0].size
-        with _unchecked():
+        with _without_nan_check():
             path = model.path(
                 A, b, alphas=multiples[order],
                 tol_dev_change=0.0, tol_dev_ratio=1.0, max_clusters=size + 1,  # no early stop
@@ -136,7 +136,7 @@ def _require_reference(A: Any, b: Floats, weights: Floats, loss: str) -> None:
         raise InputError("sortedl1 fixes the last class at zero: give that class as the reference")
 
 
-def _unchecked() -> Any:
+def _without_nan_check() -> Any:
     """Spare a scikit-learn estimator the search for NaN, which our solvers do not make either."""
     from sklearn import config_context
 

@@ -1,7 +1,7 @@
-"""The accelerated road: a shortened compiler pipeline, built on numba's private parts.
+"""The accelerated road, or way to run kernels: a shorter compiler, built on numba's internals.
 
-It makes the first fit three to four times as quick as the stock road does. Nothing depends on it:
-if this folder is deleted, or importing it fails, `roads` takes the stock road.
+It makes the first fit three to four times as quick as unmodified numba does. Nothing depends on it:
+if this folder is deleted, or importing it fails, `jit.roads` uses `jit.stock` instead.
 
 Each trick is listed with the processor time that it saves in a first fit of about 10 s. One that
 saves less than half a second, and nothing at run time, is not worth keeping.
@@ -15,7 +15,7 @@ saves less than half a second, and nothing at run time, is not worth keeping.
 - `range` is a plain counter (`counter`): 0.3 s, and 2 to 3% of the instructions of a solve.
 
 To admit another version of numba, add it to `TESTED_VERSIONS`, and with that version installed run
-`tests/every_kernel.py`, `tests/model/test_jit.py` and `tests/solvers/test_properties.py`.
+`tests/every_kernel.py`, `tests/runtime/test_jit.py` and `tests/solvers/test_properties.py`.
 """
 
 import numba

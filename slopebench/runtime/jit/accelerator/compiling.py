@@ -1,4 +1,4 @@
-"""Compiling a kernel on the accelerated road, and letting other kernels call its machine code."""
+"""Compiling a kernel with the shortened pipeline, and letting other kernels call its code."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""`range` for kernels. numba's own counts the iterations first, and keeps two counters."""
+"""A cheaper `range` for kernels. numba's counts the iterations first, and keeps two counters."""
 
 from typing import Any
 

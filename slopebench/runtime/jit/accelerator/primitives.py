@@ -1,4 +1,4 @@
-"""The functions of `jit.primitives` on the accelerated road, each written as a few instructions."""
+"""The accelerator's versions of `jit.primitives`, each written as a few LLVM instructions."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from slopebench.runtime.jit.accelerator.views import ADDRESS, WORD, View, pack
 
 
 def _allocator(view: View) -> Any:
-    """Return an intrinsic that allocates 8-byte entries: one extra, as malloc(0) may fail."""
+    """Return an intrinsic that allocates size + 1 entries of 8 bytes, as malloc(0) may fail."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         malloc = cgutils.get_or_insert_function(

@@ -1,7 +1,8 @@
-"""The type of a kernel's arrays on the accelerated road, and the code that numba emits for it.
+"""The accelerator's type for a kernel's arrays, and the code that numba emits for it.
 
 numba's own arrays count references and wrap negative indices, and that code takes most of its time
-to compile. A view is only an address and a shape, with contiguous rows.
+to compile. A *view* is only an address and a shape, with contiguous rows. To *emit* is to
+generate LLVM instructions, which run when the kernel does.
 """
 
 import operator
@@ -131,7 +132,7 @@ def _checker(c: Any, view: View) -> Any:
     require(equal(builder.call(is_instance, [array, pyapi.get_c_object("slopebench_ndarray")]), 1))
     require(equal(_field(builder, array, _NDIM, _INT), view.ndim))
     number = _field(builder, _field(builder, array, _DTYPE, ADDRESS), _DTYPE_NUMBER, _INT)
-    # C has two names for some integers, and NumPy a number for each.
+    # One dtype may have two type numbers: int64 is both `long` and `long long` on Linux.
     first, *_, last = [
         np.dtype(code).num for code in np.typecodes["All"] if np.dtype(code) == dtype
     ] * 2
@@ -161,6 +162,7 @@ def _unbox_view(view: View, array: Any, c: Any) -> Any:
 
 
 def _item(builder: Any, record: Any, position: int) -> Any:
+    """Emit a read of one item of a Python tuple."""
     return _field(builder, record, _TUPLE_ITEMS + 8 * position, ADDRESS)
 
 

@@ -1,4 +1,4 @@
-"""The stock road: kernels compiled by `numba.njit`, through numba's documented interface only."""
+"""The stock road, or way to run kernels: `numba.njit`, by numba's documented interface only."""
 
 from slopebench.runtime.jit.stock.compiling import build
 from slopebench.runtime.jit.stock.primitives import REPLACEMENTS

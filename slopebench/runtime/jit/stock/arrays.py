@@ -1,4 +1,4 @@
-"""The type of a kernel's arrays on the stock road: a numba array whose rows are contiguous.
+"""The type of a kernel's arrays under unmodified numba: an array whose rows are contiguous.
 
 A bare numba array would not do, for three reasons. numba has no layout for a block of a larger
 matrix, so it would not vectorise loops along its rows. It tests every index for being negative,
@@ -25,7 +25,7 @@ from slopebench.runtime.jit.arguments import WRONG_ARRAY
 
 
 class Contiguous(types.Type):
-    """It has one attribute, `array`, to which it passes on all indexing."""
+    """The type of a wrapper around a numba `array`, to which all indexing is passed on."""
 
     def __init__(self, dtype: Any, ndim: int) -> None:
         self.array = types.Array(dtype, ndim, "C" if ndim == 1 else "A")
@@ -64,8 +64,8 @@ def check_and_wrap(array: Any) -> Any:
     return wrap(array)
 
 
-# The indices are made unsigned, which numba takes as they are. `strict=False` lets the annotations
-# of an overload differ from those of the function that it returns.
+# The indices are made unsigned, so numba does not test their sign. `strict=False` lets the
+# annotations of an overload differ from those of the function that it returns.
 @overload(operator.getitem, strict=False)
 def _get(v: Any, i: Any) -> Any:
     if not isinstance(v, Contiguous):

@@ -1,4 +1,4 @@
-"""Compiling a kernel on the stock road, and the entry through which Python calls it."""
+"""Compiling a kernel with unmodified numba, and the entry through which Python calls it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -57,7 +57,7 @@ def _compile_entry(function: Any, arguments: tuple[Argument, ...], callee: Any) 
             fields = ", ".join(f"wrap(a{k}[{j}])" for j in range(len(argument.fields)))
             wrapped[k], unnamed[k] = f"Record{k}({fields})", f"tuple(a{k})"
     source = f"def entry({', '.join(parameters)}): return callee({', '.join(wrapped)})"
-    # It is given the kernel's file, so that numba caches it beside the kernel.
+    # The entry is given the kernel's file name, so that numba caches it beside the kernel.
     exec(compile(source, function.__code__.co_filename, "exec"), names)
     names["entry"].__qualname__ = f"{function.__qualname__}_entry"
     entry = compile_cached(names["entry"], tuple(map(_type_outside, arguments)))

@@ -1,4 +1,4 @@
-"""The functions of `jit.primitives` on the stock road. Most are compiled as they are written."""
+"""The functions of `jit.primitives` for unmodified numba. Several compile as they are written."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from slopebench.runtime.jit import primitives
 from slopebench.runtime.jit.primitives import CACHE_LINE_BYTES
 from slopebench.runtime.jit.stock.arrays import wrap
 
-# Without this option they would inherit the caller's licence to reorder arithmetic.
+# Without `fastmath=False`, a primitive would inherit its caller's flags and could be reordered.
 _jitable = register_jitable(fastmath=False)
 
 
