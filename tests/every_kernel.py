@@ -127,11 +127,11 @@ def check_scanner():
     numbers = (rng.normal(size=30) * 10.0 ** rng.integers(-99, 99, 30)).tolist()
     cells = [*map(repr, numbers), "-0", " 7", '"+.5E3"', "0." + "123456789" * 4, "n/a", '"a""b"']
     text = "".join(",".join(cells[k : k + 3]) + "\n" for k in range(0, 36, 3))
-    out, wanted = np.zeros((12, 3)), np.zeros(3, np.int64)
-    places, others = scan(text, ",", ".", wanted, out)
+    out = np.zeros((12, 3))
+    places, others = scan(text, ",", ".", out)
     assert (places.tolist(), others) == ([34, 35], ["n/a", 'a"b'])
     assert out.ravel()[:34].tolist() == [float(cell.strip('"')) for cell in cells[:34]]
-    assert scan('1,2,"3\n', ",", ".", wanted, out[:1]) is None
+    assert scan('1,2,"3\n', ",", ".", out[:1]) is None
 
 
 def check_what_only_large_problems_use():

@@ -2,12 +2,7 @@
 
 from functools import cache
 from importlib import import_module
-from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
-
-from slopebench.model.arrays import Floats
 from slopebench.model.losses import LOSSES, loss_named
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.jit import bound, compile_kernels
@@ -31,10 +26,3 @@ def warm_up() -> None:
             bound(newton_on_gram if loss.coupled else newton_along, loss.compiled)
     compile_kernels()
     serial_blas.threads()
-
-
-def tiny_problem(*, sparse: bool) -> tuple[Any, Floats, Floats]:
-    """Return a tiny A, b and weights for any loss, to make an outside solver compile its code."""
-    A = np.asfortranarray(np.vander([1.0, -0.5, 0.25, 2.0], 3))
-    b, weights = np.array([1.0, 0.0, 0.0, 1.0]), np.array([0.3, 0.2, 0.1])
-    return sp.csc_array(A) if sparse else A, b, weights

@@ -21,7 +21,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
 from slopebench.solvers.peers.base import stored_matrix
-from slopebench.solvers.warmup import tiny_problem
+from slopebench.solvers.tiny_problem import tiny_problem
 
 # The iteration count grows by this factor from rung to rung. The first certified solve therefore
 # has at most this factor more iterations than the solver needs.

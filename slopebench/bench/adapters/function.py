@@ -22,7 +22,7 @@ from slopebench.model.designs.base import Design
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.readers.dataset import Dataset
 from slopebench.solvers.result import Result
-from slopebench.solvers.warmup import tiny_problem
+from slopebench.solvers.tiny_problem import tiny_problem
 
 # The tolerance of the untimed warm-up call. It is the loosest of the default tolerances.
 WARM_UP_TOL = 1e-2

@@ -7,6 +7,7 @@ categorical column. It becomes a 0/1 feature, called a dummy, for each level but
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,16 @@ _ROLES = ("sample_weight", "offset", "groups")
 
 def _option(role: str) -> str:
     return f"--{role.replace('_', '-')}"
+
+
+class _NamedColumns(NamedTuple):
+    """The positions of the columns that the user's options name."""
+
+    roles: dict[str, int]
+    dropped: set[int]
+    kept: set[int]  # unpenalised
+    categorical: set[int]
+    as_numbers: set[int]  # by --numeric, or by --keep if they hold numbers
 
 
 class Assembly:
@@ -56,26 +67,7 @@ class Assembly:
         table, options, (m, n) = self._table, self._options, self._table.shape
         if not m:
             raise InputError("it has no row of data")
-        roles = {
-            role: table.find(name, _option(role))
-            for role in _ROLES
-            if (name := getattr(self._purpose, role)) is not None
-        }
-        dropped, kept, categorical, as_numbers = (
-            {table.find(name, option) for name in names}
-            for option, names in (
-                ("--drop", options.drop),
-                ("--keep", self._purpose.keep),
-                ("--categorical", options.categorical),
-                ("--numeric", options.numeric),
-            )
-        )
-        self._require_one_role(target, dropped, roles, kept)
-        if both := categorical & as_numbers:
-            raise InputError(
-                f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
-            )
-        as_numbers |= kept - categorical - table.word_columns - table.dates - table.factors.keys()
+        roles, dropped, kept, categorical, as_numbers = self._named_columns(target)
         # A part of a key that is no identifier by itself, such as the year, stays a feature.
         key_identifiers = {
             j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
@@ -125,17 +117,8 @@ class Assembly:
         unconfirmed = set(range(n) if numeric is None else numeric.tolist()) - as_numbers
         rising = features.warn_of_identifiers(table, unconfirmed, self._notify)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
-        identifier = list(map(table.name, key or self._identifier([*aside, *rising], dropped)))
-        coding = Coding(
-            response.name,
-            (identifier if identifier[1:] else identifier[0])
-            if identifier and table.names
-            else None,
-            columns=table.names or (),
-            width=None if table.names else n,
-            target_position=None if table.names else target,
-            index_base=table.index_base,
-        )
+        identifier = key or self._identifier([*aside, *rising], dropped)
+        coding = self._coding(response.name, target, identifier)
         data = Dataset(A, b, None, table.first_number, classes, rows_left, coding)
         data, sources = self._with_dummies_and_names(data, numeric, kinds, rows_left)
         if not data.A.shape[1]:
@@ -143,6 +126,44 @@ class Assembly:
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
         names = {role: table.name(j) for role, j in roles.items()}
         return replace(self._filled(data), roles=Roles(keep, names=names, **role_values))  # type: ignore[arg-type]
+
+    def _named_columns(self, target: int | None) -> _NamedColumns:
+        """Find the columns that the options name, and refuse one that is given two uses."""
+        table, options = self._table, self._options
+        roles = {
+            role: table.find(name, _option(role))
+            for role in _ROLES
+            if (name := getattr(self._purpose, role)) is not None
+        }
+        dropped, kept, categorical, as_numbers = (
+            {table.find(name, option) for name in names}
+            for option, names in (
+                ("--drop", options.drop),
+                ("--keep", self._purpose.keep),
+                ("--categorical", options.categorical),
+                ("--numeric", options.numeric),
+            )
+        )
+        self._require_one_role(target, dropped, roles, kept)
+        if both := categorical & as_numbers:
+            raise InputError(
+                f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
+            )
+        as_numbers |= kept - categorical - table.word_columns - table.dates - table.factors.keys()
+        return _NamedColumns(roles, dropped, kept, categorical, as_numbers)
+
+    def _coding(self, target_name: str, target: int | None, identifier: Sequence[int]) -> Coding:
+        """Record what `predict` must know of the columns, apart from the factors' levels."""
+        table = self._table
+        if not table.names:
+            return Coding(
+                target_name,
+                width=table.shape[1],
+                target_position=target,
+                index_base=table.index_base,
+            )
+        names = list(map(table.name, identifier))
+        return Coding(target_name, names[0] if len(names) == 1 else names or None, table.names)
 
     def _require_one_role(
         self, target: int | None, dropped: set[int], roles: dict[str, int], kept: set[int]

@@ -16,7 +16,7 @@ from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
 from slopebench.solvers.sieve.hessian.coupled import CoupledHessian
 from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.hessian.single import SingleRows
-from slopebench.solvers.sieve.pivoting.newton_loop import PATIENCE, ROW_COST
+from slopebench.solvers.sieve.pivoting.newton_loop import MAX_IDLE_STEPS, ROW_COST
 from slopebench.solvers.sieve.restricted import Restricted
 from slopebench.solvers.sieve.subproblem import (
     POINTS_AHEAD,
@@ -68,7 +68,7 @@ class Newton:
                 self._waste += (work + task.work) * staleness(before, error)
             better = error < ERROR_PROGRESS * before or lower < objective * (1 - ROUNDING)
             objective, idle = lower, 0 if better else idle + 1
-            if (step == 1 and error <= aim) or idle > PATIENCE or goal.limits.expired():
+            if (step == 1 and error <= aim) or idle > MAX_IDLE_STEPS or goal.limits.expired():
                 break
             anchor = (
                 _secant(anchor, point, task.point) if count and self._waste < math.inf else point

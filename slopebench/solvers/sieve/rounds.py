@@ -41,7 +41,7 @@ ROUND_PRODUCTS, ROUND_OVERHEAD = 2, 1_000_000
 # Pivoting takes a step for each missing cluster, and this share of the last round's again.
 LINGERING = 0.25
 # After this many rounds without progress, Newt-ALM gets the whole problem.
-PATIENCE = 4
+MAX_IDLE_ROUNDS = 4
 
 
 class NewtSieve(Method):
@@ -82,7 +82,7 @@ class NewtSieve(Method):
             self._best = error, at.x
         if self._gave_up:
             return None
-        if self.stalled(accuracy, PATIENCE):
+        if self.stalled(accuracy, MAX_IDLE_ROUNDS):
             return self._last_resort(at)
         self.iterations += 1
         working, version = self._set, self._set.version

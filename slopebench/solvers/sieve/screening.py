@@ -40,7 +40,7 @@ NEARLY = 1.2
 # A line through two points of a path is trusted for this many times their distance.
 MAX_REACH = 8.0
 # After this many rounds without progress it gives up.
-PATIENCE = 2
+MAX_IDLE_SOLVES = 2
 
 
 class Screening(Method):
@@ -56,7 +56,7 @@ class Screening(Method):
         self._count = 0  # of the candidates that were asked for last
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
-        if self.stalled(accuracy, PATIENCE):
+        if self.stalled(accuracy, MAX_IDLE_SOLVES):
             return None
         if self.iterations:  # at first, correlated columns violate in thousands, in vain
             wanted = min(VIOLATORS_ROOM * accuracy.violators, MOST_ROOM * at.x.support.size)

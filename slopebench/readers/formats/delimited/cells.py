@@ -92,7 +92,7 @@ def _scanned(
     `scan` writes the batch's plain numbers into `numbers`, from the batch's `row` on. It returns
     the flat positions and the text of the other cells.
     """
-    delimiter, wanted = layout.delimiter, np.zeros(len(layout.names), np.int64)
+    delimiter = layout.delimiter
     batches = _batches(lines, layout)
     odd = not delimiter.isascii() or delimiter.isalnum() or delimiter in f"+-{decimal}"
     if odd or numbers.size < MIN_CELLS_TO_COMPILE:
@@ -109,7 +109,7 @@ def _scanned(
             else "".join(batch_lines)
         )
         text = text if text.endswith("\n") else text + "\n"
-        return scan(text, delimiter, decimal, wanted, numbers[row : row + len(batch_lines)])
+        return scan(text, delimiter, decimal, numbers[row : row + len(batch_lines)])
 
     with ThreadPool(min(MAX_THREADS, serial_blas.threads()), "slopebench-csv") as pool:
         while group := list(islice(batches, BATCHES_AHEAD)):

@@ -6,7 +6,6 @@ its exact one and NumPy's take five times as long.
 
 from fractions import Fraction
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -14,23 +13,25 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.runtime.jit import Index, Matrix, Text, Vector, fused, kernel, strict
 
 NEWLINE, SPACE, QUOTE, PLUS, MINUS, ZERO, NINE, LOWER_E, UPPER_E, TILDE = b'\n "+-09eE~'
-# Within this power of ten, no part of a product overflows or loses bits.
+# A number with a larger power of ten is left to Python. Up to it, no part of the product below
+# overflows or loses bits.
 MAX_POWER = 250
-# Digits are gathered in an integer until it reaches this, as one more could overflow it.
-FULL = 10**17
-# A bound on the relative error of a product in two floats, with a margin.
-ERROR = 2.0**-98
+# Digits are gathered in an int64 until it reaches this value, as one more could overflow it.
+MAX_GATHERED = 10**17
+# A bound, with a margin, on the relative error of a product that is kept as a sum of two floats.
+PRODUCT_ERROR = 2.0**-98
 
 
-def scan(text: str, delimiter: str, decimal: str, wanted: Any, out: Floats) -> Any:
-    """Write the plain numbers of whole lines, and return the other cells with their flat places.
+def scan(text: str, delimiter: str, decimal: str, out: Floats) -> tuple[Indices, list[str]] | None:
+    """Parse whole lines into the rows of `out`, as far as their cells are plain numbers.
 
-    Those in the columns `wanted` are returned too. None unless each line is a row of `out`.
+    Return the positions of the other cells in the flattened `out`, and their text. Return None if
+    some line is not exactly one row of `out`.
     """
     data = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
     places: Indices = np.empty(out.size, np.int64)
     others, marks = np.empty(data.size, np.uint8), (ord(delimiter), ord(decimal))
-    count, size = _scan(data, *marks, wanted, _powers(), out.reshape(-1), places, others)
+    count, size = _scan(data, *marks, out.shape[1], _powers(), out.reshape(-1), places, others)
     if count < 0:
         return None
     return places[:count], others[:size].tobytes().decode(errors="surrogatepass").split("\n")[:-1]
@@ -38,7 +39,7 @@ def scan(text: str, delimiter: str, decimal: str, wanted: Any, out: Floats) -> A
 
 @cache
 def _powers() -> Floats:
-    """Those of ten, each as the sum of two floats."""
+    """Return a row for each power of ten: its nearest float, and what that float lacks."""
     exact = [Fraction(10) ** k for k in range(-MAX_POWER, MAX_POWER + 1)]
     return np.array([(float(each), float(each - Fraction(float(each)))) for each in exact])
 
@@ -46,9 +47,13 @@ def _powers() -> Floats:
 @kernel
 @strict
 def _scan(
-    data: Text, delimiter: int, decimal: int, wanted: Index, powers: Matrix, out: Vector,
+    data: Text, delimiter: int, decimal: int, width: int, powers: Matrix, out: Vector,
     places: Index, others: Text,
 ) -> tuple[int, int]:  # fmt: skip
+    """Return the number of other cells and the bytes of their text, or -1 for a malformed line.
+
+    Their text goes to `others`, a line for each. A row with no `visible` character is malformed.
+    """
     at, count, size, column, visible = 0, 0, 0, 0, False
     for place in range(out.size):
         if at >= data.size:
@@ -60,13 +65,14 @@ def _scan(
         start, negative = at, data[at] == MINUS
         at += negative or data[at] == PLUS
 
-        # The number is (whole + tail) · 10^power.
+        # The number is (whole + tail) · 10^power, where `tail` holds the digits that do not fit
+        # in `whole`. `digits` is set to zero as soon as the cell is seen to be no number.
         whole, tail, unit, power, digits, fraction = 0, 0.0, 1.0, 0, 0, 0
         while True:
             digit = int(data[at]) - ZERO
             if 0 <= digit <= 9:
                 digits += 1
-                if whole < FULL:
+                if whole < MAX_GATHERED:
                     whole, power = 10 * whole + digit, power - fraction
                 else:
                     unit *= 0.1
@@ -80,24 +86,26 @@ def _scan(
             sign, exponent = -1 if data[at + 1] == MINUS else 1, 0
             at += 1 + (sign < 0 or data[at + 1] == PLUS)
             digits *= ZERO <= data[at] <= NINE
-            while ZERO <= data[at] <= NINE and exponent < FULL:
+            while ZERO <= data[at] <= NINE and exponent < MAX_GATHERED:
                 exponent, at = 10 * exponent + int(data[at]) - ZERO, at + 1
             power += sign * exponent
         if quoted:
             digits *= data[at] == QUOTE
             at += digits > 0
-        plain = digits > 0 and -MAX_POWER <= power <= MAX_POWER and not wanted[column]
+        plain = digits > 0 and -MAX_POWER <= power <= MAX_POWER
         plain = plain and (data[at] == delimiter or data[at] == NEWLINE)
         if plain:
+            # Multiply in twice the precision. If both ends of the error bound round to the same
+            # float, that is the right one. Otherwise the cell is left to Python.
             high, ten = float(whole), powers[power + MAX_POWER]
             product = fused(high, ten[0], 0.0)
             rest = fused(high, ten[0], -product) + high * ten[1]
             rest += (float(whole - int(high)) + tail) * ten[0]
-            value = product + (rest + ERROR * product)
-            plain = value == product + (rest - ERROR * product)  # or it is too near a tie
+            value = product + (rest + PRODUCT_ERROR * product)
+            plain = value == product + (rest - PRODUCT_ERROR * product)
             out[place], visible = -value if negative else value, True
 
-        if not plain:
+        if not plain:  # copy the cell's text, with its quotes removed
             at = start
             while data[at] != NEWLINE and (quoted or data[at] != delimiter):
                 if quoted and data[at] == QUOTE:
@@ -113,7 +121,7 @@ def _scan(
             places[count], count = place, count + 1
 
         column += 1
-        if column == wanted.size:
+        if column == width:
             if data[at] != NEWLINE or not visible:
                 return -1, 0
             column, visible = 0, False

@@ -28,7 +28,7 @@ from slopebench.solvers.sieve.pivoting.newton import MAX_CALLS
 from slopebench.solvers.sieve.pivoting.newton_loop import (
     DUAL_SLACK,
     FORCING,
-    PATIENCE,
+    MAX_IDLE_STEPS,
     ROW_COST,
     fit_loss,
 )
@@ -199,8 +199,8 @@ def newton_on_gram(
             polished, waste = True, math.inf
         elif polished and error <= tol:  # x has not moved, so the last step met rounding
             return steps, SOLVED
-        if idle > PATIENCE or outcome == OUT_OF_ROOM or p.work[0] >= SLICE_COST:
-            return steps, STUCK if idle > PATIENCE else OUT_OF_ROOM
+        if idle > MAX_IDLE_STEPS or outcome == OUT_OF_ROOM or p.work[0] >= SLICE_COST:
+            return steps, STUCK if idle > MAX_IDLE_STEPS else OUT_OF_ROOM
         if waste >= gram_cost:
             _make_gram(o)
             fill_rows(q, p, r)

@@ -22,7 +22,7 @@ ENOUGH = 0.02
 ROUNDING = 1e-15
 # After a pricing that brought nothing, changes are made singly, which must bring something unless
 # rounding prevents it. This many such tries end the method.
-PATIENCE = 3
+MAX_IDLE_PRICINGS = 3
 # So do this many pricings after steps that claimed a gain, which the objective does not show.
 MAX_DOUBTS = 20
 # A pricing costs this much beside its products: once, and for each column.
@@ -100,7 +100,7 @@ def pivot(
             outcome = SOLVED
         elif not p.work[0] < budget:
             outcome = OUT_OF_BUDGET
-        elif idle > PATIENCE or doubts > MAX_DOUBTS:
+        elif idle > MAX_IDLE_PRICINGS or doubts > MAX_DOUBTS:
             outcome = STUCK
         elif most < 1 and r < n:
             outcome = OUT_OF_ROOM

@@ -32,7 +32,7 @@ DUAL_SLACK = 5.0
 # A loss's exponential and logarithm cost about this much a row.
 ROW_COST = 150
 # This many steps without a better error or objective mean that rounding has the last word.
-PATIENCE = 4
+MAX_IDLE_STEPS = 4
 
 # It stands for `Loss.compiled`. The kernels that call it are compiled once for each loss.
 fit_loss = Placeholder()
@@ -178,7 +178,7 @@ def _newton(
             break
         elif p.work[0] >= SLICE_COST:
             outcome = OUT_OF_BUDGET
-        elif idle > PATIENCE:
+        elif idle > MAX_IDLE_STEPS:
             outcome = STUCK
         else:
             continue

@@ -76,8 +76,8 @@ def test_the_scanner_rounds_as_python_does():
         ties = [(Decimal(v) + Decimal(math.nextafter(v, 0))) / 2 for v in values]
         texts += [f"{tie:.{digits}e}" for tie in ties for digits in (17, 19, 25, 33, 60)]
     texts += ["9007199254740993", "-0", "0e999", "1e23", "5e-324", "0." + "0" * 400 + "1e400"]
-    out, none = np.zeros((len(texts), 1)), np.zeros(1, np.int64)
-    places, rest = scan("\n".join(texts) + "\n", ",", ".", none, out)
+    out = np.zeros((len(texts), 1))
+    places, rest = scan("\n".join(texts) + "\n", ",", ".", out)
     out[places, 0] = list(map(float, rest))
     assert out.tobytes() == np.array(list(map(float, texts))).tobytes()
     assert (places < 4 * len(values)).mean() < 0.05
