@@ -15,6 +15,8 @@ _SLUG_LENGTH = 60
 
 def printable(text: str) -> str:
     """Return the text on one line, with control and format characters replaced by U+FFFD."""
+    if text.isprintable():
+        return text
     line = re.sub(r"[\t\n\r\u2028\u2029]+", " ", text)
     return "".join("�" if unicodedata.category(c) in ("Cc", "Cf", "Cs") else c for c in line)
 

@@ -115,7 +115,7 @@ class Assembly:
             role_values = {role: values[rows_left] for role, values in role_values.items()}
         features.tell_aside(table, kinds.aside, self._notify)
         unconfirmed = set(range(n) if numeric is None else numeric.tolist()) - as_numbers
-        rising = features.warn_of_identifiers(table, unconfirmed, self._notify)
+        rising = features.warn_of_identifiers(table, kinds, unconfirmed, self._notify)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
         identifier = key or self._identifier([*aside, *rising], dropped)
         coding = self._coding(response.name, target, identifier)

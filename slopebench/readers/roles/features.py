@@ -32,6 +32,7 @@ class ColumnKinds(NamedTuple):
     factors: dict[int, Labels]
     aside: dict[int, SetAside]
     faulty: set[int]
+    identifier_headed: list[int]  # the columns of any kind that are headed like an identifier
 
 
 def stray_message(table: Table, j: int, stray: StrayWord) -> str:
@@ -53,8 +54,8 @@ def classify_columns(
 
     The user has asked for the `categorical` columns as factors, and the `numeric` ones as numbers.
     """
-    found = ColumnKinds({}, {}, set())
-    for j in set(identifiers.identifier_columns(table)) - taken - categorical - numeric:
+    found = ColumnKinds({}, {}, set(), identifiers.identifier_columns(table))
+    for j in set(found.identifier_headed) - taken - categorical - numeric:
         if identifiers.is_row_names_heading(table.name(j)):
             found.aside[j] = SetAside("row names", is_identifier=True)
         elif j not in table.word_columns | table.dates and identifiers.tells_rows_apart(table, j):
@@ -110,7 +111,9 @@ def tell_aside(table: Table, aside: dict[int, SetAside], notify: Notify) -> None
         notify(f"Set aside: {', '.join(listed[:MAX_LISTED])}{more}.{hints}")
 
 
-def warn_of_identifiers(table: Table, columns: set[int], notify: Notify) -> list[int]:
+def warn_of_identifiers(
+    table: Table, kinds: ColumnKinds, columns: set[int], notify: Notify
+) -> list[int]:
     """Warn of the numeric features among `columns` that may only name rows or groups of rows.
 
     Return the columns whose values rise, which could name the rows in the output of `predict`.
@@ -123,7 +126,7 @@ def warn_of_identifiers(table: Table, columns: set[int], notify: Notify) -> list
             f"Warning: {table.name(j)!r} {how}. If it only numbers them, leave it out with --drop "
             f"{table.name(j)!r}."
         )
-    headed = [j for j in identifiers.identifier_columns(table) if j in columns - {*counting}]
+    headed = [j for j in kinds.identifier_headed if j in columns and j not in counting]
     for j in headed[:MAX_WARNINGS]:
         values = table.column(j)
         if identifiers.are_whole(values) and np.unique(values[~np.isnan(values)]).size > 2:

@@ -15,7 +15,11 @@ def fold(name: str) -> str:
 
 def is_among(given: str | None, cells: Iterable[str]) -> bool:
     """Whether one of the cells is the name that an option gives, in any case or spacing."""
-    return bool(given) and fold(given or "") in map(fold, cells)
+    cells, wanted = list(cells), fold(given or "")
+    if not given or given in cells:
+        return bool(given)
+    # A wide table has very many cells, so they are first searched as one text.
+    return wanted in fold("\0".join(cells)) and wanted in map(fold, cells)
 
 
 def is_position(given: str) -> bool:

@@ -1,6 +1,7 @@
 """Reading delimited text, such as CSV or TSV, into a `Table`."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -29,6 +30,10 @@ from slopebench.readers.tables.numbers import decimal_mark
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.texts import Texts
 from slopebench.readers.text import all_lines
+
+# A column of zeros and ones that are written plainly in this many first rows is taken to be written
+# so throughout. That spares a large file with a 0/1 target a second pass for its labels.
+BINARY_SAMPLE_ROWS = 1000
 
 
 def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
@@ -121,19 +126,26 @@ def _data_columns(
     names, row_names, m = layout.names, None, table.shape[0]
     used = [j for j, name in enumerate(names) if name or j in filled]
 
-    def cells_of(columns: list[int]) -> list[list[str]]:
-        rows = islice(checked_rows(lines, layout, layout.first_line - 1), m)
+    def cells_of(columns: list[int], count: int = m) -> list[list[str]]:
+        rows = islice(checked_rows(lines, layout, layout.first_line - 1), min(count, m))
         cells = [row[j].strip() for _, row in rows for j in columns]
         return [cells[k :: len(columns)] for k in range(len(columns))]
+
+    def spelling(wanted: list[int]) -> Sequence[list[str] | None]:
+        columns = [used[j] for j in wanted]
+        first_cells = {cell for cells in cells_of(columns, BINARY_SAMPLE_ROWS) for cell in cells}
+        if first_cells <= {"0", "1"} and np.isin(table.numbers[:, wanted], (0, 1)).all():
+            return [None] * len(columns)
+        return cells_of(columns)
 
     if layout.has_header and used and is_blank_heading(names[used[0]]):
         notify("The first column has no name: it is taken for row names and left out.")
         first = used.pop(0)
         row_names = cache(lambda: cells_of([first])[0])
     kept = [names[j] or f"x{k + 1}" for k, j in enumerate(used)] if layout.has_header else None
-    table = replace(table, names=kept, spelling=lambda wanted: cells_of([used[j] for j in wanted]))
-    if len(used) == len(names):
-        return table
-    marks = table.marks if table.marks is None else table.marks[:, used]
-    numbers = table.matrix(None, np.array(used, np.int64))
-    return replace(table, numbers=numbers, marks=marks, row_names=row_names)
+    table = replace(table, names=kept, spelling=spelling)
+    if len(used) < len(names):
+        marks = table.marks if table.marks is None else table.marks[:, used]
+        numbers = table.matrix(None, np.array(used, np.int64))
+        table = replace(table, numbers=numbers, marks=marks, row_names=row_names)
+    return table
