@@ -101,9 +101,9 @@ TABLES = {
 }
 
 
-def table(name, loss):
+def table(name, loss, tables=TABLES):
     """X and y. For the logistic loss, y says whether the response is above its median."""
-    make, *arguments = TABLES[name]
+    make, *arguments = tables[name]
     X, y = make(*arguments)
     if loss == "logistic" and np.unique(y).size > 2:
         y = (y > np.median(y)).astype(float)

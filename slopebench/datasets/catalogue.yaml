@@ -172,3 +172,14 @@ scheetz:
   recipe: {widest: 3000}
   shape: [120, 3000]
   fingerprint: {norm_b: 91.930784, max_correlation: 12194.994, total: 2254799.1}
+
+mice:
+  title: mouse genotypes, body mass index
+  file: mice.RData
+  urls:
+    - https://raw.githubusercontent.com/gdlc/BGLR-R/f66f9bc07a735803ddfb9625f6eea0fe46c3df57/data/mice.RData
+  megabytes: 2.1
+  sha256: 5aec95f7736460cbc98f90fbf02dc12693786d24353bea054768c0da8ae9e3a5
+  read: {matrix: mice.X, target: "mice.pheno:Obesity.BMI"}
+  shape: [1814, 10346]
+  fingerprint: {norm_b: 19.634551, max_correlation: 1567.7776, total: 14033609}

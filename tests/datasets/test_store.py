@@ -237,6 +237,11 @@ def test_the_rat_eye_data_match_their_fingerprint(mirror, tmp_path):
     assert abs(data.A.T @ data.b).max() == pytest.approx(12194.994)
 
 
+def test_the_mice_are_genotypes_that_match_their_fingerprint(mirror, tmp_path):
+    data = DataStore(tmp_path, mirror, offline=True).load("mice", print)
+    assert (data.A.shape, np.unique(data.A[:, ::50]).tolist()) == ((1814, 10346), [0, 1, 2])
+
+
 def test_synthetic_designs_have_the_stated_structure():
     wide = Synthetic(rows=4000, columns=4, correlation=0.6).generate()
     assert_allclose(np.corrcoef(wide.A.T)[0], 0.6 ** np.arange(4), atol=0.05)

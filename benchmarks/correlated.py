@@ -1,0 +1,126 @@
+"""SLOPE on correlated features. Prints Markdown; `make bench` runs it.
+
+python benchmarks/correlated.py [paths] [cross-validation] [factors] [spectra]
+"""
+
+import sys
+import warnings
+from functools import partial
+
+import numpy as np
+from correlated_tables import CORRELATED, factor_model, mice, spectra
+from entry_points import ESTIMATORS, path_of
+from tables import TABLES, gaussian, table
+from timing import in_turns, report
+
+import slopebench
+from slopebench.model.problem import make_problem
+from slopebench.model.standardize import standardize
+from slopebench.runtime.blas import serial_blas
+from slopebench.solvers.peers.adelie import Adelie
+from slopebench.solvers.warmup import warm_up
+
+ADELIE_DEFAULT_TOL = 1e-7
+
+
+def standardised(X):
+    return standardize(X, center=True, scale=True)[0] if isinstance(X, np.ndarray) else X.tocsc()
+
+
+def paths():
+    rows, tables = [], CORRELATED | TABLES
+    for name in tables:
+        for loss in ESTIMATORS:
+            print(name, loss, file=sys.stderr)
+            X, b = table(name, loss, tables)
+            A, n = standardised(X), X.shape[1]
+            _, lasso_path, our_lasso = path_of(A, b, loss, np.ones(n))
+            with_bh = path_of(A, b, loss, slopebench.bh_weights(n))[2]
+            peers = [Adelie(count) for count in {1, serial_blas.threads()}]
+            stored, model = peers[0].prepare(A), {"loss": loss, "fit_intercept": True}
+            peers[0].warm_up(stored, loss)
+            runs = [
+                partial(peer.fit_path, stored, b, lasso_path, tol=ADELIE_DEFAULT_TOL, **model)
+                for peer in peers
+            ]
+            bh, lasso, *theirs = in_turns(with_bh, our_lasso, *runs)
+            rows.append([name, loss, bh, lasso, min(theirs), min(theirs) / bh])
+    heads = ["Data", "Loss", "Ours, BH (s)", "Ours, lasso (s)", "adelie, lasso (s)", "Ratio"]
+    note = (
+        "100 points with an intercept, to 1/100 of the zeroing weights with more columns than "
+        "rows, else to 1/1000. Dense tables are standardised first. Our paths are certified. "
+        "adelie runs at its default tolerance, on one thread or on ours, whichever is faster."
+    )
+    report("BH paths against adelie's lasso", note, heads, rows, [row[-1] for row in rows])
+
+
+def cross_validation():
+    import adelie
+
+    rows = []
+    for name, (X, y) in {"mice": mice(), "large (synthetic)": gaussian(2000, 30_000)}.items():
+        ours = partial(slopebench.SlopeRegressorCV(standardize=True).fit, X, y)
+        theirs = partial(
+            adelie.cv_grpnet, np.asfortranarray(standardised(X)), adelie.glm.gaussian(y), seed=0,
+            min_ratio=1e-2, n_folds=5, n_threads=serial_blas.threads(), progress_bar=False,
+        )  # fmt: skip
+        own, other = in_turns(ours, theirs)
+        rows.append([name, "{:,} × {:,}".format(*X.shape), own, other, other / own])
+    note = (
+        "`SlopeRegressorCV(standardize=True)` with BH weights, against the lasso by adelie's "
+        "`cv_grpnet`. Both have five folds and 100 penalties. Only ours standardises on the clock."
+    )
+    report("Cross-validation", note, ["Data", "Shape", "Ours (s)", "adelie (s)", "Ratio"], rows)
+
+
+def factors():
+    rows = []
+    for shape in ((400, 100_000, 1), (1000, 30_000, 1), (200, 50_000, 3)):
+        (A, b), weights = factor_model(*shape), slopebench.bh_weights(shape[1])
+        top = make_problem(A, b, weights, fit_intercept=True).zeroing_multiple()
+        for part in (2, 10):
+            solve = partial(slopebench.solve, A, b, top / part * weights, fit_intercept=True)
+            result = solve()
+            sieve, alm, product = in_turns(solve, partial(solve, "newt-alm"), partial(A.T.dot, b))
+            found = [result.support.size, result.clusters]
+            size = "{:,} × {:,}".format(*A.shape)
+            rows.append([size, shape[2], f"1/{part}", *found, sieve, sieve / product, alm / sieve])
+    heads = ["Shape", "Factors", "Weights", "Nonzeros", "Clusters", "Seconds", "Products", "Ratio"]
+    note = (
+        "Synthetic features that share factors, with BH weights and an intercept. Products is the "
+        "time of `newt-sieve` over that of one `A.T @ b`. The ratio is `newt-alm`'s time over its."
+    )
+    report("Shared factors", note, heads, rows, [row[-1] for row in rows])
+
+
+def multinomial_spectra():
+    rows, (X, y) = [], spectra(300, 1500)
+    for weights in ("bh", "oscar", "lasso"):
+        for alpha in (0.01, 0.003):
+            model = slopebench.SlopeClassifier(alpha, weights=weights, standardize=True)
+            (seconds,) = in_turns(partial(model.fit, X, y))
+            rows.append(
+                [weights, alpha, np.count_nonzero(model.coef_), len(model.clusters_), seconds]
+            )
+    note = "`SlopeClassifier(standardize=True)` on 300 × 1,500 synthetic spectra in four classes."
+    report(
+        "Multinomial on spectra",
+        note,
+        ["Weights", "Alpha", "Nonzeros", "Clusters", "Seconds"],
+        rows,
+    )
+
+
+SECTIONS = {
+    "paths": paths,
+    "cross-validation": cross_validation,
+    "factors": factors,
+    "spectra": multinomial_spectra,
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("error", slopebench.NotSolvedWarning)
+    warm_up()
+    print("# Correlated features\n")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
