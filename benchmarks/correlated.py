@@ -96,19 +96,18 @@ def factors():
 def multinomial_spectra():
     rows, (X, y) = [], spectra(300, 1500)
     for weights in ("bh", "oscar", "lasso"):
-        for alpha in (0.01, 0.003):
-            model = slopebench.SlopeClassifier(alpha, weights=weights, standardize=True)
-            (seconds,) = in_turns(partial(model.fit, X, y))
-            rows.append(
-                [weights, alpha, np.count_nonzero(model.coef_), len(model.clusters_), seconds]
-            )
-    note = "`SlopeClassifier(standardize=True)` on 300 × 1,500 synthetic spectra in four classes."
-    report(
-        "Multinomial on spectra",
-        note,
-        ["Weights", "Alpha", "Nonzeros", "Clusters", "Seconds"],
-        rows,
+        model = slopebench.SlopeClassifier(weights=weights, standardize=True)
+        (top,) = model.path(X, y, alphas=1).alphas
+        for part in (10, 300):
+            (seconds,) = in_turns(partial(model.set_params(alpha=top / part).fit, X, y))
+            found = [np.count_nonzero(model.coef_), len(model.clusters_)]
+            rows.append([weights, f"1/{part}", *found, seconds])
+    heads = ["Weights", "Alpha", "Nonzeros", "Clusters", "Seconds"]
+    note = (
+        "`SlopeClassifier(standardize=True)` on 300 × 1,500 synthetic spectra in four classes, at "
+        "a share of the alpha that selects nothing."
     )
+    report("Multinomial on spectra", note, heads, rows)
 
 
 SECTIONS = {

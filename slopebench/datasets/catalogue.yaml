@@ -1,5 +1,5 @@
-# The problems of the paper's Table 2, and the data of its section 4.4. docs/reference/data.md
-# explains the keys and credits the sources.
+# The problems of the paper's Table 2, the data of its section 4.4, and real genotypes of mice.
+# docs/reference/data.md explains the keys and credits the sources.
 # The LIBSVM site publishes no checksums, and has once replaced a
 # .bz2 file by .xz: its files are recognised by their fingerprints.
 
