@@ -156,7 +156,7 @@ class Planner:
     def _find_data(self, problem: _Problem) -> None:
         """Set the problem's `source`, or else `missing`, and check the length of its weights."""
         entry, number = problem.entry, problem.number
-        if entry.file and not self.config.file(entry.file).is_file():
+        if entry.file and not self.config.file(entry.file).exists():
             problem.missing = f"there is no file {self.config.file(entry.file)}"
             return
         notify = partial(_prefixed, self._notify, entry.display_name)

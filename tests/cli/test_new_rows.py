@@ -179,3 +179,20 @@ def test_a_feature_that_alone_predicts_the_target_is_pointed_out(cli, y, loss, w
     pd.DataFrame({"u": U, "v": V, "y": y}).to_csv("d.csv", index=False)
     told = cli("fit", "d.csv", "--target", "y", "--loss", loss, "--alpha", 0.02).stderr
     assert ("u alone predicts the target almost perfectly" in told) == warns
+
+
+def test_a_blank_line_in_a_lone_column_is_not_skipped_in_silence(cli):
+    pd.DataFrame({"u": U, "y": U}).to_csv("d.csv", index=False)
+    cli("fit", "d.csv", *EXACT)
+    Path("new.csv").write_text("u\n1\n\n2\n")
+    assert "Rows of empty cells that are skipped: 1." in cli("predict", "m.json", "new.csv").stderr
+
+
+def test_a_config_reads_a_parquet_folder(cli):
+    pd.DataFrame({"u": U, "k": [1, 2] * 20, "y": V}).to_parquet("parts", partition_cols=["k"])
+    Path("c.yaml").write_text("""
+solvers: [newt-sieve]
+weights: {kind: bh, fraction: 0.5}
+problems: [{file: parts, read: {target: y}}]
+""")
+    assert "newt-sieve: to run" in cli("run", "--config", "c.yaml", "--dry-run").output

@@ -61,7 +61,7 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
         lambda i: f"line {line_numbers[i]}",
         texts,
         texts.marks(shape),
-        empty_rows=_empty_rows(lines, line_numbers, layout.delimiter),
+        empty_rows=_empty_rows(lines, line_numbers, layout),
     )
 
     def row_at(i: int) -> Row:
@@ -74,15 +74,17 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
     return _data_columns(table, lines, layout, filled, notify)
 
 
-def _empty_rows(lines: list[str], line_numbers: Indices, delimiter: str) -> tuple[int, ...]:
+def _empty_rows(lines: list[str], line_numbers: Indices, layout: Layout) -> tuple[int, ...]:
     """Return, for each skipped row of empty cells, the number of rows of data above it.
 
-    `line_numbers` holds the line on which each row of data ends, counted from 1.
+    `line_numbers` holds the line on which each row of data ends, counted from 1. In a table of
+    one column, a blank line counts too, as that is how a spreadsheet saves an empty cell.
     """
     found = []
     for i in np.flatnonzero(np.diff(line_numbers) > 1).tolist():
         gap = lines[line_numbers[i] : line_numbers[i + 1]]
-        found += [i + 1] * (len(list(split_rows(gap, delimiter, keep_empty=True))) - 1)
+        count = len(list(split_rows(gap, layout.delimiter, keep_empty=True))) - 1
+        found += [i + 1] * (count + gap.count("\n") * (len(layout.names) == 1))
     return tuple(found)
 
 
