@@ -88,7 +88,7 @@ def factors():
     heads = ["Shape", "Factors", "Weights", "Nonzeros", "Clusters", "Seconds", "Products", "Ratio"]
     note = (
         "Synthetic features that share factors, with BH weights and an intercept. Products is the "
-        "time of `newt-sieve` over that of one `A.T @ b`. The ratio is `newt-alm`'s time over its."
+        "time of `newt-sieve` over that of one `A.T @ b`. Ratio is `newt-alm` over `newt-sieve`."
     )
     report("Shared factors", note, heads, rows, [row[-1] for row in rows])
 

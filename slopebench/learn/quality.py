@@ -102,7 +102,7 @@ def _measures(
         means = loss.means(z)
         present = [k for k in range(len(means)) if 0 < weights @ (y == k) < weights.sum()]
         ranked = means if loss.multiclass else np.array([-z, z])
-        areas = [_auc(ranked[k], y == k, weights) for k in present]
+        areas = [area_under_roc(ranked[k], y == k, weights) for k in present]
         return {
             "error_rate": float(np.average(means.argmax(axis=0) != y, weights=weights)),
             "auc": float(np.mean(areas)) if areas else math.nan,
@@ -113,7 +113,7 @@ def _measures(
     return {"deviance_explained": float(1 - score / null_score), "mean_deviance": score}
 
 
-def _auc(scores: Floats, positive: Any, weights: Floats) -> float:
+def area_under_roc(scores: Floats, positive: Any, weights: Floats) -> float:
     """Return the chance that a positive row outranks a negative one, with half for a tie."""
     ranks = np.unique(scores, return_inverse=True)[1]
     ones, zeros = (np.bincount(ranks, weights * each) for each in (positive, ~positive))

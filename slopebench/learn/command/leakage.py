@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from slopebench.learn.command.analysis import Analysis
+from slopebench.learn.quality import area_under_roc
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
 
@@ -49,16 +50,15 @@ def _separates(x: Floats, y: Floats) -> bool:
     classes = sorted((x[y == label] for label in np.unique(y)), key=lambda each: np.median(each))
     if len(classes) < 2 or min(map(len, classes)) < MIN_CLASS_SIZE:
         return False
-    return all(_auc(low, high) >= SUSPECT_AUC for low, high in pairwise(classes))
+    for low, high in pairwise(classes):
+        values = np.r_[low, high]
+        is_high = np.arange(values.size) >= low.size
+        if not area_under_roc(values, is_high, np.ones(values.size)) >= SUSPECT_AUC:
+            return False
+    return True
 
 
 def _ranks(values: Floats) -> Floats:
     """Rank the values, with the mean rank for ties. Importing scipy.stats for it would be slow."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (counts.cumsum() - (counts - 1) / 2)[places]
-
-
-def _auc(low: Floats, high: Floats) -> float:
-    """Return the chance that a value of `high` exceeds one of `low`, with half for a tie."""
-    mean_rank = _ranks(np.r_[low, high])[low.size :].mean()
-    return float(mean_rank - (high.size + 1) / 2) / low.size
