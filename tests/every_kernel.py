@@ -29,7 +29,7 @@ from slopebench.model.sorting import largest
 from slopebench.readers.formats.delimited.scanner import scan
 from slopebench.runtime.jit.kernels import declared_kernels
 from slopebench.runtime.jit.roads import road
-from slopebench.solvers.sieve.hessian import single
+from slopebench.solvers.sieve.hessian import low_precision
 from slopebench.solvers.sieve.iterative.scaled_prox import Metric
 
 rng = np.random.default_rng(0)
@@ -141,11 +141,13 @@ def check_what_only_large_problems_use():
     even_rows = np.where(np.arange(M) % 2, -1, np.arange(M) // 2)
     assert_allclose(as_design(sp.csc_array(A)).renumbered(even_rows, 16).toarray(), A[::2])
 
+    assert_allclose(as_design(sp.csc_array(A)).gram_rows(None, np.ones(M)), A.T @ A)
+
     short, units = np.empty((M, N), np.int16), np.empty(N)
-    single._transpose(A.T.copy(), np.arange(N), True, short, units)
+    low_precision._transpose(A.T.copy(), np.arange(N), True, short, units)
     assert_allclose(short * units, A - A.mean(axis=0), atol=1e-4)
     for B in (COUNTS.astype(np.int16), COUNTS.astype(np.float32)):
-        assert_allclose(single.square_times(B, v[:N]), A.T @ A @ v[:N], atol=1e-3)
+        assert_allclose(low_precision.square_times(B, v[:N]), A.T @ A @ v[:N], atol=1e-3)
 
     d = rng.uniform(0.1, 10, 300)  # with equal weights, the prox is a soft threshold
     expected = np.sign(v) * (abs(v) - 1 / d).clip(0)

@@ -116,11 +116,13 @@ class Rule(NamedTuple):
         return self.error(measures) <= self.tol
 
 
-def evaluate(problem: Problem, x: Clusters, z: Floats | None = None) -> Iterate:
-    """Compute the loss and its gradient at x, with one product by Aᵀ. `z` is Ax, if known."""
+def evaluate(
+    problem: Problem, x: Clusters, z: Floats | None = None, fit: Fit | None = None
+) -> Iterate:
+    """Compute the gradient at x by one product with Aᵀ. `z` is Ax and `fit` the loss, if known."""
     if z is None:
         z = problem.A.combine(x.support, x.values)
-    fit = problem.loss.fit(z)
+    fit = fit or problem.loss.fit(z)
     return Iterate(x, z, fit, problem.A.rmatvec(fit.y))
 
 

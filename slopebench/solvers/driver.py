@@ -66,7 +66,7 @@ def drive(
             x = within_time(method, limits, method.advance, at, accuracy)
         if x is None:
             return Outcome(at, accuracy, _status(rule.holds(accuracy), method.iterations, limits))
-        at = evaluate(problem, x, method.z)
+        at = evaluate(problem, x, method.z, method.fit)
         accuracy = measure(problem, at)
 
 

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.base import Design
-from slopebench.model.losses.base import Loss
+from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.weights import Multiple
@@ -69,6 +69,7 @@ class Method(ABC):
     iterations = 0
     inner_iterations = 0
     z: Floats | None = None  # A times the x last returned, if the method has it already
+    fit: Fit | None = None  # the loss at that z, likewise
 
     @classmethod
     def takes(cls, loss: type[Loss]) -> bool:
@@ -110,11 +111,12 @@ class Method(ABC):
 
     def anticipate(
         self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
-    ) -> Guesses:
+    ) -> Guesses | None:
         """Guess the solutions of the next points, so that one pass over A can check them all.
 
         If the last call's guess for the first of these points failed its check, `missed` holds that
-        guess and those after it, evaluated on the whole problem.
+        guess and those after it, evaluated on the whole problem. None means that the first of these
+        points should be solved alone.
         """
         raise NotImplementedError
 

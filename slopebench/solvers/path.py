@@ -61,6 +61,7 @@ class Path:
         self._waiting: deque[Any] = deque()  # the weights of the points not yet solved
         self._missed: list[Iterate] = []  # the last batch's guesses, from the first that failed
         self._misses = 0  # the number of failed guesses for the first waiting point
+        self._declined = False  # whether the method has made no guess for that point
         self._seconds_spent = 0.0  # the seconds already spent on that point
 
     def results(
@@ -102,7 +103,8 @@ class Path:
 
     def _may_guess(self) -> bool:
         return (
-            self._misses < min(MAX_MISSES, self._max_iter)
+            not self._declined
+            and self._misses < min(MAX_MISSES, self._max_iter)
             and min(self._time_limit, self._budget) > 0
         )
 
@@ -145,7 +147,8 @@ class Path:
             self._waiting.popleft()
             done.append(self._finish(problem, at, accuracy, "solved", 1, steps))
         self._missed = iterates[len(done) :]
-        self._misses += bool(self._missed or not iterates)
+        self._misses += bool(self._missed)
+        self._declined = not iterates
         # Each guess is charged an equal share of the time. The shares of the guesses that were not
         # accepted go to the first point that is still unsolved.
         share = (clock.now() - began) / max(1, len(iterates))
@@ -174,7 +177,7 @@ class Path:
             support=support,
             values=values,
         )
-        self._missed, self._misses, self._seconds_spent = [], 0, 0.0
+        self._missed, self._misses, self._declined, self._seconds_spent = [], 0, False, 0.0
         return fields
 
 

@@ -6,11 +6,12 @@ weighted least-squares SLOPE problem. A line search then goes towards the model'
 
 import numpy as np
 
+from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule, measure
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.centered import weighted
 from slopebench.model.designs.dense.design import DenseDesign
-from slopebench.model.losses.base import Fit
+from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.losses.root_design import RootDesign
 from slopebench.model.losses.squared import SquaredLoss
 from slopebench.model.problem import Problem
@@ -19,19 +20,49 @@ from slopebench.solvers.driver import drive
 from slopebench.solvers.method import Limits, Method
 
 # Each model is solved until its duality gap has fallen by this factor.
-FORCING = 0.1
+FORCING = 0.03
 # A dense model with up to this many entries (32 MB) is stored, which is quicker than weighting the
 # rows in every product.
 MAX_STORED_MODEL = 4_000_000
-# Armijo's constant: the fraction of the predicted decrease that a step must achieve.
-SUFFICIENT_DECREASE = 1e-4
 # A step this short that still fails means that the direction is only rounding error.
 MIN_STEP = 1e-10
 # Changes of the objective below this fraction of it are rounding error.
 ROUNDING = 1e-13
 # After this many steps in a row with no lower error or objective, the solve has reached the limit
 # of float64 and stops.
-MAX_IDLE_STEPS = 8
+MAX_IDLE_STEPS = 6
+
+
+def least_squares_model(A: Design, loss: Loss, fit: Fit) -> tuple[Design, Floats]:
+    """Return B and y such that ½‖Bd + y‖² is the loss's second-order expansion in a step d of x."""
+    if loss.quadratic:
+        return A, fit.y
+    if loss.coupled:
+        curvature = loss.curvature(fit)
+        return RootDesign(A, curvature), curvature.residual(fit.y)
+    assert fit.curvatures is not None
+    roots = np.sqrt(fit.curvatures)
+    y = np.divide(fit.y, roots, out=np.zeros(roots.size), where=roots > 0)
+    return weighted(A, fit.curvatures, center=loss.has_intercept), y
+
+
+def line_search(
+    problem: Problem, at: Iterate, objective: float, x: Clusters, z: Floats | None = None
+) -> tuple[Clusters, Floats, Fit, float]:
+    """Halve the step from `at` to x until the objective falls. `z` is Ax, if known.
+
+    Returns the point reached, its product with A, the loss there, and the length of the step. That
+    is 0 if no step helps.
+    """
+    z, step = problem.A.combine(x.support, x.values) if z is None else z, 1.0
+    while step >= MIN_STEP:
+        # No loss is negative, so it need not be evaluated where the penalty alone is too large.
+        room = objective * (1 + ROUNDING) - x.penalty(problem.weights)
+        if room >= 0 and (fit := problem.loss.fit(z)).value <= room:
+            return x, z, fit, step
+        n = at.g.size
+        x, z, step = Clusters.of((x.dense(n) + at.x.dense(n)) / 2), (z + at.z) / 2, step / 2
+    return at.x, at.z, at.fit, 0.0
 
 
 class ProxNewton(Method):
@@ -46,41 +77,20 @@ class ProxNewton(Method):
         if self.stalled(accuracy, MAX_IDLE_STEPS):
             return None
         self.iterations += 1
-        model, start = self._model(at)
-        rule = Rule("gap", FORCING * measure(model, start).gap)
-        limits = Limits(self.inner.max_iter, self.limits.deadline)
-        x = drive(self.inner, model, start, rule, limits).at.x
-        self.inner_iterations += self.inner.inner_iterations
-        return self._search(at, accuracy.objective, x)
+        x, self.z, self.fit = self.step(at, accuracy)
+        return x
 
-    def _model(self, at: Iterate) -> tuple[Problem, Iterate]:
-        """Return the model at `at` as a least-squares problem, and `at` as a point of it."""
-        A, loss = self.problem.A, self.problem.loss
-        design: Design
-        if loss.coupled:
-            curvature = loss.curvature(at.fit)
-            design, y = RootDesign(A, curvature), curvature.residual(at.fit.y)
-        else:
-            assert at.fit.curvatures is not None
-            roots = np.sqrt(at.fit.curvatures)
-            design = weighted(A, at.fit.curvatures, center=loss.has_intercept)
-            y = np.divide(at.fit.y, roots, out=np.zeros(roots.size), where=roots > 0)
+    def step(self, at: Iterate, accuracy: Accuracy) -> tuple[Clusters, Floats, Fit]:
+        """Take one Newton step. Returns the new x, its product with A, and the loss there."""
+        A = self.problem.A
+        design, y = least_squares_model(A, self.problem.loss, at.fit)
         if not A.sparse and A.shape[0] * A.shape[1] <= MAX_STORED_MODEL:
             design = DenseDesign(design.toarray())
         z = design.combine(at.x.support, at.x.values)
         model = Problem(design, SquaredLoss(z - y), self.problem.weights)
-        return model, Iterate(at.x, z, Fit(float(y @ y) / 2, y), at.g)
-
-    def _search(self, at: Iterate, objective: float, x: Clusters) -> Clusters | None:
-        """Backtrack from x towards `at` until the objective falls enough, or else return None."""
-        A, loss, weights = self.problem.A, self.problem.loss, self.problem.weights
-        change = A.combine(x.support, x.values) - at.z
-        predicted = min(0.0, float(at.fit.y @ change) + x.penalty(weights) - at.x.penalty(weights))
-        step, trial = 1.0, x
-        while step >= MIN_STEP:
-            value = loss.fit(at.z + step * change).value + trial.penalty(weights)
-            if value <= objective * (1 + ROUNDING) + SUFFICIENT_DECREASE * step * predicted:
-                return trial
-            step /= 2
-            trial = Clusters.of(step * x.dense(at.g.size) + (1 - step) * at.x.dense(at.g.size))
-        return None
+        start = Iterate(at.x, z, Fit(float(y @ y) / 2, y), at.g)
+        rule = Rule("gap", FORCING * measure(model, start).gap)
+        limits = Limits(self.inner.max_iter, self.limits.deadline)
+        x = drive(self.inner, model, start, rule, limits).at.x
+        self.inner_iterations += self.inner.inner_iterations
+        return line_search(self.problem, at, accuracy.objective, x)[:3]

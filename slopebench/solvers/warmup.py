@@ -15,7 +15,6 @@ def warm_up() -> None:
     The copies of a kernel for other dtypes of the data are still compiled when first needed.
     """
     # The solvers are imported here, so that importing this module does not load them.
-    from slopebench.solvers.sieve.pivoting.gram_newton import newton_on_gram
     from slopebench.solvers.sieve.pivoting.newton_loop import newton_along
 
     import_module("slopebench.solvers.registry")  # declares the solvers' kernels
@@ -23,6 +22,6 @@ def warm_up() -> None:
     for name in LOSSES:  # declares the Newton kernel of each loss that has a compiled form
         loss = loss_named(name)
         if loss.compiled is not None:
-            bound(newton_on_gram if loss.coupled else newton_along, loss.compiled)
+            bound(newton_along, loss.compiled)
     compile_kernels()
     serial_blas.threads()

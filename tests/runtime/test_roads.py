@@ -209,7 +209,10 @@ print(*re.findall(r"^\\t([a-z]\\w*)", code, re.MULTILINE))
 
 @pytest.mark.slow
 def test_the_users_own_numba_code_compiles_to_the_same_instructions(tmp_path):
-    ours = PROX + "from slopebench.solvers.sieve.hessian import single; single._transpose.load()"
+    ours = (
+        PROX
+        + "from slopebench.solvers.sieve.hessian import low_precision as p; p._transpose.load()"
+    )
     _, *after = python("-c", ours + USERS_CODE, NUMBA_CACHE_DIR=str(tmp_path))
     assert after == python("-c", USERS_CODE)
     assert after[0] == "6.5 True" and "ret" in after[1]

@@ -11,7 +11,7 @@ from scipy.special import softmax
 from slopebench import InputError, bh_weights, solve, solve_path
 from slopebench.model.losses import loss_named
 from slopebench.model.problem import make_problem
-from slopebench.solvers.sieve.pivoting import gram_newton
+from slopebench.solvers.sieve.pivoting import compiled_newton
 
 rng = np.random.default_rng(0)
 A = rng.normal(0.5, 1, (60, 12)) * (rng.random((60, 12)) < 0.5)
@@ -64,7 +64,7 @@ def test_every_way_to_solve_agrees_with_cvxpy(loss, model, monkeypatch):
         else solve(A, b, weights, x0=X[0], **model),
         solve_path(A, b, [t * weights for t in np.geomspace(7, 1, 9)], **model)[-1],
     ]
-    monkeypatch.setattr(gram_newton, "MAX_WORK", 0)
+    monkeypatch.setattr(compiled_newton, "MAX_ENTRIES", 0)
     for result in (*results, solve(A, b, weights, **model)):
         assert result.converged and result.objective == pytest.approx(least, rel=1e-7)
         assert_allclose(result.x, X.ravel(), atol=2e-3)

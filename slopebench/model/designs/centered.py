@@ -48,6 +48,10 @@ class CenteredDesign(Design):
             self.base.combine(columns, factors) - self._means[columns] @ factors
         )
 
+    def matvec(self, x: Floats) -> Floats:
+        x = x * self._columns
+        return self._scale_rows(self.base.matvec(x) - self._means @ x)
+
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
         factors = factors * self._columns[columns]
         means = np.add.reduceat(self._means[columns] * factors, starts[:-1])

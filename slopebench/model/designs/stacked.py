@@ -82,9 +82,15 @@ class StackedDesign(Design):
         return out.reshape(-1)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
-        part, every = self.take(columns), np.arange(columns.size)
-        sums = [part.combine(every[i:j], factors[i:j]) for i, j in pairwise(starts.tolist())]
-        return DenseDesign(np.reshape(sums, (-1, self.shape[0])).T)
+        # The base sums the columns that share both their block and their class.
+        (classes, features), count = self._split(columns), starts.size - 1
+        pairs = np.arange(count).repeat(np.diff(starts)) * self.count + classes
+        order = pairs.argsort(kind="stable")
+        pairs, firsts = np.unique(pairs[order], return_index=True)
+        sums = self.base.blocks(features[order], factors[order], np.append(firsts, columns.size))
+        out = np.zeros((count * self.count, self.base.shape[0]))
+        out[pairs] = sums.toarray().T
+        return DenseDesign(out.reshape(count, self.shape[0]).T)
 
     def take(self, columns: Indices) -> "StackedDesign":
         classes, features = self._split(columns)
@@ -123,11 +129,6 @@ class StackedDesign(Design):
         classes, features = self._split(None)
         rows = weights.reshape(self.count, -1)
         return np.array([self.base.weighted_squares(each) for each in rows])[classes, features]
-
-    def dense_parts(self) -> tuple[Floats, Indices, Indices]:
-        """Return the base's transpose, and each column's class and feature. Requires `dense`."""
-        assert self._transposed_base is not None
-        return self._transposed_base, *self._split(None)
 
     def coupled_gram_cost(self, rows: int) -> float:
         """Estimate the cost of `coupled_gram_rows` for this number of rows."""

@@ -52,8 +52,9 @@ class Loss(ABC):
     loss_per_score: ClassVar[float] = 1.0  # a row's loss ℓ divided by its score
     prediction_name: ClassVar[str]  # what z + c is called in a classifier's output
     # Optional: `fit` as a kernel, with which small problems take Newton steps without Python.
-    # It maps (z, b, sample_weight, has_intercept, out y, out curvatures) to (value, intercept).
-    # For a loss with several outputs, the kernel has the signature of `softmax.fit` instead.
+    # It maps (z, b, sample_weight, has_intercept, intercepts, y, curvatures, coupling) to f(z).
+    # `intercepts` holds a guess for each class, and receives the best ones. The last three receive
+    # the gradient and the d and c of `Curvature`, for every class. With one class, c is empty.
     compiled: ClassVar[Kernel | None] = None
 
     b: Floats

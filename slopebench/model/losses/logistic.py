@@ -98,9 +98,16 @@ def _best_intercept(
 
 @kernel
 def _fit(
-    z: Vector, b: Vector, sample_weight: Vector, has_intercept: bool, y: Vector, curvatures: Vector
-) -> tuple[float, float]:
-    """Return the loss and the intercept, and write the gradient and the curvatures."""
+    z: Vector,
+    b: Vector,
+    sample_weight: Vector,
+    has_intercept: bool,
+    intercepts: Vector,
+    y: Vector,
+    curvatures: Vector,
+    coupling: Vector,
+) -> float:
+    """Return the loss, and write its derivatives and the intercept. See `Loss.compiled`."""
     odds, base, shift = y, 0.0, 0.0  # the outputs serve as scratch space first
     if has_intercept:
         base, shift = _best_intercept(z, b, sample_weight, odds)
@@ -125,7 +132,8 @@ def _fit(
         curvatures[i] = sample_weight[i] * (
             p_wrong * p_right if p_wrong * p_right > floor else floor
         )
-    return value, base + shift
+    intercepts[0] = base + shift
+    return value
 
 
 @kernel
@@ -192,9 +200,9 @@ class LogisticLoss(Loss):
         return Folded(loss if offset is None else Adjusted(loss, np.zeros((0, b.size)), offset))
 
     def fit(self, z: Floats) -> Fit:
-        y, curvatures = np.empty(z.size), np.empty(z.size)
-        value, intercept = _fit(z, self.b, self.sample_weight, self.has_intercept, y, curvatures)
-        return Fit(value, y, intercept, curvatures)
+        y, curvatures, c = np.empty(z.size), np.empty(z.size), np.empty(1)
+        value = _fit(z, self.b, self.sample_weight, self.has_intercept, c, y, curvatures, c[:0])
+        return Fit(value, y, c.item(), curvatures)
 
     def dual(self, fit: Fit, shrink: float) -> float:
         """Return the weighted entropy of the probabilities of error, each times `shrink`."""

@@ -76,11 +76,13 @@ class MultinomialLoss(Loss):
 
     def fit(self, z: Floats) -> Fit:
         count, c = self.outputs, self._last_intercepts.copy()
-        Y, D, C = np.empty((3, c.size, self.b.size))
-        Z, self._last_intercepts = z.reshape(count, -1), c
-        value, _ = softmax.fit(Z, self.b, self._root_weights, self.has_intercept, c, Y, D, C)
+        y, diagonal, coupling = np.empty((3, c.size * self.b.size))
+        self._last_intercepts = c
+        value = softmax.fit(
+            z, self.b, self.sample_weight, self.has_intercept, c, y, diagonal, coupling
+        )
         c = c[:count] if count < c.size else c - np.add.reduce(c) / count
-        return Fit(value, Y[:count].reshape(-1), c, D[:count].reshape(-1))
+        return Fit(value, y[: z.size], c, diagonal[: z.size])
 
     def dual(self, fit: Fit, shrink: float) -> float:
         Y = fit.y.reshape(self.outputs, -1)

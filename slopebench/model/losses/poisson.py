@@ -25,9 +25,16 @@ MAX_OFFSET = 200.0
 
 @kernel
 def _fit(
-    z: Vector, b: Vector, sample_weight: Vector, has_intercept: bool, y: Vector, curvatures: Vector
-) -> tuple[float, float]:
-    """Return the loss and the intercept, and write the gradient and the curvatures.
+    z: Vector,
+    b: Vector,
+    sample_weight: Vector,
+    has_intercept: bool,
+    intercepts: Vector,
+    y: Vector,
+    curvatures: Vector,
+    coupling: Vector,
+) -> float:
+    """Return the loss, and write its derivatives and the intercept. See `Loss.compiled`.
 
     The best intercept has a closed form: it makes the expected total count equal the observed one.
     The largest z is subtracted first, so that the exponentials cannot overflow.
@@ -62,7 +69,8 @@ def _fit(
         curvatures[i] = sample_weight[i] * (
             mean if mean > MIN_CURVATURE * b[i] else MIN_CURVATURE * b[i]
         )
-    return value, shift
+    intercepts[0] = shift
+    return value
 
 
 @kernel
@@ -135,9 +143,9 @@ class PoissonLoss(Loss):
         return Folded(cls(b, sample_weight, fit_intercept), None, level)
 
     def fit(self, z: Floats) -> Fit:
-        y, curvatures = np.empty(z.size), np.empty(z.size)
-        value, intercept = _fit(z, self.b, self.sample_weight, self.has_intercept, y, curvatures)
-        return Fit(value, y, intercept, curvatures)
+        y, curvatures, c = np.empty(z.size), np.empty(z.size), np.empty(1)
+        value = _fit(z, self.b, self.sample_weight, self.has_intercept, c, y, curvatures, c[:0])
+        return Fit(value, y, c.item(), curvatures)
 
     def dual(self, fit: Fit, shrink: float) -> float:
         return _dual(fit.y, self.b, self.sample_weight, shrink)

@@ -10,6 +10,9 @@ from slopebench.model.designs.base import Design
 from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.losses.curvature import Curvature
 
+# R is applied to this many entries at a time, so that its temporary arrays stay in the cache.
+CACHED_ENTRIES = 16_000
+
 
 class RootDesign(Design):
     """The matrix RA, which is never formed. A is `base`, and RᵀR is the loss's Hessian in z."""
@@ -27,10 +30,11 @@ class RootDesign(Design):
         return self._curvature.root_times(self._base.combine(columns, factors))
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
-        transposed = np.ascontiguousarray(self._base.blocks(columns, factors, starts).toarray().T)
-        return DenseDesign(
-            (self._curvature.root_times(transposed) if len(transposed) else transposed).T
-        )
+        transposed = self._base.blocks(columns, factors, starts).toarray().T
+        out, step = np.empty(transposed.shape), 1 + CACHED_ENTRIES // self.shape[0]
+        for i in range(0, len(out), step):
+            out[i : i + step] = self._curvature.root_times(transposed[i : i + step])
+        return DenseDesign(out.T)
 
     def toarray(self) -> Floats:
         return self.take(np.arange(self.shape[1])).toarray()

@@ -1,13 +1,13 @@
 """The kernels of the multinomial loss.
 
-Each matrix has a row for each class and a column for each sample. Z holds the predictions, c the
-intercepts and b each sample's true class. If Z has one row fewer than there are classes, the last
-class is the reference, and its predictions are zero.
+A vector for several classes holds one class after another. z has the predictions, c the intercepts
+and b each sample's true class. If z has one class fewer than c, the last class is the reference,
+and its predictions are zero.
 """
 
 import math
 
-from slopebench.model.designs.dense.row_kernels import dot
+from slopebench.model.designs.dense.row_kernels import add_multiple, dot
 from slopebench.model.losses.elementary import exp_in_place, log_in_place
 from slopebench.runtime.jit import (
     Matrix,
@@ -33,30 +33,31 @@ MIN_PROBABILITY = 1e-12
 
 
 @subroutine
-def _exponentials(Z: Matrix, c: Vector, max_eta: Vector, E: Matrix) -> None:
-    """Set `max_eta` to each sample's largest Z + c, and E = exp(Z + c − max_eta)."""
+def _exponentials(z: Vector, c: Vector, max_eta: Vector, e: Vector) -> None:
+    """Set `max_eta` to each sample's largest z + c, and e = exp(z + c − max_eta)."""
+    m = max_eta.size
     for k in range(c.size):
-        for i in range(max_eta.size):
-            eta = E[k, i] = (Z[k, i] if k < Z.shape[0] else 0.0) + c[k]
+        row, predictions, intercept = e[k * m :], z[k * m :], c[k]
+        for i in range(m):
+            eta = row[i] = (predictions[i] if predictions.size else 0.0) + intercept
             max_eta[i] = max_eta[i] if k and max_eta[i] > eta else eta
     for k in range(c.size):
-        for i in range(max_eta.size):
-            E[k, i] -= max_eta[i]
-        exp_in_place(E[k])
+        add_multiple(e[k * m : (k + 1) * m], -1.0, max_eta)
+    exp_in_place(e)
 
 
 @subroutine
 def _split_by_true_class(
-    E: Matrix, shift: Vector, b: Vector, true_class: Vector, others: Vector
+    e: Vector, shift: Vector, b: Vector, true_class: Vector, others: Vector
 ) -> None:
-    """Write each sample's E·exp(shift) for its true class, and the sum over the other classes.
+    """Write each sample's e·exp(shift) for its true class, and the sum over the other classes.
 
     Keeping the two apart gives 1 − p without cancellation where the probability p is near 1.
     """
     for i in range(b.size):
         true_class[i] = others[i] = 0.0
     for k in range(shift.size):
-        factor, row = math.exp(shift[k]), E[k]
+        factor, row = math.exp(shift[k]), e[k * b.size :]
         for i in range(b.size):
             entry = factor * row[i]
             true_class[i] += entry if b[i] == k else 0.0
@@ -89,33 +90,34 @@ def _solve_laplacian(edges: Vector, v: Vector) -> None:
 
 @subroutine
 def _newton_step(
-    E: Matrix,
+    e: Vector,
     b: Vector,
     root_weights: Vector,
     shift: Vector,
     true_class: Vector,
     others: Vector,
-    Q: Matrix,
+    scratch: Vector,
 ) -> float:
     """Add a damped Newton step for the intercepts to `shift`.
 
-    Returns the span of the undamped step: its largest entry less its smallest. E holds the
-    exponentials without the shift. `true_class`, `others` and Q are scratch space.
+    Returns the span of the undamped step: its largest entry less its smallest. e holds the
+    exponentials without the shift. `true_class`, `others` and `scratch` are overwritten.
     """
-    count, low, high = shift.size, 0.0, 0.0
+    count, m, low, high = shift.size, b.size, 0.0, 0.0
     edges, step = new_vector(count * count), new_vector(count)
-    _split_by_true_class(E, shift, b, true_class, others)
+    _split_by_true_class(e, shift, b, true_class, others)
     # From here on, `true_class` holds the factor that turns an exponential into √weight · p.
     for i in range(b.size):
         true_class[i] = root_weights[i] / (true_class[i] + others[i])
     for k in range(count):
-        factor, row, target, descent = math.exp(shift[k]), E[k], Q[k], 0.0
+        row, target = e[k * m :], scratch[k * m : (k + 1) * m]
+        factor, descent = math.exp(shift[k]), 0.0
         for i in range(b.size):
             entry = target[i] = factor * row[i] * true_class[i]
             descent += root_weights[i] * (others[i] * true_class[i] if b[i] == k else -entry)
         step[k] = descent
         for j in range(k):
-            edges[j * count + k] = dot(target, Q[j])
+            edges[j * count + k] = dot(target, scratch[j * m :])
     _solve_laplacian(edges, step)
     for k in range(count):
         low, high = step[k] if step[k] < low else low, high if step[k] <= high else step[k]
@@ -130,67 +132,64 @@ def _newton_step(
 
 @kernel
 def fit(
-    Z: Matrix,
+    z: Vector,
     b: Vector,
-    root_weights: Vector,
+    sample_weight: Vector,
     has_intercept: bool,
     c: Vector,
-    Y: Matrix,
-    D: Matrix,
-    C: Matrix,
-) -> tuple[float, float]:
-    """Return (loss, 0), and write the gradient into Y and the Hessian into D and C.
+    y: Vector,
+    diagonal: Vector,
+    coupling: Vector,
+) -> float:
+    """Return the loss, and write its derivatives for all classes. See `Loss.compiled`.
 
-    The Hessian of sample i is diag(D[:, i]) − C[:, i] C[:, i]ᵀ. `root_weights` are the square roots
-    of the sample weights. `c` holds a guess of the intercepts, and receives the best ones. The loss
-    is NaN if they were not found.
+    The loss is NaN if the best intercepts were not found.
     """
     count, m, span = c.size, b.size, 0.0
-    max_eta, true_class, others, shift = (
-        new_vector(m),
-        new_vector(m),
-        new_vector(m),
-        new_vector(count),
-    )
+    max_eta, true_class, others = new_vector(m), new_vector(m), new_vector(m)
+    shift, root_weights, e = new_vector(count), new_vector(m), diagonal
+    for i in range(m):
+        root_weights[i] = math.sqrt(sample_weight[i])
     stale = True
     for _ in range(MAX_INTERCEPT_STEPS):
         if stale:
-            _exponentials(Z, c, max_eta, D)
+            _exponentials(z, c, max_eta, e)
             for k in range(count):
                 shift[k] = 0.0
         span = (
-            _newton_step(D, b, root_weights, shift, true_class, others, Y) if has_intercept else 0.0
+            _newton_step(e, b, root_weights, shift, true_class, others, y) if has_intercept else 0.0
         )
         stale = dot(shift, shift) > MAX_SHIFT * MAX_SHIFT
         for k in range(count if stale else 0):
             c[k] += shift[k]
         if not (span >= STEP_TOLERANCE or stale):
             break
-    _split_by_true_class(D, shift, b, true_class, others)
+    _split_by_true_class(e, shift, b, true_class, others)
     for k in range(count):
         factor = math.exp(shift[k])
         c[k] += shift[k]
+        of_y, of_diagonal, of_coupling = y[k * m :], diagonal[k * m :], coupling[k * m :]
         for i in range(m):
-            total, weight = true_class[i] + others[i], root_weights[i] * root_weights[i]
-            p = factor * D[k, i] / total
-            Y[k, i] = weight * (-others[i] / total if b[i] == k else p)
-            D[k, i], C[k, i] = weight * (p + MIN_PROBABILITY), root_weights[i] * p
+            total, weight = true_class[i] + others[i], sample_weight[i]
+            p = factor * of_diagonal[i] / total  # until now it holds the exponential
+            of_y[i] = weight * (-others[i] / total if b[i] == k else p)
+            of_diagonal[i], of_coupling[i] = weight * (p + MIN_PROBABILITY), root_weights[i] * p
     value = 0.0
     # A sample's loss is log(1 + others / true_class). If the true class is far behind the best, its
     # exponential may have been clipped, so the loss is computed as behind + log(others) instead.
     for i in range(m):
         k = int(b[i])
-        behind = max_eta[i] - (Z[k, i] if k < Z.shape[0] else 0.0) - c[k]
+        behind = max_eta[i] - (z[k * m + i] if k * m < z.size else 0.0) - c[k]
         max_eta[i] = behind if behind > 100 else 0.0
         others[i] = exact_difference(others[i], 1.0) if behind > 100 else others[i] / true_class[i]
     log_in_place(others, 1.0)
     for i in range(m):
-        value += root_weights[i] * root_weights[i] * (others[i] + max_eta[i])
-    release((max_eta, true_class, others, shift))
+        value += sample_weight[i] * (others[i] + max_eta[i])
+    release((max_eta, true_class, others, shift, root_weights))
     # After a failure, reset the intercepts, so that the next call does not start from them.
     for k in range(count if not span < STEP_TOLERANCE else 0):
         c[k] = 0.0
-    return value if span < STEP_TOLERANCE else math.nan, 0.0
+    return value if span < STEP_TOLERANCE else math.nan
 
 
 @kernel

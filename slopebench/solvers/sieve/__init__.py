@@ -1,8 +1,14 @@
-"""newt-sieve, from the outside in:
+"""newt-sieve, the default solver. From the outside in:
 
-- `screening` runs all the rest on some columns, if the design is not in memory;
-- `rounds` chooses the columns of a `working_set` for one point, and `lookahead` for several;
-- `set_solver` solves on that set, with `newton` for a loss that is not quadratic;
-- `restricted` solves each quadratic `subproblem` by the cheapest method: `pivoting`, an `iterative`
-  one, or Newt-ALM.
+- `screening` runs all the rest on some of the columns, if the design is not in memory;
+- `rounds` chooses a `working_set` of columns for one point, and `lookahead` for several points of a
+  path. If the clusters are too large for that, a round works on `bundles` of columns instead;
+- `set_solver` solves on the working set, by `newton` steps if the loss is not quadratic;
+- `restricted` gives each quadratic `subproblem` to the cheapest of three methods: `pivoting`, and
+  FISTA and splitting in `iterative`. They reach the matrix through `hessian`.
+
+A *cluster* is a set of nonzero coefficients of equal magnitude, and the *pattern* of x is its signs
+and clusters. κ is the sorted-l1 norm. The *pull* on a coefficient is the negative gradient of the
+loss in its magnitude. Every cost is a time in entries of a dense matrix-vector product, about
+0.2 ns each.
 """

@@ -1,4 +1,4 @@
-"""Several points of a path on one working set, so that one pass over A can check them all."""
+"""Solve a batch of points of a path on one working set, so that one pass over A checks them all."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,30 +10,30 @@ from slopebench.model.designs.base import Design
 from slopebench.model.designs.dense.design import MIN_GEMM_VECTORS, matmul
 from slopebench.model.sorted_l1 import Clusters, dual_violation
 from slopebench.solvers.method import Guesses, Limits, Weights
+from slopebench.solvers.sieve.bundles import bundles_pay
 from slopebench.solvers.sieve.set_solver import SetSolver
 from slopebench.solvers.sieve.subproblem import Batch, Point
-from slopebench.solvers.sieve.working_set import LEADERS_ROOM, WorkingSet
+from slopebench.solvers.sieve.working_set import WorkingSet
 
-# Choosing a set and checking a batch take about 0.3 ms of Python, and a point 20 µs.
-BATCH_OVERHEAD, POINT_OVERHEAD = 1_500_000, 100_000
-# The points of a batch may together cost this many times its check, as a miss wastes them.
-BATCH_WORK = 40
+# Choosing a set and checking a batch take about 0.3 ms of Python.
+BATCH_OVERHEAD = 1_500_000
+# A batch's points may together cost this many times its check. A longer batch needs a larger set,
+# and wastes more if a column is missing.
+BATCH_WORK = 30
 # Beyond this many points a batch gains nothing.
 MAX_BATCH = 50
-# The vectors of a batch take up to this many entries, or this share of A's: the first for those as
-# long as a row of A, the second for those as long as a column.
-BATCH_ENTRIES, ROW_SHARE, COLUMN_SHARE = 150_000, 1 / 64, 1 / 8
-# A line through two points of a path is trusted for this many times their distance.
+# An array for a batch may always have this many entries. Otherwise its size is a share of A's.
+SMALL_ENTRIES = 150_000
+# That share is this for the gradients, and for the columns that are taken in advance.
+MEMORY_SHARE = 1 / 64
+# A line through two points of a path is extrapolated by at most this many times their distance.
 MAX_REACH = 2.0
 # The columns that enter are among this many times those whose extrapolated gradient says so.
 SAFETY = 2.5
-# The support's gradient lies on the edge of the dual ball. This counts it among the violators.
-ON_THE_EDGE = 1.001
-# A batch is cut short until those are at most this many times the spare columns, or this share of
-# the support. Each try keeps this share of the points.
-SPARES, SUPPORT_SHARE, SHORTER = 3, 0.5, 0.7
-# To save memory, they are also at most this share of all columns, or have at most so many entries.
-ROOM_SHARE, ROOM_ENTRIES = 1 / 64, 100_000
+# The support's gradient lies on the edge of the dual ball. This factor puts it just outside.
+OUTSIDE = 1.001
+# A batch that would need too many new columns is cut to this share of its points, repeatedly.
+SHORTER = 0.7
 
 
 class Solved(NamedTuple):
@@ -44,23 +44,21 @@ class Solved(NamedTuple):
 
 
 class Lookahead:
-    """`solved` holds the last two points, and is kept up to date by the sieve."""
+    """`solved` holds the last two points of the path, and is kept up to date by the sieve."""
 
     def __init__(
         self, A: Design, working: WorkingSet, solver: SetSolver, solved: Sequence[Solved]
     ) -> None:
         self._A, self._set, self._solver, self._solved = A, working, solver, solved
-        self._size = MAX_BATCH
+        self._longest = MAX_BATCH  # a batch is at most about twice as long as the last
 
     def batch_size(self) -> int:
-        """How many points the next batch should have."""
+        """Return how many points the next batch should have."""
         cost, (m, n) = self._A.cost, self._A.shape
-        most = min(
-            max(BATCH_ENTRIES, ROW_SHARE * cost) / n, max(BATCH_ENTRIES, COLUMN_SHARE * cost) / m
-        )
+        most = min(max(SMALL_ENTRIES, MEMORY_SHARE * cost) / n, max(SMALL_ENTRIES, cost / 8) / m)
         if not self._set.whole:
-            work = self._solver.effort.work + POINT_OVERHEAD
-            most = min(most, BATCH_WORK * (cost + BATCH_OVERHEAD) / work, self._size)
+            affordable = BATCH_WORK * (cost + BATCH_OVERHEAD) / (self._solver.effort.work + 1)
+            most = min(most, affordable, self._longest)
         return max(1, int(min(most, MAX_BATCH)))
 
     def guess(
@@ -70,13 +68,12 @@ class Lookahead:
         missed: Sequence[Iterate],
         rule: Rule,
         limits: Limits,
-    ) -> Guesses:
+    ) -> Guesses | None:
         """See `Method.anticipate`."""
-        working = self._set
-        before = at if missed else self._solved[0].at
-        if not working.whole:
-            path = self._foresee(path, at, missed, before)
-        self._size = 2 * len(path) + MIN_GEMM_VECTORS
+        working, before = self._set, at if missed else self._solved[0].at
+        if not working.whole and not (path := self._choose_set(path, at, missed, before)):
+            return None
+        self._longest = 2 * len(path) + MIN_GEMM_VECTORS
         weights = np.array([each[: working.shape[1]] for each in path])
         levels = np.concatenate([[self._solved[0].level, self._solved[-1].level], weights[:, 0]])
         strides = levels[1:] - levels[:-1]
@@ -89,41 +86,43 @@ class Lookahead:
             Point.of(before, working), Point.of(at, working), batch, rule, limits
         )
         X, Z = batch.X[:done], batch.Z[:done]
-        if not Z.size:
-            many = working.dense and done >= MIN_GEMM_VECTORS
-            Z = (
-                matmul(X, working.lines())
-                if many
-                else np.array([working.design.matvec(x) for x in X])
-            )
+        if not Z.size and working.dense and done >= MIN_GEMM_VECTORS:
+            Z = matmul(X, working.transposed())
+        elif not Z.size:
+            Z = np.array([working.design.matvec(x) for x in X])
         return Guesses(Clusters.of_rows(X, working.columns), Z, batch.steps[:done].tolist())
 
-    def _foresee(
+    def _choose_set(
         self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], before: Iterate
     ) -> Sequence[Weights]:
-        """Choose the set by the last point's expected gradient. Returns the points it suits."""
+        """Choose the set by the gradient that is expected at the batch's last point.
+
+        Returns the leading points of `path` that it suits: none if the next one needs bundles.
+        """
         (first_level, first), (level, last) = self._solved[0], self._solved[-1]
         kept, spare, rate = at.x.support, self._set.spare, last.g - first.g
-        room = min(SPARES * spare, max(int(ROOM_SHARE * rate.size), ROOM_ENTRIES // at.z.size))
-        if before is not at:
+        if before is not at:  # the prediction needs both supports
             gone = np.ones(rate.size, bool)
             gone[kept] = False
             kept = np.concatenate([kept, before.x.support[gone[before.x.support]]])
+        affordable = max(int(MEMORY_SHARE * rate.size), SMALL_ENTRIES // at.z.size)
+        most = max(min(3 * spare, affordable), kept.size // 2)  # of the new columns
         while True:
             weights = path[-1][:]
             reach = (weights[0] - level) / (level - first_level) if level != first_level else 0.0
             scores = last.g + min(max(reach, 0.0), len(path)) * rate
             if len(path) <= len(missed):
                 scores = missed[len(path) - 1].g.copy()
-            scores[kept] *= ON_THE_EDGE
+            scores[kept] *= OUTSIDE
             _, _, leaders, violators = dual_violation(scores, weights, 1.0)
             growth = int(SAFETY * max(violators - kept.size, 0))
-            most = max(room, int(SUPPORT_SHARE * kept.size))
             if growth <= most or len(path) == 1:
                 break
             path = path[: max(1, int(SHORTER * len(path)))]
+        if bundles_pay(self._A, at.x, max(at.x.support.size, leaders), on_path=True):
+            return []
         if missed:
             scores = np.maximum(np.abs(scores), np.abs(missed[0].g) * (weights[0] / path[0][0]))
-        count = max(kept.size + spare + min(growth, most), int(LEADERS_ROOM * leaders))
+        count = max(kept.size + min(growth, most), leaders) + spare
         self._set.choose(kept, scores, count, count - spare // 2)
         return path

@@ -1,125 +1,124 @@
-"""A smooth loss on a working set, by proximal Newton steps.
+"""Proximal Newton on a working set, with a Hessian that is kept for as long as that pays.
 
-A step minimises a quadratic that has the loss's gradient, and halves the way there until the
-objective falls. The quadratic keeps the curvatures of an earlier point, also along a path, until
-the slower steps have cost as much as new ones would.
+The model of a step has the loss's present gradient, but the curvatures of an earlier point, also
+along a path. They are renewed once the slower steps have cost as much as a new Hessian would.
 """
 
 import math
 
 from slopebench.model.arrays import Floats
-from slopebench.model.certificate import Rule
+from slopebench.model.certificate import Accuracy, Iterate, Rule, measure
 from slopebench.model.losses.base import Fit, Loss
+from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.solvers.method import ERROR_PROGRESS
-from slopebench.solvers.prox_newton import MIN_STEP, ROUNDING
+from slopebench.runtime import clock
+from slopebench.solvers.driver import drive
+from slopebench.solvers.method import Limits
+from slopebench.solvers.prox_newton import FORCING, ProxNewton, line_search
 from slopebench.solvers.sieve.hessian.coupled import CoupledHessian
 from slopebench.solvers.sieve.hessian.hessian import Hessian
-from slopebench.solvers.sieve.hessian.single import SingleRows
-from slopebench.solvers.sieve.pivoting.newton_loop import MAX_IDLE_STEPS, ROW_COST
+from slopebench.solvers.sieve.hessian.low_precision import ShortCopy
+from slopebench.solvers.sieve.iterative.coarse import corrected
+from slopebench.solvers.sieve.pivoting.newton_loop import ROW_COST
 from slopebench.solvers.sieve.restricted import Restricted
 from slopebench.solvers.sieve.subproblem import (
-    POINTS_AHEAD,
-    STEPS_AHEAD,
+    POINTS_PER_SETUP,
     Effort,
     Goal,
     Point,
     Subproblem,
-    staleness,
+    wasted_share,
 )
 from slopebench.solvers.sieve.working_set import WorkingSet
 
-# Each quadratic is solved until its error is this share of the loss's.
-FORCING = 0.05
 # The Python around a Newton step takes about 0.1 ms.
 STEP_OVERHEAD = 500_000
-# The sieve looks at the other columns after this many steps at the latest.
-MAX_STEPS = 200
+# A solve takes about this many Newton steps.
+STEPS_PER_SOLVE = 3.0
+# Below this gap, and while the steps lower it, a model's solution needs no check but the next step.
+NEAR_GAP = 1e-2
+# Such an unchecked step may raise the objective by this share of the gap, as splitting is not a
+# descent method.
+ALLOWED_RISE = 0.1
 
 
-class Newton:
-    """Keeps the Hessian, and the work that its age has cost."""
+class SetNewton(ProxNewton):
+    """Keeps the Hessian, and counts the work that its age has cost."""
 
     def __init__(self, working: WorkingSet, loss: Loss, restricted: Restricted) -> None:
         self._set, self._loss, self._restricted = working, loss, restricted
-        self._rows = SingleRows(working, center=loss.has_intercept)
-        self._hessian = Hessian(working, self._rows)
+        self._copy = ShortCopy(working, center=loss.has_intercept)
+        self._hessian = Hessian(working, self._copy)
         self._waste = math.inf
 
     def solve(self, point: Point, goal: Goal, effort: Effort) -> Point:
-        """The solution, as near as the limits and rounding allow, from a point with its `fit`."""
-        weights, rule = goal.weights, goal.rule
-        anchor = point.beyond(*goal.before) if goal.before else point
-        error, objective = point.error(weights, rule), point.value + point.penalty(weights)
-        aim, changes, idle = min(max(rule.tol, goal.gain * error), error / 2), goal.changes, 0
-        work = 2 * self._set.design.cost + self._set.shape[0] * ROW_COST + STEP_OVERHEAD
-        for count in range(MAX_STEPS):
-            task = self._subproblem(point, anchor, goal, max(FORCING * error, aim / 2), changes)
-            changes = self._restricted.solve(task)
-            effort.add(task.steps, work + task.work, changes)
-            goal = goal._replace(before=None)
-            point, step, lower = self._search(
-                point, objective, task.point.x, weights, anchor is point
-            )
-            before, error, changes = error, point.error(weights, rule), changes / 2
-            if step < 1:
-                self._waste = math.inf
-            elif count or not goal.on_path:  # the last point's gap says little of its distance
-                self._waste += (work + task.work) * staleness(before, error)
-            better = error < ERROR_PROGRESS * before or lower < objective * (1 - ROUNDING)
-            objective, idle = lower, 0 if better else idle + 1
-            if (step == 1 and error <= aim) or idle > MAX_IDLE_STEPS or goal.limits.expired():
-                break
-            anchor = (
-                _secant(anchor, point, task.point) if count and self._waste < math.inf else point
-            )
-        return point
+        """Return the solution, as near as the limits and rounding allow. `point` has its `fit`."""
+        assert point.z is not None and point.fit is not None
+        self._goal, self._effort = goal, effort
+        self._last: tuple[Subproblem, float] | None = None  # the last step, and the error before it
+        problem = Problem(self._set.design, self._loss, goal.weights)
+        at, rule = Iterate(Clusters.of(point.x), point.z, point.fit, point.g), goal.rule
+        if not goal.prediction:
+            rule = Rule(rule.stop, goal.aim(rule.error(measure(problem, at))))
+        limits = Limits(self.max_iter, goal.limits.deadline)
+        return Point.of(drive(self, problem, at, rule, limits).at)
 
-    def _subproblem(
-        self, point: Point, anchor: Point, goal: Goal, tol: float, changes: float
-    ) -> Subproblem:
+    def abandon(self) -> None:
+        """Pass the interruption on to the sieve, which discards the whole working set."""
+        raise clock.OutOfTime
+
+    def step(self, at: Iterate, accuracy: Accuracy) -> tuple[Clusters, Floats, Fit]:
+        error, (m, _) = self.rule.error(accuracy), self._set.shape
+        task = self._subproblem(Point.of(at), error)
+        task.may_estimate = accuracy.gap < NEAR_GAP and not self._idle_checks
+        task.max_penalty = accuracy.objective
+        task.work = 2 * self._set.design.cost + m * ROW_COST + STEP_OVERHEAD
+        self._restricted.solve(task, self._effort)
+        self._last = task, error
+        objective = accuracy.objective * (1 + ALLOWED_RISE * accuracy.gap * task.estimated)
+        x, z, fit, length = line_search(self.problem, at, objective, Clusters.of(task.point.x))
+        if length < 1:
+            self._waste, task.estimated = math.inf, False
+        elif task.estimated and task.goal.on_path and FORCING * error < 3 * self.rule.tol:
+            return corrected(self.problem, x, z, fit)  # this step may be the last
+        return x, z, fit
+
+    def _subproblem(self, point: Point, error: float) -> Subproblem:
+        """Return the model for a step from `point`, with new curvatures if they are due."""
+        goal, previous = self._goal, None
+        anchor, changes = goal.prediction or point, goal.changes
+        if self._last:
+            last, before = self._last
+            anchor, changes = point, last.changes / 2
+            previous = last.point if last.estimated else None
+            # The gap at the start of a path's point says little about the distance to its solution.
+            if self.iterations > 2 or not goal.on_path:
+                self._waste += last.work * wasted_share(before, error)
+            if self.iterations > 2 and self._waste < math.inf:
+                anchor = _secant(last.anchor, point, last.point)
         if self._waste >= self._hessian.replacement_cost():
             assert point.fit is not None
             self._hessian, self._waste = self._new_hessian(point.fit), 0.0
-        horizon = POINTS_AHEAD if goal.on_path else STEPS_AHEAD
-        task = Subproblem(
-            self._hessian, anchor, point, goal.weights, Rule(goal.rule.stop, tol), goal.limits,
-            None, changes, horizon,
-        )  # fmt: skip
-        if anchor is not point:
-            task.point = task.point_at(point.x)
-            task.before = (task.point_at(goal.before[0].x), goal.before[1]) if goal.before else None
+        rule = Rule(self.rule.stop, max(FORCING * error, self.rule.tol / 2))
+        horizon = STEPS_PER_SOLVE * (POINTS_PER_SETUP if goal.on_path else 1)
+        step = Goal(goal.weights, rule, goal.limits, changes, False, anchor, goal.on_path)
+        task = Subproblem(self._hessian, self._loss, anchor, point, step, horizon, changes)
+        task.previous = previous
         return task
 
     def _new_hessian(self, fit: Fit) -> Hessian:
         loss = self._loss
         if loss.coupled:
-            return CoupledHessian(self._set, self._rows, loss.curvature(fit))
-        return Hessian(self._set, self._rows, fit.curvatures, center=loss.has_intercept)
-
-    def _search(
-        self, point: Point, objective: float, x: Floats, weights: Floats, halve: bool
-    ) -> tuple[Point, float, float]:
-        """The first of x and the points halfway back that lowers the objective, or else `point`.
-
-        Returns it with the step and the objective.
-        """
-        design, step = self._set.design, 1.0
-        z = design.matvec(x)
-        assert point.z is not None
-        while True:
-            fit = self._loss.fit(z)
-            lower = fit.value + Clusters.of(x).penalty(weights)
-            if lower <= objective * (1 + ROUNDING):
-                return Point(x, design.rmatvec(fit.y), fit.value, z, fit), step, lower
-            if not halve or step < MIN_STEP:
-                return point, 0.0, objective
-            x, z, step = (x + point.x) / 2, (z + point.z) / 2, step / 2
+            return CoupledHessian(self._set, self._copy, loss.curvature(fit))
+        return Hessian(self._set, self._copy, fit.curvatures, center=loss.has_intercept)
 
 
 def _secant(anchor: Point, reached: Point, expected: Point) -> Point:
-    """The least point on the line of a step, by the curvature that the step really met."""
+    """Return the best point on the line of the last step, by the curvature that it really met.
+
+    The step went from `anchor` to `reached`, where its model had the gradient of `expected`.
+    """
     move = reached.x - anchor.x
-    bend = float(move.dot(reached.g - anchor.g))
-    share = float(move.dot(expected.g - reached.g)) / bend if bend > 0 else math.inf
+    curvature = float(move.dot(reached.g - anchor.g))
+    share = float(move.dot(expected.g - reached.g)) / curvature if curvature > 0 else math.inf
     return reached.beyond(anchor, share) if abs(share) < 1 else reached

@@ -6,8 +6,6 @@ With the other coefficients at zero, the problem on a set S is SLOPE with the fi
 from collections import deque
 from collections.abc import Sequence
 
-import numpy as np
-
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.base import Design
@@ -17,35 +15,31 @@ from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.driver import drive
 from slopebench.solvers.method import Guesses, Limits, Method, Weights
 from slopebench.solvers.paper.newt_alm import NewtAlm
+from slopebench.solvers.sieve.bundles import bundled_round, bundles_pay, columns_in_play
 from slopebench.solvers.sieve.lookahead import Lookahead, Solved
-from slopebench.solvers.sieve.pivoting.loop import CHANGES
+from slopebench.solvers.sieve.pivoting.loop import CHANGES_PER_PRICING
 from slopebench.solvers.sieve.screening import Screening
 from slopebench.solvers.sieve.set_solver import SetSolver
 from slopebench.solvers.sieve.subproblem import Goal, Point
-from slopebench.solvers.sieve.working_set import LEADERS_ROOM, WorkingSet
+from slopebench.solvers.sieve.working_set import ENTERING_ROOM, WorkingSet
 
-# While columns are still missing, a round only cuts the error to this share of the dual
-# infeasibility, and of the gap: more accuracy would be undone by the next.
-LOOSE_INFEASIBILITY, LOOSE_GAP = 0.02, 0.3
-# A round that may be the last ends this far inside the rule, as the driver's margin asks.
+# While columns are still missing, more accuracy would be undone by the next round. So a round only
+# cuts the error to this share of the dual infeasibility,
+ROUGH_INFEASIBILITY = 0.02
+# and to this share of the gap.
+ROUGH_GAP = 0.3
+# A round that may be the last solves to this share of the tolerance, within the driver's margin.
 LAST_ROUND = 0.9
-# The support has settled once the violators outnumber it by no more than this.
+# The support has settled once the columns outside the dual ball are at most this many times it.
 SETTLED = 1.02
 # Until then an iterative method, which pays the same for every digit, cuts the error by this only.
-PROVISIONAL_GAIN = 0.02
-# The set may well hold the answer if the support fills no more than this share of it, and the
-# round began with a gradient within this factor of the dual ball.
-ROOMY, NEAR = 0.4, 2.5
-# A round costs about this many products with A, with the change of the set, and 0.2 ms of Python.
-ROUND_PRODUCTS, ROUND_OVERHEAD = 2, 1_000_000
-# Pivoting takes a step for each missing cluster, and this share of the last round's again.
-LINGERING = 0.25
+UNSETTLED_GAIN = 0.02
 # After this many rounds without progress, Newt-ALM gets the whole problem.
 MAX_IDLE_ROUNDS = 4
 
 
 class NewtSieve(Method):
-    """An iteration is one round. Along a path, the set and what was learnt on it carry over."""
+    """An iteration is one round. Along a path, the set and its factorisations carry over."""
 
     description = "Newton steps on working sets: the fastest, and the default"
     max_iter = 500
@@ -63,18 +57,17 @@ class NewtSieve(Method):
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
         super().start(problem, rule, limits)
-        self._best: tuple[float, Clusters] | None = None
-        self._gave_up, self._last_rule = False, Rule(rule.stop, LAST_ROUND * rule.tol)
+        self._best: tuple[float, Clusters] | None = None  # the least error so far, and its x
+        self._bundled_rounds = 0
+        self._set_failed = self._gave_up = False
+        self._last_rule = Rule(rule.stop, LAST_ROUND * rule.tol)
         if not self._started:
-            self._start_afresh()
+            self.abandon()
 
-    def _start_afresh(self) -> None:
+    def abandon(self) -> None:
         self._started, self._set = True, WorkingSet(self.problem.A)
         self._solver = SetSolver(self._set, self.problem.loss)
         self._lookahead = Lookahead(self.problem.A, self._set, self._solver, self._solved)
-
-    def abandon(self) -> None:
-        self._start_afresh()
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         error = self.rule.error(accuracy)
@@ -82,59 +75,58 @@ class NewtSieve(Method):
             self._best = error, at.x
         if self._gave_up:
             return None
-        if self.stalled(accuracy, MAX_IDLE_ROUNDS):
-            return self._last_resort(at)
         self.iterations += 1
-        working, version = self._set, self._set.version
-        size, spare = at.x.support.size, working.spare
+        if self.stalled(accuracy, MAX_IDLE_ROUNDS) or self._set_failed:
+            return self._last_resort(at)
+        columns = columns_in_play(at.x, accuracy)
+        if self._idle_checks or not bundles_pay(self.problem.A, at.x, columns):
+            return self._round_on_set(at, accuracy)
+        x, self.z, steps = bundled_round(self.problem, at, accuracy, self._bundled_rounds)
+        self._bundled_rounds += 1
+        self.inner_iterations += steps
+        return x
+
+    def _round_on_set(self, at: Iterate, accuracy: Accuracy) -> Clusters:
+        if self._idle_checks:  # the factors may have gathered rounding errors
+            self.abandon()
+        working, size, spare = self._set, at.x.support.size, self._set.spare
         missing = max(accuracy.violators - size, 0)
         growth = max(spare, min(size, spare + 2 * missing))  # a large support may double
-        count = max(size + growth, int(LEADERS_ROOM * accuracy.leaders))
+        count = max(size + growth, int(ENTERING_ROOM * accuracy.leaders))
         needed = size + missing + spare // 4 if accuracy.violators <= working.shape[1] else count
         working.choose(at.x.support, at.g, count, needed)
-        if self._idle_checks and working.version == version:
-            self._solver.forget()
-        goal = self._goal(at.x, accuracy, missing)
-        point = self._solver.solve(Point.of(at, working), goal)
+        point = self._solver.solve(Point.of(at, working), self._goal(at.x, accuracy, missing))
         self.inner_iterations += self._solver.effort.steps
-        hopeful = (
-            goal.rough and accuracy.ratio < NEAR and self._solver.effort.work < goal.round_cost
-        )
-        if hopeful and np.count_nonzero(point.x) <= ROOMY * point.x.size:
-            # Going on to the rule itself costs less than the round that it may save.
-            goal = goal._replace(rule=self._last_rule, rough=False, changes=0.0)
-            point = self._solver.solve(point, goal)
-            self.inner_iterations += self._solver.effort.steps
+        self._set_failed = self._solver.effort.failed
         x = Clusters.of(point.x)
         self.z = working.design.combine(x.support, x.values) if point.z is None else point.z
         return working.extend(x)
 
     def _goal(self, x: Clusters, accuracy: Accuracy, missing: int) -> Goal:
-        """How far this round is worth solving, and how far pivoting would have to go."""
-        A, (m, size) = self.problem.A, self._set.shape
+        """Decide how far to solve this round, and estimate how much the pattern will change."""
+        m, size = self._set.shape
         rule, rough = self._last_rule, accuracy.violators > size
         if rough:
-            tol = min(LOOSE_INFEASIBILITY * (accuracy.ratio - 1), LOOSE_GAP * accuracy.gap)
+            tol = min(ROUGH_INFEASIBILITY * (accuracy.ratio - 1), ROUGH_GAP * accuracy.gap)
             rule = Rule("gap", tol)
-        provisional = not self._set.whole and accuracy.violators > SETTLED * x.support.size
-        # The clusters may double, but cannot go far beyond the number of rows.
-        newcomers = min(missing, x.rank + CHANGES, max(m - x.rank, x.rank // 4))
+        unsettled = not self._set.whole and accuracy.violators > SETTLED * x.support.size
+        # The clusters may double, but cannot go far beyond the number of rows. Some of the last
+        # round's changes will be made again.
+        entering = min(missing, x.rank + CHANGES_PER_PRICING, max(m - x.rank, x.rank // 4))
         return Goal(
             self.problem.weights[:size],
             rule,
             self.limits,
-            changes=newcomers + LINGERING * self._solver.effort.changes,
-            # A rough round may leave a few columns far outside the dual ball. Twice is a stall.
+            changes=entering + self._solver.effort.changes / 4,
+            # After a round without progress, no column may be left outside the dual ball.
             rough=rough and not self._idle_checks,
-            gain=PROVISIONAL_GAIN * provisional,
-            round_cost=ROUND_PRODUCTS * A.cost + ROUND_OVERHEAD,
             on_path=bool(self._solved),
+            enough=UNSETTLED_GAIN if unsettled else 0.0,
         )
 
     def _last_resort(self, at: Iterate) -> Clusters:
-        """Newt-ALM on the whole problem; if that does no better, the best x so far."""
+        """Run Newt-ALM on the whole problem. If that does no better, return the best x so far."""
         assert self._best is not None
-        self.iterations += 1
         self._gave_up, self.z = True, None
         method = NewtAlm.for_loss(type(self.problem.loss), {})
         limits = Limits(method.max_iter, self.limits.deadline)
@@ -150,5 +142,5 @@ class NewtSieve(Method):
 
     def anticipate(
         self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
-    ) -> Guesses:
+    ) -> Guesses | None:
         return self._lookahead.guess(path, at, missed, self._last_rule, limits)

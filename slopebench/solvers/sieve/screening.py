@@ -1,4 +1,4 @@
-"""The sieve on a design whose passes are dear: it solves on candidates that are held in memory.
+"""The sieve on a design whose passes are slow: it solves on candidates that are held in memory.
 
 A round of the sieve would take two passes, one to fetch its columns and one to check them. So far
 more columns are fetched than it would ask for, in the type in which they are stored, and it runs on
@@ -18,28 +18,32 @@ from slopebench.model.sorting import largest
 from slopebench.solvers.driver import TOLERANCE_MARGIN, drive
 from slopebench.solvers.method import Guesses, Limits, Method, Weights
 from slopebench.solvers.path import Path
+from slopebench.solvers.sieve.bundles import bundled_round, bundles_pay, columns_in_play
 from slopebench.solvers.sieve.lookahead import Solved
-from slopebench.solvers.sieve.working_set import LEADERS_ROOM
+from slopebench.solvers.sieve.working_set import ENTERING_ROOM
 
-# The candidates are at least this share of the columns, and at least this many.
-LEAST_SHARE, LEAST_COUNT = 1 / 32, 256
-# And this many times the columns that are selected.
+# The candidates are at least this share of the columns,
+LEAST_SHARE = 1 / 32
+# at least this many,
+LEAST_COUNT = 256
+# and at least this many times the support.
 ROOM = 3
-# A round that leaves columns missing is followed by one with this many times as many, and with
-# this many times those that violate their weights, up to this many times the selected.
-# Those two grow with the square of the rounds, so that the third is nearly always the last.
-GROWTH, VIOLATORS_ROOM, MOST_ROOM = 2, 1.5, 8
+# After a round that leaves columns missing, the candidates at least double. They become up to this
+# many times the support, times the square of the rounds, so that three rounds nearly always do.
+MOST_ROOM = 8
 # Columns that are only likely to be needed may take this share of a solve's memory.
 MEMORY_SHARE = 0.2
-# A pass checks up to this many points of a path, whose gradients take up to this share of it.
-BATCH, BATCH_SHARE = 25, 0.45
+# A pass checks up to this many points of a path.
+BATCH = 25
+# Their gradients may take this share of a solve's memory.
+BATCH_SHARE = 0.45
 # A batch ends once this share of the candidates is selected, as others are then surely missing.
 CROWDED = 0.6
-# A batch needs no new columns if those are held that would enter at this many times their gradient.
+# A batch fetches nothing if it holds all columns that would enter at this times their gradient.
 NEARLY = 1.2
-# A line through two points of a path is trusted for this many times their distance.
+# A line through two points of a path is extrapolated by at most this many times their distance.
 MAX_REACH = 8.0
-# After this many rounds without progress it gives up.
+# The solve ends after this many rounds without progress.
 MAX_IDLE_SOLVES = 2
 
 
@@ -52,17 +56,28 @@ class Screening(Method):
     def __init__(self, inner: Callable[[], Method]) -> None:
         self._inner = inner
         self._solved: deque[Solved] = deque(maxlen=2)
-        self._selected: Indices = np.zeros(0, np.int64)  # at any point so far
-        self._count = 0  # of the candidates that were asked for last
+        self._selected: Indices = np.zeros(0, np.int64)  # nonzero at any point so far
+        self._count = 0  # the number of candidates that was asked for last
+
+    def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
+        super().start(problem, rule, limits)
+        self._screened = 0  # the rounds of this solve that ran on candidates
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if self.stalled(accuracy, MAX_IDLE_SOLVES):
             return None
-        if self.iterations:  # at first, correlated columns violate in thousands, in vain
-            wanted = min(VIOLATORS_ROOM * accuracy.violators, MOST_ROOM * at.x.support.size)
-            self._count = max(GROWTH * self._count, int(wanted * self.iterations**2))
-        columns, problem = self._screen(at, at.g, accuracy.leaders, self.problem.weights)
+        in_play, rounds = columns_in_play(at.x, accuracy), self.iterations
         self.iterations += 1
+        if not self._idle_checks and bundles_pay(self.problem.A, at.x, in_play):
+            x, self.z, steps = bundled_round(self.problem, at, accuracy, rounds)
+            self.inner_iterations += steps
+            return x
+        # At first, thousands of correlated columns may lie outside the dual ball, and few enter.
+        if self._screened:
+            wanted = min(1.5 * accuracy.violators, MOST_ROOM * at.x.support.size)
+            self._count = max(2 * self._count, int(wanted * self._screened**2))
+        self._screened += 1
+        columns, problem = self._screen(at, at.g, accuracy.leaders, self.problem.weights)
         method, x = self._inner(), at.x._replace(support=self._slots(columns, at.x.support))
         start = Iterate(x, at.z, at.fit, at.g[columns])
         limits = Limits(method.max_iter, self.limits.deadline)
@@ -86,13 +101,13 @@ class Screening(Method):
         weights: Weights,
         enough: Indices | None = None,
     ) -> tuple[Indices, Problem]:
-        """Hold the highest scores. Returns all held columns, and the problem on them.
+        """Hold the columns of the highest scores. Return all held ones, and the problem on them.
 
-        Nothing is fetched if the columns that are `enough` are there already.
+        Nothing is fetched if the support and the columns in `enough` are held already.
         """
         A, n = self.problem.A, scores.size
         kept, held = np.union1d(self._selected, at.x.support), A.held()
-        needed = min(n, kept.size + max(int(LEADERS_ROOM * leaders) - at.x.support.size, 1))
+        needed = min(n, kept.size + max(int(ENTERING_ROOM * leaders) - at.x.support.size, 1))
         count = max(LEAST_COUNT, int(LEAST_SHARE * n), ROOM * at.x.support.size, needed)
         affordable = int(MEMORY_SHARE * A.budget.bytes_per_solve / A.budget.bytes_per_column)
         # What others have fetched, such as the folds before a refit, is worth keeping at first.
@@ -113,20 +128,16 @@ class Screening(Method):
         self._selected = np.union1d(self._selected, at.x.support)
 
     def foresight(self) -> int:
-        A = self.problem.A
-        return max(
-            1,
-            min(
-                BATCH,
-                int(BATCH_SHARE * A.budget.bytes_per_solve / (8 * (A.shape[1] + 4 * A.shape[0]))),
-            ),
-        )
+        (m, n), budget = self.problem.A.shape, self.problem.A.budget.bytes_per_solve
+        return max(1, min(BATCH, int(BATCH_SHARE * budget / (8 * (n + 4 * m)))))
 
     def anticipate(
         self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
-    ) -> Guesses:
+    ) -> Guesses | None:
         scores = self._expected_gradient(path, at, missed)
         leaders = dual_violation((missed[0] if missed else at).g, path[0][:], 1.0)[2]
+        if bundles_pay(self.problem.A, at.x, max(at.x.support.size, leaders)):
+            return None
         likely = None if missed else self._likely(scores, path[0])
         columns, problem = self._screen(at, scores, leaders, path[0], likely)
         x0, method = np.zeros(columns.size), self._inner()
@@ -147,14 +158,14 @@ class Screening(Method):
         return Guesses(points, np.array(images), steps)
 
     def _likely(self, scores: Floats, weights: Weights) -> Indices:
-        """The columns that are near to entering, by the scores of `_expected_gradient`."""
+        """Return the columns that are near to entering, by the scores of `_expected_gradient`."""
         violators = dual_violation(NEARLY * weights[0] * scores, weights[:], 1.0)[3]
         return largest(scores, max(1, violators))
 
     def _expected_gradient(
         self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate]
     ) -> Floats:
-        """For each column, the most that its gradient is expected to be of the first weight."""
+        """Estimate each column's largest gradient over the batch, relative to the first weight."""
         scores = np.abs(at.g) / path[0][0]
         for guess, weights in zip(missed, path, strict=False):
             np.maximum(scores, np.abs(guess.g) / weights[0], out=scores)

@@ -1,4 +1,4 @@
-"""A quadratic loss plus the penalty on a working set, and what a method that solves it provides."""
+"""A quadratic loss plus the penalty on a working set, and the interface of a method for it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,46 +10,36 @@ import numpy as np
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate, Rule
 from slopebench.model.designs.dense.row_kernels import dot
-from slopebench.model.losses.base import Fit
+from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.sorted_l1 import Clusters, violation_unless_many
 from slopebench.runtime.jit import Index, Matrix, Vector, kernel
 from slopebench.solvers.method import Limits
+from slopebench.solvers.prox_newton import FORCING
 from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.working_set import WorkingSet
 
-# A Hessian's set-up serves about this many Newton steps, and along a path this many subproblems.
-STEPS_AHEAD, POINTS_AHEAD = 2.0, 10.0
-# A Newton step with the loss's present curvatures cuts the error about this much.
-FRESH_RATE = 0.01
-# One with older ones that does not even do this much is not worth another.
-SLOW_RATE = 0.5
+# Along a path, what is set up for one point, such as a Gram matrix, serves about this many.
+POINTS_PER_SETUP = 10.0
 
 
 class Point(NamedTuple):
-    """An x on the set, by slot, with the loss and its gradient there."""
+    """An x on the working set, indexed by slot, with the loss's gradient and value there."""
 
     x: Floats
     g: Floats
     value: float
-    z: Floats | None = None  # Ax, where it is known
+    z: Floats | None = None  # Ax, if it is known
     fit: Fit | None = None
 
     @classmethod
-    def of(cls, at: Iterate, working: WorkingSet) -> "Point":
-        """An iterate whose support the set holds."""
+    def of(cls, at: Iterate, working: WorkingSet | None = None) -> "Point":
+        """Convert an iterate of the whole problem to this set, or else one of the set's problem."""
+        if working is None:
+            return cls(at.x.dense(at.g.size), at.g, at.fit.value, at.z, at.fit)
         return cls(working.restrict(at.x), at.g[working.columns], at.fit.value, at.z, at.fit)
 
-    def penalty(self, weights: Floats) -> float:
-        """κ(x)."""
-        return Clusters.of(self.x).penalty(weights)
-
-    def error(self, weights: Floats, rule: Rule) -> float:
-        """What the rule compares with its tolerance, on the set."""
-        penalty = self.penalty(weights)
-        return error_of(self.x, self.g, self.value, penalty, weights, rule.stop == "paper")
-
     def beyond(self, before: "Point", share: float) -> "Point":
-        """Where the line from `before` leads, after that share of its length more."""
+        """Extrapolate the line from `before` through this point, by that share of its length."""
         x, g = self.x + share * (self.x - before.x), self.g + share * (self.g - before.g)
         value = self.value + float((x - self.x) @ (g + self.g)) / 2
         if self.z is None or before.z is None or self.fit is None or before.fit is None:
@@ -59,26 +49,30 @@ class Point(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """How far to solve on the set, and what is known of the way there."""
+    """The problem to solve on the working set, and what is known about it in advance."""
 
     weights: Floats
     rule: Rule
     limits: Limits
-    changes: float  # see `Subproblem` for these five
-    rough: bool = False
-    gain: float = 0.0
-    round_cost: float = 0.0
-    before: tuple[Point, float] | None = None
+    changes: float  # the expected number of splits and merges on the way to the solution
+    rough: bool = False  # whether columns are known to be missing, so that the rule is only a guide
+    prediction: Point | None = None  # the solution, as extrapolated along the path
     on_path: bool = False
+    enough: float = 0.0  # an iterative method may stop once it has cut the error by this factor
+
+    def aim(self, error: float) -> float:
+        """Return the error at which an iterative method stops. It at least halves the first."""
+        return min(max(self.rule.tol, self.enough * error), error / 2)
 
 
 @dataclass(slots=True)
 class Effort:
-    """What a solve on the set took."""
+    """What a solve on the working set took."""
 
     steps: int = 0
-    work: float = 0.0
-    changes: float = 0.0  # of the pattern, in the subproblem that had the most
+    work: float = 0.0  # its cost
+    changes: float = 0.0  # the most splits and merges that one of its subproblems took
+    failed: bool = False  # whether a subproblem was given up
 
     def add(self, steps: int, work: float, changes: float) -> None:
         self.steps += steps
@@ -87,27 +81,21 @@ class Effort:
 
 
 class Batch(NamedTuple):
-    """Some points of a path, a row each, with room for their solutions on the set."""
+    """Some points of a path, a row each, with room for their solutions on the working set."""
 
     weights: Matrix
-    reaches: Vector  # for `Point.beyond`, from the two points before; zero for no prediction
+    reaches: Vector  # the `share` with which `Point.beyond` predicts each point; 0 for none
     X: Matrix
-    Z: Matrix  # Ax; of no width for least squares
+    Z: Matrix  # Ax. It has no columns for least squares, where one product gives all rows later.
     steps: Index
 
     @classmethod
     def of(cls, weights: Floats, reaches: Floats, rows: int) -> "Batch":
-        count = len(weights)
-        return cls(
-            weights,
-            reaches,
-            np.empty(weights.shape),
-            np.empty((count, rows)),
-            np.zeros(count, np.int64),
-        )
+        X, Z = np.empty(weights.shape), np.empty((len(weights), rows))
+        return cls(weights, reaches, X, Z, np.zeros(len(weights), np.int64))
 
     def rest(self, done: int) -> "Batch":
-        """Without its first points."""
+        """Return a view of the batch without its first `done` points."""
         return Batch._make(each[done:] for each in self) if done else self
 
 
@@ -115,9 +103,9 @@ class Batch(NamedTuple):
 def error_of(
     x: Vector, g: Vector, value: float, penalty: float, weights: Vector, paper: bool
 ) -> float:
-    """The measure of a rule, from the gradient alone.
+    """Return the measure of the rule "paper" or "gap", from the gradient alone.
 
-    The gap is exact for least squares. For another loss, only its second-order term is not.
+    The gap is exact for least squares. For another loss it is exact to first order.
     """
     ratio, excess, _, _ = violation_unless_many(g, weights, 1.0, g.size)
     objective, along = value + penalty, dot(g, x)
@@ -129,86 +117,86 @@ def error_of(
 
 
 @kernel
-def staleness(before: float, error: float) -> float:
-    """The share of a Newton step's work that newer curvatures would have saved."""
-    if error > SLOW_RATE * before:
-        return math.inf
-    return (
-        1 - math.log(error / before) / math.log(FRESH_RATE) if error > FRESH_RATE * before else 0.0
-    )
+def wasted_share(before: float, error: float) -> float:
+    """Return the share of a Newton step's work that newer curvatures would have saved.
+
+    The step took the error from `before` to `error`. With them, it would have cut it by FORCING.
+    """
+    if not error < before:
+        return 1.0
+    return 1 - math.log(error / before) / math.log(FORCING) if error > FORCING * before else 0.0
 
 
 @dataclass(slots=True, eq=False)
 class Subproblem:
-    """Minimise, with κ, the quadratic that has this Hessian and the anchor's value and gradient."""
+    """Minimise κ plus the quadratic that has this Hessian, and the anchor's value and gradient."""
 
     hessian: Hessian
+    loss: Loss  # the quadratic is this loss, or the model of a Newton step for it
     anchor: Point
-    point: Point  # where the methods have got to
-    weights: Floats
-    rule: Rule
-    limits: Limits
-    b: Floats | None = None  # of least squares, if that is the loss
-    changes: float = 0.0  # of the pattern, expected on the way to the solution
-    horizon: float = 1.0  # how many subproblems are expected to share a set-up
-    rough: bool = False  # columns are known to be missing, so the rule is only a guide
-    gain: float = 0.0  # an iterative method may stop once it has cut the error by this factor
-    round_cost: float = 0.0  # unless the rest of the way costs less than this
-    before: tuple[Point, float] | None = None  # for `Point.beyond`, to predict the solution
-    # What has been done:
+    point: Point  # the methods move this towards the solution
+    goal: Goal
+    horizon: float  # the number of subproblems that are expected to share a set-up
+    changes: float  # the splits and merges that are still expected
+    # If the caller checks the solution itself, a method may return an estimate of its gradient. It
+    # then sets `estimated`, and may be given that solution back as the next task's `previous`.
+    may_estimate: bool = False
+    estimated: bool = False
+    previous: Point | None = None
+    # A Newton step to an x with a larger κ would be shortened anyway, so the methods stop there.
+    max_penalty: float = math.inf
+    # What the methods have done so far:
     steps: int = 0
-    pivots: int = 0
+    pivots: int = 0  # those of the steps that pivoting took
     work: float = 0.0
-    stuck: bool = False  # pivoting can get no further
-    # Found when first asked for:
+    pivoting_is_stuck: bool = False
+    # Computed when first asked for:
     _measured: tuple[Point, float, int] | None = None
     _aim: float | None = None
 
     def point_at(self, x: Floats, g: Floats | None = None) -> Point:
-        """The quadratic at x. Its gradient is computed in float64, unless it is given."""
+        """Return the quadratic at x. Its gradient is computed in float64, unless it is given."""
         anchor = self.anchor
         move = x - anchor.x
         if g is None:
             g = anchor.g + self.hessian.times(move)
         return Point(x, g, max(0.0, anchor.value + float(move.dot(g + anchor.g)) / 2))
 
+    def start(self) -> Point:
+        """Return the point from which an iterative method should go on."""
+        return self.goal.prediction if self.goal.prediction and not self.steps else self.point
+
     def target(self) -> Floats:
-        """The b for which the quadratic is ½‖Bx − b‖² and a constant, with B its design."""
-        if self.b is not None:
-            return self.b
+        """Return the b for which the quadratic is ½‖Bx − b‖² plus a constant, for its design B."""
+        if self.loss.quadratic:
+            return self.loss.b
         assert self.anchor.z is not None and self.anchor.fit is not None
         return self.hessian.target(self.anchor.z, self.anchor.fit.y)
 
     def _measure(self) -> tuple[Point, float, int]:
-        point, weights = self.point, self.weights
+        point, weights = self.point, self.goal.weights
         if self._measured is None or self._measured[0] is not point:
-            x, paper = Clusters.of(point.x), self.rule.stop == "paper"
+            x, paper = Clusters.of(point.x), self.goal.rule.stop == "paper"
             error = error_of(point.x, point.g, point.value, x.penalty(weights), weights, paper)
             self._measured = point, error, x.rank
         return self._measured
 
     def error(self) -> float:
-        """That of the point, under the rule."""
+        """Return the point's error under the rule."""
         return self._measure()[1]
 
     def rank(self) -> int:
-        """The number of the point's clusters."""
+        """Return the number of the point's clusters."""
         return self._measure()[2] if np.count_nonzero(self.point.x) else 0
 
     def aim(self) -> float:
-        """The error at which an iterative method may stop."""
+        """Return the error at which an iterative method stops."""
         if self._aim is None:
-            self._aim = min(max(self.rule.tol, self.gain * self.error()), self.error() / 2)
+            self._aim = self.goal.aim(self.error())
         return self._aim
 
-    def aim_further(self, digit_cost: float) -> None:
-        """Aim at the rule itself, if that costs less than the round that it may save."""
-        aim, tol = self.aim(), self.rule.tol
-        if 0 < tol < aim and digit_cost * math.log10(aim / tol) < self.round_cost:
-            self._aim = tol
-
     def digits(self) -> float:
-        """How many an iterative method has yet to gain."""
+        """Return the number of decimal digits that an iterative method has yet to gain."""
         error, aim = self.error(), self.aim()
         return math.log10(error / aim) if 0 < aim < error < math.inf else 0.0
 
@@ -218,8 +206,8 @@ class InnerMethod(ABC):
 
     @abstractmethod
     def cost(self, task: Subproblem) -> float:
-        """What it expects the rest of the way to cost; infinite if it cannot go there."""
+        """Estimate the cost of solving the task from its point. Infinity means that it cannot."""
 
     @abstractmethod
     def run(self, task: Subproblem, budget: float) -> bool:
-        """Move the task's point on, for about that cost. Returns whether it is solved."""
+        """Move the task's point on, for a cost of about `budget`. Return whether it is solved."""

@@ -1,4 +1,4 @@
-"""Some columns of A, stored. When the choice changes, those that stay are not read again."""
+"""A copy of some columns of A. When the choice changes, those that stay are not read again."""
 
 import math
 from typing import Any
@@ -12,30 +12,33 @@ from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.sorting import largest
 from slopebench.runtime.memory import how_many_fit
 
-# The set holds this many columns beside the support, for each root of n. The root balances the
-# rounds, which cost n each, against the work on the set.
+# Beside the support, the set holds this many times √n spare columns. The root balances the rounds,
+# which cost n each, against the work on the set.
 SPARE_PER_ROOT = 1.7
+# With fewer spare columns than this, a round's Python would outweigh its arithmetic.
 MIN_SPARE = 32
-# Columns that must enter together come with some room for their neighbours in rank.
-LEADERS_ROOM = 1.2
-# A set with more than this share of the columns may as well have them all.
+# If some columns must enter together, the set takes this many times as many, for their neighbours.
+ENTERING_ROOM = 1.2
+# A set with more than this share of the columns takes them all, which saves the later changes.
 WHOLE_SHARE = 0.7
-# So may one of a matrix this small, whose product is quicker than a round's Python.
+# So does the set of a matrix whose product costs at most this, which is less than a round's Python.
 SMALL_COST = 40_000
-# Sparse columns are made dense only if that takes no more than 16 MB.
+# Sparse columns are made dense only up to this many entries, or 16 MB.
 MAX_DENSIFIED = 2_000_000
-# The store grows by this factor at least, so that a column is seldom moved.
+# An array that grows with the set gets room for this many times its size, so that it seldom moves.
 GROWTH = 1.25
-# The first store has room for the second round, which may double the set.
+# The first array has room for the second round, which may double the set.
 FIRST_ROOM = 2.1
-# A set this many times larger than what is wanted is made anew.
+# A set is made anew once it has this many times the columns that are wanted,
 OVERSIZE = 2
+# or this many if it is `append_only`, as the work on it then grows with the square of its size.
+APPEND_ONLY_OVERSIZE = 1.3
 
-_NOTHING = np.zeros((0, 0))
+_EMPTY = np.zeros((0, 0))
 
 
 class WorkingSet:
-    """Each column has a slot, and keeps it for as long as it stays."""
+    """A column's place in the set is its *slot*. It keeps that slot for as long as it stays."""
 
     design: Design
 
@@ -44,15 +47,19 @@ class WorkingSet:
         self.columns: Indices = np.zeros(0, np.int64)  # by slot; a new array after each change
         self.shape = (A.shape[0], 0)
         self.spare = max(MIN_SPARE, int(SPARE_PER_ROOT * math.sqrt(A.shape[1])))
-        self.whole = False
+        self.whole = False  # whether the set has all columns of A
+        self.append_only = False  # a method sets this to keep the next change from reusing slots
         self.version = 0  # rises with every change
-        self.epoch = 0  # rises when columns that stay change their slots
-        self._slots: Any = np.zeros(A.shape[1], np.int32)  # by column, counted from 1
-        self._store = _NOTHING
-        self._lines: Floats | None = None
+        self.epoch = 0  # rises when columns that stay get new slots
+        self._slots: Any = np.zeros(A.shape[1], np.int32)  # by column: its slot plus 1, or 0
+        self._store = _EMPTY  # a dense set's transpose, with room for more
+        self._transposed: Floats | None = None
 
     def choose(self, kept: Indices, scores: Floats, count: int, needed: int) -> None:
-        """Hold `kept` and the highest scores: `count` columns, or at least the first `needed`."""
+        """Hold `count` columns: `kept`, and then those with the largest absolute scores.
+
+        Nothing changes if the set already has the first `needed` of them.
+        """
         if count > WHOLE_SHARE * self._A.shape[1] or self._A.cost <= SMALL_COST:
             self._hold_all()
         else:
@@ -61,7 +68,7 @@ class WorkingSet:
             self._hold(np.concatenate([kept, largest(scores, count - kept.size)]), needed)
 
     def _hold_all(self) -> None:
-        """Hold every column, with no copy if A is stored as a set would be."""
+        """Hold every column. If A is stored as a set would be, it is not copied."""
         A = self._A
         if self.whole:
             return
@@ -71,30 +78,24 @@ class WorkingSet:
         columns = np.arange(A.shape[1])
         if not (A.by_column or A.sparse):
             self._room(columns.size, columns.size)
-        self._slots, self._store = columns + 1, _NOTHING
+        self._slots, self._store = columns + 1, _EMPTY
         self.epoch += 1
         self._adopt(columns, A if A.by_column else A.take(columns))
 
     def _hold(self, wanted: Indices, needed: int) -> None:
-        """Hold the `wanted` columns, unless it has the first `needed` of them already."""
-        if self.columns.size > OVERSIZE * wanted.size:
-            self._clear()
+        oversize = APPEND_ONLY_OVERSIZE if self.append_only else OVERSIZE
+        if self.columns.size > oversize * wanted.size:
+            self._slots[self.columns] = 0
+            self.columns, self._store = self.columns[:0], _EMPTY
+            self.epoch += 1
         if not self.columns.size:
-            wanted.sort()
-            self._admit(wanted, self.columns)
+            self._admit(np.sort(wanted), self.columns)
             return
         slots = self._slots[wanted]
         if np.count_nonzero(slots[:needed]) < min(needed, wanted.size):
-            unwanted = np.ones(self.columns.size + 1, bool)
-            unwanted[slots] = False
-            new = wanted[slots == 0]
-            new.sort()
-            self._admit(new, unwanted[1:].nonzero()[0])
-
-    def _clear(self) -> None:
-        self._slots[self.columns] = 0
-        self.columns, self._store = self.columns[:0], _NOTHING
-        self.epoch += 1
+            reusable = np.full(self.columns.size + 1, not self.append_only)
+            reusable[slots] = False
+            self._admit(np.sort(wanted[slots == 0]), reusable[1:].nonzero()[0])
 
     def _admit(self, new: Indices, free: Indices) -> None:
         """Put new columns in the free slots, and the rest of them at the end."""
@@ -118,7 +119,7 @@ class WorkingSet:
         self._adopt(columns, DenseDesign(self._store[: columns.size].T))
 
     def _room(self, needed: int, wanted: int) -> int:
-        """For how many dense columns to make room."""
+        """Return how many dense columns fit in memory, up to `wanted`. Too few is an error."""
         m = self.shape[0]
         return how_many_fit(f"a working set of {m:,} × {needed:,}", needed, wanted, 8 * m)
 
@@ -126,34 +127,34 @@ class WorkingSet:
         self.columns, self.design, self.shape = columns, design, design.shape
         self.whole = columns.size == self._A.shape[1]
         self.dense = isinstance(design, DenseDesign)
-        self._lines = design.toarray().T if self.dense else None
-        self.version += 1
+        self._transposed = design.toarray().T if self.dense else None
+        self.version, self.append_only = self.version + 1, False
 
     def changed_since(self, columns: Indices) -> Indices:
-        """The slots whose column is not the one in `columns`, an earlier value of the attribute."""
+        """Return the slots that are new or have a new column since `self.columns` was `columns`."""
         shared = min(columns.size, self.columns.size)
         (changed,) = (self.columns[:shared] != columns[:shared]).nonzero()
         return np.concatenate([changed, np.arange(shared, self.columns.size)])
 
-    def lines(self) -> Floats:
-        """The columns as the rows of a dense array."""
-        if self._lines is None:
-            self._lines = np.ascontiguousarray(self.design.toarray().T)
-        return self._lines
+    def transposed(self) -> Floats:
+        """Return a dense array with a row for each column of the set."""
+        if self._transposed is None:
+            self._transposed = np.ascontiguousarray(self.design.toarray().T)
+        return self._transposed
 
-    def lines_cost(self) -> float:
-        """What `lines` would cost."""
+    def densifying_cost(self) -> float:
+        """Return the cost of `transposed`, which is infinite if it would take too much memory."""
         entries = self.shape[0] * self.shape[1]
-        if self._lines is not None:
+        if self._transposed is not None:
             return 0.0
         return 10.0 * entries if entries <= MAX_DENSIFIED else math.inf
 
     def restrict(self, x: Clusters) -> Floats:
-        """A vector whose support the set holds, by slot."""
+        """Return x as a dense vector by slot. The set must hold its support."""
         dense = np.zeros(self.columns.size + 1)
         dense[self._slots[x.support]] = x.values
         return dense[1:]
 
     def extend(self, x: Clusters) -> Clusters:
-        """A vector by slot, as one by column of A."""
+        """Return x, whose positions are slots, with the columns of A as its positions."""
         return Clusters(self.columns[x.support], x.values, x.starts)

@@ -17,12 +17,11 @@ from slopebench.model.problem import make_problem
 from slopebench.solvers.sieve import restricted, rounds, working_set
 from slopebench.solvers.sieve.hessian import hessian
 from slopebench.solvers.sieve.iterative.scaled_prox import Metric
-from slopebench.solvers.sieve.pivoting import method, newton
+from slopebench.solvers.sieve.pivoting import compiled_newton, method
 
 METHODS = {
     "fista": restricted.Fista,
     "splitting": restricted.Splitting,
-    "newt-alm": restricted._AugmentedLagrangian,
     "gram": restricted.Pivoting,
     "columns": restricted.Pivoting,
 }
@@ -43,7 +42,7 @@ def alone(request, monkeypatch):
             restricted.Pivoting, "cost", lambda s, task: math.inf if task.rank() else cost(s, task)
         )
     monkeypatch.setattr(method, "GRAM_OVERHEAD", -1e12 if request.param == "gram" else 1e12)
-    monkeypatch.setattr(newton, "MAX_ENTRIES", 0)
+    monkeypatch.setattr(compiled_newton, "MAX_ENTRIES", 0)
     monkeypatch.setattr(hessian, "PRODUCTS_BEFORE_COPY", 0)
     monkeypatch.setattr(working_set, "SMALL_COST", 0)
     no_last_resort(monkeypatch)

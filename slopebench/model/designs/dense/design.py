@@ -101,9 +101,12 @@ class DenseDesign(Design):
                 m * columns.size,
             )
         else:
+            order = columns.argsort()
+            blocks = np.arange(len(out)).repeat(np.diff(starts))[order]
+            columns, factors = columns[order], factors[order]
             in_parallel(
                 lambda i, j: self._kernels.sum_column_blocks(
-                    storage[i:j], columns, factors, starts, out[:, i:j]
+                    storage[i:j], columns, factors, blocks, out[:, i:j]
                 ),
                 m,
                 m * columns.size * GATHER_COST,
@@ -289,11 +292,11 @@ def matmul(left: Floats, right: Floats) -> Floats:
     if cost < 2 * MIN_COST_PER_THREAD:
         return left @ right
     if n * PARTIAL_SUMS >= m:
-        out = np.empty((len(left), n))
+        out = np.empty((len(left), n), left.dtype)
         in_parallel(lambda i, j: np.matmul(left, right[:, i:j], out=out[:, i:j]), n, cost)
         return out
     cuts = list(pairwise(np.arange(PARTIAL_SUMS + 1) * m // PARTIAL_SUMS))
-    parts = np.empty((PARTIAL_SUMS, len(left), n))
+    parts = np.empty((PARTIAL_SUMS, len(left), n), left.dtype)
 
     def multiply(first: int, last: int) -> None:
         for part, (i, j) in zip(parts[first:last], cuts[first:last], strict=True):

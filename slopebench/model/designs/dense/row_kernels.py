@@ -14,6 +14,8 @@ from slopebench.runtime.jit import (
     Vector,
     exact_difference,
     kernel,
+    new_vector,
+    release,
     subroutine,
 )
 
@@ -94,23 +96,29 @@ def sum_row_blocks(
 
 @kernel
 def sum_column_blocks(
-    matrix: EntryMatrix, index: Index, factors: Vector, starts: Index, out: Matrix
+    matrix: EntryMatrix, index: Index, factors: Vector, blocks: Index, out: Matrix
 ) -> None:
-    """Set out[k] = matrix[:, index[s]] @ factors[s], for each slice s = starts[k]:starts[k + 1].
+    """Set out[k] to the sum of factors[i] · matrix[:, index[i]], over all i with blocks[i] = k.
 
-    Eight rows of the matrix are taken at a time, because their results fill one cache line of
-    `out`.
+    Four rows are read at a time. That is quickest if `index` rises.
     """
-    count = matrix.shape[0]
-    for first in range(0, count, 8):
-        last = min(count, first + 8)
+    last, sums = matrix.shape[0] - 1, new_vector(4 * out.shape[0])
+    for first in range(0, last + 1, 4):
+        a, b = matrix[first], matrix[min(first + 1, last)]
+        c, d = matrix[min(first + 2, last)], matrix[min(first + 3, last)]
+        for k in range(sums.size):
+            sums[k] = 0.0
+        for i in range(index.size):
+            j, factor, k = index[i], factors[i], 4 * blocks[i]
+            of_a, of_b, of_c, of_d = factor * a[j], factor * b[j], factor * c[j], factor * d[j]
+            sums[k] += of_a
+            sums[k + 1] += of_b
+            sums[k + 2] += of_c
+            sums[k + 3] += of_d
         for k in range(out.shape[0]):
-            target = out[k]
-            for row in range(first, last):
-                target[row] = 0.0
-            for at in range(starts[k], starts[k + 1]):
-                for row in range(first, last):
-                    target[row] += factors[at] * matrix[row, index[at]]
+            for row in range(first, min(first + 4, last + 1)):
+                out[k, row] = sums[4 * k + row - first]
+    release((sums,))
 
 
 @kernel

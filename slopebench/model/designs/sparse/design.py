@@ -112,15 +112,20 @@ class SparseDesign(Design):
         return SparseDesign.of(self.tocsc() - sp.csc_array(ones) @ sp.csc_array(row[None]))
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
-        m, n = self.shape
-        cost = self.cost * columns.size / n
+        n = self.shape[1]
         if columns.size * SCAN_RATIO >= n:
-            x = np.bincount(columns, factors, n).astype(np.float64, copy=False)
-            columns = np.flatnonzero(x)
-            factors = x[columns]
-            if cost >= max(2 * MIN_COST_PER_THREAD, PARTIAL_SUMS * ENTRY_COST * m):
-                return self._combine_in_parts(columns, factors, cost)
-        out = np.zeros(m)
+            return self.matvec(np.bincount(columns, factors, n).astype(np.float64, copy=False))
+        return self._sum_columns(columns, factors)
+
+    def matvec(self, x: Floats) -> Floats:
+        (m, n), (columns,) = self.shape, (x != 0).nonzero()
+        cost = self.cost * columns.size / n
+        if cost >= max(2 * MIN_COST_PER_THREAD, PARTIAL_SUMS * ENTRY_COST * m):
+            return self._combine_in_parts(columns, x[columns], cost)
+        return self._sum_columns(columns, x[columns])
+
+    def _sum_columns(self, columns: Indices, factors: Floats) -> Floats:
+        out = np.zeros(self.shape[0])
         self._kernels.add_columns(*self._arrays, columns, factors, out)
         return out
 

@@ -9,8 +9,8 @@ from slopebench.model.designs.base import Design
 from slopebench.model.designs.stacked import StackedDesign
 from slopebench.model.losses.curvature import Curvature
 from slopebench.model.losses.root_design import RootDesign
-from slopebench.solvers.sieve.hessian.hessian import MAX_GRAM_ORDER, Hessian
-from slopebench.solvers.sieve.hessian.single import SingleRows
+from slopebench.solvers.sieve.hessian.hessian import Hessian
+from slopebench.solvers.sieve.hessian.low_precision import ShortCopy
 from slopebench.solvers.sieve.working_set import WorkingSet
 
 # An entry of z costs this much in a product with the curvature.
@@ -20,12 +20,13 @@ ROW_COST = 20
 class CoupledHessian(Hessian):
     """H = AᵀDA − WᵀW, as `Curvature` has it. Pivoting takes it as a Gram matrix only."""
 
-    def __init__(self, working: WorkingSet, rows: SingleRows, curvature: Curvature) -> None:
-        super().__init__(working, rows, curvature.diagonal.reshape(-1))
+    def __init__(self, working: WorkingSet, copy: ShortCopy, curvature: Curvature) -> None:
+        super().__init__(working, copy, curvature.diagonal.reshape(-1))
         self._curvature = curvature
         self._free: tuple[int, Floats] | None = None
 
     def _free_part(self) -> Floats:
+        """Return W, which eliminates the intercepts and the unpenalised columns."""
         if self._free is None or self._free[0] != self.set.version:
             self._free = self.set.version, self._curvature.free_part(self.set.design)
         return self._free[1]
@@ -36,7 +37,7 @@ class CoupledHessian(Hessian):
     def target(self, z: Floats, y: Floats) -> Floats:
         return self._curvature.root_times(z) - self._curvature.residual(y)
 
-    def lines_cost(self) -> float:
+    def densifying_cost(self) -> float:
         return math.inf
 
     def _find_diagonal(self) -> Floats:
@@ -67,14 +68,5 @@ class CoupledHessian(Hessian):
         m, n = self.shape
         return n * n if self._has_gram() else 2 * self.set.design.cost + ROW_COST * m
 
-    def rough_setup_cost(self) -> float:
-        return 0.0
-
     def rough_times(self, v: Floats) -> Floats:
-        """Exact. The Gram matrix is made once the products have cost as much as it would."""
-        n = self.shape[1]
-        if not self._has_gram() and n <= MAX_GRAM_ORDER and n * n < self.rough_cost():
-            self._products += 1
-            if self._products * self.rough_cost() >= self.gram_cost():
-                self.gram()
         return self.times(v)

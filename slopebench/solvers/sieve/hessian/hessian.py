@@ -14,15 +14,14 @@ from slopebench.model.designs.dense.row_kernels import dot_rows
 from slopebench.runtime import clock
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.threads import in_parallel
-from slopebench.solvers.sieve.hessian import single
-from slopebench.solvers.sieve.hessian.single import SingleRows, square_times
+from slopebench.solvers.sieve.hessian.low_precision import ENTRY_COST, ShortCopy, square_times
 from slopebench.solvers.sieve.working_set import GROWTH, WorkingSet
 
 # A Gram matrix of this order takes 200 MB.
 MAX_GRAM_ORDER = 5000
-# Up to this order, threads each sum a part of the rows, this many rows at a time.
-SMALL_ORDER, ROWS_AT_ONCE, PARTIAL_SUMS = 700, 1024, 4
-# A 16-bit copy costs as much as this many float64 products save by it.
+# A dense Gram matrix is summed over bands of this many rows, so that no scaled copy is large.
+BAND_ROWS = 4096
+# The 16-bit copy is made after this many products, by when it would have paid for itself.
 PRODUCTS_BEFORE_COPY = 6
 
 _NONE = np.zeros(0)
@@ -37,12 +36,12 @@ class Hessian:
     def __init__(
         self,
         working: WorkingSet,
-        rows: SingleRows,
+        copy: ShortCopy,
         curvatures: Floats | None = None,
         *,
         center: bool = False,
     ) -> None:
-        self.set, self._single = working, rows
+        self.set, self._copy = working, copy
         self.curvatures, self._center = curvatures, center
         self._roots = _NONE if curvatures is None else np.sqrt(curvatures)
         self._gram, self._gram_columns = np.empty((0, 0)), working.columns[:0]
@@ -52,19 +51,20 @@ class Hessian:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of A."""
+        """The shape of A."""
         return self.set.shape
 
     def _follow(self) -> None:
+        """Forget what was computed for an earlier version of the set."""
         if self._version != self.set.version:
             self._version = self.set.version
             self._design: Design | None = None
             self._diagonal: Floats | None = None
-            self._single_axis: Floats | None = None
+            self._rough_axis: Floats | None = None
             self._stale: Indices | None = None
 
     def design(self) -> Design:
-        """The matrix whose Gram matrix is H."""
+        """Return the matrix whose Gram matrix is H."""
         self._follow()
         if self.curvatures is None:
             return self.set.design
@@ -74,24 +74,24 @@ class Hessian:
         return self._design
 
     def row_factors(self) -> tuple[Floats, Floats]:
-        """The roots of the curvatures, and their unit vector if the columns are centred."""
+        """Return the `roots` and the `axes` with which pivoting's `Model` has this Hessian."""
         roots = self._roots
-        return roots, roots / math.sqrt(roots @ roots) if self._center else _NONE
+        return roots, roots[None] / math.sqrt(roots @ roots) if self._center else np.zeros((0, 0))
 
     def target(self, z: Floats, y: Floats) -> Floats:
-        """The b for which ½‖Bx − b‖², with B its `design`, has the gradient Aᵀy where Ax is z."""
-        roots, axis = self.row_factors()
+        """Return the b for which ½‖Bx − b‖², with B = `design`, has the gradient Aᵀy at Ax = z."""
+        roots, axes = self.row_factors()
         b = roots * z
-        if axis.size:
-            b -= (axis @ b) * axis
+        if axes.size:
+            b -= (axes @ b) @ axes
         return b - np.divide(y, roots, out=np.zeros(roots.size), where=roots > 0)
 
-    def lines_cost(self) -> float:
-        """What it costs to have H as the set's dense `lines` with `row_factors`."""
-        return self.set.lines_cost()
+    def densifying_cost(self) -> float:
+        """Return the cost of having H as dense columns with `row_factors`."""
+        return self.set.densifying_cost()
 
     def diagonal(self) -> Floats:
-        """That of H."""
+        """Return the diagonal of H."""
         self._follow()
         if self._diagonal is None:
             has_gram = self._has_gram()
@@ -106,6 +106,7 @@ class Hessian:
         return total * (variances if self._center else variances + means**2)
 
     def _stale_slots(self) -> Indices:
+        """Return the slots whose row of the Gram matrix is missing or out of date."""
         self._follow()
         if self._stale is None:
             self._stale = self.set.changed_since(self._gram_columns)
@@ -115,7 +116,7 @@ class Hessian:
         return not self._stale_slots().size
 
     def gram_cost(self) -> float:
-        """What `gram` would cost now."""
+        """Return what `gram` would cost now."""
         n = self.shape[1]
         stale = self._stale_slots().size if self._gram_columns.size else n
         if not stale or n > MAX_GRAM_ORDER:
@@ -129,11 +130,11 @@ class Hessian:
         return design.cost * (10 + design.cost / m * min(stale / n, 0.5)) + 20 * stale * n
 
     def replacement_cost(self) -> float:
-        """About what another Hessian would cost to set up as far as this one."""
+        """Estimate the cost of setting up another Hessian as far as this one."""
         return self.invested + 4 * self.set.design.cost
 
     def gram(self) -> Floats:
-        """H, by rows."""
+        """Return H as an array. Only the rows of new columns are computed."""
         n, stale = self.shape[1], self._stale_slots()
         if stale.size > (n / 3 if self.set.dense else n / 2):
             self.invested += self.gram_cost()
@@ -149,7 +150,7 @@ class Hessian:
         return self._gram[:n, :n]
 
     def _rows(self, slots: Indices | None) -> Floats:
-        """Some rows of H, or all."""
+        """Compute some rows of H, or all for None."""
         working, weights = self.set, self.curvatures
         if not working.dense:
             rows = working.design.gram_rows(
@@ -158,36 +159,27 @@ class Hessian:
         elif slots is None:
             rows = self._square()
         else:
-            some = working.lines()[slots]
-            rows = matmul(some if weights is None else some * weights, working.lines().T)
+            some = working.transposed()[slots]
+            rows = matmul(some if weights is None else some * weights, working.transposed().T)
         if self._center:
-            along = working.design.rmatvec(self._roots * self.row_factors()[1])
+            along = working.design.rmatvec(self._roots * self.row_factors()[1][0])
             dger(-1.0, along, along if slots is None else along[slots], a=rows.T, overwrite_a=True)
         return rows
 
     def _square(self) -> Floats:
-        """AᵀDA, for a dense set."""
-        (m, n), lines, roots, cost = self.shape, self.set.lines(), self._roots, self.gram_cost()
-        if n > SMALL_ORDER or m <= ROWS_AT_ONCE:
-            scaled = lines * roots if roots.size else lines
-            with serial_blas.lifted(cost):
-                return scaled @ scaled.T
-        parts = np.zeros((PARTIAL_SUMS, n, n))
-
-        def add_up(first: int, last: int) -> None:
-            for k in range(first, last):
-                stop = (k + 1) * m // PARTIAL_SUMS
-                for i in range(k * m // PARTIAL_SUMS, stop, ROWS_AT_ONCE):
-                    clock.checkpoint()
-                    rows = slice(i, min(stop, i + ROWS_AT_ONCE))
-                    scaled = lines[:, rows] * roots[rows] if roots.size else lines[:, rows]
-                    parts[k] += scaled @ scaled.T
-
-        in_parallel(add_up, PARTIAL_SUMS, cost)
-        return parts.sum(axis=0)
+        """Compute AᵀDA for a dense set."""
+        (m, n), columns, roots = self.shape, self.set.transposed(), self._roots
+        gram = np.zeros((n, n))
+        with serial_blas.lifted(self.gram_cost()):
+            for i in range(0, m, BAND_ROWS):
+                clock.checkpoint()
+                band = columns[:, i : i + BAND_ROWS]
+                band = band * roots[i : i + BAND_ROWS] if roots.size else band
+                gram += band @ band.T
+        return gram
 
     def times(self, v: Floats) -> Floats:
-        """Hv."""
+        """Return Hv."""
         if self._has_gram():
             gram, out = self.gram(), np.empty(v.size)
             in_parallel(lambda i, j: dot_rows(gram[i:j], v, out[i:j]), v.size, gram.size)
@@ -199,48 +191,37 @@ class Hessian:
         return design.rmatvec(design.matvec(v))
 
     def rough_cost(self) -> float:
-        """What `rough_times` costs."""
+        """Return the cost of `rough_times`."""
         design, n = self.set.design, self.shape[1]
-        cost = design.cost * (single.SHORT_ENTRY_COST if self.set.dense else 2)
+        cost = design.cost * (ENTRY_COST if self.set.dense else 2)
         return min(cost, n * n) if self._has_gram() else cost
 
-    def rough_setup_cost(self) -> float:
-        """What `rough_times` needs first."""
-        return self._single.cost() if self.set.dense and not self._has_gram() else 0.0
-
     def rough_times(self, v: Floats) -> Floats:
-        """Hv to about four digits, by the quickest way."""
+        """Return Hv to about four digits, by the quickest way."""
         self._products += 1
         if self._has_gram() and self.rough_cost() == v.size**2:
             return self.times(v)
         if not self.set.dense or self._products <= PRODUCTS_BEFORE_COPY:
             return self._times_by_design(v)
-        matrix, units = self._single.current()
+        matrix, units = self._copy.current()
         v = v * units
         if self.curvatures is None:
             return square_times(matrix, v) * units
-        top, shares, along = self._single_weights(matrix)
-        image = square_times(matrix, v, shares)
+        top, relative, along = self._rough_weights(matrix)
+        image = square_times(matrix, v, relative)
         if self._center:
             image -= along * (along @ v)
         return image * (top * units)
 
-    def _single_weights(self, matrix: Any) -> tuple[float, Any, Floats]:
-        """The largest curvature, all over that in float32, and the means' part of the square."""
-        assert self.curvatures is not None
-        if self._single_axis is None:
-            self._top = float(self.curvatures.max())
-            self._shares = (self.curvatures / self._top).astype(np.float32)
-            total = self._shares.sum(dtype=np.float64)
-            self._single_axis = np.einsum("i,ij->j", self._shares, matrix) / math.sqrt(total)
-        return self._top, self._shares, self._single_axis
+    def _rough_weights(self, matrix: Any) -> tuple[float, Any, Floats]:
+        """Return the largest curvature, the curvatures divided by it, and a vector u.
 
-    def single_design(self, scales: Floats) -> Any:
-        """A new float32 array, by rows, of `design` with each column divided by its scale."""
-        array = self.design().toarray()
-        out = np.empty(array.shape, np.float32)
-        for i in range(0, scales.size, single.TILE):  # which stays in the cache as it is transposed
-            out[:, i : i + single.TILE] = (
-                array[:, i : i + single.TILE] / scales[i : i + single.TILE]
-            )
-        return out
+        Centring the copy's columns subtracts uuᵀ from their Gram matrix.
+        """
+        assert self.curvatures is not None
+        if self._rough_axis is None:
+            self._top = float(self.curvatures.max())
+            self._relative = (self.curvatures / self._top).astype(np.float32)
+            total = self._relative.sum(dtype=np.float64)
+            self._rough_axis = np.einsum("i,ij->j", self._relative, matrix) / math.sqrt(total)
+        return self._top, self._relative, self._rough_axis

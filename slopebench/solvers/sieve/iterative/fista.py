@@ -5,59 +5,60 @@ import math
 from slopebench.solvers.sieve.iterative.base import Iterative
 from slopebench.solvers.sieve.subproblem import Point, Subproblem
 
-# A step fails if it meets this many times the curvature estimate. Up to 4/3 it is stable.
-TOLERANCE = 1.3
-# The momentum starts here after a restart, not at zero, which saves a fifth of the iterations.
-LEAST_MOMENTUM = 0.8
-# A failed step raises the curvature estimate to what the step met, times this.
+# A step fails if it meets this many times the estimated curvature. Up to 4/3 FISTA is stable.
+MAX_CURVATURE_RATIO = 1.3
+# After a failed step, the estimate becomes the curvature that the step met, times this.
 CURVATURE_MARGIN = 1.1
-# The step grows by a tenth an iteration, while it stays this far within the curvature last met.
-RELAXATION, HEADROOM = 0.9, 1.3
+# After another, it is multiplied by this, unless that would bring it too near to the curvature met.
+CURVATURE_DECAY = 0.9
+# After a restart the momentum begins here and not at zero, which saves a fifth of the iterations.
+LEAST_MOMENTUM = 0.8
 # A check costs two sorts but no product, so it can come every few iterations.
 CHECK_EVERY = 4
-# With r clusters and m independent rows, the root of the condition number is near
-# (1 + √(r/m)) / (1 − √(r/m)). A digit takes about this many iterations, and as many times that.
-BASE_PACE, PACE_PER_ROOT, MAX_FILL = 3.0, 1.5, 0.95
 
 
 class Fista(Iterative):
     """Two products an iteration, however many clusters there are. It needs good conditioning."""
 
-    _curvature = 1.0
+    _curvature = 1.0  # the inverse of the step size
 
     def usual_pace(self, task: Subproblem) -> float:
-        root = math.sqrt(min(task.rank() / task.hessian.shape[0], MAX_FILL))
-        return BASE_PACE + PACE_PER_ROOT * (1 + root) / (1 - root)
+        """The pace grows with the root of the condition number of the clusters' columns.
+
+        For r independent columns of m rows, that root is near (1 + √(r/m)) / (1 − √(r/m)). The two
+        coefficients are fitted to Gaussian designs.
+        """
+        root = math.sqrt(min(task.rank() / task.hessian.shape[0], 0.95))
+        return 3.0 + 1.5 * (1 + root) / (1 - root)
 
     def product_cost(self, task: Subproblem) -> float:
         return task.hessian.rough_cost()
 
     def restart(self, task: Subproblem) -> None:
-        point = task.point
-        self._ahead = point.beyond(*task.before) if task.before and not task.steps else point
+        self._iterate = self._ahead = task.start()
         self._t = 1.0
 
     def iterate(self, task: Subproblem, count: int) -> int:
-        """The gradient follows by rough products with each move, so their errors fall with it."""
-        metric, weights, times = self.metric, task.weights, task.hessian.rough_times
-        (x, g), (u, gu), t = task.point[:2], self._ahead[:2], self._t
+        """The gradient is updated by a rough product with each move, whose error falls with it."""
+        metric, weights, times = self.metric, task.goal.weights, task.hessian.rough_times
+        (x, g), (u, gu), t = self._iterate[:2], self._ahead[:2], self._t
         done, d, curvature = 0, metric.d, self._curvature
-        while done < count and not task.limits.expired():
+        while done < count and not task.goal.limits.expired():
             done += 1
             new = metric.prox(u - gu / (curvature * d), weights, 1 / curvature)
             move = new - u
-            image, pulled = times(move), d * move
-            length = float(move @ pulled)
+            image, scaled = times(move), d * move
+            length = float(move @ scaled)
             met = float(move @ image) / length if length else 0.0
-            if not met <= TOLERANCE * curvature:
+            if not met <= MAX_CURVATURE_RATIO * curvature:
                 if not met < math.inf:
                     break
                 curvature = CURVATURE_MARGIN * met
                 continue
-            curvature = min(curvature, max(RELAXATION * curvature, HEADROOM * met))
+            curvature = min(curvature, max(CURVATURE_DECAY * curvature, MAX_CURVATURE_RATIO * met))
             step, image = new - x, image + gu
             t, before = (1 + math.sqrt(1 + 4 * t * t)) / 2, t
-            if pulled @ step < 0:  # the momentum points uphill
+            if scaled @ step < 0:  # the momentum points uphill
                 t = before = 1.0
             momentum = max(LEAST_MOMENTUM, (before - 1) / t) if t > 1 else 0.0
             x, g, u, gu = new, image, new + momentum * step, image + momentum * (image - g)
@@ -66,9 +67,11 @@ class Fista(Iterative):
                 if task.error() <= task.aim() or not length:
                     break
         task.point = task.point_at(x, g)
-        # The products' rounding must neither gather nor decide. A Newton step sees to that itself.
-        if (task.b is not None and not task.rough) or task.error() > task.aim():
+        # Recompute the gradient in float64 before going on, and before a final answer. After a
+        # rough round or a Newton step, the caller does that.
+        if (task.loss.quadratic and not task.goal.rough) or task.error() > task.aim():
             task.point = task.point_at(x)
             gu = gu + (task.point.g - g)
-        self._ahead, self._t, self._curvature = Point(u, gu, 0.0), t, curvature
+        self._iterate, self._ahead = task.point, Point(u, gu, 0.0)
+        self._t, self._curvature = t, curvature
         return done

@@ -1,170 +1,121 @@
 """ADMM on the primal, or Douglas-Rachford splitting: for many clusters, badly conditioned.
 
 An iteration takes the prox of the penalty and that of the quadratic, both in the metric ρ·diag(d).
-The second needs (H + ρ diag(d))⁻¹, which one float32 factorisation turns into one pass over a
-matrix B. It is applied to a vector that vanishes at the solution, so its rounding does too.
+The second is one pass over the float32 matrix of `inverse`. That is applied to a vector which
+vanishes at the solution, so its rounding error does too.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import ssymv, ssyrk, strsm
-from scipy.linalg.lapack import spotrf, strtri
 
 from slopebench.model.arrays import Floats
-from slopebench.model.designs.base import GEMM_SPEEDUP
-from slopebench.runtime import clock
-from slopebench.runtime.blas import serial_blas
-from slopebench.solvers.sieve.hessian import single
-from slopebench.solvers.sieve.hessian.hessian import Hessian
-from slopebench.solvers.sieve.hessian.single import square_times
+from slopebench.model.certificate import evaluate
+from slopebench.model.problem import Problem
+from slopebench.model.sorted_l1 import Clusters
+from slopebench.solvers.sieve.hessian.low_precision import ENTRY_COST
 from slopebench.solvers.sieve.iterative.base import Iterative
-from slopebench.solvers.sieve.subproblem import Subproblem
+from slopebench.solvers.sieve.iterative.coarse import corrected
+from slopebench.solvers.sieve.iterative.inverse import Inverse, factor_cost
+from slopebench.solvers.sieve.subproblem import Point, Subproblem
 
-# ρ is this many times the size of the weights over that of x. From 1 to 10 do about equally well.
+# ρ is this many times the norm of the weights over that of x. From 1 to 10 do about equally well.
 BALANCE = 3.0
-# A factorisation is kept while its ρ is within this factor of that.
+# But it is at most this share of the Hessian's diagonal. From 0.1 to 0.2 do about equally well.
+MAX_RHO = 0.15
+# A factorisation is kept while its ρ is within this factor of the one that is wanted.
 RHO_BAND = 4.0
-# Below this share of the Hessian's norm, ρ drowns in the rounding of float32.
-LEAST_RHO = 3e-6
-# Over-relaxation, which may be up to 2.
+# The over-relaxation, which may be up to 2.
 RELAXATION = 1.8
-# A check takes two float64 products, which is some five iterations.
-CHECK_EVERY = 20
-# A digit takes about this many iterations.
-PACE = 60.0
-# With more columns than this many times the rows, the rows' system is the cheaper one.
+# A check costs several iterations, so two checks are at least this many apart.
+LEAST_ITERATIONS = 5
+# The iterations that a digit takes at MAX_RHO. With a smaller ρ it takes somewhat more.
+PACE = 20.0
+# The inverse takes its wide form beyond this many columns for each row. Along a path it needs twice
+# as many, because only the narrow form can be extended.
 WIDE_RATIO = 1.6
-# A factor of this order fills 400 MB.
-MAX_ORDER = 10_000
-# Float32 does this many more multiply-adds than float64, with the second thread that BLAS gets.
-SINGLE_SPEEDUP = 2.5
-# The norm is needed to within a factor of two.
-POWER_STEPS = 4
 
 
 class Splitting(Iterative):
-    """Its pace hardly depends on the conditioning, but each new working set costs a factor."""
+    """Its pace depends little on the conditioning, but it needs a factorisation."""
 
-    _factored: tuple[Hessian, int] | None = None
-    _rho = _wanted = 0.0
+    _inverse: Inverse | None = None
+    _error_per_residual = 0.0  # at the last check, with a margin
 
     def usual_pace(self, task: Subproblem) -> float:
-        return PACE
-
-    @staticmethod
-    def _is_wide(task: Subproblem) -> bool:
-        m, n = task.hessian.shape
-        return n > WIDE_RATIO * m and task.hessian.set.lines_cost() < math.inf
+        return PACE * (MAX_RHO / self._inverse.wanted_rho) ** 0.25 if self._inverse else PACE
 
     def product_cost(self, task: Subproblem) -> float:
         m, n = task.hessian.shape
-        return (
-            single.ENTRY_COST * n * (m if self._is_wide(task) else n / 2) + 2 * m * n / CHECK_EVERY
-        )
+        return ENTRY_COST * n * (m if _is_wide(task) else n / 2)
 
     def setup_cost(self, task: Subproblem) -> float:
-        hessian, (m, n) = task.hessian, task.hessian.shape
-        if self._factored == (hessian, hessian.set.version):
-            return 0.0
-        speed = GEMM_SPEEDUP * SINGLE_SPEEDUP
-        if not task.rank() or (m if self._is_wide(task) else n) > MAX_ORDER:
+        if not task.rank():  # ρ cannot be chosen at x = 0
             return math.inf
-        if self._is_wide(task):
-            return m * m * (n + m / 6) / speed + 25 * m * n
-        gram = m * n * (n / 2 / speed + 20) if hessian.set.dense else hessian.gram_cost()
-        return gram + n**3 / 3 / speed
+        # The factor must be extended at each change of the set, so fewer subproblems share it.
+        held = self._inverse
+        share = factor_cost(task.hessian, wide=_is_wide(task)) / math.sqrt(task.horizon)
+        return min(held.update_cost(), share) if held and held.hessian is task.hessian else share
 
-    def _balanced_rho(self, task: Subproblem) -> float:
-        x, d = task.point.x, self.metric.d
+    def _current_inverse(self, task: Subproblem) -> Inverse:
+        """Return the inverse for the present set and point. It is made anew only if it must be."""
+        x, d, held = task.point.x, self.metric.d, self._inverse
         order = np.argsort(-np.abs(x))[: np.count_nonzero(x)]
-        pull, size = task.weights[: order.size] ** 2 @ (1 / d[order]), x @ (d * x)
-        return min(1.0, BALANCE * math.sqrt(pull / size)) if size else 1.0
+        ratio = task.goal.weights[: order.size] ** 2 @ (1 / d[order]) / (x @ (d * x))
+        rho = min(MAX_RHO, BALANCE * math.sqrt(ratio))
+        near = held and held.wanted_rho / RHO_BAND <= rho <= held.wanted_rho * RHO_BAND
+        if not (held and near and held.hessian is task.hessian and held.wide == _is_wide(task)):
+            held = self._inverse = Inverse(task.hessian, rho, wide=_is_wide(task))
+        held.update(np.sqrt(d))
+        return held
 
     def restart(self, task: Subproblem) -> None:
-        hessian, point = task.hessian, task.point
-        self._scales, wanted = np.sqrt(self.metric.d), self._balanced_rho(task)
-        if self._factored != (hessian, hessian.set.version) or not self._suits(wanted):
-            self._factorise(task, wanted)
-        # Start from a subgradient: the gradient's nearest point in the dual ball.
-        pull = -point.g / (self._rho * self.metric.d)
-        self._v = point.x + pull - self.metric.prox(pull, task.weights, 1 / self._rho)
-
-    def _suits(self, wanted: float) -> bool:
-        return self._wanted / RHO_BAND <= wanted <= self._wanted * RHO_BAND
-
-    def _factorise(self, task: Subproblem, wanted: float) -> None:
-        hessian, scales = task.hessian, self._scales
-        self._factored = self._B = None
-        self._wide, self._wanted, cost = self._is_wide(task), wanted, self.setup_cost(task)
-        with serial_blas.lifted(cost):
-            if self._wide or hessian.set.dense:
-                A = hessian.single_design(scales)
-                square = ssyrk(1.0, A.T, trans=self._wide)
-            else:
-                square = np.triu(hessian.gram() / scales / scales[:, None]).astype(np.float32, "F")
-            self._rho = max(wanted, LEAST_RHO * _norm(square))
-            clock.checkpoint()
-            R = self._cholesky(square)
-            clock.checkpoint()
-            if self._wide:  # B = R⁻ᵀA, so that the inverse is (I − BᵀB) / ρ
-                self._B = strsm(1.0, R, A.T, side=1, overwrite_b=True).T
-            else:  # B = R⁻ᵀ, so that the inverse is BᵀB
-                self._B = strtri(R, overwrite_c=True)[0].T
-        self._factored = hessian, hessian.set.version
-        hessian.invested += cost
-
-    def _cholesky(self, square: Any) -> Any:
-        """R with RᵀR = square + ρI. If rounding leaves that indefinite, ρ is raised."""
-        while True:
-            shifted = square.copy(order="F")
-            shifted.reshape(-1, order="F")[:: len(square) + 1] += self._rho
-            R, failed = spotrf(shifted, overwrite_a=True)
-            if not failed or not self._rho < math.inf:
-                return R
-            self._rho *= 10
-
-    def _solve(self, e: Floats) -> Floats:
-        """ρ(H + ρI)⁻¹e, in the variables in which the metric is the identity."""
-        if self._wide:
-            return e - square_times(self._B, e)
-        return self._rho * square_times(self._B, e, lower=True)
+        self._origin = task.start()
+        self._iterate = task.previous if task.previous and not task.steps else self._origin
 
     def iterate(self, task: Subproblem, count: int) -> int:
-        if not self._suits(wanted := self._balanced_rho(task)):
-            before = self._rho
-            self._factorise(task, wanted)
-            self._v = task.point.x + (self._v - task.point.x) * (before / self._rho)
-        prox, weights, scales, rho, v = (
-            self.metric.prox,
-            task.weights,
-            self._scales,
-            self._rho,
-            self._v,
-        )
-        x, done = prox(v, weights, 1 / rho), 0
-        while done < count and task.error() > task.aim() and not task.limits.expired():
+        held, prox, d = self._current_inverse(task), self.metric.prox, self.metric.d
+        weights, rho, scales = task.goal.weights, held.rho, np.sqrt(d)
+        # Start from a subgradient: the negative gradient's nearest point in the dual ball.
+        descent = -self._iterate.g / (rho * d)
+        v = self._iterate.x + descent - prox(descent, weights, 1 / rho)
+        x, done, rate = prox(v, weights, 1 / rho), 0, self._error_per_residual
+        while done < count and task.error() > task.aim() and not task.goal.limits.expired():
             # The quadratic's prox is taken relative to the last point whose gradient is exact.
-            origin = task.point.x
-            offset = origin + task.point.g / (rho * self.metric.d)
-            for _ in range(CHECK_EVERY):
-                p = origin + self._solve(scales * (2 * x - v - offset)) / scales
-                v = v + RELAXATION * (p - x)
+            origin, least = self._origin, done + LEAST_ITERATIONS
+            offset = origin.x + origin.g / (rho * d)
+            while True:  # until the residual suggests that a check would succeed
+                step = origin.x - x + held.times(scales * (2 * x - v - offset)) / scales
+                v = v + RELAXATION * step
                 x, done = prox(v, weights, 1 / rho), done + 1
-                if task.limits.expired():
+                residual = math.sqrt(step @ (d * step) / (x @ (d * x) or 1.0))
+                if done == 1 and task.may_estimate and residual:
+                    rate = task.error() / residual
+                near = not residual * rate > task.aim()
+                if (done >= least and (near or done >= count)) or task.goal.limits.expired():
                     break
-            task.point = task.point_at(x)
-        self._v = v
+            # At the solution, the gradient is minus the subgradient that the prox has found.
+            self._iterate = Point(x, rho * d * (x - v), origin.value)
+            if near and task.may_estimate:
+                task.point, task.estimated = self._iterate, True
+                break
+            task.point = self._origin = _checked(task, x)
+            rate = self._error_per_residual = 1.3 * task.error() / residual if residual else 0.0
         return done
 
 
-def _norm(upper: Any) -> float:
-    """About the largest eigenvalue of a symmetric matrix, given its upper triangle."""
-    v, size = np.random.default_rng(0).standard_normal(len(upper), np.float32), 1.0
-    for _ in range(POWER_STEPS):
-        v = ssymv(1 / np.linalg.norm(v), upper, v)
-        size = float(np.linalg.norm(v))
-        if not size:
-            break
-    return size
+def _is_wide(task: Subproblem) -> bool:
+    """Whether the wide form of the inverse is the cheaper one."""
+    m, n = task.hessian.shape
+    return (
+        n > WIDE_RATIO * m * (1 + task.goal.on_path) and task.hessian.densifying_cost() < math.inf
+    )
+
+
+def _checked(task: Subproblem, x: Floats) -> Point:
+    """Return x with its exact gradient. On a least-squares path, x is corrected first."""
+    if not (task.loss.quadratic and task.goal.on_path):
+        return task.point_at(x)
+    problem = Problem(task.hessian.design(), task.loss, task.goal.weights)
+    z = problem.A.matvec(x)
+    return Point.of(evaluate(problem, *corrected(problem, Clusters.of(x), z, task.loss.fit(z))))

@@ -8,6 +8,8 @@ magnitudes, and one Newton step minimises it. The method alternates two moves:
   lets in the zeros that it pulls away from zero.
 
 Either changes one column of the Newton system, so its factor is updated in O(r²). It is kept from
-one round to the next and along a path.
-The method ends at the exact optimum, and from a nearby solution it needs only a few moves.
+one round to the next and along a path. The method ends at the exact optimum, and from a nearby
+solution it needs only a few moves.
+
+Throughout, r is the number of clusters, q the `Model` and p the `Pattern`.
 """

@@ -24,30 +24,32 @@ from slopebench.solvers.sieve.pivoting.pattern import (
 )
 
 # Steps that only reorder clusters can zigzag; after this many in a row, look at the columns again.
-MAX_PLAIN_STEPS = 30
-# The line search ends on no kink.
+MAX_STEPS_WITHOUT_MERGE = 30
+# What `_search` returns for the kink if it ends on none.
 NO_KINK = -1
-# A jump below this share of the sum of the weights is the rounding of that sum.
+# A jump of the slope below this share of the sum of the weights is the rounding error of that sum.
 TOTALS_ROUNDING = 1e-15
-# Enough bits for any rank. They cost a time its eleventh digit, which only orders the events.
+# A rank is stored in these last bits of an event's time, which only disturbs its eleventh digit.
 RANK_BITS = 2**16 - 1
-# A step costs this much beside its two triangular solves: once, and for each cluster or event.
-STEP_OVERHEAD, CLUSTER_OVERHEAD, EVENT_COST = 2000, 100, 200
+# Beside its two triangular solves, a step costs about 0.4 µs,
+STEP_OVERHEAD = 2000
+# and this much for each cluster. An event of the line search costs twice that.
+CLUSTER_OVERHEAD = 100
 
 
 @subroutine
 def descend(
-    q: Model, p: Pattern, r: int, totals: Vector, enough: float, budget: float
+    q: Model, p: Pattern, r: int, totals: Vector, least_gain: float, budget: float
 ) -> tuple[int, int, float]:
-    """Minimise over the magnitudes, until a step gains less than `enough` of what all have gained.
+    """Minimise over the magnitudes, until a step adds less than `least_gain` of the gain so far.
 
     `totals[k]` is the sum of the first k weights. Returns the new r, the steps and the gain.
     """
     ranked, factored, size = p.ranked, p.factored, p.size
     gradient, ridge = p.gradient, p.ridge
     slopes, rates, steps_by_place = new_vector(size.size), new_vector(size.size), new_vector(r)
-    steps, plain, gained = 0, 0, 0.0
-    while r and plain < MAX_PLAIN_STEPS and p.work[0] < budget:
+    steps, unmerged, gained = 0, 0, 0.0
+    while r and unmerged < MAX_STEPS_WITHOUT_MERGE and p.work[0] < budget:
         steps += 1
         p.work[0] += STEP_OVERHEAD + r * (r + CLUSTER_OVERHEAD)
         start, d = 0, steps_by_place[:r]
@@ -61,7 +63,7 @@ def descend(
             d[k] = -slopes[factored[k]]
         forward_solve(p.R, d)
         decrement = curvature = dot(d, d)
-        if not enough * gained < decrement < math.inf:
+        if not least_gain * gained < decrement < math.inf:
             break
         back_solve(p.R, d)
         for k in range(r):  # from here on, `slopes` holds the rate of change of the gradient
@@ -70,29 +72,29 @@ def descend(
             slopes[cluster] = -slopes[cluster] - ridge[cluster] * d[k]
             curvature -= ridge[cluster] * d[k] * d[k]
         before = k = r
-        while k and p.magnitude[ranked[k - 1]] <= 0:  # newcomers that would leave at once
+        while k and p.magnitude[ranked[k - 1]] <= 0:  # drop new clusters that would not rise
             k -= 1
             if rates[ranked[k]] <= 0:
                 dissolve(p, r, ranked[k], -1)
                 r -= 1
         if r < before:
             continue
-        length, kink, bent, gain = _search(p, r, totals, rates, decrement, curvature)
+        length, kink, crossed, gain = _search(p, r, totals, rates, decrement, curvature)
         gained += gain
         for k in range(r):
             cluster = factored[k]
             gradient[cluster] += length * slopes[cluster]
             if rates[cluster] != d[k]:
                 flip(q, p, cluster)
-        plain += 1
+        unmerged += 1
         if kink == r - 1:
             dissolve(p, r, ranked[kink], -1)
         elif kink != NO_KINK:
             merge(q, p, r, ranked[kink], ranked[kink + 1])
-        elif not bent:
+        elif not crossed:
             break
         if kink != NO_KINK:
-            r, plain = r - 1, 0
+            r, unmerged = r - 1, 0
     release((slopes, rates, steps_by_place))
     return r, steps, gained
 
@@ -119,7 +121,7 @@ def _search(
         starts[k + 1] = starts[k] + size[ranked[k]]
     _schedule(height, rate, meets, soonest, 0, r)
     curvature = curvature if curvature > 0 else 0.0
-    length, slope, gain, kink, bent = 0.0, -decrement, 0.0, NO_KINK, False
+    length, slope, gain, kink, crossed = 0.0, -decrement, 0.0, NO_KINK, False
     while True:
         k = soonest[1] & RANK_BITS
         stretch = meets[k] - length if meets[k] > length else 0.0
@@ -144,7 +146,7 @@ def _search(
         if slope >= 0:
             kink = k
             break
-        bent |= rise > 0
+        crossed |= rise > 0
         if k == r - 1:
             height[k] = -height[k]
             rate[k] = -rate[k]
@@ -154,23 +156,23 @@ def _search(
             ranked[k], ranked[k + 1] = ranked[k + 1], ranked[k]
             starts[k + 1] = top + size[ranked[k]]
         _schedule(height, rate, meets, soonest, k - 1 if k else 0, min(k + 2, r))
-        p.work[0] += EVENT_COST
+        p.work[0] += 2 * CLUSTER_OVERHEAD
     floor = 0.0
     for k in range(r - 1, -1, -1):  # rounding must not undo the order
         reached = height[k] + length * rate[k]
         floor = magnitude[ranked[k]] = reached if reached > floor else floor
         rates[ranked[k]] = rate[k]
     release((height, rate, starts, meets, soonest))
-    return length, kink, bent, gain
+    return length, kink, crossed, gain
 
 
 @subroutine
 def _schedule(
     height: Vector, rate: Vector, meets: Vector, soonest: Index, first: int, last: int
 ) -> None:
-    """Find when each of some clusters meets the next, and update the tournament of those times.
+    """Find when each of some clusters meets the next, and update the tree of the earliest times.
 
-    Node i of `soonest` holds the winner of nodes 2i and 2i + 1, and the leaves start at r. An entry
+    Node i of `soonest` is the earlier of nodes 2i and 2i + 1, and the leaves start at r. An entry
     is a time's bits, which are ordered as the times are, with the last few replaced by the rank.
     """
     r = meets.size

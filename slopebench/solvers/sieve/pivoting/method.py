@@ -1,8 +1,6 @@
-"""Pivoting as one of the methods that a working set is solved by: what it costs, and its set-up."""
+"""Pivoting as an `InnerMethod`: its cost, and the state that it keeps between subproblems."""
 
 import math
-
-import numpy as np
 
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Rule
@@ -14,9 +12,9 @@ from slopebench.solvers.paper.newton_system import factor_cost
 from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.pivoting.descent import CLUSTER_OVERHEAD
 from slopebench.solvers.sieve.pivoting.loop import (
-    CHANGES,
+    CHANGES_PER_PRICING,
     OUT_OF_ROOM,
-    PRICE_OVERHEAD,
+    PRICING_COLUMN_COST,
     SOLVED,
     STUCK,
     find_gradient,
@@ -31,20 +29,17 @@ from slopebench.solvers.sieve.subproblem import Batch, Effort, InnerMethod, Poin
 MAX_CLUSTERS = 4000
 # From this order on, the factor comes from main memory, which takes twice as long.
 CACHED_ORDER = 1200
-# Pivoting prices twice, and once more for this many changes of the pattern.
-CHANGES_PER_PRICING = 8
-# The Python that makes a Gram matrix and anchors it takes about 60 µs.
+# The Python that makes a Gram matrix and its right-hand side takes about 60 µs.
 GRAM_OVERHEAD = 300_000
 # A tolerance below this is meant to be the last. Pivoting then goes on to the exact optimum, which
 # costs it a step or two more, and leaves a margin for the certificate.
 FINAL_TOL = 1e-5
+# That is, it goes on to this share of the tolerance.
 FINAL_MARGIN = 1e-3
-
-_NONE = np.zeros(0)
 
 
 def pivoting_tolerance(rule: Rule, weights: Floats) -> float:
-    """The failure of the optimality conditions that is within the rule."""
+    """Return the failure of the optimality conditions that the rule allows."""
     tol = rule.tol * FINAL_MARGIN if rule.tol < FINAL_TOL else rule.tol
     return min(tol, rule.tol / weights.sum()) if rule.stop == "paper" else tol  # η_D is absolute
 
@@ -58,14 +53,10 @@ class Pivoting(InnerMethod):
         self._version = self._epoch = -1  # of the working set
         self._anchor: Point | None = None
         self._last: Point | None = None
-        self._form = COLUMNS
-
-    def forget(self) -> None:
-        """Make the factor anew next time, free of the rounding that its updates have gathered."""
-        self._state = self._last = None
+        self._form = COLUMNS  # the cheaper one, as `cost` last found
 
     def _continues(self, task: Subproblem) -> bool:
-        """Whether the factor in hand is that of the task's point."""
+        """Whether the kept factor is that of the task's point."""
         state, hessian = self._state, task.hessian
         if state is None or hessian is not self._hessian or hessian.set.epoch != self._epoch:
             return False
@@ -76,16 +67,18 @@ class Pivoting(InnerMethod):
         (m, n), changes = hessian.shape, task.changes
         form = state.form if state and self._continues(task) else None
         rank = state.rank if state and form is not None else task.rank()
-        if rank >= MAX_CLUSTERS or task.stuck:
+        if rank >= MAX_CLUSTERS or task.pivoting_is_stuck:
             return math.inf
-        r, pricings = min(rank + CHANGES, n, m), 2 + changes / CHANGES_PER_PRICING
-        shared = 2 * changes * r * (r + CLUSTER_OVERHEAD) + pricings * PRICE_OVERHEAD * n
-        on_columns = pricings * (n + r) * m + changes * r * m / 2 + hessian.lines_cost()
+        # About half of the changes that a pricing makes are kept.
+        r, pricings = min(rank + CHANGES_PER_PRICING, n, m), 2 + 2 * changes / CHANGES_PER_PRICING
+        shared = 2 * changes * r * (r + CLUSTER_OVERHEAD) + pricings * PRICING_COLUMN_COST * n
+        on_columns = pricings * (n + r) * m + changes * r * m / 2 + hessian.densifying_cost()
         on_gram = pricings * r * n + (GRAM_OVERHEAD + hessian.gram_cost()) / task.horizon
+        # A factor is lost when another method moves x, so fewer subproblems share it.
         if form != COLUMNS:
-            on_columns += self._factor_cost(COLUMNS, rank, hessian) / task.horizon
+            on_columns += self._factor_cost(COLUMNS, rank, hessian) / math.sqrt(task.horizon)
         if form != GRAM:
-            on_gram += self._factor_cost(GRAM, rank, hessian) / task.horizon
+            on_gram += self._factor_cost(GRAM, rank, hessian) / math.sqrt(task.horizon)
         self._form = GRAM if on_gram < on_columns else COLUMNS
         return shared * (1 + min(r / CACHED_ORDER, 1)) + min(on_columns, on_gram)
 
@@ -97,56 +90,56 @@ class Pivoting(InnerMethod):
 
     def run(self, task: Subproblem, budget: float) -> bool:
         state = self._prepare(task)
-        tol = pivoting_tolerance(task.rule, task.weights)
-        dual_tol = math.inf if task.rough else task.rule.tol
+        tol = pivoting_tolerance(task.goal.rule, task.goal.weights)
+        dual_tol = math.inf if task.goal.rough else task.goal.rule.tol
         state.pattern.work[0] = 0.0
         state.rank, steps, outcome, _ = pivot(
             state.model, state.pattern, state.prices, state.rank, task.hessian.shape[0],
-            task.weights, tol, dual_tol, min(budget, SLICE_COST),
+            task.goal.weights, tol, dual_tol, min(budget, SLICE_COST),
         )  # fmt: skip
         task.steps += steps
         task.pivots += steps
         task.work += state.pattern.work[0]
         task.point = self._last = task.point_at(state.model.x.copy(), state.model.g.copy())
         if outcome == OUT_OF_ROOM:
-            state.enlarge(state.model.lines)
-        task.stuck = outcome == STUCK
+            self._state = None
+        task.pivoting_is_stuck = outcome == STUCK
         task.changes = max(task.changes, task.pivots) if outcome != SOLVED else task.changes
         return outcome == SOLVED
 
     def follow(self, task: Subproblem, batch: Batch, effort: Effort) -> tuple[int, Point]:
         """Go on from a solved task through a batch, for as long as that is quick.
 
-        Returns how many points are solved, and where it has got to.
+        Returns the number of points that are solved, and the x at which it stopped.
         """
         state = self._state
         if state is None or task.point is not self._last:
             return 0, task.point
-        tol = pivoting_tolerance(task.rule, batch.weights.max(axis=0))
+        tol = pivoting_tolerance(task.goal.rule, batch.weights.max(axis=0))
         state.pattern.work[0] = 0.0
         done, state.rank = _pivot_along(
             state.model, state.pattern, state.prices, state.rank, task.hessian.shape[0], batch, tol,
-            task.rule.tol,
+            task.goal.rule.tol,
         )  # fmt: skip
         effort.add(int(batch.steps.sum()), state.pattern.work[0], 0.0)
         self._last = task.point_at(state.model.x.copy(), state.model.g.copy())
         return done, self._last
 
     def _prepare(self, task: Subproblem) -> State:
-        """The state at the task's point, for its model."""
+        """Return the state for the task's quadratic, at its point."""
         hessian, state, form = task.hessian, self._state, self._form
         goes_on = state is not None and state.form == form and self._continues(task)
         if state and goes_on and task.point is self._last and task.anchor is self._anchor:
             return state
-        lines = hessian.gram() if form == GRAM else hessian.set.lines()
+        matrix = hessian.gram() if form == GRAM else hessian.set.transposed()
         if state is None or not goes_on:
-            self.forget()
-            roots, axis = (_NONE, _NONE) if form == GRAM else hessian.row_factors()
-            state = State(form, lines, task.point.x, roots, axis)
+            self._state = None  # frees its memory first
+            factors = () if form == GRAM else hessian.row_factors()
+            state = State(form, matrix, task.point.x, *factors)
             state.factorise()
             hessian.invested += self._factor_cost(form, state.rank, hessian)
         elif hessian.set.version != self._version:
-            state.replace_lines(lines)
+            state.replace_matrix(matrix)
         self._state, self._hessian, self._anchor = state, hessian, task.anchor
         self._version, self._epoch = hessian.set.version, hessian.set.epoch
         anchor = task.anchor
@@ -169,6 +162,7 @@ def _pivot_along(
     tol: float,
     dual_tol: float,
 ) -> tuple[int, int]:
+    """Call `pivot` for each point of a batch. Return how many are solved, and r."""
     for k in range(batch.steps.size):
         budget = p.work[0] + SLICE_COST / batch.steps.size
         r, batch.steps[k], outcome, _ = pivot(

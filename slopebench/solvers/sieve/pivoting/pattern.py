@@ -14,17 +14,20 @@ COLUMNS, GRAM = range(2)
 
 
 class Model(NamedTuple):
-    """A quadratic loss, and the vectors that pivoting leaves its answer in.
+    """A quadratic loss, and the vectors in which pivoting leaves its answer.
 
-    In the form COLUMNS, the lines are the columns of A, and the loss is ½‖y‖² for y = PDAx − b.
-    D multiplies by `roots`, and P projects out `axis`; each is skipped if it is empty.
-    In the form GRAM, they are the rows of the Hessian H, and the gradient is y = Hx − b.
+    In the form GRAM, `matrix` is the Hessian H, and the gradient is y = Hx − b. In the form
+    COLUMNS, it is Aᵀ, and the loss is ½‖y‖² for y = PCDAx − b. Each of P, C and D is skipped if its
+    array is empty.
     """
 
-    form: Index
-    lines: Matrix
-    roots: Vector
-    axis: Vector
+    form: Index  # one entry
+    matrix: Matrix
+    # How many columns each coefficient stands for. That of a bundle has their mean as its column.
+    multiplicities: Index
+    roots: Vector  # D multiplies by these roots of the curvatures
+    coupling: Matrix  # C multiplies the classes of sample i by I − wwᵀ, for w = coupling[:, i]
+    axes: Matrix  # P projects out these orthonormal rows, which stand for the intercepts
     b: Vector
     y: Vector
     g: Vector  # the gradient; in the form GRAM it is y itself
@@ -32,20 +35,20 @@ class Model(NamedTuple):
 
 
 class Pattern(NamedTuple):
-    """Clusters keep their number for life. The count of them, r, is passed beside this."""
+    """A cluster keeps its number for as long as it exists. Tinto count, r, is passed separately."""
 
-    # By column of A:
-    cluster: Index  # or -1 for a zero
-    sign: Vector
-    # By cluster:
-    W: Matrix  # a row each: the signed sum of the members' lines, times PD
+    # By coefficient:
+    cluster: Index  # its cluster's number, or -1 for a zero
+    sign: Vector  # its sign, times its multiplicity
+    # By cluster number:
+    W: Matrix  # the signed sum of the members' rows of the model's matrix, times PCD
     magnitude: Vector
     gradient: Vector  # of the loss, in the magnitude
     ridge: Vector
-    size: Index
-    # Clusters in two orders:
+    size: Index  # the sum of the members' multiplicities
+    # The clusters' numbers in two orders:
     ranked: Index  # by falling magnitude
-    factored: Index  # as in the factor; the unused numbers follow
+    factored: Index  # as in the factor, followed by the unused numbers
     R: Matrix  # upper triangular: RᵀR is the Hessian in the magnitudes, plus diag(ridge)
     work: Vector  # one entry: the cost so far
 
@@ -59,17 +62,45 @@ def position(array: Index, value: int) -> int:
 
 
 @subroutine
+def couple(q: Model, v: Vector, inverse: bool) -> None:
+    """Multiply v by the matrix C of the model, or by its inverse."""
+    count, m = q.coupling.shape[0], q.coupling.shape[1]
+    if not count:
+        return
+    along, rest = new_vector(m), new_vector(m if inverse else 0)
+    for i in range(m):
+        along[i] = 0.0
+    for i in range(rest.size):
+        rest[i] = -1.0
+    for k in range(count):
+        w, part = q.coupling[k], v[k * m :]
+        for i in range(m):
+            along[i] += w[i] * part[i]
+        for i in range(rest.size):
+            rest[i] += w[i] * w[i]
+    for i in range(rest.size):
+        along[i] /= rest[i]
+    for k in range(count):
+        w, part = q.coupling[k], v[k * m :]
+        for i in range(m):
+            part[i] -= along[i] * w[i]
+    release((along, rest))
+
+
+@subroutine
 def weigh(q: Model, v: Vector) -> None:
-    """v ← PDv."""
-    roots, axis = q.roots, q.axis
+    """Multiply v by the model's PCD."""
+    roots = q.roots
     for i in range(roots.size):
         v[i] *= roots[i]
-    add_multiple(v[: axis.size], -dot(axis, v), axis)
+    couple(q, v, False)
+    for k in range(q.axes.shape[0]):
+        add_multiple(v[: roots.size], -dot(q.axes[k], v), q.axes[k])
 
 
 @subroutine
 def by_cluster(p: Pattern, r: int, v: Vector, out: Vector) -> None:
-    """The signed sum of v over each of the first r clusters of the factor."""
+    """Write the signed sum of v over each of the factor's first r clusters into `out`."""
     cluster, sign, factored = p.cluster, p.sign, p.factored
     for k in range(r):
         out[factored[k]] = 0.0
@@ -80,7 +111,7 @@ def by_cluster(p: Pattern, r: int, v: Vector, out: Vector) -> None:
 
 @subroutine
 def forward_solve(R: Matrix, v: Vector) -> None:
-    """v ← R⁻ᵀv, two rows of R at a time."""
+    """Replace v by R⁻ᵀv, reading two rows of R at a time."""
     r = v.size
     for i in range(0, r - 1, 2):
         upper, lower = R[i], R[i + 1]
@@ -94,7 +125,7 @@ def forward_solve(R: Matrix, v: Vector) -> None:
 
 @subroutine
 def back_solve(R: Matrix, v: Vector) -> None:
-    """v ← R⁻¹v, two rows of R at a time."""
+    """Replace v by R⁻¹v, reading two rows of R at a time."""
     r = v.size
     for i in range(r - 1, 0, -2):
         upper, lower = R[i - 1], R[i]
@@ -110,7 +141,7 @@ def back_solve(R: Matrix, v: Vector) -> None:
 
 @kernel
 def fill_rows(q: Model, p: Pattern, r: int) -> None:
-    """Make W anew from the lines."""
+    """Compute W anew from the model's matrix."""
     W, factored, cluster, length = p.W, p.factored, p.cluster, q.y.size
     for k in range(r):
         row = W[factored[k]]
@@ -118,7 +149,7 @@ def fill_rows(q: Model, p: Pattern, r: int) -> None:
             row[i] = 0.0
     for j in range(q.x.size):
         if cluster[j] >= 0:
-            add_multiple(W[cluster[j]][:length], p.sign[j], q.lines[j])
+            add_multiple(W[cluster[j]][:length], p.sign[j], q.matrix[j])
     for k in range(r):
         weigh(q, W[factored[k]])
 
@@ -149,7 +180,7 @@ def append(q: Model, p: Pattern, r: int) -> None:
     forward_solve(R, column)
     for k in range(r):
         R[k][r] = column[k]
-    # Columns that cancel have no curvature at all: any tiny one sends their cluster to zero.
+    # A cluster whose columns cancel has no curvature. A tiny one makes its step end on a kink.
     ridge = p.ridge[factored[r]] = RIDGE * square if square > 0 else 1e-100
     rest = square - dot(column, column)
     R[r][r] = math.sqrt(rest + ridge if rest > 0 else ridge)
@@ -180,19 +211,19 @@ def remove(p: Pattern, r: int, cluster: int) -> None:
 
 
 @subroutine
-def dissolve(p: Pattern, r: int, cluster: int, heir: int) -> None:
-    """Remove a cluster, and hand its members to `heir`, or with -1 set them to zero."""
+def dissolve(p: Pattern, r: int, cluster: int, into: int) -> None:
+    """Remove a cluster, and move its members to the cluster `into`, or with -1 to zero."""
     remove(p, r, cluster)
     members, ranked = p.cluster, p.ranked
     for j in range(members.size):
-        members[j] = heir if members[j] == cluster else members[j]
+        members[j] = into if members[j] == cluster else members[j]
     for k in range(position(ranked, cluster), r - 1):
         ranked[k] = ranked[k + 1]
 
 
 @subroutine
 def merge(q: Model, p: Pattern, r: int, one: int, other: int) -> None:
-    """Join two clusters of equal magnitude. The later in the factor stays: R remains triangular."""
+    """Join two clusters of equal magnitude. Keeping the later one keeps R triangular."""
     R, factored = p.R, p.factored
     i, j = position(factored, one), position(factored, other)
     if i > j:

@@ -1,136 +1,163 @@
-"""Finding where the optimality conditions fail, and changing the pattern there."""
+"""Find where the optimality conditions fail, and change the pattern there.
+
+x is optimal if the pulls on each cluster add up to its weights, and no leading part of a cluster,
+or of the zeros, is pulled harder than its own weights. A member's *excess* is its pull less its
+weight. `totals[k]` is the sum of the first k weights.
+"""
 
 import math
 from typing import NamedTuple
 
 from slopebench.model.designs.dense.row_kernels import add_multiple, sum_rows
-from slopebench.model.sorted_l1 import cutoff, pool
-from slopebench.model.sorting import sort_falling
-from slopebench.runtime.jit import Index, Vector, new_index, new_vector, release, subroutine
+from slopebench.model.sorted_l1 import cutoff
+from slopebench.model.sorting import sort_falling, sorted_above
+from slopebench.runtime.jit import (
+    Index,
+    Vector,
+    exact_difference,
+    new_index,
+    new_vector,
+    release,
+    subroutine,
+)
 from slopebench.solvers.sieve.pivoting.pattern import Model, Pattern, append, remove, weigh
 
-# A change that promises less than this share of the best waits: it is likely to be undone.
+# A change that promises less than this share of the best one waits, as it is likely to be undone.
 WORTHWHILE = 0.2
 
 
 class Prices(NamedTuple):
-    """What the gradient says of each cluster, by rank, and of the zeros."""
+    """What the gradient says about each cluster, in the order of their ranks, and the zeros."""
 
-    members: Index  # the columns cluster by cluster, the most pulled first, then the zeros
-    starts: Index
-    cuts: Index  # where in `members` each cluster would best be split
-    scores: Vector  # and what that promises
-    entering: Index  # the zeros that should enter, in `blocks` of those that enter together
-    pulls: Vector
-    blocks: Index
+    members: Index  # the coefficients cluster by cluster, the most pulled first, then the zeros
+    starts: Index  # where each cluster begins in `members`
+    cuts: Index  # where in `members` it would best be split
+    scores: Vector  # what that split promises, and after the clusters what each block does
+    entering: Index  # the zeros that should enter, in blocks of those that enter together
+    blocks: Index  # where each block begins in `entering`
 
 
 @subroutine
 def price(
-    p: Pattern, r: int, g: Vector, weights: Vector, totals: Vector, prices: Prices
+    q: Model, p: Pattern, r: int, weights: Vector, totals: Vector, prices: Prices
 ) -> tuple[float, int]:
-    """x is optimal if no leading part of a cluster is pulled outwards harder than its weights.
+    """Fill in `prices`, and return the largest failure of a condition and the number of blocks.
 
-    Returns the largest failure of a condition, relative to its sum of weights, and how many blocks
-    of zeros should enter.
+    A failure is measured relative to the sum of the weights up to its rank.
     """
-    n, cluster, sign, ranked = g.size, p.cluster, p.sign, p.ranked
+    g, n, cluster, sign, ranked = q.g, q.g.size, p.cluster, p.sign, p.ranked
     members, starts, cuts, scores = prices.members, prices.starts, prices.cuts, prices.scores
-    pull, ends = new_vector(n), new_index(ranked.size + 1)
-    starts[0] = 0
+    pull, ends, multiplicities = new_vector(n), new_index(ranked.size + 1), q.multiplicities
+    bundled = weights.size > n
+    # Sort the coefficients by cluster. Cluster c is counted in ends[c + 1], and zero in ends[0].
+    ends[0] = starts[0] = 0
     for k in range(r):
+        ends[ranked[k] + 1] = 0 if bundled else p.size[ranked[k]]
+    for j in range(n if bundled else 0):
+        ends[cluster[j] + 1] += 1
+    for k in range(r):
+        starts[k + 1] = starts[k] + ends[ranked[k] + 1]
         ends[ranked[k] + 1] = starts[k]
-        starts[k + 1] = starts[k] + p.size[ranked[k]]
     count = ends[0] = starts[r]
     for j in range(n):
         at = ends[cluster[j] + 1]
         ends[cluster[j] + 1] = at + 1
         members[at] = j
-        pull[at] = -g[j] * sign[j] if cluster[j] >= 0 else -g[j]
+        pull[at] = g[j] if cluster[j] >= 0 and sign[j] < 0 else -g[j]
 
-    violation = 0.0
+    violation, top = 0.0, 0  # `top` is the rank of the cluster's first weight
     for k in range(r):
-        start, stop = starts[k], starts[k + 1]
-        total, least, scores[k] = 0.0, pull[start], 0.0
-        i = start
+        start, stop, size = starts[k], starts[k + 1], p.size[ranked[k]]
+        total, least = exact_difference(totals[top], totals[top + size]), pull[start]
+        i, scores[k] = start, 0.0
         while i < stop:
-            total += pull[i] - weights[i]
+            total += pull[i] * multiplicities[members[i]]
             least = pull[i] if pull[i] < least else least
             i += 1
-        failure = abs(total) / totals[stop]
+        failure = abs(total) / totals[top + size]
         if stop - start > 1:
             for i in range(start, stop):
-                pull[i] = abs(pull[i] - least)
+                pull[i] = abs(pull[i] - least)  # the sort needs nonnegative keys
             sort_falling(pull[start:stop], members[start:stop])
-            mean, excess, worst = total / (stop - start), 0.0, 0.0
+            mean, excess, worst, at, cut = total / size, 0.0, 0.0, top, top
             for i in range(start, stop - 1):
-                excess -= g[members[i]] * sign[members[i]] + weights[i] + mean
+                j, before = members[i], at
+                at += multiplicities[j]
+                excess -= g[j] * sign[j] + mean * multiplicities[j]
+                excess -= exact_difference(totals[at], totals[before])
                 if excess > worst:
-                    worst, cuts[k] = excess, i + 1
+                    worst, cuts[k], cut = excess, i + 1, at
             if worst:
-                cut = cuts[k]
                 failure = worst / totals[cut] if worst > failure * totals[cut] else failure
-                scores[k] = worst * math.sqrt(1 / (cut - start) + 1 / (stop - cut))
+                scores[k] = worst * math.sqrt(1 / (cut - top) + 1 / (top + size - cut))
         violation = failure if failure > violation else violation
+        top += size
 
-    entering, pulls, blocks, excess = prices.entering, prices.pulls, 0, 0.0
-    if count < n:
-        zeros, rest = pull[count:], weights[count:]
-        threshold = cutoff(zeros, rest, 1.0)[0]
-        size, blocks = pool(zeros, rest, 1.0, threshold, entering, pulls, prices.blocks)
-        for i in range(size):
-            entering[i] = members[count + entering[i]]
-            excess += abs(pulls[i])
-            failure = excess / totals[count + i + 1]
-            violation = failure if failure > violation else violation
+    # Pool the zeros' excesses into blocks whose means fall, as the prox does.
+    zeros, entering, firsts, blocks = pull[count:], prices.entering, prices.blocks, 0
+    if zeros.size:
+        threshold = weights[weights.size - 1] if bundled else cutoff(zeros, weights[top:], 1.0)[0]
+        sums, sizes, excess = new_vector(zeros.size + 1), new_index(zeros.size), 0.0
+        for i in range(sorted_above(zeros, threshold, sums, entering)):
+            j = entering[i] = members[count + entering[i]]
+            first, size = i, multiplicities[j]
+            total = sums[i] * size - exact_difference(totals[top + size], totals[top])
+            top, excess = top + size, excess + total
+            violation = excess / totals[top] if excess > violation * totals[top] else violation
+            while blocks and sums[blocks - 1] * size <= total * sizes[blocks - 1]:
+                blocks -= 1
+                first, size, total = firsts[blocks], size + sizes[blocks], total + sums[blocks]
+            firsts[blocks], sizes[blocks], sums[blocks] = first, size, total
+            blocks += 1
+            firsts[blocks] = i + 1
+        while blocks and sums[blocks - 1] <= 0:
+            blocks -= 1
+        for k in range(blocks):  # blocks enter in order, so none promises more than the one before
+            scores[r + k] = sums[k] / sizes[k] * math.sqrt(sizes[0])
+        release((sums, sizes))
     release((pull, ends))
     return violation, blocks
 
 
 @subroutine
-def revise(q: Model, p: Pattern, r: int, prices: Prices, candidates: int, most: int) -> int:
-    """Make the `most` best splits and entries that are worthwhile. Returns r."""
-    blocks, pulls, starts, ranks = prices.blocks, prices.pulls, prices.starts, r
-    count = r + min(candidates, most)
-    promises, choices, chosen = new_vector(count), new_index(count), new_index(count)
-    for k in range(count):  # blocks enter in order, so none promises more than the one before
+def revise(q: Model, p: Pattern, r: int, prices: Prices, blocks: int, most: int) -> int:
+    """Make the `most` best splits and entries that are worthwhile. Return the new r."""
+    starts, ranks, count = prices.starts, r, r + min(blocks, most)
+    scores, choices, chosen = prices.scores[:count], new_index(count), new_index(count)
+    for k in range(count):
         choices[k] = k
-        promises[k] = (
-            prices.scores[k] if k < r else abs(pulls[blocks[k - r]]) * math.sqrt(blocks[1])
-        )
-    sort_falling(promises, choices)
+    sort_falling(scores, choices)
     for i in range(count):
-        chosen[choices[i]] = i < most and promises[i] > WORTHWHILE * promises[0]
-    for k in range(ranks, count):
-        if chosen[k]:
-            start, stop = blocks[k - ranks], blocks[k - ranks + 1]
-            for i in range(start, stop):
-                p.sign[prices.entering[i]] = 1.0 if pulls[i] > 0 else -1.0
-            p.ranked[r] = _enter(q, p, r, prices.entering[start:stop], 0.0)
+        chosen[choices[i]] = i < most and scores[i] > WORTHWHILE * scores[0]
+    for k in range(count - ranks):
+        if chosen[ranks + k]:
+            block = prices.entering[prices.blocks[k] : prices.blocks[k + 1]]
+            for i in range(block.size):
+                p.sign[block[i]] = math.copysign(q.multiplicities[block[i]], -q.g[block[i]])
+            p.ranked[r] = _new_cluster(q, p, r, block, 0.0)
             append(q, p, r)
             r += 1
     for k in range(ranks - 1, -1, -1):
         if chosen[k]:
-            _split(
-                q, p, r, k, prices.members[starts[k] : starts[k + 1]], prices.cuts[k] - starts[k]
-            )
+            members = prices.members[starts[k] : starts[k + 1]]
+            _split(q, p, r, k, members, prices.cuts[k] - starts[k])
             r += 1
-    release((promises, choices, chosen))
+    release((choices, chosen))
     return r
 
 
 @subroutine
-def _enter(q: Model, p: Pattern, r: int, members: Index, magnitude: float) -> int:
-    """Make `factored[r]` the cluster of some columns whose signs are set. Returns its number."""
+def _new_cluster(q: Model, p: Pattern, r: int, members: Index, magnitude: float) -> int:
+    """Put these members, whose signs are set, in the unused cluster `factored[r]`. Return it."""
     new, signs = p.factored[r], new_vector(members.size)
+    p.size[new], p.magnitude[new] = 0, magnitude
     for i in range(members.size):
         p.cluster[members[i]] = new
+        p.size[new] += q.multiplicities[members[i]]
         signs[i] = p.sign[members[i]]
     row = p.W[new][: q.y.size]
-    sum_rows(q.lines, members, signs, row)
+    sum_rows(q.matrix, members, signs, row)
     weigh(q, row)
-    p.size[new] = members.size
-    p.magnitude[new] = magnitude
     p.work[0] += members.size * row.size
     release((signs,))
     return new
@@ -138,10 +165,10 @@ def _enter(q: Model, p: Pattern, r: int, members: Index, magnitude: float) -> in
 
 @subroutine
 def _split(q: Model, p: Pattern, r: int, rank: int, members: Index, cut: int) -> None:
-    """Split a cluster in two. Only the smaller part is summed; the other is what is left."""
+    """Split a cluster in two. Only the smaller part is summed, and then taken from the whole."""
     ranked = p.ranked
     old, upper = ranked[rank], 2 * cut <= members.size
-    new = _enter(q, p, r, members[:cut] if upper else members[cut:], p.magnitude[old])
+    new = _new_cluster(q, p, r, members[:cut] if upper else members[cut:], p.magnitude[old])
     p.size[old] -= p.size[new]
     add_multiple(p.W[old][: q.y.size], -1.0, p.W[new])
     remove(p, r, old)

@@ -1,4 +1,4 @@
-"""Products in float32, on matrices of 4 or 2 bytes an entry. No answer rests on them."""
+"""Products in float32, with matrices of float32 or 16-bit integers. No answer rests on them."""
 
 import math
 from typing import Any
@@ -24,11 +24,11 @@ from slopebench.runtime.jit import (
 from slopebench.runtime.threads import MIN_COST_PER_THREAD, in_parallel
 from slopebench.solvers.sieve.working_set import WorkingSet
 
-# Both products with one entry take this long, as it is read once: in float32, and in 16 bits.
-ENTRY_COST, SHORT_ENTRY_COST = 0.6, 0.5
-# Making an entry of the copy takes this long.
+# The cost of an entry in `square_times`, which reads it once for both products.
+ENTRY_COST = 0.55
+# The cost of making an entry of a copy in low precision.
 COPY_COST = 8
-# Rows are shared out in up to this many parts, whatever the number of threads.
+# The rows are cut into up to this many parts, so that rounding does not depend on the threads.
 PARTS = 8
 # The columns are transposed this many at a time, which fills a cache line.
 TILE = 32
@@ -38,8 +38,11 @@ LARGEST_SHORT = 32767.0
 _NO_WEIGHTS = np.zeros(0, np.float32)
 
 
-class SingleRows:
-    """A dense working set by rows, each column less its mean, in 16-bit multiples of its unit."""
+class ShortCopy:
+    """A row-major copy of a dense working set in 16-bit integers, with a unit for each column.
+
+    With `center`, each column's mean is subtracted first.
+    """
 
     def __init__(self, working: WorkingSet, *, center: bool) -> None:
         self._set, self._center = working, center
@@ -47,12 +50,8 @@ class SingleRows:
         self._store = np.empty((working.shape[0], 0), np.int16)
         self._units = np.empty(0)
 
-    def cost(self) -> float:
-        """What `current` would cost, if it has not been called yet."""
-        return 0.0 if self._units.size else COPY_COST * self._set.design.cost
-
     def current(self) -> tuple[Any, Floats]:
-        """The matrix, and the unit of each column."""
+        """Bring the copy up to date with the set. Return it, and the unit of each column."""
         working, (m, n) = self._set, self._set.shape
         if self._columns is not working.columns:
             if n > self._units.size:
@@ -60,9 +59,9 @@ class SingleRows:
                 self._store = np.empty((m, n if working.whole else n + n // 4), np.int16)
                 self._store[:, :size] = old[:, :size]
                 self._units = np.resize(self._units, self._store.shape[1])
-            slots, lines = working.changed_since(self._columns), working.lines()
+            slots, source = working.changed_since(self._columns), working.transposed()
             in_parallel(
-                lambda i, j: _transpose(lines, slots[i:j], self._center, self._store, self._units),
+                lambda i, j: _transpose(source, slots[i:j], self._center, self._store, self._units),
                 slots.size,
                 COPY_COST * m * slots.size,
             )
@@ -71,24 +70,21 @@ class SingleRows:
 
 
 def square_times(B: Any, v: Floats, weights: Any = _NO_WEIGHTS, *, lower: bool = False) -> Floats:
-    """Bᵀ diag(weights) B v, for B by rows. With `lower`, it is lower triangular."""
-    unit = np.abs(v).max()
-    if not unit:
-        return np.zeros(v.size)
-    single, rows = (v / unit).astype(np.float32), len(B)
-    cost = ENTRY_COST * B.size / (1 + lower)
-    count = min(PARTS, 2 ** int(math.log2(max(1, cost / MIN_COST_PER_THREAD))))
-    cuts = [int(rows * (k / count) ** (0.5 if lower else 1)) for k in range(count + 1)]
-    parts = np.zeros((count, v.size), np.float32)
-
+    """Return Bᵀ diag(weights) B v, for a row-major B. `lower` says that B is lower triangular."""
+    unit = np.abs(v).max() or 1.0  # float32 has a narrow range
+    single, rows, cost = (v / unit).astype(np.float32), len(B), ENTRY_COST * B.size / (1 + lower)
     add = _add_short_square_times if B.dtype == np.int16 else _add_square_times
+    count = min(PARTS, 2 ** int(math.log2(max(1, cost / MIN_COST_PER_THREAD))))
+    parts = np.zeros((count, v.size), np.float32)
 
     def multiply(first: int, last: int) -> None:
         for k in range(first, last):
-            add(B, weights, single, cuts[k], cuts[k + 1], lower, parts[k])
+            start, stop = (k / count) ** power, ((k + 1) / count) ** power
+            add(B, weights, single, int(rows * start), int(rows * stop), lower, parts[k])
 
+    power = 0.5 if lower else 1.0  # so that the parts have equally many entries
     in_parallel(multiply, count, cost)
-    return unit * parts.sum(axis=0, dtype=np.float64)
+    return unit * (parts[0] if count == 1 else parts.sum(axis=0)).astype(np.float64)
 
 
 @kernel
@@ -101,7 +97,7 @@ def _add_square_times(
     lower: bool,
     out: SingleVector,
 ) -> None:
-    """Four rows at a time: they are still in the cache for the second product."""
+    """Add the part of rows `first` to `last`, four at a time, so that each is read only once."""
     zero = np.float32(0)
     for i in range(first, last, 4):
         j, k, p = min(i + 1, last - 1), min(i + 2, last - 1), min(i + 3, last - 1)
@@ -126,22 +122,23 @@ _add_short_square_times = retyped(_add_square_times, entries=np.int16)
 
 
 @kernel
-def _transpose(lines: Matrix, slots: Index, center: bool, out: ShortMatrix, units: Vector) -> None:
+def _transpose(source: Matrix, slots: Index, center: bool, out: ShortMatrix, units: Vector) -> None:
+    """Write row j of `source`, rounded to its unit, into column j of `out`, for j in `slots`."""
     m, means, factors = out.shape[0], new_vector(TILE), new_vector(TILE)
     for first in range(0, slots.size, TILE):
         some = slots[first : first + TILE]
         for k in range(some.size):
-            line, total, most = lines[some[k]], 0.0, 0
+            column, total, most = source[some[k]], 0.0, 0
             for i in range(m if center else 0):
-                total += line[i]
+                total += column[i]
             mean = means[k] = total / m
             for i in range(m):
-                size = bits(abs(line[i] - mean))  # as integers, the maximum is vectorised
+                size = bits(abs(column[i] - mean))  # as integers, the maximum is vectorised
                 most = size if size > most else most
             units[some[k]] = from_bits(most) / LARGEST_SHORT if most else 1.0
             factors[k] = 1 / units[some[k]]
         for i in range(m):
             row = out[i]
             for k in range(some.size):
-                row[some[k]] = np.rint(exact_difference(lines[some[k]][i], means[k]) * factors[k])
+                row[some[k]] = np.rint(exact_difference(source[some[k]][i], means[k]) * factors[k])
     release((means, factors))
