@@ -47,11 +47,12 @@ bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/entry_points.py > "$(SLOPEBENCH_RESULTS)/bench/entry-points.md"
 	$(BIN)/python benchmarks/first_fit.py > "$(SLOPEBENCH_RESULTS)/bench/first-fit.md"
 	$(BIN)/python benchmarks/correlated.py > "$(SLOPEBENCH_RESULTS)/bench/correlated.md"
+	$(BIN)/python benchmarks/ablation.py > "$(SLOPEBENCH_RESULTS)/bench/ablation.md"
 	$(BIN)/python benchmarks/large_data.py > "$(SLOPEBENCH_RESULTS)/bench/large-data.md"
 	$(BIN)/python benchmarks/reading.py > "$(SLOPEBENCH_RESULTS)/bench/reading.md"
 	$(BIN)/python benchmarks/discovery.py "$(SLOPEBENCH_RESULTS)/bench/discovery.png" \
 		> "$(SLOPEBENCH_RESULTS)/bench/discovery.md"
-	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md first-fit.md correlated.md large-data.md reading.md discovery.md
+	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md first-fit.md correlated.md ablation.md large-data.md reading.md discovery.md
 
 # For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and
 # make the committed reports from them.

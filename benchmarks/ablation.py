@@ -24,7 +24,7 @@ from slopebench.model.designs.dense import byte_moments
 from slopebench.model.designs.dense.design import DenseDesign, matmul
 from slopebench.solvers.sieve import bundles, newton, rounds
 from slopebench.solvers.sieve.hessian import hessian, low_precision
-from slopebench.solvers.sieve.iterative import coarse, scaled_prox, splitting
+from slopebench.solvers.sieve.iterative import coarse, inverse, scaled_prox, splitting
 from slopebench.solvers.sieve.iterative.fista import Fista
 from slopebench.solvers.sieve.iterative.splitting import Splitting
 from slopebench.solvers.sieve.lookahead import Lookahead
@@ -32,10 +32,11 @@ from slopebench.solvers.sieve.pivoting import method
 from slopebench.solvers.sieve.pivoting.compiled_newton import CompiledNewton
 from slopebench.solvers.sieve.pivoting.method import Pivoting
 from slopebench.solvers.sieve.pivoting.state import State
+from slopebench.solvers.sieve.subproblem import Subproblem
 from slopebench.solvers.warmup import warm_up
 
 # A run without a part is stopped at this many times the usual time, and counted as that.
-MOST = 10
+MOST = 5
 
 
 def never(*arguments):
@@ -45,10 +46,6 @@ def never(*arguments):
 def pivoting_only_from_zero(self, task, cost=Pivoting.cost):
     """The splitting method cannot start from zero, so pivoting still makes the first clusters."""
     return math.inf if task.rank() else cost(self, task)
-
-
-def unchanged(problem, *point):
-    return point
 
 
 def products_by_blas(self, Y, out):
@@ -68,11 +65,7 @@ PARTS = {
     "FISTA": ((Fista, "iterate"), (Fista, "cost", never)),
     "splitting": ((Splitting, "iterate"), (Splitting, "cost", never)),
     "bundles": ((rounds, "bundled_round"), (bundles, "LEAST_SAVING", math.inf)),
-    "coarse correction": (
-        (coarse, "cholesky"),
-        (splitting, "corrected", unchanged),
-        (newton, "corrected", unchanged),
-    ),
+    "coarse correction": ((coarse, "cholesky"), (splitting, "corrected", Subproblem.point_at)),
     "wide factor": ((Splitting, "iterate"), (splitting, "WIDE_RATIO", math.inf)),
     "16-bit copy": (
         (low_precision.ShortCopy, "current"),
@@ -80,6 +73,11 @@ PARTS = {
     ),
     "diagonal metric": ((scaled_prox, "_prox"), (scaled_prox, "EVEN_RATIO", math.inf)),
     "Gram form": ((hessian.Hessian, "gram"), (method, "GRAM_OVERHEAD", 1e18)),
+    "extending the factor": (
+        (Splitting, "iterate"),
+        (inverse.Inverse, "_rows_to_keep", lambda self: 0),
+    ),
+    "unchecked Newton steps": ((Splitting, "iterate"), (newton, "NEAR_GAP", 0)),
     "secant step": ((newton, "_secant"), (newton, "_secant", lambda anchor, point, end: point)),
     "compiled Newton loop": (
         (CompiledNewton, "follow"),
@@ -136,7 +134,7 @@ def independent():
 
 
 def genetic():
-    yield fit(*mice(), 30)
+    yield fit(*mice(), 100, path=True)
     yield from both_losses(*genotypes(1000, 3000), 100, path=True)
 
 

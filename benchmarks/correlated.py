@@ -1,30 +1,29 @@
 """SLOPE on correlated features. Prints Markdown; `make bench` runs it.
 
-python benchmarks/correlated.py [paths] [cross-validation] [factors] [spectra]
+python benchmarks/correlated.py [paths] [cross-validation] [factors] [spectra] [disk] [text]
 """
 
 import sys
+import tempfile
+import tracemalloc
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from correlated_tables import CORRELATED, factor_model, mice, spectra
-from entry_points import ESTIMATORS, path_of
-from tables import TABLES, gaussian, table
+from entry_points import ESTIMATORS, adelie_runs, path_of, standardised
+from tables import TABLES, gaussian, table, text
 from timing import in_turns, report
 
 import slopebench
+from slopebench.model.designs import as_design
 from slopebench.model.problem import make_problem
-from slopebench.model.standardize import standardize
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers.adelie import Adelie
 from slopebench.solvers.warmup import warm_up
 
 ADELIE_DEFAULT_TOL = 1e-7
-
-
-def standardised(X):
-    return standardize(X, center=True, scale=True)[0] if isinstance(X, np.ndarray) else X.tocsc()
 
 
 def paths():
@@ -110,11 +109,71 @@ def multinomial_spectra():
     report("Multinomial on spectra", note, heads, rows)
 
 
+def disk():
+    import dask.array
+
+    rows, (X, y) = [], factor_model(400, 100_000)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "X.npy"), X)
+        stored = np.load(Path(folder, "X.npy"), mmap_mode="r")
+        sources = {"memmap": stored, "Dask": dask.array.from_array(stored, chunks=(400, 5000))}
+        weights = slopebench.bh_weights(X.shape[1])
+        six = X[:, :6] @ [3, -3, 3, -3, 3, -1] + np.random.default_rng(0).normal(size=y.size)
+        for b, intercept, share in ((six, False, 0.3), (y, True, 0.5), (y, True, 0.1)):
+            top = make_problem(X, b, weights, fit_intercept=intercept).zeroing_multiple()
+            solve = partial(
+                slopebench.solve, b=b, weights=share * top * weights, fit_intercept=intercept
+            )
+            for name, source in sources.items():
+                (seconds,) = in_turns(partial(solve, source))
+                tracemalloc.start()
+                result = solve(A := as_design(source))
+                peak = tracemalloc.get_traced_memory()[1] / X.nbytes
+                tracemalloc.stop()
+                found = [result.support.size, result.clusters, A.passes, seconds, peak]
+                rows.append([name, "yes" if intercept else "no", share, *found])
+    heads = [
+        "Source",
+        "Intercept",
+        "Weights",
+        "Nonzeros",
+        "Clusters",
+        "Passes",
+        "Seconds",
+        "Memory",
+    ]
+    note = (
+        "400 × 100,000 synthetic features with one factor, in a `.npy` file, with BH weights. "
+        "Memory is the most that a solve allocates, as a share of the matrix."
+    )
+    report("A shared factor on disk", note, heads, rows)
+
+
+def logistic_text():
+    rows = []
+    for shape in ((3000, 12_000, 120), (8000, 32_000, 120), (10_000, 20_000, 20)):
+        X, y = text(*shape)
+        A, b = X.tocsc(), 1.0 * (y > np.median(y))
+        problem, path, ours = path_of(A, b, "logistic", np.ones(A.shape[1]))
+        tol, runs, on_one_thread = adelie_runs(A, b, "logistic", problem, path, ours())
+        own, *others = in_turns(ours, *runs)
+        other = min(*others, on_one_thread)
+        rows.append(["{:,} × {:,}".format(*A.shape), shape[2], own, other, tol, other / own])
+    heads = ["Shape", "Words", "Ours (s)", "adelie (s)", "Its tol", "Ratio"]
+    note = (
+        "Logistic lasso paths of 100 points on synthetic tf-idf text. Words is a document's usual "
+        "length. adelie runs at its loosest tolerance whose objectives are within 1e-6 of ours."
+    )
+    report("The lasso on text, at equal accuracy", note, heads, rows, [row[-1] for row in rows])
+
+
 SECTIONS = {
     "paths": paths,
     "cross-validation": cross_validation,
     "factors": factors,
     "spectra": multinomial_spectra,
+    "disk": disk,
+    "text": logistic_text,
 }
 
 if __name__ == "__main__":

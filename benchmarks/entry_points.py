@@ -70,6 +70,10 @@ def estimators():
     report("Estimators against sortedl1", note, heads, rows, [row[-1] for row in rows])
 
 
+def standardised(X):
+    return standardize(X, center=True, scale=True)[0] if isinstance(X, np.ndarray) else X.tocsc()
+
+
 def path_of(A, b, loss, shape):
     problem = make_problem(A, b, shape, loss=loss, fit_intercept=True)
     end = 1e-2 if A.shape[1] > A.shape[0] else 1e-3
@@ -99,7 +103,7 @@ def adelie_runs(A, b, loss, problem, path, results):
 def paths():
     rows = []
     for name, loss, X, b in problems():
-        A = standardize(X, center=True, scale=True)[0] if isinstance(X, np.ndarray) else X.tocsc()
+        A = standardised(X)
         problem, path, ours = path_of(A, b, loss, np.ones(A.shape[1]))
         with_bh = path_of(A, b, loss, slopebench.bh_weights(A.shape[1]))[2]
         tol, runs, on_one_thread = adelie_runs(A, b, loss, problem, path, ours())

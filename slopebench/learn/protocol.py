@@ -285,6 +285,7 @@ class LinearModel(BaseEstimator):
         with matrix_named_x():
             if len(coefficients) == 1:
                 return design.matvec(coefficients[0])
-            if design.remote:  # X is not in memory, so read the columns of all classes in one pass
-                design.hold(np.flatnonzero(coefficients.any(axis=0)))
+            used = np.flatnonzero(coefficients.any(axis=0))
+            if design.remote and not design.too_many_to_copy(used.size):
+                design.hold(used)  # one pass reads the columns of all classes
             return np.column_stack([design.matvec(each) for each in coefficients])

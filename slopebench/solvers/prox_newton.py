@@ -20,7 +20,7 @@ from slopebench.solvers.driver import drive
 from slopebench.solvers.method import Limits, Method
 
 # Each model is solved until its duality gap has fallen by this factor.
-FORCING = 0.03
+FORCING = 0.05
 # A dense model with up to this many entries (32 MB) is stored, which is quicker than weighting the
 # rows in every product.
 MAX_STORED_MODEL = 4_000_000
@@ -69,6 +69,7 @@ class ProxNewton(Method):
     """Proximal Newton with a line search, around any solver of the squared loss."""
 
     max_iter = 500
+    retries = False  # whether a step that fails would be different the next time
 
     def __init__(self, inner: Method) -> None:
         self.inner = inner
@@ -78,7 +79,7 @@ class ProxNewton(Method):
             return None
         self.iterations += 1
         x, self.z, self.fit = self.step(at, accuracy)
-        return x
+        return x if x is not at.x or self.retries else None
 
     def step(self, at: Iterate, accuracy: Accuracy) -> tuple[Clusters, Floats, Fit]:
         """Take one Newton step. Returns the new x, its product with A, and the loss there."""

@@ -91,8 +91,8 @@ def _columns(data: Dataset, used: list[int]) -> dict[str, schema.Column]:
     features = sorted({*used, *(k for k, (name, _) in dummies.items() if name in names)})
     m, means = data.b.size, {}
     if features:
-        part = as_design(data.A).take(np.array(features))
-        means = dict(zip(features, part.rmatvec(np.full(m, 1 / m)).tolist(), strict=True))
+        all_means = as_design(data.A).rmatvec(np.full(m, 1 / m))
+        means = dict(zip(features, all_means[features].tolist(), strict=True))
     columns = {data.name(k): schema.Column(mean=means[k]) for k in used if k not in dummies}
     for name in (name for name in names if name in data.coding.levels):
         frequencies = {level: means[k] for k, (column, level) in dummies.items() if column == name}

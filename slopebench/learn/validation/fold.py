@@ -18,6 +18,7 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats, Indices
+from slopebench.model.designs.base import Design
 from slopebench.model.losses import loss_named
 from slopebench.runtime.blas import serial_blas
 
@@ -77,10 +78,14 @@ def mean_loss(
 def linear_predictors(sample: Sample, fits: Sequence[LinearFit]) -> Iterator[Floats]:
     """Yield each fit's linear predictor on the sample, including the offset.
 
-    The columns that any of the fits uses are read once, for all of them.
+    The columns that any of the fits uses are read once, for all of them, unless they are too many.
     """
     features = np.unique(np.concatenate([fit.features() for fit in fits]))
-    part = sample.design.take(features) if features.size else None
+    part: Design | None
+    if sample.design.too_many_to_copy(features.size):
+        part, features = sample.design, np.arange(sample.design.shape[1])
+    else:
+        part = sample.design.take(features) if features.size else None
     for fit in fits:
         z = fit.linear_predictor(part, features, sample.y.size)
         yield z if sample.offset is None else z + sample.offset

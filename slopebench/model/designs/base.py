@@ -20,6 +20,10 @@ from slopebench.runtime.memory import memory_left
 SLICE_ENTRIES = 4_000_000
 # A matrix-matrix product does about this many multiply-adds while a matrix-vector one does one.
 GEMM_SPEEDUP = 4
+# More than this share of a remote design's columns is too much to copy, if passes can do the work.
+MAX_COPIED_SHARE = 1 / 16
+# Up to this many columns are copied all the same, as a pass for each product would be far slower.
+ALWAYS_COPIED = 5000
 
 
 class Moments(NamedTuple):
@@ -111,6 +115,10 @@ class Design(ABC):
         None means that copying all of A does not pay. The caller then copies only those columns.
         """
         return None
+
+    def too_many_to_copy(self, count: int) -> bool:
+        """Whether products with this many columns should take a pass each, instead of a copy."""
+        return self.remote and count > max(ALWAYS_COPIED, MAX_COPIED_SHARE * self.shape[1])
 
     def release(self) -> None:  # noqa: B027
         """Free the columns that `hold` has brought into memory."""

@@ -9,6 +9,8 @@
 
 A *cluster* is a set of nonzero coefficients of equal magnitude, and the *pattern* of x is its signs
 and clusters. κ is the sorted-l1 norm. The *pull* on a coefficient is the negative gradient of the
-loss in its magnitude. Every cost is a time in entries of a dense matrix-vector product, about
-0.2 ns each.
+loss in its magnitude. Of the largest gradients, the *leaders* are those whose sum exceeds that of
+their weights by the largest factor, and the *violators* those whose sum does so by the largest
+amount (see `Accuracy`). The *rank* of a pattern is its number of clusters. Every cost is a time,
+in entries of a dense matrix-vector product, about 0.2 ns each.
 """

@@ -17,12 +17,12 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.certificate import Accuracy, Iterate
-from slopebench.model.designs.base import Design
+from slopebench.model.designs.base import MAX_COPIED_SHARE, Design
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.sorting import largest
 from slopebench.runtime import clock
-from slopebench.solvers.prox_newton import least_squares_model, line_search
+from slopebench.solvers.prox_newton import ROUNDING, least_squares_model, line_search
 from slopebench.solvers.sieve.pivoting.loop import OUT_OF_BUDGET, OUT_OF_ROOM, find_gradient, pivot
 from slopebench.solvers.sieve.pivoting.pattern import COLUMNS
 from slopebench.solvers.sieve.pivoting.state import State
@@ -32,8 +32,8 @@ from slopebench.solvers.sieve.working_set import ENTERING_ROOM
 BUNDLES = 150
 # It has this many more for each cluster.
 BUNDLES_PER_CLUSTER = 4
-# Each further round of a solve has this many times as many, so that a slow solve ends on columns.
-GROWTH = 1.05
+# The count grows by this factor in each round, so a slow solve ends on a working set.
+COUNT_GROWTH = 1.05
 # Bundles are used only if they are this many times fewer than the columns that they stand for.
 LEAST_SAVING = 2
 # A round on bundles costs two passes over A, and about a millisecond of Python.
@@ -52,28 +52,30 @@ def columns_in_play(x: Clusters, accuracy: Accuracy) -> int:
     return max(x.support.size, accuracy.violators if large else accuracy.leaders)
 
 
-def bundles_pay(A: Design, x: Clusters, columns: int, *, on_path: bool = False) -> bool:
-    """Whether a round from x should bundle this many columns, instead of copying them."""
-    (m, n), count = A.shape, BUNDLES + BUNDLES_PER_CLUSTER * x.rank
-    # The bundles are dense, so they must not be much larger than a sparse A.
-    if LEAST_SAVING * count > columns or m * count > 4 * A.cost:
+def _count(x: Clusters, rounds: int) -> float:
+    return (BUNDLES + BUNDLES_PER_CLUSTER * x.rank) * COUNT_GROWTH**rounds
+
+
+def bundles_pay(A: Design, x: Clusters, columns: int, rounds: int = 0, path: bool = False) -> bool:
+    """Whether to bundle this many columns in a round from x, after `rounds` such rounds."""
+    (m, n), count = A.shape, _count(x, rounds)
+    # On a tall set the Gram matrix saves as much. And a round makes about four dense copies of the
+    # bundles, which must fit in memory, and not be much larger than a sparse A.
+    if columns < max(LEAST_SAVING * _count(x, 0), m / 4, count) or m * count > 8 * A.cost:
         return False
-    if A.remote:  # screening would hold several times this many columns
-        return columns > n / 16
-    return PRODUCTS_SAVED / (3 if on_path else 1) * m * columns > 2 * A.cost + ROUND_OVERHEAD
+    saved = PRODUCTS_SAVED / (3 if path else 1) * m * columns
+    pays = columns > MAX_COPIED_SHARE * n if A.remote else saved > 2 * A.cost + ROUND_OVERHEAD
+    return pays and 4 * 8 * m * count < A.budget.bytes_per_solve / 2
 
 
 def bundled_round(
     problem: Problem, at: Iterate, accuracy: Accuracy, rounds: int
 ) -> tuple[Clusters, Floats, int]:
-    """Return a better x than `at`, its product Ax, and the pivoting steps that it took.
-
-    `rounds` is the number of rounds on bundles that this solve has had.
-    """
+    """Return a better x than `at`, its product Ax, and the pivoting steps that it took."""
     x, g, size = at.x, at.g, at.x.support.size
-    count, signs = (BUNDLES + BUNDLES_PER_CLUSTER * x.rank) * GROWTH**rounds, -np.sign(g)
+    count, signs = _count(x, rounds), -np.sign(g)
     signs[x.support] = np.sign(x.values)
-    keys = -signs * g  # the pulls, to which each cluster adds more than they can differ by
+    keys = -signs * g  # sort by cluster, then by pull: an offset exceeds the range of the pulls
     levels = np.arange(x.rank, 0, -1).repeat(np.diff(x.starts))
     keys[x.support] += 3 * (np.abs(g).max() or 1.0) * levels
     columns = largest(keys, int(ENTERING_ROOM * max(size, accuracy.violators) + count))
@@ -83,7 +85,7 @@ def bundled_round(
     before = np.abs(x.dense(g.size)[columns[starts[:-1]]])
 
     design, y = least_squares_model(means, problem.loss, at.fit)
-    tol, weights = ACCURACY * min(accuracy.gap, 1.0), problem.weights[: columns.size]
+    tol, weights = ACCURACY * min(accuracy.gap, 1.0) + ROUNDING, problem.weights[: columns.size]
     after, steps = _minimise(
         np.ascontiguousarray(design.toarray().T), y, before, sizes, weights, tol
     )
@@ -98,6 +100,7 @@ def _minimise(
 ) -> tuple[Floats, int]:
     """Solve least squares on the bundles, from an x with the residual y. Return x and the steps."""
     b, steps, outcome = (x * sizes) @ transposed - y, 0, OUT_OF_ROOM
+    budget = max(clock.SLICE_COST, 60 * transposed.size)  # enough pricings to see that it is stuck
     while outcome in (OUT_OF_BUDGET, OUT_OF_ROOM):
         clock.checkpoint()
         if outcome == OUT_OF_ROOM:
@@ -107,7 +110,7 @@ def _minimise(
             find_gradient(state.model, state.pattern, state.rank)
         state.rank, taken, outcome, _ = pivot(
             state.model, state.pattern, state.prices, state.rank, y.size, weights, tol, math.inf,
-            state.pattern.work[0] + clock.SLICE_COST,
+            state.pattern.work[0] + budget,
         )  # fmt: skip
         x, steps = state.model.x, steps + taken
     return x, steps

@@ -28,7 +28,7 @@ SMALL_ENTRIES = 150_000
 MEMORY_SHARE = 1 / 64
 # A line through two points of a path is extrapolated by at most this many times their distance.
 MAX_REACH = 2.0
-# The columns that enter are among this many times those whose extrapolated gradient says so.
+# The set takes this many times the new columns that the extrapolated gradient predicts.
 SAFETY = 2.5
 # The support's gradient lies on the edge of the dual ball. This factor puts it just outside.
 OUTSIDE = 1.001
@@ -69,7 +69,7 @@ class Lookahead:
         rule: Rule,
         limits: Limits,
     ) -> Guesses | None:
-        """See `Method.anticipate`."""
+        """See `Method.anticipate`. `missed` has the last batch's guesses from its first failure."""
         working, before = self._set, at if missed else self._solved[0].at
         if not working.whole and not (path := self._choose_set(path, at, missed, before)):
             return None
@@ -107,6 +107,8 @@ class Lookahead:
             kept = np.concatenate([kept, before.x.support[gone[before.x.support]]])
         affordable = max(int(MEMORY_SHARE * rate.size), SMALL_ENTRIES // at.z.size)
         most = max(min(3 * spare, affordable), kept.size // 2)  # of the new columns
+        if self._set.append_only:  # the work then grows with the square of the set's size
+            most, spare = kept.size // 7, spare // 4
         while True:
             weights = path[-1][:]
             reach = (weights[0] - level) / (level - first_level) if level != first_level else 0.0
@@ -119,7 +121,7 @@ class Lookahead:
             if growth <= most or len(path) == 1:
                 break
             path = path[: max(1, int(SHORTER * len(path)))]
-        if bundles_pay(self._A, at.x, max(at.x.support.size, leaders), on_path=True):
+        if bundles_pay(self._A, at.x, max(at.x.support.size, leaders), path=True):
             return []
         if missed:
             scores = np.maximum(np.abs(scores), np.abs(missed[0].g) * (weights[0] / path[0][0]))

@@ -7,7 +7,7 @@ along a path. They are renewed once the slower steps have cost as much as a new 
 import math
 
 from slopebench.model.arrays import Floats
-from slopebench.model.certificate import Accuracy, Iterate, Rule, measure
+from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
@@ -18,16 +18,15 @@ from slopebench.solvers.prox_newton import FORCING, ProxNewton, line_search
 from slopebench.solvers.sieve.hessian.coupled import CoupledHessian
 from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.hessian.low_precision import ShortCopy
-from slopebench.solvers.sieve.iterative.coarse import corrected
 from slopebench.solvers.sieve.pivoting.newton_loop import ROW_COST
 from slopebench.solvers.sieve.restricted import Restricted
 from slopebench.solvers.sieve.subproblem import (
-    POINTS_PER_SETUP,
     Effort,
     Goal,
     Point,
     Subproblem,
-    wasted_share,
+    error_of,
+    wasted_work,
 )
 from slopebench.solvers.sieve.working_set import WorkingSet
 
@@ -35,15 +34,19 @@ from slopebench.solvers.sieve.working_set import WorkingSet
 STEP_OVERHEAD = 500_000
 # A solve takes about this many Newton steps.
 STEPS_PER_SOLVE = 3.0
-# Below this gap, and while the steps lower it, a model's solution needs no check but the next step.
+# On a path, old curvatures also slow the unmeasured steps, so the waste counts this many times.
+PATH_WASTE = 4.0
+# Below this gap, and while the steps lower it, a model's solution may have an estimated gradient.
 NEAR_GAP = 1e-2
-# Such an unchecked step may raise the objective by this share of the gap, as splitting is not a
+# The step to it may raise the objective by this share of the gap, as splitting is not a
 # descent method.
 ALLOWED_RISE = 0.1
 
 
 class SetNewton(ProxNewton):
     """Keeps the Hessian, and counts the work that its age has cost."""
+
+    retries = True  # with new curvatures
 
     def __init__(self, working: WorkingSet, loss: Loss, restricted: Restricted) -> None:
         self._set, self._loss, self._restricted = working, loss, restricted
@@ -59,7 +62,8 @@ class SetNewton(ProxNewton):
         problem = Problem(self._set.design, self._loss, goal.weights)
         at, rule = Iterate(Clusters.of(point.x), point.z, point.fit, point.g), goal.rule
         if not goal.prediction:
-            rule = Rule(rule.stop, goal.aim(rule.error(measure(problem, at))))
+            penalty, paper = at.x.penalty(goal.weights), rule.stop == "paper"
+            rule = Rule(rule.stop, goal.aim(error_of(*point[:3], penalty, goal.weights, paper)))
         limits = Limits(self.max_iter, goal.limits.deadline)
         return Point.of(drive(self, problem, at, rule, limits).at)
 
@@ -76,11 +80,10 @@ class SetNewton(ProxNewton):
         self._restricted.solve(task, self._effort)
         self._last = task, error
         objective = accuracy.objective * (1 + ALLOWED_RISE * accuracy.gap * task.estimated)
-        x, z, fit, length = line_search(self.problem, at, objective, Clusters.of(task.point.x))
+        x, z = Clusters.of(task.point.x), self.problem.A.matvec(task.point.x)
+        x, z, fit, length = line_search(self.problem, at, objective, x, z)
         if length < 1:
             self._waste, task.estimated = math.inf, False
-        elif task.estimated and task.goal.on_path and FORCING * error < 3 * self.rule.tol:
-            return corrected(self.problem, x, z, fit)  # this step may be the last
         return x, z, fit
 
     def _subproblem(self, point: Point, error: float) -> Subproblem:
@@ -91,16 +94,17 @@ class SetNewton(ProxNewton):
             last, before = self._last
             anchor, changes = point, last.changes / 2
             previous = last.point if last.estimated else None
-            # The gap at the start of a path's point says little about the distance to its solution.
-            if self.iterations > 2 or not goal.on_path:
-                self._waste += last.work * wasted_share(before, error)
+            if not goal.on_path:
+                self._waste += wasted_work(last.work, before, error)
+            elif self.iterations > 2:  # the first gap says little about the distance to go
+                self._waste += PATH_WASTE * wasted_work(last.work, before, error)
             if self.iterations > 2 and self._waste < math.inf:
                 anchor = _secant(last.anchor, point, last.point)
         if self._waste >= self._hessian.replacement_cost():
             assert point.fit is not None
             self._hessian, self._waste = self._new_hessian(point.fit), 0.0
         rule = Rule(self.rule.stop, max(FORCING * error, self.rule.tol / 2))
-        horizon = STEPS_PER_SOLVE * (POINTS_PER_SETUP if goal.on_path else 1)
+        horizon = STEPS_PER_SOLVE * goal.horizon()
         step = Goal(goal.weights, rule, goal.limits, changes, False, anchor, goal.on_path)
         task = Subproblem(self._hessian, self._loss, anchor, point, step, horizon, changes)
         task.previous = previous

@@ -6,6 +6,8 @@ With the other coefficients at zero, the problem on a set S is SLOPE with the fi
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.base import Design
@@ -28,12 +30,16 @@ from slopebench.solvers.sieve.working_set import ENTERING_ROOM, WorkingSet
 ROUGH_INFEASIBILITY = 0.02
 # and to this share of the gap.
 ROUGH_GAP = 0.3
+# A set may well hold the answer if its round began within this factor of the dual ball.
+NEAR = 2.5
+# The Python of a round takes about 0.2 ms.
+ROUND_OVERHEAD = 1_000_000
 # A round that may be the last solves to this share of the tolerance, within the driver's margin.
 LAST_ROUND = 0.9
 # The support has settled once the columns outside the dual ball are at most this many times it.
 SETTLED = 1.02
-# Until then an iterative method, which pays the same for every digit, cuts the error by this only.
-UNSETTLED_GAIN = 0.02
+# Until then, FISTA and splitting stop once the error has fallen to this share of its start.
+UNSETTLED_REDUCTION = 0.02
 # After this many rounds without progress, Newt-ALM gets the whole problem.
 MAX_IDLE_ROUNDS = 4
 
@@ -78,10 +84,10 @@ class NewtSieve(Method):
         self.iterations += 1
         if self.stalled(accuracy, MAX_IDLE_ROUNDS) or self._set_failed:
             return self._last_resort(at)
-        columns = columns_in_play(at.x, accuracy)
-        if self._idle_checks or not bundles_pay(self.problem.A, at.x, columns):
+        columns, rounds = columns_in_play(at.x, accuracy), self._bundled_rounds
+        if self._idle_checks or not bundles_pay(self.problem.A, at.x, columns, rounds):
             return self._round_on_set(at, accuracy)
-        x, self.z, steps = bundled_round(self.problem, at, accuracy, self._bundled_rounds)
+        x, self.z, steps = bundled_round(self.problem, at, accuracy, rounds)
         self._bundled_rounds += 1
         self.inner_iterations += steps
         return x
@@ -95,12 +101,18 @@ class NewtSieve(Method):
         count = max(size + growth, int(ENTERING_ROOM * accuracy.leaders))
         needed = size + missing + spare // 4 if accuracy.violators <= working.shape[1] else count
         working.choose(at.x.support, at.g, count, needed)
-        point = self._solver.solve(Point.of(at, working), self._goal(at.x, accuracy, missing))
+        goal = self._goal(at.x, accuracy, missing)
+        point = self._solver.solve(Point.of(at, working), goal)
+        effort, roomy = self._solver.effort, np.count_nonzero(point.x) <= 0.4 * point.x.size
+        cheap = effort.work < 2 * self.problem.A.cost + ROUND_OVERHEAD
+        if goal.rough and accuracy.ratio < NEAR and roomy and cheap:  # try to save the next round
+            self.inner_iterations += effort.steps
+            point = self._solver.solve(point, Goal(goal.weights, self._last_rule, self.limits, 0.0))
         self.inner_iterations += self._solver.effort.steps
         self._set_failed = self._solver.effort.failed
         x = Clusters.of(point.x)
         self.z = working.design.combine(x.support, x.values) if point.z is None else point.z
-        return working.extend(x)
+        return working.to_columns(x)
 
     def _goal(self, x: Clusters, accuracy: Accuracy, missing: int) -> Goal:
         """Decide how far to solve this round, and estimate how much the pattern will change."""
@@ -118,10 +130,10 @@ class NewtSieve(Method):
             rule,
             self.limits,
             changes=entering + self._solver.effort.changes / 4,
-            # After a round without progress, no column may be left outside the dual ball.
+            # After a round without progress, dual feasibility on the set is required too.
             rough=rough and not self._idle_checks,
             on_path=bool(self._solved),
-            enough=UNSETTLED_GAIN if unsettled else 0.0,
+            enough=UNSETTLED_REDUCTION if unsettled else 0.0,
         )
 
     def _last_resort(self, at: Iterate) -> Clusters:

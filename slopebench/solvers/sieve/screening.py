@@ -1,8 +1,8 @@
 """The sieve on a design whose passes are slow: it solves on candidates that are held in memory.
 
-A round of the sieve would take two passes, one to fetch its columns and one to check them. So far
-more columns are fetched than it would ask for, in the type in which they are stored, and it runs on
-those to the end. This is the batch screening of Qian and others (2020), for a sorted norm.
+A round of the sieve would take two passes, one to fetch its columns and one to check them. So
+many more columns are fetched than it would ask for, in their stored type, and it runs on those to
+the end. This is the batch screening of Qian and others (2020), for a sorted norm.
 """
 
 from collections import deque
@@ -28,8 +28,7 @@ LEAST_SHARE = 1 / 32
 LEAST_COUNT = 256
 # and at least this many times the support.
 ROOM = 3
-# After a round that leaves columns missing, the candidates at least double. They become up to this
-# many times the support, times the square of the rounds, so that three rounds nearly always do.
+# After k rounds that miss columns, they at least double, and may reach k² × this × the support.
 MOST_ROOM = 8
 # Columns that are only likely to be needed may take this share of a solve's memory.
 MEMORY_SHARE = 0.2
@@ -39,8 +38,8 @@ BATCH = 25
 BATCH_SHARE = 0.45
 # A batch ends once this share of the candidates is selected, as others are then surely missing.
 CROWDED = 0.6
-# A batch fetches nothing if it holds all columns that would enter at this times their gradient.
-NEARLY = 1.2
+# Nothing is fetched if all columns are held that would enter with the gradient scaled by this.
+GRADIENT_MARGIN = 1.2
 # A line through two points of a path is extrapolated by at most this many times their distance.
 MAX_REACH = 8.0
 # The solve ends after this many rounds without progress.
@@ -56,7 +55,7 @@ class Screening(Method):
     def __init__(self, inner: Callable[[], Method]) -> None:
         self._inner = inner
         self._solved: deque[Solved] = deque(maxlen=2)
-        self._selected: Indices = np.zeros(0, np.int64)  # nonzero at any point so far
+        self._selected: Indices = np.zeros(0, np.int64)  # nonzero so far, except in large clusters
         self._count = 0  # the number of candidates that was asked for last
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
@@ -68,7 +67,7 @@ class Screening(Method):
             return None
         in_play, rounds = columns_in_play(at.x, accuracy), self.iterations
         self.iterations += 1
-        if not self._idle_checks and bundles_pay(self.problem.A, at.x, in_play):
+        if not self._idle_checks and bundles_pay(self.problem.A, at.x, in_play, rounds):
             x, self.z, steps = bundled_round(self.problem, at, accuracy, rounds)
             self.inner_iterations += steps
             return x
@@ -125,7 +124,8 @@ class Screening(Method):
 
     def finish(self, weights: Floats, at: Iterate) -> None:
         self._solved.append(Solved(weights[0], at))
-        self._selected = np.union1d(self._selected, at.x.support)
+        if not bundles_pay(self.problem.A, at.x, at.x.support.size):
+            self._selected = np.union1d(self._selected, at.x.support)
 
     def foresight(self) -> int:
         (m, n), budget = self.problem.A.shape, self.problem.A.budget.bytes_per_solve
@@ -159,7 +159,7 @@ class Screening(Method):
 
     def _likely(self, scores: Floats, weights: Weights) -> Indices:
         """Return the columns that are near to entering, by the scores of `_expected_gradient`."""
-        violators = dual_violation(NEARLY * weights[0] * scores, weights[:], 1.0)[3]
+        violators = dual_violation(GRADIENT_MARGIN * weights[0] * scores, weights[:], 1.0)[3]
         return largest(scores, max(1, violators))
 
     def _expected_gradient(

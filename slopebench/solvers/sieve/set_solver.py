@@ -12,14 +12,7 @@ from slopebench.solvers.sieve.hessian.low_precision import ShortCopy
 from slopebench.solvers.sieve.newton import SetNewton
 from slopebench.solvers.sieve.pivoting.compiled_newton import CompiledNewton
 from slopebench.solvers.sieve.restricted import CHEAP, Restricted
-from slopebench.solvers.sieve.subproblem import (
-    POINTS_PER_SETUP,
-    Batch,
-    Effort,
-    Goal,
-    Point,
-    Subproblem,
-)
+from slopebench.solvers.sieve.subproblem import Batch, Effort, Goal, Point, Subproblem
 from slopebench.solvers.sieve.working_set import WorkingSet
 
 
@@ -57,8 +50,9 @@ class SetSolver:
             return self._newton.solve(point, goal, self.effort)
         # A point without its `fit` is the last solution on this set, whose anchor still holds.
         anchor = self._task.anchor if self._task and point.fit is None else point
-        horizon = POINTS_PER_SETUP if goal.on_path else 1.0
-        task = Subproblem(self._hessian, self._loss, anchor, point, goal, horizon, goal.changes)
+        task = Subproblem(
+            self._hessian, self._loss, anchor, point, goal, goal.horizon(), goal.changes
+        )
         self._task = task
         self._restricted.solve(task, self.effort)
         return task.point
@@ -81,8 +75,8 @@ class SetSolver:
                     self._task, batch.rest(done), effort
                 )
             done += solved
-            if solved:
-                self.effort = Effort(0, effort.work / solved, effort.steps / solved)
+            if solved:  # a step of pivoting is about one change of the pattern
+                self.effort = Effort(0, effort.work / solved, changes=effort.steps / solved)
                 if done == count:
                     break
             reach, self.effort = batch.reaches[done], Effort()

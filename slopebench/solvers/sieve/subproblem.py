@@ -33,7 +33,7 @@ class Point(NamedTuple):
 
     @classmethod
     def of(cls, at: Iterate, working: WorkingSet | None = None) -> "Point":
-        """Convert an iterate of the whole problem to this set, or else one of the set's problem."""
+        """Convert an iterate. With `working`, it is of the whole problem, and is restricted."""
         if working is None:
             return cls(at.x.dense(at.g.size), at.g, at.fit.value, at.z, at.fit)
         return cls(working.restrict(at.x), at.g[working.columns], at.fit.value, at.z, at.fit)
@@ -60,8 +60,12 @@ class Goal(NamedTuple):
     on_path: bool = False
     enough: float = 0.0  # an iterative method may stop once it has cut the error by this factor
 
+    def horizon(self) -> float:
+        """Return the number of points that are expected to share a set-up."""
+        return POINTS_PER_SETUP if self.on_path else 1.0
+
     def aim(self, error: float) -> float:
-        """Return the error at which an iterative method stops. It at least halves the first."""
+        """Return the error at which an iterative method stops: at most half of `error`."""
         return min(max(self.rule.tol, self.enough * error), error / 2)
 
 
@@ -103,7 +107,7 @@ class Batch(NamedTuple):
 def error_of(
     x: Vector, g: Vector, value: float, penalty: float, weights: Vector, paper: bool
 ) -> float:
-    """Return the measure of the rule "paper" or "gap", from the gradient alone.
+    """Return the relative gap, or with `paper` the larger of η_G and η_D, from the gradient.
 
     The gap is exact for least squares. For another loss it is exact to first order.
     """
@@ -117,14 +121,15 @@ def error_of(
 
 
 @kernel
-def wasted_share(before: float, error: float) -> float:
-    """Return the share of a Newton step's work that newer curvatures would have saved.
+def wasted_work(work: float, before: float, error: float) -> float:
+    """Estimate what old curvatures cost a Newton step that took the error from `before` to `error`.
 
-    The step took the error from `before` to `error`. With them, it would have cut it by FORCING.
+    With new ones, the step's `work` would have cut the error by FORCING.
     """
-    if not error < before:
-        return 1.0
-    return 1 - math.log(error / before) / math.log(FORCING) if error > FORCING * before else 0.0
+    if error <= FORCING * before:
+        return 0.0
+    gained = math.log(error / before) / math.log(FORCING) if error < before else 0.0
+    return work * (1 - gained)
 
 
 @dataclass(slots=True, eq=False)
@@ -133,7 +138,7 @@ class Subproblem:
 
     hessian: Hessian
     loss: Loss  # the quadratic is this loss, or the model of a Newton step for it
-    anchor: Point
+    anchor: Point  # the point about which the quadratic is expanded
     point: Point  # the methods move this towards the solution
     goal: Goal
     horizon: float  # the number of subproblems that are expected to share a set-up
@@ -210,4 +215,4 @@ class InnerMethod(ABC):
 
     @abstractmethod
     def run(self, task: Subproblem, budget: float) -> bool:
-        """Move the task's point on, for a cost of about `budget`. Return whether it is solved."""
+        """Advance the task's point, and return whether it is solved. Only pivoting has a budget."""

@@ -17,7 +17,7 @@ from slopebench.runtime.memory import how_many_fit
 SPARE_PER_ROOT = 1.7
 # With fewer spare columns than this, a round's Python would outweigh its arithmetic.
 MIN_SPARE = 32
-# If some columns must enter together, the set takes this many times as many, for their neighbours.
+# If k columns must enter together, the set takes this times k, to include the next largest.
 ENTERING_ROOM = 1.2
 # A set with more than this share of the columns takes them all, which saves the later changes.
 WHOLE_SHARE = 0.7
@@ -32,7 +32,7 @@ FIRST_ROOM = 2.1
 # A set is made anew once it has this many times the columns that are wanted,
 OVERSIZE = 2
 # or this many if it is `append_only`, as the work on it then grows with the square of its size.
-APPEND_ONLY_OVERSIZE = 1.3
+APPEND_ONLY_OVERSIZE = 1.5
 
 _EMPTY = np.zeros((0, 0))
 
@@ -155,6 +155,6 @@ class WorkingSet:
         dense[self._slots[x.support]] = x.values
         return dense[1:]
 
-    def extend(self, x: Clusters) -> Clusters:
+    def to_columns(self, x: Clusters) -> Clusters:
         """Return x, whose positions are slots, with the columns of A as its positions."""
         return Clusters(self.columns[x.support], x.values, x.starts)

@@ -14,7 +14,7 @@ from slopebench.solvers.sieve.hessian.low_precision import ShortCopy
 from slopebench.solvers.sieve.working_set import WorkingSet
 
 # An entry of z costs this much in a product with the curvature.
-ROW_COST = 20
+CURVATURE_COST = 20
 
 
 class CoupledHessian(Hessian):
@@ -66,7 +66,7 @@ class CoupledHessian(Hessian):
 
     def rough_cost(self) -> float:
         m, n = self.shape
-        return n * n if self._has_gram() else 2 * self.set.design.cost + ROW_COST * m
+        return n * n if self._has_gram() else 2 * self.set.design.cost + CURVATURE_COST * m
 
     def rough_times(self, v: Floats) -> Floats:
         return self.times(v)

@@ -19,8 +19,10 @@ from slopebench.solvers.sieve.working_set import GROWTH, WorkingSet
 
 # A Gram matrix of this order takes 200 MB.
 MAX_GRAM_ORDER = 5000
-# A dense Gram matrix is summed over bands of this many rows, so that no scaled copy is large.
-BAND_ROWS = 4096
+# A dense Gram matrix is summed over bands of this many rows, which stay in the cache.
+BAND_ROWS = 1024
+# Up to this order, BLAS makes poor use of threads, so each thread sums its own bands instead.
+SMALL_ORDER = 700
 # The 16-bit copy is made after this many products, by when it would have paid for itself.
 PRODUCTS_BEFORE_COPY = 6
 
@@ -169,14 +171,19 @@ class Hessian:
     def _square(self) -> Floats:
         """Compute AᵀDA for a dense set."""
         (m, n), columns, roots = self.shape, self.set.transposed(), self._roots
-        gram = np.zeros((n, n))
-        with serial_blas.lifted(self.gram_cost()):
-            for i in range(0, m, BAND_ROWS):
-                clock.checkpoint()
-                band = columns[:, i : i + BAND_ROWS]
-                band = band * roots[i : i + BAND_ROWS] if roots.size else band
-                gram += band @ band.T
-        return gram
+        parts, bands = np.zeros((4 if n <= SMALL_ORDER else 1, n, n)), range(0, m, BAND_ROWS)
+
+        def add_up(first: int, last: int) -> None:
+            for k in range(first, last):
+                for i in bands[k :: len(parts)]:
+                    clock.checkpoint()
+                    band = columns[:, i : i + BAND_ROWS]
+                    band = band * roots[i : i + BAND_ROWS] if roots.size else band
+                    parts[k] += band @ band.T
+
+        with serial_blas.lifted(self.gram_cost() if n > SMALL_ORDER else 0):
+            in_parallel(add_up, min(len(parts), len(bands)), self.gram_cost())
+        return parts[: len(bands)].sum(axis=0)
 
     def times(self, v: Floats) -> Floats:
         """Return Hv."""

@@ -1,4 +1,4 @@
-"""Products in float32, with matrices of float32 or 16-bit integers. No answer rests on them."""
+"""Approximate products with matrices of float32 or 16-bit integers, for iterations only."""
 
 import math
 from typing import Any

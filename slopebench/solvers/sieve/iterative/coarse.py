@@ -5,7 +5,7 @@ running sums of the sorted gradient, where the errors of single columns cancel b
 columns share add up. This step removes the shared errors: it makes the sums exact at the end of
 each group. The groups are smallest at the top ranks, whose sums allow the least error.
 
-It pays along a path, where the method starts near the solution.
+It pays along a least-squares path on a dense set, where the method starts near the solution.
 """
 
 import math
@@ -14,37 +14,33 @@ import numpy as np
 from scipy.linalg.lapack import dpotrs
 
 from slopebench.model.arrays import Floats
-from slopebench.model.losses.base import Fit
-from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.paper.newton_system import cholesky
-from slopebench.solvers.prox_newton import least_squares_model
+from slopebench.solvers.sieve.subproblem import Point, Subproblem
 
-# There are this many groups for each root of the entries in a row of the working set. Their Gram
-# matrix then costs about as much as two products with the set.
+# For a set of n columns, the number of groups is this times √n. Their Gram matrix then
+# costs about as much as two products with the set.
 GROUPS_PER_ROOT = 4
 # This share of the diagonal is added to it, as the groups' columns may be dependent.
 RIDGE = 1e-9
 
 
-def corrected(problem: Problem, x: Clusters, z: Floats, fit: Fit) -> tuple[Clusters, Floats, Fit]:
-    """Return x, its product z with A, and the loss there: after the step, if that is better."""
-    A, loss, weights, size = problem.A, problem.loss, problem.weights, x.support.size
-    # With equal weights the certificate tests single columns. With several classes the groups'
-    # columns are so long that the step costs more than it saves.
-    if not size or weights[0] == weights[size - 1] or loss.outputs > 1:
-        return x, z, fit
-    count = int(GROUPS_PER_ROOT * math.sqrt(A.cost / A.shape[0]))
-    starts = np.unique(x.starts[x.starts.searchsorted(size * np.linspace(0, 1, count + 1) ** 2)])
-    signs = np.sign(x.values)
-    W = A.blocks(x.support, signs, starts)
-    gram = least_squares_model(W, loss, fit)[0].gram()
-    if (factor := cholesky(gram, RIDGE * gram.diagonal())) is None:
-        return x, z, fit
-    slopes = W.rmatvec(fit.y) + np.add.reduceat(weights[:size], starts[:-1])
-    step = -dpotrs(factor, slopes, lower=True)[0]
-    moved = Clusters.of(x.values + signs * step.repeat(np.diff(starts)))
-    moved, image = moved._replace(support=x.support[moved.support]), z + W.matvec(step)
-    trial = loss.fit(image)
-    better = trial.value + moved.penalty(weights) <= fit.value + x.penalty(weights)
-    return (moved, image, trial) if better else (x, z, fit)
+def corrected(task: Subproblem, x: Floats) -> Point:
+    """Return least squares at x after the step, or at x itself if the step does not lower it."""
+    A, weights, clusters = task.hessian.design(), task.goal.weights, Clusters.of(x)
+    support, values, bounds = clusters
+    if not support.size or weights[0] == weights[support.size - 1]:
+        return task.point_at(x)  # with equal weights, the certificate tests single columns
+    ranks = support.size * np.linspace(0, 1, int(GROUPS_PER_ROOT * math.sqrt(x.size)) + 1) ** 2
+    starts, signs = np.unique(bounds[bounds.searchsorted(ranks)]), np.sign(values)
+    W, y = A.blocks(support, signs, starts), A.combine(support, values) - task.loss.b
+    gram = W.gram()
+    if (factor := cholesky(gram, RIDGE * gram.diagonal())) is not None:
+        slopes = W.rmatvec(y) + np.add.reduceat(weights[: support.size], starts[:-1])
+        step, moved = -dpotrs(factor, slopes, lower=True)[0], x.copy()
+        moved[support] += signs * step.repeat(np.diff(starts))
+        change = W.matvec(step)
+        rise = Clusters.of(moved).penalty(weights) - clusters.penalty(weights)
+        if rise + change @ (y + change / 2) <= 0:
+            x, y = moved, y + change
+    return Point(x, A.rmatvec(y), float(y @ y) / 2)

@@ -9,7 +9,7 @@ from slopebench.solvers.sieve.subproblem import Point, Subproblem
 MAX_CURVATURE_RATIO = 1.3
 # After a failed step, the estimate becomes the curvature that the step met, times this.
 CURVATURE_MARGIN = 1.1
-# After another, it is multiplied by this, unless that would bring it too near to the curvature met.
+# An accepted step shrinks the estimate by this factor, but keeps it above the curvature met.
 CURVATURE_DECAY = 0.9
 # After a restart the momentum begins here and not at zero, which saves a fifth of the iterations.
 LEAST_MOMENTUM = 0.8
@@ -18,7 +18,7 @@ CHECK_EVERY = 4
 
 
 class Fista(Iterative):
-    """Two products an iteration, however many clusters there are. It needs good conditioning."""
+    """One product with H an iteration, for any number of clusters. It needs good conditioning."""
 
     _curvature = 1.0  # the inverse of the step size
 

@@ -56,6 +56,7 @@ class Inverse:
     def __init__(self, hessian: Hessian, rho: float, *, wide: bool) -> None:
         self.hessian, self.wide, self.wanted_rho, self.rho = hessian, wide, rho, rho
         self._columns, self._scales = hessian.set.columns[:0], np.zeros(0)
+        self._dense = hessian.set.dense
         self._transposed = self._B = _EMPTY  # Aᵀ, and B. Both may have room for more rows.
 
     def update_cost(self) -> float:
@@ -65,7 +66,8 @@ class Inverse:
 
     def _rows_to_keep(self) -> int:
         changed = self.hessian.set.changed_since(self._columns)
-        return 0 if self.wide else int(changed.min(initial=self.hessian.shape[1]))
+        lost = self.wide or self._dense != self.hessian.set.dense
+        return 0 if lost else int(changed.min(initial=self.hessian.shape[1]))
 
     def update(self, scales: Floats) -> None:
         """Bring B up to date with the set. If rounding does not allow this ρ, it is raised."""
@@ -80,7 +82,8 @@ class Inverse:
         elif np.array_equal(scales[: (rows := self._rows_to_keep())], self._scales[:rows]):
             kept = rows
         self._scales, self._columns, order = scales, hessian.set.columns, m if self.wide else n
-        if self.wide or hessian.set.dense:
+        self._dense = hessian.set.dense
+        if self.wide or self._dense:
             self._transposed = _with_room(self._transposed, kept, n, m)
             for i in range(kept, n, PANEL_ROWS):
                 j = min(n, i + PANEL_ROWS)
@@ -96,7 +99,7 @@ class Inverse:
     def _gram_rows(self, i: int, j: int) -> Any:
         """Return rows i to j of H, or of AAᵀ in the wide form, up to column j."""
         scales = self._scales
-        if not (self.wide or self.hessian.set.dense):
+        if not (self.wide or self._dense):
             return (self.hessian.gram()[i:j, :j] / scales[i:j, None] / scales[:j]).astype("f4")
         M: Any = self._transposed.T if self.wide else self._transposed
         return matmul(M[i:j], M[:j].T)

@@ -9,10 +9,6 @@ import math
 
 import numpy as np
 
-from slopebench.model.arrays import Floats
-from slopebench.model.certificate import evaluate
-from slopebench.model.problem import Problem
-from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.sieve.hessian.low_precision import ENTRY_COST
 from slopebench.solvers.sieve.iterative.base import Iterative
 from slopebench.solvers.sieve.iterative.coarse import corrected
@@ -30,7 +26,7 @@ RELAXATION = 1.8
 # A check costs several iterations, so two checks are at least this many apart.
 LEAST_ITERATIONS = 5
 # The iterations that a digit takes at MAX_RHO. With a smaller ρ it takes somewhat more.
-PACE = 20.0
+PACE = 15.0
 # The inverse takes its wide form beyond this many columns for each row. Along a path it needs twice
 # as many, because only the narrow form can be extended.
 WIDE_RATIO = 1.6
@@ -53,18 +49,23 @@ class Splitting(Iterative):
         if not task.rank():  # ρ cannot be chosen at x = 0
             return math.inf
         # The factor must be extended at each change of the set, so fewer subproblems share it.
-        held = self._inverse
+        held = self._kept_inverse(task)
         share = factor_cost(task.hessian, wide=_is_wide(task)) / math.sqrt(task.horizon)
-        return min(held.update_cost(), share) if held and held.hessian is task.hessian else share
+        return min(held.update_cost(), share) if held else share
+
+    def _kept_inverse(self, task: Subproblem) -> Inverse | None:
+        held = self._inverse
+        return (
+            held if held and (held.hessian, held.wide) == (task.hessian, _is_wide(task)) else None
+        )
 
     def _current_inverse(self, task: Subproblem) -> Inverse:
         """Return the inverse for the present set and point. It is made anew only if it must be."""
-        x, d, held = task.point.x, self.metric.d, self._inverse
+        x, d, held = task.point.x, self.metric.d, self._kept_inverse(task)
         order = np.argsort(-np.abs(x))[: np.count_nonzero(x)]
         ratio = task.goal.weights[: order.size] ** 2 @ (1 / d[order]) / (x @ (d * x))
         rho = min(MAX_RHO, BALANCE * math.sqrt(ratio))
-        near = held and held.wanted_rho / RHO_BAND <= rho <= held.wanted_rho * RHO_BAND
-        if not (held and near and held.hessian is task.hessian and held.wide == _is_wide(task)):
+        if not (held and held.wanted_rho / RHO_BAND <= rho <= held.wanted_rho * RHO_BAND):
             held = self._inverse = Inverse(task.hessian, rho, wide=_is_wide(task))
         held.update(np.sqrt(d))
         return held
@@ -99,7 +100,8 @@ class Splitting(Iterative):
             if near and task.may_estimate:
                 task.point, task.estimated = self._iterate, True
                 break
-            task.point = self._origin = _checked(task, x)
+            coarse = task.loss.quadratic and task.goal.on_path and task.hessian.set.dense
+            task.point = self._origin = corrected(task, x) if coarse else task.point_at(x)
             rate = self._error_per_residual = 1.3 * task.error() / residual if residual else 0.0
         return done
 
@@ -110,12 +112,3 @@ def _is_wide(task: Subproblem) -> bool:
     return (
         n > WIDE_RATIO * m * (1 + task.goal.on_path) and task.hessian.densifying_cost() < math.inf
     )
-
-
-def _checked(task: Subproblem, x: Floats) -> Point:
-    """Return x with its exact gradient. On a least-squares path, x is corrected first."""
-    if not (task.loss.quadratic and task.goal.on_path):
-        return task.point_at(x)
-    problem = Problem(task.hessian.design(), task.loss, task.goal.weights)
-    z = problem.A.matvec(x)
-    return Point.of(evaluate(problem, *corrected(problem, Clusters.of(x), z, task.loss.fit(z))))

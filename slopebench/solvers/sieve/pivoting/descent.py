@@ -30,7 +30,7 @@ NO_KINK = -1
 # A jump of the slope below this share of the sum of the weights is the rounding error of that sum.
 TOTALS_ROUNDING = 1e-15
 # A rank is stored in these last bits of an event's time, which only disturbs its eleventh digit.
-RANK_BITS = 2**16 - 1
+RANK_MASK = 2**16 - 1
 # Beside its two triangular solves, a step costs about 0.4 µs,
 STEP_OVERHEAD = 2000
 # and this much for each cluster. An event of the line search costs twice that.
@@ -123,7 +123,7 @@ def _search(
     curvature = curvature if curvature > 0 else 0.0
     length, slope, gain, kink, crossed = 0.0, -decrement, 0.0, NO_KINK, False
     while True:
-        k = soonest[1] & RANK_BITS
+        k = soonest[1] & RANK_MASK
         stretch = meets[k] - length if meets[k] > length else 0.0
         if not slope + stretch * curvature < 0:
             stretch = -slope / curvature if curvature else 0.0
@@ -179,7 +179,7 @@ def _schedule(
     for k in range(first, last):
         speed = rate[k + 1] - rate[k]
         meets[k] = abs(height[k] - height[k + 1]) / speed if speed > 0 else math.inf
-        soonest[r + k] = (bits(meets[k]) | RANK_BITS) - RANK_BITS + k
+        soonest[r + k] = (bits(meets[k]) | RANK_MASK) - RANK_MASK + k
     low, node = (r + first) >> 1, (r + last - 1) >> 1
     high = node
     while node:

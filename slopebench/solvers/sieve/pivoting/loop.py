@@ -64,7 +64,7 @@ def pivot(
     dual_tol: float,
     budget: float,
 ) -> tuple[int, int, int, float]:
-    """Minimise the model plus κ(x), starting from the pattern, whose gradient `q.g` must be.
+    """Minimise the model plus κ(x) from the pattern's x. `q.g` must be the gradient there.
 
     It is SOLVED when no optimality condition fails by more than `tol` of its weights, and the
     gradient is within `dual_tol` of the dual ball. It also stops when `p.work` passes `budget`, or

@@ -23,7 +23,14 @@ from slopebench.solvers.sieve.pivoting.loop import (
 from slopebench.solvers.sieve.pivoting.pattern import COLUMNS, GRAM, Model, Pattern
 from slopebench.solvers.sieve.pivoting.pricing import Prices
 from slopebench.solvers.sieve.pivoting.state import State
-from slopebench.solvers.sieve.subproblem import Batch, Effort, InnerMethod, Point, Subproblem
+from slopebench.solvers.sieve.subproblem import (
+    POINTS_PER_SETUP,
+    Batch,
+    Effort,
+    InnerMethod,
+    Point,
+    Subproblem,
+)
 
 # A factor of this order fills 128 MB.
 MAX_CLUSTERS = 4000
@@ -73,7 +80,8 @@ class Pivoting(InnerMethod):
         r, pricings = min(rank + CHANGES_PER_PRICING, n, m), 2 + 2 * changes / CHANGES_PER_PRICING
         shared = 2 * changes * r * (r + CLUSTER_OVERHEAD) + pricings * PRICING_COLUMN_COST * n
         on_columns = pricings * (n + r) * m + changes * r * m / 2 + hessian.densifying_cost()
-        on_gram = pricings * r * n + (GRAM_OVERHEAD + hessian.gram_cost()) / task.horizon
+        gram = (GRAM_OVERHEAD + hessian.gram_cost()) / min(task.horizon, POINTS_PER_SETUP)
+        on_gram = pricings * r * n + gram
         # A factor is lost when another method moves x, so fewer subproblems share it.
         if form != COLUMNS:
             on_columns += self._factor_cost(COLUMNS, rank, hessian) / math.sqrt(task.horizon)
@@ -104,7 +112,7 @@ class Pivoting(InnerMethod):
         if outcome == OUT_OF_ROOM:
             self._state = None
         task.pivoting_is_stuck = outcome == STUCK
-        task.changes = max(task.changes, task.pivots) if outcome != SOLVED else task.changes
+        task.changes = max(task.changes, task.pivots)
         return outcome == SOLVED
 
     def follow(self, task: Subproblem, batch: Batch, effort: Effort) -> tuple[int, Point]:

@@ -24,14 +24,14 @@ from slopebench.solvers.sieve.pivoting.pattern import (
     Model,
     Pattern,
     append,
+    apply_pcd,
     couple,
     fill_rows,
-    weigh,
 )
 from slopebench.solvers.sieve.pivoting.pricing import Prices
-from slopebench.solvers.sieve.subproblem import Batch, error_of, wasted_share
+from slopebench.solvers.sieve.subproblem import Batch, error_of, wasted_work
 
-# A model is solved no further than a loose tolerance asks, if that cuts its error to this share.
+# However loose the tolerance, a model is solved to at most this share of the present error.
 LEAST_PROGRESS = 0.25
 # The error that a point is assumed to have if it was predicted along the path.
 PREDICTED_ERROR = 0.05
@@ -40,7 +40,7 @@ DUAL_SLACK = 5.0
 # A loss's exponential and logarithm cost about this much for each row.
 ROW_COST = 150
 # A lower bound on 1 − uᵀu of `Curvature`, which keeps the matrix C of the model invertible.
-LEAST_SQUARE = 1e-14
+MIN_COUPLING_SLACK = 1e-14
 
 # It stands for `Loss.compiled`. The kernels that call it are compiled once for each loss.
 fit_loss = Placeholder()
@@ -81,17 +81,19 @@ def _renew_curvatures(q: Model, p: Pattern, r: int, rows: Rows) -> None:
             root = roots[k * m + i]
             u = coupling[k, i] = rows.coupling[k * m + i] / root if root else 0.0
             rest -= u * u
-        factor = 1 / math.sqrt(1 + math.sqrt(rest if rest > LEAST_SQUARE else LEAST_SQUARE))
+        factor = 1 / math.sqrt(
+            1 + math.sqrt(rest if rest > MIN_COUPLING_SLACK else MIN_COUPLING_SLACK)
+        )
         for k in range(coupling.shape[0]):
             coupling[k, i] *= factor
-    # Each intercept's column is weighed, which also makes it orthogonal to the axes before it.
+    # Each intercept's column is multiplied by PCD, where P has only the axes before it so far.
     for k in range(q.axes.shape[0]):
         for i in range(roots.size):
             q.axes[k, i] = 0.0
     for k in range(q.axes.shape[0]):
         for i in range(roots.size):
             q.b[i] = 1.0 if k * m <= i < (k + 1) * m else 0.0
-        weigh(q, q.b)
+        apply_pcd(q, q.b)
         add_multiple(q.axes[k], 1 / math.sqrt(dot(q.b, q.b)), q.b)
     fill_rows(q, p, r)
     for k in range(r):
@@ -106,7 +108,7 @@ def _match_gradient(q: Model, y: Vector, z: Vector) -> None:
         residual[i] = y[i] / roots[i] if roots[i] else 0.0
     couple(q, residual, True)
     copy(z, q.b)
-    weigh(q, q.b)
+    apply_pcd(q, q.b)
     add_multiple(q.b, -1.0, residual)
     release((residual,))
 
@@ -162,8 +164,8 @@ def _newton(
 ) -> tuple[int, int, int, float, float]:
     """Take at least one step from x, which is the pattern's. The loss at x is `value`.
 
-    The first model is made at the predictions `anchor`, which are z unless they are `predicted`
-    along the path. `waste` is the work that the age of the curvatures has cost so far.
+    The first model is expanded at Ax = `anchor`: z, or its extrapolation if `predicted`.
+    `waste` is the work that the age of the curvatures has cost so far.
     Returns r, the pivoting steps, the outcome, the loss, and the waste.
     """
     x, z, y, m = rows.x, rows.z, rows.y[: rows.z.size], rows.z.size
@@ -213,7 +215,7 @@ def _newton(
             x[j] = step * q.x[j] + (1 - step) * x[j]
         dot_rows(q.matrix, y, q.g)
         before, error = error, error_of(x, q.g, value, penalty, weights, paper)
-        waste += (p.work[0] - began) * wasted_share(before, error) if step == 1 else math.inf
+        waste += wasted_work(2 * (p.work[0] - began), before, error) if step == 1 else math.inf
         better = error < ERROR_PROGRESS * before or reached < objective * (1 - ROUNDING)
         idle = 0 if better else idle + 1
         anchor, predicted = z, False

@@ -35,7 +35,7 @@ class Model(NamedTuple):
 
 
 class Pattern(NamedTuple):
-    """A cluster keeps its number for as long as it exists. Tinto count, r, is passed separately."""
+    """A cluster keeps its number for as long as it exists. Their count, r, is passed separately."""
 
     # By coefficient:
     cluster: Index  # its cluster's number, or -1 for a zero
@@ -88,7 +88,7 @@ def couple(q: Model, v: Vector, inverse: bool) -> None:
 
 
 @subroutine
-def weigh(q: Model, v: Vector) -> None:
+def apply_pcd(q: Model, v: Vector) -> None:
     """Multiply v by the model's PCD."""
     roots = q.roots
     for i in range(roots.size):
@@ -151,7 +151,7 @@ def fill_rows(q: Model, p: Pattern, r: int) -> None:
         if cluster[j] >= 0:
             add_multiple(W[cluster[j]][:length], p.sign[j], q.matrix[j])
     for k in range(r):
-        weigh(q, W[factored[k]])
+        apply_pcd(q, W[factored[k]])
 
 
 @kernel

@@ -20,9 +20,9 @@ from slopebench.runtime.jit import (
     release,
     subroutine,
 )
-from slopebench.solvers.sieve.pivoting.pattern import Model, Pattern, append, remove, weigh
+from slopebench.solvers.sieve.pivoting.pattern import Model, Pattern, append, apply_pcd, remove
 
-# A change that promises less than this share of the best one waits, as it is likely to be undone.
+# A change that would gain less than this share of the best one waits, as it is likely to be undone.
 WORTHWHILE = 0.2
 
 
@@ -32,7 +32,7 @@ class Prices(NamedTuple):
     members: Index  # the coefficients cluster by cluster, the most pulled first, then the zeros
     starts: Index  # where each cluster begins in `members`
     cuts: Index  # where in `members` it would best be split
-    scores: Vector  # what that split promises, and after the clusters what each block does
+    scores: Vector  # the estimated gain of each cluster's split, then of each entering block
     entering: Index  # the zeros that should enter, in blocks of those that enter together
     blocks: Index  # where each block begins in `entering`
 
@@ -70,7 +70,7 @@ def price(
         start, stop, size = starts[k], starts[k + 1], p.size[ranked[k]]
         total, least = exact_difference(totals[top], totals[top + size]), pull[start]
         i, scores[k] = start, 0.0
-        while i < stop:
+        while i < stop:  # a `for` would be vectorised, which is slower on short clusters
             total += pull[i] * multiplicities[members[i]]
             least = pull[i] if pull[i] < least else least
             i += 1
@@ -112,7 +112,7 @@ def price(
             firsts[blocks] = i + 1
         while blocks and sums[blocks - 1] <= 0:
             blocks -= 1
-        for k in range(blocks):  # blocks enter in order, so none promises more than the one before
+        for k in range(blocks):  # blocks enter in order, so none scores more than the one before
             scores[r + k] = sums[k] / sizes[k] * math.sqrt(sizes[0])
         release((sums, sizes))
     release((pull, ends))
@@ -122,22 +122,22 @@ def price(
 @subroutine
 def revise(q: Model, p: Pattern, r: int, prices: Prices, blocks: int, most: int) -> int:
     """Make the `most` best splits and entries that are worthwhile. Return the new r."""
-    starts, ranks, count = prices.starts, r, r + min(blocks, most)
+    starts, old_r, count = prices.starts, r, r + min(blocks, most)
     scores, choices, chosen = prices.scores[:count], new_index(count), new_index(count)
     for k in range(count):
         choices[k] = k
     sort_falling(scores, choices)
     for i in range(count):
         chosen[choices[i]] = i < most and scores[i] > WORTHWHILE * scores[0]
-    for k in range(count - ranks):
-        if chosen[ranks + k]:
+    for k in range(count - old_r):
+        if chosen[old_r + k]:
             block = prices.entering[prices.blocks[k] : prices.blocks[k + 1]]
             for i in range(block.size):
                 p.sign[block[i]] = math.copysign(q.multiplicities[block[i]], -q.g[block[i]])
             p.ranked[r] = _new_cluster(q, p, r, block, 0.0)
             append(q, p, r)
             r += 1
-    for k in range(ranks - 1, -1, -1):
+    for k in range(old_r - 1, -1, -1):
         if chosen[k]:
             members = prices.members[starts[k] : starts[k + 1]]
             _split(q, p, r, k, members, prices.cuts[k] - starts[k])
@@ -157,7 +157,7 @@ def _new_cluster(q: Model, p: Pattern, r: int, members: Index, magnitude: float)
         signs[i] = p.sign[members[i]]
     row = p.W[new][: q.y.size]
     sum_rows(q.matrix, members, signs, row)
-    weigh(q, row)
+    apply_pcd(q, row)
     p.work[0] += members.size * row.size
     release((signs,))
     return new

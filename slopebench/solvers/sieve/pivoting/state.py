@@ -45,11 +45,8 @@ class State:
         multiplicities: Indices | None = None,
     ) -> None:
         """See `Model` for the arguments. The caller must fill in `model.b`, and make the factor."""
-        self.form, self._factors, self._multiplicities = (
-            form,
-            (roots, coupling, axes),
-            multiplicities,
-        )
+        self.form, self._multiplicities = form, multiplicities
+        self._factors = roots, coupling, axes
         support, values, starts = clusters = Clusters.of(x) if np.count_nonzero(x) else ZERO
         self.rank = r = clusters.rank
         self._allocate(matrix)
@@ -91,7 +88,7 @@ class State:
     def holds(self, x: Floats) -> bool:
         """Whether x is the pattern's x, perhaps with more zeros for which there is room."""
         own, p, r = self.model.x, self.pattern, self.rank
-        # The set does not know of a cluster at zero, and may have given its slots away.
+        # A cluster of magnitude 0 is outside the support, so the set may have reused its slots.
         if not own.size <= x.size <= p.sign.size or (r and not p.magnitude[p.ranked[r - 1]] > 0):
             return False
         return not (np.count_nonzero(x[: own.size] != own) or np.count_nonzero(x[own.size :]))
