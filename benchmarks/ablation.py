@@ -20,9 +20,8 @@ from tables import TABLES, bundled, gaussian, table, text
 from timing import in_turns, report
 
 import slopebench
-from slopebench.model.designs.dense import byte_moments
 from slopebench.model.designs.dense.design import DenseDesign, matmul
-from slopebench.solvers.sieve import bundles, newton, rounds
+from slopebench.solvers.sieve import bundles, rounds
 from slopebench.solvers.sieve.hessian import hessian, low_precision
 from slopebench.solvers.sieve.iterative import coarse, inverse, scaled_prox, splitting
 from slopebench.solvers.sieve.iterative.fista import Fista
@@ -77,8 +76,6 @@ PARTS = {
         (Splitting, "iterate"),
         (inverse.Inverse, "_rows_to_keep", lambda self: 0),
     ),
-    "unchecked Newton steps": ((Splitting, "iterate"), (newton, "NEAR_GAP", 0)),
-    "secant step": ((newton, "_secant"), (newton, "_secant", lambda anchor, point, end: point)),
     "compiled Newton loop": (
         (CompiledNewton, "follow"),
         (CompiledNewton, "suits", lambda s: False),
@@ -92,7 +89,6 @@ PARTS = {
         (DenseDesign, "add_products"),
         (DenseDesign, "add_products", products_by_blas),
     ),
-    "count kernels": ((byte_moments, "means_and_variances"), (byte_moments, "MAX_ROWS", 0)),
 }
 
 
@@ -157,8 +153,6 @@ def weak():
 
 def narrow():
     X, y = genotypes(2000, 30_000)
-    # Unequal sample weights compile the kernel that stands in for the count kernels.
-    fit(X[:50].astype(np.int8), y[:50], 2)(sample_weight=np.arange(50.0))
     yield fit(X.astype(np.int8), y, 2)
     yield fit(X.astype(np.int8), y, 3, path=True, weights="lasso")
 

@@ -285,7 +285,5 @@ class LinearModel(BaseEstimator):
         with matrix_named_x():
             if len(coefficients) == 1:
                 return design.matvec(coefficients[0])
-            used = np.flatnonzero(coefficients.any(axis=0))
-            if design.remote and not design.too_many_to_copy(used.size):
-                design.hold(used)  # one pass reads the columns of all classes
+            design.prefetch(np.flatnonzero(coefficients.any(axis=0)))
             return np.column_stack([design.matvec(each) for each in coefficients])

@@ -239,9 +239,7 @@ def certify_all(problem: Problem, path: Iterable[Any], xs: Iterable[Any]) -> Ite
     while some := list(islice(pairs, POINTS_PER_PASS if A.remote else 1)):
         with np.errstate(all="ignore"):
             points = [check_point("x", x, A.shape[1]) for x, _ in some]
-            used = np.unique(np.concatenate([x.support for x in points]))
-            if A.remote and not A.too_many_to_copy(used.size):
-                A.hold(used)
+            A.prefetch(np.concatenate([x.support for x in points]))
             Z = np.array([A.combine(x.support, x.values) for x in points])
             found = []
             for at, (_, weights) in zip(evaluate_all(problem, points, Z), some, strict=True):

@@ -120,6 +120,11 @@ class Design(ABC):
         """Whether products with this many columns should take a pass each, instead of a copy."""
         return self.remote and count > max(ALWAYS_COPIED, MAX_COPIED_SHARE * self.shape[1])
 
+    def prefetch(self, columns: Indices) -> None:
+        """Read a remote design's columns in one pass, ahead of several products with them."""
+        if self.remote and not self.too_many_to_copy((distinct := np.unique(columns)).size):
+            self.hold(distinct)
+
     def release(self) -> None:  # noqa: B027
         """Free the columns that `hold` has brought into memory."""
 

@@ -27,8 +27,6 @@ Then make `tests/every_kernel.py` call the kernel. The tests run that script on 
 """
 
 from slopebench.runtime.jit.arguments import (
-    ByteMatrix,
-    Bytes,
     Entries,
     EntryMatrix,
     Index,
@@ -62,12 +60,9 @@ from slopebench.runtime.jit.primitives import (
     new_index,
     new_vector,
     release,
-    square32,
 )
 
 __all__ = [
-    "ByteMatrix",
-    "Bytes",
     "Entries",
     "EntryMatrix",
     "Index",
@@ -95,7 +90,6 @@ __all__ = [
     "new_vector",
     "release",
     "retyped",
-    "square32",
     "strict",
     "subroutine",
 ]

@@ -60,8 +60,3 @@ def fused(a: float, b: float, c: float) -> float:
     if not math.isfinite(rounded_twice):
         return rounded_twice
     return float(Fraction(a) * Fraction(b) + Fraction(c))
-
-
-def square32(number: int) -> int:
-    """Return a small integer's square in 32 bits, where vectorised code is four times as fast."""
-    return np.int32(np.int32(number) * np.int32(number))  # type: ignore[return-value]

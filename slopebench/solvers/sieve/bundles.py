@@ -37,7 +37,7 @@ COUNT_GROWTH = 1.05
 # Bundles are used only if they are this many times fewer than the columns that they stand for.
 LEAST_SAVING = 2
 # A round on bundles costs two passes over A, and about a millisecond of Python.
-ROUND_OVERHEAD = 5_000_000
+BUNDLING_OVERHEAD = 5_000_000
 # It replaces about this many products with a working set, or a third as many along a path.
 PRODUCTS_SAVED = 15
 # Clusters of this mean size show that the columns enter in large groups.
@@ -64,7 +64,7 @@ def bundles_pay(A: Design, x: Clusters, columns: int, rounds: int = 0, path: boo
     if columns < max(LEAST_SAVING * _count(x, 0), m / 4, count) or m * count > 8 * A.cost:
         return False
     saved = PRODUCTS_SAVED / (3 if path else 1) * m * columns
-    pays = columns > MAX_COPIED_SHARE * n if A.remote else saved > 2 * A.cost + ROUND_OVERHEAD
+    pays = columns > MAX_COPIED_SHARE * n if A.remote else saved > 2 * A.cost + BUNDLING_OVERHEAD
     return pays and 4 * 8 * m * count < A.budget.bytes_per_solve / 2
 
 
@@ -109,7 +109,7 @@ def _minimise(
             state.model.b[:] = b
             find_gradient(state.model, state.pattern, state.rank)
         state.rank, taken, outcome, _ = pivot(
-            state.model, state.pattern, state.prices, state.rank, y.size, weights, tol, math.inf,
+            state.model, state.pattern, state.prices, state.rank, weights, tol, math.inf,
             state.pattern.work[0] + budget,
         )  # fmt: skip
         x, steps = state.model.x, steps + taken

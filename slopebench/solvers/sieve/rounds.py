@@ -6,8 +6,6 @@ With the other coefficients at zero, the problem on a set S is SLOPE with the fi
 from collections import deque
 from collections.abc import Sequence
 
-import numpy as np
-
 from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.base import Design
@@ -30,10 +28,6 @@ from slopebench.solvers.sieve.working_set import ENTERING_ROOM, WorkingSet
 ROUGH_INFEASIBILITY = 0.02
 # and to this share of the gap.
 ROUGH_GAP = 0.3
-# A set may well hold the answer if its round began within this factor of the dual ball.
-NEAR = 2.5
-# The Python of a round takes about 0.2 ms.
-ROUND_OVERHEAD = 1_000_000
 # A round that may be the last solves to this share of the tolerance, within the driver's margin.
 LAST_ROUND = 0.9
 # The support has settled once the columns outside the dual ball are at most this many times it.
@@ -81,7 +75,7 @@ class NewtSieve(Method):
             self._best = error, at.x
         if self._gave_up:
             return None
-        self.iterations += 1
+        self.iterations, self.z, self.fit = self.iterations + 1, None, None
         if self.stalled(accuracy, MAX_IDLE_ROUNDS) or self._set_failed:
             return self._last_resort(at)
         columns, rounds = columns_in_play(at.x, accuracy), self._bundled_rounds
@@ -101,16 +95,10 @@ class NewtSieve(Method):
         count = max(size + growth, int(ENTERING_ROOM * accuracy.leaders))
         needed = size + missing + spare // 4 if accuracy.violators <= working.shape[1] else count
         working.choose(at.x.support, at.g, count, needed)
-        goal = self._goal(at.x, accuracy, missing)
-        point = self._solver.solve(Point.of(at, working), goal)
-        effort, roomy = self._solver.effort, np.count_nonzero(point.x) <= 0.4 * point.x.size
-        cheap = effort.work < 2 * self.problem.A.cost + ROUND_OVERHEAD
-        if goal.rough and accuracy.ratio < NEAR and roomy and cheap:  # try to save the next round
-            self.inner_iterations += effort.steps
-            point = self._solver.solve(point, Goal(goal.weights, self._last_rule, self.limits, 0.0))
+        point = self._solver.solve(Point.of(at, working), self._goal(at.x, accuracy, missing))
         self.inner_iterations += self._solver.effort.steps
         self._set_failed = self._solver.effort.failed
-        x = Clusters.of(point.x)
+        x, self.fit = Clusters.of(point.x), point.fit
         self.z = working.design.combine(x.support, x.values) if point.z is None else point.z
         return working.to_columns(x)
 
@@ -139,7 +127,7 @@ class NewtSieve(Method):
     def _last_resort(self, at: Iterate) -> Clusters:
         """Run Newt-ALM on the whole problem. If that does no better, return the best x so far."""
         assert self._best is not None
-        self._gave_up, self.z = True, None
+        self._gave_up = True
         method = NewtAlm.for_loss(type(self.problem.loss), {})
         limits = Limits(method.max_iter, self.limits.deadline)
         outcome = drive(method, self.problem, at, self.rule, limits)

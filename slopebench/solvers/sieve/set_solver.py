@@ -1,7 +1,5 @@
 """Solve one problem after another on a working set, for any loss."""
 
-from functools import cached_property
-
 import numpy as np
 
 from slopebench.model.certificate import Rule
@@ -22,16 +20,10 @@ class SetSolver:
     def __init__(self, working: WorkingSet, loss: Loss) -> None:
         self._set, self._loss = working, loss
         self._restricted, self._compiled = Restricted(), CompiledNewton(working, loss)
+        self._hessian = Hessian(working, ShortCopy(working))
+        self._newton = SetNewton(self._hessian, loss, self._restricted)
         self._task: Subproblem | None = None  # the last subproblem, if the loss is quadratic
         self.effort = Effort()  # what the last point took
-
-    @cached_property
-    def _hessian(self) -> Hessian:
-        return Hessian(self._set, ShortCopy(self._set, center=False))
-
-    @cached_property
-    def _newton(self) -> SetNewton:
-        return SetNewton(self._set, self._loss, self._restricted)
 
     def solve(self, point: Point, goal: Goal) -> Point:
         """Return the solution, starting from a point that has its `fit`."""
@@ -81,7 +73,9 @@ class SetSolver:
                     break
             reach, self.effort = batch.reaches[done], Effort()
             prediction = point.beyond(before, reach) if reach and point is start else None
-            goal = Goal(batch.weights[done], rule, limits, changes, False, prediction, True)
+            goal = Goal(
+                batch.weights[done], rule, limits, changes, prediction=prediction, on_path=True
+            )
             before, point = point, self._solve_in_python(point, goal)
             batch.X[done], batch.steps[done] = point.x, batch.steps[done] + self.effort.steps
             if batch.Z.size:

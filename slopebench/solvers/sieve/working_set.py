@@ -27,8 +27,6 @@ SMALL_COST = 40_000
 MAX_DENSIFIED = 2_000_000
 # An array that grows with the set gets room for this many times its size, so that it seldom moves.
 GROWTH = 1.25
-# The first array has room for the second round, which may double the set.
-FIRST_ROOM = 2.1
 # A set is made anew once it has this many times the columns that are wanted,
 OVERSIZE = 2
 # or this many if it is `append_only`, as the work on it then grows with the square of its size.
@@ -110,9 +108,8 @@ class WorkingSet:
             self._adopt(columns, A.take(columns))
             return
         if columns.size > len(self._store):
-            old = self._store
-            room = int((GROWTH if size else FIRST_ROOM) * columns.size)
-            self._store = np.empty((self._room(columns.size, min(room, A.shape[1])), A.shape[0]))
+            old, room = self._store, min(int(GROWTH * columns.size), A.shape[1])
+            self._store = np.empty((self._room(columns.size, room), A.shape[0]))
             if size:
                 self._store[:size] = old[:size]
         A.fill(new, self._store, slots)

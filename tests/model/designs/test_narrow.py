@@ -73,16 +73,6 @@ def test_sums_are_in_float64(kind):
         assert_allclose(design.moments(shares, Y[4]), expected, rtol=1e-12, atol=1e-10)
 
 
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize(("dtype", "extreme"), [(np.int8, -128), (np.uint8, 255)])
-def test_integer_sums_do_not_overflow(order, dtype, extreme):
-    A = np.full((140_001, 3), extreme, dtype, order)
-    A[::2, 1] = 0
-    means, variances, _ = as_design(A).moments(np.full(len(A), 1 / len(A)), np.zeros(len(A)))
-    assert_allclose(means, A.mean(axis=0), rtol=1e-14)
-    assert_allclose(variances, A.var(axis=0), rtol=1e-10, atol=0)
-
-
 @pytest.mark.parametrize("solver", ["newt-sieve", "newt-alm", "admm"])
 @pytest.mark.parametrize("kind", ["int8 by rows", "float32 by columns", "float32 CSR"])
 def test_the_answer_is_certified_on_the_float64_copy(kind, solver):

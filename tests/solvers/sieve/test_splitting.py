@@ -41,9 +41,7 @@ def test_the_inverse_follows_a_set_that_grows_and_changes(wide, layout, monkeypa
     curvatures = rng.uniform(0.5, 2, 50)
     working = working_set.WorkingSet(as_design(layout(A)))
     working.choose(np.arange(0), np.ones(300), 20, 20)
-    held = inverse.Inverse(
-        Hessian(working, ShortCopy(working, center=False), curvatures), 0.1, wide=wide
-    )
+    held = inverse.Inverse(Hessian(working, ShortCopy(working), curvatures), 0.1, wide=wide)
     for first, last, appends in [(0, 20, 1), (0, 23, 1), (5, 70, 1), (40, 90, 0), (200, 220, 1)]:
         working.append_only &= bool(appends)
         working.choose(np.arange(first, last), np.zeros(300), last - first, last - first)
@@ -63,7 +61,7 @@ def test_the_coarse_correction_removes_an_error_that_the_coefficients_share():
         working_set.WorkingSet(as_design(np.asfortranarray(A))),
     )
     working.choose(np.arange(300), np.ones(300), 300, 300)
-    hessian, goal = Hessian(working, ShortCopy(working, center=False)), Goal(weights, None, None, 0)
+    hessian, goal = Hessian(working, ShortCopy(working)), Goal(weights, None, None, 0)
     moved = corrected(Subproblem(hessian, problem.loss, None, None, goal, 1, 0), x)
     assert measures(A, b, weights, x)["gap"] > 1e-5
     assert measures(A, b, weights, moved.x)["gap"] < 1e-9

@@ -15,7 +15,7 @@ from slopebench.model.designs.base import Budget, Change, Design, Moments
 from slopebench.model.designs.chunked import jobs
 from slopebench.model.designs.chunked.shared_passes import SharedPasses
 from slopebench.model.designs.chunked.source import Source
-from slopebench.model.designs.dense import batches, byte_moments
+from slopebench.model.designs.dense import batches
 from slopebench.model.designs.dense.design import DenseDesign, filled
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.jit import all_retyped
@@ -70,8 +70,7 @@ class ChunkedDesign(Design):
 
     def declare_kernels(self) -> None:
         """Declare the kernels for this matrix's dtype, so that `compile_kernels` includes them."""
-        for module in (batches, byte_moments) if self._source.dtype.itemsize == 1 else (batches,):
-            all_retyped(module, entries=self._source.dtype)
+        all_retyped(batches, entries=self._source.dtype)
 
     def _set_held(self, columns: Indices, transposed: Any) -> None:
         """Record that the rows of `transposed` are the held copies of these columns."""

@@ -14,7 +14,7 @@ from scipy.linalg.blas import dsyrk
 
 from slopebench.model.arrays import Floats, Indices, require_finite
 from slopebench.model.designs.base import GEMM_SPEEDUP, SLICE_ENTRIES, Change, Design, Moments
-from slopebench.model.designs.dense import batches, byte_moments
+from slopebench.model.designs.dense import batches
 from slopebench.model.designs.dense import row_kernels as kernels
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.jit import all_retyped, retyped
@@ -180,14 +180,6 @@ class DenseDesign(Design):
         return out
 
     def moments(self, row_weights: Floats, y: Floats) -> Moments:
-        # For 8-bit entries whose nonzero row weights are all equal, integer sums are quicker.
-        if self.array.itemsize == 1 and y.size <= byte_moments.MAX_ROWS:
-            counted = row_weights == row_weights.max()
-            if np.count_nonzero(counted) == np.count_nonzero(row_weights):
-                means, variances = byte_moments.means_and_variances(
-                    self._storage, self._column_major, counted
-                )
-                return Moments(means, variances, self.rmatvec(y) - y.sum() * means)
         # Sum the deviations from the row of the largest weight. They are small even if the mean is
         # large, and exactly zero in a constant column.
         storage, origin, (m, n) = (

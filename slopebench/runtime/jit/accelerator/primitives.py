@@ -92,11 +92,6 @@ def _fused(context: Any, a: Any, b: Any, c: Any) -> Any:
     return real(real, real, real), lambda _, builder, __, values: builder.fma(*values)
 
 
-@intrinsic
-def _square32(context: Any, number: Any) -> Any:
-    return types.int32(types.int32), lambda _, builder, __, a: builder.mul(a[0], a[0])
-
-
 REPLACEMENTS: dict[Any, Any] = {
     primitives.new_vector: _allocator(View(types.float64, 1)),
     primitives.new_index: _allocator(View(types.int64, 1)),
@@ -107,5 +102,4 @@ REPLACEMENTS: dict[Any, Any] = {
     primitives.from_bits: _from_bits,
     primitives.exact_difference: _exact_difference,
     primitives.fused: _fused,
-    primitives.square32: _square32,
 }

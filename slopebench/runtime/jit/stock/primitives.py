@@ -46,5 +46,4 @@ REPLACEMENTS: dict[Any, Any] = {
     primitives.from_bits: _jitable(primitives.from_bits),
     primitives.exact_difference: _jitable(primitives.exact_difference),
     primitives.fused: _fused,
-    primitives.square32: _jitable(primitives.square32),
 }

@@ -1,7 +1,6 @@
 """The Hessian of a loss on a working set, in each form that a method asks for."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dger
@@ -43,12 +42,13 @@ class Hessian:
         *,
         center: bool = False,
     ) -> None:
-        self.set, self._copy = working, copy
+        self.set, self.copy = working, copy
         self.curvatures, self._center = curvatures, center
         self._roots = _NONE if curvatures is None else np.sqrt(curvatures)
+        self._top = float(self._roots.max()) ** 2 if self._roots.size else 1.0
+        self._relative = (self._roots**2 / self._top).astype(np.float32)  # its range is narrow
         self._gram, self._gram_columns = np.empty((0, 0)), working.columns[:0]
-        self._version = -1
-        self._products = 0
+        self._version, self._products = -1, 0
         self.invested = 0.0  # the cost of the Gram matrix and the factors that were made of it
 
     @property
@@ -62,7 +62,7 @@ class Hessian:
             self._version = self.set.version
             self._design: Design | None = None
             self._diagonal: Floats | None = None
-            self._rough_axis: Floats | None = None
+            self._u: Floats | None = None
             self._stale: Indices | None = None
 
     def design(self) -> Design:
@@ -164,8 +164,8 @@ class Hessian:
             some = working.transposed()[slots]
             rows = matmul(some if weights is None else some * weights, working.transposed().T)
         if self._center:
-            along = working.design.rmatvec(self._roots * self.row_factors()[1][0])
-            dger(-1.0, along, along if slots is None else along[slots], a=rows.T, overwrite_a=True)
+            u = self._axis()
+            dger(-1.0, u, u if slots is None else u[slots], a=rows.T, overwrite_a=True)
         return rows
 
     def _square(self) -> Floats:
@@ -210,25 +210,13 @@ class Hessian:
             return self.times(v)
         if not self.set.dense or self._products <= PRODUCTS_BEFORE_COPY:
             return self._times_by_design(v)
-        matrix, units = self._copy.current()
-        v = v * units
-        if self.curvatures is None:
-            return square_times(matrix, v) * units
-        top, relative, along = self._rough_weights(matrix)
-        image = square_times(matrix, v, relative)
-        if self._center:
-            image -= along * (along @ v)
-        return image * (top * units)
+        matrix, units = self.copy.current()
+        image = square_times(matrix, v * units, self._relative) * (self._top * units)
+        return image - self._axis() * (self._axis() @ v) if self._center else image
 
-    def _rough_weights(self, matrix: Any) -> tuple[float, Any, Floats]:
-        """Return the largest curvature, the curvatures divided by it, and a vector u.
-
-        Centring the copy's columns subtracts uuᵀ from their Gram matrix.
-        """
-        assert self.curvatures is not None
-        if self._rough_axis is None:
-            self._top = float(self.curvatures.max())
-            self._relative = (self.curvatures / self._top).astype(np.float32)
-            total = self._relative.sum(dtype=np.float64)
-            self._rough_axis = np.einsum("i,ij->j", self._relative, matrix) / math.sqrt(total)
-        return self._top, self._relative, self._rough_axis
+    def _axis(self) -> Floats:
+        """Return the u for which centring the columns subtracts uuᵀ from their Gram matrix."""
+        self._follow()
+        if self._u is None:
+            self._u = self.set.design.rmatvec(self._roots * self.row_factors()[1][0])
+        return self._u

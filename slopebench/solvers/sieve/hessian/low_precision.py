@@ -14,7 +14,6 @@ from slopebench.runtime.jit import (
     SingleVector,
     Vector,
     bits,
-    exact_difference,
     from_bits,
     kernel,
     new_vector,
@@ -39,13 +38,10 @@ _NO_WEIGHTS = np.zeros(0, np.float32)
 
 
 class ShortCopy:
-    """A row-major copy of a dense working set in 16-bit integers, with a unit for each column.
+    """A row-major copy of a dense working set in 16-bit integers, with a unit for each column."""
 
-    With `center`, each column's mean is subtracted first.
-    """
-
-    def __init__(self, working: WorkingSet, *, center: bool) -> None:
-        self._set, self._center = working, center
+    def __init__(self, working: WorkingSet) -> None:
+        self._set = working
         self._columns = working.columns[:0]
         self._store = np.empty((working.shape[0], 0), np.int16)
         self._units = np.empty(0)
@@ -61,7 +57,7 @@ class ShortCopy:
                 self._units = np.resize(self._units, self._store.shape[1])
             slots, source = working.changed_since(self._columns), working.transposed()
             in_parallel(
-                lambda i, j: _transpose(source, slots[i:j], self._center, self._store, self._units),
+                lambda i, j: _transpose(source, slots[i:j], self._store, self._units),
                 slots.size,
                 COPY_COST * m * slots.size,
             )
@@ -122,23 +118,20 @@ _add_short_square_times = retyped(_add_square_times, entries=np.int16)
 
 
 @kernel
-def _transpose(source: Matrix, slots: Index, center: bool, out: ShortMatrix, units: Vector) -> None:
+def _transpose(source: Matrix, slots: Index, out: ShortMatrix, units: Vector) -> None:
     """Write row j of `source`, rounded to its unit, into column j of `out`, for j in `slots`."""
-    m, means, factors = out.shape[0], new_vector(TILE), new_vector(TILE)
+    m, factors = out.shape[0], new_vector(TILE)
     for first in range(0, slots.size, TILE):
         some = slots[first : first + TILE]
         for k in range(some.size):
-            column, total, most = source[some[k]], 0.0, 0
-            for i in range(m if center else 0):
-                total += column[i]
-            mean = means[k] = total / m
+            column, most = source[some[k]], 0
             for i in range(m):
-                size = bits(abs(column[i] - mean))  # as integers, the maximum is vectorised
+                size = bits(abs(column[i]))  # as integers, the maximum is vectorised
                 most = size if size > most else most
             units[some[k]] = from_bits(most) / LARGEST_SHORT if most else 1.0
             factors[k] = 1 / units[some[k]]
         for i in range(m):
             row = out[i]
             for k in range(some.size):
-                row[some[k]] = np.rint(exact_difference(source[some[k]][i], means[k]) * factors[k])
-    release((means, factors))
+                row[some[k]] = np.rint(source[some[k]][i] * factors[k])
+    release((factors,))

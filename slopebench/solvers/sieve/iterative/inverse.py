@@ -29,6 +29,8 @@ from slopebench.solvers.sieve.working_set import GROWTH
 MAX_ORDER = 10_000
 # A float32 matrix product does this many multiply-adds for one unit of cost, on two threads.
 SPEED = 2 * GEMM_SPEEDUP
+# The Python that makes or extends a factor takes about 1 ms.
+UPDATE_OVERHEAD = 5_000_000
 # The factor is made this many rows at a time, which is enough for BLAS to run at full speed.
 PANEL_ROWS = 256
 # Below this share of the norm of H, ρ is lost in the rounding of float32.
@@ -39,15 +41,16 @@ POWER_STEPS = 4
 _EMPTY = np.zeros((0, 0), np.float32)
 
 
-def factor_cost(hessian: Hessian, *, wide: bool, kept: int = 0) -> float:
+def inverse_cost(hessian: Hessian, *, wide: bool, kept: int = 0) -> float:
     """Return the cost of making B, if its first `kept` rows are there already."""
     m, n = hessian.shape
     if (m if wide else n) > MAX_ORDER:
         return math.inf
     if wide:
-        return m * m * (n + m / 3) / SPEED + COPY_COST * m * n
+        return m * m * (n + m / 3) / SPEED + COPY_COST * m * n + UPDATE_OVERHEAD
     dense_gram = m * ((n * n - kept * kept) / 2 / SPEED + COPY_COST * (n - kept))
-    return (dense_gram if hessian.set.dense else hessian.gram_cost()) + (n**3 - kept**3) / 3 / SPEED
+    gram = dense_gram if hessian.set.dense else hessian.gram_cost()
+    return gram + (n**3 - kept**3) / 3 / SPEED + UPDATE_OVERHEAD
 
 
 class Inverse:
@@ -62,7 +65,7 @@ class Inverse:
     def update_cost(self) -> float:
         if self._columns is self.hessian.set.columns:
             return 0.0
-        return factor_cost(self.hessian, wide=self.wide, kept=self._rows_to_keep())
+        return inverse_cost(self.hessian, wide=self.wide, kept=self._rows_to_keep())
 
     def _rows_to_keep(self) -> int:
         changed = self.hessian.set.changed_since(self._columns)

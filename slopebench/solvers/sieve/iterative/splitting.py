@@ -12,7 +12,7 @@ import numpy as np
 from slopebench.solvers.sieve.hessian.low_precision import ENTRY_COST
 from slopebench.solvers.sieve.iterative.base import Iterative
 from slopebench.solvers.sieve.iterative.coarse import corrected
-from slopebench.solvers.sieve.iterative.inverse import Inverse, factor_cost
+from slopebench.solvers.sieve.iterative.inverse import Inverse, inverse_cost
 from slopebench.solvers.sieve.subproblem import Point, Subproblem
 
 # ρ is this many times the norm of the weights over that of x. From 1 to 10 do about equally well.
@@ -25,6 +25,8 @@ RHO_BAND = 4.0
 RELAXATION = 1.8
 # A check costs several iterations, so two checks are at least this many apart.
 LEAST_ITERATIONS = 5
+# A check waits until the residual predicts an error that is this many times below the aim.
+CHECK_MARGIN = 1.3
 # The iterations that a digit takes at MAX_RHO. With a smaller ρ it takes somewhat more.
 PACE = 15.0
 # The inverse takes its wide form beyond this many columns for each row. Along a path it needs twice
@@ -50,7 +52,7 @@ class Splitting(Iterative):
             return math.inf
         # The factor must be extended at each change of the set, so fewer subproblems share it.
         held = self._kept_inverse(task)
-        share = factor_cost(task.hessian, wide=_is_wide(task)) / math.sqrt(task.horizon)
+        share = inverse_cost(task.hessian, wide=_is_wide(task)) / math.sqrt(task.horizon)
         return min(held.update_cost(), share) if held else share
 
     def _kept_inverse(self, task: Subproblem) -> Inverse | None:
@@ -71,8 +73,7 @@ class Splitting(Iterative):
         return held
 
     def restart(self, task: Subproblem) -> None:
-        self._origin = task.start()
-        self._iterate = task.previous if task.previous and not task.steps else self._origin
+        self._iterate = self._origin = task.start()
 
     def iterate(self, task: Subproblem, count: int) -> int:
         held, prox, d = self._current_inverse(task), self.metric.prox, self.metric.d
@@ -80,7 +81,7 @@ class Splitting(Iterative):
         # Start from a subgradient: the negative gradient's nearest point in the dual ball.
         descent = -self._iterate.g / (rho * d)
         v = self._iterate.x + descent - prox(descent, weights, 1 / rho)
-        x, done, rate = prox(v, weights, 1 / rho), 0, self._error_per_residual
+        x, done = prox(v, weights, 1 / rho), 0
         while done < count and task.error() > task.aim() and not task.goal.limits.expired():
             # The quadratic's prox is taken relative to the last point whose gradient is exact.
             origin, least = self._origin, done + LEAST_ITERATIONS
@@ -90,19 +91,14 @@ class Splitting(Iterative):
                 v = v + RELAXATION * step
                 x, done = prox(v, weights, 1 / rho), done + 1
                 residual = math.sqrt(step @ (d * step) / (x @ (d * x) or 1.0))
-                if done == 1 and task.may_estimate and residual:
-                    rate = task.error() / residual
-                near = not residual * rate > task.aim()
+                near = not residual * self._error_per_residual > task.aim()
                 if (done >= least and (near or done >= count)) or task.goal.limits.expired():
                     break
             # At the solution, the gradient is minus the subgradient that the prox has found.
             self._iterate = Point(x, rho * d * (x - v), origin.value)
-            if near and task.may_estimate:
-                task.point, task.estimated = self._iterate, True
-                break
             coarse = task.loss.quadratic and task.goal.on_path and task.hessian.set.dense
             task.point = self._origin = corrected(task, x) if coarse else task.point_at(x)
-            rate = self._error_per_residual = 1.3 * task.error() / residual if residual else 0.0
+            self._error_per_residual = CHECK_MARGIN * task.error() / residual if residual else 0.0
         return done
 
 

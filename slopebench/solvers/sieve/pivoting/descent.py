@@ -4,7 +4,6 @@ import math
 
 from slopebench.model.designs.dense.row_kernels import dot
 from slopebench.runtime.jit import (
-    Index,
     Vector,
     bits,
     exact_difference,
@@ -112,18 +111,17 @@ def _search(
     """
     ranked, size, magnitude = p.ranked, p.size, p.magnitude
     height, rate, starts = new_vector(r + 1), new_vector(r + 1), new_index(r + 1)  # by rank
-    meets, soonest = new_vector(r), new_index(2 * r)
+    meets = new_vector(r)
     height[r] = rate[r] = 0.0  # zero ranks last
     starts[0] = 0
     for k in range(r):
         height[k] = magnitude[ranked[k]]
         rate[k] = rates[ranked[k]]
         starts[k + 1] = starts[k] + size[ranked[k]]
-    _schedule(height, rate, meets, soonest, 0, r)
+    k = _schedule(height, rate, meets, 0, r)
     curvature = curvature if curvature > 0 else 0.0
     length, slope, gain, kink, crossed = 0.0, -decrement, 0.0, NO_KINK, False
     while True:
-        k = soonest[1] & RANK_MASK
         stretch = meets[k] - length if meets[k] > length else 0.0
         if not slope + stretch * curvature < 0:
             stretch = -slope / curvature if curvature else 0.0
@@ -155,37 +153,25 @@ def _search(
             rate[k], rate[k + 1] = rate[k + 1], rate[k]
             ranked[k], ranked[k + 1] = ranked[k + 1], ranked[k]
             starts[k + 1] = top + size[ranked[k]]
-        _schedule(height, rate, meets, soonest, k - 1 if k else 0, min(k + 2, r))
+        k = _schedule(height, rate, meets, k - 1 if k else 0, min(k + 2, r))
         p.work[0] += 2 * CLUSTER_OVERHEAD
     floor = 0.0
     for k in range(r - 1, -1, -1):  # rounding must not undo the order
         reached = height[k] + length * rate[k]
         floor = magnitude[ranked[k]] = reached if reached > floor else floor
         rates[ranked[k]] = rate[k]
-    release((height, rate, starts, meets, soonest))
+    release((height, rate, starts, meets))
     return length, kink, crossed, gain
 
 
 @subroutine
-def _schedule(
-    height: Vector, rate: Vector, meets: Vector, soonest: Index, first: int, last: int
-) -> None:
-    """Find when each of some clusters meets the next, and update the tree of the earliest times.
-
-    Node i of `soonest` is the earlier of nodes 2i and 2i + 1, and the leaves start at r. An entry
-    is a time's bits, which are ordered as the times are, with the last few replaced by the rank.
-    """
-    r = meets.size
+def _schedule(height: Vector, rate: Vector, meets: Vector, first: int, last: int) -> int:
+    """Find when each of some clusters meets the next. Return the rank that does so first of all."""
     for k in range(first, last):
         speed = rate[k + 1] - rate[k]
         meets[k] = abs(height[k] - height[k + 1]) / speed if speed > 0 else math.inf
-        soonest[r + k] = (bits(meets[k]) | RANK_MASK) - RANK_MASK + k
-    low, node = (r + first) >> 1, (r + last - 1) >> 1
-    high = node
-    while node:
-        left, right = soonest[2 * node], soonest[2 * node + 1]
-        soonest[node] = min(left, right)
-        node -= 1
-        if node < low:
-            low, high = low >> 1, high >> 1
-            node = min(node, high)
+    soonest = bits(math.inf) | RANK_MASK
+    for k in range(meets.size):  # a time's bits are ordered as the times are, and this vectorises
+        key = (bits(meets[k]) | RANK_MASK) - RANK_MASK + k
+        soonest = key if key < soonest else soonest
+    return soonest & RANK_MASK

@@ -14,12 +14,10 @@ SOLVED, STUCK, OUT_OF_BUDGET, OUT_OF_ROOM = range(4)
 
 # More changes after one pricing would save pricings, but more of them would be undone at once.
 CHANGES_PER_PRICING = 16
-# Once there are as many clusters as rows, each new one must push another out, so fewer are made.
-CHANGES_WHEN_FULL = 4
 # Price again once a Newton step would add less than this share to the gain since the last pricing.
 LEAST_GAIN = 0.02
 # A gain below this share of the objective is rounding error.
-ROUNDING = 1e-15
+GAIN_ROUNDING = 1e-15
 # After a pricing that gained nothing, changes are made singly, which must gain something unless
 # rounding prevents it. The method is stuck after this many such pricings.
 MAX_IDLE_PRICINGS = 3
@@ -58,7 +56,6 @@ def pivot(
     p: Pattern,
     prices: Prices,
     r: int,
-    rows: int,
     weights: Vector,
     tol: float,
     dual_tol: float,
@@ -68,8 +65,7 @@ def pivot(
 
     It is SOLVED when no optimality condition fails by more than `tol` of its weights, and the
     gradient is within `dual_tol` of the dual ball. It also stops when `p.work` passes `budget`, or
-    the pattern has no room for more clusters. `rows` is the number of rows of A. Returns r, the
-    number of Newton steps, the outcome, and κ(x).
+    the pattern has no room for more clusters. Returns r, the Newton steps, the outcome, and κ(x).
     """
     g, x, n, cluster, room = q.g, q.x, q.x.size, p.cluster, p.ranked.size
     totals = new_vector(weights.size + 1)
@@ -97,11 +93,9 @@ def pivot(
             value = objective if q.form[0] == COLUMNS else penalty + (dot(x, g) - dot(x, q.b)) / 2
             false_gains = 0 if value < lowest or violation < least / 2 else false_gains + 1
             lowest = value if value < lowest else lowest
-        idle = 0 if gain > ROUNDING * objective or violation < least / 2 else idle + 1
+        idle = 0 if gain > GAIN_ROUNDING * objective or violation < least / 2 else idle + 1
         least = violation if violation < least else least
-        most = min(CHANGES_PER_PRICING, rows - r)
-        most = most if most > CHANGES_WHEN_FULL else CHANGES_WHEN_FULL
-        most = min(1 if idle else most, room - r)
+        most = min(1 if idle else CHANGES_PER_PRICING, room - r)
         if violation <= tol and violation_unless_many(g, weights, 1.0, g.size)[0] <= 1 + dual_tol:
             outcome = SOLVED
         elif not p.work[0] < budget:

@@ -102,8 +102,8 @@ class Pivoting(InnerMethod):
         dual_tol = math.inf if task.goal.rough else task.goal.rule.tol
         state.pattern.work[0] = 0.0
         state.rank, steps, outcome, _ = pivot(
-            state.model, state.pattern, state.prices, state.rank, task.hessian.shape[0],
-            task.goal.weights, tol, dual_tol, min(budget, SLICE_COST),
+            state.model, state.pattern, state.prices, state.rank, task.goal.weights, tol, dual_tol,
+            min(budget, SLICE_COST),
         )  # fmt: skip
         task.steps += steps
         task.pivots += steps
@@ -126,9 +126,8 @@ class Pivoting(InnerMethod):
         tol = pivoting_tolerance(task.goal.rule, batch.weights.max(axis=0))
         state.pattern.work[0] = 0.0
         done, state.rank = _pivot_along(
-            state.model, state.pattern, state.prices, state.rank, task.hessian.shape[0], batch, tol,
-            task.goal.rule.tol,
-        )  # fmt: skip
+            state.model, state.pattern, state.prices, state.rank, batch, tol, task.goal.rule.tol
+        )
         effort.add(int(batch.steps.sum()), state.pattern.work[0], 0.0)
         self._last = task.point_at(state.model.x.copy(), state.model.g.copy())
         return done, self._last
@@ -161,20 +160,13 @@ class Pivoting(InnerMethod):
 
 @kernel
 def _pivot_along(
-    q: Model,
-    p: Pattern,
-    prices: Prices,
-    r: int,
-    rows: int,
-    batch: Batch,
-    tol: float,
-    dual_tol: float,
+    q: Model, p: Pattern, prices: Prices, r: int, batch: Batch, tol: float, dual_tol: float
 ) -> tuple[int, int]:
     """Call `pivot` for each point of a batch. Return how many are solved, and r."""
     for k in range(batch.steps.size):
         budget = p.work[0] + SLICE_COST / batch.steps.size
         r, batch.steps[k], outcome, _ = pivot(
-            q, p, prices, r, rows, batch.weights[k], tol, dual_tol, budget
+            q, p, prices, r, batch.weights[k], tol, dual_tol, budget
         )
         if outcome != SOLVED:
             return k, r

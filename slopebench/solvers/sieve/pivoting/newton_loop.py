@@ -191,7 +191,7 @@ def _newton(
         aim = aim if aim < LEAST_PROGRESS * distance else LEAST_PROGRESS * distance
         aim = aim if aim > FORCING * distance else FORCING * distance
         r, taken, outcome, new_penalty = pivot(
-            q, p, prices, r, m, weights, aim, DUAL_SLACK * aim, SLICE_COST
+            q, p, prices, r, weights, aim, DUAL_SLACK * aim, SLICE_COST
         )
         steps += taken
         count = prices.starts[r]
