@@ -21,7 +21,7 @@ from timing import in_turns, report
 
 import slopebench
 from slopebench.model.designs.dense.design import DenseDesign, matmul
-from slopebench.solvers.sieve import bundles, rounds
+from slopebench.solvers.sieve import bundles, newton, rounds
 from slopebench.solvers.sieve.hessian import hessian, low_precision
 from slopebench.solvers.sieve.iterative import coarse, inverse, scaled_prox, splitting
 from slopebench.solvers.sieve.iterative.fista import Fista
@@ -76,6 +76,8 @@ PARTS = {
         (Splitting, "iterate"),
         (inverse.Inverse, "_rows_to_keep", lambda self: 0),
     ),
+    "unchecked Newton steps": ((newton.SetNewton, "step"), (newton, "NEAR_GAP", 0)),
+    "secant step": ((newton, "_secant"), (newton, "_secant", lambda anchor, point, end: point)),
     "compiled Newton loop": (
         (CompiledNewton, "follow"),
         (CompiledNewton, "suits", lambda s: False),
@@ -131,7 +133,7 @@ def independent():
 
 def genetic():
     yield fit(*mice(), 100, path=True)
-    yield from both_losses(*genotypes(1000, 3000), 100, path=True)
+    yield from both_losses(*genotypes(800, 20_000), 100, path=True)
 
 
 def shared_factors():

@@ -102,9 +102,7 @@ class Lookahead:
         (first_level, first), (level, last) = self._solved[0], self._solved[-1]
         kept, spare, rate = at.x.support, self._set.spare, last.g - first.g
         if before is not at:  # the prediction needs both supports
-            gone = np.ones(rate.size, bool)
-            gone[kept] = False
-            kept = np.concatenate([kept, before.x.support[gone[before.x.support]]])
+            kept = np.union1d(kept, before.x.support)
         affordable = max(int(MEMORY_SHARE * rate.size), SMALL_ENTRIES // at.z.size)
         most = max(min(3 * spare, affordable), kept.size // 2)  # of the new columns
         if self._set.append_only:  # the work then grows with the square of the set's size

@@ -34,6 +34,11 @@ STEP_OVERHEAD = 500_000
 STEPS_PER_SOLVE = 3.0
 # On a path, old curvatures also slow the unmeasured steps, so the waste counts this many times.
 PATH_WASTE = 4.0
+# Below this gap, and while the steps lower it, a model's solution may have an estimated gradient.
+NEAR_GAP = 1e-2
+# The step to it may raise the objective by this share of the gap, as splitting is not a
+# descent method.
+ALLOWED_RISE = 0.1
 
 
 class SetNewton(ProxNewton):
@@ -66,37 +71,55 @@ class SetNewton(ProxNewton):
     def step(self, at: Iterate, accuracy: Accuracy) -> tuple[Clusters, Floats, Fit]:
         error, (m, _) = self.rule.error(accuracy), self._set.shape
         task = self._subproblem(Point.of(at), error)
+        task.may_estimate = accuracy.gap < NEAR_GAP and not self._idle_checks
         task.max_penalty = accuracy.objective
         task.work = 2 * self._set.design.cost + m * ROW_COST + STEP_OVERHEAD
         self._restricted.solve(task, self._effort)
         self._last = task, error
+        objective = accuracy.objective * (1 + ALLOWED_RISE * accuracy.gap * task.estimated)
         x, z = Clusters.of(task.point.x), self.problem.A.matvec(task.point.x)
-        x, z, fit, length = line_search(self.problem, at, accuracy.objective, x, z)
+        x, z, fit, length = line_search(self.problem, at, objective, x, z)
         if length < 1:
-            self._waste = math.inf
+            self._waste, task.estimated = math.inf, False
         return x, z, fit
 
     def _subproblem(self, point: Point, error: float) -> Subproblem:
         """Return the model for a step from `point`, with new curvatures if they are due."""
-        goal = self._goal
+        goal, previous = self._goal, None
         anchor, changes = goal.prediction or point, goal.changes
         if self._last:
             last, before = self._last
             anchor, changes = point, last.changes / 2
+            previous = last.point if last.estimated else None
             if not goal.on_path:
                 self._waste += wasted_work(last.work, before, error)
             elif self.iterations > 2:  # the first gap says little about the distance to go
                 self._waste += PATH_WASTE * wasted_work(last.work, before, error)
+            if self.iterations > 2 and self._waste < math.inf:
+                anchor = _secant(last.anchor, point, last.point)
         if self._waste >= self._hessian.replacement_cost():
             assert point.fit is not None
             self._hessian, self._waste = self._new_hessian(point.fit), 0.0
         rule = Rule(self.rule.stop, max(FORCING * error, self.rule.tol / 2))
         horizon = STEPS_PER_SOLVE * goal.horizon()
         step = goal._replace(rule=rule, rough=False, prediction=anchor, enough=0.0)
-        return Subproblem(self._hessian, self._loss, anchor, point, step, horizon, changes)
+        task = Subproblem(self._hessian, self._loss, anchor, point, step, horizon, changes)
+        task.previous = previous
+        return task
 
     def _new_hessian(self, fit: Fit) -> Hessian:
         loss, copy = self._loss, self._hessian.copy
         if loss.coupled:
             return CoupledHessian(self._set, copy, loss.curvature(fit))
         return Hessian(self._set, copy, fit.curvatures, center=loss.has_intercept)
+
+
+def _secant(anchor: Point, reached: Point, expected: Point) -> Point:
+    """Return the best point on the line of the last step, by the curvature that it really met.
+
+    The step went from `anchor` to `reached`, where its model had the gradient of `expected`.
+    """
+    move = reached.x - anchor.x
+    curvature = float(move.dot(reached.g - anchor.g))
+    share = float(move.dot(expected.g - reached.g)) / curvature if curvature > 0 else math.inf
+    return reached.beyond(anchor, share) if abs(share) < 1 else reached

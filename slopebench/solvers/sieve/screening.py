@@ -77,7 +77,7 @@ class Screening(Method):
             self._count = max(2 * self._count, int(wanted * self._screened**2))
         self._screened += 1
         columns, problem = self._screen(at, at.g, accuracy.leaders, self.problem.weights)
-        method, x = self._inner(), at.x._replace(support=self._slots(columns, at.x.support))
+        method, x = self._inner(), Clusters.of(at.x.dense(at.g.size)[columns])
         start = Iterate(x, at.z, at.fit, at.g[columns])
         limits = Limits(method.max_iter, self.limits.deadline)
         end = drive(method, problem, start, self._inner_rule(), limits).at
@@ -87,10 +87,6 @@ class Screening(Method):
 
     def _inner_rule(self) -> Rule:
         return Rule(self.rule.stop, TOLERANCE_MARGIN * self.rule.tol)
-
-    def _slots(self, columns: Indices, support: Indices) -> Indices:
-        order = np.argsort(columns)
-        return order[columns.searchsorted(support, sorter=order)]
 
     def _screen(
         self,
@@ -140,8 +136,7 @@ class Screening(Method):
             return None
         likely = None if missed else self._likely(scores, path[0])
         columns, problem = self._screen(at, scores, leaders, path[0], likely)
-        x0, method = np.zeros(columns.size), self._inner()
-        x0[self._slots(columns, at.x.support)] = at.x.values
+        x0, method = at.x.dense(scores.size)[columns], self._inner()
         results = Path(
             method, self._inner_rule(), method.max_iter, budget=limits.left(), paper=False
         ).results(problem.with_weights, (each[: columns.size] for each in path), x0)

@@ -70,9 +70,6 @@ class WorkingSet:
         A = self._A
         if self.whole:
             return
-        if self.columns.size and not A.by_column:
-            self._admit(np.flatnonzero(self._slots == 0), self.columns[:0])
-            return
         columns = np.arange(A.shape[1])
         if not (A.by_column or A.sparse):
             self._room(columns.size, columns.size)

@@ -51,12 +51,7 @@ class CoupledHessian(Hessian):
         return super()._rows_cost(stale)
 
     def _rows(self, slots: Indices | None) -> Floats:
-        curvature = self._curvature
-        if curvature.coupling is None:
-            rows = super()._rows(slots)
-        else:
-            rows = curvature.gram_rows(self.set.design, slots)
-        W = self._free_part()
+        rows, W = self._curvature.gram_rows(self.set.design, slots), self._free_part()
         rows -= (W if slots is None else W[:, slots]).T @ W
         return rows
 

@@ -70,9 +70,8 @@ class Hessian:
         self._follow()
         if self.curvatures is None:
             return self.set.design
-        self._design = self._design or weighted(
-            self.set.design, self.curvatures, center=self._center
-        )
+        if self._design is None:
+            self._design = weighted(self.set.design, self.curvatures, center=self._center)
         return self._design
 
     def row_factors(self) -> tuple[Floats, Floats]:
@@ -153,11 +152,9 @@ class Hessian:
 
     def _rows(self, slots: Indices | None) -> Floats:
         """Compute some rows of H, or all for None."""
-        working, weights = self.set, self.curvatures
+        working, weights, m = self.set, self.curvatures, self.shape[0]
         if not working.dense:
-            rows = working.design.gram_rows(
-                slots, np.ones(self.shape[0]) if weights is None else weights
-            )
+            rows = working.design.gram_rows(slots, np.ones(m) if weights is None else weights)
         elif slots is None:
             rows = self._square()
         else:

@@ -38,7 +38,7 @@ class Splitting(Iterative):
     """Its pace depends little on the conditioning, but it needs a factorisation."""
 
     _inverse: Inverse | None = None
-    _error_per_residual = 0.0  # at the last check, with a margin
+    _rate = 0.0  # the error over the residual at the last check, with a margin
 
     def usual_pace(self, task: Subproblem) -> float:
         return PACE * (MAX_RHO / self._inverse.wanted_rho) ** 0.25 if self._inverse else PACE
@@ -56,10 +56,8 @@ class Splitting(Iterative):
         return min(held.update_cost(), share) if held else share
 
     def _kept_inverse(self, task: Subproblem) -> Inverse | None:
-        held = self._inverse
-        return (
-            held if held and (held.hessian, held.wide) == (task.hessian, _is_wide(task)) else None
-        )
+        held, wide = self._inverse, _is_wide(task)
+        return held if held and held.hessian is task.hessian and held.wide == wide else None
 
     def _current_inverse(self, task: Subproblem) -> Inverse:
         """Return the inverse for the present set and point. It is made anew only if it must be."""
@@ -73,7 +71,8 @@ class Splitting(Iterative):
         return held
 
     def restart(self, task: Subproblem) -> None:
-        self._iterate = self._origin = task.start()
+        self._origin = task.start()
+        self._iterate = task.previous if task.previous and not task.steps else self._origin
 
     def iterate(self, task: Subproblem, count: int) -> int:
         held, prox, d = self._current_inverse(task), self.metric.prox, self.metric.d
@@ -81,7 +80,7 @@ class Splitting(Iterative):
         # Start from a subgradient: the negative gradient's nearest point in the dual ball.
         descent = -self._iterate.g / (rho * d)
         v = self._iterate.x + descent - prox(descent, weights, 1 / rho)
-        x, done = prox(v, weights, 1 / rho), 0
+        x, done, rate = prox(v, weights, 1 / rho), 0, self._rate
         while done < count and task.error() > task.aim() and not task.goal.limits.expired():
             # The quadratic's prox is taken relative to the last point whose gradient is exact.
             origin, least = self._origin, done + LEAST_ITERATIONS
@@ -91,20 +90,23 @@ class Splitting(Iterative):
                 v = v + RELAXATION * step
                 x, done = prox(v, weights, 1 / rho), done + 1
                 residual = math.sqrt(step @ (d * step) / (x @ (d * x) or 1.0))
-                near = not residual * self._error_per_residual > task.aim()
+                if done == 1 and task.may_estimate and residual:
+                    rate = task.error() / residual
+                near = not residual * rate > task.aim()
                 if (done >= least and (near or done >= count)) or task.goal.limits.expired():
                     break
             # At the solution, the gradient is minus the subgradient that the prox has found.
             self._iterate = Point(x, rho * d * (x - v), origin.value)
+            if near and task.may_estimate:
+                task.point, task.estimated = self._iterate, True
+                break
             coarse = task.loss.quadratic and task.goal.on_path and task.hessian.set.dense
             task.point = self._origin = corrected(task, x) if coarse else task.point_at(x)
-            self._error_per_residual = CHECK_MARGIN * task.error() / residual if residual else 0.0
+            rate = self._rate = CHECK_MARGIN * task.error() / residual if residual else 0.0
         return done
 
 
 def _is_wide(task: Subproblem) -> bool:
     """Whether the wide form of the inverse is the cheaper one."""
-    m, n = task.hessian.shape
-    return (
-        n > WIDE_RATIO * m * (1 + task.goal.on_path) and task.hessian.densifying_cost() < math.inf
-    )
+    (m, n), may_be_dense = task.hessian.shape, task.hessian.densifying_cost() < math.inf
+    return may_be_dense and n > WIDE_RATIO * m * (1 + task.goal.on_path)

@@ -56,11 +56,8 @@ class CompiledNewton:
         assert loss.compiled is not None and loss.sample_weight is not None
         along = bound(newton_along, loss.compiled)
         for _ in range(MAX_CALLS):
-            if (
-                done == len(batch.weights)
-                or limits.expired()
-                or not (state := self._state_at(point))
-            ):
+            finished = done == len(batch.weights) or limits.expired()
+            if finished or not (state := self._state_at(point)):
                 break
             assert point.z is not None and point.fit is not None and before.z is not None
             intercepts, (y, curvatures, coupling) = np.zeros(loss.classes), np.empty((3, length))
@@ -70,9 +67,8 @@ class CompiledNewton:
                 curvatures, coupling, before.z.copy(),
             )  # fmt: skip
             solved, state.rank, outcome, value, self._waste = along(
-                state.model, state.pattern, state.prices, rows, batch.rest(done),
-                state.rank, point.value, rule.stop == "paper", rule.tol,
-                self._waste,
+                state.model, state.pattern, state.prices, rows, batch.rest(done), state.rank,
+                point.value, rule.stop == "paper", rule.tol, self._waste,
             )  # fmt: skip
             done, effort.work = done + solved, effort.work + state.pattern.work[0]
             before = point = Point(rows.x, state.model.g.copy(), value, rows.z, loss.fit(rows.z))
@@ -94,8 +90,7 @@ class CompiledNewton:
             axes = np.empty((max(1, loss.classes - 1) * loss.has_intercept, m))
             coupling = np.empty((loss.outputs, loss.b.size) if loss.coupled else (0, 0))
             state = State(COLUMNS, working.transposed(), point.x, np.empty(m), axes, coupling)
-            self._state = state
-            self._waste = math.inf
+            self._state, self._waste = state, math.inf
         elif working.version != self._version:
             state.replace_matrix(working.transposed())
         self._version, self._epoch = working.version, working.epoch

@@ -81,9 +81,8 @@ def _renew_curvatures(q: Model, p: Pattern, r: int, rows: Rows) -> None:
             root = roots[k * m + i]
             u = coupling[k, i] = rows.coupling[k * m + i] / root if root else 0.0
             rest -= u * u
-        factor = 1 / math.sqrt(
-            1 + math.sqrt(rest if rest > MIN_COUPLING_SLACK else MIN_COUPLING_SLACK)
-        )
+        rest = rest if rest > MIN_COUPLING_SLACK else MIN_COUPLING_SLACK
+        factor = 1 / math.sqrt(1 + math.sqrt(rest))
         for k in range(coupling.shape[0]):
             coupling[k, i] *= factor
     # Each intercept's column is multiplied by PCD, where P has only the axes before it so far.

@@ -162,18 +162,8 @@ def append(q: Model, p: Pattern, r: int) -> None:
     if q.form[0] == GRAM:
         by_cluster(p, r + 1, row, products)
     else:
-        for k in range(0, r + 1, 4):
-            a, b = factored[k], factored[min(k + 1, r)]
-            c, d = factored[min(k + 2, r)], factored[min(k + 3, r)]
-            row_a, row_b, row_c, row_d = W[a], W[b], W[c], W[d]
-            sum_a = sum_b = sum_c = sum_d = 0.0
-            for i in range(row.size):
-                entry = row[i]
-                sum_a += row_a[i] * entry
-                sum_b += row_b[i] * entry
-                sum_c += row_c[i] * entry
-                sum_d += row_d[i] * entry
-            products[a], products[b], products[c], products[d] = sum_a, sum_b, sum_c, sum_d
+        for k in range(r + 1):
+            products[factored[k]] = dot(row, W[factored[k]])
     column, square = new_vector(r), products[factored[r]]
     for k in range(r):
         column[k] = products[factored[k]]
