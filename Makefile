@@ -38,7 +38,7 @@ reproduce: $(VENV)/.base
 	$(BIN)/slopebench reproduce --time-limit $(TIME_LIMIT)
 
 # Like any run, it resumes. `make bench FORCE=1` times everything anew.
-bench: $(VENV)/.peers
+bench: $(VENV)/.bench
 	for config in $(BENCH); do \
 		$(BIN)/slopebench run --config $$config.yaml --skip-missing $(if $(FORCE),--force) || exit; \
 	done
@@ -68,7 +68,9 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	@touch $@
 
 # adelie asks for NumPy 1 but runs on 2, so it cannot be part of an extra.
-$(VENV)/.peers $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]" ipython
+$(VENV)/.bench: EXTRAS := peers,tables
+$(VENV)/.dev: EXTRAS := dev
+$(VENV)/.bench $(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]" ipython
 	-$(BIN)/python -m pip install --quiet --no-deps adelie
-	@touch $@ $(VENV)/.base $(VENV)/.peers
+	@touch $@ $(VENV)/.base $(VENV)/.bench

@@ -2,7 +2,7 @@
 
     python benchmarks/large_data.py [narrow] [disk]
 
-The second needs Linux, and 4 GB in the temporary folder.
+The second needs Linux, the extra `tables`, and 5 GB in the temporary folder.
 """
 
 import os
@@ -19,6 +19,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from bed_reader import create_bed
 from timing import in_turns, report
 
 from slopebench import SlopeRegressor, SlopeRegressorCV, bh_weights, solve, solve_path
@@ -30,6 +31,8 @@ from slopebench.readers.options import ReadOptions
 IN_MEMORY, ON_DISK, TRUE_FEATURES = (2000, 50_000), (20_000, 200_000), 50
 # Paths end at this share of the penalty that selects nothing, where the support is modest still.
 END = 0.25
+MEMORY_LIMIT = 10**9  # a quarter of the .npy file
+MISSING_CALLS = 0.01
 
 
 def genotypes(out):
@@ -106,18 +109,17 @@ def plain_read(path):
     return time.perf_counter() - began
 
 
-def limited(path, target):
-    """In a process that may allocate a quarter of the file."""
+def limited(path):
+    """Time the work on a file that `write_genotypes` made, in a process with MEMORY_LIMIT."""
     warnings.filterwarnings("ignore", ".*smallest alpha")
-    resource.setrlimit(resource.RLIMIT_DATA, (path.stat().st_size // 4,) * 2)
-    data, rows = read_file(path, ReadOptions(target_file=target), print), []
-    small = np.empty((200, 2000), np.int8)
-    trait = genotypes(small)
-    np.save(path.with_name("small.npy"), small)
-    small = np.load(path.with_name("small.npy"), mmap_mode="r")
-    for job in jobs(small, trait).values():
-        job(small)  # compiles
-    A, work = data.A, jobs(data.A, data.b)
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT,) * 2)
+    small, data = (
+        read_file(each, ReadOptions(target_file=each.with_suffix(".trait.npy")), lambda _: None)
+        for each in (path.with_stem("small"), path)
+    )
+    for job in jobs(small.A, small.b).values():
+        job(small.A)  # compiles
+    A, work, rows = data.A, jobs(data.A, data.b), []
     A.watch = lambda *_: uncache(path) or nullcontext(lambda steps: None)
     for name, job in list(work.items())[1:]:
         A.release()
@@ -132,21 +134,42 @@ def limited(path, target):
 
 def disk():
     with tempfile.TemporaryDirectory() as folder:
-        path, target = Path(folder, "genotypes.npy"), Path(folder, "trait.npy")
+        path = Path(folder, "genotypes.npy")
         os.environ["MALLOC_MMAP_THRESHOLD_"] = "2097152"  # for the workers, as the manual advises
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            pool.submit(write_genotypes, path, target).result()
-            rows = pool.submit(limited, path, target).result()
+            pool.submit(write_genotypes, path.with_stem("small"), (200, 2000)).result()
+            pool.submit(write_genotypes, path, ON_DISK).result()
+            report_disk(*pool.map(limited, [path, path.with_suffix(".bed")]))
+
+
+def report_disk(npy, bed):
     heads = ["Work", "Selected", "Passes", "Seconds", "One read (s)", "Reads", "Peak RSS (MB)"]
     note = (
         "Synthetic int8 genotypes, {:,} × {:,}, by rows in a `.npy` file. The process may allocate "
         "a quarter of that, and the file is dropped from the system's cache before every pass."
     )
-    report("Larger than the memory", note.format(*ON_DISK), heads, rows)
+    report("Larger than the memory", note.format(*ON_DISK), heads, npy)
+    note = (
+        f"The same genotypes in a `.bed` file, with {MISSING_CALLS:.0%} of the calls missing, "
+        "under the same limit. The last column is the time over that with the `.npy` file."
+    )
+    rows = [[*row, row[3] / other[3]] for row, other in zip(bed, npy, strict=True)]
+    report("PLINK", note, [*heads, "Against int8"], rows)
 
 
-def write_genotypes(path, target):
-    np.save(target, genotypes(np.lib.format.open_memmap(path, "w+", np.int8, ON_DISK)))
+def write_genotypes(path, shape):
+    """Write a .npy file, its trait, and PLINK's files with the same genotypes but for some gaps."""
+    X, rng, (m, n) = (
+        np.lib.format.open_memmap(path, "w+", np.int8, shape),
+        np.random.default_rng(1),
+        shape,
+    )
+    np.save(path.with_suffix(".trait.npy"), genotypes(X))
+    with create_bed(path.with_suffix(".bed"), iid_count=m, sid_count=n) as bed:
+        for start in range(0, n, 2000):
+            for calls in X[:, start : start + 2000].copy().T.copy():
+                calls[rng.choice(m, rng.binomial(m, MISSING_CALLS), replace=False)] = -127
+                bed.write(calls)
 
 
 SECTIONS = {"narrow": narrow, "disk": disk}

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from slopebench.learn.saved.model import SavedModel, load_model
     from slopebench.model.designs.polynomial import PolynomialDesign
     from slopebench.model.weights import bh_weights, oscar_weights
+    from slopebench.readers.plink.genotypes import Genotypes, read_plink
     from slopebench.solvers.api import solve, solve_path
     from slopebench.solvers.result import Result
 
@@ -28,6 +29,7 @@ with suppress(RuntimeError):
 __version__ = "0.2.0"
 
 __all__ = [
+    "Genotypes",
     "InputError",
     "NotSolvedWarning",
     "PolynomialDesign",
@@ -43,11 +45,13 @@ __all__ = [
     "bh_weights",
     "load_model",
     "oscar_weights",
+    "read_plink",
     "solve",
     "solve_path",
 ]
 
 _HOMES = {
+    "Genotypes": "readers.plink.genotypes",
     "InputError": "errors",
     "NotSolvedWarning": "errors",
     "PolynomialDesign": "model.designs.polynomial",
@@ -63,6 +67,7 @@ _HOMES = {
     "bh_weights": "model.weights",
     "load_model": "learn.saved.model",
     "oscar_weights": "model.weights",
+    "read_plink": "readers.plink.genotypes",
     "solve": "solvers.api",
     "solve_path": "solvers.api",
 }

@@ -27,6 +27,7 @@ from slopebench import (
 from slopebench.model.designs import as_design
 from slopebench.model.sorting import largest
 from slopebench.readers.formats.delimited.scanner import scan
+from slopebench.readers.plink.bed import fill_calls
 from slopebench.runtime.jit.kernels import declared_kernels
 from slopebench.runtime.jit.roads import road
 from slopebench.solvers.sieve.hessian import low_precision
@@ -134,6 +135,14 @@ def check_scanner():
     assert scan('1,2,"3\n', ",", ".", out[:1]) is None
 
 
+def check_calls():
+    calls = np.array([[2, -127, 1], [-127, -127, -127]], np.int8)
+    for people, everyone in (([0, 1, 2], True), ([1, 0], False)):
+        out = np.empty((2, len(people)), np.float32)
+        fill_calls(calls, np.array(people), everyone, out)
+        assert_allclose(out, np.array([[2, 1.5, 1], [0, 0, 0]])[:, people])
+
+
 def check_what_only_large_problems_use():
     v = rng.normal(size=300)
     assert largest(v, 40).tolist() == np.argsort(-abs(v))[:40].tolist()
@@ -167,6 +176,7 @@ def main():
         objectives[solver] = objective(A, A, "squared", solver)
     check_estimators()
     check_scanner()
+    check_calls()
     check_what_only_large_problems_use()
     reached = {each.function for each in declared_kernels() if each.loaded}
     missed = {each.__name__ for each in declared_kernels() if each.function not in reached}

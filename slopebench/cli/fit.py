@@ -22,18 +22,7 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option(
     "--target", metavar="COLUMN", help="The response: a name, or a number (-1 is the last)."
 )
-@click.option(
-    "--target-file",
-    type=click.Path(path_type=Path),
-    help="The response's file, if FILE has features only.",
-)
-@click.option(
-    "--key",
-    multiple=True,
-    metavar="COLUMN",
-    help="It pairs the rows with the target file's; OURS=THEIRS if named differently. Repeatable.",
-)
-@click.option("--in-order", is_flag=True, help="Pair the rows with the target file's by position.")
+@reading.target_file_options
 @click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
 @click.option(
     "--select",

@@ -19,6 +19,7 @@ from slopebench.cli.options import tell
     type=reading.MISSING,
     help="For missing values and unseen levels; drop leaves the prediction empty.",
 )
+@reading.target_file_options
 @reading.reading_options
 def command(
     model: Path, file: Path, output: Path | None, identifier: str | None, **given: Any
@@ -29,7 +30,7 @@ def command(
     from slopebench.learn.saved.model import predict_file
     from slopebench.learn.saved.schema import read_document
 
-    reading.check_destinations([model, file], [output])
+    reading.check_destinations([model, file, given["target_file"]], [output])
     options = reading.read_options(given, "predict")
     found = predict_file(read_document(model), file, options, identifier, tell)
     # Only NaN differs from itself. It becomes None, which is written as an empty cell.

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 FILE = click.Path(dir_okay=False, path_type=Path)
 DATA_FILE = click.Path(exists=True, allow_dash=True, path_type=Path)  # or a folder of Parquet files
 MISSING = click.Choice(["error", "drop", "zero", "mean"])
+_PLINK_SUFFIXES = (".bed", ".bim", ".fam")  # naming one of these files reads all three
 
 _OPTIONS = (
     click.option("--format", type=click.Choice(FORMATS), help="By default, told from the content."),
@@ -29,6 +30,31 @@ _OPTIONS = (
     click.option("--member", metavar="NAME", help="The file to read in a zip archive."),
     click.option("--matrix", metavar="NAME", help="The features' array, if it is not A or X."),
 )
+
+
+_TARGET_FILE_OPTIONS = (
+    click.option(
+        "--target-file",
+        type=click.Path(path_type=Path),
+        help="A second file, with the response and any covariates.",
+    ),
+    click.option(
+        "--key",
+        multiple=True,
+        metavar="COLUMN",
+        help="It pairs the rows with the target file's; OURS=THEIRS if names differ. Repeatable.",
+    ),
+    click.option(
+        "--in-order", is_flag=True, help="Pair the rows with the target file's by position."
+    ),
+)
+
+
+def target_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that name a target file, and pair its rows with the data file's."""
+    for option in reversed(_TARGET_FILE_OPTIONS):
+        command = option(command)
+    return command
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -49,7 +75,10 @@ def read_options(given: dict[str, Any], command: str) -> "ReadOptions":
 
 def check_destinations(sources: list[Path | None], destinations: list[Path | None]) -> None:
     """Refuse to overwrite an input, or to find out only at the end that a folder is missing."""
-    taken = {file.resolve() for file in sources if file}
+    files = [file for file in sources if file]
+    for file in [each for each in files if each.suffix in _PLINK_SUFFIXES]:
+        files += filter(Path.exists, map(file.with_suffix, _PLINK_SUFFIXES))
+    taken = {file.resolve() for file in files}
     for path in filter(None, destinations):
         if path.resolve() in taken:
             raise InputError(f"{path} is named twice, and would be overwritten")

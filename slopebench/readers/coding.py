@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from slopebench.model.arrays import Floats, Indices
+from slopebench.readers.tables.variants import Variants
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Purpose:
     sample_weight: str | None = None
     offset: str | None = None
     groups: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all the role columns."""
+        return [*self.keep, *filter(None, [self.sample_weight, self.offset, self.groups])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +59,7 @@ class Coding:
     target_position: int | None = None
     # The index of the first column of a LIBSVM file, 0 or 1.
     index_base: int | None = None
+    missing: str = "error"  # the policy for missing values that was applied
+    borrowed: Sequence[str] = ()  # the names of the columns that came from the target file
+    variants: Variants | None = None  # for PLINK's files
+    case_control: bool = False  # whether the target has PLINK's codes, in which 0 is missing

@@ -1,7 +1,7 @@
 """The data of a regression problem, whether read from a file, downloaded or generated."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from slopebench.model.designs.chunked.jobs import Block, Job, Place
 from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.readers.coding import Coding, Roles
 from slopebench.readers.tables.labels import Labels, match_labels
+from slopebench.readers.tables.variants import Variant
 
 Notify = Callable[[str], object]  # shows the user a notice, which is not an error
 
@@ -38,6 +39,22 @@ class Dataset:
     def name(self, column: int) -> str:
         """Return a feature's name, or a name such as x3 if the file gives none."""
         return self.names[column] if self.names else f"x{column + self.first_number}"
+
+    def describe(self, name: str) -> dict[str, str | int]:
+        """Return what output shows beside the feature of this name, by heading.
+
+        For a variant that is its `chromosome`, `position`, counted `allele` and `other_allele`, as
+        far as the file gives them. For any other feature it is nothing.
+        """
+        variant = self.coding.variants and self.coding.variants.named(name)
+        fields = variant._asdict() if variant else {}
+        return {key: value for key, value in fields.items() if key != "id" and value is not None}
+
+    def details(self, names: Sequence[str]) -> tuple[list[str], list[list[str | int | None]]]:
+        """Return `describe` of several features as a table: its headings, and a row for each."""
+        described = list(map(self.describe, names))
+        keys = [key for key in Variant._fields if any(key in each for each in described)]
+        return keys, [[each.get(key) for key in keys] for each in described]
 
     def as_classes(self, *, many: bool = False) -> "Dataset":
         """Return a copy whose b is coded 0 and 1, in the order of its values.

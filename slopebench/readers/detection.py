@@ -10,6 +10,7 @@ from slopebench.readers.errors import unsupported
 from slopebench.readers.formats.arff import looks_like_arff
 from slopebench.readers.formats.libsvm import looks_like_libsvm
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.fileset import CONVERT_PGEN, PGEN, is_bed
 from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
 from slopebench.readers.text import opening_text
 from slopebench.readers.unpack import is_workbook
@@ -21,6 +22,7 @@ _SIGNATURES = {
     rb"MATLAB \d\.\d|MATLAB .{119}(IM|MI)": "mat",
     rb"RD[ABX]\d\r?\n|[BX]\n[\0-\3]\0\0[\0-\3]|A\r?\n[23]\r?\n\d{6}\r?\n": "rdata",
     rb"\xd0\xcf\x11\xe0": "excel",
+    rb"l\x1b[\0\1]": "plink",
     rb"PAR1\x15": "parquet",
     rb"ARROW1\0|FEA1\0": "feather",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": "stata",
@@ -51,6 +53,7 @@ _UNSUPPORTED = {
         "scipy.io.mmread(FILE))), and give the response with --target-file",
     ),
     rb"CDF[\x01\x02\x05]\0": ("a classic netCDF file", "convert it with nccopy -k netCDF-4"),
+    rb"l\x1b[\x02-\x21]": (PGEN, CONVERT_PGEN),
     rb"SQLite format 3\0": ("an SQLite database", "export one table as CSV"),
     rb"\x80[\x02-\x05][\x95c}\]]": ("a Python pickle", "save the table as CSV or Parquet"),
     rb"# Created by Octave|Octave-1-[LB]": ("in Octave's own format", "save it with -v7"),
@@ -75,6 +78,7 @@ def find_format(file: IO[bytes], name: str, options: ReadOptions) -> str:
         found = "hdf5"
     elif found is None:
         _require_supported(start)
+        found = "plink" if is_bed(file) else None  # its reader says what is wrong with it
     return options.format or found or _text_format(file, start, Path(name).suffix.lower(), options)
 
 

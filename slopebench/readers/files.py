@@ -4,7 +4,7 @@ The catalogue, configs and the `fit` command all read their files through `read_
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -24,9 +24,13 @@ from slopebench.readers.formats.libsvm import read_libsvm
 from slopebench.readers.formats.spreadsheet import read_spreadsheet
 from slopebench.readers.formats.stata import read_stata
 from slopebench.readers.options import Defaults, ReadOptions
+from slopebench.readers.plink.fileset import bed_of, read_fileset
+from slopebench.readers.plink.phenotypes import id_columns, with_implied_header, with_missing_codes
+from slopebench.readers.plink.raw import with_variants
 from slopebench.readers.roles.assemble import Assembly
 from slopebench.readers.roles.target import target_of_table
-from slopebench.readers.roles.target_file import matched_target
+from slopebench.readers.roles.target_file import paired, target_column
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import Faults
 from slopebench.readers.tables.identifiers import MIN_ROWS_FOR_EVIDENCE
 from slopebench.readers.tables.numbers import is_text
@@ -47,6 +51,7 @@ _READERS: dict[str, Callable[[IO[bytes], ReadOptions, Notify], Table]] = {
     "parquet": read_parquet,
     "feather": read_feather,
     "stata": read_stata,
+    "plink": read_fileset,
 }
 _ANY_PURPOSE = Purpose()
 
@@ -55,19 +60,37 @@ def read_file(
     path: Path, options: ReadOptions, notify: Notify, purpose: Purpose = _ANY_PURPOSE
 ) -> Dataset:
     """Read a file, compressed or not. `notify` is told of all that is skipped or assumed."""
+    path = file_to_read(path, options, notify)
     if options.target_file is None:
-        if options.key or options.in_order:
-            raise InputError("--key and --in-order pair the rows with those of a --target-file")
         table = read_table(path, options, notify)
         with errors_naming_file(path):
             response, target = target_of_table(table, options, notify)
             return Assembly(table, options, purpose, notify).dataset(response, target)
     table = read_table(path, options.model_copy(update={"target": None}), notify)
-    targets = _read_targets(options.target_file, table.shape[0], options, notify)
+    targets = read_targets(options.target_file, table, options, notify)
     with errors_naming_file(options.target_file, "the target file "):
-        response, key = matched_target(table, targets, options, notify)
+        column = target_column(table, targets, options.target)
+        pairing = paired(table, targets, column, options, notify)
+        borrowed = pairing.columns_to_borrow(
+            [*purpose.columns, *options.categorical, *options.numeric]
+        )
+        if column is None:
+            response, target = target_of_table(table, options, notify)
+        else:
+            response, target = pairing.response(column), None
+        if column in borrowed:  # so that the options that name it are checked against its use
+            target = table.shape[1] + sorted(borrowed).index(column)
     with errors_naming_file(path):
-        return Assembly(table, options, purpose, notify).dataset(response, None, key)
+        assembly = Assembly(pairing.borrowing(borrowed), options, purpose, notify)
+        is_plink = column is None or bool(id_columns(targets))
+        return assembly.dataset(response, target, pairing.key, plink_codes=is_plink)
+
+
+def file_to_read(path: Path, options: ReadOptions, notify: Notify) -> Path:
+    """Check the options that pair two files, and return the file of features that `path` means."""
+    if options.target_file is None and (options.key or options.in_order):
+        raise InputError("--key and --in-order pair the rows with those of a --target-file")
+    return bed_of(path, notify) if options.format in (None, "plink") else path
 
 
 def read_table(path: Path, options: ReadOptions, notify: Notify) -> Table:
@@ -99,7 +122,9 @@ def _read_content(packed: IO[bytes], name: str, options: ReadOptions, notify: No
         kind = find_format(file, name, options)
         if options.sheet is not None and kind != "excel":
             raise InputError("--sheet is for a spreadsheet, which it is not")
-        return _READERS[kind](file, options, notify)
+        if kind == "csv" and name.endswith(".bed") and options.format is None:
+            notify(f"{name} is text, and holds none of PLINK's genotypes. It is read as a table.")
+        return with_variants(_READERS[kind](file, options, notify), options)
 
 
 @contextmanager
@@ -115,20 +140,29 @@ def errors_naming_file(path: Path, role: str = "") -> Iterator[None]:
         raise InputError(f"{name}: {error.strerror or error}") from error
 
 
-def _read_targets(path: Path, rows: int, options: ReadOptions, notify: Notify) -> Table:
-    """Read the target file that belongs to a table of features with this many `rows`.
+def read_targets(path: Path, features: Table, options: ReadOptions, notify: Notify) -> Table:
+    """Read the target file that belongs to a table of features.
 
     Of the user's options, only the target, the encoding and the decimal mark apply to it.
     """
     target_options = ReadOptions(target=options.target, encoding=options.encoding)
     target_options = target_options.assuming(Defaults(decimal=options.decimal, one_column=True))
     with table_reader(path) as read:
-        if target_options.target is None:
-            headless = read(target_options.model_copy(update={"header": False}), lambda _: None)
-            target_options = target_options.model_copy(
-                update={"header": _has_header(headless, rows)}
+        targets = None
+        with suppress(InputError):  # a real fault recurs below, where the header is known
+            if target_options.target is None or features.variants:
+                headless = read(target_options.model_copy(update={"header": False}), lambda _: None)
+                targets = with_implied_header(headless, features) if features.variants else None
+                if target_options.target is None:
+                    header = _has_header(headless, features.shape[0])
+                    target_options = target_options.model_copy(update={"header": header})
+        if targets is None:
+            targets = read(target_options, notify)
+        else:
+            notify(
+                f"The target file has no header. Its columns are {abbreviated(targets.all_names)}."
             )
-        return read(target_options, notify)
+    return with_missing_codes(targets, notify) if features.variants else targets
 
 
 def _has_header(targets: Table, rows: int) -> bool | None:

@@ -16,13 +16,14 @@ class Defaults(NamedTuple):
     """What the calling code assumes where neither the user nor the file says.
 
     These are not options of the user's. `predict` takes the first three from the fit and from its
-    own `--missing`.
+    own `--missing`, and fills in missing calls by itself.
     """
 
     encoding: str = "cp1252"  # the encoding of text that is not valid UTF-8
     decimal: str | None = None  # the decimal mark, if no cell shows which it is
     keep_empty_rows: bool = False  # whether a line such as ",," is a row of missing values
     one_column: bool = False  # whether the file may well have a single column, as a target file may
+    fill_calls: bool = True  # whether a missing genotype takes its variant's mean in this file
 
 
 class ReadOptions(Schema):

@@ -124,12 +124,16 @@ class Summary:
         """Yield the table of coefficients and a blank line, or nothing if there are no terms."""
         settings, rows, last = self.analysis.training.settings, [], None
         intercepts = self._intercepts() if settings.fit_intercept else []
-        for name, value, k, label in (*intercepts, *self._unpenalised(), *self._selected()):
-            classes = [] if label is None else [printable(label)]
-            rows.append([str(k) if k != last else "", printable(name), *classes, f"{value:.6g}"])
+        terms = [*intercepts, *self._unpenalised(), *self._selected()]
+        keys, details = self.analysis.data.details([term.feature for term in terms])
+        for (name, value, k, label), cells in zip(terms, details, strict=True):
+            texts = [name, *("" if cell is None else str(cell) for cell in cells)]
+            texts += [] if label is None else [label]
+            rows.append([str(k) if k != last else "", *map(printable, texts), f"{value:.6g}"])
             last = k
         if rows:
-            middle = ["Feature", "Class"][: len(rows[0]) - 2]
+            headings = (key.replace("_", " ").capitalize() for key in keys)
+            middle = ["Feature", *headings, "Class"][: len(rows[0]) - 2]
             heads, align = ["Cluster", *middle, "Coefficient"], ["left"] * len(middle)
             yield tabulate(rows, heads, disable_numparse=True, colalign=["right", *align, "right"])
             yield ""
@@ -196,8 +200,11 @@ class Summary:
 
         def listed(terms: list[_Term]) -> list[dict[str, Any]]:
             keys = ("feature", "coefficient", "cluster", "class")
-            pairs = (zip(keys, term, strict=True) for term in terms)
-            return [{key: value for key, value in each if value is not None} for each in pairs]
+            return [
+                {key: value for key, value in zip(keys, term, strict=True) if value is not None}
+                | analysis.data.describe(term.feature)
+                for term in terms
+            ]
 
         document: dict[str, Any] = {
             "rows": analysis.training.sample.A.shape[0],
@@ -235,4 +242,6 @@ class Summary:
             : 3 + (self.analysis.fit.shape[0] > 1)
         ]
         terms = (*self._intercepts(), *self._unpenalised(), *self._selected())
-        return csv_text(heads, [term[: len(heads)] for term in terms])
+        keys, details = self.analysis.data.details([term.feature for term in terms])
+        rows = [(*term[: len(heads)], *cells) for term, cells in zip(terms, details, strict=True)]
+        return csv_text([*heads, *keys], rows)

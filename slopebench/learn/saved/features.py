@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from slopebench.learn.saved.alleles import VariantMatches
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Column, Document, Factor
 from slopebench.model.arrays import Floats, Indices
@@ -65,10 +66,7 @@ class NewRows:
         self._table_index = {name: j for name in wanted if (j := positions.of(name)) is not None}
         self._matrix_index = {j: k for k, j in enumerate(sorted(self._table_index.values()))}
         self._numbers = _column_matrix(table, np.array(list(self._matrix_index), np.int64))
-        absent = [repr(name) for name in wanted if name not in self._table_index]
-        if absent and not positions.absent_means_zero:
-            plural = "s" * (len(absent) > 1)
-            self._faults.add(f"the model needs the column{plural} {abbreviated(absent, 30)}")
+        self._check_absent([name for name in wanted if name not in self._table_index])
         categorical = [
             name for name, column in wanted.items() if column.levels and name in self._table_index
         ]
@@ -79,12 +77,57 @@ class NewRows:
         self._faults.raise_if_any()
         self._report_unused()
 
+    def _check_absent(self, names: list[str]) -> None:
+        """Record a fault for the needed columns that the table lacks, unless it can do without."""
+        borrowed, variants = self._document.borrowed, self.positions.variants
+        if variants:
+            self._check_variants(variants)
+            names = [name for name in names if name not in variants]
+        if self.positions.absent_means_zero:
+            names = [name for name in names if name in borrowed]
+        if names:
+            hint = "; --target-file names the file of covariates" * bool(set(names) & set(borrowed))
+            listed = abbreviated(list(map(repr, names)), 30)
+            self._faults.add(f"the model needs the column{'s' * (len(names) > 1)} {listed}{hint}")
+
+    def _check_variants(self, variants: VariantMatches) -> None:
+        """Report the variants that are not found: as a fault, unless they may count as missing."""
+        total = sum(1 for each in self._document.columns.values() if each.variant)
+        for names, what in (
+            (variants.absent, "are absent"),
+            (
+                list(variants.conflicts.values()),
+                "have other alleles here, perhaps of the other strand",
+            ),
+        ):
+            message = (
+                f"{len(names):,} of the model's {total:,} variants {what}: {abbreviated(names)}"
+            )
+            if names and self._lenient and variants.found:
+                self._notify(f"{message}. Their calls count as missing.")
+            elif names:
+                self._faults.add(message, *(("--missing", "mean") if variants.found else ()))
+        if flipped := sum(each.flipped for each in variants.found.values()):
+            self._notify(
+                f"Variants whose other allele is counted here, and is converted: {flipped:,}."
+            )
+
     def _column(self, name: str) -> Floats:
-        """Return the numbers in a column, or zeros for a column that a LIBSVM file leaves out."""
+        """Return the numbers in a column. For a variant they count the allele that the fit did.
+
+        A column that a LIBSVM file leaves out is zero, and a variant that is not found is missing.
+        """
+        variant = self._document.columns.get(name, Column()).variant
         if name not in self._table_index:
-            return np.zeros(self._table.shape[0])
-        column = self._numbers[:, [self._matrix_index[self._table_index[name]]]]
-        return (column.toarray() if sp.issparse(column) else column)[:, 0]
+            values = np.full(self._table.shape[0], np.nan if variant else 0.0)
+        else:
+            column = self._numbers[:, [self._matrix_index[self._table_index[name]]]]
+            values = (column.toarray() if sp.issparse(column) else column)[:, 0]
+        matches = self.positions.variants.found if self.positions.variants else {}
+        values = 2 - values if name in matches and matches[name].flipped else values
+        if variant and variant.missing_call is not None:
+            values = np.where(np.isnan(values), variant.missing_call, values)
+        return values
 
     def _check(self, name: str, column: Column) -> None:
         """Record the faults of one column, and store its level codes if it is categorical."""

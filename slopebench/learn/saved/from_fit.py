@@ -52,7 +52,9 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
             "identifier": coding.identifier,
             "offset": data.roles.names.get("offset"),
             "sample_weight": data.roles.names.get("sample_weight"),
-            "missing": options.missing,
+            "borrowed": list(coding.borrowed),
+            "case_control": coding.case_control,
+            "missing": coding.missing,
             "unnamed": unnamed,
             "reading": options.model_dump(include=set(schema.Reading.model_fields)),
             "intercepts": np.ravel(fit.intercept).tolist(),
@@ -99,7 +101,25 @@ def _columns(data: Dataset, used: list[int]) -> dict[str, schema.Column]:
         baseline = {data.coding.levels[name][0]: max(0.0, 1 - sum(frequencies.values()))}
         dropped = list(data.coding.dropped_levels.get(name, ()))
         columns[name] = schema.Column(levels=baseline | frequencies, dropped_levels=dropped)
-    return columns
+    variants = _variants(data, columns)
+    return {
+        name: each.model_copy(update={"variant": variants.get(name)})
+        for name, each in columns.items()
+    }
+
+
+def _variants(data: Dataset, columns: dict[str, schema.Column]) -> dict[str, schema.SavedVariant]:
+    """Describe the columns that are genetic variants, by their names."""
+    if not (variants := data.coding.variants):
+        return {}
+    numbers = sorted(variants.numbers[name] for name in columns if name in variants.numbers)
+    fills = variants.means(np.array(numbers)).tolist() if variants.means and numbers else None
+    return {
+        variants.names[k]: schema.SavedVariant(
+            **variants[k]._asdict(), missing_call=fills[i] if fills else None
+        )
+        for i, k in enumerate(numbers)
+    }
 
 
 def _unused_columns(data: Dataset, used: Collection[str]) -> dict[str, tuple[str, ...] | None]:
@@ -112,4 +132,6 @@ def _unused_columns(data: Dataset, used: Collection[str]) -> dict[str, tuple[str
     names = [name for name in coding.columns if fold(name) in folded and name != coding.target]
     if data.names and len(data.names) <= MAX_FEATURES_TO_LIST_UNUSED:
         names += [_factor(data, k).column for k in range(len(data.names))]
+    if coding.variants:  # new genotypes often have only the variants that a model needs
+        names = [name for name in names if name not in coding.variants.numbers]
     return {name: coding.levels.get(name) for name in names if name not in used}

@@ -21,9 +21,10 @@ from slopebench.learn.saved.schema import Document, read_document
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
 from slopebench.readers.dataset import Notify
-from slopebench.readers.files import errors_naming_file
+from slopebench.readers.files import errors_naming_file, file_to_read
 from slopebench.readers.formats.frames import pandas_of_polars, table_of_frame
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.phenotypes import without_zeros
 from slopebench.readers.tables.numbers import number_in
 from slopebench.readers.tables.table import Response, Table
 
@@ -45,6 +46,7 @@ def predict_file(
     treated as in the fit, unless `options.missing` was set explicitly.
     """
     missing = options.missing if "missing" in options.model_fields_set else None
+    path = file_to_read(path, options, notify)
     table = read_new_rows(document, path, options, missing or document.missing, notify)
     with errors_naming_file(path):
         return _predict(document, table, missing, identifier, notify)
@@ -84,6 +86,7 @@ def _identifiers(
 ) -> dict[str, Any]:
     """Return the columns that name the rows in the output, by their headings there."""
     found = [j for j in map(rows.positions.first, document.identifiers) if j is not None]
+    found = table.people or found
     if identifier is not None:
         found = [table.find(identifier, "--id")]
     if not found:
@@ -107,6 +110,7 @@ def _quality(
         if j is None or j in table.dates | table.unreadable:
             return None
         response = table.response_in(j)
+    response = without_zeros(response) if document.case_control else response
     y, loss = _encoded_target(document, response), loss_named(document.loss)
     if unknown := np.count_nonzero(np.isnan(y) & ~np.isnan(response.values)):
         notify(f"Rows that are not scored, as the model does not know their target: {unknown:,}.")

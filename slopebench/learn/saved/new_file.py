@@ -7,8 +7,10 @@ from slopebench.errors import InputError
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Document
 from slopebench.readers.dataset import Notify
-from slopebench.readers.files import errors_naming_file, table_reader
+from slopebench.readers.files import errors_naming_file, read_targets, table_reader
 from slopebench.readers.options import Defaults, ReadOptions
+from slopebench.readers.roles.target_file import paired
+from slopebench.readers.tables.columns import is_among
 from slopebench.readers.tables.table import Table
 
 # These options of the fit could misread another file without any error. So they are used only where
@@ -19,9 +21,40 @@ _ONLY_AS_DEFAULTS = {"decimal", "encoding"}
 def read_new_rows(
     document: Document, path: Path, given: ReadOptions, missing: str, notify: Notify
 ) -> Table:
+    """Read the file of new rows, with the covariates and the target of any target file.
+
+    `given` has the user's options, and `missing` is the policy for missing values.
+    """
+    # PLINK's SEX must not stand in for a covariate of that name, which may be coded otherwise.
+    table = _read_features(document, path, given, missing, notify).hiding(document.borrowed)
+    if given.target_file is None:
+        return table
+    wanted = [*document.needed_columns, *filter(None, [document.sample_weight, document.target])]
+    heading = next(iter(document.borrowed), None)  # a name that shows which line is the header
+    targets = read_targets(
+        given.target_file, table, given.model_copy(update={"target": heading}), notify
+    )
+    with errors_naming_file(given.target_file, "the target file "):
+        names = targets.names or ()
+        target = (
+            targets.find(document.target, "--target")
+            if document.target and is_among(document.target, names)
+            else None
+        )
+        pairing = paired(table, targets, target, given, notify)
+        # The file's own SEX and PHENOTYPE are the right ones, if the fit used them.
+        own = {table.name(j) for j in table.on_request}
+        return pairing.borrowing(
+            pairing.columns_to_borrow(name for name in wanted if name not in own)
+        )
+
+
+def _read_features(
+    document: Document, path: Path, given: ReadOptions, missing: str, notify: Notify
+) -> Table:
     """Read the file with the fit's options, or without them if that finds more model columns.
 
-    The user's options, `given`, apply either way. `missing` is the policy for missing values.
+    The user's options apply either way.
     """
     explicit = given.model_dump(exclude_defaults=True)
     fitted = document.reading.model_dump(
@@ -41,7 +74,7 @@ def read_new_rows(
                 raise
             found = {name for name in document.known_columns if positions.first(name) is not None}
             attempts.append((len(found), table, notices))
-            if found and found >= set(document.needed_columns):
+            if found and found >= set(document.needed_columns) - set(document.borrowed):
                 break
     _, table, notices = max(attempts, key=lambda attempt: attempt[0])
     for notice in notices:
@@ -60,7 +93,10 @@ def _options(document: Document, chosen: dict[str, Any], missing: str) -> ReadOp
     elif not chosen.get("transpose"):
         implied = {"target": document.target, "header": not layout}
     defaults = Defaults(
-        reading.encoding or Defaults().encoding, reading.decimal, missing != "error"
+        reading.encoding or Defaults().encoding,
+        reading.decimal,
+        missing != "error",
+        fill_calls=False,
     )
     return ReadOptions(**implied | chosen).assuming(defaults)
 

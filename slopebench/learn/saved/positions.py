@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from slopebench.errors import InputError
+from slopebench.learn.saved.alleles import VariantMatches
 from slopebench.learn.saved.schema import Document
 from slopebench.readers.tables.columns import fold
 from slopebench.readers.tables.table import Table
@@ -15,24 +16,28 @@ class Positions:
 
     Letter case is ignored, unless the training file had two names that differ only in case. If
     neither file has names, the table must be as wide as the training file, with or without the
-    target. LIBSVM files are exempt from that.
+    target. LIBSVM files are exempt from that. Among PLINK's genotypes, a variant is found by its
+    ID and alleles.
     """
 
     def __init__(self, document: Document, table: Table) -> None:
-        names, layout, width = table.all_names, document.unnamed, table.shape[1]
+        own, layout = table.own, document.unnamed
+        names, width = table.all_names, own.shape[1]
         # A LIBSVM file leaves out its zeros, so a column that it lacks is all zero.
-        self.absent_means_zero = bool(layout and layout.index_base is not None and not table.names)
-        if layout and not table.names and not self.absent_means_zero and width != layout.width:
+        self.absent_means_zero = bool(layout and layout.index_base is not None and not own.names)
+        if layout and not own.names and not self.absent_means_zero and width != layout.width:
             if layout.target_position is None or width != layout.width - 1:
                 raise InputError(
                     f"it has {width:,} columns with no names, and the model's file had "
                     f"{layout.width:,}"
                 )
             names = [f"x{j + 1}" for j in range(layout.width) if j != layout.target_position]
+            names += table.borrowed_names
         self._document, self._table, self._names = document, table, names
         self._by_name: dict[str, list[int]] = defaultdict(list)
         for j, name in enumerate(names):
             self._by_name[name].append(j)
+        self.variants = VariantMatches(document, table.variants) if table.variants else None
 
     @cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:
@@ -49,6 +54,8 @@ class Positions:
         """Return the positions of all columns that match the name."""
         if name is None or (self.absent_means_zero and name not in self._by_name):
             return []
+        if (variants := self.variants) and name in variants:
+            return [variants.found[name].column] if name in variants.found else []
         found = self._by_name.get(name) or self._by_folded_name.get(fold(name), [])
         # The fit may have dropped all but one of the duplicates, by their column numbers.
         if len(found) > 1:

@@ -11,9 +11,10 @@ from slopebench.model.losses import loss_named
 from slopebench.readers.options import ReadOptions
 
 FORMAT = "slopebench model"
-# Version 2 adds `reading`, `dropped_levels` and a list as `identifier`. A model that needs none of
-# them is written as version 1, which earlier releases can read.
+# Version 2 adds the keys below and a list as `identifier`. A model that needs none of them is
+# written as version 1, which earlier releases can read.
 FORMAT_VERSION = 2
+_KEYS_OF_VERSION_2 = {"reading", "borrowed", "case_control", "dropped_levels", "variant"}
 
 
 class _Part(BaseModel):
@@ -36,6 +37,17 @@ class Term(_Part):
     coefficients: list[float]
 
 
+class SavedVariant(_Part):
+    """The genetic variant whose calls a column holds. What the file did not give is left out."""
+
+    id: str | None = None
+    chromosome: str | None = None
+    position: int | None = None
+    allele: str | None = None  # the counted one
+    other_allele: str | None = None
+    missing_call: float | None = None  # the value of a missing call; if None, `missing` applies
+
+
 class Column(_Part):
     """A column that some term uses, with the means that `missing: mean` fills in."""
 
@@ -43,6 +55,7 @@ class Column(_Part):
     # For a categorical column: each level, with the fraction of the training rows that had it.
     levels: dict[str, float] | None = None
     dropped_levels: list[str] = []  # levels that occurred only in rows left out of the fit
+    variant: SavedVariant | None = None
 
 
 class Reading(_Part):
@@ -81,6 +94,8 @@ class Document(_Part):
     identifier: str | list[str] | None = None
     offset: str | None = None
     sample_weight: str | None = None
+    borrowed: list[str] = []  # the columns that came from the target file
+    case_control: bool = False  # whether the target had PLINK's codes, in which 0 is missing
     missing: Literal["error", "drop", "zero", "mean"]
     unnamed: Unnamed | None = None
     reading: Reading = Reading()
@@ -128,8 +143,8 @@ class Document(_Part):
     def text(self) -> str:
         """Return the file's JSON, marked with the oldest format version that can hold it."""
         document = self.model_dump(exclude_defaults=True)
-        dropped = any(column.dropped_levels for column in self.columns.values())
-        needs_2 = dropped or "reading" in document or isinstance(self.identifier, list)
+        keys = set(document).union(*document["columns"].values())
+        needs_2 = keys & _KEYS_OF_VERSION_2 or isinstance(self.identifier, list)
         document["format_version"] = 2 if needs_2 else 1
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 

@@ -1,14 +1,14 @@
 """A design in which a few columns are replaced by dense copies.
 
 Standardising uses this for columns whose mean is so large that centring on the fly would lose too
-many digits.
+many digits. A matrix on disk uses it for covariates, which its own narrow type cannot hold.
 """
 
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.designs.base import Design, Moments
-from slopebench.model.designs.dense.design import DenseDesign
+from slopebench.model.designs.base import Change, Design, Moments
+from slopebench.model.designs.dense.design import DenseDesign, filled
 
 
 class PatchedDesign(Design):
@@ -47,6 +47,21 @@ class PatchedDesign(Design):
                 columns[~patched], factors[~patched], starts - patch_starts
             ).toarray()
         return sums
+
+    def take(self, columns: Indices) -> DenseDesign:
+        return filled(self, columns)
+
+    def fill(
+        self, columns: Indices, out: Floats, slots: Indices, change: Change | None = None
+    ) -> None:
+        places, slots = self._index_in_patch[columns], slots[: columns.size]
+        for part, at, own in (
+            (self._base, columns, places < 0),
+            (self._patch, places, places >= 0),
+        ):
+            if own.any():
+                own_change = change and Change(change.means[own], change.factors[own], change.rows)
+                part.fill(at[own], out, slots[own], own_change)
 
     def release(self) -> None:
         self._base.release()

@@ -16,6 +16,7 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.coding import Coding, Purpose, Roles
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.phenotypes import is_case_control, without_zeros
 from slopebench.readers.roles import features, missing
 from slopebench.readers.roles.missing import MissingRows
 from slopebench.readers.roles.target import TargetCoder, copy_of_target
@@ -23,7 +24,6 @@ from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
 from slopebench.readers.tables.labels import unknown_labels
-from slopebench.readers.tables.on_disk import FileArray
 from slopebench.readers.tables.table import Place, Response, Table
 
 _ROLES = ("sample_weight", "offset", "groups")
@@ -49,30 +49,43 @@ class Assembly:
     def __init__(
         self, table: Table, options: ReadOptions, purpose: Purpose, notify: Notify
     ) -> None:
-        needs_memory = options.categorical or (
-            options.missing != "error" and table.numbers.dtype.kind == "f"
-        )
-        if isinstance(table.numbers, FileArray) and needs_memory:
-            table = replace(table, numbers=table.dense(np.arange(table.shape[1])))
+        if options.missing != "error" and table.on_disk and table.on_disk.has_gaps():
+            table = replace(table, numbers=table.matrix(None))
+        # As in PLINK, a person with no phenotype, or with a covariate missing, is left out.
+        self._policy = "drop" if table.variants and options.missing == "error" else options.missing
         self._table, self._options, self._purpose, self._notify = table, options, purpose, notify
         self._faults = FaultList()
         self._missing: list[MissingRows] = []
 
-    def dataset(self, response: Response, target: int | None, key: Sequence[int] = ()) -> Dataset:
+    def dataset(
+        self,
+        response: Response,
+        target: int | None,
+        key: Sequence[int] = (),
+        *,
+        plink_codes: bool = True,
+    ) -> Dataset:
         """Build the data set.
 
         `target` is the position of the response's column, or None if the response is stored apart.
-        `key` holds the columns that paired the rows with those of a target file.
+        `key` holds the columns that paired the rows with those of a target file. `plink_codes` is
+        False for a response that is not from a file of PLINK's, even if the table is.
         """
         table, options, (m, n) = self._table, self._options, self._table.shape
         if not m:
             raise InputError("it has no row of data")
         roles, dropped, kept, categorical, as_numbers = self._named_columns(target)
+        case_control = plink_codes and self._is_case_control(response, target in as_numbers)
+        response = without_zeros(response) if case_control else response
+        if table.variants and np.isnan(response.values).all():
+            advice = ": give the phenotypes with --target-file" * (options.target_file is None)
+            raise InputError(f"nobody has a value of {response.name!r}{advice}")
         # A part of a key that is no identifier by itself, such as the year, stays a feature.
         key_identifiers = {
             j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
         }
         taken = {*dropped, *roles.values(), *(key_identifiers - categorical - as_numbers)}
+        taken |= table.on_request - kept - categorical - as_numbers
         if target is not None:
             taken.add(target)
         elif (copy := copy_of_target(table, response)) is not None and copy not in taken:
@@ -89,14 +102,16 @@ class Assembly:
         # Check every column that is used, and code the target, before any fault is raised.
         self._check_finite(response.name, response.values, response.place)
         role_values = {role: self._role_values(role, j) for role, j in roles.items()}
-        A = table.matrix(None, numeric) if numeric is None or numeric.size else np.zeros((m, 0))
-        if not isinstance(table.numbers, FileArray):
-            for k, (rows, values) in missing.not_finite(A).items():
-                name = table.name(k if numeric is None else numeric[k])
-                self._record_not_finite(MissingRows(name, rows), values)
+        # A has the numeric features in memory. Those on disk are put before it at the very end.
+        on_disk, numeric = self._split_by_storage(numeric)
+        A = table.matrix(numeric) if numeric is None or numeric.size else np.zeros((m, 0))
+        for k, (rows, values) in missing.not_finite(A).items():
+            name = table.name(k if numeric is None else numeric[k])
+            self._record_not_finite(MissingRows(name, rows), values)
         for j, labels in kinds.factors.items():
             self._missing.append(MissingRows(table.name(j), np.flatnonzero(labels.codes < 0)))
-        missing.report(self._missing, m, options.missing, table.place, self._faults)
+        if not table.variants:
+            missing.report(self._missing, m, self._policy, table.place, self._faults)
         complete = self._complete_rows()
         coder = TargetCoder(
             response, complete, response.place or table.place, self._faults, self._notify
@@ -107,25 +122,67 @@ class Assembly:
         # The table is usable. Drop the incomplete rows, and record how the columns were coded.
         rows_left = self._tell_left_out(complete)
         if rows_left is not None:
-            A = (
-                table.matrix(rows_left, numeric)
-                if isinstance(table.numbers, FileArray)
-                else A[rows_left]
-            )
+            A = A[rows_left]
             role_values = {role: values[rows_left] for role, values in role_values.items()}
         features.tell_aside(table, kinds.aside, self._notify)
-        unconfirmed = set(range(n) if numeric is None else numeric.tolist()) - as_numbers
+        unconfirmed = {*on_disk.tolist(), *(range(n) if numeric is None else numeric.tolist())}
+        unconfirmed -= as_numbers
         rising = features.warn_of_identifiers(table, kinds, unconfirmed, self._notify)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
-        identifier = key or self._identifier([*aside, *rising], dropped)
-        coding = self._coding(response.name, target, identifier)
+        identifier = table.people or key or self._identifier([*aside, *rising], dropped)
+        coding = self._coding(response.name, target, identifier, case_control)
         data = Dataset(A, b, None, table.first_number, classes, rows_left, coding)
         data, sources = self._with_dummies_and_names(data, numeric, kinds, rows_left)
+        data = self._filled(data)
+        if on_disk.size:
+            data, sources = self._after(on_disk, data), [*on_disk.tolist(), *sources]
         if not data.A.shape[1]:
             raise InputError("it has no feature")
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
         names = {role: table.name(j) for role, j in roles.items()}
-        return replace(self._filled(data), roles=Roles(keep, names=names, **role_values))  # type: ignore[arg-type]
+        return replace(data, roles=Roles(keep, names=names, **role_values))  # type: ignore[arg-type]
+
+    def _is_case_control(self, response: Response, as_numbers: bool) -> bool:
+        """Return whether the target has PLINK's codes for cases and controls, and if so say it."""
+        if not self._table.variants or as_numbers or not is_case_control(response):
+            return False
+        zeros = f" With --numeric {response.name!r}, 0 is a value." * bool(
+            (response.values == 0).any()
+        )
+        loss = " --loss logistic models the odds of a case." * (self._purpose.target == "numbers")
+        self._notify(
+            f"{response.name!r} has PLINK's codes: 1 is a control, 2 a case, and 0 missing."
+            f"{zeros}{loss}"
+        )
+        return True
+
+    def _split_by_storage(self, numeric: Indices | None) -> tuple[Indices, Indices | None]:
+        """Divide some columns, or all for None, into those on disk and those in memory."""
+        table = self._table
+        if not table.on_disk:
+            return np.zeros(0, np.int64), numeric
+        columns = np.arange(table.shape[1]) if numeric is None else numeric
+        stored = columns < table.on_disk.shape[1]
+        return columns[stored], columns[~stored]
+
+    def _after(self, on_disk: Indices, data: Dataset) -> Dataset:
+        """Return the data set with these columns, which stay on disk, before its features."""
+        table, coding, n = self._table, data.coding, on_disk.size
+        assert table.on_disk is not None
+        whole = n == table.shape[1]
+        columns = None if n == table.on_disk.shape[1] else on_disk
+        names = (
+            None
+            if whole and not table.names
+            else (*map(table.name, on_disk.tolist()), *(data.names or ()))
+        )
+        coding = replace(
+            coding,
+            dummies={n + k: each for k, each in coding.dummies.items()},
+            fills={n + k: each for k, each in coding.fills.items()},
+        )
+        A = table.on_disk.design(data.file_rows, columns, data.A)
+        return replace(data, A=A, names=names, coding=coding)
 
     def _named_columns(self, target: int | None) -> _NamedColumns:
         """Find the columns that the options name, and refuse one that is given two uses."""
@@ -145,6 +202,12 @@ class Assembly:
             )
         )
         self._require_one_role(target, dropped, roles, kept)
+        if table.variants and table.variants.means:
+            for j in (j for j in categorical if table.variants.named(table.name(j))):
+                raise InputError(
+                    f"--categorical cannot take the variant {table.name(j)!r}, as its "
+                    "missing calls are filled in"
+                )
         if both := categorical & as_numbers:
             raise InputError(
                 f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
@@ -152,18 +215,32 @@ class Assembly:
         as_numbers |= kept - categorical - table.word_columns - table.dates - table.factors.keys()
         return _NamedColumns(roles, dropped, kept, categorical, as_numbers)
 
-    def _coding(self, target_name: str, target: int | None, identifier: Sequence[int]) -> Coding:
+    def _coding(
+        self, target_name: str, target: int | None, identifier: Sequence[int], case_control: bool
+    ) -> Coding:
         """Record what `predict` must know of the columns, apart from the factors' levels."""
-        table = self._table
-        if not table.names:
-            return Coding(
-                target_name,
-                width=table.shape[1],
-                target_position=target,
-                index_base=table.index_base,
+        table, width = self._table, self._table.own.shape[1]
+        borrowed = list(table.borrowed_names)
+        if table.variants and target is None:  # PLINK's own PHENOTYPE may have the target's name
+            borrowed.append(target_name)
+        coding = Coding(
+            target_name,
+            missing=self._policy,
+            borrowed=borrowed,
+            variants=table.variants,
+            case_control=case_control,
+        )
+        if not table.own.names:
+            position = target if target is None or target < width else None
+            return replace(
+                coding, width=width, target_position=position, index_base=table.index_base
             )
         names = list(map(table.name, identifier))
-        return Coding(target_name, names[0] if len(names) == 1 else names or None, table.names)
+        return replace(
+            coding,
+            identifier=names[0] if len(names) == 1 else names or None,
+            columns=table.all_names,
+        )
 
     def _require_one_role(
         self, target: int | None, dropped: set[int], roles: dict[str, int], kept: set[int]
@@ -222,7 +299,7 @@ class Assembly:
         """Return the rows with a target and all roles, and with `--missing drop` all features."""
         complete = np.ones(self._table.shape[0], bool)
         for _, rows, fillable, _ in self._missing:
-            if self._options.missing == "drop" or not fillable:
+            if self._policy == "drop" or not fillable:
                 complete[rows] = False
         return np.flatnonzero(complete)
 
@@ -233,9 +310,11 @@ class Assembly:
             return None
         gone = np.delete(np.arange(m), complete)
         shown = gone if gone.size <= 13 else np.r_[gone[:12], gone[-1]]
-        self._notify(
-            f"Rows left out for missing values: {abbreviated(list(map(self._table.place, shown)))}."
-        )
+        if self._table.variants:
+            self._tell_people_left_out()
+        else:
+            places = abbreviated(list(map(self._table.own.place, shown)))
+            self._notify(f"Rows left out for missing values: {places}.")
         self._notify(f"That leaves {complete.size:,} of {m:,} rows.")
         if not complete.size:
             worst = max(self._missing, key=lambda each: each.rows.size)
@@ -244,6 +323,15 @@ class Assembly:
                 f"{worst.rows.size:,}"
             )
         return complete
+
+    def _tell_people_left_out(self) -> None:
+        """Say how many people are left out for each column that they lack."""
+        counts = (
+            f"{each.rows.size:,} with no {each.name!r}"
+            for each in self._missing
+            if each.rows.size and (self._policy == "drop" or not each.fillable)
+        )
+        self._notify(f"People left out: {abbreviated(list(counts))}.")
 
     def _identifier(self, candidates: list[int], dropped: set[int]) -> list[int]:
         """Choose the column that names the rows in predictions, as a list of at most one.

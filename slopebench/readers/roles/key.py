@@ -35,6 +35,12 @@ class KeyColumn:
         repeated = zip(labels.texts, (labels.counts() > 1).tolist(), strict=True)
         return labels.renamed(["" if many and is_missing_label(t) else t for t, many in repeated])
 
+    def positions_in(self, names: Sequence[str]) -> Indices:
+        """Return the position of each row's name among the `names` of another file, or -1."""
+        if self.table.literal_names:
+            return self.labels.ordered(names).codes
+        return match_labels(self.labels, names, names=True)
+
     @property
     def name(self) -> str:
         """The column's name as --key takes it, which is "" for the row names."""
@@ -74,10 +80,7 @@ class Key:
         It is -1 where a part of the key is missing, or is a name that the target file lacks.
         """
         pairs = zip(self.ours, self.theirs, strict=True)
-        parts = [
-            np.r_[match_labels(a.labels, b.labels.texts, names=True), b.labels.codes]
-            for a, b in pairs
-        ]
+        parts = [np.r_[a.positions_in(b.labels.texts), b.labels.codes] for a, b in pairs]
         codes = parts[0]
         for part in parts[1:]:
             joint = np.unique(codes * (part.max() + 1) + part, return_inverse=True)[1]
@@ -87,8 +90,7 @@ class Key:
     @cached_property
     def _repeated(self) -> Indices:
         """The rows of the target file whose key occurs there more than once."""
-        theirs = self._codes[1]
-        return np.flatnonzero((np.bincount(theirs + 1)[theirs + 1] > 1) & (theirs >= 0))
+        return _repeating(self._codes[1])
 
     @property
     def is_unique(self) -> bool:
@@ -130,6 +132,11 @@ class Key:
                 f"more than one row is called {abbreviated(repeated)}, when the rows are paired by "
                 f"{self}. Name all the columns of the key with --key"
             )
+        if self.ours[0].table.variants and (rows := _repeating(self.order)).size:
+            raise InputError(
+                f"{self} cannot pair the rows, as more than one person among the genotypes is "
+                f"called {abbreviated(list(dict.fromkeys(self.our_names(rows))))}"
+            )
         if (self.order < 0).all():
             ours, theirs = (_names(side, slice(None)) for side in (self.ours, self.theirs))
             raise InputError(
@@ -137,6 +144,11 @@ class Key:
                 f"{abbreviated(ours, 4)}. Name the right columns with --key OURS=THEIRS, or give "
                 "--in-order if both files list the same rows in the same order"
             )
+
+
+def _repeating(codes: Indices) -> Indices:
+    """Return the positions of the codes that occur more than once, other than -1."""
+    return np.flatnonzero((np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0))
 
 
 def _names(columns: Sequence[KeyColumn], rows: Indices | slice) -> list[str]:

@@ -25,7 +25,7 @@ MAX_SHARED_COLUMNS = 8
 class KeySearch:
     """Tries the kinds of key from the surest to the least sure, and raises an error on a tie."""
 
-    def __init__(self, features: Table, targets: Table, target_column: int) -> None:
+    def __init__(self, features: Table, targets: Table, target_column: int | None) -> None:
         self._features, self._targets, self._target_column = features, targets, target_column
         ours = {fold(name): j for j, name in enumerate(features.names or ())}
         shared = [
@@ -71,7 +71,8 @@ class KeySearch:
     def _identifiers(self, table: Table) -> list[KeyColumn]:
         """Return the columns that are headed, or that have a different word or date in each row."""
         columns = {*identifiers.identifier_columns(table), *table.word_columns, *table.dates}
-        columns -= {self._target_column} if table is self._targets else set()
+        if table is self._targets:
+            columns = {j for j in columns if j != self._target_column}
         return [
             column
             for j in sorted(columns)

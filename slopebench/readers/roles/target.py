@@ -52,7 +52,8 @@ def target_of_table(
         message = f"{given!r} names a row, and no column. For features in rows, give --transpose"
         raise Faults(message, ("--transpose",)) from None
     if options.target is None:
-        notify(f"The target is the last attribute, {table.name(j)!r}; --target names another.")
+        what = "PLINK's column" if table.variants else "the last attribute,"
+        notify(f"The target is {what} {table.name(j)!r}; --target names another.")
     return table.response_in(j), j
 
 

@@ -1,62 +1,121 @@
-"""Taking the response from a second file, and pairing its rows with those of the features."""
+"""Pairing the rows of a second file with the features', and taking the target and covariates."""
 
-from dataclasses import replace
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from slopebench.errors import InputError
+from slopebench.model.arrays import Indices
 from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.phenotypes import id_columns
 from slopebench.readers.roles.key import Key, given_key
 from slopebench.readers.roles.key_search import KeySearch
-from slopebench.readers.tables.columns import abbreviated
+from slopebench.readers.tables.columns import abbreviated, is_among, is_position
 from slopebench.readers.tables.identifiers import are_row_numbers, are_whole
+from slopebench.readers.tables.joining import joined
 from slopebench.readers.tables.table import Response, Table
 
 
-def matched_target(
-    features: Table, targets: Table, options: ReadOptions, notify: Notify
-) -> tuple[Response, list[int]]:
-    """Return the target of each row of `features`, and the features' columns that paired the rows.
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """A table of features and a target file, with the row of the file for each row of features."""
+
+    features: Table
+    targets: Table
+    order: Indices  # -1 for a row that the target file lacks
+    key: list[int]  # the features' columns that paired the rows
+
+    def response(self, column: int) -> Response:
+        """Return a column of the target file as the target of the features' rows."""
+        response = self.targets.response_in(column).rows(self.order)
+        # With no header it would be called x1, as a feature may be.
+        name = response.name if self.targets.names else "target"
+        return replace(
+            response, name=name, place=lambda i: self._place(i) or self.features.place(i)
+        )
+
+    def _place(self, i: int) -> str | None:
+        row = self.order[i]
+        return None if row < 0 else f"{self.targets.place(row)} of the target file"
+
+    def borrowing(self, columns: Collection[int]) -> Table:
+        """Return the table of features, with these columns of the target file after its own."""
+        if not columns:
+            return self.features
+        features = self.features.hiding(map(self.targets.name, columns))
+
+        def place(i: int) -> str:
+            return " and ".join(filter(None, [features.place(i), self._place(i)]))
+
+        table = joined(features, self.targets, sorted(columns), self.order)
+        return replace(table, place=place, before_borrowing=features)
+
+    def columns_to_borrow(self, names: Iterable[str]) -> set[int]:
+        """Find the columns of the target file that have these names, and that the features lack.
+
+        PLINK's own SEX and PHENOTYPE count as lacking, so that the user's file overrides them.
+        """
+        features, theirs = self.features, self.targets.names or ()
+        overridden = features.on_request - {*features.people, *self.key}
+        ours = [name for j, name in enumerate(features.all_names) if j not in overridden]
+        return {
+            self.targets.find(name, "an option")
+            for name in names
+            if is_among(name, theirs) and not is_among(name, ours) and not is_position(name)
+        }
+
+
+def paired(
+    features: Table, targets: Table, column: int | None, options: ReadOptions, notify: Notify
+) -> Pairing:
+    """Pair the rows of two tables. `column` holds the target in the second, if any does.
 
     `notify` is always told how the rows were paired.
     """
-    column = _target_column(targets, options.target)
-    response, key = targets.response_in(column), None
-    if not targets.names:  # it would be called x1, as a feature may be
-        response = replace(response, name="target")
+    key = None
     if options.key and options.in_order:
         raise InputError("--key and --in-order cannot go together")
-    if options.key:
-        key = given_key(features, targets, options.key)
-    elif not options.in_order:
-        key = KeySearch(features, targets, column).find()
-    if key is None:
-        _require_same_rows(features, targets)
-        if options.target is None and options.decimal is None:
-            _require_no_split_numbers(features, targets)
-        reason = "" if options.in_order else ", as no column names the rows in both files"
-        notify(f"The rows are paired with the target file's in order{reason}.")
-        order, columns = np.arange(features.shape[0]), []
-    else:
-        _check_and_tell(key, notify)
-        order, columns = key.order, [each.j for each in key.ours if each.j is not None]
-
-    def place(i: int) -> str:
-        return (
-            features.place(i) if order[i] < 0 else f"{targets.place(order[i])} of the target file"
+    if not options.in_order:
+        given = options.key or (id_columns(targets) if features.variants else ())
+        key = (
+            given_key(features, targets, given)
+            if given
+            else KeySearch(features, targets, column).find()
         )
+    if key is not None:
+        _check_and_tell(key, notify)
+        return Pairing(
+            features, targets, key.order, [each.j for each in key.ours if each.j is not None]
+        )
+    _require_same_rows(features, targets)
+    if options.target is None and options.decimal is None:
+        _require_no_split_numbers(features, targets)
+    reason = "" if options.in_order else ", as no column names the rows in both files"
+    notify(f"The rows are paired with the target file's in order{reason}.")
+    return Pairing(features, targets, np.arange(features.shape[0]), [])
 
-    return replace(response.rows(order), place=place), columns
 
+def target_column(features: Table, targets: Table, given: str | None) -> int | None:
+    """Return the column that --target gives, or else the only one that can be the response.
 
-def _target_column(targets: Table, given: str | None) -> int:
-    """Return the column that --target gives, or else the only one that can be the response."""
+    None stands for the PHENOTYPE of PLINK's own file, beside a file of covariates.
+    """
     width = targets.shape[1]
     if given is not None:
+        if (
+            features.variants
+            and is_among(given, ["PHENOTYPE"])
+            and not is_among(given, targets.all_names)
+        ):
+            return None
         return targets.find(given, "--target")
-    if width == 1 or (width == 2 and targets.row_names is None):
-        return width - 1
+    ids = id_columns(targets) if features.variants else []
+    if len(others := [j for j in range(width) if not is_among(targets.name(j), ids)]) == 1:
+        return others[0]
+    if width == 2 and targets.row_names is None and not ids:
+        return 1
     raise InputError(
         f"name the response with --target; the columns are {abbreviated(targets.all_names)}"
     )

@@ -12,6 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slopebench.errors import InputError
+from slopebench.model.arrays import Floats, Indices, NotFinite
+from slopebench.model.designs.chunked.appended import AppendedSource
+from slopebench.model.designs.chunked.design import ChunkedDesign
+from slopebench.model.designs.chunked.local import LocalSource
+from slopebench.model.designs.chunked.source import Source
 from slopebench.readers.errors import unsupported
 
 
@@ -33,6 +38,7 @@ class FileArray:
 
     shape: tuple[int, int]
     dtype: np.dtype
+    is_complete = False  # whether it is known without reading that every entry is finite
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
@@ -52,6 +58,33 @@ class FileArray:
             raise InputError(f"{self.path} is truncated: it ends at byte {now[0]:,} of {size:,}")
         if now != self._stamp:
             raise InputError(f"{self.path} has changed since it was opened")
+
+    def source(self, rows: Indices | None, columns: Indices | None) -> Source:
+        """Return the source of some rows and columns, each in rising order or None for all."""
+        return LocalSource(self, rows, columns)
+
+    def design(
+        self, rows: Indices | None, columns: Indices | None, appended: Floats | None = None
+    ) -> ChunkedDesign:
+        """Return the design of these rows and columns, and of the finite columns `appended`."""
+        source = self.source(rows, columns)
+        if appended is not None and appended.shape[1]:
+            source = AppendedSource(source, appended)
+        return ChunkedDesign(source, finite=not self.is_complete)
+
+    def dense(self, columns: Indices) -> Floats:
+        """Return some columns, given in rising order, as a float64 array that may hold NaN."""
+        if not columns.size:
+            return np.zeros((self.shape[0], 0))
+        return ChunkedDesign(self.source(None, columns), finite=False).toarray()
+
+    def has_gaps(self) -> bool:
+        """Whether an entry is NaN or infinite. For a matrix of floats, this takes a pass."""
+        try:
+            self.design(None, None).require_finite()
+        except NotFinite:
+            return True
+        return False
 
 
 class NpyArray(FileArray):
@@ -99,3 +132,20 @@ class Transposed(FileArray):
 
     def __getitem__(self, block: tuple[slice, slice]) -> NDArray[Any]:
         return self._array[block[::-1]].T
+
+
+class Widened:
+    """A table's numbers, of which the first columns are on disk and the others in memory."""
+
+    def __init__(self, on_disk: FileArray, in_memory: Floats) -> None:
+        self.on_disk, self.in_memory = on_disk, in_memory
+        self.shape = (on_disk.shape[0], on_disk.shape[1] + in_memory.shape[1])
+
+    def dense(self, columns: Indices) -> Floats:
+        """Return some columns, given in rising order, as a float64 array that may hold NaN."""
+        n = self.on_disk.shape[1]
+        parts = (
+            self.on_disk.dense(columns[columns < n]),
+            self.in_memory[:, columns[columns >= n] - n],
+        )
+        return np.hstack(parts)

@@ -16,13 +16,12 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.model.designs.chunked.local import LocalSource
 from slopebench.readers.tables.columns import find_column, fold, is_among
 from slopebench.readers.tables.labels import Labels, labels_of_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_text
-from slopebench.readers.tables.on_disk import FileArray
+from slopebench.readers.tables.on_disk import FileArray, Widened
 from slopebench.readers.tables.texts import Texts
+from slopebench.readers.tables.variants import Variants
 
 # A function that says where row i is in the file, such as "line 7".
 Place = Callable[[Any], str]
@@ -67,7 +66,7 @@ class Table:
     is None if there is no such cell. Markers that always mean a missing value have no entry.
     """
 
-    numbers: Any  # dense, CSR, or an array on disk
+    numbers: Any  # dense, CSR, a `FileArray` or `Widened`
     names: Sequence[str] | None  # if None, the columns are x1, x2, …
     place: Place = row_place
     texts: Texts = field(default_factory=Texts)
@@ -87,10 +86,38 @@ class Table:
     levels_order_classes: bool = True
     # For each row of empty cells that was skipped between rows of data, the number of rows above.
     empty_rows: tuple[int, ...] = ()
+    variants: Variants | None = None  # set for PLINK's files, whose rows are people
+    # The columns that are features only if an option names them, as a PLINK file's SEX.
+    on_request: frozenset[int] = frozenset()
+    # Whether the names of rows match only as they are written, so that 007 is not 7.
+    literal_names: bool = False
+    # If the last columns are borrowed from a target file: the table as its own file has it.
+    before_borrowing: "Table | None" = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.numbers.shape
+
+    @property
+    def on_disk(self) -> FileArray | None:
+        """The first columns, or all, if they stay in their file."""
+        numbers = self.numbers.on_disk if isinstance(self.numbers, Widened) else self.numbers
+        return numbers if isinstance(numbers, FileArray) else None
+
+    @property
+    def people(self) -> list[int]:
+        """The columns FID and IID of a PLINK file, and no column of any other file."""
+        return sorted(self.on_request)[:2]
+
+    @property
+    def own(self) -> "Table":
+        """The table without the columns that it has borrowed from a target file."""
+        return self.before_borrowing or self
+
+    @property
+    def borrowed_names(self) -> Sequence[str]:
+        """The names of the columns that the table has borrowed from a target file."""
+        return (self.names or ())[self.own.shape[1] :]
 
     @property
     def first_number(self) -> int:
@@ -100,6 +127,16 @@ class Table:
     def with_row_names(self, names: Sequence[str] | None) -> "Table":
         """Return the same table with these row names, or with none."""
         return replace(self, row_names=None if names is None else lambda: names)
+
+    def hiding(self, names: Iterable[str]) -> "Table":
+        """Return the table in which no column `on_request` has any of these names, in any case."""
+        folded = set(map(fold, names))
+        if not (hidden := [j for j in self.on_request if fold(self.name(j)) in folded]):
+            return self
+        renamed = list(self.all_names)
+        for j in hidden:
+            renamed[j] += " (.fam)"
+        return replace(self, names=renamed)
 
     def name(self, j: int) -> str:
         """Return the name of column j, or a name such as x3 if the file gives none."""
@@ -123,29 +160,27 @@ class Table:
             given = self.names[0] if is_among(given.removeprefix("#"), self.names[:1]) else given
         return find_column(self.all_names, given, option)
 
-    def matrix(self, rows: Indices | None, columns: Indices | None) -> Any:
-        """Return some rows and columns, dense, sparse or on disk as the table is.
+    def matrix(self, columns: Indices | None) -> Any:
+        """Return some columns in memory, given in rising order or as None for all.
 
-        Each selection is in rising order, or is None for all.
+        They are sparse if the table is.
         """
         A = self.numbers
-        if isinstance(A, FileArray):
-            return ChunkedDesign(LocalSource(A, rows, columns))
+        if self.on_disk:
+            return self.dense(np.arange(self.shape[1]) if columns is None else columns)
         if columns is not None:
             contiguous = columns.size and columns[-1] - columns[0] + 1 == columns.size
             if contiguous:
                 A = A[:, columns[0] : columns[-1] + 1]
             else:
                 A = A[:, columns] if sp.issparse(A) else A.take(columns, axis=1)
-        A = A if rows is None else A[rows]
         return A if sp.issparse(A) or A.flags.forc else np.ascontiguousarray(A)
 
     def dense(self, columns: Sequence[int] | Indices) -> Floats:
         """Return some columns, given in rising order, as a new float64 array that may hold NaN."""
         chosen = np.asarray(columns, np.int64)
-        if isinstance(self.numbers, FileArray):
-            source = LocalSource(self.numbers, columns=chosen)
-            return ChunkedDesign(source, finite=False).toarray()
+        if self.on_disk:
+            return self.numbers.dense(chosen)
         part = self.numbers[:, chosen]
         return part.toarray() if sp.issparse(part) else part
 

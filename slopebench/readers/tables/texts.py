@@ -72,6 +72,13 @@ class Texts:
         self._found.append((rows, columns, codes[kept]))
         return values
 
+    def followed_by(self, other: "Texts") -> "Texts":
+        """Return the texts of two finished tables as one list, with those of `other` last."""
+        both = Texts(self.decimal)
+        both.cells, both.values = self.cells + other.cells, self.values + other.values
+        both.is_word, both.is_label = self.is_word + other.is_word, self.is_label + other.is_label
+        return both
+
     def marks(self, shape: tuple[int, int]) -> Any:
         """Return a CSC matrix that holds 1 + the index in `cells` of each recorded cell.
 

@@ -1,8 +1,9 @@
 """Designs for a matrix that lies on a disk or on a cluster, and is read in rectangular blocks.
 
 A pass is one reading of the blocks. `design` turns each request of a solver into one of the `jobs`,
-and a `source` runs several jobs in one pass: `local` reads the blocks into this process, and `dask`
-sends the jobs to the blocks. `shared_passes` lets the solves of several threads use the same pass.
+and a `source` runs several jobs in one pass: `local` reads the blocks into this process, `columns`
+reads only the columns that the jobs need, and `dask` sends the jobs to the blocks. `appended` adds
+columns that are in memory. `shared_passes` lets the solves of several threads use the same pass.
 """
 
 from typing import Any
@@ -33,6 +34,8 @@ def chunked_design(A: Any) -> ChunkedDesign:
         raise InputError(f"A must be an array of real numbers: its type is {A.dtype}")
     if not all(A.shape):
         raise InputError(f"A must have a row and a column, but its shape is {A.shape}")
+    if hasattr(A, "_chunked_design"):  # a matrix of our own, which knows its source
+        return A._chunked_design()
     if hasattr(A, "coords") and hasattr(A.data, "to_delayed"):  # xarray's wrapper
         A = A.data
     if not hasattr(A, "to_delayed"):

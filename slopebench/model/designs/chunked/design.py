@@ -63,7 +63,7 @@ class ChunkedDesign(Design):
         self.release()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._source,)
+        return type(self), (self._source,), {"_known_finite": self._known_finite}
 
     def release(self) -> None:
         self._set_held(np.zeros(0, np.int64), np.zeros((0, self.shape[0]), self._source.dtype))
@@ -75,7 +75,8 @@ class ChunkedDesign(Design):
 
     def _set_held(self, columns: Indices, transposed: Any) -> None:
         """Record that the rows of `transposed` are the held copies of these columns."""
-        self._columns, self._held = columns, DenseDesign(transposed.T)
+        self._columns, self._transposed = columns, transposed
+        self._held = self._source.design_of(columns, transposed)
         self.budget.held = transposed.nbytes
         self._slots = np.full(self.shape[1], -1)
         self._slots[columns] = np.arange(columns.size)
@@ -142,7 +143,7 @@ class ChunkedDesign(Design):
         Returns the indices of the columns to hold, the array with a row for each, and the job that
         reads the missing rows. If all wanted columns are held, nothing changes and there is no job.
         """
-        slots, old = self._slots[wanted], self._held.array.T
+        slots, old = self._slots[wanted], self._transposed
         if (slots >= 0).all():
             return self._columns, old, []
         staying, new = slots[slots >= 0], wanted[slots < 0]
@@ -183,7 +184,7 @@ class ChunkedDesign(Design):
         self._ask(job := jobs.ColumnMoments(row_weights, y, self.shape[1]))
         return Moments(*(each.copy() for each in job.result[:3]))
 
-    def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> DenseDesign:
+    def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
         if (slots := self._slots_of(columns)) is not None:
             return self._held.blocks(slots, factors, starts)
         self._ask(job := jobs.Sums(columns, factors, starts, self.shape[0]))
@@ -200,7 +201,7 @@ class ChunkedDesign(Design):
             return
         distinct, places = np.unique(columns, return_inverse=True)
         self._ask(job := jobs.Gather(distinct, self._allocate_columns(distinct.size)))
-        DenseDesign(job.result.T).fill(places, out, slots, change)
+        self._source.design_of(distinct, job.result).fill(places, out, slots, change)
 
     def toarray(self) -> Floats:
         (m, n), what = self.shape, "A as a float64 array"

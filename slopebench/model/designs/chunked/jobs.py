@@ -4,9 +4,10 @@ A job may be pickled and sent to the workers that have the blocks. So it holds o
 result is left out of the pickle.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,7 @@ class Job(ABC):
     """
 
     result: NDArray[Any]
+    columns: Indices | None = None  # the columns of A that the job reads; None for all
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"result": np.empty((0, 0), self.result.dtype)}
@@ -60,6 +62,21 @@ class Job(ABC):
     def merge(self, out: NDArray[Any], other: NDArray[Any]) -> None:
         """Add to `out` the contribution that other blocks have made to the same place."""
         out += other
+
+    def take_in(self, block: Block, entries: DenseDesign) -> None:
+        """Add the block's contribution to the result, if the job needs the block."""
+        if place := self.place(block):
+            self.add(block, entries, self.at(place))
+
+    def among(self, columns: Indices) -> Self:
+        """Return the job for the matrix A[:, columns], writing into the same result.
+
+        `columns` rise, and include all of the job's own, up to the last of them.
+        """
+        assert self.columns is not None
+        other = copy.copy(self)
+        other.columns, other.result = columns.searchsorted(self.columns), self.result
+        return other
 
     def at(self, place: Place) -> NDArray[Any]:
         """Return a view of this rectangle of the result."""
@@ -141,12 +158,14 @@ def _merge_moments(out: Matrix, other: Matrix) -> None:
 class Sums(Job):
     """Computes `Design.blocks`. The result has a row for each linear combination of columns."""
 
+    columns: Indices
+
     def __init__(self, columns: Indices, factors: Floats, starts: Indices, m: int) -> None:
-        self._columns, self._factors, self._starts = columns, factors, starts
+        self.columns, self._factors, self._starts = columns, factors, starts
         self.result = np.zeros((starts.size - 1, m))
 
     def _within(self, block: Block) -> Any:
-        return (self._columns >= block.columns.start) & (self._columns < block.columns.stop)
+        return (self.columns >= block.columns.start) & (self.columns < block.columns.stop)
 
     def place(self, block: Block) -> Place | None:
         wanted = self._within(block).any()
@@ -155,26 +174,28 @@ class Sums(Job):
     def add(self, block: Block, entries: DenseDesign, out: Floats) -> None:
         in_block = self._within(block)
         starts = np.concatenate([[0], np.cumsum(in_block)])[self._starts]
-        columns = self._columns[in_block] - block.columns.start
+        columns = self.columns[in_block] - block.columns.start
         out += entries.blocks(columns, self._factors[in_block], starts).array.T
 
 
 class Gather(Job):
     """Copies some columns, given in rising order, into the rows of `out`, keeping their dtype."""
 
+    columns: Indices
+
     def __init__(self, columns: Indices, out: NDArray[Any]) -> None:
-        self._columns, self.result = columns, out
+        self.columns, self.result = columns, out
 
     def _range(self, block: Block) -> list[int]:
-        """Return the start and the stop of the part of `_columns` that lies in the block."""
-        return self._columns.searchsorted([block.columns.start, block.columns.stop]).tolist()
+        """Return the start and the stop of the part of `columns` that lies in the block."""
+        return self.columns.searchsorted([block.columns.start, block.columns.stop]).tolist()
 
     def place(self, block: Block) -> Place | None:
         first, last = self._range(block)
         return (first, last, block.rows.start, block.rows.stop) if first < last else None
 
     def add(self, block: Block, entries: DenseDesign, out: NDArray[Any]) -> None:
-        columns = self._columns[slice(*self._range(block))] - block.columns.start
+        columns = self.columns[slice(*self._range(block))] - block.columns.start
         array = entries.array
         if array.strides[0] < array.strides[1]:
             out[...] = array.T[columns]

@@ -49,20 +49,18 @@ class LocalSource(Source):
         self._extent = _extent(array)
 
     def run(self, jobs: Sequence[Job], advance: Callable[[int], object]) -> None:
-        places = [(block, [job.place(block) for job in jobs]) for block in self.blocks]
-        work = [(block, job_places) for block, job_places in places if any(job_places)]
-        advance(len(places) - len(work))
+        needed = [block for block in self.blocks if any(job.place(block) for job in jobs)]
+        advance(len(self.blocks) - len(needed))
         # The reading thread is reused, because starting one could hang if the memory is used up.
         reader = lasting_pool("slopebench-reader", 1)
-        ahead = [reader.submit(self._read, block) for block, _ in work[:1]]
+        ahead = [reader.submit(self._read, block) for block in needed[:1]]
         try:
-            for k, (block, job_places) in enumerate(work):
+            for k, block in enumerate(needed):
                 clock.checkpoint()
                 entries = ahead.pop().result()
-                ahead += [reader.submit(self._read, block) for block, _ in work[k + 1 : k + 2]]
-                for job, place in zip(jobs, job_places, strict=True):
-                    if place:
-                        job.add(block, entries, job.at(place))
+                ahead += [reader.submit(self._read, later) for later in needed[k + 1 : k + 2]]
+                for job in jobs:
+                    job.take_in(block, entries)
                 del entries
                 advance(1)
         finally:  # the caller may close the file next

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import ENTRY_TYPES
+from slopebench.model.arrays import ENTRY_TYPES, Indices
+from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked.jobs import Block, Job
 from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.designs.sparse.structure import require_valid_sparse
@@ -27,6 +28,10 @@ class Source(ABC):
 
         `advance(k)` is called to report that k more blocks are done.
         """
+
+    def design_of(self, columns: Indices, transposed: NDArray[Any]) -> Design:
+        """Return the design of these columns, which a `Gather` has copied into `transposed`."""
+        return DenseDesign(transposed.T)
 
 
 def entry_type(dtype: np.dtype) -> np.dtype:

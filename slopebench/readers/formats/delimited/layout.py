@@ -28,6 +28,8 @@ SAMPLE_CELLS = 500_000
 MIN_SAMPLE_ROWS = 5
 # Loggers and survey tools write up to this many rows of units or descriptions under the header.
 MAX_UNIT_ROWS = 3
+# A line that begins with one of these is PLINK's header, and no comment.
+_PLINK_HEADINGS = ("#FID", "#IID")
 
 
 @dataclass(frozen=True)
@@ -208,7 +210,7 @@ def _count_title_rows(rows: list[Row], width: int, target: str | None) -> int:
         # One column with row names, as pandas and R write it, has only one name in its header.
         if width == 2 and k + 1 < len(rows) and is_number(rows[k + 1][1][-1]):
             wide = wide or not rows[k][1][0].strip() or is_among(named, row[:1])
-        comment = row[0].startswith("#") and is_text(row[0])
+        comment = row[0].startswith("#") and is_text(row[0]) and row[0] not in _PLINK_HEADINGS
         if is_number(row[0]) or (wide and not comment) or _is_data_with_gaps(rows[k:], width):
             return k
     return 0

@@ -148,6 +148,6 @@ def _data_columns(
     table = replace(table, names=kept, spelling=spelling)
     if len(used) < len(names):
         marks = table.marks if table.marks is None else table.marks[:, used]
-        numbers = table.matrix(None, np.array(used, np.int64))
+        numbers = table.matrix(np.array(used, np.int64))
         table = replace(table, numbers=numbers, marks=marks, row_names=row_names)
     return table

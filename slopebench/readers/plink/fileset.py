@@ -1,0 +1,207 @@
+"""Reading PLINK's binary files into a `Table`, and checking that the three belong together.
+
+The .bed holds the calls, the .bim a line for each variant, and the .fam a line for each person. The
+table has a column for each variant, which stays on disk, and then FID, IID, SEX and PHENOTYPE.
+"""
+
+import sys
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.readers.dataset import Notify
+from slopebench.readers.errors import unsupported
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.bed import BedArray, open_bed
+from slopebench.readers.plink.phenotypes import with_pedigree_codes
+from slopebench.readers.tables.joining import joined
+from slopebench.readers.tables.numbers import number_in
+from slopebench.readers.tables.on_disk import path_of
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.texts import Texts
+from slopebench.readers.tables.variants import Variants
+from slopebench.readers.text import read_lines
+
+PGEN = "one of PLINK 2's .pgen, .pvar and .psam files"
+CONVERT_PGEN = "convert them with plink2 --pfile NAME --make-bed --out NAME"
+# A .bed begins with these bytes. The next is 1 if it is stored by variant, and 0 if by person.
+_SIGNATURE = b"l\x1b"
+_HEADER_BYTES = 3
+# The columns of a .fam file that become columns of the table, by their positions there.
+_FAM_COLUMNS = {0: "FID", 1: "IID", 4: "SEX", 5: "PHENOTYPE"}
+# This many variants are searched for the calls of people whom the .fam file does not list.
+VARIANTS_EXAMINED = 200
+
+
+def bed_of(path: Path, notify: Notify) -> Path:
+    """Return the .bed for the name of its .bim or .fam, and any other path as it is."""
+    if path.suffix in (".pvar", ".psam") and path.with_suffix(".pgen").is_file():
+        raise unsupported(str(path), PGEN, CONVERT_PGEN)
+    if path.suffix not in (".bim", ".fam"):
+        return path
+    if not (bed := path.with_suffix(".bed")).is_file():
+        notify(f"There is no {bed.name} with the genotypes, so {path.name} is read as a table.")
+        return path
+    notify(f"The genotypes are read from {bed}.")
+    return bed
+
+
+def is_bed(file: IO[bytes]) -> bool:
+    """Whether a file is named and accompanied as PLINK's .bed is, whatever its content."""
+    path = path_of(file)
+    return bool(path and path.suffix == ".bed" and path.with_suffix(".bim").is_file())
+
+
+def read_fileset(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+    """Read a .bed file, and the .bim and .fam of the same name."""
+    if (path := path_of(file)) is None:
+        raise InputError(
+            "a PLINK .bed file cannot be compressed or piped: put it, unpacked, beside its .bim "
+            "and .fam"
+        )
+    by_person = _is_stored_by_person(file.read(_HEADER_BYTES))
+    people = _read_fam(path.with_suffix(".fam"), options, notify)
+    variants = _read_bim(path.with_suffix(".bim"), options, notify)
+    shape = (people.shape[0], len(variants))
+    _require_size(path, shape, by_person)
+    if by_person:
+        notify(
+            "The .bed file is stored by person, which is slow to read if it is large. plink "
+            "--bfile NAME --make-bed --out NEW stores it by variant."
+        )
+    else:
+        _require_no_more_people(path, shape)
+    calls = BedArray(path, shape, filled=options.defaults.fill_calls)
+    table = Table(
+        calls,
+        variants.names,
+        lambda i: f"line {i + 1} of the .fam file",
+        variants=replace(variants, means=calls.means),
+        literal_names=True,
+    )
+    table = joined(table, people, range(people.shape[1]), np.arange(shape[0]))
+    return replace(
+        table, default_target="PHENOTYPE", on_request=frozenset(range(shape[1], table.shape[1]))
+    )
+
+
+def _is_stored_by_person(header: bytes) -> bool:
+    if len(header) < _HEADER_BYTES and _SIGNATURE.startswith(header):
+        raise InputError(f"it is truncated: it ends at byte {len(header)}")
+    if header not in (_SIGNATURE + b"\0", _SIGNATURE + b"\1"):
+        raise InputError(
+            "it does not begin as a PLINK .bed file does. It is damaged, or has another format, "
+            "such as the .bed of genome browsers, which holds no genotypes"
+        )
+    return not header[-1]
+
+
+def _rows(
+    path: Path, least: int, options: ReadOptions, notify: Notify
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number and the fields of each line. All have as many, and at least `least`."""
+    if not path.is_file():
+        raise InputError(f"there is no {path.name} beside it: a .bed file needs its .bim and .fam")
+    width = 0
+    with path.open("rb") as file:
+        for number, line in enumerate(read_lines(file, options, notify), 1):
+            if not (fields := line.split()) or (not width and line.startswith("#")):
+                continue
+            width = width or max(least, len(fields))
+            if len(fields) != width:
+                raise InputError(
+                    f"{path.name}, line {number}: it has {len(fields)} fields, and should have "
+                    f"{width}, parted by spaces or tabs"
+                )
+            yield number, fields
+    if not width:
+        raise InputError(f"{path.name} is empty")
+
+
+def _read_fam(path: Path, options: ReadOptions, notify: Notify) -> Table:
+    """Read the people. Some programs add more phenotypes after the sixth field; they are unused."""
+    rows = [fields for _, fields in _rows(path, 6, options, notify)]
+    texts, everyone = Texts(), np.arange(len(rows))
+    cells = [[row[j] for row in rows] for j in _FAM_COLUMNS]
+    numbers = np.column_stack(
+        [texts.add(everyone, k, column, literal=k < 2) for k, column in enumerate(cells)]
+    )
+    names = list(_FAM_COLUMNS.values())
+    return with_pedigree_codes(Table(numbers, names, texts=texts, marks=texts.marks(numbers.shape)))
+
+
+def _read_bim(path: Path, options: ReadOptions, notify: Notify) -> Variants:
+    """Read the variants. The third field, the genetic distance, may be left out."""
+    ids: list[str | None] = []
+    chromosomes: list[str] = []
+    alleles: tuple[list[str | None], list[str | None]] = ([], [])
+    positions = array("q")
+    for line, fields in _rows(path, 5, options, notify):
+        position = fields[-3]
+        try:
+            positions.append(int(position if position.isdecimal() else number_in(position)))  # type: ignore[arg-type]
+        except (TypeError, OverflowError):
+            raise InputError(
+                f"{path.name}, line {line}: {position[:40]!r} is no position"
+            ) from None
+        ids.append(None if fields[1] == "." else fields[1])
+        chromosomes.append(sys.intern(fields[0]))
+        for column, allele in zip(alleles, fields[-2:], strict=True):
+            column.append(None if allele in ("0", ".") else sys.intern(allele))
+    variants = Variants(0, [each or "." for each in ids], ids, chromosomes, positions, *alleles)
+    return replace(variants, names=_distinct_names(variants))
+
+
+def _distinct_names(variants: Variants) -> list[str]:
+    """Name each variant by its ID. Where that is absent or repeats, add its place and alleles."""
+    names, seen = list(variants.names), Counter[str]()
+    counts = Counter([*names, ".", *_FAM_COLUMNS.values()])
+    for k in (k for k, name in enumerate(variants.names) if counts[name] > 1):
+        each = variants[k]
+        parts = (each.id, each.chromosome, each.position, each.other_allele, each.allele)
+        name = ":".join(str(part) for part in parts if part is not None)
+        seen[name] += 1
+        names[k] = name if (copy := seen[name] + counts[name]) == 1 else f"{name}#{copy}"
+    return names
+
+
+def _require_size(path: Path, shape: tuple[int, int], by_person: bool) -> None:
+    """Refuse a .bed whose size is not that of these people and variants, at four calls a byte."""
+    (m, n), size = shape, path.stat().st_size - _HEADER_BYTES
+    length, count = (n, m) if by_person else (m, n)
+    step = -(-length // 4)
+    if size == step * count:
+        return
+    if size and size % step == 0 and not by_person:
+        cause = f"It has room for {size // step:,} variants: it is truncated, or the .bim"
+        cause = cause if size < step * count else f"It has {size // step:,} variants: the .bim"
+    else:
+        cause = (
+            "It is truncated, or the .bim or .fam" if size < step * count else "The .bim or .fam"
+        )
+    raise InputError(
+        f"it has {size + _HEADER_BYTES:,} bytes, but the {m:,} people of {path.stem}.fam and the "
+        f"{n:,} variants of {path.stem}.bim take {step * count + _HEADER_BYTES:,}. {cause} does "
+        "not belong to it"
+    )
+
+
+def _require_no_more_people(path: Path, shape: tuple[int, int]) -> None:
+    """Refuse a .fam that lacks up to three people, which the size of the .bed may not show.
+
+    The unused bits of each variant's last byte are constant, unless they hold somebody's calls.
+    """
+    (m, n), slots = shape, shape[0] + -shape[0] % 4
+    variants = np.unique(np.linspace(0, n - 1, VARIANTS_EXAMINED).astype(np.int64))
+    spare = open_bed(path, (slots, n)).read(np.s_[m:slots, variants], "int8", num_threads=1)
+    if spare.size and (spare[0] != spare[0, 0]).any():
+        raise InputError(
+            f"it has calls for more than the {m:,} people of {path.stem}.fam, which lacks a line "
+            "or does not belong to it"
+        )

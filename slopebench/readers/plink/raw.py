@@ -1,0 +1,51 @@
+"""Recognising the table that `plink --recode A` and `plink2 --export A` write, a .raw file.
+
+After six columns about the person it has one for each variant, headed by the ID and the counted
+allele, as in rs123_A. With `include-alt` the other allele follows, as in rs123_A(/G).
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.phenotypes import with_pedigree_codes
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.variants import Variants
+
+_FIRST_HEADINGS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
+_VARIANT_HEADING = re.compile(r"(.+)_([^_]+?)(?:\(/(.+)\))?")
+
+
+def with_variants(table: Table, options: ReadOptions) -> Table:
+    """Return a .raw table with its variants and PLINK's codes, and any other table as it is.
+
+    A missing call takes its variant's mean, unless the user has chosen a policy with --missing.
+    """
+    start, names = len(_FIRST_HEADINGS), table.names or ()
+    if list(names[:start]) != _FIRST_HEADINGS or not isinstance(table.numbers, np.ndarray):
+        return table
+    ids, alleles, others = [], [], []
+    for name in names[start:]:  # up to the first column that the user has added
+        if not (found := _VARIANT_HEADING.fullmatch(name)):
+            break
+        ids.append(None if found[1] == "." else found[1])
+        alleles.append(None if found[2] in ("0", ".") else found[2])
+        others.append(None if found[3] in ("0", ".") else found[3])
+    if not ids:
+        return table
+    stop, unknown = start + len(ids), [None] * len(ids)
+    variants = Variants(start, names[start:stop], ids, unknown, unknown, alleles, others)
+    if options.missing == "error" and options.defaults.fill_calls:
+        calls = table.numbers[:, start:stop]
+        gaps = np.isnan(calls)
+        means = calls.sum(axis=0, where=~gaps) / np.maximum(1, len(calls) - gaps.sum(axis=0))
+        np.copyto(calls, means, where=gaps)
+        variants = replace(variants, means=means.take)
+    return replace(
+        with_pedigree_codes(table),
+        variants=variants,
+        default_target="PHENOTYPE",
+        on_request=frozenset(range(start)),
+    )

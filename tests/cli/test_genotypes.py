@@ -1,0 +1,184 @@
+"""`fit` and `predict` on PLINK's files, and covariates from the target file for any matrix."""
+
+import io
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from plink_files import (
+    AGE,
+    BIM,
+    BMI,
+    CALLS,
+    FILLED,
+    IDS,
+    MEANS,
+    PEOPLE,
+    SEX,
+    write_fileset,
+    write_phenotypes,
+    write_raw,
+    write_rows,
+)
+from sklearn.datasets import dump_svmlight_file
+from sklearn.linear_model import Lasso
+
+from slopebench import load_model
+
+COVARIATES = ["--target-file", "p.txt", "--target", "bmi", "--keep", "age", "--keep", "sex"]
+LASSO = ["--weights", "lasso", "--no-standardize", "--alpha", 0.05, "--tol", 1e-12]
+# The same variants in reverse order, of which every other one counts its second allele.
+FLIP = np.arange(len(BIM)) % 2 == 1
+NEW_CALLS = np.where(FLIP, 2 - CALLS, CALLS)[:, ::-1]
+NEW_BIM = [(*v[:4], v[5], v[4]) if flip else v for v, flip in zip(BIM, FLIP, strict=True)][::-1]
+
+
+def lasso(rows=slice(None)):
+    """Return scikit-learn's coefficients, with the covariates projected out, and its fit."""
+    X, y, C = FILLED[rows], BMI[rows], np.c_[np.ones(PEOPLE), AGE, SEX][rows]
+    residual = np.eye(len(y)) - C @ np.linalg.pinv(C)
+    coef = Lasso(0.05, fit_intercept=False, tol=1e-14).fit(residual @ X, residual @ y).coef_
+    others = np.linalg.lstsq(C, y - X @ coef)[0]
+    return coef, FILLED @ coef + np.c_[np.ones(PEOPLE), AGE, SEX] @ others
+
+
+def predicted(cli, *arguments):
+    text = cli("predict", "m.json", *arguments).stdout
+    return pd.read_csv(io.StringIO(text), dtype={"IID": str})
+
+
+@pytest.fixture
+def fitted(cli):
+    """Fits all people but the first ten, and saves the model."""
+    write_fileset("a")
+    write_phenotypes("p.txt", people=np.arange(10, PEOPLE))
+    write_phenotypes("all.txt", "#FID IID")
+    return cli("fit", "a.bed", *COVARIATES, *LASSO, "--save", "m.json", "--output", "c.csv")
+
+
+def test_every_output_names_the_variant_its_place_and_its_allele(cli, fitted):
+    coef = lasso(slice(10, None))[0]
+    found = json.loads(cli("fit", "a.fam", *COVARIATES, *LASSO, "--json").stdout)
+    selected = {each.pop("feature"): each for each in found["selected"]}
+    assert {name: each["coefficient"] for name, each in selected.items()} == pytest.approx(
+        {f"rs{j}": coef[j] for j in np.flatnonzero(coef)}, abs=1e-5
+    )
+    place = {"chromosome": "2", "position": 1030, "allele": "A", "other_allele": "G"}
+    assert selected["rs30"].items() >= place.items()
+    assert pd.read_csv("c.csv", index_col=0).loc["rs30"].tolist()[2:] == [2, 1030, "A", "G"]
+    assert "rs30 2 1030 A G" in " ".join(fitted.stdout.split())
+
+
+def test_cross_validation_finds_the_causal_variants(cli, fitted):
+    found = json.loads(cli("fit", "a.bed", *COVARIATES, "--groups", "IID", "--json").stdout)
+    assert {each["feature"] for each in found["selected"][:3]} == {"rs3", "rs11", "rs30"}
+
+
+def test_predictions_match_variants_in_any_order_whichever_allele_is_first(cli, fitted):
+    expected = lasso(slice(10, None))[1]
+    write_fileset("b", NEW_CALLS[:7], NEW_BIM, IDS[:7])  # too few people for means of their own
+    found = predicted(cli, "b.bed", "--target-file", "all.txt")
+    assert list(zip(found.FID, found.IID, strict=True)) == IDS[:7]
+    assert_allclose(found.prediction, expected[:7], atol=1e-4)
+    assert "On 102 rows" in cli("predict", "m.json", "a.bim", "--target-file", "all.txt").stderr
+    write_raw("b.raw", NEW_CALLS, NEW_BIM)
+    assert_allclose(predicted(cli, "b.raw", "--target-file", "all.txt").prediction, expected, 1e-4)
+    frame = pd.DataFrame(CALLS, columns=[v[1] for v in BIM]).assign(age=AGE, sex=SEX)
+    assert_allclose(load_model("m.json").predict(frame), expected, atol=1e-4)
+
+
+def test_covariates_are_needed_and_the_fam_files_sex_is_no_substitute(cli, fitted):
+    message = cli("predict", "m.json", "a.bed", status=1).stderr
+    assert "needs the columns 'age', 'sex'; --target-file" in message
+    found = predicted(cli, "a.bed", "--target-file", "p.txt").prediction
+    assert found.isna().tolist() == [True] * 10 + [False] * 92
+
+
+def test_absent_variants_and_other_alleles_are_named(cli, fitted):
+    bim = list(BIM)
+    bim[3], bim[30] = (1, "rs999", 0, 1003, "A", "G"), (2, "rs30", 0, 1030, "T", "C")
+    write_fileset("b", bim=bim)
+    arguments = ["b.bed", "--target-file", "all.txt"]
+    message = cli("predict", "m.json", *arguments, status=1).stderr
+    assert "are absent: rs3" in message and "rs30 (T/C, not A/G)" in message
+    coef, expected = lasso(slice(10, None))
+    expected += (MEANS - FILLED)[:, [3, 30]] @ coef[[3, 30]]
+    assert_allclose(predicted(cli, *arguments, "--missing", "mean").prediction, expected, atol=1e-4)
+
+
+def test_variants_with_no_id_a_repeated_one_or_an_unseen_allele(cli):
+    bim = [(c, "." if j < 10 else f"rs{j // 20}", *rest) for j, (c, _, *rest) in enumerate(BIM)]
+    write_fileset("a", bim=bim)
+    write_phenotypes("p.txt")
+    cli("fit", "a.bed", *COVARIATES, *LASSO, "--save", "m.json")
+    calls, bim = CALLS.copy(), [(f"chr{c}", *rest) for c, *rest in bim]
+    calls[:, 30], bim[30] = 0, (*bim[30][:4], 0, "A")  # everybody has two copies of A
+    write_fileset("b", calls[:, ::-1], bim[::-1])
+    coef, expected = lasso()
+    found = predicted(cli, "b.bed", "--target-file", "p.txt").prediction
+    assert_allclose(found, expected + coef[30] * (2 - FILLED[:, 30]), atol=1e-4)
+
+
+@pytest.mark.skipif(not shutil.which("plink2"), reason="needs plink2")
+def test_the_scores_are_those_of_plink2(cli):
+    def plink2(arguments):
+        command = ["plink2", "--threads", "1", "--memory", "640", *arguments.split()]
+        subprocess.run(command, check=True, capture_output=True)
+
+    write_fileset("a", phenotypes=BMI)
+    write_fileset("b", NEW_CALLS[50:], NEW_BIM, IDS[50:])
+    cli("fit", "a.bed", "--alpha", 0.03, "--save", "m.json", "--output", "c.csv")
+    table = pd.read_csv("c.csv")
+    write_rows("score.txt", table[["feature", "allele", "coefficient"]][1:].to_numpy())
+    plink2("--bfile a --freq --out a")
+    plink2("--bfile b --read-freq a.afreq --score score.txt cols=+scoresums --out b")
+    expected = pd.read_csv("b.sscore", sep="\t").SCORE1_SUM + table.coefficient[0]
+    plink2("--bfile b --export A include-alt --out b")
+    for name in ("b.bed", "b.raw"):
+        assert_allclose(predicted(cli, name).prediction, expected, atol=1e-4)
+
+
+def test_cases_and_controls_are_fitted_and_scored_without_the_missing(cli):
+    status = np.where(np.arange(PEOPLE) < 4, 0, 1 + (np.median(BMI) < BMI))
+    write_fileset("a", phenotypes=status)
+    for loss in ("squared", "logistic"):
+        cli("fit", "a.bed", "--loss", loss, "--alpha", 0.05, "--save", "m.json")
+        result = cli("predict", "m.json", "a.bed")
+        assert "On 98 rows" in result.stderr
+    assert result.stdout.startswith("FID,IID,prediction,probability_1,probability_2\nfam0,000,")
+
+
+def test_files_that_are_not_the_genotypes_of_a_bed(cli):
+    Path("a.pgen").write_bytes(b"l\x1b\x10" + bytes(20))
+    Path("a.psam").write_text("#IID\na\n")
+    for name in ("a.pgen", "a.psam"):
+        assert "plink2 --pfile NAME --make-bed" in cli("fit", name, status=1).stderr
+    write_rows("peaks.bed", [("chr1", 10 * i, 10 * i + 5) for i in range(1, 9)], "\t")
+    assert "none of PLINK's genotypes" in cli("fit", "peaks.bed", status=1).stderr
+    write_fileset("b", phenotypes=BMI)
+    assert "would be overwritten" in cli("fit", "b.bed", "--output", "b.fam", status=1).stderr
+
+
+@pytest.mark.parametrize("name", ["x.npy", "x.h5", "x.csv", "x.svm"])
+def test_covariates_come_from_the_target_file_for_any_matrix(cli, name):
+    np.save("x.npy", FILLED)
+    with h5py.File("x.h5", "w") as file:
+        file["X"] = FILLED
+    pd.DataFrame(FILLED).add_prefix("v").to_csv("x.csv", index=False)
+    dump_svmlight_file(FILLED, np.zeros(PEOPLE), "x.svm", zero_based=False)
+    table = pd.DataFrame({"bmi": BMI, "age": AGE, "sex": np.where(SEX, "m", "f")})
+    table.drop(columns="bmi").to_csv("new.csv", index=False)
+    table.loc[:9, "age"] = np.nan
+    table.to_csv("p.txt", index=False)
+    assert "line 2 of the target file" in cli("fit", name, *COVARIATES, status=1).stderr
+    told = cli("fit", name, *COVARIATES, *LASSO, "--missing", "drop", "--save", "m.json").stderr
+    assert ("stay on disk" in told) == (name in ("x.npy", "x.h5"))
+    found = predicted(cli, name, "--target-file", "new.csv").prediction
+    assert_allclose(found, lasso(slice(10, None))[1], atol=1e-4)
+    assert "needs the columns" in cli("predict", "m.json", name, status=1).stderr

@@ -1,0 +1,118 @@
+"""Pairing people with their phenotypes, and PLINK's codes, beside a .bed and a .raw file."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from plink_files import (
+    AGE,
+    BMI,
+    CALLS,
+    FILLED,
+    IDS,
+    PEOPLE,
+    SEX,
+    write_fileset,
+    write_phenotypes,
+    write_raw,
+    write_rows,
+)
+
+from slopebench import InputError
+from slopebench.readers.coding import Purpose
+from slopebench.readers.files import read_file
+from slopebench.readers.options import ReadOptions
+
+STATUS = np.array([2, 1, 0, -9, 1, 2] * 17)
+
+
+@pytest.fixture(params=["a.bed", "a.raw"])
+def cohort(request, tmp_path, monkeypatch):
+    """Reads the genotypes. What the reader told is in `cohort.told`."""
+    monkeypatch.chdir(tmp_path)
+    write_fileset("a", phenotypes=STATUS)
+    write_raw("a.raw", phenotypes=STATUS)
+
+    def read(kind="numbers", keep=(), **options):
+        notices, given = [], ReadOptions(**options)
+        data = read_file(Path(request.param), given, notices.append, Purpose(kind, keep))
+        read.told = " ".join(notices)
+        return data.in_memory()
+
+    return read
+
+
+def test_the_phenotype_of_the_fam_file_is_the_default(cohort):
+    data = cohort("two classes")
+    assert data.classes == ("1", "2") and data.b.tolist() == [1, 0, 0, 1] * 17
+    assert_allclose(data.A, FILLED[STATUS > 0], rtol=1e-7)
+    assert "People left out: 34 with no 'PHENOTYPE'" in cohort.told and "2 a case" in cohort.told
+    assert cohort(numeric="PHENOTYPE").b.tolist() == [2, 1, 0, 1, 2] * 17
+
+
+@pytest.mark.parametrize("header", ["FID IID", "#FID\tIID", "fid iid", ""])
+def test_people_are_matched_in_any_order_and_some_are_absent(cohort, header):
+    write_phenotypes("p.txt", header, np.arange(5, PEOPLE), bmi=BMI)
+    with open("p.txt", "a") as file:
+        file.write("fam0 999 1.5\n")
+    data = cohort(target_file="p.txt")
+    assert data.b.tolist() == BMI[5:].tolist()
+    assert_allclose(data.A, FILLED[5:], rtol=1e-7)
+    assert "That leaves 97 of 102" in cohort.told
+
+
+def test_a_file_with_no_header_may_begin_with_a_missing_value(cohort):
+    write_rows("p.txt", [("x", "y", "NA", 3), *((*each, 1.5, i) for i, each in enumerate(IDS))])
+    assert cohort(target_file="p.txt", target="PHENO2").b.tolist() == list(range(PEOPLE))
+
+
+def test_an_iid_alone_must_be_unique_and_is_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_rows("p.txt", [("#IID", "y"), ("1", 5), ("003", 6), ("002", 7)])
+    options = ReadOptions(target_file="p.txt")
+    write_fileset("a", CALLS[:3], ids=[(0, "001"), (0, "002"), (0, "003")])
+    assert read_file(Path("a.bed"), options, print).b.tolist() == [7, 6]
+    write_fileset("a")
+    with pytest.raises(InputError, match=r"more than one person .* is called 002, 003"):
+        read_file(Path("a.bed"), options, print)
+
+
+def test_missing_codes_in_the_target_and_the_covariates(cohort):
+    bmi, age, site = ([*each] for each in (BMI, AGE, np.where(SEX, "north", "south")))
+    bmi[0], bmi[1], age[2], site[3] = -9, "NA", "-9.0", -9
+    write_phenotypes("p.txt", bmi=bmi, age=age, sex=SEX, site=site)
+    options = {"target_file": "p.txt", "target": "bmi", "keep": ("age", "sex", "site")}
+    data = cohort(**options)
+    assert data.names[40:] == ("age", "sex", "site=south") and data.roles.keep == (40, 41, 42)
+    assert_allclose(data.A, np.c_[FILLED, AGE, SEX, 1 - SEX][4:], rtol=1e-7)
+    assert "2 with no 'bmi', 1 with no 'age', 1 with no 'site'" in cohort.told
+    assert cohort(**options, missing="mean").A[0, 40] == pytest.approx(AGE[3:].mean())
+
+
+def test_a_plain_zero_one_outcome_keeps_its_zeros(cohort):
+    write_phenotypes("p.txt", ill=SEX)
+    assert cohort("two classes", target_file="p.txt").b.tolist() == SEX.tolist()
+
+
+def test_the_phenotype_and_the_sex_of_the_fam_file_beside_a_file_of_covariates(cohort):
+    write_phenotypes("p.txt", age=AGE)
+    data = cohort(target_file="p.txt", target="PHENOTYPE", keep=("age", "sex"))
+    assert data.names[data.roles.keep[0]] == "SEX" and data.b.tolist() == [2, 1, 1, 2] * 17
+    assert_allclose(data.A[:, -1], AGE[STATUS > 0])
+
+
+def test_nobody_has_a_phenotype(cohort):
+    write_fileset("a")
+    write_raw("a.raw", phenotypes=[-9] * PEOPLE)
+    with pytest.raises(InputError, match=r"nobody has a value of 'PHENOTYPE': .* --target-file"):
+        cohort()
+
+
+def test_the_codes_mean_nothing_in_other_files(cohort, read):
+    write_rows("y.txt", STATUS[:, None])
+    assert cohort(target_file="y.txt").b.tolist() == STATUS.tolist()
+    assert "-9 is read as a number" in cohort.told
+    write_phenotypes("p.txt", y=STATUS)
+    table = "FID,IID,x\n" + "".join(f"{fid},{iid},-9\n" for fid, iid in IDS)
+    assert read(table, target_file="p.txt", target="y").b.tolist() == STATUS.tolist()
