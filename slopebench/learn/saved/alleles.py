@@ -96,9 +96,7 @@ def _is_flipped(saved: SavedVariant, new: Variant) -> bool | None:
     PLINK does not name an allele that nobody in a file has. So one equal allele is enough, if the
     other is unknown on either side. With no allele at all, every call is missing.
     """
-    ours, theirs = (
-        [each and each.upper() for each in (v.allele, v.other_allele)] for v in (saved, new)
-    )
+    ours, theirs = ([each.allele, each.other_allele] for each in (saved, new))
     if not any(theirs):
         return False
     for flipped in (False, True):

@@ -24,7 +24,7 @@ from slopebench.runtime.threads import in_parallel
 
 # The library is asked for about this many calls at a time. It starts threads for each request,
 # which takes as long as decoding a million calls.
-CALLS_PER_READ = 2**24
+CALLS_PER_READ = 2**25
 # Widening a call costs as much as this many entries of a product.
 WIDENING_COST = 2
 
@@ -89,7 +89,7 @@ class BedArray(FileArray):
         return self.design(None, variants).rmatvec(np.full(self.shape[0], 1 / self.shape[0]))
 
     def _read(self, people: Indices, variants: Indices, width: int) -> Iterator[NDArray[Any]]:
-        """Yield blocks of this many variants. All use one buffer, as new memory is slow to touch."""
+        """Yield blocks of this many variants. They share a buffer, as new memory is slow."""
         buffer = np.empty((min(width, variants.size), people.size), self.dtype)
         step = width * max(1, CALLS_PER_READ // (width * self.shape[0]))
         for start in range(0, variants.size, step):

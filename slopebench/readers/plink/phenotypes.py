@@ -70,9 +70,9 @@ def with_missing_codes(targets: Table, notify: Notify) -> Table:
 
 
 def is_case_control(response: Response) -> bool:
-    """Whether a phenotype has PLINK's codes. One with no 2 is taken for a plain 0/1 outcome."""
+    """Whether a phenotype has PLINK's codes. One with a 1 but no 2 is a plain 0/1 outcome."""
     values = set(np.unique(response.values[~np.isnan(response.values)]).tolist())
-    return not response.is_text and 2 in values and values <= {0, 1, 2}
+    return not response.is_text and (values == {0} or (2 in values and values <= {0, 1, 2}))
 
 
 def without_zeros(response: Response) -> Response:

@@ -102,9 +102,10 @@ def test_the_phenotype_and_the_sex_of_the_fam_file_beside_a_file_of_covariates(c
     assert_allclose(data.A[:, -1], AGE[STATUS > 0])
 
 
-def test_nobody_has_a_phenotype(cohort):
-    write_fileset("a")
-    write_raw("a.raw", phenotypes=[-9] * PEOPLE)
+@pytest.mark.parametrize("code", [-9, 0])
+def test_nobody_has_a_phenotype(cohort, code):
+    write_fileset("a", phenotypes=[code] * PEOPLE)
+    write_raw("a.raw", phenotypes=[code] * PEOPLE)
     with pytest.raises(InputError, match=r"nobody has a value of 'PHENOTYPE': .* --target-file"):
         cohort()
 
