@@ -30,7 +30,7 @@ from slopebench.readers.plink.raw import with_variants
 from slopebench.readers.roles.assemble import Assembly
 from slopebench.readers.roles.target import target_of_table
 from slopebench.readers.roles.target_file import paired, target_column
-from slopebench.readers.tables.columns import abbreviated
+from slopebench.readers.tables.columns import abbreviated, is_among, is_position
 from slopebench.readers.tables.faults import Faults
 from slopebench.readers.tables.identifiers import MIN_ROWS_FOR_EVIDENCE
 from slopebench.readers.tables.numbers import is_text
@@ -71,9 +71,11 @@ def read_file(
     with errors_naming_file(options.target_file, "the target file "):
         column = target_column(table, targets, options.target)
         pairing = paired(table, targets, column, options, notify)
-        borrowed = pairing.columns_to_borrow(
-            [*purpose.columns, *options.categorical, *options.numeric]
-        )
+        named = [*purpose.columns, *options.categorical, *options.numeric]
+        for name in named if table.variants else ():
+            if not (is_position(name) or is_among(name, table.all_names)):
+                targets.find(name, "a covariate")  # its error lists these columns, not the variants
+        borrowed = pairing.columns_to_borrow(named)
         if column is None:
             response, target = target_of_table(table, options, notify)
         else:

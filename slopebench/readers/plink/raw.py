@@ -15,7 +15,8 @@ from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.variants import Variants
 
 _FIRST_HEADINGS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
-_VARIANT_HEADING = re.compile(r"(.+)_([^_]+?)(?:\(/(.+)\))?")
+# An allele is a run of bases, one of the short codes in use, or a symbol such as <DEL>.
+_VARIANT_HEADING = re.compile(r"(.+)_([ACGTNacgtn]+|[A-Z0-4d.*-]|<.+>)(?:\(/(.+)\))?")
 
 
 def with_variants(table: Table, options: ReadOptions) -> Table:
@@ -27,8 +28,9 @@ def with_variants(table: Table, options: ReadOptions) -> Table:
     if list(names[:start]) != _FIRST_HEADINGS or not isinstance(table.numbers, np.ndarray):
         return table
     ids, alleles, others = [], [], []
-    for name in names[start:]:  # up to the first column that the user has added
-        if not (found := _VARIANT_HEADING.fullmatch(name)):
+    no_calls = ((table.numbers < 0) | (table.numbers > 2)).any(axis=0)
+    for j in range(start, len(names)):  # up to the first column that the user has added
+        if no_calls[j] or not (found := _VARIANT_HEADING.fullmatch(names[j])):
             break
         ids.append(None if found[1] == "." else found[1])
         alleles.append(None if found[2] in ("0", ".") else found[2])

@@ -88,6 +88,8 @@ def test_missing_codes_in_the_target_and_the_covariates(cohort):
     assert_allclose(data.A, np.c_[FILLED, AGE, SEX, 1 - SEX][4:], rtol=1e-7)
     assert "2 with no 'bmi', 1 with no 'age', 1 with no 'site'" in cohort.told
     assert cohort(**options, missing="mean").A[0, 40] == pytest.approx(AGE[3:].mean())
+    with pytest.raises(InputError, match="did you mean 'age'"):
+        cohort(**options | {"keep": ("agee",)})
 
 
 def test_a_plain_zero_one_outcome_keeps_its_zeros(cohort):
@@ -108,6 +110,12 @@ def test_nobody_has_a_phenotype(cohort, code):
     write_raw("a.raw", phenotypes=[code] * PEOPLE)
     with pytest.raises(InputError, match=r"nobody has a value of 'PHENOTYPE': .* --target-file"):
         cohort()
+
+
+def test_columns_that_are_added_to_a_raw_file_are_no_variants(read):
+    text = "FID IID PAT MAT SEX PHENOTYPE rs1_A PC_1 bmi_z\n"
+    text += "a a 0 0 1 -9 2 -3 1\nb b 0 0 1 -9 NA 4 2.5\nc c 0 0 1 -9 1 NA 3\nd d 0 0 1 -9 0 5 NA\n"
+    assert read(text, target="bmi_z").A.tolist() == [[2, -3], [1, 4]]
 
 
 def test_the_codes_mean_nothing_in_other_files(cohort, read):
