@@ -50,9 +50,11 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/ablation.py > "$(SLOPEBENCH_RESULTS)/bench/ablation.md"
 	$(BIN)/python benchmarks/large_data.py > "$(SLOPEBENCH_RESULTS)/bench/large-data.md"
 	$(BIN)/python benchmarks/reading.py > "$(SLOPEBENCH_RESULTS)/bench/reading.md"
+	-$(BIN)/python -m pip install --quiet knockpy
+	$(BIN)/python benchmarks/selection.py > "$(SLOPEBENCH_RESULTS)/bench/selection.md"
 	$(BIN)/python benchmarks/discovery.py "$(SLOPEBENCH_RESULTS)/bench/discovery.png" \
 		> "$(SLOPEBENCH_RESULTS)/bench/discovery.md"
-	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md first-fit.md correlated.md ablation.md large-data.md reading.md discovery.md
+	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md first-fit.md correlated.md ablation.md large-data.md reading.md selection.md discovery.md
 
 # For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and
 # make the committed reports from them.

@@ -39,7 +39,7 @@ def draw(design, seed):
 
 def outcomes(design, seed):
     """The share of false discoveries and the power, by q and rule. NaN where it was not run."""
-    warnings.filterwarnings("ignore", ".*smallest alpha")
+    warnings.filterwarnings("ignore", ".*(smallest alpha|too correlated)")
     (X, y, true), found = draw(design, seed), np.full((len(QS), len(RULES), 2), np.nan)
     for k, q in enumerate(QS):
         one = partial(SlopeRegressor, q=q, standardize=True)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from slopebench.learn.estimators import SlopeClassifier, SlopePoissonRegressor, SlopeRegressor
     from slopebench.learn.path import SlopePath
     from slopebench.learn.saved.model import SavedModel, load_model
+    from slopebench.learn.selector import SlopeSelector
     from slopebench.model.designs.polynomial import PolynomialDesign
     from slopebench.model.weights import bh_weights, oscar_weights
     from slopebench.readers.plink.genotypes import Genotypes, read_plink
@@ -42,6 +43,7 @@ __all__ = [
     "SlopePoissonRegressorCV",
     "SlopeRegressor",
     "SlopeRegressorCV",
+    "SlopeSelector",
     "bh_weights",
     "load_model",
     "oscar_weights",
@@ -64,6 +66,7 @@ _HOMES = {
     "SlopePoissonRegressorCV": "learn.cv",
     "SlopeRegressor": "learn.estimators",
     "SlopeRegressorCV": "learn.cv",
+    "SlopeSelector": "learn.selector",
     "bh_weights": "model.weights",
     "load_model": "learn.saved.model",
     "oscar_weights": "model.weights",

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from slopebench.learn.command.analysis import Request
 
 _POSITIVE = click.FloatRange(0, min_open=True)
+_OPTIONS_OF_ONE_RULE = {"sigma": "fdr", "splits": "split", "max_correlation": "split"}
 
 
 @click.command("fit", cls=reading.FixSuggestingCommand, context_settings={"show_default": True})
@@ -26,10 +27,18 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
 @click.option(
     "--select",
-    type=click.Choice(["cv", "1se", "fdr"]),
-    help="Choose alpha to predict best or nearly so, or for a false discovery rate.  [default: cv]",
+    type=click.Choice(["cv", "1se", "split", "fdr"]),
+    help="cv and 1se aim at predictions, split at few false discoveries, and fdr at those among "
+    "uncorrelated features.  [default: cv]",
 )
 @click.option("--sigma", type=_POSITIVE, help="The noise level for --select fdr, if it is known.")
+@click.option("--splits", type=click.IntRange(1), default=50, help="Halvings for --select split.")
+@click.option(
+    "--max-correlation",
+    type=click.FloatRange(0, 1, min_open=True),
+    default=0.8,
+    help="--select split groups the features that are at least this correlated.",
+)
 @click.option(
     "--weights",
     type=click.Choice(["bh", "gaussian", "oscar", "lasso"]),
@@ -57,7 +66,7 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--intercept/--no-intercept", default=True)
 @click.option("--tol", type=_POSITIVE, default=1e-6, help="The relative duality gap to reach.")
 @click.option("--folds", type=click.IntRange(2), default=5)
-@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Shuffles the folds.")
+@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Shuffles the rows.")
 @click.option(
     "--jobs", type=click.IntRange(1), help="Folds fitted at once.  [default: by the data]"
 )
@@ -65,9 +74,7 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 @click.option("--output", type=reading.FILE, help="Write the coefficients to this CSV file.")
 @click.option("--save", type=reading.FILE, help="Write the model to this JSON file, for predict.")
-@click.option(
-    "--plot", type=reading.FILE, help="Draw the path and the curve into this PNG or PDF file."
-)
+@click.option("--plot", type=reading.FILE, help="Draw the path, or the selection, as PNG or PDF.")
 @click.option("--positive", metavar="LABEL", help="Code this label of the target 1, the rest 0.")
 @click.option("--missing", type=reading.MISSING, default="error")
 @reading.reading_options
@@ -81,6 +88,7 @@ def command(
 ) -> None:
     """Fit SLOPE to a data file, or to standard input as -. Print the model and its certificate."""
     from slopebench.learn.command.analysis import analyse_file
+    from slopebench.learn.command.discoveries import DiscoverySummary
     from slopebench.learn.command.summary import Summary
     from slopebench.runtime.memory import allocator_tuning_allowed
 
@@ -90,7 +98,7 @@ def command(
     options = reading.read_options(given, "fit")
     with allocator_tuning_allowed():
         analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
-    summary = Summary(analysis)
+    summary = (DiscoverySummary if analysis.selection else Summary)(analysis)
     click.echo(summary.json() if as_json else summary.text())
     if output:
         reading.write(output, summary.csv().encode())
@@ -102,10 +110,16 @@ def command(
         from slopebench.learn.command.picture import draw_analysis
 
         reading.write(plot, draw_analysis(analysis, plot.suffix.lower()))
-    for caution in summary.cautions():
+    for caution in summary.cautions:
         tell(caution)
-    if not analysis.fit.result.converged:
-        raise SlopebenchError("the fit is not certified: raise --tol or --alpha")
+    if not analysis.certified:
+        advice = "" if analysis.selection else " or --alpha"
+        raise SlopebenchError(f"the fit is not certified: raise --tol{advice}")
+
+
+def _was_given(option: str) -> bool:
+    source = click.get_current_context().get_parameter_source(option)
+    return source is not click.core.ParameterSource.DEFAULT
 
 
 def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
@@ -114,26 +128,34 @@ def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
     from slopebench.learn.command.held_out import Folds
     from slopebench.learn.fitting.relaxed import check_gamma
     from slopebench.learn.fitting.settings import Settings
+    from slopebench.learn.selection.select import Plan
     from slopebench.readers.coding import Purpose
 
     if given["alpha"] is not None and given["select"]:
         raise click.UsageError("--select chooses alpha, so it cannot go with --alpha")
     select = given["select"] or ("cv" if given["alpha"] is None else "alpha")
-    if given["sigma"] is not None and select != "fdr":
-        raise click.UsageError("--sigma is for --select fdr")
+    for name, rule in _OPTIONS_OF_ONE_RULE.items():
+        if _was_given(name) and select != rule:
+            raise click.UsageError(f"--{name.replace('_', '-')} is for --select {rule}")
+    if select == "split" and any(given[key] != 1 for key in ("gamma", "standardize", "intercept")):
+        raise click.UsageError(
+            "--select split cannot go with --gamma, --no-standardize or --no-intercept"
+        )
     weights = given["weights"] or ("gaussian" if select == "fdr" else "bh")
     rest = (given[key] for key in ("q", "intercept", "standardize", "tol"))
-    source = click.get_current_context().get_parameter_source("folds")
-    folds_given = source is not click.core.ParameterSource.DEFAULT
+    folds = Folds(
+        given["folds"], given["seed"], given["jobs"], given["full_path"], _was_given("folds")
+    )
     return Request(
         Settings(given["loss"], weights, *rest),
         select,
         **{key: given[key] for key in ("alpha", "sigma", "degree", "reference")},
         gamma=check_gamma(given["gamma"]),
-        folds=Folds(given["folds"], given["seed"], given["jobs"], given["full_path"], folds_given),
+        folds=folds,
+        plan=Plan(given["splits"], given["max_correlation"], given["jobs"], sys.stderr.isatty()),
         purpose=Purpose(
             **{key: given[key] for key in ("keep", "sample_weight", "offset", "groups")}
         ),
-        with_path=with_path,
+        with_path=with_path and select != "split",
         verbose=sys.stderr.isatty(),
     )

@@ -19,9 +19,10 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.validation import check_is_fitted
 
 from slopebench.errors import InputError
+from slopebench.learn.base import matrix_named_x, refuse_masked, row_weights
 from slopebench.learn.families import Classifier, CountRegressor, Regressor
 from slopebench.learn.fitting.relaxed import check_gamma
-from slopebench.learn.protocol import LinearModel, matrix_named_x, refuse_masked, row_weights
+from slopebench.learn.protocol import LinearModel
 from slopebench.learn.scoring import ScorerLoss, scorer_for
 from slopebench.learn.validation.curve import Curve
 from slopebench.learn.validation.grid_check import ends_too_soon, omitted_for_small_scale
@@ -46,9 +47,9 @@ def _as_list(name: str, given: Any) -> list[Any]:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class _CrossValidatedModel(LinearModel):
-    # With metadata routing, `fit` accepts `groups` by default, in order to pass it to the splitter.
     """The base of the estimators that choose alpha by cross-validation."""
 
+    # With metadata routing, `fit` accepts `groups` by default, in order to pass it to the splitter.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     alphas: Any = 100

@@ -9,15 +9,16 @@ from sklearn.base import clone
 
 from slopebench.display.progress import progress_bar
 from slopebench.errors import InputError
+from slopebench.learn.base import matrix_named_x
 from slopebench.learn.families import Classifier, CountRegressor, Regressor
-from slopebench.learn.fitting.fdr_assumptions import off_scale
+from slopebench.learn.fitting.fdr_assumptions import off_scale, too_correlated
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
 from slopebench.learn.fitting.relaxed import check_gamma, relaxed
 from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import SlopePath, coefficient_rows, follow_path
-from slopebench.learn.protocol import LinearModel, matrix_named_x
+from slopebench.learn.protocol import LinearModel
 from slopebench.runtime.blas import serial_blas
 
 
@@ -104,7 +105,8 @@ class SlopeRegressor(Regressor, _FixedAlphaModel):
     ----------
     alpha : float or "estimate", default=1.0
         The strength of the penalty; positive. "estimate" takes σ/√m for the noise level σ, which
-        aims at the false discovery rate `q`. It is for features of unit variance.
+        aims at the false discovery rate `q`. It is for uncorrelated features of unit variance;
+        for correlated ones, use `SlopeSelector`.
     weights : {"bh", "gaussian", "oscar", "lasso"} or array of shape (n_features,), default="bh"
         The sequence λ. An array must be nonincreasing and nonnegative.
     q : float, default=0.1
@@ -159,6 +161,9 @@ class SlopeRegressor(Regressor, _FixedAlphaModel):
         if off_scale(training):
             message = 'alpha="estimate" is for features of unit variance: set standardize=True.'
             warnings.warn(message, stacklevel=3)
+        if pair := too_correlated(training, fit):
+            caution = pair.caution(lambda j: repr(self._feature_name(j)))
+            self._warn_each([f"{caution}. SlopeSelector, or --select split, allows for that"])
         return fit
 
 

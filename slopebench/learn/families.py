@@ -16,7 +16,8 @@ from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from slopebench.errors import InputError
-from slopebench.learn.protocol import LinearModel, refuse_masked, row_weights
+from slopebench.learn.base import refuse_masked, row_weights
+from slopebench.learn.protocol import LinearModel
 from slopebench.model.arrays import Floats, as_floats, require_finite, require_number
 
 
@@ -44,6 +45,14 @@ class Regressor(RegressorMixin, LinearModel):
         return float(r2_score(y, z, sample_weight=sample_weight))
 
 
+def checked_counts(y: Floats) -> Floats:
+    """Return y, if it has no negative entry."""
+    if y.min() < 0:
+        i = np.argmax(y < 0)
+        raise InputError(f"y must be counts or rates from 0 up, but y[{i}] = {y[i]}")
+    return y
+
+
 class CountRegressor(RegressorMixin, LinearModel):
     """The base of the Poisson estimators."""
 
@@ -57,10 +66,7 @@ class CountRegressor(RegressorMixin, LinearModel):
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
         y, sample_weight = super()._encode(y, sample_weight)
-        if y.min() < 0:
-            i = np.argmax(y < 0)
-            raise InputError(f"y must be counts or rates from 0 up, but y[{i}] = {y[i]}")
-        return y, sample_weight
+        return checked_counts(y), sample_weight
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
         """Return the mean count of each row of X; without the offset, per unit of exposure."""
@@ -100,6 +106,18 @@ def _encode_labels(y: Any) -> tuple[Any, Any]:
     return np.unique(y, return_inverse=True)
 
 
+def encoded_classes(y: Any, sample_weight: Floats | None) -> tuple[Any, Any]:
+    """Return the classes and each row's index among them, if all have weight and there are two."""
+    classes, codes = _encode_labels(y)
+    seen = np.ones(classes.size) if sample_weight is None else np.bincount(codes, sample_weight)
+    if np.count_nonzero(seen) < 2:
+        raise InputError("y needs two classes of positive weight, but has only one class")
+    if not seen.all():
+        label = classes.tolist()[seen.argmin()]
+        raise InputError(f"the class {label!r} has no row of positive weight: leave it out")
+    return classes, codes
+
+
 def _class_factors(class_weight: Any, labels: list[Any], totals: Floats) -> Floats:
     """Return the factor on each class's row weights, by scikit-learn's rules for `class_weight`.
 
@@ -135,13 +153,7 @@ class Classifier(ClassifierMixin, LinearModel):
         return "multinomial", None if self.reference is None else labels.index(self.reference)
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
-        classes, codes = _encode_labels(y)
-        seen = np.ones(classes.size) if sample_weight is None else np.bincount(codes, sample_weight)
-        if np.count_nonzero(seen) < 2:
-            raise InputError("y needs two classes of positive weight, but has only one class")
-        if not seen.all():
-            label = classes.tolist()[seen.argmin()]
-            raise InputError(f"the class {label!r} has no row of positive weight: leave it out")
+        classes, codes = encoded_classes(y, sample_weight)
         self.classes_ = classes
         if self.class_weight is not None:
             totals = np.bincount(codes, sample_weight).astype(np.float64)

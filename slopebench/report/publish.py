@@ -15,7 +15,7 @@ from slopebench.runtime.memory import size_text
 # The scripts in benchmarks/ make these files. They cannot be rebuilt from records, so are copied.
 _COPIED_FILES = (
     *("resources.md", "entry-points.md", "first-fit.md", "large-data.md", "reading.md"),
-    *("correlated.md", "ablation.md", "discovery.md", "discovery.png"),
+    *("correlated.md", "ablation.md", "selection.md", "discovery.md", "discovery.png"),
 )
 # The report files that are published, because people read them directly in the repository. The
 # others are deleted, and `slopebench report` can rebuild them.

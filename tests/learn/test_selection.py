@@ -101,10 +101,15 @@ def test_the_command_says_what_each_rule_promises(cli):
 
 
 @pytest.mark.parametrize("kind", ["neighbours", "all a little"])
-def test_the_command_warns_of_correlated_features(cli, kind):
+def test_the_command_and_the_estimator_warn_of_correlated_features(cli, kind):
     X, y = draw(200, 100, correlation=0.6 * (kind == "neighbours"))
     X += 0.4 * np.random.default_rng(1).normal(size=(200, 1)) * (kind != "neighbours")
-    assert "too correlated" in fit_file(cli, X, y, "--select", "fdr").stderr
+    result = fit_file(cli, X, y, "--select", "fdr", "--json")
+    (warning,) = json.loads(result.stdout)["warnings"]
+    assert "too correlated" in warning and "--select split" in warning
+    assert warning in result.stderr
+    with pytest.warns(UserWarning, match="too correlated.*SlopeSelector, or --select split"):
+        SlopeRegressor("estimate", weights="gaussian", standardize=True).fit(X, y)
 
 
 def test_the_command_refuses_rules_that_do_not_apply(cli):

@@ -26,6 +26,7 @@ if __name__ == "__main__":
         "SlopeClassifierCV": slopebench.SlopeClassifierCV(**cv | {"alphas": [1, 0.2]}).fit(
             X, LABELS
         ),
+        "SlopeSelector": slopebench.SlopeSelector(0.5, n_splits=4).fit(X, Y),
     }
     Path(sys.argv[1]).mkdir()
     for name, each in objects.items():

@@ -23,7 +23,9 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import follow_path
 from slopebench.learn.quality import Quality
-from slopebench.learn.validation.fold import Candidates
+from slopebench.learn.selection.refit import refit
+from slopebench.learn.selection.select import Plan, Selection, require_loss, select
+from slopebench.learn.validation.fold import Candidates, Split
 from slopebench.learn.validation.grid_check import omitted_for_small_scale
 from slopebench.learn.validation.schedule import RunOptions, cross_validate
 from slopebench.learn.validation.search import Choice, Grid, search
@@ -51,13 +53,14 @@ class Request:
     """The options of `slopebench fit`, other than the ones for reading the file."""
 
     settings: Settings
-    select: str  # the rule for alpha: "cv", "1se", "fdr", or "alpha" if it is given
+    select: str  # the rule: "cv", "1se", "fdr", "split", or "alpha" if it is given
     alpha: float | None = None
     sigma: float | None = None  # the noise level for "fdr"; None to estimate it
     gamma: float = 1.0  # below 1, the fit is relaxed
     degree: int | None = None  # the degree of polynomial features, if any
     reference: str | None = None  # the label of the reference class
     folds: Folds = field(default_factory=Folds)
+    plan: Plan = field(default_factory=Plan)  # for "split"
     purpose: Purpose = field(default_factory=Purpose)  # the columns that have special roles
     with_path: bool = False  # whether to fit the whole path too, for a plot
     verbose: bool = False
@@ -79,7 +82,19 @@ class Analysis:
     sigma: float | None = None  # the noise level, given or estimated
     correlated: Correlated | None = None  # a pair of features that is too correlated
     off_scale: bool = False  # whether some feature is far from unit variance
+    selection: Selection | None = None  # of the rule "split"; `fit` then refits its discoveries
     quality: Quality | None = None  # on held-out rows
+    notices: list[str] = field(default_factory=list)  # what the user was told during the fit
+
+    @property
+    def certified(self) -> bool:
+        """Whether every fit that the model rests on has reached the tolerance."""
+        return self.fit.result.converged and not (self.selection and self.selection.unsolved)
+
+    @property
+    def gamma(self) -> float:
+        """The share of the penalised fit in the model. The rest is an unpenalised refit."""
+        return 1.0 if self.fit.no_refit_reason else 0.0 if self.selection else self.request.gamma
 
     @property
     def classes(self) -> tuple[str, ...] | None:
@@ -97,7 +112,10 @@ def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Not
     """Read the file, and fit the requested model. `notify` receives progress and warnings."""
     loss = loss_named(request.settings.loss)
     if request.select == "fdr" and not loss.quadratic:
-        raise InputError(f"--select fdr is for the squared loss, not the {loss.name} loss")
+        advice = "" if loss.multiclass else ": use --select split"
+        raise InputError(f"--select fdr is for the squared loss, not the {loss.name} loss{advice}")
+    if request.select == "split":
+        require_loss(loss.name)
     if request.reference is not None and not loss.multiclass:
         raise InputError("--reference is for --loss multinomial")
     kind: Any = "classes" if loss.multiclass else "two classes" if loss.classifies else "numbers"
@@ -110,8 +128,14 @@ def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Not
     else:
         notify(f"Found {shape}. They stay on disk, and are read a block at a time.")
         A.watch = pass_bar if request.verbose else partial(_tell_pass, notify)
+    notices: list[str] = []
+
+    def notify_and_keep(notice: str) -> None:
+        notices.append(notice)
+        notify(notice)
+
     with data.locating_bad_values(file):
-        return _analyse(data, request, notify)
+        return replace(_analyse(data, request, notify_and_keep), notices=notices)
 
 
 def _tell_pass(notify: Notify, number: int, blocks: int) -> AbstractContextManager[Advance]:
@@ -140,6 +164,16 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
             choice.training, choice.fit, choice=choice, quality=quality,
             small_scale_feature=omitted_for_small_scale(choice),
         )  # fmt: skip
+    elif request.select == "split":
+        training, quality = Training(sample, settings), None
+        discover = partial(_discover, request, roles.groups, names)
+        selection, fit = discover(training)
+        if request.folds.count_was_given:
+            fit_folds = partial(_discover_in_folds, discover, training)
+            quality = _quality_of(fit_folds, training, request, roles.groups, names, notify)
+        else:
+            notify("For scores on held-out rows, give --folds. Each fold repeats the selection.")
+        analysis = make_analysis(training, fit, selection=selection, quality=quality)
     else:
         training = Training(sample, settings)
         if request.select == "fdr":
@@ -150,7 +184,8 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
             )
         else:
             fit = training.fit(require_number("--alpha", request.alpha))
-        quality = _quality_at(training, fit.alpha, request, roles.groups, names, notify)
+        fit_folds = partial(_fit_folds_at, training, request, fit.alpha)
+        quality = _quality_of(fit_folds, training, request, roles.groups, names, notify)
         analysis = make_analysis(
             training, relaxed(training, fit, [request.gamma])[0], quality=quality
         )
@@ -181,15 +216,47 @@ def _cross_validate(
     return choice, held_out.quality(sample, choice.splits, choice.point)
 
 
-def _quality_at(
+def _discover(
+    request: Request, groups: Indices | None, names: Names, training: Training
+) -> tuple[Selection, LinearFit]:
+    """Select features by data splitting, and refit the discoveries."""
+    random = np.random.RandomState(request.folds.seed)
+    selection = select(training, request.plan, random, names, groups)
+    return selection, replace(refit(training, selection.discoveries()), alpha=selection.alpha)
+
+
+def _discover_in_folds(
+    discover: Callable[[Training], tuple[Selection, LinearFit]],
     training: Training,
-    alpha: float,
+    splits: list[Split],
+    held_out: HeldOut,
+) -> None:
+    """Select and refit in each fold, where the held-out rows have the weight zero."""
+    sample = training.sample
+    for split in splits:
+        weights = sample.row_weights * np.isin(np.arange(sample.y.size), split.train)
+        part = Training(replace(sample, sample_weight=weights), training.settings)
+        held_out.keep(split, discover(part)[1])
+
+
+def _fit_folds_at(
+    training: Training, request: Request, alpha: float, splits: list[Split], held_out: HeldOut
+) -> None:
+    """Fit each fold at one alpha."""
+    candidates = Candidates(training.settings, np.array([alpha]), [request.gamma], held_out)
+    options = RunOptions(n_jobs=request.folds.jobs, verbose=request.verbose)
+    cross_validate(training.sample, candidates, splits, options)
+
+
+def _quality_of(
+    fit_folds: Callable[[list[Split], HeldOut], None],
+    training: Training,
     request: Request,
     groups: Indices | None,
     names: Names,
     notify: Notify,
 ) -> Quality | None:
-    """Measure the held-out predictions at an alpha that cross-validation did not choose.
+    """Measure the held-out predictions of a model that cross-validation did not choose.
 
     Unless the user gave --folds, this returns None with a notice if the data are large or cannot be
     split. With --folds, data that cannot be split are an error.
@@ -204,10 +271,7 @@ def _quality_at(
     try:
         all_splits = folds.split(sample.y, settings.loss, groups)
         splits, cautions = usable_splits(training, all_splits, names)
-        candidates = Candidates(settings, np.array([alpha]), [request.gamma], held_out)
-        cross_validate(
-            sample, candidates, splits, RunOptions(n_jobs=folds.jobs, verbose=request.verbose)
-        )
+        fit_folds(splits, held_out)
     except Unscorable as error:
         if folds.count_was_given:
             raise InputError(f"there are no scores on held-out rows, as {error.cause}") from None

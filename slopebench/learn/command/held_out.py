@@ -100,6 +100,10 @@ class HeldOut:
 
         return keep_and_score
 
+    def keep(self, split: Split, fit: LinearFit) -> None:
+        """Record a fold's only fit, which was made without this `Scoring`."""
+        self._fits[split.number] = [fit]
+
     def quality(self, sample: Sample, splits: Sequence[Split], point: int) -> Quality:
         """Measure the folds' fits at the alpha of index `point`, pooling all held-out rows."""
         predictors: list[Floats] = []

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ _GUARANTEES = {
     "fdr": (
         "This rule aims at a false discovery rate of {q:g}: that is proved for orthogonal "
         "features, holds roughly for independent ones, and is not promised for correlated ones."
+    ),
+    "split": (
+        "This rule aims at a false discovery rate of {q:g} among the groups, also if features are "
+        "correlated. That is proved only for many rows and many real effects, and it does not say "
+        "which member of a group has the effect."
     ),
 }
 # The weight sequences that depend on the target false discovery rate q.
@@ -77,23 +83,23 @@ class Summary:
         select, settings = self.analysis.request.select, self.analysis.training.settings
         if select == "fdr" and settings.weights not in _FDR_SEQUENCES:
             return f"With {settings.weights} weights this rule {_NO_FDR_CONTROL}."
-        advice = select != "fdr" and loss_named(settings.loss).quadratic
-        return _GUARANTEES[select].format(q=settings.q) + " For that, use --select fdr." * advice
+        advice = select not in ("fdr", "split") and not loss_named(settings.loss).multiclass
+        return _GUARANTEES[select].format(q=settings.q) + " For that, use --select split." * advice
 
-    def _how_chosen(self) -> str:
-        """Return the end of the line "alpha = …", which says where that alpha came from."""
-        analysis = self.analysis
+    def _how_chosen(self) -> Iterator[str]:
+        """Yield the line that gives alpha, and says where it came from."""
+        analysis, source = self.analysis, ""
         if choice := analysis.choice:
             curve, score = choice.curve, loss_named(choice.training.settings.loss).score_name
             rule = " and the one-standard-error rule" if analysis.request.select == "1se" else ""
-            return (
+            source = (
                 f", by {curve.losses.shape[1]}-fold cross-validation{rule}: held-out {score} "
                 f"{curve.means[choice.point]:.4g} ± {curve.standard_errors[choice.point]:.2g}."
             )
-        if analysis.sigma is None:
-            return ""
-        source = "estimated" if analysis.request.sigma is None else "given"
-        return f", from the {source} noise level {analysis.sigma:.4g}."
+        elif analysis.sigma is not None:
+            how = "estimated" if analysis.request.sigma is None else "given"
+            source = f", from the {how} noise level {analysis.sigma:.4g}."
+        yield f"alpha = {analysis.fit.alpha:.6g}{source}"
 
     def _heading(self) -> Iterator[str]:
         """Yield the lines above the table, which describe the data, the model and alpha."""
@@ -106,7 +112,7 @@ class Summary:
             f"{settings.weights} weights{rate}{', standardised' if settings.standardize else ''}"
             f"{f', relaxed with gamma = {gamma:g}' if gamma < 1 else ''}."
         )
-        yield f"alpha = {analysis.fit.alpha:.6g}{self._how_chosen()}"
+        yield from self._how_chosen()
         yield self.guarantee()
         labels, loss = list(map(printable, analysis.classes or ())), loss_named(settings.loss)
         if labels and analysis.fit.shape[0] == 1:
@@ -138,26 +144,35 @@ class Summary:
             yield tabulate(rows, heads, disable_numparse=True, colalign=["right", *align, "right"])
             yield ""
 
-    def text(self) -> str:
-        """Return the report for the terminal."""
-        fit, tol = self.analysis.fit, self.analysis.training.settings.tol
+    def _findings(self) -> Iterator[str]:
+        """Yield the count of the selected features, and their table."""
+        fit = self.analysis.fit
         features = np.unique(fit.features()[: fit.n_selected]).size
+        yield (
+            f"\nSelected {counted(features, 'feature')} in "
+            f"{counted(fit.result.clusters, 'cluster')}, with coefficients in the file's units.\n"
+        )
+        yield from self._table()
+
+    def _verdict(self) -> str:
+        fit, tol = self.analysis.fit, self.analysis.training.settings.tol
         verdict = "Certified" if fit.result.converged else f"NOT certified ({fit.result.status})"
-        return "\n".join(
-            [
-                *self._heading(),
-                f"\nSelected {counted(features, 'feature')} in "
-                f"{counted(fit.result.clusters, 'cluster')}, with coefficients in the file's "
-                "units.\n",
-                *self._table(),
-                *([quality.table("Held out") + "\n"] if (quality := self.analysis.quality) else []),
-                f"{verdict}: relative duality gap {fit.result.gap:.1e}, tolerance {tol:g}; "
-                f"objective {fit.objective:.8g}.",
-            ]
+        return (
+            f"{verdict}: relative duality gap {fit.result.gap:.1e}, tolerance {tol:g}; "
+            f"objective {fit.objective:.8g}."
         )
 
-    def cautions(self) -> Iterator[str]:
-        """Yield the warnings that the user should read before trusting the model."""
+    def text(self) -> str:
+        """Return the report for the terminal."""
+        scores = [quality.table("Held out") + "\n"] if (quality := self.analysis.quality) else []
+        return "\n".join([*self._heading(), *self._findings(), *scores, self._verdict()])
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """The warnings that the user should read before trusting the model."""
+        return list(self._cautions())
+
+    def _cautions(self) -> Iterator[str]:
         analysis = self.analysis
 
         def name(column: int) -> str:
@@ -169,14 +184,17 @@ class Summary:
                 "derived from the target, or numbers rows that are sorted by it, leave its column "
                 "out with --drop."
             )
-        if analysis.fit.no_refit_reason:
-            yield f"Warning: the model is not relaxed, as {analysis.fit.no_refit_reason}."
-        if pair := analysis.correlated:
-            yield (
-                "Warning: the features are too correlated for the false discovery rate to be "
-                f"promised. {name(pair.feature)} and {name(pair.other)} have a correlation of "
-                f"{pair.correlation:.2f}."
+        if reason := analysis.fit.no_refit_reason:
+            what = (
+                "the refit has a small penalty"
+                if analysis.selection
+                else "the model is not relaxed"
             )
+            yield f"Warning: {what}, as {reason}."
+        if analysis.selection:
+            yield from (f"Warning: {each}." for each in analysis.selection.cautions())
+        if pair := analysis.correlated:
+            yield f"Warning: {pair.caution(name)}. Use --select split, which allows for that."
         if analysis.off_scale:
             yield "Warning: --select fdr is for features of unit variance. Use --standardize."
         if not (choice := analysis.choice):
@@ -194,9 +212,13 @@ class Summary:
 
     def json(self) -> str:
         """Return the report as JSON. docs/reference/fit.md lists the keys."""
+        return json.dumps(self._document(), indent=2)
+
+    def _document(self) -> dict[str, Any]:
         analysis = self.analysis
         fit, settings = analysis.fit, analysis.training.settings
         curve = analysis.choice and analysis.choice.curve
+        told = [each for each in analysis.notices if each.startswith("Warning: ")]
 
         def listed(terms: list[_Term]) -> list[dict[str, Any]]:
             keys = ("feature", "coefficient", "cluster", "class")
@@ -206,7 +228,7 @@ class Summary:
                 for term in terms
             ]
 
-        document: dict[str, Any] = {
+        return {
             "rows": analysis.training.sample.A.shape[0],
             "features": analysis.features,
             **{
@@ -218,13 +240,13 @@ class Summary:
             "promise": self.guarantee(),
             "alpha": fit.alpha,
             "sigma": analysis.sigma,
-            "gamma": 1.0 if fit.no_refit_reason else analysis.request.gamma,
+            "gamma": analysis.gamma,
             "intercept": np.asarray(fit.intercept).tolist(),
             "unpenalized": listed(self._unpenalised()),
             "selected": listed(self._selected()),
             "held_out": analysis.quality
             and {"model": analysis.quality.model, "no_features": analysis.quality.no_features},
-            "certified": fit.result.converged,
+            "certified": analysis.certified,
             "gap": fit.result.gap,
             "objective": fit.objective,
             "cross_validation": curve
@@ -233,8 +255,8 @@ class Summary:
                 "mean_loss": curve.means.tolist(),
                 "standard_error": curve.standard_errors.tolist(),
             },
+            "warnings": [each.removeprefix("Warning: ") for each in (*told, *self.cautions)],
         }
-        return json.dumps(document, indent=2)
 
     def csv(self) -> str:
         """Return the intercepts, the unpenalised coefficients and the selected ones as CSV."""

@@ -5,7 +5,8 @@ and are nearly uncorrelated.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,14 @@ class Correlated(NamedTuple):
     feature: int
     other: int
     correlation: float
+
+    def caution(self, name: Callable[[int], Any]) -> str:
+        """Return a warning without its final full stop. `name` names a feature."""
+        return (
+            "the features are too correlated for the false discovery rate to be promised. "
+            f"Features {name(self.feature)} and {name(self.other)} have a correlation of "
+            f"{self.correlation:.2f}"
+        )
 
 
 def _column_rms(training: Training) -> Floats:

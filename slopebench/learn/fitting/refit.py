@@ -1,8 +1,8 @@
 """Unpenalised fits to a few columns, by Newton's method.
 
-They serve the relaxed fit and the estimate of the noise level. The `Loss` itself minimises over the
-intercept and the unpenalised features, so the matrix A holds neither. A `Fit` is the loss at a
-linear predictor z, and its field `y` is the gradient in z.
+They serve the relaxed fit, the estimate of the noise level and data splitting. The `Loss` itself
+minimises over the intercept and the unpenalised features, so the matrix A holds neither. A `Fit` is
+the loss at a linear predictor z, and its field `y` is the gradient in z.
 """
 
 import math
@@ -59,6 +59,16 @@ def least_squares(A: Design, loss: Loss) -> Refit:
         x -= solve(A.rmatvec(fit.y))
         fit = loss.fit(A.matvec(x))
     return Refit(x, fit, rank)
+
+
+def newton_estimate(A: Design, loss: Loss, x: Floats, fit: Fit) -> Floats:
+    """Return the coefficients after one Newton step from x, where the loss is `fit`.
+
+    A column that the others explain gets the coefficient 0.
+    """
+    curvature = loss.curvature(fit)
+    times_x = curvature.root_transposed_times(curvature.root_times(A.matvec(x)))
+    return _hessian_solver(A, curvature)[0](A.rmatvec(times_x - fit.y))
 
 
 def maximum_likelihood(A: Design, loss: Loss, x: Floats, *, classifies: bool) -> Refit:

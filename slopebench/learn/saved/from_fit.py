@@ -67,9 +67,9 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
                 "rows": data.b.size,
                 "select": analysis.request.select,
                 "alpha": fit.alpha,
-                "gamma": 1.0 if fit.no_refit_reason else analysis.request.gamma,
+                "gamma": analysis.gamma,
                 **{key: getattr(settings, key) for key in ("weights", "q", "standardize")},
-                "certified": fit.result.converged,
+                "certified": analysis.certified,
             },
         }
     )

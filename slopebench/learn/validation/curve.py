@@ -43,19 +43,21 @@ class Curve:
         return int(np.argmax(means <= means[self.best] + self.standard_errors[self.best]))
 
 
-def early_stopping_length(curves: Sequence[Curve], patience: int) -> int | None:
+def early_stopping_length(
+    curves: Sequence[Curve], patience: int, margin: float = 1.0
+) -> int | None:
     """Return the number of alphas after which the search can stop, or None if it must go on.
 
     At each alpha, only the curve with the lowest mean counts. The search stops once that mean has
-    exceeded the least mean so far, by more than the standard error of the least, for `patience`
-    alphas in a row.
+    exceeded the least mean so far, by more than `margin` standard errors of the least, for
+    `patience` alphas in a row.
     """
     stacked = np.array([[curve.means, curve.standard_errors] for curve in curves])
     means, errors = stacked[stacked[:, 0].argmin(axis=0), :, np.arange(stacked.shape[2])].T
     best = worse_in_a_row = 0
     for k, mean in enumerate(means):
         best = k if mean < means[best] else best
-        worse_in_a_row = worse_in_a_row + 1 if mean > means[best] + errors[best] else 0
+        worse_in_a_row = worse_in_a_row + 1 if mean > means[best] + margin * errors[best] else 0
         if worse_in_a_row == patience:
             return k + 1
     return None

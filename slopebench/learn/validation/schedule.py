@@ -48,6 +48,8 @@ class RunOptions(NamedTuple):
     patience: int | None = None
     n_jobs: int | None = None
     verbose: bool = False
+    margin: float = 1.0  # the standard errors by which a loss must exceed the least to be worse
+    title: str = "Cross-validating"  # of the progress bar
 
 
 def cross_validate(
@@ -58,10 +60,8 @@ def cross_validate(
     if options.patience is not None:
         require_count("patience", options.patience)
     steps = candidates.alphas.size * len(folds)
-    with progress_bar("Cross-validating", steps, shown=options.verbose) as advance:
-        return _Schedule(sample, folds, candidates.alphas, options.patience, advance).run(
-            options.n_jobs
-        )
+    with progress_bar(options.title, steps, shown=options.verbose) as advance:
+        return _Schedule(sample, folds, candidates.alphas, options, advance).run(options.n_jobs)
 
 
 class _Schedule:
@@ -75,11 +75,11 @@ class _Schedule:
         data: Sample,
         folds: list[Fold],
         alphas: Floats,
-        patience: int | None,
+        options: RunOptions,
         advance: Advance,
     ) -> None:
         self._data, self._folds, self._alphas = data, folds, alphas
-        self._patience, self._advance = patience, advance
+        self._patience, self._margin, self._advance = options.patience, options.margin, advance
         self._lock = threading.Lock()
         self._busy: set[Fold] = set()
         self._stopped = threading.Event()  # set to stop all threads, as after a failure
@@ -179,7 +179,7 @@ class _Schedule:
             self._busy.discard(last)
             done = min(len(fold.losses) for fold in self._folds)
             if self._patience and done and not self._end:
-                self._end = early_stopping_length(self._curves(done), self._patience)
+                self._end = early_stopping_length(self._curves(done), self._patience, self._margin)
             if self._end or self._stopped.is_set():
                 self._stopped.set()
                 return None

@@ -36,6 +36,10 @@ MAX_LOSS_RATIO = 1e12
 SEPARATED_LOSS_RATIO = 1e-9
 
 
+class Separated(InputError):
+    """The unpenalised features alone classify every row correctly, so no fit exists."""
+
+
 class Adjusted(Loss):
     """The minimum over γ of f(z + offset + Uγ), for another loss f.
 
@@ -65,7 +69,7 @@ class Adjusted(Loss):
             and len(free)
             and not self.fit(zero).value > SEPARATED_LOSS_RATIO * self._null_loss
         ):
-            raise InputError("the unpenalised features separate the classes, so no fit exists")
+            raise Separated("the unpenalised features separate the classes, so no fit exists")
 
     @classmethod
     def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:

@@ -1,0 +1,47 @@
+"""Divide the rows into two halves at random."""
+
+from typing import Any
+
+import numpy as np
+
+from slopebench.display.text import counted
+from slopebench.errors import InputError
+from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.validation.fold import Split
+from slopebench.model.arrays import Indices
+from slopebench.model.losses import loss_named
+
+# Each half needs two rows, or its features cannot vary.
+MIN_ROWS = 4
+
+
+def random_halves(
+    sample: Sample, loss: str, row_groups: Indices | None, count: int, random: Any
+) -> list[Split]:
+    """Return this many splits of the rows of positive weight, drawn by the generator `random`.
+
+    Rows with the same number in `row_groups` stay together. The two classes, or the counts of zero
+    and the others, are shared evenly between the halves.
+    """
+    (rows,), kind = sample.row_weights.nonzero(), loss_named(loss)
+    labels = rows if row_groups is None else row_groups[rows]
+    units = np.unique(labels, return_inverse=True)[1]
+    if rows.size < MIN_ROWS or not units.any():
+        found = counted(rows.size, "sample") if rows.size < MIN_ROWS else "one group of rows"
+        raise InputError(f"the rows cannot be split into two halves, as there is only {found}")
+    is_event = np.zeros(rows.size, bool) if kind.quadratic else sample.y[rows] > 0
+    with_event, without = np.bincount(units, is_event) > 0, np.bincount(units, ~is_event) > 0
+    needed = [] if kind.quadratic else [with_event, without] if kind.classifies else [with_event]
+    if any(np.count_nonzero(each) < 2 for each in needed):
+        what = "both classes" if kind.classifies else "a count above 0"
+        where = "one row" if row_groups is None else "one group of rows"
+        raise InputError(f"each half of the rows needs {what}, but one occurs in {where} at most")
+    # A unit is a row or a group of rows. Its stratum is 1 if it has only events, −1 if it has none,
+    # and else 0. The units are sorted by stratum, and dealt to the two halves in turn.
+    strata, splits = with_event.astype(np.int64) - without, []
+    for number in range(1, count + 1):
+        shuffled = random.permutation(strata.size)
+        places = shuffled[strata[shuffled].argsort(kind="stable")].argsort()
+        in_first = ((places + number) % 2 == 0)[units]
+        splits.append(Split(number, rows[in_first], rows[~in_first]))
+    return splits
