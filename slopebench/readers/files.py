@@ -25,7 +25,7 @@ from slopebench.readers.formats.spreadsheet import read_spreadsheet
 from slopebench.readers.formats.stata import read_stata
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.plink.fileset import bed_of, read_fileset
-from slopebench.readers.plink.phenotypes import id_columns, with_implied_header, with_missing_codes
+from slopebench.readers.plink.phenotypes import id_headings, with_implied_header, with_missing_codes
 from slopebench.readers.plink.raw import with_variants
 from slopebench.readers.roles.assemble import Assembly
 from slopebench.readers.roles.target import target_of_table
@@ -84,7 +84,7 @@ def read_file(
             target = table.shape[1] + sorted(borrowed).index(column)
     with errors_naming_file(path):
         assembly = Assembly(pairing.borrowing(borrowed), options, purpose, notify)
-        is_plink = column is None or bool(id_columns(targets))
+        is_plink = column is None or bool(id_headings(targets))
         return assembly.dataset(response, target, pairing.key, plink_codes=is_plink)
 
 

@@ -26,7 +26,8 @@ def read_new_rows(
     `given` has the user's options, and `missing` is the policy for missing values.
     """
     # PLINK's SEX must not stand in for a covariate of that name, which may be coded otherwise.
-    table = _read_features(document, path, given, missing, notify).hiding(document.borrowed)
+    table = _read_features(document, path, given, missing, notify)
+    table = table.renaming_clashes(document.borrowed)
     if given.target_file is None:
         return table
     wanted = [*document.needed_columns, *filter(None, [document.sample_weight, document.target])]

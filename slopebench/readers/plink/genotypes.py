@@ -126,7 +126,7 @@ def _people(table: Table) -> "pd.DataFrame":
 
     columns: dict[str, Any] = {}
     for j in sorted(table.on_request):
-        as_text = j in table.people
+        as_text = j in table.id_columns
         if as_text or j in table.word_columns:
             labels = table.written(j) if as_text else table.labels(j)
             columns[table.name(j)] = [cell or None for cell in labels.cells()]

@@ -21,7 +21,7 @@ ID_HEADINGS = ("FID", "IID")
 MIN_SHARED_IDS = 0.5
 
 
-def id_columns(table: Table) -> list[str]:
+def id_headings(table: Table) -> list[str]:
     """Return the headings FID and IID, or IID alone, if the table has them, and otherwise none."""
     names = set(map(fold, table.names or ()))
     return [each for each in ID_HEADINGS if fold(each) in names] if "iid" in names else []
@@ -45,7 +45,7 @@ def with_implied_header(headless: Table, genotypes: Table) -> Table | None:
     m, width = headless.shape
     if not m or width <= len(ID_HEADINGS):
         return None
-    people = set(genotypes.written(genotypes.people[1]).texts)
+    people = set(genotypes.written(genotypes.id_columns[1]).texts)
     ids = headless.written(1)
     if len(people.intersection(ids.texts)) <= MIN_SHARED_IDS * min(len(people), m):
         return None
@@ -60,7 +60,7 @@ def with_missing_codes(targets: Table, notify: Notify) -> Table:
     """Return a target file with −9 as a missing value, if it is a file of PLINK's."""
     if not isinstance(targets.numbers, np.ndarray):
         return targets
-    coded, ids = targets.numbers == MISSING_CODE, id_columns(targets)
+    coded, ids = targets.numbers == MISSING_CODE, id_headings(targets)
     if not ids:
         if coded.any():
             notify("Warning: -9 is read as a number, as the target file has no column IID.")

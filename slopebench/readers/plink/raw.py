@@ -28,9 +28,9 @@ def with_variants(table: Table, options: ReadOptions) -> Table:
     if list(names[:start]) != _FIRST_HEADINGS or not isinstance(table.numbers, np.ndarray):
         return table
     ids, alleles, others = [], [], []
-    no_calls = np.flatnonzero(((table.numbers < 0) | (table.numbers > 2)).any(axis=0))
+    out_of_range = np.flatnonzero(((table.numbers < 0) | (table.numbers > 2)).any(axis=0))
     for j in range(start, len(names)):  # up to the first column that the user has added
-        if j in no_calls or not (found := _VARIANT_HEADING.fullmatch(names[j])):
+        if j in out_of_range or not (found := _VARIANT_HEADING.fullmatch(names[j])):
             break
         ids.append(None if found[1] == "." else found[1])
         alleles.append(None if found[2] in ("0", ".") else found[2])

@@ -129,13 +129,14 @@ class Assembly:
         unconfirmed -= as_numbers
         rising = features.warn_of_identifiers(table, kinds, unconfirmed, self._notify)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
-        identifier = table.people or key or self._identifier([*aside, *rising], dropped)
+        identifier = table.id_columns or key or self._identifier([*aside, *rising], dropped)
         coding = self._coding(response.name, target, identifier, case_control)
         data = Dataset(A, b, None, table.first_number, classes, rows_left, coding)
         data, sources = self._with_dummies_and_names(data, numeric, kinds, rows_left)
         data = self._filled(data)
         if on_disk.size:
-            data, sources = self._after(on_disk, data), [*on_disk.tolist(), *sources]
+            data = self._with_disk_columns(on_disk, data)
+            sources = [*on_disk.tolist(), *sources]
         if not data.A.shape[1]:
             raise InputError("it has no feature")
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
@@ -165,7 +166,7 @@ class Assembly:
         stored = columns < table.on_disk.shape[1]
         return columns[stored], columns[~stored]
 
-    def _after(self, on_disk: Indices, data: Dataset) -> Dataset:
+    def _with_disk_columns(self, on_disk: Indices, data: Dataset) -> Dataset:
         """Return the data set with these columns, which stay on disk, before its features."""
         table, coding, n = self._table, data.coding, on_disk.size
         assert table.on_disk is not None

@@ -9,7 +9,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
 from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.plink.phenotypes import id_columns
+from slopebench.readers.plink.phenotypes import id_headings
 from slopebench.readers.roles.key import Key, given_key
 from slopebench.readers.roles.key_search import KeySearch
 from slopebench.readers.tables.columns import abbreviated, is_among, is_position
@@ -44,7 +44,7 @@ class Pairing:
         """Return the table of features, with these columns of the target file after its own."""
         if not columns:
             return self.features
-        features = self.features.hiding(map(self.targets.name, columns))
+        features = self.features.renaming_clashes(map(self.targets.name, columns))
 
         def place(i: int) -> str:
             return " and ".join(filter(None, [features.place(i), self._place(i)]))
@@ -58,7 +58,7 @@ class Pairing:
         PLINK's own SEX and PHENOTYPE count as lacking, so that the user's file overrides them.
         """
         features, theirs = self.features, self.targets.names or ()
-        overridden = features.on_request - {*features.people, *self.key}
+        overridden = features.on_request - {*features.id_columns, *self.key}
         ours = [name for j, name in enumerate(features.all_names) if j not in overridden]
         return {
             self.targets.find(name, "an option")
@@ -78,7 +78,7 @@ def paired(
     if options.key and options.in_order:
         raise InputError("--key and --in-order cannot go together")
     if not options.in_order:
-        given = options.key or (id_columns(targets) if features.variants else ())
+        given = options.key or (id_headings(targets) if features.variants else ())
         key = (
             given_key(features, targets, given)
             if given
@@ -111,7 +111,7 @@ def target_column(features: Table, targets: Table, given: str | None) -> int | N
         ):
             return None
         return targets.find(given, "--target")
-    ids = id_columns(targets) if features.variants else []
+    ids = id_headings(targets) if features.variants else []
     if len(others := [j for j in range(width) if not is_among(targets.name(j), ids)]) == 1:
         return others[0]
     if width == 2 and targets.row_names is None and not ids:

@@ -105,7 +105,7 @@ class Table:
         return numbers if isinstance(numbers, FileArray) else None
 
     @property
-    def people(self) -> list[int]:
+    def id_columns(self) -> list[int]:
         """The columns FID and IID of a PLINK file, and no column of any other file."""
         return sorted(self.on_request)[:2]
 
@@ -128,13 +128,13 @@ class Table:
         """Return the same table with these row names, or with none."""
         return replace(self, row_names=None if names is None else lambda: names)
 
-    def hiding(self, names: Iterable[str]) -> "Table":
-        """Return the table in which no column `on_request` has any of these names, in any case."""
+    def renaming_clashes(self, names: Iterable[str]) -> "Table":
+        """Append " (.fam)" to each column `on_request` that has one of these names, in any case."""
         folded = set(map(fold, names))
-        if not (hidden := [j for j in self.on_request if fold(self.name(j)) in folded]):
+        if not (clashing := [j for j in self.on_request if fold(self.name(j)) in folded]):
             return self
         renamed = list(self.all_names)
-        for j in hidden:
+        for j in clashing:
             renamed[j] += " (.fam)"
         return replace(self, names=renamed)
 

@@ -69,9 +69,10 @@ class Job(ABC):
             self.add(block, entries, self.at(place))
 
     def among(self, columns: Indices) -> Self:
-        """Return the job for the matrix A[:, columns], writing into the same result.
+        """Return a copy of the job that runs on A[:, columns], and writes into the same result.
 
-        `columns` rise, and include all of the job's own, up to the last of them.
+        `columns` must be sorted, and must include every column that the job reads. Only columns
+        beyond the last one may be left out: the copy skips them, as they lie in none of its blocks.
         """
         assert self.columns is not None
         other = copy.copy(self)
