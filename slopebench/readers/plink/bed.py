@@ -80,9 +80,8 @@ class BedArray(FileArray):
         """Return the source of some people and variants, each in any order or None for all."""
         m, n = self.shape
         rows = np.arange(m) if rows is None else rows
-        return ColumnSource(
-            self._read, self.dtype, rows, np.arange(n) if columns is None else columns
-        )
+        columns = np.arange(n) if columns is None else columns
+        return ColumnSource(self._read, self.dtype, rows, columns, m)
 
     def means(self, variants: Indices) -> Floats:
         """Return the mean call of some variants."""

@@ -95,19 +95,31 @@ def test_scikit_learn_can_split_the_people():
     assert_allclose(*scores, atol=1e-4)
 
 
-def test_some_columns_are_read_without_the_others(monkeypatch):
-    decoded, decode = [], BedArray._decoded
+@pytest.fixture
+def decoded(monkeypatch):
+    """The variants of each request to the library."""
+    requests, decode = [], BedArray._decoded
 
-    def counting(self, variants):
-        decoded.extend(variants.tolist())
+    def recording(self, variants):
+        requests.append(variants.tolist())
         return decode(self, variants)
 
-    monkeypatch.setattr(BedArray, "_decoded", counting)
+    monkeypatch.setattr(BedArray, "_decoded", recording)
+    return requests
+
+
+@pytest.mark.parametrize("people", [1, 20, PEOPLE])
+def test_few_people_do_not_make_a_read_larger(decoded, people):
+    assert_allclose(read_plink("a.chr1")[:people], FILLED[:people], rtol=1e-7)
+    assert max(map(len, decoded)) * PEOPLE <= bed.CALLS_PER_READ
+
+
+def test_some_columns_are_read_without_the_others(decoded):
     design, A = as_design(read_plink("a.chr1").with_covariates(AGE)), np.c_[FILLED, AGE]
     wanted = np.array([39, 40, 2])
     assert_allclose(design.take(wanted).toarray(), A[:, wanted], rtol=1e-7)
     assert_allclose(design.combine(wanted, np.ones(3)), A[:, wanted].sum(axis=1), rtol=1e-7)
-    assert decoded == [2, 39, 2, 39]
+    assert decoded == [[2, 39], [2, 39]]
 
 
 def lines(text, count):

@@ -23,11 +23,17 @@ Read = Callable[[Indices, Indices, int], Iterator[NDArray[Any]]]
 class ColumnSource(Source):
     """Reads blocks of whole columns. If the jobs need only some columns, it reads only those."""
 
-    def __init__(self, read: Read, dtype: np.dtype, rows: Indices, columns: Indices) -> None:
-        """The matrix is these rows and columns of the file, which may come in any order."""
-        self._read, self._rows, self._columns = read, rows, columns
+    def __init__(
+        self, read: Read, dtype: np.dtype, rows: Indices, columns: Indices, height: int
+    ) -> None:
+        """The matrix is these rows and columns of the file, which may come in any order.
+
+        The file has `height` rows. Reading a column takes memory for all of them, however few are
+        selected, so they count in the size of a block.
+        """
+        self._read, self._rows, self._columns, self._height = read, rows, columns, height
         self.shape, self.dtype = (rows.size, columns.size), dtype
-        self._width = width = max(1, BLOCK_ENTRIES // max(1, rows.size))
+        self._width = width = max(1, BLOCK_ENTRIES // max(height, rows.size))
         self.blocks = [
             Block(slice(0, rows.size), slice(start, min(columns.size, start + width)))
             for start in range(0, columns.size, width)
@@ -38,7 +44,8 @@ class ColumnSource(Source):
         if len(wanted) == len(jobs):
             needed = np.unique(np.concatenate(wanted))
             needed = needed[needed < self.shape[1]]  # the others are an `AppendedSource`'s
-            source = ColumnSource(self._read, self.dtype, self._rows, self._columns[needed])
+            columns = self._columns[needed]
+            source = ColumnSource(self._read, self.dtype, self._rows, columns, self._height)
             jobs = [job.among(needed) for job in jobs]
         advance(len(self.blocks) - len(source.blocks))
         arrays = self._read(self._rows, source._columns, self._width)
