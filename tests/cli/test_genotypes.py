@@ -182,3 +182,14 @@ def test_covariates_come_from_the_target_file_for_any_matrix(cli, name):
     found = predicted(cli, name, "--target-file", "new.csv").prediction
     assert_allclose(found, lasso(slice(10, None))[1], atol=1e-4)
     assert "needs the columns" in cli("predict", "m.json", name, status=1).stderr
+
+
+def test_both_records_of_a_duplicated_variant_match_the_one_that_is_left(cli):
+    write_fileset("a", np.c_[CALLS, CALLS[:, 3]], [*BIM, BIM[3]], phenotypes=BMI)
+    cli("fit", "a.bed", "--alpha", 0.05, "--save", "m.json", "--output", "c.csv")
+    table = pd.read_csv("c.csv")
+    columns = [int(name[2:].split(":")[0]) for name in table.feature[1:]]
+    assert columns.count(3) == 2
+    write_fileset("b", NEW_CALLS, NEW_BIM)
+    expected = table.coefficient[0] + FILLED[:, columns] @ table.coefficient[1:]
+    assert_allclose(predicted(cli, "b.bed").prediction, expected, atol=1e-4)

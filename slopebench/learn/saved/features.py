@@ -64,7 +64,8 @@ class NewRows:
         wanted = {**document.columns, **({document.offset: Column()} if document.offset else {})}
         # The index in the table of each needed column by name, and then its index in `_numbers`.
         self._table_index = {name: j for name in wanted if (j := positions.of(name)) is not None}
-        self._matrix_index = {j: k for k, j in enumerate(sorted(self._table_index.values()))}
+        # Two names may share a column, as the two records of a duplicated variant do.
+        self._matrix_index = {j: k for k, j in enumerate(sorted({*self._table_index.values()}))}
         self._numbers = _column_matrix(table, np.array(list(self._matrix_index), np.int64))
         self._check_absent([name for name in wanted if name not in self._table_index])
         categorical = [
