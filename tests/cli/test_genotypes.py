@@ -193,3 +193,19 @@ def test_both_records_of_a_duplicated_variant_match_the_one_that_is_left(cli):
     write_fileset("b", NEW_CALLS, NEW_BIM)
     expected = table.coefficient[0] + FILLED[:, columns] @ table.coefficient[1:]
     assert_allclose(predicted(cli, "b.bed").prediction, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("allele", "call", "copies"), [("0", 0, None), ("0(/A)", 0, 2), ("0", np.nan, MEANS[30])]
+)
+def test_a_raw_variant_with_no_counted_allele(cli, fitted, allele, call, copies):
+    calls, bim = CALLS.copy(), list(BIM)
+    calls[:, 30], bim[30] = call, (*BIM[30][:4], allele)
+    write_raw("b.raw", calls, bim)
+    arguments = ["b.raw", "--target-file", "all.txt"]
+    if copies is None:
+        assert "rs30 (?/?, not A/G" in cli("predict", "m.json", *arguments, status=1).stderr
+        return
+    coef, expected = lasso(slice(10, None))
+    expected += coef[30] * (copies - FILLED[:, 30])
+    assert_allclose(predicted(cli, *arguments).prediction, expected, atol=1e-4)

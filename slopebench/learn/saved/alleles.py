@@ -4,8 +4,11 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from slopebench.learn.saved.schema import Document, SavedVariant
-from slopebench.readers.tables.variants import Variant, Variants
+from slopebench.readers.tables.table import Table
+from slopebench.readers.tables.variants import Variant
 
 # PLINK 1.9 writes these chromosomes as numbers, and PLINK 2 as letters.
 _CHROMOSOME_NUMBERS = {"X": "23", "Y": "24", "XY": "25", "M": "26", "MT": "26"}
@@ -26,11 +29,13 @@ class VariantMatches:
     are in `conflicts` with a description, as the table has them with other alleles.
     """
 
-    def __init__(self, document: Document, variants: Variants) -> None:
+    def __init__(self, document: Document, table: Table) -> None:
+        assert table.variants is not None
         self.found: dict[str, Match] = {}
         self.absent: list[str] = []
         self.conflicts: dict[str, str] = {}
-        self._variants = variants
+        self._table = table
+        self._variants = variants = table.variants
         wanted = {name: each.variant for name, each in document.columns.items() if each.variant}
         # In a .raw file, a variant with no ID has nothing but its heading to be found by.
         self._wanted = wanted = {
@@ -47,7 +52,9 @@ class VariantMatches:
 
     def _match(self, name: str, saved: SavedVariant) -> None:
         variants, candidates = self._variants, self._candidates(name, saved)
-        flips = {k: _is_flipped(saved, variants[k]) for k in candidates}
+        flips = {
+            k: False if self._is_blank(k) else _is_flipped(saved, variants[k]) for k in candidates
+        }
         fitting = [k for k in candidates if flips[k] is not None]
         if fitting:
             # Of several records of the variant, prefer the one in the same place and of its name.
@@ -56,11 +63,18 @@ class VariantMatches:
             )
             self.found[name] = Match(variants.start + k, bool(flips[k]))
         elif candidates:
-            self.conflicts[name] = (
-                f"{name} ({_alleles(variants[candidates[0]])}, not {_alleles(saved)})"
-            )
+            new = variants[candidates[0]]
+            hint = "" if new.allele or new.other_allele else "; PLINK's include-alt names both"
+            self.conflicts[name] = f"{name} ({_alleles(new)}, not {_alleles(saved)}{hint})"
         else:
             self.absent.append(name)
+
+    def _is_blank(self, k: int) -> bool:
+        """Whether the table's variant k has no allele and no call, so that it fits any alleles."""
+        variant = self._variants[k]
+        if variant.allele or variant.other_allele:
+            return False
+        return bool(np.isnan(self._table.column(self._variants.start + k)).all())
 
     def _candidates(self, name: str, saved: SavedVariant) -> list[int]:
         """Return the table's variants that are the saved one, unless their alleles differ."""
@@ -94,11 +108,10 @@ def _is_flipped(saved: SavedVariant, new: Variant) -> bool | None:
     """Return whether `new` counts the other allele, or None if its alleles are not the saved ones.
 
     PLINK does not name an allele that nobody in a file has. So one equal allele is enough, if the
-    other is unknown on either side. With no allele at all, every call is missing.
+    other is unknown on either side. With no allele at all, as under the heading rs1_0, the calls
+    do not tell which allele everybody has.
     """
     ours, theirs = ([each.allele, each.other_allele] for each in (saved, new))
-    if not any(theirs):
-        return False
     for flipped in (False, True):
         pairs = zip(ours, theirs[::-1] if flipped else theirs, strict=True)
         if (equal := [a == b for a, b in pairs if a and b]) and all(equal):

@@ -37,7 +37,7 @@ class Positions:
         self._by_name: dict[str, list[int]] = defaultdict(list)
         for j, name in enumerate(names):
             self._by_name[name].append(j)
-        self.variants = VariantMatches(document, table.variants) if table.variants else None
+        self.variants = VariantMatches(document, table) if table.variants else None
 
     @cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:
