@@ -209,3 +209,23 @@ def test_a_raw_variant_with_no_counted_allele(cli, fitted, allele, call, copies)
     coef, expected = lasso(slice(10, None))
     expected += coef[30] * (copies - FILLED[:, 30])
     assert_allclose(predicted(cli, *arguments).prediction, expected, atol=1e-4)
+
+
+def test_a_raw_file_with_columns_for_the_heterozygotes(cli):
+    def with_heterozygotes(calls, bim):
+        both = np.stack([calls, calls % 2], axis=2).reshape(PEOPLE, -1)
+        return both, [each for v in bim for each in (v, (*v[:4], "HET"))]
+
+    calls, bim = with_heterozygotes(CALLS[:, 7:], BIM[7:])
+    X = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls)
+    y = BMI + 2 * X[:, 3]
+    write_raw("a.raw", calls, bim, y)
+    write_raw("b.raw", *with_heterozygotes(NEW_CALLS, NEW_BIM))
+    assert "rs8_HET" in cli("fit", "a.raw", *LASSO, "--save", "m.json").stdout
+    expected = Lasso(0.05, tol=1e-14).fit(X, y).predict(X)
+    assert_allclose(predicted(cli, "a.raw").prediction, expected, atol=1e-4)
+    text = Path("b.raw").read_text()
+    for v in BIM:  # as `include-alt` does, so that the flipped variants can be recognised
+        text = text.replace(f"{v[1]}_{v[5]}", f"{v[1]}_{v[5]}(/{v[4]})")
+    Path("b.raw").write_text(text)
+    assert_allclose(predicted(cli, "b.raw").prediction, expected, atol=1e-4)

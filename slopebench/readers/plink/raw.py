@@ -1,7 +1,8 @@
 """Recognising the table that `plink --recode A` and `plink2 --export A` write, a .raw file.
 
 After six columns about the person it has one for each variant, headed by the ID and the counted
-allele, as in rs123_A. With `include-alt` the other allele follows, as in rs123_A(/G).
+allele, as in rs123_A. With `include-alt` the other allele follows, as in rs123_A(/G). With AD
+in place of A, each is followed by a column such as rs123_HET, which is 1 for a heterozygote.
 """
 
 import re
@@ -27,14 +28,20 @@ def with_variants(table: Table, options: ReadOptions) -> Table:
     start, names = len(_FIRST_HEADINGS), table.names or ()
     if list(names[:start]) != _FIRST_HEADINGS or not isinstance(table.numbers, np.ndarray):
         return table
-    ids, alleles, others = [], [], []
+    ids: list[str | None] = []
+    alleles: list[str | None] = []
+    others: list[str | None] = []
     out_of_range = np.flatnonzero(((table.numbers < 0) | (table.numbers > 2)).any(axis=0))
     for j in range(start, len(names)):  # up to the first column that the user has added
-        if j in out_of_range or not (found := _VARIANT_HEADING.fullmatch(names[j])):
+        found = _VARIANT_HEADING.fullmatch(names[j])
+        marks_heterozygotes = ids and names[j] == f"{ids[-1] or '.'}_HET"
+        if j in out_of_range or not (found or marks_heterozygotes):
             break
-        ids.append(None if found[1] == "." else found[1])
-        alleles.append(None if found[2] in ("0", ".") else found[2])
-        others.append(None if found[3] in ("0", ".") else found[3])
+        # A _HET column counts no allele. It gets no ID, so that it is found by its heading alone.
+        name, allele, other = found.groups() if found else (None, None, None)
+        ids.append(None if name == "." else name)
+        alleles.append(None if allele in ("0", ".") else allele)
+        others.append(None if other in ("0", ".") else other)
     if not ids:
         return table
     stop, unknown = start + len(ids), [None] * len(ids)
