@@ -2,7 +2,7 @@
 
 A file of phenotypes begins with the columns FID and IID, or IID alone, and may have no header. In
 it, −9 is a missing value. A phenotype of only 0, 1 and 2 has 1 for a control, 2 for a case, and 0
-for a missing value.
+for a missing value. Likewise, a sex of 0 is unknown if the others are coded 1 and 2.
 """
 
 from dataclasses import replace
@@ -57,7 +57,7 @@ def with_implied_header(headless: Table, genotypes: Table) -> Table | None:
 
 
 def with_missing_codes(targets: Table, notify: Notify) -> Table:
-    """Return a target file with −9 as a missing value, if it is a file of PLINK's."""
+    """Return a target file with −9 and an unknown sex as missing, if it is a file of PLINK's."""
     if not isinstance(targets.numbers, np.ndarray):
         return targets
     coded, ids = targets.numbers == MISSING_CODE, id_headings(targets)
@@ -65,6 +65,9 @@ def with_missing_codes(targets: Table, notify: Notify) -> Table:
         if coded.any():
             notify("Warning: -9 is read as a number, as the target file has no column IID.")
         return targets
+    for j, name in enumerate(targets.all_names):
+        if fold(name) == "sex" and 2 in (sex := targets.numbers[:, j]):
+            coded[:, j] |= sex == 0
     coded[:, [targets.find(each, "--key") for each in ids]] = False
     return replace(targets, numbers=np.where(coded, np.nan, targets.numbers))
 

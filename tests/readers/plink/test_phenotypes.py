@@ -125,3 +125,10 @@ def test_the_codes_mean_nothing_in_other_files(cohort, read):
     write_phenotypes("p.txt", y=STATUS)
     table = "FID,IID,x\n" + "".join(f"{fid},{iid},-9\n" for fid, iid in IDS)
     assert read(table, target_file="p.txt", target="y").b.tolist() == STATUS.tolist()
+
+
+def test_an_unknown_sex_in_the_table_is_missing(cohort):
+    write_phenotypes("p.txt", bmi=BMI, Sex=np.r_[0, 0, 0, 1 + SEX[3:]])
+    data = cohort(target_file="p.txt", target="bmi", keep=("sex",))
+    assert data.A[:, -1].tolist() == (1 + SEX[3:]).tolist()
+    assert "3 with no 'Sex'" in cohort.told
