@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -229,3 +230,22 @@ def test_a_raw_file_with_columns_for_the_heterozygotes(cli):
         text = text.replace(f"{v[1]}_{v[5]}", f"{v[1]}_{v[5]}(/{v[4]})")
     Path("b.raw").write_text(text)
     assert_allclose(predicted(cli, "b.raw").prediction, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("features", ["a.bed", "x.npy", "x.svm"])
+@pytest.mark.parametrize("target", ["y.npy", "y.txt", "named.txt"])
+def test_predictions_are_scored_against_any_target_file(cli, features, target):
+    write_fileset("a")
+    np.save("x.npy", FILLED)
+    dump_svmlight_file(FILLED, np.zeros(PEOPLE), "x.svm", zero_based=False)
+    np.save("y.npy", BMI)
+    np.savetxt("y.txt", BMI)
+    np.savetxt("named.txt", BMI, header="bmi", comments="")
+    cli("fit", features, "--target-file", target, *LASSO, "--save", "m.json")
+    expected = Lasso(0.05, tol=1e-14).fit(FILLED, BMI).score(FILLED, BMI)
+    for given in {target, "y.txt"}:
+        told = cli("predict", "m.json", features, "--target-file", given).stderr
+        numbers = map(float, re.findall(r"\d\.\d+", told.partition("On 102 rows")[2]))
+        assert pytest.approx(expected, abs=1e-3) in numbers
+    np.savetxt("other.txt", AGE, header="age", comments="")
+    assert "is not used" in cli("predict", "m.json", features, "--target-file", "other.txt").stderr

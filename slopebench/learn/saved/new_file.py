@@ -1,5 +1,7 @@
 """Read the file of new rows for `predict`. Its layout may differ from the training file's."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ from slopebench.learn.saved.schema import Document
 from slopebench.readers.dataset import Notify
 from slopebench.readers.files import errors_naming_file, read_targets, table_reader
 from slopebench.readers.options import Defaults, ReadOptions
-from slopebench.readers.roles.target_file import paired
+from slopebench.readers.roles.target_file import paired, target_column
 from slopebench.readers.tables.columns import is_among
 from slopebench.readers.tables.table import Table
 
@@ -30,24 +32,29 @@ def read_new_rows(
     table = table.renaming_clashes(document.borrowed)
     if given.target_file is None:
         return table
-    wanted = [*document.needed_columns, *filter(None, [document.sample_weight, document.target])]
-    heading = next(iter(document.borrowed), None)  # a name that shows which line is the header
+    # The file's own SEX and PHENOTYPE are the right ones, if the fit used them.
+    own = {table.name(j) for j in table.on_request}
+    wanted = [*document.needed_columns, *filter(None, [document.sample_weight])]
+    # A covariate's name shows which line is the header. The target may have had no heading.
+    heading = next((name for name in document.borrowed if name != document.target), None)
     targets = read_targets(
         given.target_file, table, given.model_copy(update={"target": heading}), notify
     )
     with errors_naming_file(given.target_file, "the target file "):
-        names = targets.names or ()
-        target = (
-            targets.find(document.target, "--target")
-            if document.target and is_among(document.target, names)
-            else None
-        )
+        name, target = document.target, None
+        if not targets.names:
+            with suppress(InputError):  # several columns could be the target
+                target = target_column(table, targets, None)
+        elif name and name not in own and is_among(name, targets.names):
+            target = targets.find(name, "--target")
         pairing = paired(table, targets, target, given, notify)
-        # The file's own SEX and PHENOTYPE are the right ones, if the fit used them.
-        own = {table.name(j) for j in table.on_request}
-        return pairing.borrowing(
-            pairing.columns_to_borrow(name for name in wanted if name not in own)
-        )
+        borrowed = pairing.columns_to_borrow(name for name in wanted if name not in own)
+        table = pairing.borrowing(borrowed)
+        if target is not None:
+            return replace(table, response=pairing.response(target))
+    if not borrowed:
+        notify(f"The target file is not used: it has no covariate, and no column {name!r}.")
+    return table
 
 
 def _read_features(
