@@ -249,3 +249,18 @@ def test_predictions_are_scored_against_any_target_file(cli, features, target):
         assert pytest.approx(expected, abs=1e-3) in numbers
     np.savetxt("other.txt", AGE, header="age", comments="")
     assert "is not used" in cli("predict", "m.json", features, "--target-file", "other.txt").stderr
+
+
+@pytest.mark.parametrize("missing", [[], ["--missing", "mean"]])
+def test_a_raw_file_takes_the_options_of_any_table(cli, missing):
+    calls = CALLS[:, 7:] if missing else FILLED[:, 7:].round()
+    write_raw("a.raw", calls, BIM[7:])
+    arguments = ["fit", "a.raw", "--target", "PHENOTYPE", "--drop", "FID", "--drop", "IID"]
+    arguments += [*LASSO, *missing, "--save", "m.json"]
+    assert "Set aside: 'PAT', 'MAT', 'SEX'" in cli(*arguments).stderr
+    arguments += ["--drop", "PAT", "--drop", "MAT", "--drop", "SEX"]
+    assert "Set aside" not in cli(*arguments).stderr
+    X = FILLED[:, 7:] if missing else calls
+    expected = Lasso(0.05, tol=1e-14).fit(X, BMI).predict(X)
+    assert_allclose(predicted(cli, "a.raw").prediction, expected, atol=1e-4)
+    assert "rs11_G=" in cli(*arguments, "--categorical", "rs11_G").stdout

@@ -36,7 +36,12 @@ class VariantMatches:
         self.conflicts: dict[str, str] = {}
         self._table = table
         self._variants = variants = table.variants
-        wanted = {name: each.variant for name, each in document.columns.items() if each.variant}
+        # A categorical variant is found by its heading, as its levels count the allele named there.
+        wanted = {
+            name: each.variant
+            for name, each in document.columns.items()
+            if each.variant and not each.levels
+        }
         # In a .raw file, a variant with no ID has nothing but its heading to be found by.
         self._wanted = wanted = {
             name: v for name, v in wanted.items() if v.id or v.position is not None

@@ -22,7 +22,7 @@ from slopebench.readers.roles.missing import MissingRows
 from slopebench.readers.roles.target import TargetCoder, copy_of_target
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
-from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
+from slopebench.readers.tables.identifiers import are_whole, is_identifier_heading, tells_rows_apart
 from slopebench.readers.tables.labels import unknown_labels
 from slopebench.readers.tables.table import Place, Response, Table
 
@@ -85,7 +85,9 @@ class Assembly:
             j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
         }
         taken = {*dropped, *roles.values(), *(key_identifiers - categorical - as_numbers)}
-        taken |= table.on_request - kept - categorical - as_numbers
+        unrequested = table.on_request - kept - categorical - as_numbers
+        self._tell_unrequested(unrequested - taken - {target, *table.id_columns})
+        taken |= unrequested
         if target is not None:
             taken.add(target)
         elif (copy := copy_of_target(table, response)) is not None and copy not in taken:
@@ -142,6 +144,15 @@ class Assembly:
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
         names = {role: table.name(j) for role, j in roles.items()}
         return replace(data, roles=Roles(keep, names=names, **role_values))  # type: ignore[arg-type]
+
+    def _tell_unrequested(self, columns: frozenset[int]) -> None:
+        """Name the columns of a .raw file that are set aside, and would be features elsewhere."""
+        if columns and not self._table.on_disk:
+            names = ", ".join(repr(self._table.name(j)) for j in sorted(columns))
+            self._notify(
+                f"Set aside: {names} (PLINK's columns about the person). --numeric COLUMN or "
+                "--keep COLUMN uses one."
+            )
 
     def _is_case_control(self, response: Response, as_numbers: bool) -> bool:
         """Return whether the target has PLINK's codes for cases and controls, and if so say it."""
@@ -205,10 +216,11 @@ class Assembly:
         self._require_one_role(target, dropped, roles, kept)
         if table.variants and table.variants.means:
             for j in (j for j in categorical if table.variants.named(table.name(j))):
-                raise InputError(
-                    f"--categorical cannot take the variant {table.name(j)!r}, as its "
-                    "missing calls are filled in"
-                )
+                if table.on_disk or not are_whole(table.column(j)):
+                    raise InputError(
+                        f"--categorical cannot take the variant {table.name(j)!r}, as its "
+                        "missing calls are filled in"
+                    )
         if both := categorical & as_numbers:
             raise InputError(
                 f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
