@@ -27,6 +27,7 @@ Then make `tests/every_kernel.py` call the kernel. The tests run that script on 
 """
 
 from slopebench.runtime.jit.arguments import (
+    ByteMatrix,
     Entries,
     EntryMatrix,
     Index,
@@ -63,6 +64,7 @@ from slopebench.runtime.jit.primitives import (
 )
 
 __all__ = [
+    "ByteMatrix",
     "Entries",
     "EntryMatrix",
     "Index",

@@ -38,6 +38,7 @@ Index = Annotated[NDArray[np.int64], Array("int64", 1)]
 RowIndex = Annotated[NDArray[np.uint32], Array("uint32", 1)]
 SingleVector = Annotated[NDArray[np.float32], Array("float32", 1)]
 ShortMatrix = Annotated[NDArray[np.int16], Array("int16", 2)]
+ByteMatrix = Annotated[NDArray[Any], Array("int8", 2, "entries")]
 Text = Annotated[NDArray[np.uint8], Array("uint8", 1)]
 # The data matrix is not converted, so for these types the dtype is only a default for `retyped`.
 Entries = Annotated[NDArray[Any], Array("float64", 1, "entries")]
