@@ -21,7 +21,7 @@ from slopebench.model.losses import DEFAULT_LOSS, loss_named
 from slopebench.model.losses.adjusted import Adjusted
 from slopebench.model.losses.base import Fit, Folded, Loss, weighted_mean
 from slopebench.model.sorted_l1 import dual_violation
-from slopebench.model.standardize import CONSTANT_SPREAD, Scaling, standardized
+from slopebench.model.standardize import CONSTANT_SPREAD, Scaling, least_spreads, standardized
 from slopebench.model.weights import Multiple, check_weights
 
 
@@ -241,4 +241,8 @@ def _unpenalized_columns(
         # A column that is constant, apart from rounding, becomes exactly zero.
         seen = columns if sample_weight is None else columns[:, sample_weight > 0]
         columns *= np.abs(seen).max(axis=1, keepdims=True) > CONSTANT_SPREAD * sizes
+        if A.resolution is not None:
+            w = np.ones(A.shape[0]) if sample_weight is None else sample_weight
+            w = w / w.sum()
+            columns[np.sqrt(columns**2 @ w) < least_spreads(A.resolution[free], w)] = 0.0
     return columns if rows is None else columns * rows

@@ -20,6 +20,9 @@ from slopebench.runtime.memory import how_many_fit
 
 # A column counts as constant if its spread is at most this fraction of its mean: a few roundings.
 CONSTANT_SPREAD = 16 * 2.0**-52
+# Two entries that differ by d, in rows of weight w or more, give a spread of at least d·√(w/2). A
+# column counts as constant below this multiple of d·√w, which leaves a margin for rounding.
+UNRESOLVED_SPREAD = 0.7
 # Centring on the fly loses about log₁₀(mean / spread) digits to cancellation. A column whose ratio
 # is higher than this is copied, and its mean is subtracted from the copy.
 MAX_MEAN_TO_SPREAD = 1e4
@@ -70,6 +73,8 @@ def standardized(
         A.require_finite()
         _measure_extremes(A, row_weights, means, spreads)
         large_mean = True
+    if A.resolution is not None:
+        spreads[spreads < least_spreads(A.resolution, row_weights)] = 0.0
     offsets = None
     if center and large_mean and A.stored:
         (columns,) = ((spreads > 0) & (np.abs(means) > MAX_MEAN_TO_SPREAD * spreads)).nonzero()
@@ -86,6 +91,15 @@ def standardized(
     return Standardized(
         CenteredDesign(A, rows, means, factors), scaling, factors, products * factors
     )
+
+
+def least_spreads(resolution: Floats, row_weights: Floats) -> Floats:
+    """Return the spread of each column below which its observed entries must all be equal.
+
+    Such a column varies only where a missing entry was filled in. Scaling would magnify that into
+    an indicator of missingness, and give a huge prediction to a new row that really differs.
+    """
+    return UNRESOLVED_SPREAD * math.sqrt(row_weights[row_weights > 0].min()) * resolution
 
 
 def _shifted(A: Design, columns: Indices, offsets: Floats) -> tuple[Design, Design]:

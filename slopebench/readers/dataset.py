@@ -88,8 +88,9 @@ class Dataset:
         raise InputError(f"the reference {label!r} is none of the classes {', '.join(labels[:20])}")
 
     def in_memory(self) -> "Dataset":
-        """Return the data set with its matrix in memory, reading the matrix if it is on disk."""
-        return replace(self, A=self.A.toarray()) if isinstance(self.A, ChunkedDesign) else self
+        """Return the data set with a plain matrix in memory, reading it if it is on disk."""
+        wrapped = isinstance(self.A, ChunkedDesign | DenseDesign)
+        return replace(self, A=self.A.toarray()) if wrapped else self
 
     @contextmanager
     def locating_bad_values(self, file: Path) -> Iterator[None]:

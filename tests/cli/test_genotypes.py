@@ -264,3 +264,16 @@ def test_a_raw_file_takes_the_options_of_any_table(cli, missing):
     expected = Lasso(0.05, tol=1e-14).fit(X, BMI).predict(X)
     assert_allclose(predicted(cli, "a.raw").prediction, expected, atol=1e-4)
     assert "rs11_G=" in cli(*arguments, "--categorical", "rs11_G").stdout
+
+
+@pytest.mark.parametrize("name", ["a.bed", "a.raw"])
+@pytest.mark.parametrize("carrier", [-9, BMI[0]])
+def test_missing_calls_of_a_rare_variant_predict_nothing(cli, name, carrier):
+    calls, y = CALLS.copy(), np.r_[carrier, BMI[1:3] + 5, BMI[3:]]
+    calls[:, 0] = np.r_[1, np.nan, np.nan, np.zeros(PEOPLE - 3)]
+    write_fileset("a", calls, phenotypes=y)
+    write_raw("a.raw", calls, phenotypes=y)
+    cli("fit", name, "--alpha", 0.05, "--save", "m.json")
+    assert BMI.min() < predicted(cli, name).prediction[0] < BMI.max()
+    found = json.loads(cli("fit", name, "--json").stdout)
+    assert {"rs3", "rs11"} <= {each["feature"].split("_")[0] for each in found["selected"]}

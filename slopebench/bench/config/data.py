@@ -139,6 +139,8 @@ def find_source(
         m, p = data.A.shape
         if isinstance(data.A, ChunkedDesign):
             notify(f"Reading {path.name} through, to tell which runs were made on it.")
+        else:
+            data = data.in_memory()
         with data.locating_bad_values(path):
             source = DataSource(
                 entry, (m, p), data.digest(), features=Dataset(data.A, data.b, classes=data.classes)

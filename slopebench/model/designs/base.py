@@ -71,6 +71,9 @@ class Design(ABC):
     stored = True  # False if the entries are computed as they are needed
     remote = False  # whether A lies outside the memory, so that a pass over it is slow
     budget = Budget()  # meaningful only for a remote design
+    # For each column, the least difference between two observed entries that are not equal: 1 for
+    # genotypes, and 0 if it is unknown. Entries that fill in for missing ones may lie closer.
+    resolution: Floats | None = None
 
     @abstractmethod
     def rmatvec(self, y: Floats) -> Floats:

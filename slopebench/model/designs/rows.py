@@ -22,7 +22,7 @@ class RowSubset(Design):
     def __init__(self, base: Design, rows: Indices) -> None:
         self._base, self._rows = base, rows
         self.shape, self.cost, self.sparse = (rows.size, base.shape[1]), base.cost, base.sparse
-        self.remote, self.budget = base.remote, base.budget
+        self.remote, self.budget, self.resolution = base.remote, base.budget, base.resolution
 
     def _scatter(self, y: Floats) -> Floats:
         """Return y spread over the base's rows. The entries of a repeated row are added up."""

@@ -64,6 +64,7 @@ class BedArray(FileArray):
     """The copies of each variant's first allele. Unless `filled`, a missing call is NaN."""
 
     dtype = np.dtype(np.float32)
+    resolution = 1.0
 
     def __init__(self, path: Path, shape: tuple[int, int], *, filled: bool = True) -> None:
         super().__init__(path)

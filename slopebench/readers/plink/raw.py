@@ -12,6 +12,7 @@ import numpy as np
 
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.phenotypes import with_pedigree_codes
+from slopebench.readers.tables.identifiers import are_whole
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.variants import Variants
 
@@ -46,8 +47,9 @@ def with_variants(table: Table, options: ReadOptions) -> Table:
         return table
     stop, unknown = start + len(ids), [None] * len(ids)
     variants = Variants(start, names[start:stop], ids, unknown, unknown, alleles, others)
+    calls = table.numbers[:, start:stop]
+    variants = replace(variants, hard_calls=all(map(are_whole, calls)))
     if options.missing == "error" and options.defaults.fill_calls:
-        calls = table.numbers[:, start:stop]
         gaps = np.isnan(calls)
         means = calls.sum(axis=0, where=~gaps) / np.maximum(1, len(calls) - gaps.sum(axis=0))
         np.copyto(calls, means, where=gaps)

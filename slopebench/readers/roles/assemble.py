@@ -13,6 +13,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
+from slopebench.model.designs import as_design
 from slopebench.readers.coding import Coding, Purpose, Roles
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.options import ReadOptions
@@ -141,6 +142,10 @@ class Assembly:
             sources = [*on_disk.tolist(), *sources]
         if not data.A.shape[1]:
             raise InputError("it has no feature")
+        if (variants := table.variants) and variants.hard_calls and not on_disk.size:
+            design = as_design(data.A)
+            design.resolution = np.isin(sources, variants.start + np.arange(len(variants))) * 1.0
+            data = replace(data, A=design)
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
         names = {role: table.name(j) for role, j in roles.items()}
         return replace(data, roles=Roles(keep, names=names, **role_values))  # type: ignore[arg-type]

@@ -39,6 +39,7 @@ class FileArray:
     shape: tuple[int, int]
     dtype: np.dtype
     is_complete = False  # whether it is known without reading that every entry is finite
+    resolution = 0.0  # of every column, as `Design.resolution` defines it
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
@@ -68,9 +69,13 @@ class FileArray:
     ) -> ChunkedDesign:
         """Return the design of these rows and columns, and of the finite columns `appended`."""
         source = self.source(rows, columns)
+        n = source.shape[1]
         if appended is not None and appended.shape[1]:
             source = AppendedSource(source, appended)
-        return ChunkedDesign(source, finite=not self.is_complete)
+        design = ChunkedDesign(source, finite=not self.is_complete)
+        if self.resolution:
+            design.resolution = self.resolution * (np.arange(source.shape[1]) < n)
+        return design
 
     def dense(self, columns: Indices) -> Floats:
         """Return some columns, given in rising order, as a float64 array that may hold NaN."""

@@ -35,6 +35,7 @@ class Variants:
     # Returns the value that replaces a missing call of each of these variants, given in rising
     # order. It is None if missing calls are treated as any missing value is.
     means: Callable[[Indices], Floats] | None = None
+    hard_calls: bool = True  # False if the file has dosages, which may be fractions
 
     def __len__(self) -> int:
         return len(self.names)

@@ -14,6 +14,7 @@ from sklearn.model_selection import cross_val_score
 from slopebench import InputError, SlopeClassifier, SlopeRegressor, SlopeRegressorCV, read_plink
 from slopebench.model.designs import as_design
 from slopebench.model.designs.chunked import columns
+from slopebench.model.designs.rows import RowSubset
 from slopebench.readers.plink import bed
 from slopebench.readers.plink.bed import BedArray
 
@@ -164,3 +165,23 @@ def test_without_the_library_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "bed_reader", None)
     with pytest.raises(InputError, match=r"needs bed-reader: .* extra `tables`"):
         read_plink("a.chr1")
+
+
+@pytest.mark.parametrize("kept", [[], [0]])
+@pytest.mark.parametrize("how", ["index", "fold", "weight", "pickle"])
+def test_a_variant_whose_only_carrier_is_left_out_is_constant(how, kept):
+    calls, y = np.zeros((PEOPLE, 2)), BMI.copy()
+    calls[0, 0], calls[1:3, 0], calls[5, 1] = 1, np.nan, 1
+    y[[1, 2, 5]] += 20
+    write_fileset("b", calls, BIM[:2])
+    X, rows = read_plink("b").with_covariates(1e-6 * AGE), np.arange(1, PEOPLE)
+    arguments = {
+        "index": (X[rows], y[rows]),
+        "fold": (RowSubset(as_design(X), rows), y[rows]),
+        "weight": (X, y, np.arange(PEOPLE) > 0),
+        "pickle": (pickle.loads(pickle.dumps(as_design(X[rows]))), y[rows]),
+    }[how]
+    model = SlopeRegressor(1e-7, standardize=True, unpenalized=kept, tol=1e-10).fit(*arguments)
+    # A singleton whose carrier is present, and a covariate of a tiny scale, are fitted as usual.
+    others = np.c_[calls[:, 1], 1e-6 * AGE, np.ones(PEOPLE)]
+    assert_allclose(model.coef_, [0, *np.linalg.lstsq(others[rows], y[rows])[0][:2]], rtol=1e-3)

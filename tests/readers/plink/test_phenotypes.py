@@ -115,7 +115,7 @@ def test_nobody_has_a_phenotype(cohort, code):
 def test_columns_that_are_added_to_a_raw_file_are_no_variants(read):
     text = "FID IID PAT MAT SEX PHENOTYPE rs1_A PC_1 bmi_z\n"
     text += "a a 0 0 1 -9 2 -3 1\nb b 0 0 1 -9 NA 4 2.5\nc c 0 0 1 -9 1 NA 3\nd d 0 0 1 -9 0 5 NA\n"
-    assert read(text, target="bmi_z").A.tolist() == [[2, -3], [1, 4]]
+    assert read(text, target="bmi_z").in_memory().A.tolist() == [[2, -3], [1, 4]]
 
 
 def test_the_codes_mean_nothing_in_other_files(cohort, read):

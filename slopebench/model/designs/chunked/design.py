@@ -63,7 +63,8 @@ class ChunkedDesign(Design):
         self.release()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._source,), {"_known_finite": self._known_finite}
+        state = {"_known_finite": self._known_finite, "resolution": self.resolution}
+        return type(self), (self._source,), state
 
     def release(self) -> None:
         self._set_held(np.zeros(0, np.int64), np.zeros((0, self.shape[0]), self._source.dtype))
