@@ -144,7 +144,8 @@ class Assembly:
             raise InputError("it has no feature")
         if (variants := table.variants) and variants.hard_calls and not on_disk.size:
             design = as_design(data.A)
-            design.resolution = np.isin(sources, variants.start + np.arange(len(variants))) * 1.0
+            is_variant = np.isin(sources, variants.start + np.arange(len(variants)))
+            design.resolution = is_variant.astype(np.float64)
             data = replace(data, A=design)
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
         names = {role: table.name(j) for role, j in roles.items()}

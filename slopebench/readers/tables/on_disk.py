@@ -74,7 +74,7 @@ class FileArray:
             source = AppendedSource(source, appended)
         design = ChunkedDesign(source, finite=not self.is_complete)
         if self.resolution:
-            design.resolution = self.resolution * (np.arange(source.shape[1]) < n)
+            design.resolution = np.where(np.arange(source.shape[1]) < n, self.resolution, 0.0)
         return design
 
     def dense(self, columns: Indices) -> Floats:
