@@ -151,9 +151,10 @@ def read_targets(path: Path, features: Table, options: ReadOptions, notify: Noti
     target_options = target_options.assuming(Defaults(decimal=options.decimal, one_column=True))
     with table_reader(path) as read:
         targets = None
+        notices: list[str] = []
         with suppress(InputError):  # a real fault recurs below, where the header is known
             if target_options.target is None or features.variants:
-                headless = read(target_options.model_copy(update={"header": False}), lambda _: None)
+                headless = read(target_options.model_copy(update={"header": False}), notices.append)
                 targets = with_implied_header(headless, features) if features.variants else None
                 if target_options.target is None:
                     header = _has_header(headless, features.shape[0])
@@ -161,6 +162,8 @@ def read_targets(path: Path, features: Table, options: ReadOptions, notify: Noti
         if targets is None:
             targets = read(target_options, notify)
         else:
+            for notice in notices:
+                notify(notice)
             notify(
                 f"The target file has no header. Its columns are {abbreviated(targets.all_names)}."
             )

@@ -132,3 +132,10 @@ def test_an_unknown_sex_in_the_table_is_missing(cohort):
     data = cohort(target_file="p.txt", target="bmi", keep=("sex",))
     assert data.A[:, -1].tolist() == (1 + SEX[3:]).tolist()
     assert "3 with no 'Sex'" in cohort.told
+
+
+def test_a_line_that_is_skipped_above_a_table_with_no_header_is_reported(cohort):
+    write_phenotypes("p.txt", "", bmi=BMI)
+    Path("p.txt").write_text("FID\xa0IID\xa0bmi\n" + Path("p.txt").read_text(), "utf-8")
+    assert cohort(target_file="p.txt").b.tolist() == BMI.tolist()
+    assert "line 1" in cohort.told.lower()
