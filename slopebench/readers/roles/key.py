@@ -99,8 +99,8 @@ class Key:
 
     @property
     def agrees_in_order(self) -> bool:
-        """Whether both files list the same keys, row by row."""
-        return np.array_equal(*self._codes)
+        """Whether both files list the same keys, row by row, and not only missing ones."""
+        return np.array_equal(*self._codes) and bool((self._codes[0] >= 0).any())
 
     @cached_property
     def order(self) -> Indices:

@@ -139,3 +139,10 @@ def test_a_line_that_is_skipped_above_a_table_with_no_header_is_reported(cohort)
     Path("p.txt").write_text("FID\xa0IID\xa0bmi\n" + Path("p.txt").read_text(), "utf-8")
     assert cohort(target_file="p.txt").b.tolist() == BMI.tolist()
     assert "line 1" in cohort.told.lower()
+
+
+def test_people_with_empty_families_are_not_paired_by_position(cohort):
+    rows = [("", iid, y) for (_, iid), y in zip(IDS, BMI, strict=True)]
+    write_rows("p.txt", [("FID", "IID", "bmi"), *rows[::-1]], "\t")
+    with pytest.raises(InputError, match=r"none is among the features' .* --key"):
+        cohort(target_file="p.txt")
