@@ -25,7 +25,7 @@ from slopebench.readers.formats.spreadsheet import read_spreadsheet
 from slopebench.readers.formats.stata import read_stata
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.plink.fileset import bed_of, read_fileset
-from slopebench.readers.plink.phenotypes import id_columns, with_implied_header, with_missing_codes
+from slopebench.readers.plink.phenotypes import id_headings, with_implied_header, with_missing_codes
 from slopebench.readers.plink.raw import with_variants
 from slopebench.readers.roles.assemble import Assembly
 from slopebench.readers.roles.target import target_of_table
@@ -84,7 +84,7 @@ def read_file(
             target = table.shape[1] + sorted(borrowed).index(column)
     with errors_naming_file(path):
         assembly = Assembly(pairing.borrowing(borrowed), options, purpose, notify)
-        is_plink = column is None or bool(id_columns(targets))
+        is_plink = column is None or bool(id_headings(targets))
         return assembly.dataset(response, target, pairing.key, plink_codes=is_plink)
 
 
@@ -151,9 +151,10 @@ def read_targets(path: Path, features: Table, options: ReadOptions, notify: Noti
     target_options = target_options.assuming(Defaults(decimal=options.decimal, one_column=True))
     with table_reader(path) as read:
         targets = None
+        notices: list[str] = []
         with suppress(InputError):  # a real fault recurs below, where the header is known
             if target_options.target is None or features.variants:
-                headless = read(target_options.model_copy(update={"header": False}), lambda _: None)
+                headless = read(target_options.model_copy(update={"header": False}), notices.append)
                 targets = with_implied_header(headless, features) if features.variants else None
                 if target_options.target is None:
                     header = _has_header(headless, features.shape[0])
@@ -161,6 +162,8 @@ def read_targets(path: Path, features: Table, options: ReadOptions, notify: Noti
         if targets is None:
             targets = read(target_options, notify)
         else:
+            for notice in notices:
+                notify(notice)
             notify(
                 f"The target file has no header. Its columns are {abbreviated(targets.all_names)}."
             )

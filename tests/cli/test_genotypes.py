@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -182,3 +183,97 @@ def test_covariates_come_from_the_target_file_for_any_matrix(cli, name):
     found = predicted(cli, name, "--target-file", "new.csv").prediction
     assert_allclose(found, lasso(slice(10, None))[1], atol=1e-4)
     assert "needs the columns" in cli("predict", "m.json", name, status=1).stderr
+
+
+def test_both_records_of_a_duplicated_variant_match_the_one_that_is_left(cli):
+    write_fileset("a", np.c_[CALLS, CALLS[:, 3]], [*BIM, BIM[3]], phenotypes=BMI)
+    cli("fit", "a.bed", "--alpha", 0.05, "--save", "m.json", "--output", "c.csv")
+    table = pd.read_csv("c.csv")
+    columns = [int(name[2:].split(":")[0]) for name in table.feature[1:]]
+    assert columns.count(3) == 2
+    write_fileset("b", NEW_CALLS, NEW_BIM)
+    expected = table.coefficient[0] + FILLED[:, columns] @ table.coefficient[1:]
+    assert_allclose(predicted(cli, "b.bed").prediction, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("allele", "call", "copies"), [("0", 0, None), ("0(/A)", 0, 2), ("0", np.nan, MEANS[30])]
+)
+def test_a_raw_variant_with_no_counted_allele(cli, fitted, allele, call, copies):
+    calls, bim = CALLS.copy(), list(BIM)
+    calls[:, 30], bim[30] = call, (*BIM[30][:4], allele)
+    write_raw("b.raw", calls, bim)
+    arguments = ["b.raw", "--target-file", "all.txt"]
+    if copies is None:
+        assert "rs30 (?/?, not A/G" in cli("predict", "m.json", *arguments, status=1).stderr
+        return
+    coef, expected = lasso(slice(10, None))
+    expected += coef[30] * (copies - FILLED[:, 30])
+    assert_allclose(predicted(cli, *arguments).prediction, expected, atol=1e-4)
+
+
+def test_a_raw_file_with_columns_for_the_heterozygotes(cli):
+    def with_heterozygotes(calls, bim):
+        both = np.stack([calls, calls % 2], axis=2).reshape(PEOPLE, -1)
+        return both, [each for v in bim for each in (v, (*v[:4], "HET"))]
+
+    calls, bim = with_heterozygotes(CALLS[:, 7:], BIM[7:])
+    X = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls)
+    y = BMI + 2 * X[:, 3]
+    write_raw("a.raw", calls, bim, y)
+    write_raw("b.raw", *with_heterozygotes(NEW_CALLS, NEW_BIM))
+    assert "rs8_HET" in cli("fit", "a.raw", *LASSO, "--save", "m.json").stdout
+    expected = Lasso(0.05, tol=1e-14).fit(X, y).predict(X)
+    assert_allclose(predicted(cli, "a.raw").prediction, expected, atol=1e-4)
+    text = Path("b.raw").read_text()
+    for v in BIM:  # as `include-alt` does, so that the flipped variants can be recognised
+        text = text.replace(f"{v[1]}_{v[5]}", f"{v[1]}_{v[5]}(/{v[4]})")
+    Path("b.raw").write_text(text)
+    assert_allclose(predicted(cli, "b.raw").prediction, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("features", ["a.bed", "x.npy", "x.svm"])
+@pytest.mark.parametrize("target", ["y.npy", "y.txt", "named.txt"])
+def test_predictions_are_scored_against_any_target_file(cli, features, target):
+    write_fileset("a")
+    np.save("x.npy", FILLED)
+    dump_svmlight_file(FILLED, np.zeros(PEOPLE), "x.svm", zero_based=False)
+    np.save("y.npy", BMI)
+    np.savetxt("y.txt", BMI)
+    np.savetxt("named.txt", BMI, header="bmi", comments="")
+    cli("fit", features, "--target-file", target, *LASSO, "--save", "m.json")
+    expected = Lasso(0.05, tol=1e-14).fit(FILLED, BMI).score(FILLED, BMI)
+    for given in {target, "y.txt"}:
+        told = cli("predict", "m.json", features, "--target-file", given).stderr
+        numbers = map(float, re.findall(r"\d\.\d+", told.partition("On 102 rows")[2]))
+        assert pytest.approx(expected, abs=1e-3) in numbers
+    np.savetxt("other.txt", AGE, header="age", comments="")
+    assert "is not used" in cli("predict", "m.json", features, "--target-file", "other.txt").stderr
+
+
+@pytest.mark.parametrize("missing", [[], ["--missing", "mean"]])
+def test_a_raw_file_takes_the_options_of_any_table(cli, missing):
+    calls = CALLS[:, 7:] if missing else FILLED[:, 7:].round()
+    write_raw("a.raw", calls, BIM[7:])
+    arguments = ["fit", "a.raw", "--target", "PHENOTYPE", "--drop", "FID", "--drop", "IID"]
+    arguments += [*LASSO, *missing, "--save", "m.json"]
+    assert "Set aside: 'PAT', 'MAT', 'SEX'" in cli(*arguments).stderr
+    arguments += ["--drop", "PAT", "--drop", "MAT", "--drop", "SEX"]
+    assert "Set aside" not in cli(*arguments).stderr
+    X = FILLED[:, 7:] if missing else calls
+    expected = Lasso(0.05, tol=1e-14).fit(X, BMI).predict(X)
+    assert_allclose(predicted(cli, "a.raw").prediction, expected, atol=1e-4)
+    assert "rs11_G=" in cli(*arguments, "--categorical", "rs11_G").stdout
+
+
+@pytest.mark.parametrize("name", ["a.bed", "a.raw"])
+@pytest.mark.parametrize("carrier", [-9, BMI[0]])
+def test_missing_calls_of_a_rare_variant_predict_nothing(cli, name, carrier):
+    calls, y = CALLS.copy(), np.r_[carrier, BMI[1:3] + 5, BMI[3:]]
+    calls[:, 0] = np.r_[1, np.nan, np.nan, np.zeros(PEOPLE - 3)]
+    write_fileset("a", calls, phenotypes=y)
+    write_raw("a.raw", calls, phenotypes=y)
+    cli("fit", name, "--alpha", 0.05, "--save", "m.json")
+    assert BMI.min() < predicted(cli, name).prediction[0] < BMI.max()
+    found = json.loads(cli("fit", name, "--json").stdout)
+    assert {"rs3", "rs11"} <= {each["feature"].split("_")[0] for each in found["selected"]}

@@ -13,6 +13,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
+from slopebench.model.designs import as_design
 from slopebench.readers.coding import Coding, Purpose, Roles
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.options import ReadOptions
@@ -22,7 +23,7 @@ from slopebench.readers.roles.missing import MissingRows
 from slopebench.readers.roles.target import TargetCoder, copy_of_target
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
-from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
+from slopebench.readers.tables.identifiers import are_whole, is_identifier_heading, tells_rows_apart
 from slopebench.readers.tables.labels import unknown_labels
 from slopebench.readers.tables.table import Place, Response, Table
 
@@ -85,7 +86,9 @@ class Assembly:
             j for j in key if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j)
         }
         taken = {*dropped, *roles.values(), *(key_identifiers - categorical - as_numbers)}
-        taken |= table.on_request - kept - categorical - as_numbers
+        unrequested = table.on_request - kept - categorical - as_numbers
+        self._tell_unrequested(unrequested - taken - {target, *table.id_columns})
+        taken |= unrequested
         if target is not None:
             taken.add(target)
         elif (copy := copy_of_target(table, response)) is not None and copy not in taken:
@@ -129,18 +132,33 @@ class Assembly:
         unconfirmed -= as_numbers
         rising = features.warn_of_identifiers(table, kinds, unconfirmed, self._notify)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
-        identifier = table.people or key or self._identifier([*aside, *rising], dropped)
+        identifier = table.id_columns or key or self._identifier([*aside, *rising], dropped)
         coding = self._coding(response.name, target, identifier, case_control)
         data = Dataset(A, b, None, table.first_number, classes, rows_left, coding)
         data, sources = self._with_dummies_and_names(data, numeric, kinds, rows_left)
         data = self._filled(data)
         if on_disk.size:
-            data, sources = self._after(on_disk, data), [*on_disk.tolist(), *sources]
+            data = self._with_disk_columns(on_disk, data)
+            sources = [*on_disk.tolist(), *sources]
         if not data.A.shape[1]:
             raise InputError("it has no feature")
+        if (variants := table.variants) and variants.hard_calls and not on_disk.size:
+            design = as_design(data.A)
+            is_variant = np.isin(sources, variants.start + np.arange(len(variants)))
+            design.resolution = is_variant.astype(np.float64)
+            data = replace(data, A=design)
         keep = tuple(k for k, j in enumerate(sources) if j in kept) if kept else ()
         names = {role: table.name(j) for role, j in roles.items()}
         return replace(data, roles=Roles(keep, names=names, **role_values))  # type: ignore[arg-type]
+
+    def _tell_unrequested(self, columns: frozenset[int]) -> None:
+        """Name the columns of a .raw file that are set aside, and would be features elsewhere."""
+        if columns and not self._table.on_disk:
+            names = ", ".join(repr(self._table.name(j)) for j in sorted(columns))
+            self._notify(
+                f"Set aside: {names} (PLINK's columns about the person). --numeric COLUMN or "
+                "--keep COLUMN uses one."
+            )
 
     def _is_case_control(self, response: Response, as_numbers: bool) -> bool:
         """Return whether the target has PLINK's codes for cases and controls, and if so say it."""
@@ -165,7 +183,7 @@ class Assembly:
         stored = columns < table.on_disk.shape[1]
         return columns[stored], columns[~stored]
 
-    def _after(self, on_disk: Indices, data: Dataset) -> Dataset:
+    def _with_disk_columns(self, on_disk: Indices, data: Dataset) -> Dataset:
         """Return the data set with these columns, which stay on disk, before its features."""
         table, coding, n = self._table, data.coding, on_disk.size
         assert table.on_disk is not None
@@ -204,10 +222,11 @@ class Assembly:
         self._require_one_role(target, dropped, roles, kept)
         if table.variants and table.variants.means:
             for j in (j for j in categorical if table.variants.named(table.name(j))):
-                raise InputError(
-                    f"--categorical cannot take the variant {table.name(j)!r}, as its "
-                    "missing calls are filled in"
-                )
+                if table.on_disk or not are_whole(table.column(j)):
+                    raise InputError(
+                        f"--categorical cannot take the variant {table.name(j)!r}, as its "
+                        "missing calls are filled in"
+                    )
         if both := categorical & as_numbers:
             raise InputError(
                 f"column {table.name(min(both))!r} is named by both --categorical and --numeric"

@@ -115,7 +115,7 @@ def test_nobody_has_a_phenotype(cohort, code):
 def test_columns_that_are_added_to_a_raw_file_are_no_variants(read):
     text = "FID IID PAT MAT SEX PHENOTYPE rs1_A PC_1 bmi_z\n"
     text += "a a 0 0 1 -9 2 -3 1\nb b 0 0 1 -9 NA 4 2.5\nc c 0 0 1 -9 1 NA 3\nd d 0 0 1 -9 0 5 NA\n"
-    assert read(text, target="bmi_z").A.tolist() == [[2, -3], [1, 4]]
+    assert read(text, target="bmi_z").in_memory().A.tolist() == [[2, -3], [1, 4]]
 
 
 def test_the_codes_mean_nothing_in_other_files(cohort, read):
@@ -125,3 +125,24 @@ def test_the_codes_mean_nothing_in_other_files(cohort, read):
     write_phenotypes("p.txt", y=STATUS)
     table = "FID,IID,x\n" + "".join(f"{fid},{iid},-9\n" for fid, iid in IDS)
     assert read(table, target_file="p.txt", target="y").b.tolist() == STATUS.tolist()
+
+
+def test_an_unknown_sex_in_the_table_is_missing(cohort):
+    write_phenotypes("p.txt", bmi=BMI, Sex=np.r_[0, 0, 0, 1 + SEX[3:]])
+    data = cohort(target_file="p.txt", target="bmi", keep=("sex",))
+    assert data.A[:, -1].tolist() == (1 + SEX[3:]).tolist()
+    assert "3 with no 'Sex'" in cohort.told
+
+
+def test_a_line_that_is_skipped_above_a_table_with_no_header_is_reported(cohort):
+    write_phenotypes("p.txt", "", bmi=BMI)
+    Path("p.txt").write_text("FID\xa0IID\xa0bmi\n" + Path("p.txt").read_text(), "utf-8")
+    assert cohort(target_file="p.txt").b.tolist() == BMI.tolist()
+    assert "line 1" in cohort.told.lower()
+
+
+def test_people_with_empty_families_are_not_paired_by_position(cohort):
+    rows = [("", iid, y) for (_, iid), y in zip(IDS, BMI, strict=True)]
+    write_rows("p.txt", [("FID", "IID", "bmi"), *rows[::-1]], "\t")
+    with pytest.raises(InputError, match=r"none is among the features' .* --key"):
+        cohort(target_file="p.txt")
