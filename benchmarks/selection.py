@@ -83,7 +83,7 @@ def with_error(mean, error):
 
 
 def splitting():
-    heads = ["Features", "True", "Draws", "FDR", "Power", "FDR by member", "Seconds"]
+    heads = ["Features", "True", "Draws", "FDR", "Power", "FDR by member"]
     heads += ["`fdr`: FDR", "`fdr`: power"]
     notes = {
         "Data splitting": (
@@ -91,7 +91,7 @@ def splitting():
             "standard errors. The mice, the microarray and the pixels are real features, and the "
             "others synthetic. For genotypes and the microarray, a discovery is true if its lead "
             "has a correlation of 0.5 or more with a true feature. By member, its group must hold "
-            "one. Seconds are on one core. The last two columns are `--select fdr`."
+            "one. The last two columns are `--select fdr`."
         ),
         "Where it fails": "The same, with few true features, weak effects or few rows.",
     }
@@ -100,7 +100,7 @@ def splitting():
         for name, design in designs.items():
             print(name, file=sys.stderr)
             draws, means, errors = splitting_on(design)
-            rows.append([name, design.true, draws, *map(with_error, means[:3], errors), means[3]])
+            rows.append([name, design.true, draws, *map(with_error, means[:3], errors)])
             if design.loss == "squared":
                 rows[-1] += map(with_error, *(v[:2] for v in simulated(by_noise_level, design)[1:]))
         report(title, note, heads, [row + [""] * (len(heads) - len(row)) for row in rows])

@@ -30,8 +30,8 @@ _GUARANTEES = {
     ),
     "split": (
         "This rule aims at a false discovery rate of {q:g} among the groups, also if features are "
-        "correlated. That is proved only for many rows and many real effects, and it does not say "
-        "which member of a group has the effect."
+        "correlated. That is proved only for many rows and many real effects. A group points to "
+        "an effect in any of its members, or in a feature that is strongly correlated with them."
     ),
 }
 # The weight sequences that depend on the target false discovery rate q.
