@@ -163,6 +163,7 @@ def _on_leads(whole: Training, leads: Indices) -> tuple[Indices, Training]:
         with serial_blas:
             columns, part = A.hold(columns)
         A.release()
+        part.resolution = None if A.resolution is None else A.resolution[columns]
         sample = replace(sample, A=part)
     else:
         columns = np.arange(n)

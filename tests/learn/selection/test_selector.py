@@ -104,6 +104,15 @@ def test_every_way_to_store_the_matrix_gives_the_same_answer(
     assert_array_equal(kept.toarray() if kind == "csr" else kept, X[:, np.sort(plain.selected_)])
 
 
+def test_a_variant_that_varies_only_by_missing_calls_is_never_selected(tmp_path):
+    calls = np.r_[X, X[:1]]
+    calls[:, 2], calls[-1, 2] = np.where(np.r_[Y, 0] > 2, np.nan, 0), 1  # the carrier is left out
+    bim = [(1, f"v{j}", 0, j, "A", "G") for j in range(120)]
+    write_fileset(tmp_path / "a", calls, bim, [(0, i) for i in range(401)])
+    model = selector().fit(read_plink(tmp_path / "a.bed")[:400], Y)
+    assert model.selected_.size >= 13 and not model.inclusion_rates_[2]
+
+
 def test_the_seed_decides_the_answer_and_the_threads_do_not(plain):
     features, signal, rng = linked(900, 3000)
     y, found = signal / 2 + rng.normal(size=900), []
