@@ -44,7 +44,6 @@ Text = Annotated[NDArray[np.uint8], Array("uint8", 1)]
 Entries = Annotated[NDArray[Any], Array("float64", 1, "entries")]
 EntryMatrix = Annotated[NDArray[Any], Array("float64", 2, "entries")]
 SingleMatrix = Annotated[NDArray[Any], Array("float32", 2, "entries")]
-ByteMatrix = Annotated[NDArray[Any], Array("int8", 2, "entries")]
 Positions = Annotated[NDArray[Any], Array("uint32", 1, "positions")]
 
 
