@@ -154,7 +154,7 @@ def check_what_only_large_problems_use():
 
     short, units = np.empty((M, N), np.int16), np.empty(N)
     low_precision._transpose(A.T.copy(), np.arange(N), short, units)
-    assert_allclose(short * units, A - A.mean(axis=0), atol=1e-4)
+    assert_allclose(short * units, A, atol=1e-4)
     for B in (COUNTS.astype(np.int16), COUNTS.astype(np.float32)):
         assert_allclose(low_precision.square_times(B, v[:N]), A.T @ A @ v[:N], atol=1e-3)
 
