@@ -9,6 +9,7 @@ import click
 from slopebench.cli import reading
 from slopebench.cli.options import tell
 from slopebench.errors import InputError, SlopebenchError
+from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES
 
 if TYPE_CHECKING:
@@ -32,11 +33,13 @@ _OPTIONS_OF_ONE_RULE = {"sigma": "fdr", "splits": "split", "max_correlation": "s
     "uncorrelated features.  [default: cv]",
 )
 @click.option("--sigma", type=_POSITIVE, help="The noise level for --select fdr, if it is known.")
-@click.option("--splits", type=click.IntRange(1), default=50, help="Halvings for --select split.")
+@click.option(
+    "--splits", type=click.IntRange(1), default=DEFAULT_SPLITS, help="Halvings for --select split."
+)
 @click.option(
     "--max-correlation",
     type=click.FloatRange(0, 1, min_open=True),
-    default=0.8,
+    default=DEFAULT_MAX_CORRELATION,
     help="--select split groups the features that are at least this correlated.",
 )
 @click.option(
@@ -87,7 +90,7 @@ def command(
     **given: Any,
 ) -> None:
     """Fit SLOPE to a data file, or to standard input as -. Print the model and its certificate."""
-    from slopebench.learn.command.analysis import analyse_file
+    from slopebench.learn.command.compute import analyse_file
     from slopebench.learn.command.discoveries import DiscoverySummary
     from slopebench.learn.command.summary import Summary
     from slopebench.runtime.memory import allocator_tuning_allowed

@@ -58,3 +58,8 @@ def listed(items: Iterable[str], most: int = 8) -> str:
     distinct = list(dict.fromkeys(items))
     rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + rest
+
+
+def truncated(text: str, length: int) -> str:
+    """Return the text, or its first `length` characters and an ellipsis."""
+    return text if len(text) <= length else text[:length] + "…"

@@ -18,6 +18,7 @@ from slopebench.learn.families import checked_counts, encoded_classes
 from slopebench.learn.fitting.separation import divergence_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
+from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
 from slopebench.learn.selection.select import Plan, Selection, require_loss, select
 from slopebench.learn.validation.splits import Names
 from slopebench.model.arrays import Floats
@@ -85,8 +86,8 @@ class SlopeSelector(SelectorMixin, Estimator):
 
     q: float = field(default=0.1, kw_only=False)
     loss: str = DEFAULT_LOSS
-    max_correlation: float = 0.8
-    n_splits: int = 50
+    max_correlation: float = DEFAULT_MAX_CORRELATION
+    n_splits: int = DEFAULT_SPLITS
     unpenalized: Any = None
     weights: str = "bh"
     tol: float = 1e-6
@@ -151,8 +152,8 @@ class SlopeSelector(SelectorMixin, Estimator):
         self._warn_each(cautions)
         if selection.unsolved:
             warnings.warn(
-                f"{type(self).__name__}: {selection.unsolved} of the {self.n_splits} fits did not "
-                f"reach tol = {self.tol:g}. Raise tol.",
+                f"{type(self).__name__}: {selection.unsolved} of the {selection.fits} fits did "
+                f"not reach tol = {self.tol:g}. Raise tol.",
                 ConvergenceWarning,
                 stacklevel=3,
             )

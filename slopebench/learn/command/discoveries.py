@@ -8,13 +8,12 @@ from tabulate import tabulate
 
 from slopebench.display.csv import csv_text
 from slopebench.display.text import counted, listed, printable
-from slopebench.learn.command.summary import Summary
+from slopebench.learn.command.summary import INTERCEPT, Summary
 from slopebench.learn.selection.select import Selection
 from slopebench.model.arrays import Indices
 
 # The text names up to this many of a group's other members. JSON and CSV name them all.
 MAX_NAMED_MEMBERS = 3
-_INTERCEPT = "(intercept)"
 
 
 class DiscoverySummary(Summary):
@@ -40,7 +39,7 @@ class DiscoverySummary(Summary):
 
     def _model(self) -> list[dict[str, Any]]:
         """Return the entries of the intercept, the unpenalised features and the discoveries."""
-        intercept = {"feature": _INTERCEPT, "coefficient": float(self.analysis.fit.intercept)}
+        intercept = {"feature": INTERCEPT, "coefficient": float(self.analysis.fit.intercept)}
         features = np.r_[self.analysis.training.unpenalised, self._selection.discoveries()]
         return [intercept, *self._entries(features)]
 
@@ -71,7 +70,7 @@ class DiscoverySummary(Summary):
             yield _table(candidates) + "\n"
 
     def _verdict(self) -> str:
-        analysis, fits = self.analysis, counted(self.analysis.request.plan.splits, "fit")
+        analysis, fits = self.analysis, counted(self._selection.fits, "fit")
         gap = f"a relative duality gap of {analysis.training.settings.tol:g}"
         if analysis.certified:
             return f"Certified: the {fits} to the first halves reached {gap}."

@@ -13,11 +13,17 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.quality import Quality, null_intercept, quality
 from slopebench.learn.validation.fold import Split, linear_predictors, mean_loss
+from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
+from slopebench.readers.dataset import Notify
 from slopebench.runtime.warning_filters import ignoring_warnings
 
 Splits = list[tuple[Indices, Indices]]
+
+# If alpha is not cross-validated, folds serve only to report held-out scores. Unless the user gives
+# --folds, they are fitted only for data with up to this many entries.
+MAX_ENTRIES_FOR_DEFAULT_FOLDS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -117,3 +123,42 @@ class HeldOut:
         used = sample.targets(np.concatenate([split.test for split in splits]))
         z, null = np.hstack(predictors), np.hstack(nulls)
         return quality(self._settings.loss, used.y, used.row_weights, z, null, used.offset)
+
+
+def held_out_quality(
+    fit_folds: Callable[[list[Split], HeldOut], None],
+    training: Training,
+    folds: Folds,
+    groups: Indices | None,
+    names: Names,
+    notify: Notify,
+) -> Quality | None:
+    """Measure the held-out predictions of a model that cross-validation did not choose.
+
+    Unless the user gave --folds, this returns None with a notice if the data are large or cannot be
+    split. With --folds, data that cannot be split are an error.
+    """
+    sample, settings = training.sample, training.settings
+    if not folds.count_was_given and (
+        sample.entries > MAX_ENTRIES_FOR_DEFAULT_FOLDS or sample.design.remote
+    ):
+        notify("For scores on held-out rows, give --folds.")
+        return None
+    held_out = HeldOut(settings)
+    try:
+        all_splits = folds.split(sample.y, settings.loss, groups)
+        splits, cautions = usable_splits(training, all_splits, names)
+        fit_folds(splits, held_out)
+    except Unscorable as error:
+        if folds.count_was_given:
+            raise InputError(f"there are no scores on held-out rows, as {error.cause}") from None
+        notify(f"There are no scores on held-out rows, as {error.cause}.")
+        return None
+    except InputError:
+        if folds.count_was_given:
+            raise
+        notify("There are too few rows for scores on held-out ones.")
+        return None
+    for caution in cautions:
+        notify(f"Warning: {caution}.")
+    return held_out.quality(sample, splits, 0)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from slopebench.display import figures
-from slopebench.display.text import counted, printable
+from slopebench.display.text import counted, printable, truncated
 from slopebench.learn import plots
 from slopebench.learn.command.analysis import Analysis
 from slopebench.learn.path import coefficient_rows
@@ -70,12 +70,12 @@ def _draw_rates(analysis: Analysis, figure: Figure) -> None:
     for j in (discoveries if discoveries.size else selection.candidates()).tolist():
         if all(abs(j - other) > LABEL_SPACING * rates.size for other in named):
             named.append(j)
-            name = printable(analysis.name(j)[:MAX_LABEL_LENGTH])
+            name = printable(truncated(analysis.name(j), MAX_LABEL_LENGTH))
             axes.text(j + 1, rates[j] + top / 40, name, rotation=90, ha="center", fontsize=6)
     found = counted(discoveries.size, "group") if discoveries.size else "Nothing"
     axes.set(
         title=f"{found} selected at q = {selection.q:g}", xlabel="Feature",
-        ylabel="Inclusion rate", xlim=(0, rates.size + 1), ylim=(0, 1.35 * top),
+        ylabel="Inclusion rate", xlim=(0, rates.size + 1), ylim=(0, 1.6 * top),
     )  # fmt: skip
     axes.grid(axis="x", visible=False)
     _mark_chromosomes(analysis, axes)

@@ -16,6 +16,7 @@ from slopebench.learn.command.leakage import lone_predictor
 from slopebench.learn.validation.grid_check import ends_too_soon
 from slopebench.model.losses import loss_named
 
+INTERCEPT = "(intercept)"
 _NO_FDR_CONTROL = "does not control the false discovery rate"
 # What each rule for alpha guarantees, by the value of `Request.select`.
 _GUARANTEES = {
@@ -76,7 +77,7 @@ class Summary:
 
     def _intercepts(self) -> list[_Term]:
         values = np.ravel(self.analysis.fit.intercept).tolist()
-        return [_Term("(intercept)", each, None, self._label(k)) for k, each in enumerate(values)]
+        return [_Term(INTERCEPT, each, None, self._label(k)) for k, each in enumerate(values)]
 
     def guarantee(self) -> str:
         """Return a statement of what the rule that chose alpha does and does not guarantee."""
@@ -218,7 +219,7 @@ class Summary:
         analysis = self.analysis
         fit, settings = analysis.fit, analysis.training.settings
         curve = analysis.choice and analysis.choice.curve
-        told = [each for each in analysis.notices if each.startswith("Warning: ")]
+        warnings = [*analysis.warnings, *self.cautions]
 
         def listed(terms: list[_Term]) -> list[dict[str, Any]]:
             keys = ("feature", "coefficient", "cluster", "class")
@@ -255,7 +256,7 @@ class Summary:
                 "mean_loss": curve.means.tolist(),
                 "standard_error": curve.standard_errors.tolist(),
             },
-            "warnings": [each.removeprefix("Warning: ") for each in (*told, *self.cautions)],
+            "warnings": [each.removeprefix("Warning: ") for each in warnings],
         }
 
     def csv(self) -> str:

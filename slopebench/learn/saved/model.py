@@ -86,7 +86,7 @@ def _identifiers(
 ) -> dict[str, Any]:
     """Return the columns that name the rows in the output, by their headings there."""
     found = [j for j in map(rows.positions.first, document.identifiers) if j is not None]
-    found = table.id_columns or found
+    found = list(table.id_columns) or found
     if identifier is not None:
         found = [table.find(identifier, "--id")]
     if not found:

@@ -5,3 +5,7 @@ its *lead* feature. `halves` divides the rows at random, many times. For each su
 compares a SLOPE fit to the first half with an unpenalised fit to the second. `rules` turns those
 comparisons into *discoveries*, and `refit` gives the discoveries their coefficients.
 """
+
+# These stand here so that the command line can show them without importing the solvers.
+DEFAULT_SPLITS = 50
+DEFAULT_MAX_CORRELATION = 0.8

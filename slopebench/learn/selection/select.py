@@ -11,6 +11,7 @@ from slopebench.display.text import counted
 from slopebench.errors import InputError
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
+from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
 from slopebench.learn.selection.groups import find_leads, window_for
 from slopebench.learn.selection.halves import random_halves
 from slopebench.learn.selection.mirror import Mirrors
@@ -46,8 +47,8 @@ MAX_CANDIDATES = 10
 class Plan(NamedTuple):
     """The options of a selection, beside the `Settings` of its fits, which hold q."""
 
-    splits: int = 50
-    max_correlation: float = 0.8  # features are grouped from this correlation on
+    splits: int = DEFAULT_SPLITS
+    max_correlation: float = DEFAULT_MAX_CORRELATION  # from which features are grouped
     n_jobs: int | None = None
     verbose: bool = False
 
@@ -63,7 +64,8 @@ class Selection:
     statistics: Floats  # the mirror statistics, averaged over the splits
     least_rate: float  # the least inclusion rate of a discovery; infinite if there is none
     alpha: float  # of the fits to the first halves
-    unsolved: int  # the number of those fits that are not certified
+    fits: int  # the number of those fits
+    unsolved: int  # the number of them that are not certified
     left_out: int  # the number of splits with a half whose classes the covariates separate
 
     def discoveries(self) -> Indices:
@@ -134,7 +136,7 @@ def select(
     rates[columns], statistics[columns], least_rate = tally(in_order, columns.size, settings.q)
     return Selection(
         settings.q, leads, window_for(sample), rates, statistics, least_rate, alpha,
-        curve.unsolved, plan.splits - len(in_order),
+        curve.losses.size, curve.unsolved, plan.splits - len(in_order),
     )  # fmt: skip
 
 

@@ -87,7 +87,10 @@ def read_fileset(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
     )
     table = joined(table, people, range(people.shape[1]), np.arange(shape[0]))
     return replace(
-        table, default_target="PHENOTYPE", on_request=frozenset(range(shape[1], table.shape[1]))
+        table,
+        default_target="PHENOTYPE",
+        on_request=frozenset(range(shape[1], table.shape[1])),
+        id_columns=(shape[1], shape[1] + 1),
     )
 
 

@@ -59,4 +59,5 @@ def with_variants(table: Table, options: ReadOptions) -> Table:
         variants=variants,
         default_target="PHENOTYPE",
         on_request=frozenset(range(start)),
+        id_columns=(0, 1),
     )

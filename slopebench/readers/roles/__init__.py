@@ -1,5 +1,6 @@
 """Deciding what each column of a `Table` is for. `assemble` then builds the `Dataset`.
 
-`target` codes the response, `kinds` and `features` handle the other columns, and `missing` their
-gaps. `target_file`, `key` and `key_search` pair the rows with those of a second file.
+`named` finds the columns that options name, and `target` codes the response. `kinds` and `features`
+handle the other columns, and `gaps` and `missing` their missing values. `target_file`, `key` and
+`key_search` pair the rows with those of a second file.
 """

@@ -7,7 +7,6 @@ categorical column. It becomes a 0/1 feature, called a dummy, for each level but
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,29 +18,14 @@ from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.phenotypes import is_case_control, without_zeros
 from slopebench.readers.roles import features, missing
+from slopebench.readers.roles.gaps import Gaps
 from slopebench.readers.roles.missing import MissingRows
+from slopebench.readers.roles.named import named_columns, option_of
 from slopebench.readers.roles.target import TargetCoder, copy_of_target
-from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
-from slopebench.readers.tables.identifiers import are_whole, is_identifier_heading, tells_rows_apart
+from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
 from slopebench.readers.tables.labels import unknown_labels
-from slopebench.readers.tables.table import Place, Response, Table
-
-_ROLES = ("sample_weight", "offset", "groups")
-
-
-def _option(role: str) -> str:
-    return f"--{role.replace('_', '-')}"
-
-
-class _NamedColumns(NamedTuple):
-    """The positions of the columns that the user's options name."""
-
-    roles: dict[str, int]
-    dropped: set[int]
-    kept: set[int]  # unpenalised
-    categorical: set[int]
-    as_numbers: set[int]  # by --numeric, or by --keep if they hold numbers
+from slopebench.readers.tables.table import Response, Table
 
 
 class Assembly:
@@ -52,11 +36,9 @@ class Assembly:
     ) -> None:
         if options.missing != "error" and table.on_disk and table.on_disk.has_gaps():
             table = replace(table, numbers=table.matrix(None))
-        # As in PLINK, a person with no phenotype, or with a covariate missing, is left out.
-        self._policy = "drop" if table.variants and options.missing == "error" else options.missing
         self._table, self._options, self._purpose, self._notify = table, options, purpose, notify
         self._faults = FaultList()
-        self._missing: list[MissingRows] = []
+        self._gaps = Gaps(table, options.missing, self._faults, notify)
 
     def dataset(
         self,
@@ -75,7 +57,9 @@ class Assembly:
         table, options, (m, n) = self._table, self._options, self._table.shape
         if not m:
             raise InputError("it has no row of data")
-        roles, dropped, kept, categorical, as_numbers = self._named_columns(target)
+        roles, dropped, kept, categorical, as_numbers = named_columns(
+            table, options, self._purpose, target
+        )
         case_control = plink_codes and self._is_case_control(response, target in as_numbers)
         response = without_zeros(response) if case_control else response
         if table.variants and np.isnan(response.values).all():
@@ -103,19 +87,19 @@ class Assembly:
         numeric = np.delete(np.arange(n), others) if others else None
 
         # Check every column that is used, and code the target, before any fault is raised.
-        self._check_finite(response.name, response.values, response.place)
+        self._gaps.check_finite(response.name, response.values, response.place)
         role_values = {role: self._role_values(role, j) for role, j in roles.items()}
         # A has the numeric features in memory. Those on disk are put before it at the very end.
         on_disk, numeric = self._split_by_storage(numeric)
         A = table.matrix(numeric) if numeric is None or numeric.size else np.zeros((m, 0))
         for k, (rows, values) in missing.not_finite(A).items():
             name = table.name(k if numeric is None else numeric[k])
-            self._record_not_finite(MissingRows(name, rows), values)
+            self._gaps.add_not_finite(MissingRows(name, rows), values)
         for j, labels in kinds.factors.items():
-            self._missing.append(MissingRows(table.name(j), np.flatnonzero(labels.codes < 0)))
+            self._gaps.columns.append(MissingRows(table.name(j), np.flatnonzero(labels.codes < 0)))
         if not table.variants:
-            missing.report(self._missing, m, self._policy, table.place, self._faults)
-        complete = self._complete_rows()
+            missing.report(self._gaps.columns, m, self._gaps.policy, table.place, self._faults)
+        complete = self._gaps.complete_rows()
         coder = TargetCoder(
             response, complete, response.place or table.place, self._faults, self._notify
         )
@@ -123,7 +107,7 @@ class Assembly:
         self._faults.raise_if_any()
 
         # The table is usable. Drop the incomplete rows, and record how the columns were coded.
-        rows_left = self._tell_left_out(complete)
+        rows_left = self._gaps.tell_left_out(complete)
         if rows_left is not None:
             A = A[rows_left]
             role_values = {role: values[rows_left] for role, values in role_values.items()}
@@ -202,38 +186,6 @@ class Assembly:
         A = table.on_disk.design(data.file_rows, columns, data.A)
         return replace(data, A=A, names=names, coding=coding)
 
-    def _named_columns(self, target: int | None) -> _NamedColumns:
-        """Find the columns that the options name, and refuse one that is given two uses."""
-        table, options = self._table, self._options
-        roles = {
-            role: table.find(name, _option(role))
-            for role in _ROLES
-            if (name := getattr(self._purpose, role)) is not None
-        }
-        dropped, kept, categorical, as_numbers = (
-            {table.find(name, option) for name in names}
-            for option, names in (
-                ("--drop", options.drop),
-                ("--keep", self._purpose.keep),
-                ("--categorical", options.categorical),
-                ("--numeric", options.numeric),
-            )
-        )
-        self._require_one_role(target, dropped, roles, kept)
-        if table.variants and table.variants.means:
-            for j in (j for j in categorical if table.variants.named(table.name(j))):
-                if table.on_disk or not are_whole(table.column(j)):
-                    raise InputError(
-                        f"--categorical cannot take the variant {table.name(j)!r}, as its "
-                        "missing calls are filled in"
-                    )
-        if both := categorical & as_numbers:
-            raise InputError(
-                f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
-            )
-        as_numbers |= kept - categorical - table.word_columns - table.dates - table.factors.keys()
-        return _NamedColumns(roles, dropped, kept, categorical, as_numbers)
-
     def _coding(
         self, target_name: str, target: int | None, identifier: Sequence[int], case_control: bool
     ) -> Coding:
@@ -244,7 +196,7 @@ class Assembly:
             borrowed.append(target_name)
         coding = Coding(
             target_name,
-            missing=self._policy,
+            missing=self._gaps.policy,
             borrowed=borrowed,
             variants=table.variants,
             case_control=case_control,
@@ -261,47 +213,15 @@ class Assembly:
             columns=table.all_names,
         )
 
-    def _require_one_role(
-        self, target: int | None, dropped: set[int], roles: dict[str, int], kept: set[int]
-    ) -> None:
-        """Refuse a column that is given two uses.
-
-        A role column may also be named by --drop, as it is no feature either way.
-        """
-        name = self._table.name
-        if target is not None and target in dropped:
-            raise InputError(f"{name(target)!r} is the target, and cannot be dropped")
-        uses = [] if target is None else [(target, "--target")]
-        uses += [(j, _option(role)) for role, j in roles.items()]
-        uses += [(j, "--keep") for j in kept] + [(j, "--drop") for j in dropped & kept]
-        first: dict[int, str] = {}
-        for j, option in uses:
-            if first.setdefault(j, option) != option:
-                raise InputError(f"column {name(j)!r} is named by both {first[j]} and {option}")
-
-    def _record_not_finite(self, found: MissingRows, values: Floats) -> None:
-        """Record a column's non-finite `values`: as a fault if any is infinite, else as missing."""
-        if (infinite := np.isinf(values)).any():
-            where = (found.place or self._table.place)(found.rows[infinite].min())
-            message = f"{where}, column {found.name!r}: the value is infinite"
-            self._faults.add(message, *(("--drop", found.name) if found.fillable else ()))
-        else:
-            self._missing.append(found)
-
-    def _check_finite(self, name: str, values: Floats, place: Place | None = None) -> None:
-        """Record the non-finite values of the target or of a role, which cannot be filled in."""
-        (rows,) = (~np.isfinite(values)).nonzero()
-        self._record_not_finite(MissingRows(name, rows, False, place), values[rows])
-
     def _role_values(self, role: str, j: int) -> Floats | Indices:
         """Check the column of a role, and return its numbers, or for groups a code for each row."""
-        table, name, option = self._table, self._table.name(j), _option(role)
+        table, name, option = self._table, self._table.name(j), option_of(role)
         if role == "groups":
             if j in table.unreadable:
                 self._faults.add(f"{option} needs numbers or text, which column {name!r} has not")
                 return np.zeros(table.shape[0], np.int64)
             codes = table.labels(j).codes
-            self._missing.append(MissingRows(name, np.flatnonzero(codes < 0), False))
+            self._gaps.columns.append(MissingRows(name, np.flatnonzero(codes < 0), False))
             return codes
         values = table.column(j)
         if j in table.word_columns | table.dates | table.unreadable:
@@ -311,46 +231,8 @@ class Assembly:
                 f"{table.place(np.argmax(values < 0))}, column {name!r}: a weight is negative"
             )
         else:
-            self._check_finite(name, values)
+            self._gaps.check_finite(name, values)
         return values
-
-    def _complete_rows(self) -> Indices:
-        """Return the rows with a target and all roles, and with `--missing drop` all features."""
-        complete = np.ones(self._table.shape[0], bool)
-        for _, rows, fillable, _ in self._missing:
-            if self._policy == "drop" or not fillable:
-                complete[rows] = False
-        return np.flatnonzero(complete)
-
-    def _tell_left_out(self, complete: Indices) -> Indices | None:
-        """Tell the user which rows are left out. Return the rows that remain, or None if all do."""
-        m = self._table.shape[0]
-        if complete.size == m:
-            return None
-        gone = np.delete(np.arange(m), complete)
-        shown = gone if gone.size <= 13 else np.r_[gone[:12], gone[-1]]
-        if self._table.variants:
-            self._tell_people_left_out()
-        else:
-            places = abbreviated(list(map(self._table.own.place, shown)))
-            self._notify(f"Rows left out for missing values: {places}.")
-        self._notify(f"That leaves {complete.size:,} of {m:,} rows.")
-        if not complete.size:
-            worst = max(self._missing, key=lambda each: each.rows.size)
-            raise InputError(
-                f"it has no row of data without a missing value; column {worst.name!r} lacks "
-                f"{worst.rows.size:,}"
-            )
-        return complete
-
-    def _tell_people_left_out(self) -> None:
-        """Say how many people are left out for each column that they lack."""
-        counts = (
-            f"{each.rows.size:,} with no {each.name!r}"
-            for each in self._missing
-            if each.rows.size and (self._policy == "drop" or not each.fillable)
-        )
-        self._notify(f"People left out: {abbreviated(list(counts))}.")
 
     def _identifier(self, candidates: list[int], dropped: set[int]) -> list[int]:
         """Choose the column that names the rows in predictions, as a list of at most one.
@@ -398,7 +280,7 @@ class Assembly:
 
     def _filled(self, data: Dataset) -> Dataset:
         """Fill in the features' missing values, if `--missing` is `mean` or `zero`."""
-        how, gaps = self._options.missing, [each for each in self._missing if each.fillable]
+        how, gaps = self._options.missing, [each for each in self._gaps.columns if each.fillable]
         if how not in ("mean", "zero") or not (count := sum(each.rows.size for each in gaps)):
             return data
         A, fills = missing.filled(data.A, how)

@@ -89,6 +89,7 @@ class Table:
     variants: Variants | None = None  # set for PLINK's files, whose rows are people
     # The columns that are features only if an option names them, as a PLINK file's SEX.
     on_request: frozenset[int] = frozenset()
+    id_columns: tuple[int, ...] = ()  # FID and IID, in a PLINK file
     # Whether the names of rows match only as they are written, so that 007 is not 7.
     literal_names: bool = False
     # If the last columns are borrowed from a target file: the table as its own file has it.
@@ -103,11 +104,6 @@ class Table:
         """The first columns, or all, if they stay in their file."""
         numbers = self.numbers.on_disk if isinstance(self.numbers, Widened) else self.numbers
         return numbers if isinstance(numbers, FileArray) else None
-
-    @property
-    def id_columns(self) -> list[int]:
-        """The columns FID and IID of a PLINK file, and no column of any other file."""
-        return sorted(self.on_request)[:2]
 
     @property
     def own(self) -> "Table":

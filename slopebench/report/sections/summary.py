@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from slopebench.display.text import listed
+from slopebench.display.text import listed, truncated
 from slopebench.report import cells
 from slopebench.report.analysis.measures import penalised_seconds, shifted_mean
 from slopebench.report.analysis.study import Study
@@ -74,7 +74,7 @@ def failures_tables(study: Study) -> list[Table]:
             Cell(name),
             Cell(listed(solvers)),
             Cell(status.replace("_", " ")),
-            Cell(_truncated(message)),
+            Cell(truncated(message, _MAX_MESSAGE_LENGTH)),
         ]
         for (name, status, message), solvers in groups.items()
     ]
@@ -85,7 +85,3 @@ def failures_tables(study: Study) -> list[Table]:
         if rows
         else []
     )
-
-
-def _truncated(message: str) -> str:
-    return message if len(message) <= _MAX_MESSAGE_LENGTH else message[:_MAX_MESSAGE_LENGTH] + "…"
