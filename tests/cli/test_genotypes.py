@@ -30,7 +30,8 @@ from plink_files import (
 from sklearn.datasets import dump_svmlight_file
 from sklearn.linear_model import Lasso
 
-from slopebench import load_model
+from slopebench import load_model, read_plink
+from slopebench.model.designs import as_design
 
 COVARIATES = ["--target-file", "p.txt", "--target", "bmi", "--keep", "age", "--keep", "sex"]
 LASSO = ["--weights", "lasso", "--no-standardize", "--alpha", 0.05, "--tol", 1e-12]
@@ -277,3 +278,11 @@ def test_missing_calls_of_a_rare_variant_predict_nothing(cli, name, carrier):
     assert BMI.min() < predicted(cli, name).prediction[0] < BMI.max()
     found = json.loads(cli("fit", name, "--json").stdout)
     assert {"rs3", "rs11"} <= {each["feature"].split("_")[0] for each in found["selected"]}
+
+
+def test_fetching_some_variants_is_not_called_a_pass(tmp_path):
+    write_fileset(tmp_path / "a")
+    X = as_design(read_plink(tmp_path / "a.bed"))
+    X.rmatvec(np.ones(PEOPLE))
+    assert_allclose(X.take(np.array([1, 3])).toarray(), FILLED[:, [1, 3]], rtol=1e-6)
+    assert X.passes == 1

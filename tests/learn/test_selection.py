@@ -100,6 +100,13 @@ def test_the_command_says_what_each_rule_promises(cli):
     assert known["alpha"] == pytest.approx(2 / np.sqrt(150))
 
 
+def test_the_json_has_the_warnings_of_reading(cli):
+    X, y = draw(200, 10)
+    X[:, 0] = np.arange(1, 201)
+    result = fit_file(cli, X, y, "--alpha", 0.1, "--json")
+    assert ["only numbers them" in each for each in json.loads(result.stdout)["warnings"]] == [True]
+
+
 @pytest.mark.parametrize("kind", ["neighbours", "all a little"])
 def test_the_command_and_the_estimator_warn_of_correlated_features(cli, kind):
     X, y = draw(200, 100, correlation=0.6 * (kind == "neighbours"))

@@ -104,7 +104,9 @@ class Training:
             try:
                 result = next(results)
             except MemoryError as error:
-                raise OutOfMemory(f"at alpha = {alpha:.6g}, {error}: raise alpha") from error
+                raise OutOfMemory(
+                    f"at alpha = {alpha:.6g}, {error}: allow more memory, or raise alpha"
+                ) from error
             support, values, intercept = self.in_data_units(
                 result.support, result.values, result.intercept
             )

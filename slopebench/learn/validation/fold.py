@@ -143,4 +143,9 @@ class Fold:
         with serial_blas:
             self.losses += np.reshape(score(fits), (-1, len(gammas))).tolist()
         if len(self.losses) == self.end:
-            self._solver = None
+            self.free_solver()
+
+    def free_solver(self) -> None:
+        """Drop the solver, and forget any fits that were not scored."""
+        self._solver, self.end = None, len(self.losses)
+        del self.solved[self.end :], self.unrelaxed[self.end :]

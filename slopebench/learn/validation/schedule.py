@@ -6,6 +6,7 @@ many alphas in a row. All folds must then advance together. On large data a fold
 after each turn, so that the solvers of all folds are not in memory at once.
 """
 
+import gc
 import threading
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
@@ -86,15 +87,36 @@ class _Schedule:
         self._extra_threads_wanted = threading.Event()  # the extra threads wait for this event
         self._end: int | None = None  # the number of alphas at which early stopping ended
         self._threads = 1
+        self._max_threads = len(folds)  # less once the memory has run out
 
     def run(self, n_jobs: int | None) -> list[Curve]:
         """Run all folds, and return a curve for each gamma.
+
+        If the memory runs out, the folds go on from their last fits, with fewer solvers at a time.
+        """
+        while True:
+            try:
+                self._run_threads(n_jobs)
+                return self._curves(self._end or self._alphas.size)
+            except MemoryError:
+                if self._max_threads == 1:
+                    raise
+            self._max_threads = max(1, self._threads // 2)
+            for fold in self._folds:
+                fold.free_solver()
+            self._data.design.release()
+            gc.collect()  # the failed solvers are still referred to by the error's traceback
+            self._busy.clear()
+            self._stopped.clear()
+
+    def _run_threads(self, n_jobs: int | None) -> None:
+        """Let threads take turns until the folds are finished.
 
         The threads share the data and the compiled kernels, which release the GIL. The calling
         thread works too. If the number of threads is chosen here, for data in memory, the extra
         threads start only once the support of some fold is no longer small.
         """
-        A, count = self._data.design, len(self._folds)
+        A, count = self._data.design, self._max_threads
         threads = min(effective_n_jobs(n_jobs), count)
         automatic = n_jobs is None and threads == 1
         if automatic and self._data.entries >= LARGE_DATA_ENTRIES and A.shape[1] > A.shape[0]:
@@ -123,7 +145,6 @@ class _Schedule:
             finally:  # after Ctrl-C too, which only this thread receives
                 self._stopped.set()
                 self._extra_threads_wanted.set()
-        return self._curves(self._end or self._alphas.size)
 
     def _work(self, membership: AbstractContextManager[Any], *, waits: bool) -> None:
         """Take turns on this thread until no fold is left for it.
@@ -167,6 +188,8 @@ class _Schedule:
     def _may_keep_solver(self, fold: Fold) -> bool:
         """Return whether a fold may keep its solver while other folds have their turns."""
         data = self._data
+        if self._max_threads < len(self._folds):
+            return False
         if not self._patience or data.entries < LARGE_DATA_ENTRIES or data.design.remote:
             return True
         # Two copies of the data for each fold, at 8 bytes an entry, or 16 with a sparse index.

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import threading
 import tracemalloc
+import weakref
 
 import dask.array as da
 import h5py
@@ -25,6 +26,7 @@ from slopebench import (
     solve,
     solve_path,
 )
+from slopebench.learn.validation.fold import Fold
 from slopebench.model.designs import as_design
 from slopebench.model.designs.chunked import local
 from slopebench.runtime import memory
@@ -227,7 +229,7 @@ def test_a_working_set_that_would_not_fit_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "MIN_CHECKED_BYTES", 0)
     monkeypatch.setattr(memory, "memory_left", lambda: 300_000)
     message = r"a working set of 300 × \d+ would need .* with 0.3 MB left"
-    with pytest.raises(InputError, match=f"at alpha = 0.001, {message}: raise alpha"):
+    with pytest.raises(InputError, match=f"at alpha = 0.001, {message}: .* raise alpha"):
         SlopeRegressor(0.001).fit(Counted(X, CHUNKS["rows"]), Y)
     with pytest.raises(MemoryError, match=f"at point 1 of the path, {message}"):
         solve_path(X, Y, [TOP, TOP / 100], fit_intercept=True)
@@ -244,3 +246,23 @@ def test_a_working_set_that_would_not_fit_is_refused(monkeypatch):
 def test_what_is_no_matrix_of_known_size_is_refused(array, message):
     with pytest.raises(InputError, match=message):
         solve(array, np.ones(4), np.ones(3))
+
+
+@pytest.mark.parametrize("patience", [None, 3])
+@pytest.mark.parametrize("room", [0, 1, 2])
+def test_folds_go_on_in_smaller_numbers_when_the_memory_runs_out(monkeypatch, room, patience):
+    model = SlopeRegressorCV(alphas=30, eps=0.1, tol=1e-8, patience=patience)
+    expected, solvers, fit_next = model.fit(X, Y).loss_path_, weakref.WeakSet(), Fold.fit_next
+
+    def with_room_for_few_solvers(fold, *arguments):
+        solvers.add(fold)
+        if fold.losses and sum(each._solver is not None for each in list(solvers)) > room:
+            raise MemoryError
+        fit_next(fold, *arguments)
+
+    monkeypatch.setattr(Fold, "fit_next", with_room_for_few_solvers)
+    if room:
+        assert_allclose(model.fit(Counted(X, CHUNKS["rows"]), Y).loss_path_, expected, rtol=1e-4)
+    else:
+        with pytest.raises(MemoryError):
+            model.fit(Counted(X, CHUNKS["rows"]), Y)

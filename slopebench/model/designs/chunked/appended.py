@@ -34,6 +34,9 @@ class AppendedSource(Source):
             job.take_in(self.blocks[-1], zeros if isinstance(job, Gather) else self._appended)
         advance(1)
 
+    def needs_pass(self, jobs: Sequence[Job]) -> bool:
+        return self._base.needs_pass(jobs)
+
     def design_of(self, columns: Indices, transposed: NDArray[Any]) -> Design:
         gathered, n = super().design_of(columns, transposed), self._base.shape[1]
         (appended,) = (columns >= n).nonzero()

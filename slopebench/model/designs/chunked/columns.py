@@ -39,9 +39,12 @@ class ColumnSource(Source):
             for start in range(0, columns.size, width)
         ]
 
+    def needs_pass(self, jobs: Sequence[Job]) -> bool:
+        return any(job.columns is None for job in jobs)
+
     def run(self, jobs: Sequence[Job], advance: Callable[[int], object]) -> None:
         source, wanted = self, [job.columns for job in jobs if job.columns is not None]
-        if len(wanted) == len(jobs):
+        if not self.needs_pass(jobs):
             needed = np.unique(np.concatenate(wanted))
             needed = needed[needed < self.shape[1]]  # the others are an `AppendedSource`'s
             columns = self._columns[needed]

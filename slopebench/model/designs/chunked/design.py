@@ -31,6 +31,10 @@ COPY_BYTES = 2**20
 Watch = Callable[[int, int], AbstractContextManager[Callable[[int], object]]]
 
 
+def _unwatched(number: int, blocks: int) -> AbstractContextManager[Callable[[int], object]]:
+    return nullcontext(lambda steps: None)
+
+
 class _Hold(NamedTuple):
     """A request to hold these columns in memory."""
 
@@ -57,7 +61,7 @@ class ChunkedDesign(Design):
         self.shape = m, n = source.shape
         self.cost, self.budget = READ_COST * m * n, Budget(m * source.dtype.itemsize)
         self.passes = 0
-        self.watch: Watch = lambda number, blocks: nullcontext(lambda steps: None)
+        self.watch: Watch = _unwatched
         self._known_finite = source.dtype.kind != "f" or not finite
         self._shared_passes: SharedPasses | None = None
         self.release()
@@ -131,10 +135,13 @@ class ChunkedDesign(Design):
         return [next(parts) if isinstance(each, _Multiply) else None for each in requests]
 
     def run(self, work: list[jobs.Job]) -> None:
-        """Run these jobs in one pass over the matrix."""
-        self.passes += 1
-        with serial_blas, self.watch(self.passes, len(self._source.blocks)) as advance:
-            self._source.run(work if self._known_finite else [jobs.Check(), *work], advance)
+        """Run these jobs in one pass over the matrix, or in less if the source can."""
+        work = work if self._known_finite else [jobs.Check(), *work]
+        is_pass = self._source.needs_pass(work)
+        self.passes += is_pass
+        watch = self.watch if is_pass else _unwatched
+        with serial_blas, watch(self.passes, len(self._source.blocks)) as advance:
+            self._source.run(work, advance)
         self._known_finite = True
 
     def _prepare_hold(self, wanted: Indices) -> tuple[Indices, Any, list[jobs.Job]]:

@@ -29,6 +29,10 @@ class Source(ABC):
         `advance(k)` is called to report that k more blocks are done.
         """
 
+    def needs_pass(self, jobs: Sequence[Job]) -> bool:
+        """Return whether the jobs take a pass. They do not if their columns can be read alone."""
+        return True
+
     def design_of(self, columns: Indices, transposed: NDArray[Any]) -> Design:
         """Return the design of these columns, which a `Gather` has copied into `transposed`."""
         return DenseDesign(transposed.T)
