@@ -20,7 +20,7 @@ import slopebench
 from slopebench.model.designs import as_design
 from slopebench.model.problem import make_problem
 from slopebench.runtime.blas import serial_blas
-from slopebench.solvers.peers.adelie import Adelie
+from slopebench.solvers.peers.adelie import Adelie, import_adelie
 from slopebench.solvers.warmup import warm_up
 
 ADELIE_DEFAULT_TOL = 1e-7
@@ -54,7 +54,7 @@ def paths():
 
 
 def cross_validation():
-    import adelie
+    adelie = import_adelie()
 
     rows = []
     for name, (X, y) in {"mice": mice(), "large (synthetic)": gaussian(2000, 30_000)}.items():

@@ -1,6 +1,5 @@
 """What the benchmarks share: taking turns, and printing Markdown."""
 
-import os
 import sys
 import time
 from statistics import geometric_mean, median
@@ -12,9 +11,6 @@ from tabulate import tabulate
 SECONDS, MOST_TURNS, TURN_SECONDS = 0.5, 5, 0.1
 # Idle threads of BLAS and OpenMP spin for about this long, and would slow the next contender.
 SPIN_SECONDS = 0.1
-# Importing adelie binds the main thread to one core, and threads started later inherit that. So
-# each turn first gives the thread back these cores.
-CORES = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
 
 
 def in_turns(*calls, spin=SPIN_SECONDS):
@@ -23,8 +19,6 @@ def in_turns(*calls, spin=SPIN_SECONDS):
     for _ in range(MOST_TURNS):
         for call, own in zip(calls, times, strict=True):
             if sum(own) < SECONDS:
-                if CORES:
-                    os.sched_setaffinity(0, CORES)
                 time.sleep(spin)
                 end = time.perf_counter() + TURN_SECONDS
                 while (began := time.perf_counter()) < end:

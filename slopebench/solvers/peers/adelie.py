@@ -1,6 +1,8 @@
 """The adapter for adelie, which solves the lasso: SLOPE with equal weights."""
 
+import os
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -61,8 +63,7 @@ class Adelie(Peer):
         self.require()
         if any(weights[0] != weights[-1] for weights in list_of_weights):
             raise InputError("adelie solves the lasso: the weights must all be equal")
-        import adelie
-
+        adelie = import_adelie()
         penalties = np.array([weights[0] for weights in list_of_weights]) / A.shape[0]
         negated, places = np.unique(-penalties, return_inverse=True)
         keywords = {
@@ -81,3 +82,17 @@ class Adelie(Peer):
         if len(points) != negated.size:
             raise SlopebenchError(f"adelie ended its path at point {len(points)} of {negated.size}")
         return [points[k] for k in places]
+
+
+@cache
+def import_adelie() -> Any:
+    """Import adelie, and give this thread back its cores.
+
+    The import binds the thread to one core. Every thread that it starts later would inherit that.
+    """
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    import adelie
+
+    if cores:
+        os.sched_setaffinity(0, cores)
+    return adelie

@@ -10,6 +10,7 @@ from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.method import Limits, Method
+from slopebench.solvers.peers import PEERS
 from slopebench.solvers.peers.base import Peer
 
 
@@ -20,7 +21,7 @@ class PeerMethod(Method):
     command `slopebench run`.
     """
 
-    max_iter = len(Peer.tolerances)
+    max_iter = max(len(peer.tolerances) for peer in PEERS.values())
 
     def __init__(self, peer: Peer) -> None:
         self._peer = peer

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 from slopebench import InputError, PolynomialDesign, bh_weights, solve
 from slopebench.errors import SlopebenchError
 from slopebench.solvers.peers import PEERS
+from slopebench.solvers.peers.adelie import import_adelie
 
 M, N = 30, 12
 WEIGHTS = bh_weights(N, 0.2)
@@ -18,7 +20,8 @@ GENERAL = [pytest.param(name, marks=MARKS.get(name, ())) for name in PEERS if na
 
 
 def installed(name):
-    pytest.importorskip(name)
+    if not PEERS[name].installed():
+        pytest.skip(f"{name} is not installed")
     return PEERS[name]
 
 
@@ -148,3 +151,10 @@ def test_adelie_solves_our_lasso_path(loss, intercept, layout):
     np.testing.assert_allclose(points, [optimum(A, b, w, loss, intercept) for w in path], atol=2e-4)
     with pytest.raises(InputError, match="must all be equal"):
         peer.fit(peer.prepare(A), b, WEIGHTS, tol=1e-6)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="it needs Linux")
+def test_importing_adelie_leaves_the_thread_its_cores():
+    installed("adelie")
+    import_adelie()
+    assert os.sched_getaffinity(0) == os.sched_getaffinity(os.getppid())
