@@ -7,6 +7,7 @@ export SLOPEBENCH_RESULTS
 
 BIN := $(VENV)/bin
 BENCH := peers field logistic poisson multinomial paths polynomial weak
+SCRIPTS := selection large-data entry-points correlated first-fit resources ablation reading discovery
 BOUNDS_TESTS := tests/solvers/test_properties.py tests/solvers/test_models.py tests/solvers/sieve
 
 .PHONY: quickstart test test-slow test-bounds lint reproduce bench publish
@@ -37,24 +38,25 @@ lint: $(VENV)/.dev
 reproduce: $(VENV)/.base
 	$(BIN)/slopebench reproduce --time-limit $(TIME_LIMIT)
 
-# Like any run, it resumes. `make bench FORCE=1` times everything anew.
+# It resumes: a run or a script is repeated only if the code has changed. `make bench FORCE=1` times
+# everything anew.
+bench: OUT := $(SLOPEBENCH_RESULTS)/bench
 bench: $(VENV)/.bench
+	-$(BIN)/python -m pip install --quiet knockpy
+	mkdir -p "$(OUT)"
+	for name in $(SCRIPTS); do \
+		out="$(OUT)/$$name.md"; \
+		[ -z "$(FORCE)" ] && [ -e "$$out" ] && \
+			[ -z "$$(find benchmarks slopebench -name '*.py' -newer "$$out")" ] && continue; \
+		if [ $$name = discovery ]; then set -- "$(OUT)/discovery.png"; else set --; fi; \
+		$(BIN)/python benchmarks/$$(echo $$name | tr - _).py "$$@" > "$$out.partial" || exit; \
+		mv "$$out.partial" "$$out"; \
+	done
 	for config in $(BENCH); do \
 		$(BIN)/slopebench run --config $$config.yaml --skip-missing $(if $(FORCE),--force) || exit; \
 	done
-	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(SLOPEBENCH_RESULTS)/bench"
-	$(BIN)/python benchmarks/resources.py > "$(SLOPEBENCH_RESULTS)/bench/resources.md"
-	$(BIN)/python benchmarks/entry_points.py > "$(SLOPEBENCH_RESULTS)/bench/entry-points.md"
-	$(BIN)/python benchmarks/first_fit.py > "$(SLOPEBENCH_RESULTS)/bench/first-fit.md"
-	$(BIN)/python benchmarks/correlated.py > "$(SLOPEBENCH_RESULTS)/bench/correlated.md"
-	$(BIN)/python benchmarks/ablation.py > "$(SLOPEBENCH_RESULTS)/bench/ablation.md"
-	$(BIN)/python benchmarks/large_data.py > "$(SLOPEBENCH_RESULTS)/bench/large-data.md"
-	$(BIN)/python benchmarks/reading.py > "$(SLOPEBENCH_RESULTS)/bench/reading.md"
-	-$(BIN)/python -m pip install --quiet knockpy
-	$(BIN)/python benchmarks/selection.py > "$(SLOPEBENCH_RESULTS)/bench/selection.md"
-	$(BIN)/python benchmarks/discovery.py "$(SLOPEBENCH_RESULTS)/bench/discovery.png" \
-		> "$(SLOPEBENCH_RESULTS)/bench/discovery.md"
-	@cd "$(SLOPEBENCH_RESULTS)/bench" && cat resources.md entry-points.md first-fit.md correlated.md ablation.md large-data.md reading.md selection.md discovery.md
+	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(OUT)"
+	@cd "$(OUT)" && cat $(SCRIPTS:=.md)
 
 # For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and
 # make the committed reports from them.

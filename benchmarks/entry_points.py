@@ -1,24 +1,15 @@
 """Speed where users enter. Prints Markdown; `make bench` runs it.
 
-    python benchmarks/entry_points.py [estimators] [paths] [cross-validation] [first-fit]
-
-The last two compare with release 0.1, which they take from this repository's history.
+python benchmarks/entry_points.py [estimators] [paths] [cross-validation]
 """
 
-import io
-import os
-import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 import warnings
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from tables import TABLES, table
+from tables import TABLES, gaussian, table
 from timing import SECONDS, in_turns, report
 
 import slopebench
@@ -31,12 +22,9 @@ from slopebench.solvers.peers.adelie import Adelie
 from slopebench.solvers.peers.sortedl1 import import_sortedl1
 from slopebench.solvers.warmup import warm_up
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "f08e595"
 ESTIMATORS = {"squared": slopebench.SlopeRegressor, "logistic": slopebench.SlopeClassifier}
 # adelie gives no certificate. Its objectives must be this near to the certified ones.
 OBJECTIVE_TOL = 1e-6
-FIRST_FIT_RUNS = 3
 
 
 def problems():
@@ -118,85 +106,20 @@ def paths():
     report("Paths against adelie", note, heads, rows, [row[-1] for row in rows])
 
 
-@contextmanager
-def versions():
-    """The folder that holds the package, for this version and for the release."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, "slopebench"], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        yield ROOT, Path(folder)
-
-
-def run_with(version, code, **environment):
-    """What a new process prints."""
-    path = os.pathsep.join(map(str, (version, Path(__file__).parent)))
-    command, variables = [sys.executable, "-P", "-c", code], {"PYTHONPATH": path, **environment}
-    return subprocess.check_output(command, env=os.environ | variables, text=True)
-
-
-CROSS_VALIDATION = """
-import time, slopebench, tables
-X, y = tables.gaussian(2000, 30_000)
-slopebench.SlopeRegressorCV(standardize=True, cv=2).fit(*tables.gaussian(600, 3000))  # compiles
-began = time.perf_counter()
-model = slopebench.SlopeRegressorCV(standardize=True{}).fit(X, y)
-print(time.perf_counter() - began, model.alphas_.size, model.alpha_)
-"""
-
-
 def cross_validation():
-    with versions() as (now, release):
-        runs = {"0.1": (release, ""), "now": (now, ""), "now, patience=5": (now, ", patience=5")}
-        found = {
-            label: [*map(float, run_with(version, CROSS_VALIDATION.format(more)).split())]
-            for label, (version, more) in runs.items()
-        }
-    rows = [[label, *row, found["0.1"][0] / row[0]] for label, row in found.items()]
+    (X, y), rows = gaussian(2000, 30_000), []
+    slopebench.SlopeRegressorCV(standardize=True, cv=2).fit(*gaussian(600, 3000))  # compiles
+    for patience in (None, 5):
+        model = slopebench.SlopeRegressorCV(standardize=True, patience=patience)
+        (seconds,) = in_turns(partial(model.fit, X, y))
+        rows.append([str(patience), seconds, model.alphas_.size, model.alpha_])
     note = (
         "`SlopeRegressorCV(standardize=True)` on 2,000 × 30,000 with 20 true features (synthetic)."
     )
-    report("Cross-validation", note, ["Version", "Seconds", "Alphas", "Best alpha", "Ratio"], rows)
+    report("Cross-validation", note, ["Patience", "Seconds", "Alphas", "Best alpha"], rows)
 
 
-FIRST_FIT = """
-import numpy as np, slopebench
-X = np.random.default_rng(0).normal(size=(200, 2000))
-slopebench.{}(0.05, standardize=True).fit(X, X[:, :5].sum(axis=1) > 0)
-"""
-
-
-def first_and_second_fit(version, kind, **environment):
-    """The seconds of two processes in a row, of which the first finds an empty cache."""
-    seconds = []
-    with tempfile.TemporaryDirectory() as cache:
-        for _ in range(2):
-            began = time.perf_counter()
-            run_with(version, FIRST_FIT.format(kind.__name__), NUMBA_CACHE_DIR=cache, **environment)
-            seconds.append(time.perf_counter() - began)
-    return seconds
-
-
-def first_fit():
-    rows = []
-    with versions() as both:
-        for kind in ESTIMATORS.values():
-            runs = [
-                [first_and_second_fit(version, kind) for version in both]
-                for _ in range(FIRST_FIT_RUNS)
-            ]
-            (first, later), (old_first, old_later) = np.median(runs, axis=0)
-            rows.append([kind.__name__, first, old_first, old_first / first, later, old_later])
-    heads = ["Estimator", "First (s)", "0.1 (s)", "Ratio", "Later (s)", "0.1 later (s)"]
-    note = "A whole process that imports and fits 200 × 2,000 (synthetic), from an empty cache."
-    report("The first fit", note, heads, rows)
-
-
-SECTIONS = {
-    "estimators": estimators,
-    "paths": paths,
-    "cross-validation": cross_validation,
-    "first-fit": first_fit,
-}
+SECTIONS = {"estimators": estimators, "paths": paths, "cross-validation": cross_validation}
 
 if __name__ == "__main__":
     warnings.simplefilter("error", slopebench.NotSolvedWarning)
