@@ -4,6 +4,7 @@ import io
 import json
 import pickle
 import shutil
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -19,7 +20,8 @@ from sklearn.datasets import load_svmlight_file
 
 from slopebench import load_model
 from slopebench.bench.records.published import read_index
-from slopebench.bench.records.store import load_results
+from slopebench.bench.records.schema import Record
+from slopebench.bench.records.store import load_results, parse
 from slopebench.datasets.cache import read_cache, read_header
 from slopebench.report.analysis.study import Study
 from slopebench.report.sections.compare import comparison
@@ -70,6 +72,21 @@ def test_records_of_version_1_compare_with_later_ones():
             (label, "1")
             for label in ("apg", "admm[tau=1.2]", "admm[tau=1.618]", "mine", "own.py:shrink")
         ]
+
+
+@pytest.mark.parametrize(
+    ("message", "times", "seconds"),
+    [
+        ("killed in the solve", [5], 5),
+        ("killed in its warm-up", [5], None),
+        ("it raised", [], None),
+    ],
+)
+def test_an_old_record_keeps_only_a_time_that_was_spent_solving(message, times, seconds):
+    (path,) = (STORED / "v2/identity/records").iterdir()
+    fields = json.loads(zipfile.Path(path, "record.json").read_text())
+    fields |= {"message": message, "times": times, "seconds": sum(times)}
+    assert parse(Record, json.dumps(fields).encode(), path).seconds == seconds
 
 
 def test_a_published_folder_opens_whole():

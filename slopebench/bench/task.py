@@ -22,6 +22,7 @@ from slopebench.bench.records.schema import (
     Record,
     Status,
     TracePoint,
+    WarmUp,
 )
 from slopebench.datasets.catalogue import catalogue
 from slopebench.model.losses import DEFAULT_LOSS
@@ -67,6 +68,8 @@ class Outcome:
     budget: float | None = None  # of the last rung
     # Wall-clock times of a solver that reports `times` itself. Empty for any other solver.
     wall_times: list[float] = field(default_factory=list)
+    cpu_times: list[float] = field(default_factory=list)
+    warm_up: WarmUp | None = None
     log: str = ""
     product_seconds: float | None = None
     peak_memory_bytes: int | None = None
@@ -85,6 +88,7 @@ class Outcome:
             times=self.times + repeat.times,
             curves=self.curves + repeat.curves,
             wall_times=self.wall_times + repeat.wall_times,
+            cpu_times=self.cpu_times + repeat.cpu_times,
             ladder=self.ladder,
         )
 
@@ -111,9 +115,11 @@ class Outcome:
             memory_limit=task.memory_limit,
             status=self.status,
             message=self.message,
-            seconds=median(self.times or [0.0]),
+            seconds=_median(self.times),
             times=self.times,
-            wall_seconds=median(self.wall_times) if self.wall_times else None,
+            cpu_seconds=_median(self.cpu_times),
+            warm_up=self.warm_up,
+            wall_seconds=_median(self.wall_times),
             product_seconds=self.product_seconds,
             peak_memory_bytes=self.peak_memory_bytes,
             points=self.points,
@@ -121,6 +127,10 @@ class Outcome:
             machine=machine,
             finished=datetime.now(UTC).isoformat(timespec="seconds"),
         )
+
+
+def _median(times: list[float]) -> float | None:
+    return median(times) if times else None
 
 
 class Finished(NamedTuple):

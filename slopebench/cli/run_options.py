@@ -70,6 +70,6 @@ def _print_progress(done: int, total: int, task: "Task", record: "Record") -> No
     from slopebench.display.text import format_number, printable
 
     status = record.status.replace("_", " ")
-    time = f" in {format_number(record.seconds)} s" if record.times else ""
+    time = "" if record.seconds is None else f" in {format_number(record.seconds)} s"
     message = f" ({record.message})" if record.message else ""
     tell(printable(f"[{done:>{len(str(total))}}/{total}] {task}: {status}{time}{message}"))

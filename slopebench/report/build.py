@@ -57,7 +57,7 @@ def _choose_reference(studies: Sequence[Study], name: str) -> None:
     for study in studies:
         if len(solvers := study.solvers_named(name)) > 1:
             raise InputError(f"--reference: {name} could be {' or '.join(solvers)}")
-        study.reference = solvers[0] if solvers else study.reference
+        study.chosen_reference = solvers[0] if solvers else None
 
 
 def require_reference(studies: Sequence[Study], name: str) -> None:

@@ -83,7 +83,7 @@ def solver_columns(group: str, solvers: Sequence[str]) -> list[Column]:
 
 def mark(run: Run) -> str:
     """Return the footnote symbol for a run's status, which is empty if the run is solved."""
-    return _STATUS_MARKS.get(run.status, _OTHER_MARK)
+    return _STATUS_MARKS.get(run.status, _OTHER_MARK) if run.has_time else _OTHER_MARK
 
 
 def mark_notes(runs: Iterable[Run]) -> list[str]:
@@ -174,6 +174,8 @@ def marked(cell: Cell, run: Run) -> Cell:
 def time_cell(run: Run) -> Cell:
     if not run.records or run.status == "skipped":
         return MISSING
+    if not run.has_time:
+        return Cell(MISSING.text + _OTHER_MARK, flag="unsolved")
     return marked(
         Cell(format_number(run.seconds) + _SELF_TIMED_MARK * run.self_timed, run.seconds), run
     )

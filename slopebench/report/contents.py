@@ -9,6 +9,7 @@ from slopebench.display.text import redacted, slug
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Chapter, Picture, Report, Section, Subject, Table
 from slopebench.report.paper import claims
+from slopebench.report.paper.headline import paper_headline
 from slopebench.report.paper.tables import paper_tables
 from slopebench.report.sections import compare, provenance, speed
 from slopebench.report.sections.instance_tables import results_table, sizes_table
@@ -39,7 +40,7 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
     return Report(
         title="slopebench report: " + ", ".join(study.name for study in studies),
         subjects=[
-            Subject(study.name, redacted(study.manifest.description), speed.headline(study))
+            Subject(study.name, redacted(study.manifest.description), _headlines(study)[0])
             for study in studies
         ],
         verdict=claims.tally(checked),
@@ -50,6 +51,15 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
             [_chapter(study, shift, others.get(study)) for study in studies]
         ),
     )
+
+
+def _headlines(study: Study) -> list[str]:
+    """Return the study's main results, of which the first opens the report.
+
+    That is the paper's result, unless the user has named or supplied a solver.
+    """
+    about_paper = "" if study.chosen_reference or study.users_solver else paper_headline(study)
+    return list(filter(None, [about_paper, speed.headline(study)]))
 
 
 def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
@@ -70,7 +80,7 @@ def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
         Section("Provenance", provenance.provenance_tables(study)),
     ]
     filled = [section for section in sections if section.tables or section.pictures or section.html]
-    return Chapter(study.name, [provenance.conditions(study)], filled)
+    return Chapter(study.name, [provenance.conditions(study), *_headlines(study)[1:]], filled)
 
 
 def _with_unique_file_names(chapters: list[Chapter]) -> list[Chapter]:

@@ -10,7 +10,16 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
 
-Verdict = Literal["holds", "holds so far", "does not hold", "undecided", "not run"]
+Verdict = Literal[
+    "holds",
+    "holds so far",
+    "weaker here",  # true on fewer rows than in the paper, which gives no threshold
+    "up to tuning",  # it is about one implementation of a baseline, and ours differs
+    "calibration",  # it guided how the data are prepared, so it cannot count as confirmed
+    "does not hold",
+    "undecided",
+    "not run",
+]
 
 
 @dataclass(frozen=True)

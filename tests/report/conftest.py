@@ -23,7 +23,7 @@ MACHINE = Machine(
 def results(tmp_path):
     """Stores runs (problem, a, solver, status, seconds); a status of None was never run."""
 
-    def store(runs, folder="results", nnz=3, machine="m", identities=None):
+    def store(runs, folder="results", nnz=3, machine="m", identities=None, spread=0):
         target, planned = ResultStore(tmp_path / folder / "c"), []
         for key, (problem, a, solver, status, seconds) in enumerate(runs):
             instance = Instance(
@@ -52,10 +52,12 @@ def results(tmp_path):
                 clusters=1,
                 **errors,
             )
+            times = [seconds + k * spread / 2 for k in ((-1, 0, 1) if spread else (0,))]
             record = Record(
                 **run, shape=(392, 3432), stop="paper",
                 tol=1e-6, time_limit=30, status=status, message=problem, seconds=seconds,
-                times=[seconds], points=[] if status == "crashed" else [point],
+                times=times,
+                points=[] if status == "crashed" else [point],
                 machine=MACHINE.model_copy(update={"fingerprint": machine}),
                 finished="2000-01-01T00:00:00",
             )  # fmt: skip

@@ -10,7 +10,7 @@ def test_the_tables_hold_the_right_figures_marks_and_bounds(cli, results):
     assert "Table 1." in cli("report", "--shift", 1).stdout
     assert [row["Time (s): admm"] for row in table(folder, "table1")] == ["8.00", "30.4†"]
     speed_ups = [row["Speed-up over: admm"] for row in table(folder, "speed-up")]
-    assert speed_ups[:3] == ["16.0", "≥100", "≥40.0"]
+    assert speed_ups[:4] == ["16.0", "≥100", "", "16.0"]  # the mean leaves out the unsolved run
     # The paper's nnz is 3 and 14.
     assert [row["nnz: ours"] for row in table(folder, "paper-counts")] == ["3", "3!"]
     summary = {row["Solver"]: row for row in table(folder, "summary")}

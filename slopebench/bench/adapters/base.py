@@ -11,11 +11,18 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
 from slopebench.bench.code.loader import PluginLoader
+from slopebench.bench.errors import describe_error
+from slopebench.bench.records.schema import WarmUp
 from slopebench.bench.task import Task
 from slopebench.model.arrays import Floats
+from slopebench.model.losses import loss_named
 from slopebench.readers.dataset import Dataset
 from slopebench.solvers.peers.base import Peer
+from slopebench.solvers.tiny_problem import tiny_problem
 
 if TYPE_CHECKING:
     from slopebench.bench.timing.monitor import Monitor
@@ -38,13 +45,14 @@ class SolverAdapter(ABC):
 
     path_at_once = False  # whether the solver takes a whole path in one call
     budget_name = "tol"  # the name of the solver's parameter that a budget sets, for messages
-    # The ladder is abandoned after this many rungs in a row with the same duality gaps as the rung
-    # before. With None, it is followed to its end.
-    max_unchanged_rungs: int | None = None
+    # The ladder ends after this many rungs in a row that gain nothing.
+    patience = len(Peer.tolerances) // 3
     # How much longer than the time limit `prepare` may take. With None, it has no limit.
     warm_up_seconds: float | None = None
     # How much longer than the time limit `solve` may take, to start a program and read its input.
     startup_seconds = 0.0
+    # What is known of a plug-in's latest warm-up. None for any other solver.
+    warm_up_record: WarmUp | None = None
 
     def __init__(self, task: Task, data: Dataset) -> None:
         self.task, self.A, self.b = task, data.A, data.b
@@ -102,8 +110,17 @@ class PluginAdapter(SolverAdapter):
         self._loader = PluginLoader(task.solver.plugin, scratch)
         self._first_solve = True
 
+    def use_path(self, path: Iterable[Floats]) -> None:
+        self._first_weights = next(iter(path))
+
     def prepare(self) -> None:
-        self.warm_up(self._loader.load())
+        self.adopt(self._loader.load())
+        problem, shape = self._warm_up_problem(), self.task.solver.warm_up_shape
+        self.warm_up_record = WarmUp(shape=shape)
+        try:
+            self.warm_up(*problem)
+        except Exception as error:  # a solver may well refuse so small a problem
+            self.warm_up_record = WarmUp(shape=shape, error=describe_error(error))
         # Log the loaded files before the solve, in case the worker is killed in it. Do so only
         # once, because the search for those files empties the CPU's caches.
         if self._first_solve:
@@ -111,8 +128,24 @@ class PluginAdapter(SolverAdapter):
         self._first_solve = False
 
     @abstractmethod
-    def warm_up(self, solver: Any) -> None:
-        """Keep the freshly imported solver, and call it on a tiny problem so that it compiles."""
+    def adopt(self, solver: Any) -> None:
+        """Keep the freshly imported solver, and set `A` to the matrix that it will get."""
+
+    @abstractmethod
+    def warm_up(self, A: Any, b: Floats, weights: Floats) -> None:
+        """Run the solver briefly on this problem, so that it compiles."""
+
+    def _warm_up_problem(self) -> tuple[Any, Floats, Floats]:
+        """Return A, b and the weights of a problem with the shape that the config asks for.
+
+        The one of the real shape is as hard as the real problem, but has another AᵀA and another
+        solution. So the solver gains nothing by keeping either.
+        """
+        if self.task.solver.warm_up_shape == "real":
+            return -2 * self.A, self.b, 2 * self._first_weights
+        A, b, weights = tiny_problem(sparse=sp.issparse(self.A))
+        both_classes = loss_named(self.model["loss"]).multiclass and not self.reference
+        return A, b, np.repeat(weights, 1 + both_classes)
 
     def finish(self) -> None:
         self._loader.note_loaded()

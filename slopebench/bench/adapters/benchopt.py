@@ -7,21 +7,23 @@ answer is certified. With "callback" or "run_once" there is a single solve.
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from itertools import count, islice, takewhile
+from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from slopebench.bench.adapters.base import Answer, PluginAdapter, Skipped
 from slopebench.bench.code.benchopt import chosen_parameters
-from slopebench.bench.timing.monitor import MAX_ITERATIONS, Monitor
+from slopebench.bench.task import Task
+from slopebench.bench.timing.answers import computed, may_be_lazy
+from slopebench.bench.timing.monitor import MAX_ITERATIONS, WARM_UP, Monitor
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
+from slopebench.readers.dataset import Dataset
 from slopebench.solvers.peers.base import stored_matrix
-from slopebench.solvers.tiny_problem import tiny_problem
 
 # The iteration count grows by this factor from rung to rung. The first certified solve therefore
 # has at most this factor more iterations than the solver needs.
@@ -36,6 +38,14 @@ FIRST_TOL = 3e38
 MIN_TOL = 1e-15
 # A ladder of tolerances from `get_next` ends after this many rungs, even if it is above MIN_TOL.
 MAX_TOLERANCE_RUNGS = 200
+# How much longer than the time limit a warm-up may take. Many such solvers compile with numba, and
+# keep no cache.
+WARM_UP_SECONDS = 120.0
+# A ladder that is not our own of tolerances may have small steps. It ends after this many rungs in
+# a row that gain nothing.
+PATIENCE_FOR_SMALL_STEPS = 20
+# What `get_seed` returns. It is the same in every solve, so that all rungs follow one run.
+SEED = 1
 # The argument of `run` in the warm-up, for each sampling strategy. None stands for a callback.
 _WARM_UP_BUDGETS = {"iteration": 2, "tolerance": 1e-2, "run_once": 1, "callback": None}
 
@@ -44,12 +54,17 @@ class BenchoptAdapter(PluginAdapter):
     """Runs a benchopt solver class, with a new instance for each solve.
 
     `set_objective` is timed along with `run`, because every other solver's set-up is timed too.
+    As under benchopt, the class's `warm_up` comes between them, and is not timed.
     """
 
-    warm_up_seconds = 120.0  # many such solvers compile with numba, and keep no cache
-    max_unchanged_rungs = 20
+    warm_up_seconds = WARM_UP_SECONDS
 
-    def warm_up(self, solver: Any) -> None:
+    def __init__(self, task: Task, data: Dataset, scratch: Path) -> None:
+        super().__init__(task, data, scratch)
+        self.A, self._outputs = stored_matrix(self.A), scratch / "outputs"
+        self._outputs.mkdir(exist_ok=True)
+
+    def adopt(self, solver: Any) -> None:
         if not loss_named(self.model["loss"]).quadratic:
             raise Skipped("benchopt's SLOPE benchmark has the squared loss only")
         _require_imports(solver)
@@ -58,14 +73,19 @@ class BenchoptAdapter(PluginAdapter):
             getattr(solver, "parameters", {}), self.task.solver.options
         )
         self.budget_name = "n_iter" if self._strategy == "iteration" else "tol"
-        self._X = stored_matrix(self.A)
-        A, b, weights = tiny_problem(sparse=sp.issparse(self._X))
-        self._last_instance = instance = self._new_instance()
+        if self._strategy == "iteration" or hasattr(solver, "get_next"):
+            self.patience = PATIENCE_FOR_SMALL_STEPS
+        self._instance_for(self.A, self.b, self._first_weights)  # it may skip the problem
+
+    def warm_up(self, A: Any, b: Floats, weights: Floats) -> None:
+        instance, objective = self._instance_for(stored_matrix(A), b, weights)
         calls = count()
-        with suppress(Exception):  # a solver may well refuse so small a problem
-            instance.set_objective(**self._objective_arguments(stored_matrix(A), b, weights))
-            getattr(instance, "warm_up", lambda: None)()
-            instance.run(_WARM_UP_BUDGETS[self._strategy] or (lambda *_: next(calls) < 2))
+        stop = _WARM_UP_BUDGETS[self._strategy] or (lambda *_: next(calls) < 2)
+        instance.set_objective(**objective)
+        _call_if_defined(instance, "warm_up")
+        _call_if_defined(instance, "pre_run_hook", stop)
+        instance.run(stop)
+        _coefficients(instance.get_result(), A.shape[1])
 
     def prepare_rung(self) -> bool:
         """Keep the imported class, and return False because the next rung will not start cold.
@@ -74,18 +94,23 @@ class BenchoptAdapter(PluginAdapter):
         """
         return False
 
-    def _new_instance(self) -> Any:
+    def _instance_for(self, X: Any, b: Floats, weights: Floats) -> tuple[Any, dict[str, Any]]:
+        """Return a new instance and the arguments of its `set_objective`, unless it skips them."""
         make = getattr(self._class, "get_instance", None)
-        instance = make(**self._parameters) if make else self._class()
+        self._last_instance = instance = make(**self._parameters) if make else self._class()
         for name, value in self._parameters.items():
             if not (make and name in vars(instance)):  # keep what __init__ has set or converted
                 setattr(instance, name, value)
-        return instance
-
-    def _objective_arguments(self, X: Any, b: Floats, weights: Floats) -> dict[str, Any]:
-        """Return the arguments of `set_objective`. benchopt's loss is a mean over the rows."""
-        intercept = self.task.intercept
-        return {"X": X, "y": b.copy(), "alphas": weights / b.size, "fit_intercept": intercept}
+        # benchopt's own versions of these two methods work only inside its runner.
+        instance.get_seed = lambda *_, **__: SEED
+        instance.get_run_output_path = lambda: self._outputs
+        # benchopt's loss is a mean over the rows.
+        objective = {"X": X, "y": b.copy(), "alphas": weights / b.size}
+        objective["fit_intercept"] = self.task.intercept
+        skip, reason = _call_if_defined(instance, "skip", **objective) or (False, None)
+        if skip:
+            raise Skipped(reason or "it gives no reason")
+        return instance, objective
 
     def ladder(self) -> Iterable[float] | None:
         get_next = self._get_next if hasattr(self._class, "get_next") else None
@@ -105,23 +130,32 @@ class BenchoptAdapter(PluginAdapter):
     def solve(
         self, path: Iterable[Floats], budget: float | None, monitor: Monitor
     ) -> Iterator[Answer]:
+        untimed = 0.0
         for weights in path:
             monitor.begin_point(weights, first=0)
             with monitor.paused():
-                self._last_instance = instance = self._new_instance()
-                objective = self._objective_arguments(self._X, self.b, weights)
-                skip, reason = getattr(instance, "skip", lambda **_: (False, None))(**objective)
-            if skip:
-                raise Skipped(reason or "it gives no reason")
+                instance, objective = self._instance_for(self.A, self.b, weights)
             instance.set_objective(**objective)
             stop: Any = 1 if budget is None else budget
             if self._strategy == "callback":
                 stop = _callback(instance, monitor)
-            with monitor.paused():
-                getattr(instance, "pre_run_hook", lambda _: None)(stop)
+            with monitor.paused(phase=WARM_UP, allowance=WARM_UP_SECONDS):
+                began = perf_counter()
+                _call_if_defined(instance, "warm_up")
+                _call_if_defined(instance, "pre_run_hook", stop)
+                untimed += perf_counter() - began
+                assert self.warm_up_record is not None
+                self.warm_up_record = self.warm_up_record.model_copy(
+                    update={"untimed_seconds": untimed}
+                )
             instance.run(stop)
             iterations = budget if self._strategy == "iteration" else monitor.iterations
             yield Answer(_coefficients(instance.get_result(), monitor.size), iterations)
+
+
+def _call_if_defined(instance: Any, method: str, /, *arguments: Any, **named: Any) -> Any:
+    """Call an optional method, which a class that is not derived from benchopt's may lack."""
+    return getattr(instance, method)(*arguments, **named) if hasattr(instance, method) else None
 
 
 def _require_imports(solver: type) -> None:
@@ -167,20 +201,25 @@ def _callback(instance: Any, monitor: Monitor) -> Callable[..., bool]:
     """Return the callback for the solver's `run`. The callback returns True to continue.
 
     A solver for benchopt's first versions passes its result to the callback. Otherwise the result
-    comes from `get_result`.
+    comes from `get_result`. Getting it is timed only if the solver holds a lazy array, as the
+    solver's work is then done there.
     """
 
     def fit_next(*given: Any) -> bool:
-        return not monitor.should_stop(
-            lambda: _coefficients(given[0] if given else instance.get_result(), monitor.size)
-        )
+        def iterate() -> Any:
+            return _coefficients(given[0] if given else instance.get_result(), monitor.size)
+
+        if any(map(may_be_lazy, (*given, *vars(instance).values()))):
+            x = iterate()
+            return not monitor.should_stop(lambda: x)
+        return not monitor.should_stop(iterate)
 
     return fit_next
 
 
 def _coefficients(result: Any, n: int) -> Any:
     """Return the n coefficients of a result, without the intercept: slopebench finds the best."""
-    beta = result.get("beta") if isinstance(result, dict) else result
+    beta = computed(result.get("beta") if isinstance(result, dict) else result)
     if beta is None or np.size(beta) != n + 1:
         got = "none" if beta is None else f"{np.size(beta):,}"
         raise InputError(

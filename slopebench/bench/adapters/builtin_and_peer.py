@@ -46,6 +46,7 @@ class PeerAdapter(SolverAdapter):
     def __init__(self, task: Task, data: Dataset) -> None:
         super().__init__(task, data)
         self._peer = PEERS[task.solver.name].with_options(task.solver.options)
+        self.patience = max(self.patience, len(self._peer.tolerances) // 3)
         self.A = self._peer.prepare(self.A)
         self._peer.warm_up(self.A, task.instance.loss)
 

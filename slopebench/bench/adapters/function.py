@@ -5,8 +5,8 @@ docs/reference/plug-ins.md lists the arguments that the function can take.
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import scipy.sparse as sp
 
 from slopebench.bench.adapters.base import Answer, PluginAdapter
 from slopebench.bench.task import Task
+from slopebench.bench.timing.answers import computed, may_be_lazy
 from slopebench.bench.timing.monitor import Monitor
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
@@ -22,7 +23,6 @@ from slopebench.model.designs.base import Design
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.readers.dataset import Dataset
 from slopebench.solvers.result import Result
-from slopebench.solvers.tiny_problem import tiny_problem
 
 # The tolerance of the untimed warm-up call. It is the loosest of the default tolerances.
 WARM_UP_TOL = 1e-2
@@ -39,7 +39,7 @@ class FunctionAdapter(PluginAdapter):
         super().__init__(task, data, scratch)
         self._matrix = self.A.toarray() if isinstance(self.A, Design) else self.A
 
-    def warm_up(self, solver: Any) -> None:
+    def adopt(self, solver: Any) -> None:
         # Make a new view, without any attributes that the solver has set on the previous view.
         self.A = _read_only(self._matrix)
         self._function, parameters = solver, inspect.signature(solver).parameters
@@ -48,12 +48,14 @@ class FunctionAdapter(PluginAdapter):
         for name, default in (("loss", DEFAULT_LOSS), ("fit_intercept", False)):
             if self.model[name] != default and name not in parameters and not has_kwargs:
                 raise InputError(f"this problem needs a solver with the parameter `{name}`")
-        (A, b, weights), calls = tiny_problem(sparse=sp.issparse(self.A)), iter(range(1, 2**62))
-        with suppress(Exception):  # a solver may well refuse so small a problem
-            self._call(
-                _read_only(A), b, weights, None, WARM_UP_TOL,
-                lambda *_, **__: next(calls) >= WARM_UP_CALLS,
-            )  # fmt: skip
+
+    def warm_up(self, A: Any, b: Floats, weights: Floats) -> None:
+        calls = count(1)
+
+        def callback(*_: Any, **__: Any) -> bool:
+            return next(calls) >= WARM_UP_CALLS
+
+        computed(_answer(self._call(_read_only(A), b, weights, None, WARM_UP_TOL, callback)).x)
 
     def ladder(self) -> Iterable[float] | None:
         if "tol" not in self._accepted:
@@ -69,7 +71,7 @@ class FunctionAdapter(PluginAdapter):
         """Call the user's function once, and return its result unchanged."""
         task = self.task
         offered = {"tol": tol, "stop": task.stop, "time_limit": task.time_limit, "x0": x0}
-        offered |= {"callback": callback, **self.reference}
+        offered |= {"callback": callback} | ({"reference": int(b.max())} if self.reference else {})
         extras = {name: value for name, value in offered.items() if name in self._accepted}
         for name, value in self.model.items():
             if name in self._accepted or value not in (DEFAULT_LOSS, False):
@@ -83,25 +85,32 @@ class FunctionAdapter(PluginAdapter):
         for weights in path:
             monitor.begin_point(weights)
             returned = self._call(self.A, self.b, weights, x, budget, partial(_callback, monitor))
-            if isinstance(returned, Result):
-                answer = Answer(returned.x, returned.iterations)
-            elif isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]):
-                answer = Answer(*returned)
-            else:
-                answer = Answer(getattr(returned, "x", returned), getattr(returned, "nit", None))
-            x = monitor.last_x if answer.x is None else answer.x
-            yield Answer(x, monitor.iterations if answer.iterations is None else answer.iterations)
+            x, iterations, _ = _answer(returned)
+            x = monitor.last_x if x is None else x
+            yield Answer(computed(x), monitor.iterations if iterations is None else iterations)
+
+
+def _answer(returned: Any) -> Answer:
+    """Find x and the count of iterations in what the function returned. x may still be lazy."""
+    if isinstance(returned, Result):
+        return Answer(returned.x, returned.iterations)
+    if isinstance(returned, tuple) and len(returned) == 2:
+        x, iterations = returned
+        if may_be_lazy(x) or np.ndim(x):
+            return Answer(x, computed(iterations))
+    return Answer(getattr(returned, "x", returned), getattr(returned, "nit", None))
 
 
 def _callback(monitor: Monitor, /, *arguments: Any, **named: Any) -> bool:
     """Find the iterate among the callback's arguments, and return True if the solver should stop.
 
     The iterate is the first array with as many entries as x, or else the first array. Other
-    arguments, such as the iteration's number, are ignored.
+    arguments, such as the iteration's number, are ignored. Lazy arrays are computed while the
+    clock still runs.
     """
+    given = [computed(getattr(each, "x", each)) for each in (*arguments, *named.values())]
 
     def x() -> Any:
-        given = [getattr(each, "x", each) for each in (*arguments, *named.values())]
         arrays = [each for each in given if np.ndim(each)]
         right_size = [each for each in arrays if np.prod(np.shape(each)) == monitor.size]
         return next(iter(right_size + arrays), None)

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from slopebench.bench.config.weights import Weights
 from slopebench.bench.exchange import FORMATS
-from slopebench.bench.records.schema import Option
+from slopebench.bench.records.schema import Option, WarmUpShape
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.model.designs.polynomial import MAX_DEGREE
@@ -52,6 +52,7 @@ class SolverEntry(Schema):
     files: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     # Seconds beyond the time limit, for a command to start. Octave takes one, and MATLAB several.
     startup: float = Field(default=10, ge=0)
+    warm_up_shape: WarmUpShape = "tiny"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -11,7 +11,7 @@ from typing import Any
 from slopebench.bench.code import benchopt, plugins
 from slopebench.bench.code.commands import Command, find_command
 from slopebench.bench.config.schema import SolverEntry
-from slopebench.bench.records.schema import Option, SolverIdentity, with_options
+from slopebench.bench.records.schema import Option, SolverIdentity, WarmUpShape, with_options
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import require_count
 from slopebench.model.losses import LOSSES, loss_named
@@ -32,6 +32,7 @@ class SolverSpec:
     identity: SolverIdentity
     plugin: plugins.Plugin | None = None
     command: Command | None = None
+    warm_up_shape: WarmUpShape = "tiny"
 
     @property
     def is_user_supplied(self) -> bool:
@@ -58,7 +59,9 @@ class SolverSpec:
                     f"{self.name} needs benchopt: run `pip install benchopt`, or install "
                     "slopebench with its extra `benchopt`"
                 )
-            return self.name, self.plugin.digest, self.plugin.function, self.options
+            parts = self.name, self.plugin.digest, self.plugin.function, self.options
+            # The default is left out, so that the records from before this key existed stay valid.
+            return parts if self.warm_up_shape == "tiny" else (*parts, self.warm_up_shape)
         return self.name, PEERS[self.name].version() if self.name in PEERS else None, self.options
 
     def modules(self) -> set[str]:
@@ -111,6 +114,8 @@ class SolverFinder:
             if name not in self._plugins:
                 self._plugins[name] = self._find(name)
             plugin = self._plugins[name]
+        if "warm_up_shape" in entry.model_fields_set and not plugin:
+            raise InputError("warm_up_shape is for your own solver in Python")
         found, variants = [], entry.variants()
         if plugin and plugin.parameters is not None:
             self._check_parameters(name, plugin.parameters, variants[0])
@@ -123,7 +128,9 @@ class SolverFinder:
             else:
                 identify = _plugin_identity if plugin else _builtin_or_peer_identity
                 identity = identify(name, options, loss)
-            found.append(SolverSpec(name, label, options, identity, plugin, command))
+            found.append(
+                SolverSpec(name, label, options, identity, plugin, command, entry.warm_up_shape)
+            )
         return found
 
     def _check_parameters(

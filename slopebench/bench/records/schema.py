@@ -11,11 +11,13 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # As many digits of a commit's hash as git shows in a large repository.
 _SHORT_HASH_DIGITS = 10
 
 Option = bool | int | float | str | None
+# Whether a plug-in is warmed up on a 4 × 3 problem, or on one with the shape of the real problem.
+WarmUpShape = Literal["tiny", "real"]
 
 Status = Literal[
     "solved",  # the recomputed certificate holds at every point
@@ -148,6 +150,17 @@ class PlannedRun(Stored):
     not_run: str | None = None  # why it could not be planned, such as missing data
 
 
+class WarmUp(Stored):
+    """The evidence on whether a plug-in's time holds all of its work, and none of its compiling."""
+
+    shape: WarmUpShape = "tiny"
+    error: str = ""  # the exception that the warm-up raised, if any
+    # The time of a benchopt class's own `warm_up`, which gets the real problem and is not charged.
+    untimed_seconds: float = 0.0
+    # The time of one more solve, for which the plug-in was not imported afresh.
+    second_call_seconds: float | None = None
+
+
 class Record(Stored):
     """The outcome of one run. The solutions are stored in the same file."""
 
@@ -168,8 +181,13 @@ class Record(Stored):
     memory_limit: int | None = None
     status: Status
     message: str = ""
-    seconds: float  # the median of `times`; the limit for a run that was stopped from outside
+    seconds: float | None  # the median of `times`; None if there are none
+    # The time of each repeat, or the limit for a solve that was killed at it. There is none for a
+    # run that broke down, or was killed while the clock stood still, as in its warm-up.
     times: list[float]
+    # The median processor time of a solve, over all threads and the child processes that ended.
+    cpu_seconds: float | None = None
+    warm_up: WarmUp | None = None  # for a plug-in
     # For a command that reports `times` itself: the median wall-clock time of its whole process.
     wall_seconds: float | None = None
     # The time of one A.T @ b in the worker, on all its threads.

@@ -16,7 +16,7 @@ from typing import TypeVar
 import scipy.sparse as sp
 
 from slopebench.bench.records.schema import FORMAT_VERSION, Manifest, Record, Stored
-from slopebench.bench.records.upgrade import from_version_1
+from slopebench.bench.records.upgrade import upgraded
 from slopebench.errors import InputError, SlopebenchError, newer_format_message
 from slopebench.runtime.atomic import atomic_write
 
@@ -127,11 +127,11 @@ def parse(model: type[_Model], text: bytes, path: Path) -> _Model:
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise SlopebenchError(newer_format_message(path, version, FORMAT_VERSION))
-    if version == 1:
+    if version in range(1, FORMAT_VERSION):
         try:
-            fields = from_version_1(fields) | {"format_version": FORMAT_VERSION}
+            fields = upgraded(fields)
         except (KeyError, TypeError, AttributeError) as error:
-            raise ValueError("it is not of format version 1") from error
+            raise ValueError(f"it is not of format version {version}") from error
     return model.model_validate(fields)
 
 

@@ -8,7 +8,23 @@ _KINDS = dict.fromkeys(("admm", "apg", "newt-alm", "newt-sieve"), "built-in") | 
 )
 
 
-def from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
+def upgraded(fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a record, a manifest or an index of version 1 or 2, as version 3."""
+    if fields["format_version"] == 1:
+        _add_identities(fields)
+    if "times" in fields:
+        _drop_meaningless_time(fields)
+    return fields | {"format_version": 3}
+
+
+def _drop_meaningless_time(record: dict[str, Any]) -> None:
+    """Remove the time of 0 from a run with none, and the limit from one killed off the clock."""
+    off_the_clock = ("killed in its warm-up", "killed in the certificate")
+    if not record["times"] or record["message"].startswith(off_the_clock):
+        record.update(seconds=None, times=[])
+
+
+def _add_identities(fields: dict[str, Any]) -> None:
     """Add the solver's `identity` to a record, or to each run of a manifest, in place.
 
     Version 1 stored only a solver's label, so a label that is a solver's name is taken to mean that
@@ -19,4 +35,3 @@ def from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
         name = label.partition("[")[0] if options else label
         kind = _KINDS.get(name, "unknown")
         run["identity"] = {"kind": kind, "name": name, "options": options}
-    return fields

@@ -13,6 +13,16 @@ class NotFiniteAnswer(Exception):
     """The solver returned NaN or infinity."""
 
 
+def may_be_lazy(value: Any) -> bool:
+    """Return whether this is another library's array, whose entries may not be computed yet."""
+    return not isinstance(value, np.ndarray | np.generic) and hasattr(type(value), "__array__")
+
+
+def computed(value: Any) -> Any:
+    """Return an array of JAX, Dask or the like as NumPy's, and any other value as it is."""
+    return np.asarray(value)[()] if may_be_lazy(value) else value
+
+
 def checked_x(x: Any, n: int) -> Floats:
     """Return x as a vector of n finite floats, or raise an error that says what is wrong."""
     if x is None:

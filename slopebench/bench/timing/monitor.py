@@ -5,9 +5,10 @@ kills the worker at a deadline, so it must be told of pauses in order to extend 
 """
 
 import math
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 from slopebench.bench.records.schema import Point, TracePoint
@@ -30,10 +31,19 @@ CURVE_GROWTH = 1.005
 MAX_UNREPORTED_SECONDS = 0.1
 # A pause may last this much longer than the time limit. It needs a limit because the solver's code,
 # such as a benchopt class's `get_result`, also runs during pauses.
-PAUSE_ALLOWANCE_SECONDS = 60.0
+PAUSE_SECONDS = 60.0
+
+# The phases of a run, as a message names them. Only the solve is timed.
+WARM_UP, SOLVE, CERTIFICATE = "its import or warm-up", "the solve", "the certificate"
 
 # Tells the supervisor the name of the phase that begins, and its limit in seconds or None.
 AnnouncePhase = Callable[[str, float | None], None]
+
+
+def _cpu_clock() -> float:
+    """Return the processor seconds of all threads, and of the child processes that have ended."""
+    times = os.times()
+    return process_time() + times.children_user + times.children_system
 
 
 class Monitor:
@@ -41,7 +51,8 @@ class Monitor:
 
     `startup` is the seconds beyond the time limit that the solver gets to start a program.
     `size` is the length of x. `iterations` and `last_x` come from the latest callback for the
-    current weight sequence, and are None before the first.
+    current weight sequence, and are None before the first. `cpu_seconds` is the processor time up
+    to the latest pause.
     """
 
     def __init__(
@@ -56,7 +67,7 @@ class Monitor:
         self._announce_phase, self._journal = announce_phase, journal
         self._rule, self._limit = Rule(task.stop, task.tol), task.time_limit or math.inf
         self._startup, self.size = startup, problem.A.shape[1]
-        self._elapsed = self._unreported = 0.0
+        self._elapsed = self._unreported = self.cpu_seconds = 0.0
         self._last_check_was_quick = False  # if so, the next pause is expected to be brief
         self.curve: list[TracePoint] = []
         self.hit_max_iterations = False  # whether the solver has reached MAX_ITERATIONS
@@ -67,29 +78,38 @@ class Monitor:
         # Past the limit, set no new deadline: a solver that ignores its callback must be killed.
         if self._elapsed < self._limit:
             left = self._limit + self._startup - self._elapsed
-            self._announce_phase("the solve", left if left < math.inf else None)
-        self._unreported, self._resumed_at = 0.0, perf_counter()
+            self._announce_phase(SOLVE, left if left < math.inf else None)
+        self._unreported = 0.0
+        self._resume()
+
+    def _resume(self) -> None:
+        self._cpu_at_resume = _cpu_clock()
+        self._resumed_at = perf_counter()
 
     def seconds(self) -> float:
         """Return the seconds since the first `start`, without the pauses."""
         return self._elapsed + perf_counter() - self._resumed_at
 
     @contextmanager
-    def paused(self, *, brief: bool = False) -> Iterator[float]:
+    def paused(
+        self, *, brief: bool = False, phase: str = CERTIFICATE, allowance: float = PAUSE_SECONDS
+    ) -> Iterator[float]:
         """Stop the clock for the duration of the block, and yield the seconds so far.
 
-        Unless the pause is `brief`, the supervisor is told of it beforehand.
+        Unless the pause is `brief`, the supervisor is told beforehand that this `phase` begins, and
+        may take `allowance` seconds more than the time limit.
         """
         self._elapsed, began = self.seconds(), perf_counter()
+        self.cpu_seconds += _cpu_clock() - self._cpu_at_resume
         if not brief and self._elapsed < self._limit < math.inf:
-            self._announce_phase("the certificate", self._limit + PAUSE_ALLOWANCE_SECONDS)
+            self._announce_phase(phase, self._limit + allowance)
         try:
             yield self._elapsed
         finally:
             self._unreported += perf_counter() - began
             if not brief or self._unreported > MAX_UNREPORTED_SECONDS:
                 self.start()
-            self._resumed_at = perf_counter()
+            self._resume()
 
     def begin_point(self, weights: Floats, first: int = 1) -> None:
         """Switch to the next weight sequence. Its first callback counts as iteration `first`."""
@@ -102,7 +122,7 @@ class Monitor:
         """Return whether the solver should stop: it has converged, or has reached a limit.
 
         `iterate` returns the current x, or None if there is none. Neither that call nor the
-        certificate of x is timed.
+        certificate of x is timed, so the caller must have computed any lazy array.
         """
         with self.paused(brief=self._last_check_was_quick) as seconds:
             began = perf_counter()

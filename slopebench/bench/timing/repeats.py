@@ -6,10 +6,10 @@ certified. Only the last rung is repeated. A time counts only if the solve start
 with nothing cached from an earlier solve.
 """
 
-import importlib
 import time
 import traceback
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -18,13 +18,14 @@ import numpy as np
 
 from slopebench.bench.adapters.base import Skipped, SolverAdapter
 from slopebench.bench.adapters.factory import make_adapter
-from slopebench.bench.code.builtin import PACKAGE
 from slopebench.bench.config.weights import Sequences
+from slopebench.bench.errors import describe_error
 from slopebench.bench.records.schema import TracePoint
 from slopebench.bench.task import Outcome, Task
 from slopebench.bench.timing.answers import NotFiniteAnswer
+from slopebench.bench.timing.gains import Gains
 from slopebench.bench.timing.journal import Journal
-from slopebench.bench.timing.monitor import AnnouncePhase, Monitor
+from slopebench.bench.timing.monitor import CERTIFICATE, WARM_UP, AnnouncePhase, Monitor
 from slopebench.bench.timing.verify import checked_copy, verify
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
 from slopebench.errors import SlopebenchError
@@ -43,6 +44,9 @@ MIN_REPEATS = 3
 REPEAT_BUDGET_SECONDS = 0.5
 # No solve is timed more often than this.
 MAX_REPEATS = 15
+# A plug-in is called a second time, to see whether it compiled on the clock, if its solve took a
+# time in this range. A shorter one cannot hold much compiling, and a longer one is mostly work.
+SECOND_CALL_SECONDS = (0.02, 60.0)
 # A record has the time of one A.T @ b as a unit of speed. It is the median of this many products.
 PRODUCT_REPEATS = 7
 # BLAS's idle threads spin for about this long, and would take a core from the next run.
@@ -68,26 +72,6 @@ def time_task(task: Task, data: Dataset, announce_phase: AnnouncePhase, scratch:
         traceback.print_exc()  # standard error goes to the worker's log
         return Outcome("error", describe_error(error))
     return replace(outcome, product_seconds=_product_seconds(task, data))
-
-
-def describe_error(error: BaseException) -> str:
-    """Describe an exception in one line, with a file and line from its traceback.
-
-    The place is the outermost frame outside slopebench, or else the frame that raised.
-    """
-    if isinstance(error, SlopebenchError):
-        return str(error)
-    frames = traceback.extract_tb(error.__traceback__)
-    foreign = [frame for frame in frames if not _is_internal(frame.filename)]
-    frame = foreign[0] if foreign else frames[-1]
-    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
-
-
-def _is_internal(file: str) -> bool:
-    """Return whether a file belongs to slopebench or to Python's import machinery."""
-    return Path(file).is_relative_to(PACKAGE) or file.startswith(
-        ("<frozen import", importlib.__file__)
-    )
 
 
 class _Timer:
@@ -129,18 +113,35 @@ class _Timer:
                 break
             self._prepare()
             outcome = outcome.followed_by(self._solve_once(budget))
+        outcome = self._with_second_call(outcome)
         if budget is None:
             return outcome
         message = f"{outcome.message} at its own {adapter.budget_name}={budget:g}"
         return replace(outcome, message=message.strip())
 
+    def _with_second_call(self, outcome: Outcome) -> Outcome:
+        """Time one more solve of a plug-in with no fresh import, so that it keeps what it compiled.
+
+        That time is only evidence. It is not taken near the time limit, where the solve could be
+        killed, and a failure in it does not fail the run.
+        """
+        task, (least, most), seconds = self._task, SECOND_CALL_SECONDS, outcome.times[-1]
+        most = min(most, (task.time_limit or np.inf) / 2)
+        final = outcome.status == "solved" and not outcome.warm and task.sweep.kind != "grid"
+        if outcome.warm_up and final and least <= seconds <= most:
+            with suppress(Exception):
+                if (again := self._solve_once(outcome.budget)).status == "solved":
+                    update = {"second_call_seconds": again.times[0]}
+                    return replace(outcome, warm_up=outcome.warm_up.model_copy(update=update))
+        return outcome
+
     def _climb_ladder(self) -> tuple[Outcome, float]:
-        """Solve with each budget in turn, until an answer is certified or a solve fails.
+        """Solve with each budget in turn, until one is certified, fails, or gains no more.
 
         Return the outcome of the last solve, and the `perf_counter` time at which its rung began. A
         solver with no ladder is run once.
         """
-        adapter, rungs, unchanged = self._adapter, list[TracePoint](), 0
+        adapter, rungs, gains = self._adapter, list[TracePoint](), Gains(self._task.tol)
         ladder = adapter.ladder() if self._task.budget is None else [self._task.budget]
         outcome: Outcome | None = None
         for budget in [None] if ladder is None else ladder:
@@ -154,16 +155,17 @@ class _Timer:
             outcome = replace(self._solve_once(budget), ladder=rungs)
             if outcome.status != "uncertified":
                 return replace(outcome, warm=not cold and outcome.status == "solved"), began
-            same = last and [p.gap for p in last.points] == [p.gap for p in outcome.points]
-            if (unchanged := unchanged + 1 if same else 0) == adapter.max_unchanged_rungs:
-                break
+            gains.add(outcome.points, budget)
+            if gains.rungs_since_last == adapter.patience:
+                message = f"{adapter.patience} rungs gained nothing: {outcome.message}"
+                return replace(outcome, message=message), began
         if outcome is None:
             raise SlopebenchError("the solver's get_next gives nothing to try")
         return outcome, began
 
     def _announce_warm_up(self) -> None:
         if (allowed := self._adapter.warm_up_seconds) and (limit := self._task.time_limit):
-            self._announce_phase("its warm-up", limit + allowed)
+            self._announce_phase(WARM_UP, limit + allowed)
 
     def _prepare(self) -> None:
         self._announce_warm_up()
@@ -188,7 +190,7 @@ class _Timer:
             with monitor.paused(brief=True) as seconds:
                 ends.append(seconds)
                 answers.append(checked_copy(answer, monitor.size))
-        self._announce_phase("the certificate", None)
+        self._announce_phase(CERTIFICATE, None)
         adapter.finish()
         times, reported = np.diff(ends).tolist(), answers[0].seconds is not None
         if reported:
@@ -204,7 +206,12 @@ class _Timer:
             outcome = replace(outcome, status="max_iter", message="")
         if task.sweep.kind == "single" and not outcome.curves[0]:
             outcome = replace(outcome, curves=[self._curve(monitor, outcome, budget)])
-        return replace(outcome, budget=budget, wall_times=ends[-1:] if reported else [])
+        if monitor.curve:
+            self._journal.clear()  # these iterates must not pass for those of a later solve
+        return replace(
+            outcome, budget=budget, wall_times=ends[-1:] if reported else [],
+            cpu_times=[monitor.cpu_seconds], warm_up=adapter.warm_up_record,
+        )  # fmt: skip
 
     def _curve(self, monitor: Monitor, outcome: Outcome, budget: float | None) -> list[TracePoint]:
         """Return the curve of a solver that has no trace of its own.

@@ -45,8 +45,9 @@ def _serve(connection: Connection, scratch: Path) -> None:
     """Receive tasks and send back their outcomes. A task with no source reuses the loaded data."""
     # Imported only now, so that the guard stays small and is forked before any thread starts.
     from slopebench.bench.code.builtin import code_of, read_sources
+    from slopebench.bench.errors import describe_error
     from slopebench.bench.task import Outcome
-    from slopebench.bench.timing.repeats import describe_error, time_task
+    from slopebench.bench.timing.repeats import time_task
     from slopebench.bench.workers.machine import describe_machine
     from slopebench.errors import SlopebenchError
     from slopebench.runtime.memory import allocator_tuning_allowed

@@ -26,6 +26,7 @@ from slopebench.bench.config.data import DataSource
 from slopebench.bench.records.schema import Machine, Status
 from slopebench.bench.task import Finished, Outcome, Task
 from slopebench.bench.timing.journal import Journal
+from slopebench.bench.timing.monitor import SOLVE
 from slopebench.bench.timing.repeats import MIN_REPEATS
 from slopebench.bench.workers.log import Log
 from slopebench.bench.workers.machine import describe_machine
@@ -218,14 +219,15 @@ class Supervisor:
                 elif worker.process.poll() is not None:
                     raise EOFError
                 elif time.monotonic() > deadline:
-                    return Outcome(
-                        "time_limit", f"killed in {phase}", [task.time_limit or 0]
-                    ), False
+                    if phase == SOLVE:
+                        limit = [task.time_limit or 0]
+                        return Outcome("time_limit", f"killed in {phase}", limit), False
+                    seconds = time.monotonic() - began
+                    return Outcome("time_limit", f"killed in {phase}, after {seconds:.0f} s"), False
                 if task.memory_limit and (used := worker.memory()) > task.memory_limit:
-                    times = [time.monotonic() - began]
-                    return Outcome("memory_limit", times=times, peak_memory_bytes=used), False
+                    return Outcome("memory_limit", peak_memory_bytes=used), False
         except (EOFError, ConnectionError):
-            return Outcome(*worker.cause_of_death(), [time.monotonic() - began]), False
+            return Outcome(*worker.cause_of_death()), False
         raise Cancelled
 
 

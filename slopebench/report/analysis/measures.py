@@ -57,6 +57,12 @@ def speed_up(run: Run, over: Run) -> Bounded | None:
     return Bounded(over.charged_seconds / run.charged_seconds, not over.solved, not run.solved)
 
 
+def is_tie(run: Run, other: Run) -> bool:
+    """Return whether both runs are solved, in times that are within the spread of their repeats."""
+    spread = (run.spread or 0) + (other.spread or 0)
+    return run.solved and other.solved and abs(run.seconds - other.seconds) <= spread
+
+
 def bounded_mean(values: Iterable[Bounded | None]) -> Bounded | None:
     """Return the geometric mean of the values that are not None, or None if there are none.
 

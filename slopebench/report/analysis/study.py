@@ -76,8 +76,18 @@ class Run:
 
     @property
     def attempted(self) -> bool:
-        """Whether the run has ended, and the solver did not skip the problem as unsupported."""
-        return self.complete and self.status != "skipped"
+        """Whether the run has ended, and says anything of the solver's speed or success."""
+        return self.complete and self.status != "skipped" and not self.killed_off_the_clock
+
+    @property
+    def has_time(self) -> bool:
+        """Whether any of its records has a time, which a run that broke down lacks."""
+        return any(record.times for record in self.records)
+
+    @property
+    def killed_off_the_clock(self) -> bool:
+        """Whether the run was killed in work that is not timed, such as its import or warm-up."""
+        return self.status == "time_limit" and not self.has_time
 
     @property
     def self_timed(self) -> bool:
@@ -87,7 +97,7 @@ class Run:
     @property
     def timed(self) -> bool:
         """Whether the run's time is the time to solve, or a lower bound on that."""
-        return self.status in _TIMED_STATUSES and self.charged_seconds > 0
+        return self.status in _TIMED_STATUSES and self.seconds > 0
 
     @property
     def message(self) -> str:
@@ -95,11 +105,25 @@ class Run:
 
     @cached_property
     def points(self) -> list[Point]:
-        return [point for record in self.records for point in record.points]
+        """The answers of the solve whose time counts."""
+        records = (record for record in self.records if not _has_earlier_rung(record))
+        return [point for record in records for point in record.points]
 
     @property
     def seconds(self) -> float:
-        return sum(record.seconds for record in self.records)
+        """The recorded time, or 0 if there is none."""
+        return sum(record.seconds or 0.0 for record in self.records)
+
+    @property
+    def cpu_seconds(self) -> float | None:
+        """The processor time on all threads, or None unless every record has it."""
+        known = [record.cpu_seconds for record in self.records if record.cpu_seconds is not None]
+        return sum(known) if known and len(known) == len(self.records) else None
+
+    @property
+    def wall_seconds(self) -> float:
+        """The time that passed, which for a self-timed solver includes starting its program."""
+        return sum(record.wall_seconds or record.seconds or 0.0 for record in self.records)
 
     @property
     def charged_seconds(self) -> float:
@@ -107,7 +131,7 @@ class Run:
 
         Any other run, including a path or grid that timed out, counts with its recorded time.
         """
-        if self.status == "time_limit" and self.instance.kind == "single":
+        if self.status == "time_limit" and self.has_time and self.instance.kind == "single":
             return self.records[0].time_limit or self.seconds
         return self.seconds
 
@@ -141,6 +165,13 @@ class Run:
         if not (self.timed and points and self.product_seconds):
             return None
         return self.charged_seconds / points / self.product_seconds
+
+
+def _has_earlier_rung(record: Record) -> bool:
+    """Return whether the record's x is that of a ladder's rung before the one that failed."""
+    last = record.trace[-1] if record.trace else None
+    unsolved = record.status != "solved"
+    return bool(unsolved and last and last.budget is not None and last.seconds not in record.times)
 
 
 def _sum_of_known(counts: list[int | None]) -> int | None:
@@ -201,7 +232,7 @@ class Study:
                 self.builtins.setdefault(run.builtin, run.solver)
         first = [self.builtins[name] for name in KNOWN_SOLVERS if name in self.builtins]
         self.planned_solvers = list(dict.fromkeys([*first, *planned]))
-        self.reference = self.default_reference()
+        self.chosen_reference: str | None = None  # by --reference
 
     @classmethod
     def load(cls, folder: Path) -> "Study":
@@ -271,20 +302,21 @@ class Study:
             return [self.builtins[name]]
         return list(dict.fromkeys(exact)) or [s for s, aliases in names.items() if name in aliases]
 
-    def default_reference(self) -> str | None:
-        """Return the reference solver to use if the user names none.
+    @property
+    def reference(self) -> str | None:
+        """The solver that the user has chosen or supplied, or else `OURS` if the study has it."""
+        return self.chosen_reference or self.users_solver or self.builtins.get(OURS)
 
-        This is the user's plug-in or command that solved the most instances, or else `OURS`. Return
-        None if the study has neither.
-        """
+    @cached_property
+    def users_solver(self) -> str | None:
+        """The user's plug-in or command that solved the most instances, if there is any."""
         user_runs = [
             run
             for run in self.runs
             if run.attempted and run.identity and run.identity.kind in ("plug-in", "command")
         ]
         solved = Counter(run.solver for run in user_runs if run.solved)
-        best = max((run.solver for run in user_runs), key=solved.__getitem__, default=None)
-        return best or self.builtins.get(OURS)
+        return max((run.solver for run in user_runs), key=solved.__getitem__, default=None)
 
     def reference_run(self, instance: Instance) -> Run:
         """Return the run of the reference solver on an instance.

@@ -5,6 +5,7 @@ from typing import Any
 
 from slopebench.display import csv
 from slopebench.report.analysis.curves import curves_on
+from slopebench.report.analysis.doubts import doubts
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.document import MISSING, Table
 
@@ -15,6 +16,7 @@ RUN_COLUMNS = (
     *("points", "points_solved", "config", "kind", "m", "n", "origin", "recipe_confirmed"),
     *("matrix_free", "loss", "stop", "tol", "time_limit", "machine", "threads", "jobs", "message"),
     *("solver_name", "solver_kind", "commit", "self_reported", "wall_seconds", "seed"),
+    *("cpu_seconds", "warm_up_shape", "doubts"),
 )
 POINT_COLUMNS = (
     *("config", "problem", "label", "solver", "row", "point", "w1", "w2", "fraction", "solved"),
@@ -27,7 +29,7 @@ CURVE_COLUMNS = (
 # Significant digits by column. Further digits are noise, and would double the size of a grid's
 # file.
 _DIGITS = dict.fromkeys(_ACCURACY, 4) | {"seconds": 6, "product_seconds": 4, "spread": 3}
-_DIGITS |= {"suboptimality": 4, "wall_seconds": 4}
+_DIGITS |= {"suboptimality": 4, "wall_seconds": 4, "cpu_seconds": 4}
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -85,7 +87,10 @@ def _run_fields(study: Study, run: Run) -> dict[str, Any]:
         "message": run.message,
         "stop": study.manifest.stop,
         "tol": study.manifest.tol,
-        "seconds": run.seconds,
+        "seconds": run.seconds if run.has_time else None,
+        "cpu_seconds": run.cpu_seconds,
+        "warm_up_shape": first.warm_up and first.warm_up.shape,
+        "doubts": " ".join(doubt.evidence for doubt in doubts(run)),
         "self_reported": run.self_timed,
         "wall_seconds": sum(r.wall_seconds or 0 for r in run.records) or None,
         "spread": run.spread,

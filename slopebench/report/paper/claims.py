@@ -44,7 +44,12 @@ def _table_claims(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
     yield "Newt-ALM is the fastest of the three on every instance.", row_claims.always_fastest(rows)
     text = f"Newt-ALM is over {row_claims.LARGE_SPEED_UP} times faster than both on many instances"
     yield f"{text} of p3 to p7 and p13.", row_claims.hundredfold(rows)
+    text = "Newt-ALM's solutions are more accurate than both, by the KKT residual η."
+    yield text, row_claims.most_accurate(rows)
     yield "ADMM beats APG on most instances.", row_claims.admm_beats_apg(rows)
+    text = f"In {row_claims.PROFILE_FACTOR} times Newt-ALM's time, APG leaves about 40% of the"
+    text += " instances unsolved, and ADMM about 10% (Figure 1)."
+    yield text, row_claims.profile_shares(rows)
 
 
 def _sweep_claims(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
@@ -66,6 +71,9 @@ def tally(claims: Sequence[Claim]) -> str:
     wording: dict[Verdict, tuple[str, str]] = {
         "holds": ("holds here", "hold here"),
         "holds so far": ("holds so far", "hold so far"),
+        "weaker here": ("is weaker here", "are weaker here"),
+        "up to tuning": ("is up to tuning", "are up to tuning"),
+        "calibration": ("served as calibration", "served as calibration"),
         "does not hold": ("does not hold", "do not hold"),
         "undecided": ("is undecided", "are undecided"),
         "not run": ("was not run", "were not run"),

@@ -52,6 +52,7 @@ class PaperRow:
     nnz: int
     seconds: dict[str, float]
     iterations: dict[str, int]
+    eta: dict[str, float]  # the relative KKT residual
 
     def failed(self, solver: str) -> bool:
         """Return whether the solver reached the iteration cap on this row in the paper."""
@@ -73,6 +74,7 @@ ROWS = [
         row["nnz"],
         dict(zip(SOLVERS, row["seconds"], strict=True)),
         dict(zip(SOLVERS, row["iterations"], strict=True)),
+        dict(zip(SOLVERS, row["eta"], strict=True)),
     )
     for name, problem in _PAPER["problems"].items()
     for a, row in problem["rows"].items()

@@ -8,7 +8,7 @@ on one row, and is None if an unsolved run leaves that open.
 from collections.abc import Sequence
 
 from slopebench.display.text import counted, format_number, listed
-from slopebench.report.analysis.measures import speed_up
+from slopebench.report.analysis.measures import is_tie, speed_up
 from slopebench.report.analysis.study import Study
 from slopebench.report.cells import instance_name
 from slopebench.report.paper import reference
@@ -19,13 +19,13 @@ from slopebench.report.paper.verdicts import (
     Finding,
     Outcome,
     every,
-    is_settled,
-    more_than,
     solved_within,
     verdict_on_aggregate,
     verdict_on_all,
+    verdict_on_count,
     verdict_on_fraction,
 )
+from slopebench.solvers.paper import admm
 
 # The paper says that Newt-ALM solves every instance within this time.
 SOLVE_SECONDS = 120
@@ -35,8 +35,14 @@ LARGE_SPEED_UP = 100
 LARGE_PROBLEMS = ("p3", "p4", "p5", "p6", "p7", "p13")
 # We take "much faster" to mean more than this factor, which tuning alone would not explain.
 MUCH_FASTER_FACTOR = 3
-# We take "many" to mean more than this fraction, a little under the 8 of 18 in the paper's table.
-MANY_FRACTION = 1 / 3
+# The paper reads its Figure 1 at this multiple of the fastest solver's time.
+PROFILE_FACTOR = 150
+# How our ADMM may differ from the paper's, which does not give these choices.
+ADMM_TUNING = (
+    "Whether ADMM fails depends on its implementation, and ours is tuned: σ starts at "
+    f"{admm.FIRST_SIGMA:g}/‖A‖², and is adapted until its two residuals are in the ratio "
+    f"{admm.TARGET_RESIDUAL_RATIO:g} to 1, which takes about a third of the iterations of 1 to 1."
+)
 
 
 def table_rows(studies: Sequence[Study]) -> list[Match]:
@@ -164,46 +170,107 @@ def fails(rows: list[Match], solver: str) -> Finding:
         text += f"; on {outcomes.count(None)} it ended before the cap{_time_limit_text(rows)}"
     failures = sum(row.failed(solver) for row in reference.ROWS)
     verdict = verdict_on_fraction(1 / 2, outcomes, failures)
+    if solver == "admm":
+        return "up to tuning" if verdict == "does not hold" else verdict, f"{text}. {ADMM_TUNING}"
     return verdict, f"{text}. We ask that it fail on most of them."
 
 
-def _beats_both(rows: list[Match], factor: float) -> list[Outcome]:
-    """Return for each row whether Newt-ALM is over `factor` times faster than both baselines."""
-    return [every([_faster(row, NEWT_ALM, s, factor) for s in BASELINES]) for row in rows]
+def _ties_text(rows: list[Match]) -> str:
+    names = listed((instance_name(row.instance) for row in rows), most=4)
+    return f" A tie, within the spread of the repeats, on {len(rows)} more ({names})." * bool(rows)
+
+
+def _is_tie(row: Match, solver: str, other: str) -> bool:
+    return is_tie(row.run(solver), row.run(other))
 
 
 def always_fastest(rows: list[Match]) -> Finding:
-    """Check that Newt-ALM is faster than both baselines on every row."""
+    """Check that Newt-ALM is faster than both baselines on every row. A tie does not refute it."""
     if not (rows := _completed_by(rows, *reference.SOLVERS)):
         return NOT_RUN
-    outcomes = _beats_both(rows, 1)
-    text = f"{_outcomes_text(rows, outcomes, name=True)} {_coverage_text(rows)}"
-    return verdict_on_all(outcomes), text
+    outcomes, decided, ties = list[Outcome](), list[Match](), list[Match]()
+    for row in rows:
+        rivals = [solver for solver in BASELINES if not _is_tie(row, NEWT_ALM, solver)]
+        outcome = every([_faster(row, NEWT_ALM, solver) for solver in rivals])
+        if outcome and rivals != BASELINES:
+            ties.append(row)
+        else:
+            decided.append(row)
+            outcomes.append(outcome)
+    text = f"{_outcomes_text(decided, outcomes, name=True)}{_ties_text(ties)}"
+    verdict = verdict_on_all([*outcomes, *[True] * len(ties)]) if decided else "undecided"
+    return verdict, f"{text} {_coverage_text(rows)}"
+
+
+def most_accurate(rows: list[Match]) -> Finding:
+    """Check that Newt-ALM has a smaller KKT residual than both baselines on most rows."""
+    if not (rows := _completed_by(rows, *reference.SOLVERS)):
+        return NOT_RUN
+
+    def beats(row: Match, solver: str) -> Outcome:
+        runs = row.run(NEWT_ALM), row.run(solver)
+        if all(run.status in ("solved", "max_iter") for run in runs):
+            return runs[0].points[0].eta_kkt < runs[1].points[0].eta_kkt
+        return None
+
+    outcomes = [every([beats(row, solver) for solver in BASELINES]) for row in rows]
+    theirs = sum(all(r.paper.eta[NEWT_ALM] < r.paper.eta[s] for s in BASELINES) for r in rows)
+    return verdict_on_fraction(1 / 2, outcomes, len(reference.ROWS)), (
+        f"{_outcomes_text(rows, outcomes)} In the paper's table it is true on {theirs} of these; "
+        f"we ask for most. {_coverage_text(rows)}"
+    )
+
+
+def _beside_paper(rows: list[Match], outcomes: list[Outcome], theirs: int) -> str:
+    """Return how many of the outcomes are true, against the paper's count on the same rows."""
+    text = f"{outcomes.count(True)} against the paper's {theirs}"
+    if None in outcomes:
+        text += f", with {outcomes.count(None)} open{_time_limit_text(rows)}"
+    return text
 
 
 def hundredfold(rows: list[Match]) -> Finding:
-    """Check that Newt-ALM beats both baselines by `LARGE_SPEED_UP` on many large problems' rows."""
-    rows = [
-        row
-        for row in _completed_by(rows, *reference.SOLVERS)
-        if row.paper.problem in LARGE_PROBLEMS
-    ]
-    theirs: list[Outcome] = [
-        all(row.paper.speed_up(s).value > LARGE_SPEED_UP for s in BASELINES) for row in rows
-    ]
-    if not rows:
+    """Count the large problems' rows on which Newt-ALM beats both baselines by `LARGE_SPEED_UP`."""
+    large = [row for row in rows if row.paper.problem in LARGE_PROBLEMS]
+    if not (rows := _completed_by(large, *reference.SOLVERS)):
         return NOT_RUN
-    outcomes = _beats_both(rows, LARGE_SPEED_UP)
-    total = sum(row.problem in LARGE_PROBLEMS for row in reference.ROWS)
-    verdict = verdict_on_fraction(MANY_FRACTION, outcomes, total)
-    # The rows that were run may be ones on which even the paper's times show no such speed-up.
-    # They then refute the claim only if the remaining rows could not make up the difference.
-    can_refute = is_settled(MANY_FRACTION, outcomes, total) or more_than(MANY_FRACTION, theirs)
-    if verdict == "does not hold" and not can_refute:
-        verdict = "undecided"
-    return verdict, (
-        f"{_outcomes_text(rows, outcomes)} In the paper it is true on {theirs.count(True)} of "
-        f"these; we ask for over a third of all {total}."
+
+    def in_paper(row: reference.PaperRow) -> bool:
+        return all(row.speed_up(solver).value > LARGE_SPEED_UP for solver in BASELINES)
+
+    outcomes = [every([_faster(r, NEWT_ALM, s, LARGE_SPEED_UP) for s in BASELINES]) for r in rows]
+    theirs = sum(in_paper(row.paper) for row in rows)
+    whole = [in_paper(row) for row in reference.ROWS if row.problem in LARGE_PROBLEMS]
+    return verdict_on_count(outcomes, theirs, len(whole)), (
+        f"On the {counted(len(rows), 'such row')} that ran: {_beside_paper(rows, outcomes, theirs)}"
+        f". The paper's whole table has {sum(whole)} of {len(whole)}, and it gives no threshold."
+    )
+
+
+def profile_shares(rows: list[Match]) -> Finding:
+    """Count the rows that a baseline does not solve in `PROFILE_FACTOR` times Newt-ALM's time.
+
+    A run that reached the iteration cap counts with the time that it took. Only by that reading
+    does the paper's table give the shares that its text states.
+    """
+    if not (rows := _completed_by(rows, *reference.SOLVERS)):
+        return NOT_RUN
+
+    def beyond(row: Match, solver: str) -> Outcome:
+        outcome = _faster(row, NEWT_ALM, solver, PROFILE_FACTOR)
+        return False if outcome is None and row.run(solver).status == "max_iter" else outcome
+
+    verdicts, texts = [], []
+    for solver in reversed(BASELINES):
+        outcomes = [beyond(row, solver) for row in rows]
+        theirs = sum(row.paper.speed_up(solver).value > PROFILE_FACTOR for row in rows)
+        verdicts.append(verdict_on_count(outcomes, theirs, len(reference.ROWS)))
+        shares = f"{outcomes.count(True) / len(rows):.0%} against {theirs / len(rows):.0%}"
+        texts.append(f"{solver.upper()}, {_beside_paper(rows, outcomes, theirs)} ({shares})")
+    worst = min(verdicts, key=["weaker here", "undecided", "holds so far", "holds"].index)
+    return worst, (
+        f"The rows that took longer, to solve or to reach the cap: {'; '.join(texts)}. "
+        f"{_coverage_text(rows)}"
     )
 
 
@@ -211,6 +278,8 @@ def admm_beats_apg(rows: list[Match]) -> Finding:
     """Check that ADMM is faster than APG on more than half of the rows."""
     if not (rows := _completed_by(rows, *BASELINES)):
         return NOT_RUN
-    outcomes = [_faster(row, "admm", "apg") for row in rows]
-    verdict = verdict_on_fraction(1 / 2, outcomes, len(reference.ROWS))
-    return verdict, f"{_outcomes_text(rows, outcomes)} {_coverage_text(rows)}"
+    ties = [row for row in rows if _is_tie(row, *BASELINES)]
+    decided = [row for row in rows if not _is_tie(row, *BASELINES)]
+    outcomes = [_faster(row, "admm", "apg") for row in decided]
+    verdict = verdict_on_fraction(1 / 2, [*outcomes, *[False] * len(ties)], len(reference.ROWS))
+    return verdict, f"{_outcomes_text(decided, outcomes)}{_ties_text(ties)} {_coverage_text(rows)}"

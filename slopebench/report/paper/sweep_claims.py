@@ -88,7 +88,9 @@ def sparse_path(path: Sweep | None) -> Finding:
     points = max(path.runs, key=lambda run: (len(run.points), count_certified(run))).points
     outcomes = [point.nnz < SPARSE_NNZ if point.solved else None for point in points]
     text = f"True at {outcomes.count(True)} of {len(points)} points."
-    return verdict_of(more_than(1 / 2, outcomes)), text
+    if not (outcome := more_than(1 / 2, outcomes)):
+        return verdict_of(outcome), text
+    return "calibration", f"{text} We chose how to prepare the data by this, so it is no test."
 
 
 def grid_time(grid: Sweep | None) -> Finding:

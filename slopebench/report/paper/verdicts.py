@@ -47,13 +47,19 @@ def verdict_on_aggregate(
 
 def verdict_on_fraction(fraction: float, outcomes: Sequence[Outcome], rows: int) -> Verdict:
     """Judge a claim that something is true on more than `fraction` of `rows` rows."""
-    settled = is_settled(fraction, outcomes, rows)
+    settled = more_than(fraction, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
     return verdict_on_aggregate(more_than(fraction, outcomes), len(outcomes), rows, settled=settled)
 
 
-def is_settled(fraction: float, outcomes: Sequence[Outcome], rows: int) -> bool:
-    """Return whether the outcomes decide if more than `fraction` of all `rows` rows are true."""
-    return more_than(fraction, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
+def verdict_on_count(outcomes: Sequence[Outcome], theirs: int, rows: int) -> Verdict:
+    """Judge a claim that has no threshold, by the paper's own count on the rows that ran.
+
+    The claim is about `rows` rows in all.
+    """
+    true = outcomes.count(True)
+    if true + outcomes.count(None) < theirs:
+        return "weaker here"
+    return verdict_on_aggregate(true >= max(1, theirs) or None, len(outcomes), rows)
 
 
 def every(outcomes: Sequence[Outcome]) -> Outcome:

@@ -11,7 +11,7 @@ from slopebench.bench.records.schema import Point
 from slopebench.bench.records.store import ResultStore, holds_results
 from slopebench.display.text import counted
 from slopebench.report import cells
-from slopebench.report.analysis.measures import bounded_mean, speed_up
+from slopebench.report.analysis.measures import bounded_mean, is_tie, speed_up
 from slopebench.report.analysis.study import Run, Study
 from slopebench.report.analysis.sweeps import objective_difference
 from slopebench.report.document import Cell, Column, Section, Table
@@ -104,9 +104,7 @@ def _same_solver_and_label(run: Run, other: Run) -> bool:
 def _speed_change(run: Run, other: Run) -> str:
     """Return "faster" or "slower" if the times differ by more than noise. Empty otherwise."""
     ratio = speed_up(run, other)
-    if ratio is None or abs(run.charged_seconds - other.charged_seconds) <= (run.spread or 0) + (
-        other.spread or 0
-    ):
+    if ratio is None or is_tie(run, other):
         return ""
     if ratio.least > NOISE_FACTOR:
         return "faster"

@@ -21,8 +21,8 @@ def results_table(study: Study) -> Table:
         "Iterations": lambda run: cells.count_cell(run.iterations),
         study.measure if paper_rule else "Gap": partial(_error_cell, study.error),
     }
-    if paper_rule:  # The paper's table begins with η, the relative KKT residual.
-        groups = {"η": partial(_error_cell, lambda point: point.eta_kkt)} | groups
+    if paper_rule:
+        groups["η"] = partial(_error_cell, lambda point: point.eta_kkt)
     columns, rows = cells.instance_keys(instances)
     columns.append(Column("nnz"))
     for group in groups:
@@ -34,7 +34,9 @@ def results_table(study: Study) -> Table:
     absent = [i.problem for i in study.instances if i.kind == "single" and not study.runs_on(i)]
     notes = [
         f"The {study.measure} decides whether a run is solved. "
-        + "η is the relative KKT residual, which the paper prints. " * paper_rule
+        + paper_rule
+        * "η_G and η_D are computed from x alone, with the dual point y = Ax − b. η is the "
+        "relative KKT residual, which the paper prints. "
         + "nnz counts the largest coefficients that make up 99.9% of the l1 norm, in the most "
         "accurate certified solution. – means not run or not known.",
         *cells.mark_notes(run for instance in instances for run in study.runs_on(instance)),

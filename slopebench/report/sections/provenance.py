@@ -1,10 +1,13 @@
 """Describe a benchmark's machines, versions and limits, and warn of what weakens its results."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 from slopebench.bench.records.schema import Machine, Record
 from slopebench.display.text import counted, listed, redacted
+from slopebench.report.analysis.doubts import doubts
 from slopebench.report.analysis.study import Study
+from slopebench.report.cells import instance_name
 from slopebench.report.document import Cell, Column, Table
 
 
@@ -51,7 +54,18 @@ def study_warnings(study: Study) -> list[str]:
         )
     if study.records and not any(run.solved for run in study.runs):
         warnings.append("No run was solved.")
-    return warnings + machine_warnings(study.records)
+    return [*warnings, *_timing_warnings(study), *machine_warnings(study.records)]
+
+
+def _timing_warnings(study: Study) -> Iterator[str]:
+    """Yield a warning for each solver and cause of doubt, with the evidence of its first run."""
+    found: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
+    for run in study.runs:
+        for cause, evidence in doubts(run):
+            found[run.solver, cause].append((instance_name(run.instance), evidence))
+    for (solver, cause), ((name, evidence), *others) in found.items():
+        more = f" and {counted(len(others), 'other instance')}" if others else ""
+        yield f"On {name}{more}, {solver} {cause}. {evidence}"
 
 
 def provenance_tables(study: Study) -> list[Table]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from slopebench.bench.records.schema import Instance
 from slopebench.display.text import counted
 from slopebench.report import cells
-from slopebench.report.analysis.measures import Bounded, bounded_mean, speed_up
+from slopebench.report.analysis.measures import Bounded, bounded_mean, is_tie, speed_up
 from slopebench.report.analysis.study import OURS, Run, Study
 from slopebench.report.document import Cell, Column, Table
 
@@ -21,10 +21,31 @@ class SpeedUps:
     over: str
     ratios: dict[Instance, Bounded]
     left_out: int  # instances with no ratio, because neither solver succeeded or one broke down
+    slower: int  # instances on which the reference solver is slower, and it is no tie
+
+    @property
+    def averaged(self) -> dict[Instance, Bounded]:
+        """The ratios in the mean: those on the instances that `over` solved, or all if none.
+
+        A solver that never reaches the tolerance may have stalled, which says little of its speed.
+        Its ratio would grow with the time limit, and take the mean with it.
+        """
+        return {i: r for i, r in self.ratios.items() if not r.may_be_more} or self.ratios
+
+    @property
+    def unsolved(self) -> int:
+        """The number of lower bounds that the mean leaves out."""
+        return len(self.ratios) - len(self.averaged)
 
     @property
     def mean(self) -> Bounded | None:
-        return bounded_mean(self.ratios.values())
+        return bounded_mean(self.averaged.values())
+
+    @property
+    def coverage(self) -> str:
+        """The instances that the mean rests on, in words."""
+        more = f" (it left {self.unsolved:,} more unsolved)" if self.unsolved else ""
+        return counted(len(self.averaged), "instance") + more
 
     @property
     def worst(self) -> Instance:
@@ -49,7 +70,11 @@ def speed_ups_by_solver(study: Study) -> list[SpeedUps]:
         finished = [(run, other) for run, other in pairs if run.attempted and other.attempted]
         ratios = {run.instance: r for run, other in finished if (r := speed_up(run, other))}
         if ratios:
-            found.append(SpeedUps(over, ratios, len(finished) - len(ratios)))
+            decided = (
+                ratios.get(run.instance) for run, other in finished if not is_tie(run, other)
+            )
+            slower = sum(ratio.exceeds(1) is False for ratio in decided if ratio)
+            found.append(SpeedUps(over, ratios, len(finished) - len(ratios), slower))
     return found
 
 
@@ -69,7 +94,7 @@ def headline(study: Study) -> str:
 
     synthetic = sum(run.instance.origin == "synthetic" for run in runs)
     means = [
-        f"{each.mean}× over {named(each.over)} on {counted(len(each.ratios), 'instance')}"
+        f"{each.mean}× over {named(each.over)} on {each.coverage}"
         for each in speed_ups_by_solver(study)
     ]
     return (
@@ -92,18 +117,26 @@ def _overall_table(study: Study, found: list[SpeedUps]) -> Table:
     rows = [
         [
             Cell(cells.timed_name(speed_ups.over, study.runs)),
-            cells.count_cell(len(speed_ups.ratios)),
+            cells.count_cell(len(speed_ups.averaged)),
             cells.bounded_cell(speed_ups.mean),
-            cells.count_cell(sum(r.exceeds(1) is False for r in speed_ups.ratios.values())),
+            cells.count_cell(speed_ups.unsolved),
+            cells.count_cell(speed_ups.slower),
             cells.bounded_cell(speed_ups.ratios[speed_ups.worst]),
             Cell(cells.tagged_name(speed_ups.worst)),
         ]
         for speed_ups in found
     ]
     columns = [Column("Over", prose=True)]
-    columns += map(Column, ("Instances", "Geometric mean", "Slower on", "Worst row"))
+    columns += map(
+        Column, ("Instances", "Geometric mean", "Also unsolved", "Slower on", "Worst row")
+    )
     columns.append(Column("Worst row is", prose=True))
-    notes = cells.bounds_notes(rows) + cells.self_timed_notes(study.runs)
+    notes = [
+        "The mean is over the instances that the other solver solved, if there are any. Times "
+        "within the spread of their repeats are a tie.",
+        *cells.bounds_notes(rows),
+        *cells.self_timed_notes(study.runs),
+    ]
     notes += [
         f"Left out against {speed_ups.over}: {counted(speed_ups.left_out, 'instance')} on which "
         "neither solver succeeded, or one broke down."
@@ -124,7 +157,7 @@ def _instance_table(study: Study, found: list[SpeedUps]) -> Table:
     for run, row in zip(runs, rows, strict=True):
         row.append(cells.time_cell(run))
         row += [cells.bounded_cell(speed_ups.ratios.get(run.instance)) for speed_ups in found]
-    means = [(each.ratios, cells.bounded_cell(each.mean)) for each in found]
+    means = [(each.averaged, cells.bounded_cell(each.mean)) for each in found]
     worsts = [(each.ratios, cells.bounded_cell(each.ratios[each.worst])) for each in found]
     notes = [
         f"The other solver's time over that of {name}: above 1, {name} is faster.",

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from slopebench.bench.records.schema import Instance
 from slopebench.display import figures
-from slopebench.display.text import counted, printable
+from slopebench.display.text import printable
 from slopebench.report import cells
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Picture
@@ -71,7 +71,7 @@ def _draw(figure: Figure, study: Study, found: list[SpeedUps], instances: list[I
         axes.axhline(1, color="black", linewidth=0.8, zorder=1.9)
         title = (
             f"Over {cells.timed_name(speed_ups.over, study.runs)}: {mean}× in geometric mean, on "
-            f"{counted(len(speed_ups.ratios), 'instance')}"
+            f"{speed_ups.coverage}"
         )
         axes.set_title(printable(title), loc="left", fontsize=9)
         axes.set(yscale="log", ylim=(low, high), ylabel="Times faster")

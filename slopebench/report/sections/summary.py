@@ -5,7 +5,7 @@ from collections import Counter
 from slopebench.display.text import listed, truncated
 from slopebench.report import cells
 from slopebench.report.analysis.measures import penalised_seconds, shifted_mean
-from slopebench.report.analysis.study import Study
+from slopebench.report.analysis.study import Run, Study
 from slopebench.report.document import Cell, Column, Table
 
 # A failure's message is cut to this many characters in the table. runs.csv has the full text.
@@ -41,30 +41,38 @@ def summary_tables(study: Study, shift: float) -> list[Table]:
                     cells.count_cell(absent),
                     cells.figure_cell(means[solver]),
                     cells.figure_cell(means[solver] / best if best else None),
+                    cells.figure_cell(_cores_used(solver_runs)),
                     Cell(", ".join(failures) or "none"),
                 ]
             )
-    headers = ("Solved", "Success rate", "Not run", "Mean time (s)", "Over best")
+    headers = ("Solved", "Success rate", "Not run", "Mean time (s)", "Over best", "Cores used")
     columns = [Column("Instances", prose=True), Column("Solver", prose=True)]
     columns += [*map(Column, headers), Column("Unsolved", prose=True)]
     notes = [
         "Each block has the solvers that ran all its instances. The mean is the shifted geometric "
         f"mean, with a shift of {shift:g} s. An unsolved run is charged the time limit or, if "
-        "there is none, the slowest time on its instance. Not run counts over the whole config.",
+        "there is none, the slowest time on its instance. Not run counts over the whole config. "
+        "Cores used is the processor time over the time that passed, for all runs together.",
         *cells.self_timed_notes(study.runs),
     ]
     title = "Success rates and mean times"
     return [Table("summary", title, columns, rows, keys=2, notes=notes)] if rows else []
 
 
+def _cores_used(runs: list[Run]) -> float | None:
+    wall = sum(run.wall_seconds for run in runs if run.cpu_seconds is not None)
+    return sum(run.cpu_seconds or 0 for run in runs) / wall if wall else None
+
+
 def failures_tables(study: Study) -> list[Table]:
     """Return the table of runs that failed, were skipped or could not start, if there are any.
 
-    Runs that hit the time or iteration limit are left out, because the other tables mark them.
+    Solves that hit the time or iteration limit are left out, because the other tables mark them.
     """
     groups: dict[tuple[str, str, str], list[str]] = {}
     for run in study.runs:
-        if run.status in ("solved", "time_limit", "max_iter", "unfinished"):
+        is_marked = run.status in ("time_limit", "max_iter") and run.has_time
+        if is_marked or run.status in ("solved", "unfinished"):
             continue
         if run.records or run.reason:
             name = cells.instance_name(run.instance) if run.records else run.instance.problem

@@ -12,6 +12,7 @@ from slopebench.bench.records.schema import TracePoint
 from slopebench.bench.records.store import load_results
 from slopebench.bench.task import Outcome
 from slopebench.bench.timing import monitor
+from slopebench.bench.workers import supervisor
 from slopebench.datasets.synthetic import Synthetic
 
 EXAMPLE = (Path(__file__).parents[3] / "examples/my_solver.py").read_text()
@@ -166,8 +167,26 @@ def test_a_killed_run_keeps_what_it_had_reached(bench, undrawn):
     assert (f"see {log}" in said, log.read_text()) == (True, "about to hang\n")
     bench.cli("report")
     rows = list(csv.DictReader(Path("results/c/curves.csv").read_text().splitlines()))
+    # The last rung was killed, so the earlier rung's iterations and gap are not shown as its own.
+    assert [(row["iterations"], bool(row["gap"])) for row in bench.rows()] == [
+        ("5", True),
+        ("", False),
+    ]
     least = min(float(row["objective"]) for row in rows)
     assert [row["budget"] for row in rows] == [""] * 5 + ["0.01", "0.001", "0.0001"]
     assert [float(row["suboptimality"]) for row in rows] == pytest.approx(
         [float(row["objective"]) / least - 1 for row in rows], rel=1e-3
     )
+
+
+def test_a_run_that_is_killed_in_its_import_gives_no_ratio(bench, undrawn, monkeypatch):
+    # The worker reports its warm-up's limit, and this cuts short the wait for it.
+    monkeypatch.setattr(supervisor, "with_grace", lambda limit: 2 if limit == 11 else 600)
+    code = f"{CODE}\nimport time\ntime.sleep(600)\n"
+    bench.write(["own.py:fista", "own_too.py:fista"], [PROBLEM], code, time_limit=1)
+    Path("own_too.py").write_text(CODE)
+    bench.run()
+    said = " ".join(bench.cli("report", "--reference", "own_too.py:fista").stdout.split())
+    assert "has no time, and gives no ratio. It was killed in its import or warm-up" in said
+    assert "×" not in said
+    assert (bench.rows()[0]["status"], bench.rows()[0]["seconds"]) == ("time_limit", "")

@@ -18,14 +18,56 @@ def test_a_time_limit_counts_neither_for_a_claim_nor_against_it(results, status,
     assert verdicts["Overall, Newt-ALM is much faster than APG."] == "not run"
 
 
-@pytest.mark.parametrize(("fast", "verdict"), [(3, "does not hold"), (4, "undecided")])
-def test_the_hundredfold_claim_fails_once_the_missing_rows_cannot_save_it(results, fast, verdict):
-    rows = [row for row in reference.ROWS if row.problem in ("p3", "p4", "p5", "p6", "p7")]
+def claim_on(results, times, words, rows=reference.ROWS, **options):
+    """The claim with these words, for solved runs. `times(k, row)` gives them by solver."""
     runs = [
         (row.problem, row.a, solver, "solved", seconds)
         for k, row in enumerate(rows)
-        for solver, seconds in (("newt-alm", 1.0), ("apg", 900), ("admm", 200 if k < fast else 50))
+        for solver, seconds in times(k, row).items()
     ]
-    found = claims.check_claims([Study.load(results(runs))])
-    # p13 has three rows more, and over a third of all 18 is seven.
-    assert [claim.verdict for claim in found if "100 times" in claim.text] == [verdict]
+    found = claims.check_claims([Study.load(results(runs, **options))])
+    (claim,) = (each for each in found if words in each.text)
+    return claim
+
+
+@pytest.mark.parametrize(("fast", "verdict"), [(3, "weaker here"), (5, "holds so far")])
+def test_the_hundredfold_claim_is_judged_by_the_papers_own_count(results, fast, verdict):
+    rows = [row for row in reference.ROWS if row.problem in ("p3", "p4", "p5", "p6", "p7")]
+
+    def times(k, row):
+        return {"newt-alm": 1.0, "apg": 900, "admm": 200 if k < fast else 50}
+
+    claim = claim_on(results, times, "100 times", rows)
+    assert claim.verdict == verdict
+    assert f"{fast} against the paper's 5. The paper's whole table has 7 of 18" in claim.evidence
+
+
+@pytest.mark.parametrize("words", ["100 times", "Figure 1", "fastest", "ADMM beats"])
+def test_the_papers_own_times_pass(results, words):
+    claim = claim_on(results, lambda k, row: row.seconds, words)
+    assert claim.verdict == "holds"
+    # Its text says around 40% and 10%.
+    assert words != "Figure 1" or all(f"against {n}%" in claim.evidence for n in (38, 9))
+
+
+def test_times_within_their_spread_are_a_tie(results):
+    def times(k, row):
+        return {"newt-alm": 1.0, "admm": 5.0, "apg": 5.0 if k else 0.95}
+
+    assert claim_on(results, times, "fastest").verdict == "does not hold"
+    tied = claim_on(results, times, "fastest", folder="spread", spread=0.1)
+    assert (tied.verdict, "on 1 more (p1 a=1e-7)" in tied.evidence) == ("holds", True)
+
+
+def test_an_admm_that_solves_all_does_not_refute_the_paper(results):
+    claim = claim_on(results, lambda k, row: row.seconds, "ADMM fails")
+    assert (claim.verdict, "ours is tuned" in claim.evidence) == ("up to tuning", True)
+
+
+def test_accuracy_is_judged_by_the_kkt_residual(results):
+    # The made-up runs all have the same residual, so none is more accurate.
+    assert claim_on(results, lambda k, row: row.seconds, "accurate").verdict == "does not hold"
+    ends = [("newt-alm", "solved"), ("admm", "max_iter"), ("apg", "max_iter")]
+    runs = [(row.problem, row.a, *end, 1.0) for row in reference.ROWS for end in ends]
+    found = claims.check_claims([Study.load(results(runs, "capped"))])
+    assert [claim.verdict for claim in found if "accurate" in claim.text] == ["holds"]

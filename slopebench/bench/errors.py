@@ -1,0 +1,28 @@
+"""Describes a solver's exception in a line that a record can hold."""
+
+import importlib
+import traceback
+from pathlib import Path
+
+from slopebench.bench.code.builtin import PACKAGE
+from slopebench.errors import SlopebenchError
+
+
+def describe_error(error: BaseException) -> str:
+    """Describe an exception in one line, with a file and line from its traceback.
+
+    The place is the outermost frame outside slopebench, or else the frame that raised.
+    """
+    if isinstance(error, SlopebenchError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    foreign = [frame for frame in frames if not _is_internal(frame.filename)]
+    frame = foreign[0] if foreign else frames[-1]
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _is_internal(file: str) -> bool:
+    """Return whether a file belongs to slopebench or to Python's import machinery."""
+    return Path(file).is_relative_to(PACKAGE) or file.startswith(
+        ("<frozen import", importlib.__file__)
+    )

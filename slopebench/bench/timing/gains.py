@@ -1,0 +1,31 @@
+"""Tells whether the rungs of a ladder still come closer to the solution."""
+
+import math
+
+from slopebench.bench.records.schema import Point
+
+# A rung gains if its duality gap is below this share of the least so far.
+GAP_SHARE = 0.9
+
+
+class Gains:
+    """Counts the rungs since the last gain, for a config with the tolerance `tol`.
+
+    Far from the solution the gap can stay near 1 while the objective falls. Near it, the objective
+    is flat while the gap falls. So either counts, but the jitter of rounding does not.
+    """
+
+    def __init__(self, tol: float) -> None:
+        self._tol = tol
+        self._gap = self._objective = math.inf
+        self.rungs_since_last = 0
+
+    def add(self, points: list[Point], budget: float | None) -> None:
+        """Take in the answers of the rung with this tolerance or count of iterations."""
+        gap, objective = sum(p.gap for p in points), sum(p.objective for p in points)
+        if gap < GAP_SHARE * self._gap or objective < (1 - self._tol) * self._objective:
+            self._gap, self._objective = min(gap, self._gap), min(objective, self._objective)
+            self.rungs_since_last = 0
+        # A tolerance that is looser than the config's may be too loose to change anything.
+        elif not (budget and self._tol <= budget < 1):
+            self.rungs_since_last += 1
