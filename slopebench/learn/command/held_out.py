@@ -56,7 +56,7 @@ class Folds:
     def _require(self, available: int, what: str) -> None:
         """Raise InputError if there are fewer rows or groups than folds."""
         if available < self.count:
-            advice = "lower --folds, or give --alpha" if available > 1 else "give --alpha"
+            advice = "lower --folds" if available > 1 else "give --alpha, and no --folds"
             raise InputError(
                 f"{self.count} folds need as many {what}, but there "
                 f"{'are' if available > 1 else 'is'} {available}: {advice}"
@@ -101,8 +101,9 @@ class HeldOut:
         kept, score = self._fits.setdefault(split.number, []), mean_loss(split, training, held_out)
 
         def keep_and_score(fits: Sequence[LinearFit]) -> list[float]:
+            losses = score(fits)  # first, as the same alphas come again if the memory runs out here
             kept.extend(fits)
-            return score(fits)
+            return losses
 
         return keep_and_score
 
@@ -157,7 +158,7 @@ def held_out_quality(
     except InputError:
         if folds.count_was_given:
             raise
-        notify("There are too few rows for scores on held-out ones.")
+        notify("There are too few rows or groups for scores on held-out rows.")
         return None
     for caution in cautions:
         notify(f"Warning: {caution}.")

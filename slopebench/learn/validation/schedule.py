@@ -89,16 +89,26 @@ class _Schedule:
         self._threads = 1
         self._max_threads = len(folds)  # less once the memory has run out
 
+    @property
+    def _short_of_memory(self) -> bool:
+        return self._max_threads < len(self._folds)
+
     def run(self, n_jobs: int | None) -> list[Curve]:
         """Run all folds, and return a curve for each gamma.
 
         If the memory runs out, the folds go on from their last fits, with fewer solvers at a time.
+        But a search with `patience` ends there, if it is already past its least loss.
         """
         while True:
             try:
                 self._run_threads(n_jobs)
                 return self._curves(self._end or self._alphas.size)
             except MemoryError:
+                done = min(len(fold.losses) for fold in self._folds)
+                if self._patience and done:
+                    curves = self._curves(done)
+                    if all(curve.best < done - 1 for curve in curves):
+                        return curves
                 if self._max_threads == 1:
                     raise
             self._max_threads = max(1, self._threads // 2)
@@ -177,6 +187,7 @@ class _Schedule:
             losses = list(map(min, fold.losses))
             rising = losses and losses[-1] > min(losses)
             turn = ALPHAS_PER_TURN_RISING if rising else ALPHAS_PER_TURN_FALLING
+            turn = min(turn, self._patience or turn) if self._short_of_memory else turn
             fold.begin(size if self._may_keep_solver(fold) else min(size, done + turn))
         while True:
             fold.fit_next(min(ALPHAS_PER_BATCH, self._patience or ALPHAS_PER_BATCH), self._advance)
@@ -188,7 +199,7 @@ class _Schedule:
     def _may_keep_solver(self, fold: Fold) -> bool:
         """Return whether a fold may keep its solver while other folds have their turns."""
         data = self._data
-        if self._max_threads < len(self._folds):
+        if self._short_of_memory:
             return False
         if not self._patience or data.entries < LARGE_DATA_ENTRIES or data.design.remote:
             return True

@@ -266,3 +266,18 @@ def test_folds_go_on_in_smaller_numbers_when_the_memory_runs_out(monkeypatch, ro
     else:
         with pytest.raises(MemoryError):
             model.fit(Counted(X, CHUNKS["rows"]), Y)
+
+
+def test_a_search_that_is_past_its_best_alpha_ends_when_the_memory_runs_out(monkeypatch):
+    model, fit_next = SlopeRegressorCV(alphas=30, eps=0.01, patience=4), Fold.fit_next
+    alpha = model.fit(X, Y).alpha_
+    last = model.alphas_.tolist().index(alpha) + 1
+
+    def up_to_the_last_alpha(fold, *arguments):
+        if len(fold.losses) > last:
+            raise MemoryError
+        fit_next(fold, *arguments)
+
+    monkeypatch.setattr(Fold, "fit_next", up_to_the_last_alpha)
+    assert model.fit(X, Y).alpha_ == alpha
+    assert last < model.alphas_.size <= last + 4

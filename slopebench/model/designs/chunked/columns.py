@@ -40,7 +40,7 @@ class ColumnSource(Source):
         ]
 
     def needs_pass(self, jobs: Sequence[Job]) -> bool:
-        return any(job.columns is None for job in jobs)
+        return any(job.columns is None or job.columns.size >= self.shape[1] for job in jobs)
 
     def run(self, jobs: Sequence[Job], advance: Callable[[int], object]) -> None:
         source, wanted = self, [job.columns for job in jobs if job.columns is not None]

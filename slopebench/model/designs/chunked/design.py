@@ -1,7 +1,8 @@
 """The design of a matrix that lies outside the memory, and is read in blocks.
 
 Only vectors are kept in memory, and the held columns: those that a solver has asked for by `hold`.
-Any request that the held columns cannot answer takes a pass, which is one reading of the matrix.
+Any request that the held columns cannot answer takes a pass, which is one reading of the matrix,
+unless it is for some columns of a source that can read them alone.
 """
 
 from collections.abc import Callable, Iterator
