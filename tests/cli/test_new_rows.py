@@ -196,3 +196,18 @@ weights: {kind: bh, fraction: 0.5}
 problems: [{file: parts, read: {target: y}}]
 """)
     assert "newt-sieve: to run" in cli("run", "--config", "c.yaml", "--dry-run").output
+
+
+@pytest.mark.parametrize(("dropped", "is_clear"), [(2, False), (3, True)])
+def test_a_dropped_columns_number_allows_for_a_missing_target(cli, dropped, is_clear):
+    twins = [U, U**2][:: 1 if is_clear else -1]
+    frame = pd.DataFrame(np.c_[3 * U, *twins, U**3], columns=["y", "a", "a", "b"])
+    frame.to_csv("d.csv", index=False)
+    cli("fit", "d.csv", "--drop", dropped, *EXACT)
+    frame.iloc[:, 1:].to_csv("new.csv", index=False)
+    result = cli("predict", "m.json", "new.csv", status=0 if is_clear else 1)
+    if is_clear:
+        predictions = pd.read_csv(io.StringIO(result.stdout))["prediction"].to_numpy()
+        assert predictions == pytest.approx(3 * U, abs=1e-2)
+    else:
+        assert "are both 'a'" in result.stderr

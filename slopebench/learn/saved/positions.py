@@ -61,8 +61,12 @@ class Positions:
         if len(found) > 1:
             for given in self._document.reading.drop:
                 with suppress(InputError):
-                    dropped = self._table.find(given, "--drop")
-                    found = [j for j in found if j != dropped]
+                    places = {self._table.find(given, "--drop")}
+                    # If this file lacks the target, the columns beyond it have moved by one.
+                    if self._document.target not in self._by_name:
+                        places.add(min(places) + (1 if given.strip().startswith("-") else -1))
+                    if len(dropped := places.intersection(found)) == 1:
+                        found = [j for j in found if j not in dropped]
         return found
 
     def first(self, name: str) -> int | None:

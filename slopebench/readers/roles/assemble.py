@@ -112,11 +112,14 @@ class Assembly:
             A = A[rows_left]
             role_values = {role: values[rows_left] for role, values in role_values.items()}
         features.tell_aside(table, kinds.aside, self._notify)
-        unconfirmed = {*on_disk.tolist(), *(range(n) if numeric is None else numeric.tolist())}
-        unconfirmed -= as_numbers
-        rising = features.warn_of_identifiers(table, kinds, unconfirmed, self._notify)
+        possible_identifiers = {
+            *on_disk.tolist(),
+            *(range(n) if numeric is None else numeric.tolist()),
+        }
+        possible_identifiers -= as_numbers
+        row_numbers = features.warn_of_identifiers(table, kinds, possible_identifiers, self._notify)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
-        identifier = table.id_columns or key or self._identifier([*aside, *rising], dropped)
+        identifier = table.id_columns or key or self._identifier([*aside, *row_numbers], dropped)
         coding = self._coding(response.name, target, identifier, case_control)
         data = Dataset(A, b, None, table.first_number, classes, rows_left, coding)
         data, sources = self._with_dummies_and_names(data, numeric, kinds, rows_left)
@@ -281,7 +284,9 @@ class Assembly:
     def _filled(self, data: Dataset) -> Dataset:
         """Fill in the features' missing values, if `--missing` is `mean` or `zero`."""
         how, gaps = self._options.missing, [each for each in self._gaps.columns if each.fillable]
-        if how not in ("mean", "zero") or not (count := sum(each.rows.size for each in gaps)):
+        left = data.file_rows
+        count = sum(g.rows.size if left is None else np.isin(g.rows, left).sum() for g in gaps)
+        if how not in ("mean", "zero") or not count:
             return data
         A, fills = missing.filled(data.A, how)
         self._notify(f"Missing values filled in with {how}: {count:,}.")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from slopebench.display.text import listed
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.dataset import Notify
@@ -9,6 +10,9 @@ from slopebench.readers.roles.missing import MissingRows
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.table import Place, Table
+
+# A notice names at most this many rows or columns.
+MAX_NAMED = 12
 
 
 class Gaps:
@@ -48,11 +52,11 @@ class Gaps:
         if complete.size == m:
             return None
         gone = np.delete(np.arange(m), complete)
-        shown = gone if gone.size <= 13 else np.r_[gone[:12], gone[-1]]
+        shown = np.union1d(gone[: MAX_NAMED + 1], gone[-1:])
         if self._table.variants:
             self._tell_people_left_out()
         else:
-            places = abbreviated(list(map(self._table.own.place, shown)))
+            places = abbreviated(list(map(self._table.own.place, shown)), MAX_NAMED)
             self._notify(f"Rows left out for missing values: {places}.")
         self._notify(f"That leaves {complete.size:,} of {m:,} rows.")
         if not complete.size:
@@ -70,4 +74,4 @@ class Gaps:
             for each in self.columns
             if each.rows.size and (self.policy == "drop" or not each.fillable)
         )
-        self._notify(f"People left out: {abbreviated(list(counts))}.")
+        self._notify(f"People left out: {listed(counts, MAX_NAMED)}.")

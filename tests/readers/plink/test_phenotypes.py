@@ -88,6 +88,10 @@ def test_missing_codes_in_the_target_and_the_covariates(cohort):
     assert_allclose(data.A, np.c_[FILLED, AGE, SEX, 1 - SEX][4:], rtol=1e-7)
     assert "2 with no 'bmi', 1 with no 'age', 1 with no 'site'" in cohort.told
     assert cohort(**options, missing="mean").A[0, 40] == pytest.approx(AGE[3:].mean())
+    write_phenotypes("p.txt", bmi=bmi, age=["NA", *AGE[1:]])
+    cohort(target_file="p.txt", target="bmi", keep=("age",), missing="mean")
+    assert "filled in with mean: 1." not in cohort.told  # that person has no phenotype
+    write_phenotypes("p.txt", bmi=bmi, age=age, sex=SEX, site=site)
     with pytest.raises(InputError, match="did you mean 'age'"):
         cohort(**options | {"keep": ("agee",)})
 
