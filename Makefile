@@ -42,8 +42,11 @@ reproduce: $(VENV)/.base
 # everything anew.
 bench: OUT := $(SLOPEBENCH_RESULTS)/bench
 bench: $(VENV)/.bench
+	for config in $(BENCH); do \
+		$(BIN)/slopebench run --config $$config.yaml --skip-missing $(if $(FORCE),--force) || exit; \
+	done
+	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(OUT)"
 	-$(BIN)/python -m pip install --quiet knockpy
-	mkdir -p "$(OUT)"
 	for name in $(SCRIPTS); do \
 		out="$(OUT)/$$name.md"; \
 		[ -z "$(FORCE)" ] && [ -e "$$out" ] && \
@@ -52,10 +55,6 @@ bench: $(VENV)/.bench
 		$(BIN)/python benchmarks/$$(echo $$name | tr - _).py "$$@" > "$$out.partial" || exit; \
 		mv "$$out.partial" "$$out"; \
 	done
-	for config in $(BENCH); do \
-		$(BIN)/slopebench run --config $$config.yaml --skip-missing $(if $(FORCE),--force) || exit; \
-	done
-	$(BIN)/slopebench report $(addprefix --config ,$(BENCH)) --output "$(OUT)"
 	@cd "$(OUT)" && cat $(SCRIPTS:=.md)
 
 # For maintainers: replace the committed records by those of `make reproduce` and `make bench`, and

@@ -14,7 +14,7 @@ Verdict = Literal[
     "holds",
     "holds so far",
     "weaker here",  # true on fewer rows than in the paper, which gives no threshold
-    "up to tuning",  # it is about one implementation of a baseline, and ours differs
+    "depends on tuning",  # it is about one implementation of a baseline, and ours differs
     "calibration",  # it guided how the data are prepared, so it cannot count as confirmed
     "does not hold",
     "undecided",

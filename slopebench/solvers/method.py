@@ -59,7 +59,7 @@ class Method(ABC):
 
     description: ClassVar[str]
     defaults: ClassVar[dict[str, Any]] = {}  # the options, which are the constructor's keywords
-    max_iter: ClassVar[int]
+    max_iter: int
     guesses_first_point: ClassVar[bool] = False  # whether `anticipate` works with no solved point
 
     problem: Problem

@@ -72,7 +72,7 @@ def test_the_report_on_the_papers_rows_opens_with_the_papers_result(cli, results
     # Newt-ALM's ratios are 4 and at least 3. The paper's are 2.20 / 0.73 and 4.95 / 0.95.
     opening = "c: Newt-ALM solved 2 of 2 instances of Table 1. Its speed-up in geometric mean is "
     assert f"{opening}≥3.46× over ADMM on 2 instances (the paper's 3.96× on the same)." in said
-    assert "16.0× over admm on 1 instance (it left 1 more unsolved)" in said
+    assert "16.0× over admm on 1 instance (admm left 1 more unsolved)" in said
     assert "c: newt-sieve (ours" in flat(cli("report", "--reference", "newt-sieve"))
 
 

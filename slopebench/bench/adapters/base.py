@@ -46,7 +46,7 @@ class SolverAdapter(ABC):
     path_at_once = False  # whether the solver takes a whole path in one call
     budget_name = "tol"  # the name of the solver's parameter that a budget sets, for messages
     # The ladder ends after this many rungs in a row that gain nothing.
-    patience = len(Peer.tolerances) // 3
+    max_idle_rungs = 4
     # How much longer than the time limit `prepare` may take. With None, it has no limit.
     warm_up_seconds: float | None = None
     # How much longer than the time limit `solve` may take, to start a program and read its input.
@@ -114,7 +114,7 @@ class PluginAdapter(SolverAdapter):
         self._first_weights = next(iter(path))
 
     def prepare(self) -> None:
-        self.adopt(self._loader.load())
+        self.use_solver(self._loader.load())
         problem, shape = self._warm_up_problem(), self.task.solver.warm_up_shape
         self.warm_up_record = WarmUp(shape=shape)
         try:
@@ -128,8 +128,8 @@ class PluginAdapter(SolverAdapter):
         self._first_solve = False
 
     @abstractmethod
-    def adopt(self, solver: Any) -> None:
-        """Keep the freshly imported solver, and set `A` to the matrix that it will get."""
+    def use_solver(self, solver: Any) -> None:
+        """Check and keep the freshly imported solver, and set `A` to the matrix that it gets."""
 
     @abstractmethod
     def warm_up(self, A: Any, b: Floats, weights: Floats) -> None:
@@ -138,14 +138,15 @@ class PluginAdapter(SolverAdapter):
     def _warm_up_problem(self) -> tuple[Any, Floats, Floats]:
         """Return A, b and the weights of a problem with the shape that the config asks for.
 
-        The one of the real shape is as hard as the real problem, but has another AᵀA and another
-        solution. So the solver gains nothing by keeping either.
+        The one of the real shape is as hard as the real problem, but its numbers differ, so a
+        cache of results or factorisations does not know the real problem afterwards.
         """
         if self.task.solver.warm_up_shape == "real":
             return -2 * self.A, self.b, 2 * self._first_weights
         A, b, weights = tiny_problem(sparse=sp.issparse(self.A))
-        both_classes = loss_named(self.model["loss"]).multiclass and not self.reference
-        return A, b, np.repeat(weights, 1 + both_classes)
+        if loss_named(self.model["loss"]).multiclass and not self.reference:
+            weights = np.repeat(weights, 2)  # each of its two classes has coefficients
+        return A, b, weights
 
     def finish(self) -> None:
         self._loader.note_loaded()

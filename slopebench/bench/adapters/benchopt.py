@@ -7,8 +7,10 @@ answer is certified. With "callback" or "run_once" there is a single solve.
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import count, islice, takewhile
 from pathlib import Path
+from tempfile import mkdtemp
 from time import perf_counter
 from typing import Any
 
@@ -41,9 +43,9 @@ MAX_TOLERANCE_RUNGS = 200
 # How much longer than the time limit a warm-up may take. Many such solvers compile with numba, and
 # keep no cache.
 WARM_UP_SECONDS = 120.0
-# A ladder that is not our own of tolerances may have small steps. It ends after this many rungs in
-# a row that gain nothing.
-PATIENCE_FOR_SMALL_STEPS = 20
+# A ladder of iteration counts, or one from `get_next`, may have small steps. So it ends only after
+# this many rungs in a row that gain nothing.
+MAX_IDLE_SMALL_RUNGS = 20
 # What `get_seed` returns. It is the same in every solve, so that all rungs follow one run.
 SEED = 1
 # The argument of `run` in the warm-up, for each sampling strategy. None stands for a callback.
@@ -61,10 +63,9 @@ class BenchoptAdapter(PluginAdapter):
 
     def __init__(self, task: Task, data: Dataset, scratch: Path) -> None:
         super().__init__(task, data, scratch)
-        self.A, self._outputs = stored_matrix(self.A), scratch / "outputs"
-        self._outputs.mkdir(exist_ok=True)
+        self._original, self._scratch = self.A, scratch
 
-    def adopt(self, solver: Any) -> None:
+    def use_solver(self, solver: Any) -> None:
         if not loss_named(self.model["loss"]).quadratic:
             raise Skipped("benchopt's SLOPE benchmark has the squared loss only")
         _require_imports(solver)
@@ -74,8 +75,9 @@ class BenchoptAdapter(PluginAdapter):
         )
         self.budget_name = "n_iter" if self._strategy == "iteration" else "tol"
         if self._strategy == "iteration" or hasattr(solver, "get_next"):
-            self.patience = PATIENCE_FOR_SMALL_STEPS
-        self._instance_for(self.A, self.b, self._first_weights)  # it may skip the problem
+            self.max_idle_rungs = MAX_IDLE_SMALL_RUNGS
+        self.A = stored_matrix(self._original)  # a sparse one is a copy, which the solver may alter
+        _raise_if_skipped(*self._instance_for(self.A, self.b, self._first_weights))
 
     def warm_up(self, A: Any, b: Floats, weights: Floats) -> None:
         instance, objective = self._instance_for(stored_matrix(A), b, weights)
@@ -95,7 +97,7 @@ class BenchoptAdapter(PluginAdapter):
         return False
 
     def _instance_for(self, X: Any, b: Floats, weights: Floats) -> tuple[Any, dict[str, Any]]:
-        """Return a new instance and the arguments of its `set_objective`, unless it skips them."""
+        """Return a new instance and the arguments of its `set_objective`."""
         make = getattr(self._class, "get_instance", None)
         self._last_instance = instance = make(**self._parameters) if make else self._class()
         for name, value in self._parameters.items():
@@ -103,13 +105,10 @@ class BenchoptAdapter(PluginAdapter):
                 setattr(instance, name, value)
         # benchopt's own versions of these two methods work only inside its runner.
         instance.get_seed = lambda *_, **__: SEED
-        instance.get_run_output_path = lambda: self._outputs
+        instance.get_run_output_path = cache(lambda: Path(mkdtemp(dir=self._scratch)))
         # benchopt's loss is a mean over the rows.
         objective = {"X": X, "y": b.copy(), "alphas": weights / b.size}
         objective["fit_intercept"] = self.task.intercept
-        skip, reason = _call_if_defined(instance, "skip", **objective) or (False, None)
-        if skip:
-            raise Skipped(reason or "it gives no reason")
         return instance, objective
 
     def ladder(self) -> Iterable[float] | None:
@@ -135,6 +134,7 @@ class BenchoptAdapter(PluginAdapter):
             monitor.begin_point(weights, first=0)
             with monitor.paused():
                 instance, objective = self._instance_for(self.A, self.b, weights)
+                _raise_if_skipped(instance, objective)
             instance.set_objective(**objective)
             stop: Any = 1 if budget is None else budget
             if self._strategy == "callback":
@@ -156,6 +156,12 @@ class BenchoptAdapter(PluginAdapter):
 def _call_if_defined(instance: Any, method: str, /, *arguments: Any, **named: Any) -> Any:
     """Call an optional method, which a class that is not derived from benchopt's may lack."""
     return getattr(instance, method)(*arguments, **named) if hasattr(instance, method) else None
+
+
+def _raise_if_skipped(instance: Any, objective: dict[str, Any]) -> None:
+    skip, reason = _call_if_defined(instance, "skip", **objective) or (False, None)
+    if skip:
+        raise Skipped(reason or "it gives no reason")
 
 
 def _require_imports(solver: type) -> None:
@@ -209,12 +215,17 @@ def _callback(instance: Any, monitor: Monitor) -> Callable[..., bool]:
         def iterate() -> Any:
             return _coefficients(given[0] if given else instance.get_result(), monitor.size)
 
-        if any(map(may_be_lazy, (*given, *vars(instance).values()))):
+        if _holds_lazy_array((*given, *vars(instance).values())):
             x = iterate()
             return not monitor.should_stop(lambda: x)
         return not monitor.should_stop(iterate)
 
     return fit_next
+
+
+def _holds_lazy_array(values: Iterable[Any]) -> bool:
+    """Return whether any value is a lazy array, or a tuple with one, as JAX's states are."""
+    return any(_holds_lazy_array(v) if isinstance(v, tuple) else may_be_lazy(v) for v in values)
 
 
 def _coefficients(result: Any, n: int) -> Any:

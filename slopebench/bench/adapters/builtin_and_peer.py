@@ -46,7 +46,8 @@ class PeerAdapter(SolverAdapter):
     def __init__(self, task: Task, data: Dataset) -> None:
         super().__init__(task, data)
         self._peer = PEERS[task.solver.name].with_options(task.solver.options)
-        self.patience = max(self.patience, len(self._peer.tolerances) // 3)
+        # A peer with a longer ladder gains less on each rung.
+        self.max_idle_rungs = max(self.max_idle_rungs, len(self._peer.tolerances) // 3)
         self.A = self._peer.prepare(self.A)
         self._peer.warm_up(self.A, task.instance.loss)
 

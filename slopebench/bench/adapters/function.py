@@ -4,6 +4,7 @@ docs/reference/plug-ins.md lists the arguments that the function can take.
 """
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import count
@@ -39,7 +40,7 @@ class FunctionAdapter(PluginAdapter):
         super().__init__(task, data, scratch)
         self._matrix = self.A.toarray() if isinstance(self.A, Design) else self.A
 
-    def adopt(self, solver: Any) -> None:
+    def use_solver(self, solver: Any) -> None:
         # Make a new view, without any attributes that the solver has set on the previous view.
         self.A = _read_only(self._matrix)
         self._function, parameters = solver, inspect.signature(solver).parameters
@@ -104,18 +105,23 @@ def _answer(returned: Any) -> Answer:
 def _callback(monitor: Monitor, /, *arguments: Any, **named: Any) -> bool:
     """Find the iterate among the callback's arguments, and return True if the solver should stop.
 
-    The iterate is the first array with as many entries as x, or else the first array. Other
-    arguments, such as the iteration's number, are ignored. Lazy arrays are computed while the
-    clock still runs.
+    A lazy iterate is computed while the clock still runs.
     """
-    given = [computed(getattr(each, "x", each)) for each in (*arguments, *named.values())]
+    given = [getattr(each, "x", each) for each in (*arguments, *named.values())]
+    if any(map(may_be_lazy, given)):
+        given = [computed(_iterate_among(given, monitor.size))]
+    return monitor.should_stop(lambda: _iterate_among(given, monitor.size))
 
-    def x() -> Any:
-        arrays = [each for each in given if np.ndim(each)]
-        right_size = [each for each in arrays if np.prod(np.shape(each)) == monitor.size]
-        return next(iter(right_size + arrays), None)
 
-    return monitor.should_stop(x)
+def _iterate_among(given: list[Any], size: int) -> Any:
+    """Return the first array with `size` entries, or else the first array, or None.
+
+    Other arguments, such as the iteration's number, are ignored. No lazy array is computed.
+    """
+    shapes = [getattr(a, "shape", (size,)) if may_be_lazy(a) else np.shape(a) for a in given]
+    arrays = [(each, shape) for each, shape in zip(given, shapes, strict=True) if len(shape)]
+    right_size = [pair for pair in arrays if math.prod(pair[1]) == size]
+    return next((each for each, _ in right_size + arrays), None)
 
 
 def _read_only(A: Any) -> Any:

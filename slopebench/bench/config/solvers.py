@@ -59,9 +59,8 @@ class SolverSpec:
                     f"{self.name} needs benchopt: run `pip install benchopt`, or install "
                     "slopebench with its extra `benchopt`"
                 )
-            parts = self.name, self.plugin.digest, self.plugin.function, self.options
-            # The default is left out, so that the records from before this key existed stay valid.
-            return parts if self.warm_up_shape == "tiny" else (*parts, self.warm_up_shape)
+            code = self.plugin.digest, self.plugin.function
+            return self.name, code, self.options, self.warm_up_shape
         return self.name, PEERS[self.name].version() if self.name in PEERS else None, self.options
 
     def modules(self) -> set[str]:

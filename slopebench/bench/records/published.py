@@ -55,4 +55,7 @@ def copy_records(results: Results, target: Path) -> None:
 
 
 def _shareable(record: Record) -> Record:
-    return record.model_copy(update={"message": redacted(record.message), "plugin_files": {}})
+    cleaned: dict[str, object] = {"message": redacted(record.message), "plugin_files": {}}
+    if warm_up := record.warm_up:
+        cleaned["warm_up"] = warm_up.model_copy(update={"error": redacted(warm_up.error)})
+    return record.model_copy(update=cleaned)

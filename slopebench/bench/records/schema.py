@@ -155,7 +155,7 @@ class WarmUp(Stored):
 
     shape: WarmUpShape = "tiny"
     error: str = ""  # the exception that the warm-up raised, if any
-    # The time of a benchopt class's own `warm_up`, which gets the real problem and is not charged.
+    # The time of a benchopt class's `warm_up` and `pre_run_hook` on the real problem.
     untimed_seconds: float = 0.0
     # The time of one more solve, for which the plug-in was not imported afresh.
     second_call_seconds: float | None = None

@@ -18,9 +18,10 @@ def upgraded(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _drop_meaningless_time(record: dict[str, Any]) -> None:
-    """Remove the time of 0 from a run with none, and the limit from one killed off the clock."""
+    """Remove the time from a run that broke down, or that was killed off the clock."""
     off_the_clock = ("killed in its warm-up", "killed in the certificate")
-    if not record["times"] or record["message"].startswith(off_the_clock):
+    broke_down = not record["times"] or record["status"] in ("crashed", "memory_limit")
+    if broke_down or record["message"].startswith(off_the_clock):
         record.update(seconds=None, times=[])
 
 

@@ -1,5 +1,6 @@
 """Validates and copies the vector x that a benchmarked solver returns."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,12 @@ class NotFiniteAnswer(Exception):
 
 def may_be_lazy(value: Any) -> bool:
     """Return whether this is another library's array, whose entries may not be computed yet."""
-    return not isinstance(value, np.ndarray | np.generic) and hasattr(type(value), "__array__")
+    return _is_foreign_array(type(value))  # type: ignore[arg-type]
+
+
+@cache  # this runs on the solver's clock, at every callback
+def _is_foreign_array(kind: type) -> bool:
+    return hasattr(kind, "__array__") and not issubclass(kind, np.ndarray | np.generic)
 
 
 def computed(value: Any) -> Any:

@@ -4,7 +4,7 @@ import math
 
 from slopebench.bench.records.schema import Point
 
-# A rung gains if its duality gap is below this share of the least so far.
+# A rung gains if its duality gap is below this share of that at the last gain.
 GAP_SHARE = 0.9
 
 
@@ -20,12 +20,13 @@ class Gains:
         self._gap = self._objective = math.inf
         self.rungs_since_last = 0
 
-    def add(self, points: list[Point], budget: float | None) -> None:
-        """Take in the answers of the rung with this tolerance or count of iterations."""
+    def add(self, points: list[Point], own_tol: float | None) -> None:
+        """Take in a rung's answers. `own_tol` is its tolerance, or None if it counts iterations."""
         gap, objective = sum(p.gap for p in points), sum(p.objective for p in points)
         if gap < GAP_SHARE * self._gap or objective < (1 - self._tol) * self._objective:
             self._gap, self._objective = min(gap, self._gap), min(objective, self._objective)
             self.rungs_since_last = 0
-        # A tolerance that is looser than the config's may be too loose to change anything.
-        elif not (budget and self._tol <= budget < 1):
+        # A tolerance may still be too loose to change anything, if it is no tighter than the
+        # config's or if the solver has not left zero.
+        elif own_tol is None or (own_tol < self._tol and any(p.nnz for p in points)):
             self.rungs_since_last += 1

@@ -61,6 +61,7 @@ def time_task(task: Task, data: Dataset, announce_phase: AnnouncePhase, scratch:
         )
         reset_peak_memory()
         outcome = replace(timer.run(), peak_memory_bytes=peak_memory())
+        outcome = timer.with_second_call(outcome)
     except Skipped as reason:
         return Outcome("skipped", str(reason))
     except NotFiniteAnswer as error:
@@ -113,23 +114,22 @@ class _Timer:
                 break
             self._prepare()
             outcome = outcome.followed_by(self._solve_once(budget))
-        outcome = self._with_second_call(outcome)
         if budget is None:
             return outcome
         message = f"{outcome.message} at its own {adapter.budget_name}={budget:g}"
         return replace(outcome, message=message.strip())
 
-    def _with_second_call(self, outcome: Outcome) -> Outcome:
+    def with_second_call(self, outcome: Outcome) -> Outcome:
         """Time one more solve of a plug-in with no fresh import, so that it keeps what it compiled.
 
-        That time is only evidence. It is not taken near the time limit, where the solve could be
-        killed, and a failure in it does not fail the run.
+        That time is only evidence. It is not taken where a limit could kill the solve, and an
+        exception in it does not fail the run.
         """
         task, (least, most), seconds = self._task, SECOND_CALL_SECONDS, outcome.times[-1]
         most = min(most, (task.time_limit or np.inf) / 2)
         final = outcome.status == "solved" and not outcome.warm and task.sweep.kind != "grid"
-        if outcome.warm_up and final and least <= seconds <= most:
-            with suppress(Exception):
+        if outcome.warm_up and final and not task.memory_limit and least <= seconds <= most:
+            with suppress(Exception, SystemExit):
                 if (again := self._solve_once(outcome.budget)).status == "solved":
                     update = {"second_call_seconds": again.times[0]}
                     return replace(outcome, warm_up=outcome.warm_up.model_copy(update=update))
@@ -155,9 +155,9 @@ class _Timer:
             outcome = replace(self._solve_once(budget), ladder=rungs)
             if outcome.status != "uncertified":
                 return replace(outcome, warm=not cold and outcome.status == "solved"), began
-            gains.add(outcome.points, budget)
-            if gains.rungs_since_last == adapter.patience:
-                message = f"{adapter.patience} rungs gained nothing: {outcome.message}"
+            gains.add(outcome.points, budget if adapter.budget_name == "tol" else None)
+            if gains.rungs_since_last == adapter.max_idle_rungs:
+                message = f"{adapter.max_idle_rungs} rungs gained nothing: {outcome.message}"
                 return replace(outcome, message=message), began
         if outcome is None:
             raise SlopebenchError("the solver's get_next gives nothing to try")

@@ -185,7 +185,7 @@ class Supervisor:
         # The worker measures its own peak, which catches a spike between two of our checks.
         if task.memory_limit and peak > task.memory_limit:
             message = f"it had {size_text(peak)}; the limit is {size_text(task.memory_limit)}"
-            outcome = replace(outcome, status="memory_limit", message=message)
+            outcome = replace(outcome, status="memory_limit", message=message, times=[])
         if not responded or task.solver.plugin or outcome.status in ("error", "memory_limit"):
             self.close()
         machine = (worker.machine or describe_machine()).model_copy(update={"jobs": self._jobs})

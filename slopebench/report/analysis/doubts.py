@@ -11,6 +11,7 @@ from slopebench.report.analysis.study import Run
 FAR_FACTOR = 3
 # and they differ by more than this, which is more than the system's brief interruptions.
 FAR_SECONDS = 0.05
+_REAL_SHAPE_ADVICE = " With `warm_up_shape: real` it is warmed up at the problem's shape."
 
 
 class Doubt(NamedTuple):
@@ -36,8 +37,7 @@ def _doubts_about(record: Record) -> Iterator[Doubt]:
     if record.seconds is None:
         return
     warm_up, seconds = record.warm_up or WarmUp(), format_number(record.seconds)
-    advice = " With `warm_up_shape: real` it is warmed up at the problem's shape."
-    advice *= warm_up.shape == "tiny"
+    advice = _REAL_SHAPE_ADVICE if warm_up.shape == "tiny" else ""
     if _far_apart(max(record.times), min(record.times)):
         times = ", ".join(map(format_number, record.times))
         cause = "has repeats that are far apart, as with a cache on disk or a busy machine"
@@ -48,6 +48,6 @@ def _doubts_about(record: Record) -> Iterator[Doubt]:
     if (again := warm_up.second_call_seconds) and _far_apart(record.seconds, again):
         cause = "is much quicker when it is called again, so its time may include compiling"
         yield Doubt(cause, f"It took {seconds} s, and then {format_number(again)} s.{advice}")
-    if _far_apart(untimed := warm_up.untimed_seconds, record.seconds):
+    if (untimed := warm_up.untimed_seconds) > max(record.seconds, FAR_SECONDS):
         cause = "spends longer in its own untimed `warm_up` or `pre_run_hook` than in the solve"
         yield Doubt(cause, f"They took {format_number(untimed)} s, and the solve {seconds} s.")

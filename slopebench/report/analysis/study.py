@@ -87,7 +87,7 @@ class Run:
     @property
     def killed_off_the_clock(self) -> bool:
         """Whether the run was killed in work that is not timed, such as its import or warm-up."""
-        return self.status == "time_limit" and not self.has_time
+        return any(r.status == "time_limit" and not r.times for r in self.records)
 
     @property
     def self_timed(self) -> bool:
@@ -97,7 +97,7 @@ class Run:
     @property
     def timed(self) -> bool:
         """Whether the run's time is the time to solve, or a lower bound on that."""
-        return self.status in _TIMED_STATUSES and self.seconds > 0
+        return self.status in _TIMED_STATUSES and self.attempted and self.seconds > 0
 
     @property
     def message(self) -> str:
@@ -106,7 +106,7 @@ class Run:
     @cached_property
     def points(self) -> list[Point]:
         """The answers of the solve whose time counts."""
-        records = (record for record in self.records if not _has_earlier_rung(record))
+        records = (record for record in self.records if not _x_is_from_earlier_rung(record))
         return [point for record in records for point in record.points]
 
     @property
@@ -167,8 +167,11 @@ class Run:
         return self.charged_seconds / points / self.product_seconds
 
 
-def _has_earlier_rung(record: Record) -> bool:
-    """Return whether the record's x is that of a ladder's rung before the one that failed."""
+def _x_is_from_earlier_rung(record: Record) -> bool:
+    """Return whether the record's x is that of a ladder's rung before the one that failed.
+
+    The trace ends at the rung that gave x. If that was the last rung, its time is the record's.
+    """
     last = record.trace[-1] if record.trace else None
     unsolved = record.status != "solved"
     return bool(unsolved and last and last.budget is not None and last.seconds not in record.times)

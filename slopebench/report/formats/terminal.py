@@ -2,12 +2,13 @@
 
 import textwrap
 from dataclasses import replace
+from typing import get_args
 
 from rich.cells import cell_len, chop_cells
 from tabulate import SEPARATING_LINE, tabulate
 
 from slopebench.display.text import counted, printable
-from slopebench.report.document import Report, Table
+from slopebench.report.document import Report, Table, Verdict
 
 # The width in characters to use when the output is not a terminal.
 DEFAULT_WIDTH = 100
@@ -15,7 +16,7 @@ DEFAULT_WIDTH = 100
 _WIDEST_PROSE = 120
 # Text in a table is wrapped no narrower than this. A table that is still too wide is split.
 _NARROWEST_PROSE = 20
-_VERDICT_WIDTH = len("does not hold") + 4
+_VERDICT_WIDTH = max(map(len, get_args(Verdict))) + 4
 # With this many runs or more, the detailed tables are not printed. The report's files have them.
 MANY_RUNS = 200
 

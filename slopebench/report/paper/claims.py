@@ -11,6 +11,8 @@ from slopebench.report.paper.verdicts import Finding
 
 # Newt-ALM's speed-up over each baseline on the path of Table 3, as the paper's text states it.
 PATH_SPEED_UPS = {"admm": 10, "apg": 40}
+# The share of the instances that each baseline leaves unsolved, as the paper reads its Figure 1.
+PROFILE_SHARES = {"admm": 0.1, "apg": 0.4}
 
 
 def check_claims(studies: Sequence[Study]) -> list[Claim]:
@@ -47,9 +49,10 @@ def _table_claims(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
     text = "Newt-ALM's solutions are more accurate than both, by the KKT residual η."
     yield text, row_claims.most_accurate(rows)
     yield "ADMM beats APG on most instances.", row_claims.admm_beats_apg(rows)
-    text = f"In {row_claims.PROFILE_FACTOR} times Newt-ALM's time, APG leaves about 40% of the"
-    text += " instances unsolved, and ADMM about 10% (Figure 1)."
-    yield text, row_claims.profile_shares(rows)
+    for solver, share in PROFILE_SHARES.items():
+        text = f"In {row_claims.PROFILE_FACTOR} times Newt-ALM's time, {solver.upper()} leaves"
+        text += f" about {share:.0%} of the instances unsolved (Figure 1)."
+        yield text, row_claims.profile_share(rows, solver)
 
 
 def _sweep_claims(studies: Sequence[Study]) -> Iterator[tuple[str, Finding]]:
@@ -72,7 +75,7 @@ def tally(claims: Sequence[Claim]) -> str:
         "holds": ("holds here", "hold here"),
         "holds so far": ("holds so far", "hold so far"),
         "weaker here": ("is weaker here", "are weaker here"),
-        "up to tuning": ("is up to tuning", "are up to tuning"),
+        "depends on tuning": ("depends on tuning", "depend on tuning"),
         "calibration": ("served as calibration", "served as calibration"),
         "does not hold": ("does not hold", "do not hold"),
         "undecided": ("is undecided", "are undecided"),

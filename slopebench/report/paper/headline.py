@@ -6,6 +6,7 @@ from slopebench.report.analysis.study import Study
 from slopebench.report.analysis.sweeps import count_certified
 from slopebench.report.paper import reference
 from slopebench.report.paper.reference import BASELINES, NEWT_ALM
+from slopebench.report.paper.row_claims import time_limit_text
 from slopebench.report.paper.sweep_claims import find_sweep
 from slopebench.report.paper.tables import speed_ups
 
@@ -29,15 +30,20 @@ def _on_table(study: Study) -> str:
             where = f"on {counted(count, 'instance')} (the paper's {theirs}× on the same)"
             means.append(f"{ours}× over {solver.upper()} {where}")
     solved = sum(row.run(NEWT_ALM).solved for row in rows)
-    return f"Newt-ALM solved {solved} of {counted(len(rows), 'instance')} of Table 1." + (
-        f" Its speed-up in geometric mean is {' and '.join(means)}." if means else ""
-    )
+    text = f"Newt-ALM solved {solved} of {counted(len(rows), 'instance')} of Table 1."
+    if means:
+        text += f" Its speed-up in geometric mean is {' and '.join(means)}."
+    if means and (limit := time_limit_text(rows)):
+        text += f" Some runs were cut short{limit}, so the true ratios may be far from these."
+    return text
 
 
 def _on_path(study: Study) -> str:
     path = find_sweep([study], "path")
-    if not (path and (run := path.builtins.get(NEWT_ALM)) and run.solved):
+    if not (path and (run := path.builtins.get(NEWT_ALM)) and run.attempted):
         return ""
+    if not run.solved:
+        return f"Newt-ALM did not solve the path ({run.status.replace('_', ' ')})."
     theirs = reference.PATH_SECONDS
     ratios = [
         f"{ratio}× over {solver.upper()} "
@@ -56,5 +62,6 @@ def _on_grid(study: Study) -> str:
         return ""
     return (
         f"Newt-ALM solved {count_certified(run):,} of the {reference.GRID_POINTS:,} problems in "
-        f"{format_number(run.seconds / 60)} minutes (the paper's took {reference.GRID_MINUTES})."
+        f"{format_number(run.seconds / 60)} minutes (the paper's took {reference.GRID_MINUTES} for "
+        "all)."
     )

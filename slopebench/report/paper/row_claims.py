@@ -41,7 +41,7 @@ PROFILE_FACTOR = 150
 ADMM_TUNING = (
     "Whether ADMM fails depends on its implementation, and ours is tuned: σ starts at "
     f"{admm.FIRST_SIGMA:g}/‖A‖², and is adapted until its two residuals are in the ratio "
-    f"{admm.TARGET_RESIDUAL_RATIO:g} to 1, which takes about a third of the iterations of 1 to 1."
+    f"{admm.TARGET_RESIDUAL_RATIO:g} to 1. Equal residuals would take three times the iterations."
 )
 
 
@@ -60,7 +60,7 @@ def table_rows(studies: Sequence[Study]) -> list[Match]:
 
 def _completed_by(rows: list[Match], *solvers: str) -> list[Match]:
     """Return the rows on which all of these solvers have finished, solved or not."""
-    return [row for row in rows if all(row.run(solver).complete for solver in solvers)]
+    return [row for row in rows if all(row.run(solver).attempted for solver in solvers)]
 
 
 def _coverage_text(rows: list[Match]) -> str:
@@ -78,15 +78,15 @@ def _outcomes_text(rows: list[Match], outcomes: Sequence[Outcome], *, name: bool
         text += f"; false on {len(against)}" + (f" ({names})" if name else "")
     if None in outcomes:
         text += (
-            f"; open on {outcomes.count(None)}, where a run ended unsolved{_time_limit_text(rows)}"
+            f"; open on {outcomes.count(None)}, where a run ended unsolved{time_limit_text(rows)}"
         )
     return text + "."
 
 
-def _time_limit_text(rows: list[Match]) -> str:
+def time_limit_text(rows: list[Match]) -> str:
     """Return a parenthesis with the time limits that runs on these rows hit, or "" if none did."""
     runs = [row.run(solver) for row in rows for solver in reference.SOLVERS]
-    limits = sorted(run.charged_seconds for run in runs if run.status == "time_limit")
+    limits = sorted(run.charged_seconds for run in runs if run.status == "time_limit" and run.timed)
     return f" (time limit {listed(f'{limit:g}' for limit in limits)} s)" if limits else ""
 
 
@@ -112,7 +112,10 @@ def sparsity(rows: list[Match]) -> Finding:
         ]
         text += f"; {words} on {listed(cases, most=4)}" if cases else ""
     outcomes = [row.paper.agrees(nnz) for row, nnz in found]
-    return verdict_on_all(outcomes), f"{text}. {_coverage_text([row for row, _ in found])}"
+    return verdict_on_all(outcomes), (
+        f"{text}. We also used these counts to check how the data are prepared. "
+        f"{_coverage_text([row for row, _ in found])}"
+    )
 
 
 def solves_all(rows: list[Match]) -> Finding:
@@ -145,8 +148,8 @@ def much_faster(rows: list[Match], solver: str) -> Finding:
         return NOT_RUN
     ours, theirs = speed_ups(rows, solver)
     if ours is None:
-        return "undecided", f"No row gives a ratio{_time_limit_text(rows)}."
-    bound = f" Unsolved runs make ours a bound{_time_limit_text(rows)}." if ours.sign else ""
+        return "undecided", f"No row gives a ratio{time_limit_text(rows)}."
+    bound = f" Unsolved runs make ours a bound{time_limit_text(rows)}." if ours.sign else ""
     rows = [row for row in rows if speed_up(row.run(NEWT_ALM), row.run(solver))]
     return verdict_on_aggregate(ours.exceeds(MUCH_FASTER_FACTOR), len(rows), len(reference.ROWS)), (
         f"{ours}× in geometric mean, against the paper's {theirs}× on the same rows; we ask for "
@@ -167,17 +170,21 @@ def fails(rows: list[Match], solver: str) -> Finding:
         f"{outcomes.count(True)} and solved {outcomes.count(False)}"
     )
     if None in outcomes:
-        text += f"; on {outcomes.count(None)} it ended before the cap{_time_limit_text(rows)}"
+        text += f"; on {outcomes.count(None)} it ended before the cap{time_limit_text(rows)}"
     failures = sum(row.failed(solver) for row in reference.ROWS)
     verdict = verdict_on_fraction(1 / 2, outcomes, failures)
-    if solver == "admm":
-        return "up to tuning" if verdict == "does not hold" else verdict, f"{text}. {ADMM_TUNING}"
-    return verdict, f"{text}. We ask that it fail on most of them."
+    if solver == "admm" and False in outcomes and verdict in ("does not hold", "undecided"):
+        return "depends on tuning", f"{text}. {ADMM_TUNING}"
+    return verdict, f"{text}. We ask that it fail on most of the paper's {failures}."
 
 
-def _ties_text(rows: list[Match]) -> str:
-    names = listed((instance_name(row.instance) for row in rows), most=4)
-    return f" A tie, within the spread of the repeats, on {len(rows)} more ({names})." * bool(rows)
+def _with_ties(text: str, decided: list[Match], ties: list[Match]) -> str:
+    """Add the tied rows to the text about the decided ones."""
+    if not ties:
+        return text
+    names = listed((instance_name(row.instance) for row in ties), most=4)
+    tied = f"It is a tie, within the spread of the repeats, on {names}."
+    return f"{text} {tied}" if decided else tied
 
 
 def _is_tie(row: Match, solver: str, other: str) -> bool:
@@ -197,7 +204,7 @@ def always_fastest(rows: list[Match]) -> Finding:
         else:
             decided.append(row)
             outcomes.append(outcome)
-    text = f"{_outcomes_text(decided, outcomes, name=True)}{_ties_text(ties)}"
+    text = _with_ties(_outcomes_text(decided, outcomes, name=True), decided, ties)
     verdict = verdict_on_all([*outcomes, *[True] * len(ties)]) if decided else "undecided"
     return verdict, f"{text} {_coverage_text(rows)}"
 
@@ -225,7 +232,7 @@ def _beside_paper(rows: list[Match], outcomes: list[Outcome], theirs: int) -> st
     """Return how many of the outcomes are true, against the paper's count on the same rows."""
     text = f"{outcomes.count(True)} against the paper's {theirs}"
     if None in outcomes:
-        text += f", with {outcomes.count(None)} open{_time_limit_text(rows)}"
+        text += f", with {outcomes.count(None)} open{time_limit_text(rows)}"
     return text
 
 
@@ -242,34 +249,31 @@ def hundredfold(rows: list[Match]) -> Finding:
     theirs = sum(in_paper(row.paper) for row in rows)
     whole = [in_paper(row) for row in reference.ROWS if row.problem in LARGE_PROBLEMS]
     return verdict_on_count(outcomes, theirs, len(whole)), (
-        f"On the {counted(len(rows), 'such row')} that ran: {_beside_paper(rows, outcomes, theirs)}"
-        f". The paper's whole table has {sum(whole)} of {len(whole)}, and it gives no threshold."
+        f"Of the {counted(len(rows), 'such row')} that ran, it is true on "
+        f"{_beside_paper(rows, outcomes, theirs)}. "
+        f"The paper's whole table has {sum(whole)} of {len(whole)}, and it gives no threshold."
     )
 
 
-def profile_shares(rows: list[Match]) -> Finding:
-    """Count the rows that a baseline does not solve in `PROFILE_FACTOR` times Newt-ALM's time.
+def profile_share(rows: list[Match], solver: str) -> Finding:
+    """Count the rows that `solver` does not solve in `PROFILE_FACTOR` times Newt-ALM's time.
 
     A run that reached the iteration cap counts with the time that it took. Only by that reading
     does the paper's table give the shares that its text states.
     """
-    if not (rows := _completed_by(rows, *reference.SOLVERS)):
+    if not (rows := _completed_by(rows, NEWT_ALM, solver)):
         return NOT_RUN
 
-    def beyond(row: Match, solver: str) -> Outcome:
+    def beyond(row: Match) -> Outcome:
         outcome = _faster(row, NEWT_ALM, solver, PROFILE_FACTOR)
         return False if outcome is None and row.run(solver).status == "max_iter" else outcome
 
-    verdicts, texts = [], []
-    for solver in reversed(BASELINES):
-        outcomes = [beyond(row, solver) for row in rows]
-        theirs = sum(row.paper.speed_up(solver).value > PROFILE_FACTOR for row in rows)
-        verdicts.append(verdict_on_count(outcomes, theirs, len(reference.ROWS)))
-        shares = f"{outcomes.count(True) / len(rows):.0%} against {theirs / len(rows):.0%}"
-        texts.append(f"{solver.upper()}, {_beside_paper(rows, outcomes, theirs)} ({shares})")
-    worst = min(verdicts, key=["weaker here", "undecided", "holds so far", "holds"].index)
-    return worst, (
-        f"The rows that took longer, to solve or to reach the cap: {'; '.join(texts)}. "
+    outcomes = list(map(beyond, rows))
+    theirs = sum(row.paper.speed_up(solver).value > PROFILE_FACTOR for row in rows)
+    shares = f", or {outcomes.count(True) / len(rows):.0%} against {theirs / len(rows):.0%}"
+    return verdict_on_count(outcomes, theirs, len(reference.ROWS)), (
+        f"The rows on which it took longer than that, to solve or to reach the cap: "
+        f"{_beside_paper(rows, outcomes, theirs)}{'' if None in outcomes else shares}. "
         f"{_coverage_text(rows)}"
     )
 
@@ -282,4 +286,8 @@ def admm_beats_apg(rows: list[Match]) -> Finding:
     decided = [row for row in rows if not _is_tie(row, *BASELINES)]
     outcomes = [_faster(row, "admm", "apg") for row in decided]
     verdict = verdict_on_fraction(1 / 2, [*outcomes, *[False] * len(ties)], len(reference.ROWS))
-    return verdict, f"{_outcomes_text(decided, outcomes)}{_ties_text(ties)} {_coverage_text(rows)}"
+    theirs = sum(row.paper.seconds["admm"] < row.paper.seconds["apg"] for row in rows)
+    return verdict, (
+        f"{_with_ties(_outcomes_text(decided, outcomes), decided, ties)} In the paper's table it "
+        f"is true on {theirs} of these. {_coverage_text(rows)}"
+    )

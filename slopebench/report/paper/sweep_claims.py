@@ -97,5 +97,6 @@ def grid_time(grid: Sweep | None) -> Finding:
     """Check that Newt-ALM solves the whole grid within the time that the paper reports."""
     if grid is None or (run := grid.builtins.get(NEWT_ALM)) is None:
         return NOT_RUN
-    text = f"Newt-ALM certified {count_certified(run):,} in {format_number(run.seconds)} s."
+    time = f" in {format_number(run.seconds)} s" if run.has_time else ""
+    text = f"Newt-ALM certified {count_certified(run):,}{time}."
     return verdict_of(solved_within(run, run.seconds, 60 * reference.GRID_MINUTES)), text

@@ -76,8 +76,8 @@ def more_than(fraction: float, outcomes: Sequence[Outcome]) -> Outcome:
 def solved_within(run: Run, cost: float | None, most: float) -> Outcome:
     """Return whether a run solved its instance at a `cost` of at most `most`.
 
-    Return None if the run was cut short or is unfinished, and has not yet exceeded that cost.
+    Return None if the run was cut short, broke down or is unfinished, before it exceeded that cost.
     """
     if cost is not None and cost > most:
         return False
-    return None if run.status in ("time_limit", "memory_limit", "unfinished") else run.solved
+    return run.solved if run.status in ("solved", "max_iter", "uncertified", "nan") else None

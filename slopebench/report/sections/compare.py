@@ -166,7 +166,7 @@ def _counts_table(pairs: list[Pair], origin: str) -> Table:
     columns += map(Column, ("In both", "Faster", "Slower", "Different", "In one only", "Speed-up"))
     columns.append(Column("Ratios"))
     notes = [
-        "The speed-up is the other run's time over this one's, in geometric mean over so many "
+        "The speed-up is the other run's time over this one's, in geometric mean over the "
         "ratios: above 1, this one is faster. Faster and slower mean by more than "
         f"{NOISE_FACTOR}× and more than the spread of the repeats. Different means in status, "
         "objective, nnz or iterations.",

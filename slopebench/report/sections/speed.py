@@ -44,7 +44,7 @@ class SpeedUps:
     @property
     def coverage(self) -> str:
         """The instances that the mean rests on, in words."""
-        more = f" (it left {self.unsolved:,} more unsolved)" if self.unsolved else ""
+        more = f" ({self.over} left {self.unsolved:,} more unsolved)" if self.unsolved else ""
         return counted(len(self.averaged), "instance") + more
 
     @property
@@ -128,12 +128,13 @@ def _overall_table(study: Study, found: list[SpeedUps]) -> Table:
     ]
     columns = [Column("Over", prose=True)]
     columns += map(
-        Column, ("Instances", "Geometric mean", "Also unsolved", "Slower on", "Worst row")
+        Column, ("Instances", "Geometric mean", "Left unsolved", "Slower on", "Worst row")
     )
     columns.append(Column("Worst row is", prose=True))
     notes = [
-        "The mean is over the instances that the other solver solved, if there are any. Times "
-        "within the spread of their repeats are a tie.",
+        "The mean is over the instances that the other solver solved, if there are any. Left "
+        "unsolved counts those that it did not. Times within the spread of their repeats are a "
+        "tie.",
         *cells.bounds_notes(rows),
         *cells.self_timed_notes(study.runs),
     ]

@@ -40,7 +40,8 @@ def speed_up_pictures(study: Study) -> list[Picture]:
         return []
     caption = [
         f"Each mark is one instance: another solver's time over that of {name}, to the same "
-        f"certificate ({study.rule}). The dashed line is the geometric mean.",
+        f"certificate ({study.rule}). The dashed line is the geometric mean, which leaves out "
+        "the lower bounds unless there is nothing else.",
         *([f"The first {len(found)} of {len(every)} solvers are shown."] * (found != every)),
         *cells.self_timed_notes(study.runs),
         *cells.tag_notes(instances),

@@ -71,7 +71,7 @@ def failures_tables(study: Study) -> list[Table]:
     """
     groups: dict[tuple[str, str, str], list[str]] = {}
     for run in study.runs:
-        is_marked = run.status in ("time_limit", "max_iter") and run.has_time
+        is_marked = run.status in ("time_limit", "max_iter") and run.attempted
         if is_marked or run.status in ("solved", "unfinished"):
             continue
         if run.records or run.reason:

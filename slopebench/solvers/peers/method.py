@@ -10,7 +10,6 @@ from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.method import Limits, Method
-from slopebench.solvers.peers import PEERS
 from slopebench.solvers.peers.base import Peer
 
 
@@ -21,10 +20,8 @@ class PeerMethod(Method):
     command `slopebench run`.
     """
 
-    max_iter = max(len(peer.tolerances) for peer in PEERS.values())
-
     def __init__(self, peer: Peer) -> None:
-        self._peer = peer
+        self._peer, self.max_iter = peer, len(peer.tolerances)
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
         self._peer.require()

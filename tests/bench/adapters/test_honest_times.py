@@ -34,7 +34,9 @@ def lazy_pair(A, b, weights):
     return Lazy(exact(A, b, weights)), 300
 
 def lazy_iterate(A, b, weights, callback):
-    callback(0, Lazy(exact(A, b, weights)))
+    loss = Lazy(None)
+    loss.shape = ()
+    callback(0, loss, Lazy(exact(A, b, weights)))
 
 SEEN = {}
 
@@ -62,7 +64,7 @@ def stalls(A, b, weights, tol):
     return exact(A, b, weights) * (1 + max(tol, 1e-3) + 1e-12 * np.log(tol))
 
 def needs_a_tight_tolerance(A, b, weights, tol):
-    return exact(A, b, weights) * (tol < 5e-10)
+    return exact(A, b, weights) * (tol < 5e-13)
 
 class Solver:
     sampling_strategy = "callback"

@@ -42,12 +42,18 @@ def test_the_hundredfold_claim_is_judged_by_the_papers_own_count(results, fast, 
     assert f"{fast} against the paper's 5. The paper's whole table has 7 of 18" in claim.evidence
 
 
-@pytest.mark.parametrize("words", ["100 times", "Figure 1", "fastest", "ADMM beats"])
-def test_the_papers_own_times_pass(results, words):
+@pytest.mark.parametrize(
+    ("words", "evidence"),
+    [
+        ("100 times", "7 against the paper's 7"),
+        ("about 40%", "38% against 38%"),
+        ("about 10%", "9% against 9%"),
+        ("fastest", "True on 45 of 45"),
+    ],
+)
+def test_the_papers_own_times_pass(results, words, evidence):
     claim = claim_on(results, lambda k, row: row.seconds, words)
-    assert claim.verdict == "holds"
-    # Its text says around 40% and 10%.
-    assert words != "Figure 1" or all(f"against {n}%" in claim.evidence for n in (38, 9))
+    assert (claim.verdict, evidence in claim.evidence) == ("holds", True)
 
 
 def test_times_within_their_spread_are_a_tie(results):
@@ -56,12 +62,12 @@ def test_times_within_their_spread_are_a_tie(results):
 
     assert claim_on(results, times, "fastest").verdict == "does not hold"
     tied = claim_on(results, times, "fastest", folder="spread", spread=0.1)
-    assert (tied.verdict, "on 1 more (p1 a=1e-7)" in tied.evidence) == ("holds", True)
+    assert (tied.verdict, "repeats, on p1 a=1e-7." in tied.evidence) == ("holds", True)
 
 
 def test_an_admm_that_solves_all_does_not_refute_the_paper(results):
     claim = claim_on(results, lambda k, row: row.seconds, "ADMM fails")
-    assert (claim.verdict, "ours is tuned" in claim.evidence) == ("up to tuning", True)
+    assert (claim.verdict, "ours is tuned" in claim.evidence) == ("depends on tuning", True)
 
 
 def test_accuracy_is_judged_by_the_kkt_residual(results):
@@ -71,3 +77,8 @@ def test_accuracy_is_judged_by_the_kkt_residual(results):
     runs = [(row.problem, row.a, *end, 1.0) for row in reference.ROWS for end in ends]
     found = claims.check_claims([Study.load(results(runs, "capped"))])
     assert [claim.verdict for claim in found if "accurate" in claim.text] == ["holds"]
+
+
+def test_a_crash_refutes_nothing(results):
+    found = claims.check_claims([Study.load(results([("p8", 1e-3, "newt-alm", "crashed", 1.0)]))])
+    assert {claim.verdict for claim in found} == {"undecided", "not run"}
