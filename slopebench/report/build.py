@@ -37,6 +37,8 @@ def write_report(
     """
     if not 0 <= shift < math.inf:
         raise InputError(f"the shift must be a number of seconds, 0 or more, not {shift}")
+    if compare and not compare.is_dir():
+        raise InputError(f"--compare: there is no folder {compare}")
     studies = [Study.load(folder) for folder in folders]
     if reference is not None:
         _choose_reference(studies, reference)

@@ -56,7 +56,7 @@ def test_a_comparison_shows_what_changed(cli, results, undrawn):
         ("newt-sieve", "slower"),
         ("newt-alm", "crashed → solved"),
     ]
-    assert "no records" in cli("report", "--compare", "nowhere", status=1).stderr
+    assert "no folder" in cli("report", "--compare", "nowhere", status=1).stderr
 
 
 def test_no_results_and_later_formats_are_named(cli, results):

@@ -66,7 +66,10 @@ class DiscoverySummary(Summary):
             yield f"\nNothing is selected. {selection.why_empty()}.\n"
         yield _table(self._model()) + "\n"
         if candidates := self._entries(selection.candidates(), fitted=False):
-            yield "The strongest candidates. They are NOT discoveries, and may all be false.\n"
+            yield (
+                "The strongest candidates, by the size and agreement of their coefficients in the "
+                "two halves. They are NOT discoveries, and may all be false.\n"
+            )
             yield _table(candidates) + "\n"
 
     def _verdict(self) -> str:

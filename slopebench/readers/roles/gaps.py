@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from slopebench.display.text import listed
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.dataset import Notify
@@ -11,7 +10,7 @@ from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.table import Place, Table
 
-# A notice names at most this many rows or columns.
+# A notice names at most this many rows.
 MAX_NAMED = 12
 
 
@@ -74,4 +73,4 @@ class Gaps:
             for each in self.columns
             if each.rows.size and (self.policy == "drop" or not each.fillable)
         )
-        self._notify(f"People left out: {listed(counts, MAX_NAMED)}.")
+        self._notify(f"People left out: {', '.join(counts)}.")
