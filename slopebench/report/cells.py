@@ -11,7 +11,7 @@ from slopebench.bench.records.schema import Instance
 from slopebench.display.text import counted, format_number, listed, scientific
 from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.report.analysis.measures import Bounded
-from slopebench.report.analysis.study import Run
+from slopebench.report.analysis.run import Run
 from slopebench.report.document import MISSING, Cell, Column
 
 _STATUS_MARKS = {"solved": "", "time_limit": "†", "max_iter": "‡"}

@@ -284,9 +284,9 @@ class Assembly:
     def _filled(self, data: Dataset) -> Dataset:
         """Fill in the features' missing values, if `--missing` is `mean` or `zero`."""
         how, gaps = self._options.missing, [each for each in self._gaps.columns if each.fillable]
-        left = data.file_rows
-        count = sum(g.rows.size if left is None else np.isin(g.rows, left).sum() for g in gaps)
-        if how not in ("mean", "zero") or not count:
+        is_kept = np.zeros(self._table.shape[0], bool)
+        is_kept[slice(None) if data.file_rows is None else data.file_rows] = True
+        if how not in ("mean", "zero") or not (count := sum(is_kept[g.rows].sum() for g in gaps)):
             return data
         A, fills = missing.filled(data.A, how)
         self._notify(f"Missing values filled in with {how}: {count:,}.")

@@ -10,7 +10,7 @@ from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.table import Place, Table
 
-# A notice names at most this many rows.
+# A notice names at most this many rows or columns.
 MAX_NAMED = 12
 
 
@@ -68,9 +68,10 @@ class Gaps:
 
     def _tell_people_left_out(self) -> None:
         """Say how many people are left out for each column that they lack."""
-        counts = (
+        counts = [
             f"{each.rows.size:,} with no {each.name!r}"
             for each in self.columns
             if each.rows.size and (self.policy == "drop" or not each.fillable)
-        )
-        self._notify(f"People left out: {', '.join(counts)}.")
+        ]
+        more = ", and others" if len(counts) > MAX_NAMED else ""
+        self._notify(f"People left out: {', '.join(counts[:MAX_NAMED])}{more}.")

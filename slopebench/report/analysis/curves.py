@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from slopebench.bench.records.schema import Instance, TracePoint
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 
 
 class Curve(NamedTuple):

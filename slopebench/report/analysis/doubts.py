@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from slopebench.bench.records.schema import Record, WarmUp
 from slopebench.display.text import format_number, redacted
-from slopebench.report.analysis.study import Run
+from slopebench.report.analysis.run import Run
 
 # Two times are far apart if one is this many times the other, which a busy machine rarely explains,
 FAR_FACTOR = 3

@@ -11,7 +11,8 @@ from statistics import geometric_mean
 
 from slopebench.bench.records.schema import Instance
 from slopebench.display.text import format_number
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 
 
 @dataclass(frozen=True)

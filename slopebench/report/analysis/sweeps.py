@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from slopebench.bench.records.schema import Point, Record
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 
 # The number of largest coefficients that a figure shows, as in the paper's Figures 2 and 3.
 PLOTTED_COEFFICIENTS = 10

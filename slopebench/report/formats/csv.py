@@ -6,7 +6,8 @@ from typing import Any
 from slopebench.display import csv
 from slopebench.report.analysis.curves import curves_on
 from slopebench.report.analysis.doubts import doubts
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.document import MISSING, Table
 
 _ACCURACY = ("eta_g", "eta_d", "eta_kkt", "gap")

@@ -13,7 +13,8 @@ import yaml
 
 from slopebench.bench.records.schema import Instance
 from slopebench.report.analysis.measures import Bounded
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 
 _PAPER = yaml.safe_load((files(__package__) / "paper.yaml").read_text(encoding="utf-8"))
 

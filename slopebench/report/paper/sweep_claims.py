@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from slopebench.display.text import format_number, listed
 from slopebench.report.analysis.measures import speed_up
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.analysis.sweeps import count_certified, largest_disagreement
 from slopebench.report.paper import reference
 from slopebench.report.paper.reference import NEWT_ALM

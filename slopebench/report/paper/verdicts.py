@@ -8,7 +8,7 @@ overturn it.
 
 from collections.abc import Sequence
 
-from slopebench.report.analysis.study import Run
+from slopebench.report.analysis.run import Run
 from slopebench.report.document import Verdict
 from slopebench.report.paper import reference
 

@@ -12,7 +12,8 @@ from slopebench.bench.records.store import ResultStore, holds_results
 from slopebench.display.text import counted
 from slopebench.report import cells
 from slopebench.report.analysis.measures import bounded_mean, is_tie, speed_up
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.analysis.sweeps import objective_difference
 from slopebench.report.document import Cell, Column, Section, Table
 from slopebench.report.sections.provenance import commits, machine_warnings

@@ -6,7 +6,8 @@ from functools import partial
 from slopebench.bench.records.schema import Point
 from slopebench.display.text import counted, listed
 from slopebench.report import cells
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.document import MISSING, Cell, Column, Table
 from slopebench.report.paper import reference
 

@@ -15,7 +15,8 @@ from slopebench.display import figures
 from slopebench.display.text import counted
 from slopebench.report import cells
 from slopebench.report.analysis.measures import performance_ratios
-from slopebench.report.analysis.study import ComparisonSet, Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import ComparisonSet, Study
 from slopebench.report.document import Picture
 from slopebench.report.paper import reference
 from slopebench.report.sections import drawing

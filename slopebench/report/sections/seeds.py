@@ -7,7 +7,8 @@ from slopebench.bench.records.schema import Instance
 from slopebench.display.text import format_number
 from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, bounded_mean, penalised_seconds, speed_up
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.document import MISSING, Cell, Column, Table
 
 

@@ -10,7 +10,8 @@ from slopebench.bench.records.schema import Instance
 from slopebench.display.text import counted
 from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, bounded_mean, is_tie, speed_up
-from slopebench.report.analysis.study import OURS, Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import OURS, Study
 from slopebench.report.document import Cell, Column, Table
 
 

@@ -5,7 +5,8 @@ from collections import Counter
 from slopebench.display.text import listed, truncated
 from slopebench.report import cells
 from slopebench.report.analysis.measures import penalised_seconds, shifted_mean
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.document import Cell, Column, Table
 
 # A failure's message is cut to this many characters in the table. runs.csv has the full text.

@@ -20,7 +20,8 @@ from slopebench.display import figures
 from slopebench.display.text import counted, printable, slug
 from slopebench.report import cells
 from slopebench.report.analysis import sweeps
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.document import Picture
 from slopebench.report.paper.reference import NEWT_ALM
 from slopebench.report.sections import drawing

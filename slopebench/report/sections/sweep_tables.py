@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from slopebench.bench.records.schema import Instance
 from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, speed_up
-from slopebench.report.analysis.study import Run, Study
+from slopebench.report.analysis.run import Run
+from slopebench.report.analysis.study import Study
 from slopebench.report.analysis.sweeps import count_certified, largest_disagreement
 from slopebench.report.document import MISSING, Cell, Column, Table
 from slopebench.report.paper import reference

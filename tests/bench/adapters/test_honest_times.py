@@ -10,7 +10,7 @@ import pytest
 from slopebench.bench.adapters import benchopt
 from slopebench.bench.timing import monitor
 from slopebench.report.analysis.doubts import doubts
-from slopebench.report.analysis.study import Run
+from slopebench.report.analysis.run import Run
 
 CODE = (
     (Path(__file__).parents[3] / "examples/my_solver.py").read_text()
