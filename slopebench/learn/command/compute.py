@@ -13,7 +13,7 @@ from slopebench.display.progress import Advance, pass_bar, progress_bar
 from slopebench.errors import InputError
 from slopebench.learn.command.analysis import Analysis, Request
 from slopebench.learn.command.expansion import expand
-from slopebench.learn.command.held_out import HeldOut, held_out_quality
+from slopebench.learn.command.held_out import HeldOut, held_out_quality, warn_each
 from slopebench.learn.fitting.fdr_assumptions import off_scale, too_correlated
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
@@ -135,7 +135,7 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
         analysis = make_analysis(
             training, relaxed(training, fit, [request.gamma])[0], quality=quality
         )
-    _warn(divergence_cautions(analysis.training, name), notify)
+    warn_each(divergence_cautions(analysis.training, name), notify)
     return replace(analysis, path=_path(analysis)) if request.with_path else analysis
 
 
@@ -157,8 +157,8 @@ def _cross_validate(
         one_standard_error=request.select == "1se", scoring=held_out,
     )  # fmt: skip
     count = choice.curve.alphas.size
-    notify(f"Cross-validated fold {folds.count} of {folds.count}, at {count} alphas.")
-    _warn(choice.cautions, notify)
+    notify(f"Cross-validated fold {len(choice.splits)} of {folds.count}, at {count} alphas.")
+    warn_each(choice.cautions, notify)
     return choice, held_out.quality(sample, choice.splits, choice.point)
 
 
@@ -192,11 +192,6 @@ def _fit_folds_at(
     candidates = Candidates(training.settings, np.array([alpha]), [request.gamma], held_out)
     options = RunOptions(n_jobs=request.folds.jobs, verbose=request.verbose)
     cross_validate(training.sample, candidates, splits, options)
-
-
-def _warn(cautions: list[str], notify: Notify) -> None:
-    for caution in cautions:
-        notify(f"Warning: {caution}.")
 
 
 def _path(analysis: Analysis) -> list[LinearFit]:

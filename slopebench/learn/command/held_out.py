@@ -160,6 +160,10 @@ def held_out_quality(
             raise
         notify("There are too few rows or groups for scores on held-out rows.")
         return None
+    warn_each(cautions, notify)
+    return held_out.quality(sample, splits, 0)
+
+
+def warn_each(cautions: list[str], notify: Notify) -> None:
     for caution in cautions:
         notify(f"Warning: {caution}.")
-    return held_out.quality(sample, splits, 0)
