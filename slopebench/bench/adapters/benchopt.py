@@ -144,13 +144,12 @@ class BenchoptAdapter(PluginAdapter):
                 _call_if_defined(instance, "warm_up")
                 _call_if_defined(instance, "pre_run_hook", stop)
                 untimed += perf_counter() - began
-                assert self.warm_up_record is not None
-                self.warm_up_record = self.warm_up_record.model_copy(
-                    update={"untimed_seconds": untimed}
-                )
             instance.run(stop)
             iterations = budget if self._strategy == "iteration" else monitor.iterations
             yield Answer(_coefficients(instance.get_result(), monitor.size), iterations)
+        self.warm_up_record = self.warm_up_record and self.warm_up_record.model_copy(
+            update={"untimed_seconds": untimed}
+        )
 
 
 def _call_if_defined(instance: Any, method: str, /, *arguments: Any, **named: Any) -> Any:
