@@ -37,10 +37,11 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
             found += compare.comparison_warnings(study, others[study])
         warnings += [f"{study.name}: {w}" for w in found] if len(studies) > 1 else found
     checked = claims.check_claims(studies)
+    headlines = {study: _headlines(study) for study in studies}
     return Report(
         title="slopebench report: " + ", ".join(study.name for study in studies),
         subjects=[
-            Subject(study.name, redacted(study.manifest.description), _headlines(study)[0])
+            Subject(study.name, redacted(study.manifest.description), headlines[study][0])
             for study in studies
         ],
         verdict=claims.tally(checked),
@@ -48,7 +49,7 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
         runs=sum(bool(run.records) for study in studies for run in study.runs),
         warnings=warnings,
         chapters=_with_unique_file_names(
-            [_chapter(study, shift, others.get(study)) for study in studies]
+            [_chapter(study, headlines[study][1:], shift, others.get(study)) for study in studies]
         ),
     )
 
@@ -62,7 +63,7 @@ def _headlines(study: Study) -> list[str]:
     return list(filter(None, [about_paper, speed.headline(study)]))
 
 
-def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
+def _chapter(study: Study, headlines: list[str], shift: float, other: Study | None) -> Chapter:
     sections = [compare.comparison(study, other)] if other else []
     if study.started("single"):
         sections.append(Section("Results", [results_table(study)]))
@@ -80,7 +81,7 @@ def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
         Section("Provenance", provenance.provenance_tables(study)),
     ]
     filled = [section for section in sections if section.tables or section.pictures or section.html]
-    return Chapter(study.name, [provenance.conditions(study), *_headlines(study)[1:]], filled)
+    return Chapter(study.name, [provenance.conditions(study), *headlines], filled)
 
 
 def _with_unique_file_names(chapters: list[Chapter]) -> list[Chapter]:

@@ -24,10 +24,9 @@ def _on_table(study: Study) -> str:
         return ""
     means = []
     for solver in BASELINES:
-        ours, theirs = speed_ups(rows, solver)
-        count = sum(speed_up(row.run(NEWT_ALM), row.run(solver)) is not None for row in rows)
+        used, ours, theirs = speed_ups(rows, solver)
         if ours:
-            where = f"on {counted(count, 'instance')} (the paper's {theirs}× on the same)"
+            where = f"on {counted(len(used), 'instance')} (the paper's {theirs}× on the same)"
             means.append(f"{ours}× over {solver.upper()} {where}")
     solved = sum(row.run(NEWT_ALM).solved for row in rows)
     text = f"Newt-ALM solved {solved} of {counted(len(rows), 'instance')} of Table 1."

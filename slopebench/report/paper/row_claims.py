@@ -146,14 +146,13 @@ def much_faster(rows: list[Match], solver: str) -> Finding:
     """Check that Newt-ALM's geometric mean speed-up over `solver` exceeds `MUCH_FASTER_FACTOR`."""
     if not (rows := _completed_by(rows, NEWT_ALM, solver)):
         return NOT_RUN
-    ours, theirs = speed_ups(rows, solver)
+    used, ours, theirs = speed_ups(rows, solver)
     if ours is None:
         return "undecided", f"No row gives a ratio{time_limit_text(rows)}."
     bound = f" Unsolved runs make ours a bound{time_limit_text(rows)}." if ours.sign else ""
-    rows = [row for row in rows if speed_up(row.run(NEWT_ALM), row.run(solver))]
-    return verdict_on_aggregate(ours.exceeds(MUCH_FASTER_FACTOR), len(rows), len(reference.ROWS)), (
+    return verdict_on_aggregate(ours.exceeds(MUCH_FASTER_FACTOR), len(used), len(reference.ROWS)), (
         f"{ours}× in geometric mean, against the paper's {theirs}× on the same rows; we ask for "
-        f"over {MUCH_FASTER_FACTOR}×.{bound} {_coverage_text(rows)}"
+        f"over {MUCH_FASTER_FACTOR}×.{bound} {_coverage_text(used)}"
     )
 
 

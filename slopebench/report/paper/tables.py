@@ -89,14 +89,16 @@ def _iteration_cells(match: Match, solver: str) -> list[Cell]:
     return [flagged(cell, ours, Bounded(count, capped)), theirs]
 
 
-def speed_ups(matches: Sequence[Match], over: str) -> tuple[Bounded | None, Bounded | None]:
-    """Return Newt-ALM's geometric mean speed-up over a baseline, as measured and in the paper.
+def speed_ups(
+    matches: Sequence[Match], over: str
+) -> tuple[list[Match], Bounded | None, Bounded | None]:
+    """Return the rows that give a speed-up of Newt-ALM over a baseline, and two means on them.
 
-    Both means cover the same rows: those on which a speed-up could be measured.
+    The means are geometric. The first is measured, and the second is the paper's.
     """
-    pairs = [(speed_up(m.run(reference.NEWT_ALM), m.run(over)), m.paper) for m in matches]
-    theirs = [row.speed_up(over) for ours, row in pairs if ours]
-    return bounded_mean(ours for ours, _ in pairs), bounded_mean(theirs)
+    ratios = [speed_up(match.run(reference.NEWT_ALM), match.run(over)) for match in matches]
+    used = [match for match, ratio in zip(matches, ratios, strict=True) if ratio]
+    return used, bounded_mean(ratios), bounded_mean(match.paper.speed_up(over) for match in used)
 
 
 def _speed_table(matches: list[Match], baselines: list[str]) -> Table:
@@ -110,8 +112,8 @@ def _speed_table(matches: list[Match], baselines: list[str]) -> Table:
             row += _ratio_cells(speed_up(newton, match.run(solver)), match.paper.speed_up(solver))
     means = []
     for solver in baselines:
-        used = [m.instance for m in matches if speed_up(m.run(reference.NEWT_ALM), m.run(solver))]
-        means += [(used, cell) for cell in _ratio_cells(*speed_ups(matches, solver))]
+        used, ours, theirs = speed_ups(matches, solver)
+        means += [([match.instance for match in used], cell) for cell in _ratio_cells(ours, theirs)]
     footer = cells.footers("Geometric mean", 4, means)
     notes = [
         f"The paper's times come from {reference.MACHINE}: compare the ratios, not the seconds.",
