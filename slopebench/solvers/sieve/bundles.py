@@ -42,14 +42,18 @@ BUNDLING_OVERHEAD = 5_000_000
 PRODUCTS_SAVED = 15
 # Clusters of this mean size show that the columns enter in large groups.
 LARGE_CLUSTER = 10
+# A support is expected to grow by at most this factor in a round. Duplicate columns make large
+# clusters too, and with them most of the columns that violate the dual constraint never enter.
+MAX_SUPPORT_GROWTH = 100
 # The problem on the bundles is solved until its error is this share of the gap.
 ACCURACY = 0.01
 
 
 def columns_in_play(x: Clusters, accuracy: Accuracy) -> int:
     """Estimate how many columns the next round from x must be able to move."""
-    large = x.support.size > LARGE_CLUSTER * x.rank
-    return max(x.support.size, accuracy.violators if large else accuracy.leaders)
+    size = x.support.size
+    in_groups = min(accuracy.violators, MAX_SUPPORT_GROWTH * size)
+    return max(size, accuracy.leaders, in_groups if size > LARGE_CLUSTER * x.rank else 0)
 
 
 def _count(x: Clusters, rounds: int) -> float:

@@ -70,6 +70,20 @@ def test_no_bundle_spans_two_clusters(sizes, zeros, count):
     assert (np.diff(starts) > 0).all()
 
 
+def test_duplicate_columns_under_a_weak_penalty_stay_on_a_working_set(monkeypatch):
+    rng = np.random.default_rng(0)
+    A = 0.3 * rng.normal(size=(100, 60_000)) + rng.normal(size=(100, 1))
+    A[:, :30] = 5 * A[:, :1]
+    b, weights = A[:, 0] + rng.normal(size=100), oscar_weights(60_000, 0.1, 1e-4)
+    bundled = []
+    monkeypatch.setattr(
+        rounds, "bundled_round", lambda *given: bundled.append(1) or bundles.bundled_round(*given)
+    )
+    result = solve(A, b, weights)
+    assert result.converged
+    assert not bundled
+
+
 def test_bundles_are_not_used_where_they_would_be_the_larger_copy(monkeypatch):
     wide, tall = (as_design(np.ones(shape)) for shape in ((200, 9000), (9000, 900)))
     assert bundles.bundles_pay(wide, ZERO, 9000)
