@@ -89,7 +89,7 @@ def adelie_runs(A, b, loss, problem, path, results):
 
 
 def paths():
-    rows, bh_rows = [], []
+    rows = []
     for name, loss, X, b in problems():
         A = standardised(X)
         problem, path, ours = path_of(A, b, loss, np.ones(A.shape[1]))
@@ -97,17 +97,13 @@ def paths():
         tol, runs, on_one_thread = adelie_runs(A, b, loss, problem, path, ours())
         own, bh, *others = in_turns(ours, with_bh, *runs)
         other = min(*others, on_one_thread)
-        rows.append([name, loss, 1e3 * own, 1e3 * other, tol, other / own])
-        bh_rows.append([name, loss, 1e3 * bh, 1e3 * other, other / bh])
-    heads = ["Data", "Loss", "Ours (ms)", "adelie (ms)", "Its tol", "Ratio"]
+        rows.append([name, loss, 1e3 * bh, 1e3 * own, 1e3 * other, tol, other / own])
+    heads = ["Data", "Loss", "Ours, BH (ms)", "Ours (ms)", "adelie (ms)", "Its tol", "Ratio"]
     note = (
         "100 points with equal weights and an intercept, to 1/100 of the zeroing weights with more "
         "columns than rows, else to 1/1000. Dense tables are standardised first."
     )
     report("Paths against adelie", note, heads, rows, [row[-1] for row in rows])
-    heads = ["Data", "Loss", "Ours, BH (ms)", "adelie's lasso (ms)", "Ratio"]
-    note = "Our paths with BH weights, q = 0.1, beside the lasso paths above. The problems differ."
-    report("BH paths against adelie's lasso", note, heads, bh_rows, [row[-1] for row in bh_rows])
 
 
 def cross_validation():
