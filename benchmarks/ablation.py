@@ -36,6 +36,8 @@ from slopebench.solvers.warmup import warm_up
 
 # A run without a part is stopped at this many times the usual time, and counted as that.
 MOST = 5
+# The run gets this much longer, so that one stall of the machine does not stop a short one.
+STALL_SECONDS = 1
 
 
 def never(*arguments):
@@ -204,7 +206,7 @@ def slowdown(call, name, usual):
     patches = [mock.patch.object(*each) for each in PARTS[name][1:]]
 
     def without():
-        with ExitStack() as stack, alarm(MOST * usual + 0.1):
+        with ExitStack() as stack, alarm(MOST * usual + STALL_SECONDS):
             for patch in patches:
                 stack.enter_context(patch)
             call()
