@@ -24,7 +24,7 @@ _OPTIONS_OF_ONE_RULE = {"sigma": "fdr", "splits": "split", "max_correlation": "s
 @click.option(
     "--target", metavar="COLUMN", help="The response: a name, or a number (-1 is the last)."
 )
-@reading.target_file_options
+@reading.second_file_options
 @click.option("--alpha", type=_POSITIVE, help="The penalty's strength; skips cross-validation.")
 @click.option(
     "--select",
@@ -61,7 +61,12 @@ _OPTIONS_OF_ONE_RULE = {"sigma": "fdr", "splits": "split", "max_correlation": "s
 @click.option(
     "--numeric", multiple=True, metavar="COLUMN", help="Use its numbers as they are. Repeatable."
 )
-@click.option("--keep", multiple=True, metavar="COLUMN", help="Do not penalise it. Repeatable.")
+@click.option(
+    "--keep",
+    multiple=True,
+    metavar="COLUMN",
+    help="Do not penalise it; also a,b or PC1-PC9. Repeatable.",
+)
 @click.option("--sample-weight", metavar="COLUMN", help="It holds the rows' weights.")
 @click.option("--offset", metavar="COLUMN", help="It is added to the model as it is.")
 @click.option("--groups", metavar="COLUMN", help="Rows with the same value share a fold.")
@@ -97,7 +102,9 @@ def command(
 
     if plot and plot.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"--plot must name a .png or .pdf file, not {plot}")
-    reading.check_destinations([file, given["target_file"]], [output, plot, save])
+    reading.check_destinations(
+        [file, given["target_file"], given["covariates"]], [output, plot, save]
+    )
     options = reading.read_options(given, "fit")
     with allocator_tuning_allowed():
         analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
@@ -157,7 +164,10 @@ def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
         folds=folds,
         plan=Plan(given["splits"], given["max_correlation"], given["jobs"], sys.stderr.isatty()),
         purpose=Purpose(
-            **{key: given[key] for key in ("keep", "sample_weight", "offset", "groups")}
+            **{
+                key: given[key]
+                for key in ("keep", "sample_weight", "offset", "groups", "covariates")
+            }
         ),
         with_path=with_path and select != "split",
         verbose=sys.stderr.isatty(),

@@ -19,20 +19,22 @@ from slopebench.cli.options import tell
     type=reading.MISSING,
     help="For missing values and unseen levels; drop leaves the prediction empty.",
 )
-@reading.target_file_options
+@click.option(
+    "--flip-strands", is_flag=True, help="Also match variants by their complementary alleles."
+)
+@reading.second_file_options
 @reading.reading_options
-def command(
-    model: Path, file: Path, output: Path | None, identifier: str | None, **given: Any
-) -> None:
+def command(model: Path, file: Path, output: Path | None, **given: Any) -> None:
     """Apply a model that `fit --save` wrote to new rows."""
     from slopebench.display.csv import csv_text
     from slopebench.display.text import counted
-    from slopebench.learn.saved.model import predict_file
+    from slopebench.learn.saved.model import Request, predict_file
     from slopebench.learn.saved.schema import read_document
 
-    reading.check_destinations([model, file, given["target_file"]], [output])
+    reading.check_destinations([model, file, given["target_file"], given["covariates"]], [output])
     options = reading.read_options(given, "predict")
-    found = predict_file(read_document(model), file, options, identifier, tell)
+    request = Request(*(given[key] for key in Request._fields))
+    found = predict_file(read_document(model), file, options, request, tell)
     # Only NaN differs from itself. It becomes None, which is written as an empty cell.
     columns = (
         [None if cell != cell else cell for cell in list(each)] for each in found.columns.values()

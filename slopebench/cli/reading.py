@@ -32,27 +32,30 @@ _OPTIONS = (
 )
 
 
-_TARGET_FILE_OPTIONS = (
+_SECOND_FILE_OPTIONS = (
     click.option(
         "--target-file",
         type=click.Path(path_type=Path),
         help="A second file, with the response and any covariates.",
     ),
     click.option(
+        "--covariates",
+        type=click.Path(path_type=Path),
+        help="A file of covariates. A fit keeps all, unless --keep names some.",
+    ),
+    click.option(
         "--key",
         multiple=True,
         metavar="COLUMN",
-        help="It pairs the rows with the target file's; OURS=THEIRS if names differ. Repeatable.",
+        help="It pairs the files' rows; OURS=THEIRS if the names differ. Repeatable.",
     ),
-    click.option(
-        "--in-order", is_flag=True, help="Pair the rows with the target file's by position."
-    ),
+    click.option("--in-order", is_flag=True, help="Pair the files' rows by position."),
 )
 
 
-def target_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options that name a target file, and pair its rows with the data file's."""
-    for option in reversed(_TARGET_FILE_OPTIONS):
+def second_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that name a target file and covariates, and pair their rows."""
+    for option in reversed(_SECOND_FILE_OPTIONS):
         command = option(command)
     return command
 

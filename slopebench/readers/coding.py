@@ -6,6 +6,7 @@ offset, groups for cross-validation, or a feature that is kept unpenalised.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from slopebench.model.arrays import Floats, Indices
@@ -16,11 +17,12 @@ from slopebench.readers.tables.variants import Variants
 class Purpose:
     """What a fit needs from a table: the kind of target, and the names of the role columns."""
 
-    target: Literal["any", "numbers", "two classes", "classes"] = "any"
+    target: Literal["any", "numbers", "counts", "two classes", "classes"] = "any"
     keep: tuple[str, ...] = ()
     sample_weight: str | None = None
     offset: str | None = None
     groups: str | None = None
+    covariates: Path | None = None  # a file of columns to keep
 
     @property
     def columns(self) -> list[str]:
@@ -60,6 +62,7 @@ class Coding:
     # The index of the first column of a LIBSVM file, 0 or 1.
     index_base: int | None = None
     missing: str = "error"  # the policy for missing values that was applied
-    borrowed: Sequence[str] = ()  # the names of the columns that came from the target file
+    borrowed: Sequence[str] = ()  # the names of the columns that came from a second file
     variants: Variants | None = None  # for PLINK's files
     case_control: bool = False  # whether the target has PLINK's codes, in which 0 is missing
+    minus_nine_columns: Sequence[str] = ()  # those in which −9 is a value, and not PLINK's code

@@ -10,7 +10,8 @@ from slopebench.readers.errors import unsupported
 from slopebench.readers.formats.arff import looks_like_arff
 from slopebench.readers.formats.libsvm import looks_like_libsvm
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.plink.fileset import CONVERT_PGEN, PGEN, is_bed
+from slopebench.readers.plink.fileset import is_bed
+from slopebench.readers.plink.other_formats import refuse_other_genotypes
 from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
 from slopebench.readers.text import opening_text
 from slopebench.readers.unpack import is_workbook
@@ -53,7 +54,6 @@ _UNSUPPORTED = {
         "scipy.io.mmread(FILE))), and give the response with --target-file",
     ),
     rb"CDF[\x01\x02\x05]\0": ("a classic netCDF file", "convert it with nccopy -k netCDF-4"),
-    rb"l\x1b[\x02-\x21]": (PGEN, CONVERT_PGEN),
     rb"SQLite format 3\0": ("an SQLite database", "export one table as CSV"),
     rb"\x80[\x02-\x05][\x95c}\]]": ("a Python pickle", "save the table as CSV or Parquet"),
     rb"# Created by Octave|Octave-1-[LB]": ("in Octave's own format", "save it with -v7"),
@@ -96,6 +96,7 @@ def _require_supported(start: bytes) -> None:
     """Raise an error with advice if a file's first bytes are those of a format that is not read."""
     if is_web_page(start):
         raise InputError("it is a web page, not data: download the raw file")
+    refuse_other_genotypes(start)
     for signature, (what, fix) in _UNSUPPORTED.items():
         if re.match(signature, start, re.DOTALL):
             raise unsupported("it", what, fix)

@@ -15,8 +15,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 class Defaults(NamedTuple):
     """What the calling code assumes where neither the user nor the file says.
 
-    These are not options of the user's. `predict` takes the first three from the fit and from its
-    own `--missing`, and fills in missing calls by itself.
+    These are not options of the user's. `predict` takes most of them from the saved model.
     """
 
     encoding: str = "cp1252"  # the encoding of text that is not valid UTF-8
@@ -24,6 +23,11 @@ class Defaults(NamedTuple):
     keep_empty_rows: bool = False  # whether a line such as ",," is a row of missing values
     one_column: bool = False  # whether the file may well have a single column, as a target file may
     fill_calls: bool = True  # whether a missing genotype takes its variant's mean in this file
+    beside_genotypes: bool = False  # whether the file holds their phenotypes or covariates
+    # The next three concern PLINK's missing codes: see `plink.codes`.
+    columns_in_use: tuple[str, ...] | None = None  # only these get a warning; None for all
+    minus_nine_columns: tuple[str, ...] = ()  # the columns in which −9 is a value
+    zero_sex_is_unknown: bool = False
 
 
 class ReadOptions(Schema):

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from slopebench.errors import InputError
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.other_formats import refuse_other_genotypes
 from slopebench.runtime.memory import size_text
 
 # Eight times the largest file of the catalogue, E2006.train.
@@ -161,6 +162,8 @@ def _expand(
             raise _damaged(error) from error
         if not chunk:
             return
+        if not total:  # a VCF is usually compressed, and too large to unpack only to refuse it
+            refuse_other_genotypes(chunk)
         total += target.write(chunk)
         if total >= ESTIMATE_AFTER_BYTES and counter.bytes_read:
             require_expandable(total * packed_size / counter.bytes_read)

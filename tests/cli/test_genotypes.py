@@ -104,11 +104,12 @@ def test_covariates_are_needed_and_the_fam_files_sex_is_no_substitute(cli, fitte
 
 def test_absent_variants_and_other_alleles_are_named(cli, fitted):
     bim = list(BIM)
-    bim[3], bim[30] = (1, "rs999", 0, 1003, "A", "G"), (2, "rs30", 0, 1030, "T", "C")
+    bim[3], bim[30] = (1, "rs999", 0, 999, "A", "G"), (2, "rs30", 0, 1030, "A", "C")
     write_fileset("b", bim=bim)
     arguments = ["b.bed", "--target-file", "all.txt"]
     message = cli("predict", "m.json", *arguments, status=1).stderr
-    assert "are absent: rs3" in message and "rs30 (T/C, not A/G)" in message
+    assert "are absent: rs3" in message and "rs30 (A/C, not A/G)" in message
+    assert "settles it" not in message
     coef, expected = lasso(slice(10, None))
     expected += (MEANS - FILLED)[:, [3, 30]] @ coef[[3, 30]]
     assert_allclose(predicted(cli, *arguments, "--missing", "mean").prediction, expected, atol=1e-4)

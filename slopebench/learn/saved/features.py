@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from slopebench.learn.saved.alleles import VariantMatches
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Column, Document, Factor
+from slopebench.learn.saved.strands import flip_strands
+from slopebench.learn.saved.variants import report_variants
 from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.dataset import Notify
+from slopebench.readers.plink.codes import is_sex
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.labels import Labels, labels_of_numbers, match_labels
@@ -50,16 +52,24 @@ def _column_matrix(table: Table, chosen: Indices) -> Any:
 class NewRows:
     """The features of a table of new rows, whose columns are checked on construction.
 
-    A missing value gives NaN, unless the policy `missing` fills it in or makes it an error. An
-    unseen level is an error, or with `lenient` counts as missing.
+    A missing value gives NaN, unless the policy for them fills it in or makes it an error. That is
+    `missing`, or the fit's if `missing` is None. An unseen level or an absent variant is an error,
+    unless `missing` is a policy that lets it count as missing.
     """
 
     def __init__(
-        self, document: Document, table: Table, missing: str, notify: Notify, *, lenient: bool
+        self, document: Document, table: Table, missing: str | None, notify: Notify, *, flip: bool
     ) -> None:
-        self._document, self._table, self._missing = document, table, missing
-        self._notify, self._lenient, self._faults = notify, lenient, FaultList()
+        self._document, self._table, self._missing = document, table, missing or document.missing
+        self._lenient = missing not in (None, "error")
+        self._notify, self._faults = notify, FaultList()
         self.positions = positions = Positions(document, table)
+        if positions.variants:
+            if flip:
+                flip_strands(document, positions.variants, notify)
+            report_variants(positions.variants, self._faults, notify, lenient=self._lenient)
+        elif flip:
+            self._faults.add("--flip-strands is for PLINK's genotypes, which it does not hold")
         self._codes: dict[str, Indices] = {}
         wanted = {**document.columns, **({document.offset: Column()} if document.offset else {})}
         # The index in the table of each needed column by name, and then its index in `_numbers`.
@@ -82,36 +92,14 @@ class NewRows:
         """Record a fault for the needed columns that the table lacks, unless it can do without."""
         borrowed, variants = self._document.borrowed, self.positions.variants
         if variants:
-            self._check_variants(variants)
-            names = [name for name in names if name not in variants]
+            names = [name for name in names if name not in variants.wanted]
         if self.positions.absent_means_zero:
             names = [name for name in names if name in borrowed]
         if names:
-            hint = "; --target-file names the file of covariates" * bool(set(names) & set(borrowed))
+            hint = "; --target-file or --covariates names their file"
+            hint *= bool(set(names) & set(borrowed))
             listed = abbreviated(list(map(repr, names)), 30)
             self._faults.add(f"the model needs the column{'s' * (len(names) > 1)} {listed}{hint}")
-
-    def _check_variants(self, variants: VariantMatches) -> None:
-        """Report the variants that are not found: as a fault, unless they may count as missing."""
-        total = sum(1 for each in self._document.columns.values() if each.variant)
-        for names, what in (
-            (variants.absent, "are absent"),
-            (
-                list(variants.conflicts.values()),
-                "have other alleles here, perhaps of the other strand",
-            ),
-        ):
-            message = (
-                f"{len(names):,} of the model's {total:,} variants {what}: {abbreviated(names)}"
-            )
-            if names and self._lenient and variants.found:
-                self._notify(f"{message}. Their calls count as missing.")
-            elif names:
-                self._faults.add(message, *(("--missing", "mean") if variants.found else ()))
-        if flipped := sum(each.flipped for each in variants.found.values()):
-            self._notify(
-                f"Variants whose other allele is counted here, and is converted: {flipped:,}."
-            )
 
     def _column(self, name: str) -> Floats:
         """Return the numbers in a column. For a variant they count the allele that the fit did.
@@ -125,7 +113,7 @@ class NewRows:
             column = self._numbers[:, [self._matrix_index[self._table_index[name]]]]
             values = (column.toarray() if sp.issparse(column) else column)[:, 0]
         matches = self.positions.variants.found if self.positions.variants else {}
-        values = 2 - values if name in matches and matches[name].flipped else values
+        values = 2 - values if name in matches and matches[name].swapped else values
         if variant and variant.missing_call is not None:
             values = np.where(np.isnan(values), variant.missing_call, values)
         return values
@@ -165,6 +153,8 @@ class NewRows:
             return
         else:
             is_missing = np.isnan(values := self._column(name))
+            if table.variants and is_sex(name) and 2 in values and (column.mean or 0) < 1:
+                self._notify(f"Warning: {name!r} holds a 2, but the fit had it coded as 0 and 1.")
             if np.isinf(values).any():
                 fault(np.flatnonzero(np.isinf(values)), "the value is infinite")
         if self._missing == "error" and is_missing.any():

@@ -54,6 +54,7 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
             "sample_weight": data.roles.names.get("sample_weight"),
             "borrowed": list(coding.borrowed),
             "case_control": coding.case_control,
+            "minus_nine_columns": list(coding.minus_nine_columns),
             "missing": coding.missing,
             "unnamed": unnamed,
             "reading": options.model_dump(include=set(schema.Reading.model_fields)),

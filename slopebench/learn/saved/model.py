@@ -8,7 +8,7 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,10 +21,11 @@ from slopebench.learn.saved.schema import Document, read_document
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
 from slopebench.readers.dataset import Notify
-from slopebench.readers.files import errors_naming_file, file_to_read
+from slopebench.readers.files import file_to_read
 from slopebench.readers.formats.frames import pandas_of_polars, table_of_frame
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.plink.phenotypes import without_zeros
+from slopebench.readers.plink.codes import without_zeros
+from slopebench.readers.source import errors_naming_file
 from slopebench.readers.tables.numbers import number_in
 from slopebench.readers.tables.table import Response, Table
 
@@ -37,27 +38,28 @@ class Predictions:
     quality: Quality | None  # None unless the table has the target
 
 
+class Request(NamedTuple):
+    """The options of `slopebench predict`, other than the ones for reading a file."""
+
+    identifier: str | None = None  # the column that names the rows, if the user chose one
+    missing: str | None = None  # the policy for missing values; None for that of the fit
+    covariates: Path | None = None
+    flip_strands: bool = False
+
+
 def predict_file(
-    document: Document, path: Path, options: ReadOptions, identifier: str | None, notify: Notify
+    document: Document, path: Path, options: ReadOptions, request: Request, notify: Notify
 ) -> Predictions:
-    """Predict the rows of a file.
-
-    `identifier` is the column that names the rows, if the user chose one. Missing values are
-    treated as in the fit, unless `options.missing` was set explicitly.
-    """
-    missing = options.missing if "missing" in options.model_fields_set else None
-    path = file_to_read(path, options, notify)
-    table = read_new_rows(document, path, options, missing or document.missing, notify)
+    """Predict the rows of a file."""
+    path = file_to_read(path, options, request.covariates, notify)
+    options = options.model_copy(update={"missing": request.missing or document.missing})
+    table = read_new_rows(document, path, options, request.covariates, notify)
     with errors_naming_file(path):
-        return _predict(document, table, missing, identifier, notify)
+        return _predict(document, table, request, notify)
 
 
-def _predict(
-    document: Document, table: Table, missing: str | None, identifier: str | None, notify: Notify
-) -> Predictions:
-    """Predict the rows of a table. If `missing` is None, the fit's policy applies."""
-    lenient = missing not in (None, "error")
-    rows = NewRows(document, table, missing or document.missing, notify, lenient=lenient)
+def _predict(document: Document, table: Table, request: Request, notify: Notify) -> Predictions:
+    rows = NewRows(document, table, request.missing, notify, flip=request.flip_strands)
     loss, m, offset = loss_named(document.loss), table.shape[0], rows.offset()
     z = np.array(document.intercepts)[:, None] + offset
     with np.errstate(all="ignore"):
@@ -68,7 +70,7 @@ def _predict(
         means = loss.means(z if loss.multiclass else z[0])
     if not known.all():
         notify(f"Rows with no prediction, as a value is missing: {m - known.sum():,} of {m:,}.")
-    columns = _identifiers(document, table, rows, identifier)
+    columns = _identifiers(document, table, rows, request.identifier)
     if loss.classifies:
         labels = np.array([*(document.classes or ()), None], object)
         columns["prediction"] = labels[np.where(known, np.nan_to_num(means).argmax(axis=0), -1)]
@@ -184,7 +186,7 @@ class SavedModel:
         table = table_of_frame(frame)
         if self._document.unnamed and list(frame.columns) == list(range(frame.shape[1])):
             table = replace(table, names=None)
-        found = _predict(self._document, table, missing, None, notices.append)
+        found = _predict(self._document, table, Request(missing=missing), notices.append)
         for notice in notices:
             warnings.warn(notice, stacklevel=3)
         return found

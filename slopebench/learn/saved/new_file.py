@@ -9,9 +9,11 @@ from slopebench.errors import InputError
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Document
 from slopebench.readers.dataset import Notify
-from slopebench.readers.files import errors_naming_file, read_targets, table_reader
 from slopebench.readers.options import Defaults, ReadOptions
-from slopebench.readers.roles.target_file import paired, target_column
+from slopebench.readers.pairing.pairing import paired
+from slopebench.readers.pairing.second_file import TARGET_FILE, SecondFile, read_second_files
+from slopebench.readers.plink.codes import is_sex
+from slopebench.readers.source import errors_naming_file, table_reader
 from slopebench.readers.tables.columns import is_among
 from slopebench.readers.tables.table import Table
 
@@ -21,50 +23,68 @@ _ONLY_AS_DEFAULTS = {"decimal", "encoding"}
 
 
 def read_new_rows(
-    document: Document, path: Path, given: ReadOptions, missing: str, notify: Notify
+    document: Document, path: Path, given: ReadOptions, covariates: Path | None, notify: Notify
 ) -> Table:
-    """Read the file of new rows, with the covariates and the target of any target file.
+    """Read the file of new rows, with the covariates and the target of any second files.
 
-    `given` has the user's options, and `missing` is the policy for missing values.
+    `given` has the user's options, and the policy for missing values that applies.
     """
+    given = given.assuming(_defaults(document, given.missing))
     # PLINK's SEX must not stand in for a covariate of that name, which may be coded otherwise.
-    table = _read_features(document, path, given, missing, notify)
-    table = table.renaming_clashes(document.borrowed)
-    if given.target_file is None:
-        return table
+    table = _read_features(document, path, given, notify).renaming_clashes(document.borrowed)
     # The file's own SEX and PHENOTYPE are the right ones, if the fit used them.
-    own = {table.name(j) for j in table.on_request}
-    wanted = [*document.needed_columns, *filter(None, [document.sample_weight])]
+    features, own = table, {table.name(j) for j in table.on_request}
+    wanted = {*document.needed_columns, *filter(None, [document.sample_weight])} - own
     # A covariate's name shows which line is the header. The target may have had no heading.
     heading = next((name for name in document.borrowed if name != document.target), None)
-    targets = read_targets(
-        given.target_file, table, given.model_copy(update={"target": heading}), notify
-    )
-    with errors_naming_file(given.target_file, "the target file "):
-        name, target = document.target, None
-        if not targets.names:
-            with suppress(InputError):  # several columns could be the target
-                target = target_column(table, targets, None)
-        elif name and name not in own and is_among(name, targets.names):
-            target = targets.find(name, "--target")
-        pairing = paired(table, targets, target, given, notify)
-        borrowed = pairing.columns_to_borrow(name for name in wanted if name not in own)
-        table = pairing.borrowing(borrowed)
+    given = given.model_copy(update={"target": None if covariates else heading})
+    for file in read_second_files(features, given, covariates, notify):
+        target = None if document.target in own else _target_column(document, features, file)
+        pairing = paired(features, file, target, given, notify)
+        borrowed = pairing.columns_to_borrow(table, wanted)
+        table = pairing.added_to(table, borrowed)
         if target is not None:
-            return replace(table, response=pairing.response(target))
-    if not borrowed:
-        notify(f"The target file is not used: it has no covariate, and no column {name!r}.")
+            table = replace(table, response=pairing.response(target))
+        elif not borrowed:
+            lacks = f", and no column {document.target!r}" * (file.kind == TARGET_FILE)
+            notify(f"The {file.kind} is not used: it has no covariate of the model{lacks}.")
     return table
 
 
-def _read_features(
-    document: Document, path: Path, given: ReadOptions, missing: str, notify: Notify
-) -> Table:
+def _target_column(document: Document, features: Table, file: SecondFile) -> int | None:
+    """Return the position of the model's target in a target file, or None if it has none."""
+    if file.kind != TARGET_FILE:
+        return None
+    if file.table.names:
+        with file.named_in_errors():
+            is_there = is_among(document.target, file.table.names)
+            return file.target_column(features, document.target) if is_there else None
+    with suppress(InputError):  # several columns could be the target
+        return file.target_column(features, None)
+    return None
+
+
+def _defaults(document: Document, missing: str) -> Defaults:
+    """Return what the training file suggests where the new files leave it open."""
+    sexes = (column for name, column in document.columns.items() if is_sex(name))
+    return Defaults(
+        document.reading.encoding or Defaults().encoding,
+        document.reading.decimal,
+        keep_empty_rows=missing != "error",
+        fill_calls=False,
+        minus_nine_columns=tuple(document.minus_nine_columns),
+        zero_sex_is_unknown=any(
+            "0" not in each.levels if each.levels else (each.mean or 0) > 1 for each in sexes
+        ),
+    )
+
+
+def _read_features(document: Document, path: Path, given: ReadOptions, notify: Notify) -> Table:
     """Read the file with the fit's options, or without them if that finds more model columns.
 
     The user's options apply either way.
     """
-    explicit = given.model_dump(exclude_defaults=True)
+    explicit = given.model_dump(exclude_defaults=True, exclude={"missing"})
     fitted = document.reading.model_dump(
         exclude_defaults=True, exclude={*_ONLY_AS_DEFAULTS, *explicit}
     )
@@ -73,7 +93,8 @@ def _read_features(
         for reused in (fitted, {}) if fitted else ({},):
             notices = _reuse_notice(reused)
             try:
-                table = read(_options(document, reused | explicit, missing), notices.append)
+                options = _options(document, reused | explicit).assuming(given.defaults)
+                table = read(options, notices.append)
                 with errors_naming_file(path):
                     positions = Positions(document, table)
             except InputError:
@@ -92,21 +113,15 @@ def _read_features(
     return table
 
 
-def _options(document: Document, chosen: dict[str, Any], missing: str) -> ReadOptions:
+def _options(document: Document, chosen: dict[str, Any]) -> ReadOptions:
     """Return the `chosen` options, completed by what the model says of its training file."""
-    layout, reading = document.unnamed, document.reading
+    layout = document.unnamed
     implied: dict[str, Any] = {}
     if layout and layout.index_base is not None:
         implied = {"index_base": layout.index_base}
     elif not chosen.get("transpose"):
         implied = {"target": document.target, "header": not layout}
-    defaults = Defaults(
-        reading.encoding or Defaults().encoding,
-        reading.decimal,
-        missing != "error",
-        fill_calls=False,
-    )
-    return ReadOptions(**implied | chosen).assuming(defaults)
+    return ReadOptions(**implied | chosen)
 
 
 def _reuse_notice(reused: dict[str, Any]) -> list[str]:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from functools import cached_property
 
 from slopebench.errors import InputError
-from slopebench.learn.saved.alleles import VariantMatches
 from slopebench.learn.saved.schema import Document
+from slopebench.learn.saved.variants import match_variants
 from slopebench.readers.tables.columns import fold
 from slopebench.readers.tables.table import Table
 
@@ -16,8 +16,8 @@ class Positions:
 
     Letter case is ignored, unless the training file had two names that differ only in case. If
     neither file has names, the table must be as wide as the training file, with or without the
-    target. LIBSVM files are exempt from that. Among PLINK's genotypes, a variant is found by its
-    ID and alleles.
+    target. LIBSVM files are exempt from that. Among PLINK's genotypes, `variants` has the
+    matches of the model's variants.
     """
 
     def __init__(self, document: Document, table: Table) -> None:
@@ -37,7 +37,7 @@ class Positions:
         self._by_name: dict[str, list[int]] = defaultdict(list)
         for j, name in enumerate(names):
             self._by_name[name].append(j)
-        self.variants = VariantMatches(document, table) if table.variants else None
+        self.variants = match_variants(document, table)
 
     @cached_property
     def _by_folded_name(self) -> dict[str, list[int]]:
@@ -54,8 +54,9 @@ class Positions:
         """Return the positions of all columns that match the name."""
         if name is None or (self.absent_means_zero and name not in self._by_name):
             return []
-        if (variants := self.variants) and name in variants:
-            return [variants.found[name].column] if name in variants.found else []
+        if self.variants and self._table.variants and name in self.variants.wanted:
+            match = self.variants.found.get(name)
+            return [self._table.variants.start + match.number] if match else []
         found = self._by_name.get(name) or self._by_folded_name.get(fold(name), [])
         # The fit may have dropped all but one of the duplicates, by their column numbers.
         if len(found) > 1:

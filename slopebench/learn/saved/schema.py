@@ -11,10 +11,13 @@ from slopebench.model.losses import loss_named
 from slopebench.readers.options import ReadOptions
 
 FORMAT = "slopebench model"
-# Version 2 adds the keys below and a list as `identifier`. A model that needs none of them is
-# written as version 1, which earlier releases can read.
-FORMAT_VERSION = 2
-_KEYS_OF_VERSION_2 = {"reading", "borrowed", "case_control", "dropped_levels", "variant"}
+FORMAT_VERSION = 3
+# The keys that each version adds. Version 2 also allows a list as `identifier`. A model is written
+# in the oldest version that can hold it, so that earlier releases can read it if possible.
+_NEW_KEYS = {
+    2: {"reading", "borrowed", "case_control", "dropped_levels", "variant"},
+    3: {"minus_nine_columns"},
+}
 
 
 class _Part(BaseModel):
@@ -94,8 +97,9 @@ class Document(_Part):
     identifier: str | list[str] | None = None
     offset: str | None = None
     sample_weight: str | None = None
-    borrowed: list[str] = []  # the columns that came from the target file
+    borrowed: list[str] = []  # the columns that came from a second file
     case_control: bool = False  # whether the target had PLINK's codes, in which 0 is missing
+    minus_nine_columns: list[str] = []  # those in which −9 is a value, and not PLINK's code
     missing: Literal["error", "drop", "zero", "mean"]
     unnamed: Unnamed | None = None
     reading: Reading = Reading()
@@ -144,8 +148,8 @@ class Document(_Part):
         """Return the file's JSON, marked with the oldest format version that can hold it."""
         document = self.model_dump(exclude_defaults=True)
         keys = set(document).union(*document["columns"].values())
-        needs_2 = keys & _KEYS_OF_VERSION_2 or isinstance(self.identifier, list)
-        document["format_version"] = 2 if needs_2 else 1
+        needed = [version for version, new in _NEW_KEYS.items() if keys & new]
+        document["format_version"] = max([1 + isinstance(self.identifier, list), *needed])
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 
 

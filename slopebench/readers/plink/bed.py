@@ -61,21 +61,29 @@ def open_bed(path: Path, shape: tuple[int, int]) -> Any:
 
 
 class BedArray(FileArray):
-    """The copies of each variant's first allele. Unless `filled`, a missing call is NaN."""
+    """The copies of each variant's first allele. Unless `filled`, a missing call is NaN.
+
+    `shape` is that of the file. The matrix has the variants `used`, or all of them for None.
+    """
 
     dtype = np.dtype(np.float32)
     resolution = 1.0
+    _used: Indices | None = None  # an older pickle has neither of these two
+    _excluded = 0
 
-    def __init__(self, path: Path, shape: tuple[int, int], *, filled: bool = True) -> None:
+    def __init__(
+        self, path: Path, shape: tuple[int, int], used: Indices | None, *, filled: bool
+    ) -> None:
         super().__init__(path)
-        self.shape, self.is_complete = shape, filled
+        self.shape, self.is_complete = shape if used is None else (shape[0], used.size), filled
+        self._used, self._excluded = used, shape[1] - self.shape[1]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_reader"}
 
     @cached_property
     def _reader(self) -> Any:
-        return open_bed(self.path, self.shape)
+        return open_bed(self.path, (self.shape[0], self.shape[1] + self._excluded))
 
     def source(self, rows: Indices | None, columns: Indices | None) -> Source:
         """Return the source of some people and variants, each in any order or None for all."""
@@ -113,6 +121,7 @@ class BedArray(FileArray):
     def _decoded(self, variants: Indices) -> NDArray[Any]:
         """Return all people's calls as bytes, with a row for each variant. Negative is missing."""
         threads = serial_blas.threads_per_product()
+        variants = variants if self._used is None else self._used[variants]
         try:
             try:
                 return self._reader.read(np.s_[:, variants], "int8", "F", num_threads=threads).T

@@ -1,25 +1,29 @@
 """Reading PLINK's binary files into a `Table`, and checking that the three belong together.
 
 The .bed holds the calls, the .bim a line for each variant, and the .fam a line for each person. The
-table has a column for each variant, which stays on disk, and then FID, IID, SEX and PHENOTYPE.
+table has a column for each variant, which stays on disk, and ends with FID, IID, SEX and PHENOTYPE.
+Any further phenotypes of the .fam stand before FID, so that column -1 is always PHENOTYPE.
 """
 
+import re
 import sys
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.readers.dataset import Notify
-from slopebench.readers.errors import unsupported
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.bed import BedArray, open_bed
-from slopebench.readers.plink.phenotypes import with_pedigree_codes
+from slopebench.readers.plink.codes import with_missing_codes
+from slopebench.readers.plink.other_formats import PGEN, needs_converting
+from slopebench.readers.tables.columns import is_position
 from slopebench.readers.tables.joining import joined
 from slopebench.readers.tables.numbers import number_in
 from slopebench.readers.tables.on_disk import path_of
@@ -28,13 +32,13 @@ from slopebench.readers.tables.texts import Texts
 from slopebench.readers.tables.variants import Variants
 from slopebench.readers.text import read_lines
 
-PGEN = "one of PLINK 2's .pgen, .pvar and .psam files"
-CONVERT_PGEN = "convert them with plink2 --pfile NAME --make-bed --out NAME"
 # A .bed begins with these bytes. The next is 1 if it is stored by variant, and 0 if by person.
 _SIGNATURE = b"l\x1b"
 _HEADER_BYTES = 3
 # The columns of a .fam file that become columns of the table, by their positions there.
 _FAM_COLUMNS = {0: "FID", 1: "IID", 4: "SEX", 5: "PHENOTYPE"}
+# A field in quotes, as R writes it, or a bare one.
+_FIELD = re.compile(r'"([^"]+)"(?!\S)|(\S+)')
 # This many variants are searched for the calls of people whom the .fam file does not list.
 VARIANTS_EXAMINED = 200
 
@@ -42,7 +46,7 @@ VARIANTS_EXAMINED = 200
 def bed_of(path: Path, notify: Notify) -> Path:
     """Return the .bed for the name of its .bim or .fam, and any other path as it is."""
     if path.suffix in (".pvar", ".psam") and path.with_suffix(".pgen").is_file():
-        raise unsupported(str(path), PGEN, CONVERT_PGEN)
+        raise needs_converting(str(path), *PGEN)
     if path.suffix not in (".bim", ".fam"):
         return path
     if not (bed := path.with_suffix(".bed")).is_file():
@@ -50,6 +54,19 @@ def bed_of(path: Path, notify: Notify) -> Path:
         return path
     notify(f"The genotypes are read from {bed}.")
     return bed
+
+
+def warn_of_numbered_variants(table: Table, given: Iterable[str | None], notify: Notify) -> None:
+    """Name the variants of a .bed that options give by number, as PLINK's users may not mean."""
+    if not (table.variants and table.on_disk):
+        return
+    for number in filter(is_position, filter(None, given)):
+        with suppress(InputError):  # a number that is no column is refused later
+            if variant := table.variants.named(name := table.name(table.find(number, ""))):
+                notify(
+                    f"Warning: column {number} is the variant {name!r}, at {variant.chromosome}"
+                    f":{variant.position}. Give a phenotype or a covariate by its name."
+                )
 
 
 def is_bed(file: IO[bytes]) -> bool:
@@ -67,8 +84,8 @@ def read_fileset(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
         )
     by_person = _is_stored_by_person(file.read(_HEADER_BYTES))
     people = _read_fam(path.with_suffix(".fam"), options, notify)
-    variants = _read_bim(path.with_suffix(".bim"), options, notify)
-    shape = (people.shape[0], len(variants))
+    variants, is_used = _read_bim(path.with_suffix(".bim"), options, notify)
+    shape = (people.shape[0], is_used.size)
     _require_size(path, shape, by_person)
     if by_person:
         notify(
@@ -77,7 +94,9 @@ def read_fileset(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
         )
     else:
         _require_no_more_people(path, shape)
-    calls = BedArray(path, shape, filled=options.defaults.fill_calls)
+    used = None if is_used.all() else np.flatnonzero(is_used)
+    calls = BedArray(path, shape, used, filled=options.defaults.fill_calls)
+    variants = replace(variants, names=_distinct_names(variants, people.all_names))
     table = Table(
         calls,
         variants.names,
@@ -85,12 +104,13 @@ def read_fileset(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
         variants=replace(variants, means=calls.means),
         literal_names=True,
     )
-    table = joined(table, people, range(people.shape[1]), np.arange(shape[0]))
+    table = joined(table, people)
+    n = table.shape[1]
     return replace(
         table,
         default_target="PHENOTYPE",
-        on_request=frozenset(range(shape[1], table.shape[1])),
-        id_columns=(shape[1], shape[1] + 1),
+        on_request=frozenset(range(len(variants), n)),
+        id_columns=(n - 4, n - 3),
     )
 
 
@@ -114,7 +134,8 @@ def _rows(
     width = 0
     with path.open("rb") as file:
         for number, line in enumerate(read_lines(file, options, notify), 1):
-            if not (fields := line.split()) or (not width and line.startswith("#")):
+            fields = list(map("".join, _FIELD.findall(line))) if '"' in line else line.split()
+            if not fields or (not width and line.startswith("#")):
                 continue
             width = width or max(least, len(fields))
             if len(fields) != width:
@@ -128,19 +149,26 @@ def _rows(
 
 
 def _read_fam(path: Path, options: ReadOptions, notify: Notify) -> Table:
-    """Read the people. Some programs add more phenotypes after the sixth field; they are unused."""
+    """Read the people. Fields after the sixth are more phenotypes: PHENO2, PHENO3 and so on."""
     rows = [fields for _, fields in _rows(path, 6, options, notify)]
+    names = {j: f"PHENO{j - 4}" for j in range(6, len(rows[0]))} | _FAM_COLUMNS
     texts, everyone = Texts(), np.arange(len(rows))
-    cells = [[row[j] for row in rows] for j in _FAM_COLUMNS]
     numbers = np.column_stack(
-        [texts.add(everyone, k, column, literal=k < 2) for k, column in enumerate(cells)]
+        [
+            texts.add(everyone, k, [row[j] for row in rows], literal=j < 2)
+            for k, j in enumerate(names)
+        ]
     )
-    names = list(_FAM_COLUMNS.values())
-    return with_pedigree_codes(Table(numbers, names, texts=texts, marks=texts.marks(numbers.shape)))
+    table = Table(numbers, list(names.values()), texts=texts, marks=texts.marks(numbers.shape))
+    coded = (k for k, j in enumerate(names) if j >= 2)
+    return with_missing_codes(table, coded, options, notify, sexes=True)
 
 
-def _read_bim(path: Path, options: ReadOptions, notify: Notify) -> Variants:
-    """Read the variants. The third field, the genetic distance, may be left out."""
+def _read_bim(path: Path, options: ReadOptions, notify: Notify) -> tuple[Variants, Any]:
+    """Read the variants, and return them with a mask of their lines.
+
+    A negative position excludes a variant. The third field, the genetic distance, may be left out.
+    """
     ids: list[str | None] = []
     chromosomes: list[str] = []
     alleles: tuple[list[str | None], list[str | None]] = ([], [])
@@ -153,18 +181,29 @@ def _read_bim(path: Path, options: ReadOptions, notify: Notify) -> Variants:
             raise InputError(
                 f"{path.name}, line {line}: {position[:40]!r} is no position"
             ) from None
+        if positions[-1] < 0:
+            continue
         ids.append(None if fields[1] == "." else fields[1])
         chromosomes.append(sys.intern(fields[0]))
         for column, allele in zip(alleles, fields[-2:], strict=True):
             column.append(None if allele in ("0", ".") else sys.intern(allele))
-    variants = Variants(0, [each or "." for each in ids], ids, chromosomes, positions, *alleles)
-    return replace(variants, names=_distinct_names(variants))
+    is_used = np.array(positions) >= 0
+    if not ids:
+        raise InputError(f"{path.name} excludes every variant, by a negative position")
+    if count := len(positions) - len(ids):
+        notify(f"Variants that are excluded by a negative position, as in PLINK: {count:,}.")
+        positions = array("q", (each for each in positions if each >= 0))
+    names = [each or "." for each in ids]
+    return Variants(0, names, ids, chromosomes, positions, *alleles), is_used
 
 
-def _distinct_names(variants: Variants) -> list[str]:
-    """Name each variant by its ID. Where that is absent or repeats, add its place and alleles."""
+def _distinct_names(variants: Variants, others: Sequence[str]) -> list[str]:
+    """Name each variant by its ID. Where that is absent or repeats, add its place and alleles.
+
+    `others` holds the names of the table's other columns.
+    """
     names, seen = list(variants.names), Counter[str]()
-    counts = Counter([*names, ".", *_FAM_COLUMNS.values()])
+    counts = Counter([*names, ".", *others])
     for k in (k for k, name in enumerate(variants.names) if counts[name] > 1):
         each = variants[k]
         parts = (each.id, each.chromosome, each.position, each.other_allele, each.allele)

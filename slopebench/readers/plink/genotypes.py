@@ -13,10 +13,10 @@ from slopebench import pickles
 from slopebench.errors import InputError
 from slopebench.model.arrays import Indices, as_floats, require_finite
 from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.readers.files import read_table
 from slopebench.readers.options import ReadOptions
+from slopebench.readers.plink.codes import is_case_control, without_zeros
 from slopebench.readers.plink.fileset import bed_of
-from slopebench.readers.plink.phenotypes import is_case_control, without_zeros
+from slopebench.readers.source import read_table
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.variants import Variant
 
@@ -37,8 +37,8 @@ class Genotypes:
     Attributes
     ----------
     people : pandas.DataFrame
-        A row for each row of the matrix: FID, IID, SEX and PHENOTYPE, with NaN for PLINK's
-        missing codes.
+        A row for each row of the matrix: FID, IID, SEX, PHENOTYPE and any PHENO2, PHENO3, …,
+        with NaN for PLINK's missing codes.
     variants : pandas.DataFrame
         A row for each variant: its distinct name, id, chromosome, position, allele and
         other_allele.
@@ -125,7 +125,7 @@ def _people(table: Table) -> "pd.DataFrame":
     import pandas as pd
 
     columns: dict[str, Any] = {}
-    for j in sorted(table.on_request):
+    for j in sorted(table.on_request, key=lambda j: (j < table.id_columns[0], j)):
         as_text = j in table.id_columns
         if as_text or j in table.word_columns:
             labels = table.written(j) if as_text else table.labels(j)

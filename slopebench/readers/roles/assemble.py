@@ -16,7 +16,7 @@ from slopebench.model.designs import as_design
 from slopebench.readers.coding import Coding, Purpose, Roles
 from slopebench.readers.dataset import Dataset, Notify
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.plink.phenotypes import is_case_control, without_zeros
+from slopebench.readers.plink.codes import is_case_control, reaches_missing_code, without_zeros
 from slopebench.readers.roles import features, missing
 from slopebench.readers.roles.gaps import Gaps
 from slopebench.readers.roles.missing import MissingRows
@@ -149,7 +149,8 @@ class Assembly:
 
     def _is_case_control(self, response: Response, as_numbers: bool) -> bool:
         """Return whether the target has PLINK's codes for cases and controls, and if so say it."""
-        if not self._table.variants or as_numbers or not is_case_control(response):
+        takes_zeros = as_numbers or self._purpose.target in ("counts", "classes")
+        if not self._table.variants or takes_zeros or not is_case_control(response):
             return False
         zeros = f" With --numeric {response.name!r}, 0 is a value." * bool(
             (response.values == 0).any()
@@ -203,6 +204,11 @@ class Assembly:
             borrowed=borrowed,
             variants=table.variants,
             case_control=case_control,
+            minus_nine_columns=[
+                table.name(j)
+                for j in sorted({table.find(name, "--numeric") for name in self._options.numeric})
+                if table.variants and reaches_missing_code(table.column(j))
+            ],
         )
         if not table.own.names:
             position = target if target is None or target < width else None

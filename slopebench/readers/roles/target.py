@@ -7,7 +7,7 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles.features import tell_spellings
-from slopebench.readers.tables.columns import abbreviated
+from slopebench.readers.tables.columns import abbreviated, is_among
 from slopebench.readers.tables.faults import FaultList, Faults
 from slopebench.readers.tables.identifiers import are_whole
 from slopebench.readers.tables.labels import Labels, as_levels, match_labels
@@ -44,6 +44,8 @@ def target_of_table(
             "its columns have no names: give the response's column with --target (-1 is the last), "
             "or its file with --target-file"
         )
+    if table.variants and is_among(given, ["PHENO1"]) and not is_among(given, table.all_names):
+        given = "PHENOTYPE"  # by plink2's name for it
     try:
         j = table.find(given, "--target")
     except InputError:
@@ -53,7 +55,9 @@ def target_of_table(
         raise Faults(message, ("--transpose",)) from None
     if options.target is None:
         what = "PLINK's column" if table.variants else "the last attribute,"
-        notify(f"The target is {what} {table.name(j)!r}; --target names another.")
+        more = [table.name(k) for k in sorted(table.on_request) if k < table.id_columns[0]]
+        such = f", such as {abbreviated(more)}" * bool(more)
+        notify(f"The target is {what} {table.name(j)!r}; --target names another{such}.")
     return table.response_in(j), j
 
 
@@ -91,7 +95,7 @@ class TargetCoder:
             return self._one_against_rest(classes, positive)
         if len(classes.texts) > 2 and (kind != "classes" or (is_text and _are_names(classes))):
             self._refuse_many(classes)
-        elif kind == "numbers":
+        elif kind in ("numbers", "counts"):
             both = " and ".join(map(repr, classes.texts))
             self._faults.add(
                 f"the target holds the labels {both}: give --loss logistic", "--loss", "logistic"

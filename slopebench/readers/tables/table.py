@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
-from slopebench.readers.tables.columns import find_column, fold, is_among
+from slopebench.readers.tables.columns import find_column, fold, is_among, is_position
 from slopebench.readers.tables.labels import Labels, labels_of_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_text
 from slopebench.readers.tables.on_disk import FileArray, Widened
@@ -92,7 +92,7 @@ class Table:
     id_columns: tuple[int, ...] = ()  # FID and IID, in a PLINK file
     # Whether the names of rows match only as they are written, so that 007 is not 7.
     literal_names: bool = False
-    # If the last columns are borrowed from a target file: the table as its own file has it.
+    # If the last columns are borrowed from a second file: the table as its own file has it.
     before_borrowing: "Table | None" = None
 
     @property
@@ -107,12 +107,12 @@ class Table:
 
     @property
     def own(self) -> "Table":
-        """The table without the columns that it has borrowed from a target file."""
+        """The table without the columns that it has borrowed from a second file."""
         return self.before_borrowing or self
 
     @property
     def borrowed_names(self) -> Sequence[str]:
-        """The names of the columns that the table has borrowed from a target file."""
+        """The names of the columns that the table has borrowed from a second file."""
         return (self.names or ())[self.own.shape[1] :]
 
     @property
@@ -148,6 +148,8 @@ class Table:
 
         For --drop, x3 is also the third column of a table in which no column is called x3.
         """
+        if self.before_borrowing and is_position(given) and not is_among(given, self.all_names):
+            return self.own.find(given, option)  # a number counts the columns of the data file
         if self.index_base is not None and given.isdigit():  # the file's own numbers
             given = f"x{given}"
         elif self.names and re.fullmatch("[xX][0-9]+", given) and option == "--drop":

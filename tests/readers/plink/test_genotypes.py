@@ -185,3 +185,30 @@ def test_a_variant_whose_only_carrier_is_left_out_is_constant(how, kept):
     # A singleton whose carrier is present, and a covariate of a tiny scale, are fitted as usual.
     others = np.c_[calls[:, 1], 1e-6 * AGE, np.ones(PEOPLE)]
     assert_allclose(model.coef_, [0, *np.linalg.lstsq(others[rows], y[rows])[0][:2]], rtol=1e-3)
+
+
+@pytest.mark.parametrize("by_person", [False, True])
+def test_a_negative_position_excludes_a_variant(by_person):
+    excluded = [0, 17, 39]
+    bim = [(*v[:3], -v[3] if j in excluded else v[3], *v[4:]) for j, v in enumerate(BIM)]
+    write_fileset("b", bim=bim, by_person=by_person)
+    with pytest.warns(UserWarning) as warned:
+        X = pickle.loads(pickle.dumps(read_plink("b")))
+    assert "negative position, as in PLINK: 3" in str(warned[0].message)
+    assert_allclose(X, np.delete(FILLED, excluded, axis=1), rtol=1e-7)
+    assert X.variants.position.tolist() == [v[3] for v in bim if v[3] > 0]
+
+
+def test_quotes_are_no_part_of_a_name():
+    quoted = [(c, f'"{name}"', d, at, f'"{a}"', f'"{b}"') for c, name, d, at, a, b in BIM]
+    write_fileset("b", bim=quoted, ids=[(f'"{fid} x"', f'"{iid}"') for fid, iid in IDS])
+    X = read_plink("b")
+    assert X.people.iloc[3].tolist()[:2] == ["fam1 x", "001"]
+    assert X.variants.equals(read_plink("a.chr1").variants)
+
+
+def test_the_fam_file_may_have_more_phenotypes():
+    write_fileset("b", phenotypes=[f"1 {y} {a}" for y, a in zip([-9, *BMI[1:]], AGE, strict=True)])
+    people = read_plink("b").people
+    assert list(people) == ["FID", "IID", "SEX", "PHENOTYPE", "PHENO2", "PHENO3"]
+    assert_allclose(people[["PHENO2", "PHENO3"]], np.c_[np.r_[np.nan, BMI[1:]], AGE])

@@ -1,8 +1,11 @@
 """Pairing people with their phenotypes, and PLINK's codes, beside a .bed and a .raw file."""
 
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from plink_files import (
@@ -34,9 +37,10 @@ def cohort(request, tmp_path, monkeypatch):
     write_fileset("a", phenotypes=STATUS)
     write_raw("a.raw", phenotypes=STATUS)
 
-    def read(kind="numbers", keep=(), **options):
+    def read(kind="numbers", keep=(), covariates=None, **options):
         notices, given = [], ReadOptions(**options)
-        data = read_file(Path(request.param), given, notices.append, Purpose(kind, keep))
+        purpose = Purpose(kind, keep, covariates=covariates and Path(covariates))
+        data = read_file(Path(request.param), given, notices.append, purpose)
         read.told = " ".join(notices)
         return data.in_memory()
 
@@ -150,3 +154,114 @@ def test_people_with_empty_families_are_not_paired_by_position(cohort):
     write_rows("p.txt", [("FID", "IID", "bmi"), *rows[::-1]], "\t")
     with pytest.raises(InputError, match=r"none is among the features' .* --key"):
         cohort(target_file="p.txt")
+
+
+PEOPLE_TABLE = pd.DataFrame(IDS, columns=["FID", "IID"])
+NAMES = [f"p{i}" for i in range(PEOPLE)]
+WRITERS = {
+    "parquet": lambda frame, path: frame.to_parquet(path, index=False),
+    "feather": lambda frame, path: frame.reset_index(drop=True).to_feather(path),
+    "stata": lambda frame, path: frame.to_stata(path, write_index=False),
+    "excel": lambda frame, path: frame.to_excel(path, index=False, engine="openpyxl"),
+}
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_a_table_of_any_format_keeps_its_names_and_has_the_codes(cohort, form):
+    site = ["NONE", "-9", *np.where(SEX, "north", "south")[2:]]
+    frame = PEOPLE_TABLE.assign(age=AGE, PHENO1=np.r_[BMI[:-1], -9], site=site)
+    WRITERS[form](frame[::-1], "p.xlsx" if form == "excel" else "p")
+    options = {"target_file": "p.xlsx" if form == "excel" else "p", "target": "PHENO1"}
+    data = cohort(keep=("age", "site"), **options)
+    assert data.b.tolist() == BMI[2:-1].tolist()
+    assert_allclose(data.A[:, 40:], np.c_[AGE, 1 - SEX][2:-1])
+
+
+@pytest.mark.parametrize("kind", ["counts", "classes"])
+def test_a_loss_for_counts_or_classes_keeps_the_zeros(cohort, kind):
+    write_phenotypes("p.txt", y=STATUS)
+    for options in ({}, {"target_file": "p.txt"}):
+        assert cohort(kind, **options).b.tolist() == [2, 1, 0, 1, 2] * 17
+
+
+def test_a_missing_word_and_an_unknown_sex_among_letters(cohort):
+    ill, sex = [*np.where(SEX, "case", "none")], [*np.where(np.arange(PEOPLE) % 2, "M", "F")]
+    ill[0], sex[1] = "NONE", 0
+    write_phenotypes("p.txt", ill=ill, SEX=sex)
+    data = cohort("two classes", ("SEX",), target_file="p.txt", target="ill", positive="case")
+    assert (data.names[40:], data.b.tolist()) == (("SEX=M",), SEX[2:].tolist())
+
+
+@pytest.fixture
+def renamed(tmp_path, monkeypatch):
+    """Reads a .bed whose people have distinct IIDs, in families that are named after a member."""
+    monkeypatch.chdir(tmp_path)
+    write_fileset("a", ids=[(NAMES[i - i % 3], name) for i, name in enumerate(NAMES)])
+    return lambda **options: read_file(Path("a.bed"), ReadOptions(**options), lambda _: None)
+
+
+@pytest.mark.parametrize("how", ["key", "index", "sample_id", "with families"])
+@pytest.mark.parametrize("trait", [np.r_[-9, BMI[1:]], np.r_[0, 1 + SEX[1:]]])
+def test_the_codes_follow_the_pairing_whatever_the_heading(renamed, how, trait):
+    frame = pd.DataFrame({"y": trait}, pd.Index(NAMES, name="IID"))[::-1]
+    if how == "index":
+        frame.to_parquet("p")
+    else:
+        frame = frame.assign(family_id=frame.index[::3].repeat(3)) if "families" in how else frame
+        frame.to_csv("p", index_label="eid" if how == "key" else "sample_id")
+    data = renamed(target_file="p", key=["IID=eid"] * (how == "key"))
+    assert data.b.tolist() == trait[1:].tolist()
+
+
+def test_minus_nine_among_its_neighbours_is_kept_on_request(cohort):
+    change = np.arange(PEOPLE) % 20 - 12.0
+    write_phenotypes("p.txt", change=change)
+    write_fileset("a", phenotypes=change)
+    write_raw("a.raw", phenotypes=change)
+    for name, options in (("change", {"target_file": "p.txt"}), ("PHENOTYPE", {})):
+        assert cohort(**options).b.tolist() == change[change != -9].tolist()
+        assert "Warning: -9 is taken" in cohort.told and f"--numeric {name!r}" in cohort.told
+        assert cohort(**options, numeric=name).b.tolist() == change.tolist()
+        assert "Warning" not in cohort.told
+
+
+@pytest.mark.parametrize("header", ["FID IID", ""])
+@pytest.mark.parametrize(
+    "mix",
+    [
+        lambda k, line: line.replace(" ", "\t", 1),
+        lambda k, line: line.replace(" ", "\t", 2),
+        lambda k, line: "\t".join(line.rsplit(" ", 1)),
+        lambda k, line: line.replace(" ", "\t") if k else line,
+        lambda k, line: line.replace(" ", "\t") if k < 80 else line,
+        lambda k, line: line.replace(" ", " \t"[k % 2] * (1 + k % 3)),
+    ],
+)
+def test_spaces_and_tabs_may_be_mixed(cohort, header, mix):
+    write_phenotypes("p.txt", header, PHENO1=AGE, PHENO2=BMI)
+    lines = Path("p.txt").read_text().splitlines(True)
+    Path("p.txt").write_text("".join(mix(k, line) for k, line in enumerate(lines)))
+    assert cohort(target_file="p.txt", target="PHENO2").b.tolist() == BMI.tolist()
+
+
+def test_a_label_between_tabs_keeps_its_space(cohort):
+    frame = PEOPLE_TABLE.assign(bmi=BMI, city=np.where(SEX, "New York", "Boston"))
+    frame.to_csv("p.txt", sep="\t", index=False)
+    assert cohort(keep=("city",), target_file="p.txt", target="bmi").names[-1] == "city=New York"
+
+
+@pytest.mark.skipif(not shutil.which("plink2"), reason="needs plink2")
+@pytest.mark.parametrize(
+    ("command", "name"), [("--export oxford", "b.sample"), ("--make-just-psam", "b.psam")]
+)
+def test_the_tables_that_plink2_writes(cohort, command, name):
+    site = np.r_[["NONE"], np.array(["east", "north", "west"])[np.arange(1, PEOPLE) % 3]]
+    write_phenotypes("p.txt", bmi=BMI, site=site, age=np.r_[AGE[:-1], -9])
+    command = f"plink2 --threads 1 --memory 640 --bfile a --no-psam-pheno --pheno p.txt {command}"
+    subprocess.run([*command.split(), "--out", "b"], check=True, capture_output=True)
+    data = cohort(target_file=name, target="bmi", covariates=name)
+    assert_allclose(data.b, BMI[1:-1], rtol=1e-5)
+    sex, *sites, age = data.A[:, data.roles.keep].T
+    assert_allclose(sex - sex.min(), np.arange(1, PEOPLE - 1) % 2)
+    assert_allclose(age, AGE[1:-1], rtol=1e-5)
+    assert_allclose(sites, [site[1:-1] == "north", site[1:-1] == "west"])

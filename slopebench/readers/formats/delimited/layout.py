@@ -1,19 +1,17 @@
-"""Finding a table's layout: its delimiter, its header, and the line on which its data begin.
-
-A title is any text above the table, such as a caption or comments. It is skipped.
-"""
+"""Finding a table's layout: its delimiter, its header, and the line on which its data begin."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice
 
 from slopebench.errors import InputError
 from slopebench.readers.dataset import Notify
 from slopebench.readers.formats.delimited.header import is_header
 from slopebench.readers.formats.delimited.rows import Row, split_rows
+from slopebench.readers.formats.delimited.title import count_title_rows, unit_rows
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import abbreviated, fold, is_among, is_position
+from slopebench.readers.tables.columns import abbreviated, is_among
 from slopebench.readers.tables.identifiers import are_row_numbers
 from slopebench.readers.tables.numbers import is_number, is_text, parse_number
 
@@ -26,10 +24,6 @@ SAMPLE_ROWS = 50
 SAMPLE_CELLS = 500_000
 # However wide the table is, the sample has at least this many rows.
 MIN_SAMPLE_ROWS = 5
-# Loggers and survey tools write up to this many rows of units or descriptions under the header.
-MAX_UNIT_ROWS = 3
-# A line that begins with one of these is PLINK's header, and no comment.
-_PLINK_HEADINGS = ("#FID", "#IID")
 
 
 @dataclass(frozen=True)
@@ -83,6 +77,20 @@ def find_delimiter(lines: list[str]) -> str:
     return max(scores, key=scores.__getitem__, default=",")
 
 
+def mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
+    """Whether a table that seems to be delimited by tabs is delimited by any white space.
+
+    White space must split all lines evenly. If tabs do so too, a space may be part of a cell. It is
+    then a delimiter only in one of PLINK's tables, unless the target's name has one.
+    """
+    is_plink = options.defaults.beside_genotypes
+    examined = [line for line in lines[: None if is_plink else SAMPLE_ROWS] if line.strip()]
+    if not any(" " in line for line in examined) or len({len(x.split()) for x in examined}) > 1:
+        return False
+    tabs = {line.strip().count("\t") for line in examined}
+    return len(tabs) > 1 or (is_plink and " " not in (options.target or ""))
+
+
 def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> bool:
     """Whether the `delimiter` that was found is only a part of the values of a single column.
 
@@ -110,7 +118,7 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
     if not rows:
         raise InputError("it is empty")
     width = _usual_width(rows)
-    start = _count_title_rows(rows, width, None if options.transpose else options.target)
+    start = count_title_rows(rows, width, None if options.transpose else options.target)
     if start:
         notify(f"Skipped as a title: line {abbreviated([str(line) for line, _ in rows[:start]])}.")
     (line, cells), below = rows[start], rows[start + 1 :]
@@ -139,7 +147,7 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: 
     # R's write.table gives its row names no cell in the header.
     if len(names) == width - 1 and any(len(r) == width and r[-1].strip() for _, r in below):
         names.insert(0, "")
-    if not options.transpose and (units := _unit_rows(below, len(names), options.target)):
+    if not options.transpose and (units := unit_rows(below, len(names), options.target)):
         notify(
             f"Skipped as units or descriptions: line {abbreviated([str(at) for at, _ in units])}."
         )
@@ -156,71 +164,3 @@ def _with_subheadings(names: list[str], below: list[str]) -> list[str]:
         else name
         for j, name in enumerate(names)
     ]
-
-
-def _unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
-    """Return the rows under the header that describe the columns, such as "kg,cm,%".
-
-    Such a row has no number, has words above numbers, and has no word that comes again in its
-    column. A row that begins with the target's name is data, in a table that must be transposed.
-    """
-    count = next((k for k, (_, cells) in enumerate(rows) if any(map(is_number, cells))), 0)
-    if not 0 < count <= MAX_UNIT_ROWS:
-        return []
-    data = [cells for _, cells in rows[count:] if len(cells) >= width]
-
-    def describes(cells: list[str]) -> bool:
-        words = {j: fold(cell) for j, cell in enumerate(cells[:width]) if is_text(cell)}
-        if is_among(target, cells[:1]):
-            return False
-        below = {j: [row[j] for row in data] for j in words}
-        recurs = any(word in map(fold, below[j]) for j, word in words.items())
-        numeric = (
-            any(map(is_number, each)) and not any(map(is_text, each)) for each in below.values()
-        )
-        return not recurs and any(numeric)
-
-    return list(takewhile(lambda row: describes(row[1]), rows[:count]))
-
-
-def _count_title_rows(rows: list[Row], width: int, target: str | None) -> int:
-    """Return the number of title rows above the table, which is `width` cells wide."""
-    filled = [[cell for cell in cells if cell.strip()] for _, cells in rows]
-    named = None if target is None or is_position(target) else target
-
-    def names_target(k: int) -> bool:
-        """Whether row k could be the header because it holds the target's name.
-
-        A row that begins with the name under a full row is not: that is a row of data, in a table
-        that has its features in rows.
-        """
-        row = filled[k]
-        if k and is_among(named, row[:1]) and len(filled[k - 1]) >= max(3, width - 1):
-            return False
-        headings = [*row, row[0].removeprefix("#")]  # numpy.savetxt begins its header with #
-        return len(row) > 1 and len(rows[k][1]) >= width - 1 and is_among(named, headings)
-
-    naming = list(islice(filter(names_target, range(len(rows))), 2)) if named else []
-    if naming:  # the header names the target, and so may a title just above it
-        k = naming[0]
-        return k + 1 if k + 1 in naming and not any(map(is_number, filled[k + 1])) else k
-    most = max(len(filled[k]) for k, (_, cells) in enumerate(rows) if len(cells) == width)
-    for k, row in enumerate(filled):  # a title is text that fills too few of the columns
-        wide = len(row) >= max(most - 1, min(2, most))
-        # One column with row names, as pandas and R write it, has only one name in its header.
-        if width == 2 and k + 1 < len(rows) and is_number(rows[k + 1][1][-1]):
-            wide = wide or not rows[k][1][0].strip() or is_among(named, row[:1])
-        comment = row[0].startswith("#") and is_text(row[0]) and row[0] not in _PLINK_HEADINGS
-        if is_number(row[0]) or (wide and not comment) or _is_data_with_gaps(rows[k:], width):
-            return k
-    return 0
-
-
-def _is_data_with_gaps(rows: list[Row], width: int) -> bool:
-    """Whether the first row is full-width, has a number, and has only words that recur below."""
-    first, *below = (cells for _, cells in rows)
-    if len(first) != width or not any(map(is_number, first)):
-        return False
-    below = [cells for cells in below if len(cells) == width]
-    words = [j for j, cell in enumerate(first) if is_text(cell)]
-    return all(is_among(first[j], (cells[j] for cells in below)) for j in words)

@@ -20,6 +20,7 @@ from slopebench.readers.formats.delimited.layout import (
     find_delimiter,
     find_layout,
     is_one_column,
+    mixes_tabs_and_spaces,
 )
 from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.formats.delimited.totals import without_totals
@@ -49,6 +50,8 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
         delimiter, lines[0] = delimiter or hint[1], "\n"
     if not delimiter:
         delimiter = find_delimiter(lines)
+        if delimiter == "\t" and mixes_tabs_and_spaces(lines, options):
+            delimiter = " "
         if options.defaults.one_column and is_one_column(lines, delimiter, options):
             delimiter = "\t"  # which none of these lines holds
     layout = find_layout(lines, delimiter, options, notify)

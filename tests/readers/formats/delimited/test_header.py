@@ -1,8 +1,9 @@
-"""A first line of numbers: header or data?"""
+"""Which line is the header, and whether a first line of numbers is one."""
 
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from slopebench import InputError
@@ -81,3 +82,32 @@ def test_random_tables_with_no_header_are_read_whole(read):
 def test_a_first_row_with_gaps_is_no_title(read, first):
     data = read(f"{first}\nF,2,3,5\nM,2,7,1\nF,3,7,2\n", target=-1, header=False, missing="mean")
     assert data.b.tolist() == [4, 5, 1, 2]
+
+
+WORDS = [("F", "smoker", "no"), ("M", "none", "yes"), ("F", "smoker", "yes"), ("M", "none", "no")]
+
+
+@pytest.mark.parametrize("header", [None, True])
+@pytest.mark.parametrize("rows", [2, 4])
+@pytest.mark.parametrize("above", ["", "A survey\n", "smoker,,\n", "# one, two, three\n"])
+@pytest.mark.parametrize("index", [False, True])
+def test_a_value_that_is_the_targets_name_does_not_displace_the_header(
+    read, header, rows, above, index
+):
+    frame = pd.DataFrame(WORDS[:rows], list("abcd")[:rows], ["sex", "partner", "smoker"])
+    options = {"header": header, "categorical": ["sex", "partner"]}
+    data = read(above + frame.to_csv(index=index), target="smoker", **options)
+    assert (data.names, data.classes) == (("sex=M", "partner=smoker"), ("no", "yes"))
+    assert data.b.tolist() == [0, 1, 1, 0][:rows]
+
+
+@pytest.mark.parametrize("weight", ["", ",70"])
+def test_a_value_is_not_taken_for_the_heading_of_a_target_that_is_absent(read, weight):
+    rows = "".join(",".join(row) + weight + "\n" for row in WORDS[1:])
+    with pytest.raises(InputError, match=r"no column 'smoker' .*did you mean 'smokes'"):
+        read(f"sex,partner,smokes{weight and ',kg'}\n{rows}", target="smoker")
+
+
+@pytest.mark.parametrize("title", ["Survey, 2024", "Survey,of,smoker", "smoker,kg,"])
+def test_a_wide_title_gives_way_to_a_header_above_numbers(read, title):
+    assert read(f"{title}\nage,kg,smoker\n30,70,1\n40,80,0\n", target="smoker").b.tolist() == [1, 0]

@@ -16,6 +16,7 @@ SAME = {
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "   "),
+    "tabs and spaces": CLEAN.replace(",", "\t").replace("\t", " ", 3),
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", " \n"),
     "decimal commas": GERMAN,
     "excel's hint": "sep=;\n" + GERMAN,

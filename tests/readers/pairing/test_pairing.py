@@ -164,3 +164,66 @@ def test_a_copy_of_the_target_is_no_feature_but_an_earlier_measurement_is(paired
     assert paired({"id": CODES, "y": 10 * U}, {"id": CODES}).names == ("u",)
     assert paired({"id": CODES, "y": 10 * U}, {"id": CODES}, drop="y").names == ("u",)
     assert paired({"id": CODES, "y": 9 * U}, {"id": CODES}).names == ("u", "y")
+
+
+AGES = 20 + np.random.default_rng(2).permutation(M)
+
+
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ({"age": AGES}, {"age": AGES + 2}),
+        ({"age": AGES + 0.5}, {"age": AGES + 2.5}),
+        ({"age": AGES, "site": ["A"] * M}, {"age": AGES + 2, "site": ["A"] * M}),
+        ({"id": FAMILY, "age": AGES % 3 + 9 * MEMBER}, {"id": FAMILY, "age": 9 * MEMBER}),
+    ],
+)
+def test_a_measurement_in_both_files_is_no_key(read, tmp_path, ours, theirs, first):
+    features = pd.DataFrame(ours | {"u": U} if first else {"u": U} | ours).to_csv(index=False)
+    pd.DataFrame(theirs | {"y": 10 * U}).to_csv(second := tmp_path / "y.csv", index=False)
+    with pytest.raises(InputError, match=r"--key.*--in-order"):
+        read(features, target="y", target_file=second, missing="drop")
+    data = read(features, target="y", target_file=second, in_order=True)
+    assert data.b == pytest.approx(10 * U)
+
+
+def test_a_measurement_is_no_key_under_two_names_or_with_a_row_fewer(read, tmp_path):
+    features = pd.DataFrame({"age": AGES, "u": U}).to_csv(index=False)
+    pd.DataFrame({"later": AGES + 2, "y": 10 * U}).to_csv(second := tmp_path / "y.csv", index=False)
+    assert read(features, target="y", target_file=second).b == pytest.approx(10 * U)
+    pd.DataFrame({"age": AGES + 2, "y": 10 * U})[1:].to_csv(second, index=False)
+    with pytest.raises(InputError, match=r"23 rows, and the matrix 24.* --key"):
+        read(features, target="y", target_file=second, missing="drop")
+
+
+def test_ranks_in_both_files_are_no_key(paired):
+    with pytest.raises(InputError, match="could be paired in order, or by 'rank'"):
+        paired({"rank": COUNT}, {"rank": COUNT[ORDER]}, order=range(M))
+
+
+def test_numbers_that_lie_far_apart_are_a_key_though_some_are_not_shared(paired):
+    ours = 1000 * CODES + 7
+    data = paired({"mrn": ours}, {"mrn": np.r_[5, ours[1:]]}, missing="drop")
+    assert data.b == pytest.approx(10 * U[1:])
+
+
+def test_a_row_that_matches_nobody_does_not_make_words_of_the_numbers(read, tmp_path):
+    (second := tmp_path / "y.csv").write_text("id,w,y\nc,7,3\nb,6,2\na,5,1\nnote,see,below\n")
+    data = read("id,u\na,1\nb,5\nc,7\n", target="y", target_file=second, numeric="w")
+    assert (data.A.tolist(), data.b.tolist()) == ([[1, 5], [5, 6], [7, 7]], [1, 2, 3])
+
+
+def test_the_identifier_is_not_the_target_for_standing_last(read, tmp_path):
+    (second := tmp_path / "y.csv").write_text("y,id\n30,3\n20,2\n10,1\n")
+    assert read("id,u\n1,1\n2,5\n3,7\n", target_file=second).b.tolist() == [10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("id,y\n", "it has no row of data"), ("id,y\n,1\n,2\n", r"called \(empty\), \(empty\), and")],
+)
+def test_a_target_file_that_names_nobody(read, tmp_path, text, message):
+    (tmp_path / "y.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read("id,u\na,1\nb,5\n", target="y", target_file=tmp_path / "y.csv", key="id")

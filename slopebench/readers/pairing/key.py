@@ -1,6 +1,6 @@
-"""A key: the columns whose values pair each row of features with a row of the target file.
+"""A key: the columns whose values pair each row of features with a row of the second file.
 
-"Ours" is the table of features, and "theirs" is the target file.
+"Ours" is the table of features, and "theirs" is the second file.
 """
 
 from collections.abc import Sequence
@@ -52,7 +52,7 @@ class KeyColumn:
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """Some columns of the features, each matched with a column of the target file."""
+    """Some columns of the features, each matched with a column of the second file."""
 
     ours: Sequence[KeyColumn]
     theirs: Sequence[KeyColumn]
@@ -77,7 +77,7 @@ class Key:
     def _codes(self) -> tuple[Indices, Indices]:
         """An integer for each of our rows and each of theirs, equal where the keys are equal.
 
-        It is -1 where a part of the key is missing, or is a name that the target file lacks.
+        It is -1 where a part of the key is missing, or is a name that the second file lacks.
         """
         pairs = zip(self.ours, self.theirs, strict=True)
         parts = [np.r_[a.positions_in(b.labels.texts), b.labels.codes] for a, b in pairs]
@@ -89,12 +89,12 @@ class Key:
 
     @cached_property
     def _repeated(self) -> Indices:
-        """The rows of the target file whose key occurs there more than once."""
+        """The rows of the second file whose key occurs there more than once."""
         return _repeating(self._codes[1])
 
     @property
     def is_unique(self) -> bool:
-        """Whether no two rows of the target file have the same key."""
+        """Whether no two rows of the second file have the same key."""
         return not self._repeated.size
 
     @property
@@ -125,7 +125,7 @@ class Key:
         return _names(self.ours, rows)
 
     def require_usable(self) -> None:
-        """Refuse a key that pairs no row, or that matches several rows of the target file."""
+        """Refuse a key that pairs no row, or that matches several rows of the second file."""
         if not (self.is_unique or self.agrees_in_order):
             repeated = list(dict.fromkeys(_names(self.theirs, self._repeated)))
             raise InputError(
@@ -153,10 +153,10 @@ def _repeating(codes: Indices) -> Indices:
 
 def _names(columns: Sequence[KeyColumn], rows: Indices | slice) -> list[str]:
     parts = (each.labels._replace(codes=each.labels.codes[rows]).cells() for each in columns)
-    return list(map(" ".join, zip(*parts, strict=True)))
+    return [" ".join(cell or "(empty)" for cell in row) for row in zip(*parts, strict=True)]
 
 
-def given_key(features: Table, targets: Table, given: Sequence[str]) -> Key:
+def given_key(features: Table, second: Table, given: Sequence[str]) -> Key:
     """Make the key that --key names. Each is NAME or OURS=THEIRS, and no name means row names."""
 
     def column(table: Table, name: str) -> KeyColumn:
@@ -164,8 +164,17 @@ def given_key(features: Table, targets: Table, given: Sequence[str]) -> Key:
             raise InputError("--key asks for the row names of a file that has none")
         return KeyColumn(table, table.find(name, "--key") if name else None)
 
-    pairs = [
-        (each, each) if "=" not in each or each in targets.all_names else each.split("=", 1)
+    pairs = _sides(given, second)
+    return Key([column(features, a) for a, _ in pairs], [column(second, b) for _, b in pairs])
+
+
+def their_names(given: Sequence[str], theirs: Table) -> list[str]:
+    """Return the names that --key gives for the columns of the second file."""
+    return [name for _, name in _sides(given, theirs)]
+
+
+def _sides(given: Sequence[str], theirs: Table) -> list[Sequence[str]]:
+    return [
+        (each, each) if "=" not in each or each in theirs.all_names else each.split("=", 1)
         for each in given
     ]
-    return Key([column(features, a) for a, _ in pairs], [column(targets, b) for _, b in pairs])

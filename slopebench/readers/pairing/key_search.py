@@ -1,4 +1,4 @@
-"""Finding the key that pairs a table of features ("ours") with its target file ("theirs").
+"""Finding the key that pairs a table of features ("ours") with a second file ("theirs").
 
 A key is a set of columns whose values identify the same row in both files. A column is "headed" if
 its heading is that of an identifier, such as `id` or `patient_no`.
@@ -11,7 +11,7 @@ from operator import add
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.readers.roles.key import Key, KeyColumn
+from slopebench.readers.pairing.key import Key, KeyColumn
 from slopebench.readers.tables import identifiers
 from slopebench.readers.tables.columns import fold
 from slopebench.readers.tables.table import Table
@@ -20,17 +20,19 @@ from slopebench.readers.tables.table import Table
 MIN_OVERLAP = 0.5
 # At most this many columns that have the same heading in both files are tried, from the left.
 MAX_SHARED_COLUMNS = 8
+# Whole numbers that take less than this share of their range do not match by chance.
+MAX_IDENTIFIER_DENSITY = 0.1
 
 
 class KeySearch:
     """Tries the kinds of key from the surest to the least sure, and raises an error on a tie."""
 
-    def __init__(self, features: Table, targets: Table, target_column: int | None) -> None:
-        self._features, self._targets, self._target_column = features, targets, target_column
+    def __init__(self, features: Table, second: Table, target_column: int | None) -> None:
+        self._features, self._second, self._target_column = features, second, target_column
         ours = {fold(name): j for j, name in enumerate(features.names or ())}
         shared = [
-            Key([KeyColumn(features, ours[fold(name)])], [KeyColumn(targets, j)])
-            for j, name in enumerate(targets.names or ())
+            Key([KeyColumn(features, ours[fold(name)])], [KeyColumn(second, j)])
+            for j, name in enumerate(second.names or ())
             if j != target_column
             and fold(name) in ours
             and not identifiers.is_row_names_heading(name)
@@ -41,11 +43,18 @@ class KeySearch:
 
     def find(self) -> Key | None:
         """Return the key, or None if nothing speaks against pairing the rows in order."""
-        if not (self._features.shape[0] and self._targets.shape[0]):
+        if not (self._features.shape[0] and self._second.shape[0]):
             return None
+        features = self._features
+        # PLINK's IID names a person. The FID may hold the same names, but stands for a family.
+        own = [j for j in features.id_columns[1:] if identifiers.tells_rows_apart(features, j)]
+        if own:
+            ours, theirs = [KeyColumn(features, own[0])], self._identifiers(self._second)
+            if key := _agreed_key(_matching(ours, theirs)) or self._by_values(ours, theirs):
+                return key
         if self._headed:
             return self._shared_identifiers()
-        ours, theirs = (self._identifiers(table) for table in (self._features, self._targets))
+        ours, theirs = (self._identifiers(table) for table in (features, self._second))
         key = (
             _agreed_key(_matching(ours, theirs))
             or self._shared_columns()
@@ -61,17 +70,24 @@ class KeySearch:
         If its values repeat, other shared columns are added until they do not.
         """
         keys = list(accumulate(self._shared, add, initial=reduce(add, self._headed)))
-        return next((key for key in keys if key.is_unique), keys[0])
+        key = next((key for key in keys if key.is_unique), keys[0])
+        if key.overlap < 1 and keys[0].agrees_in_order and key is not keys[0]:
+            raise _ambiguous(f"the rows could be paired in order, or by {key}", key)
+        return key
 
     def _shared_columns(self) -> Key | None:
         """Return a key of one shared column, or of the first few, as country and year."""
-        keys = [*self._shared, *list(accumulate(self._shared, add))[1:]]
-        return next((key for key in keys if key.is_unique and key.overlap > MIN_OVERLAP), None)
+        shared = [key for key in self._shared if not (key.is_unique and _may_be_measured(key))]
+        keys = [*shared, *list(accumulate(shared, add))[1:]]
+        key = next((key for key in keys if key.is_unique and key.overlap > MIN_OVERLAP), None)
+        if key and key in shared:
+            _require_no_coincidence(key)
+        return key
 
     def _identifiers(self, table: Table) -> list[KeyColumn]:
         """Return the columns that are headed, or that have a different word or date in each row."""
         columns = {*identifiers.identifier_columns(table), *table.word_columns, *table.dates}
-        if table is self._targets:
+        if table is self._second:
             columns = {j for j in columns if j != self._target_column}
         return [
             column
@@ -82,10 +98,10 @@ class KeySearch:
 
     def _by_values(self, ours: list[KeyColumn], theirs: list[KeyColumn]) -> Key | None:
         """Return a key that uses row names or unheaded columns of whole numbers, or None."""
-        our_rows, their_rows = _row_names(self._features), _row_names(self._targets)
+        our_rows, their_rows = _row_names(self._features), _row_names(self._second)
         theirs = theirs + [
-            KeyColumn(self._targets, j)
-            for j in identifiers.distinct_whole_columns(self._targets)
+            KeyColumn(self._second, j)
+            for j in identifiers.distinct_whole_columns(self._second)
             if j != self._target_column and j not in {each.j for each in theirs + their_rows}
         ]
         ours = ours + self._holding_names_of(theirs + their_rows, excluding=ours + our_rows)
@@ -109,7 +125,7 @@ class KeySearch:
         if not names or not (columns := identifiers.distinct_whole_columns(table)):
             return []
         found = np.isin(table.dense(columns), np.array(names, np.float64)).sum(axis=0)
-        enough = found > MIN_OVERLAP * min(table.shape[0], self._targets.shape[0])
+        enough = found > MIN_OVERLAP * min(table.shape[0], self._second.shape[0])
         kept = [j for j, holds in zip(columns, enough, strict=True) if holds and j not in skipped]
         table.prefetch_labels(kept[:MAX_SHARED_COLUMNS])
         return [KeyColumn(table, j) for j in kept[:MAX_SHARED_COLUMNS]]
@@ -120,18 +136,18 @@ class KeySearch:
         """Stop if both files name their rows but no names fit, or if a shared column differs."""
         ours, theirs = (
             [each for each in named + _row_names(table) if not _is_default_row_numbers(each)]
-            for named, table in ((ours, self._features), (theirs, self._targets))
+            for named, table in ((ours, self._features), (theirs, self._second))
         )
         if ours and theirs:
             key = max(_pairs(ours, theirs), key=lambda each: each.overlap)
             key.require_usable()
             raise _ambiguous(f"too few rows are paired by {key}", key)
-        same_length = self._features.shape[0] == self._targets.shape[0]
+        same_length = self._features.shape[0] == self._second.shape[0]
         for key in self._shared if same_length else ():
             if key.overlap > MIN_OVERLAP and not key.agrees_in_order:
                 raise _ambiguous(
-                    f"both files have the column {key}, and it differs from row to row, but no "
-                    "column tells the rows apart"
+                    f"both files have the column {key}, and it differs between them from row to "
+                    "row, but no column is known to name the rows"
                 )
 
 
@@ -179,7 +195,7 @@ def _pairs(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
 def _matching(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
     """Return the keys of one column on each side that hold the same names.
 
-    Keys that are unique in the target file are preferred, so `patient_id` wins over `site_id`.
+    Keys that are unique in the second file are preferred, so `patient_id` wins over `site_id`.
     """
     keys = [key for key in _pairs(ours, theirs) if key.overlap > MIN_OVERLAP]
     return [key for key in keys if key.is_unique] or keys
@@ -189,6 +205,23 @@ def _is_bare_numbers(column: KeyColumn) -> bool:
     """Whether nothing but its values says that a column of numbers names the rows."""
     named = _is_row_names(column) or _is_headed(column)
     return not named and column.j not in column.table.word_columns | column.table.dates
+
+
+def _may_be_measured(key: Key) -> bool:
+    """Whether a key of one column may be a measurement that has changed, as an age does.
+
+    Such columns share many values by chance, but not all. Identifiers that are only partly shared
+    are told from them by a heading, or by being whole numbers that lie far apart.
+    """
+    (ours,), (theirs,) = key.ours, key.theirs
+    if key.overlap == 1 or not (_is_bare_numbers(ours) and _is_bare_numbers(theirs)):
+        return False
+    assert theirs.j is not None
+    values = theirs.table.column(theirs.j)
+    values = values[np.isfinite(values)]
+    if not (values.size and identifiers.are_whole(values)):
+        return True
+    return bool(values.size > MAX_IDENTIFIER_DENSITY * np.ptp(values))
 
 
 def _is_more_than_chance(key: Key) -> bool:
@@ -203,7 +236,7 @@ def _is_more_than_chance(key: Key) -> bool:
     weak = any(
         _is_default_row_numbers(each) or (_is_bare_numbers(each) and each.j) for each in columns
     )
-    return key.overlap == 1 or not weak
+    return key.overlap == 1 or not (weak or _may_be_measured(key))
 
 
 def _require_no_coincidence(key: Key) -> None:
@@ -218,11 +251,12 @@ def _require_no_coincidence(key: Key) -> None:
 
 def _agreed_key(keys: list[Key]) -> Key | None:
     """Return the key that pairs the most rows, or None. Raise an error if the keys disagree."""
+    keys = sorted(keys, key=lambda key: -np.count_nonzero(key.order >= 0))
     for other in keys[1:]:
         first, second = keys[0].order, other.order
         if ((first != second) & (first >= 0) & (second >= 0)).any():
             raise _ambiguous(f"the rows could be paired by {keys[0]}, or by {other}", keys[0])
-    return max(keys, key=lambda key: np.count_nonzero(key.order >= 0), default=None)
+    return keys[0] if keys else None
 
 
 def _ambiguous(why: str, example: Key | None = None) -> InputError:

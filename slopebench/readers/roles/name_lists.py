@@ -1,0 +1,60 @@
+"""Options that name several columns at once, as in --keep age,sex,PC1-PC10."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from slopebench.readers.coding import Purpose
+from slopebench.readers.dataset import Notify
+from slopebench.readers.options import ReadOptions
+from slopebench.readers.tables.columns import abbreviated, fold, is_among
+from slopebench.readers.tables.table import Table
+
+_NUMBERED = re.compile(r"(.*?)([0-9]{1,9})")
+
+
+def with_lists_expanded(
+    options: ReadOptions, purpose: Purpose, tables: Sequence[Table], notify: Notify
+) -> tuple[ReadOptions, Purpose]:
+    """Expand the lists in --keep, --drop, --categorical and --numeric, and say what they mean.
+
+    A value that is the name of a column in one of the `tables` is never a list.
+    """
+
+    def names_in(given: str) -> list[str]:
+        if not re.search("[,-]", given) or any(is_among(given, t.all_names) for t in tables):
+            return [given]
+        if len(parts := [each.strip() for each in given.split(",") if each.strip()]) > 1:
+            return [name for part in parts for name in names_in(part)]
+        for table in tables:
+            if names := _in_range(given.strip(", "), table.all_names):
+                notify(f"{given} stands for {abbreviated(names)}.")
+                return names
+        return parts or [given]
+
+    def expanded(values: Sequence[str]) -> tuple[str, ...]:
+        return tuple(name for given in values for name in names_in(given))
+
+    lists = {key: expanded(getattr(options, key)) for key in ("drop", "categorical", "numeric")}
+    return options.model_copy(update=lists), replace(purpose, keep=expanded(purpose.keep))
+
+
+def _in_range(given: str, names: Sequence[str]) -> list[str]:
+    """Return the names that FIRST-LAST stands for, or none if it is no range of these names.
+
+    They are the columns from the one to the other, as in PLINK. But PC1-PC10 is PC1, PC2 and so on
+    if all of those exist, wherever they stand.
+    """
+    hyphens = [found.start() for found in re.finditer("(?<=.)-", given)]
+    positions = {fold(name): j for j, name in enumerate(names)} if hyphens else {}
+    for at in hyphens:
+        first, last = fold(given[:at]), fold(given[at + 1 :])
+        if first in positions and last in positions:
+            start, stop = map(_NUMBERED.fullmatch, (first, last))
+            if start and stop and start[1] == stop[1] and int(stop[2]) - int(start[2]) < len(names):
+                numbers = range(int(start[2]), int(stop[2]) + 1)
+                numbered = [f"{start[1]}{k:0{len(start[2])}}" for k in numbers]
+                if numbered and all(name in positions for name in numbered):
+                    return [names[positions[name]] for name in numbered]
+            return list(names[positions[first] : positions[last] + 1])
+    return []
