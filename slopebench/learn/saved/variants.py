@@ -44,14 +44,17 @@ def report_variants(
             continue
         count = f"{len(names):,} of the model's {len(matches.wanted):,} variants"
         message = f"{count} {what}: {abbreviated(names)}"
-        if lenient and matches.found and remedy:
+        if remedy and lenient and matches.found:
             notify(f"Warning: {message}. Their calls count as missing; --flip-strands uses them.")
-        elif lenient and matches.found:
+        elif remedy:
+            faults.add(f"{message}. --flip-strands matches them", *remedy)
+        elif not matches.found:
+            faults.add(message)
+        elif lenient:
             notify(f"{message}. Their calls count as missing.")
-        elif matches.found and not (remedy or flipped):
-            faults.add(f"{message}. --missing mean would predict without them, and so less well")
         else:
-            faults.add(message, *remedy)
+            last_resort = ". --missing mean would predict without them, and so less well"
+            faults.add(message + last_resort * (not flipped))
     if count_by_position := len(matches.by_position):
         notify(f"Variants that are found by position and alleles alone: {count_by_position:,}.")
     if swapped := sum(each.swapped for each in matches.found.values()):

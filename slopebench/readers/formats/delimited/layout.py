@@ -80,15 +80,17 @@ def find_delimiter(lines: list[str]) -> str:
 def mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
     """Whether a table that seems to be delimited by tabs is delimited by any white space.
 
-    White space must split all lines evenly. If tabs do so too, a space may be part of a cell. It is
-    then a delimiter only in one of PLINK's tables, unless the target's name has one.
+    White space must split all lines evenly. That alone may be chance, as a space in one cell can
+    make up for another cell that is empty. So there are two more signs: tabs split the lines
+    unevenly, and no cell between them is empty. One of PLINK's tables needs only one of them.
     """
-    is_plink = options.defaults.beside_genotypes
+    is_plink = options.defaults.beside_genotypes and " " not in (options.target or "")
     examined = [line for line in lines[: None if is_plink else SAMPLE_ROWS] if line.strip()]
     if not any(" " in line for line in examined) or len({len(x.split()) for x in examined}) > 1:
         return False
-    tabs = {line.strip().count("\t") for line in examined}
-    return len(tabs) > 1 or (is_plink and " " not in (options.target or ""))
+    is_uneven = len({line.count("\t") for line in examined}) > 1
+    is_full = all(cell.strip() for line in examined for cell in line.split("\t"))
+    return (is_uneven or is_full) if is_plink else (is_uneven and is_full)
 
 
 def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> bool:

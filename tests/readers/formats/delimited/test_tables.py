@@ -138,3 +138,9 @@ def test_the_target_may_stand_first_in_a_header_that_begins_with_a_hash(read, fi
 def test_a_row_of_averages_leaves_out_the_empty_cells_above_it(read):
     data = read("id,a,y\nu,1,1\nv,,2\nw,5,3\nAverage,3,2", target="y", missing="mean")
     assert data.b.tolist() == [1, 2, 3]
+
+
+def test_a_space_in_a_cell_does_not_make_up_for_an_empty_cell(read):
+    text = "y\tscore\tdose\tconc\n" + "1\t>= 5\t25\t\n2\t< 5\t\t17\n" * 2
+    data = read(text, target="y", drop=["score"], missing="zero")
+    assert data.A.tolist() == [[25, 0], [0, 17]] * 2
