@@ -20,7 +20,8 @@ _ORDINARY_FILLS = (0, 1, 255)
 class Decoding:
     """How stored values become numbers, by the attributes of the netCDF and CF conventions."""
 
-    fills: tuple[Any, ...]  # the values that mark a missing entry
+    meant: np.dtype  # the type that the stored bits stand for
+    fills: tuple[Any, ...]  # the values that mark a missing entry, in the stored or the meant type
     scale: float
     offset: float
 
@@ -28,32 +29,54 @@ class Decoding:
     def of(cls, stored: h5py.Dataset) -> "Decoding":
         """Find the decoding from a data set's attributes, and from HDF5's own fill value."""
         if stored.dtype.kind not in "iuf":
-            return cls((), 1.0, 0.0)
+            return cls(stored.dtype, (), 1.0, 0.0)
 
         def attribute(name: str) -> list[Any]:
             values = np.ravel(stored.attrs.get(name, []))
             return values.tolist() if values.dtype.kind in "iuf" else []
 
         fills = attribute("_FillValue") + attribute("missing_value")
-        if stored.fillvalue not in _ORDINARY_FILLS:
+        if not _fill_may_be_data(stored):
             fills.append(stored.fillvalue.item())
         scale, offset = attribute("scale_factor") or [1.0], attribute("add_offset") or [0.0]
-        return cls(tuple(each for each in fills if each == each), float(scale[0]), float(offset[0]))
+        marks = tuple(each for each in fills if each == each)
+        return cls(_meant_type(stored), marks, float(scale[0]), float(offset[0]))
 
-    def dtype(self, stored: np.dtype) -> np.dtype:
-        """Return the type of the numbers: the stored one, unless they need NaN or fractions."""
+    def dtype(self) -> np.dtype:
+        """Return the type of the numbers: the meant one, unless they need NaN or fractions."""
         if (self.scale, self.offset) != (1, 0):
             return np.dtype(np.float64)
-        return np.result_type(stored, np.float32) if self.fills else stored
+        return np.result_type(self.meant, np.float32) if self.fills else self.meant
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         missing = [values == fill for fill in self.fills]
-        numbers = values.astype(self.dtype(values.dtype), copy=False)
+        if values.dtype != self.meant:
+            values = values.astype(self.meant)
+            missing += [values == fill for fill in self.fills]
+        numbers = values.astype(self.dtype(), copy=False)
         if (self.scale, self.offset) != (1, 0):
             numbers = numbers * self.scale + self.offset
         for mask in missing:
             numbers[mask] = np.nan
         return numbers
+
+
+def _meant_type(stored: h5py.Dataset) -> np.dtype:
+    """Return the stored type, but for integers with the sign that netCDF's `_Unsigned` gives."""
+    flag = str(stored.attrs.get("_Unsigned")).lower()  # it may be text, bytes or an array of one
+    kind, code = stored.dtype.kind, stored.dtype.str
+    if kind == "i" and "true" in flag:
+        return np.dtype(code.replace("i", "u"))
+    return np.dtype(code.replace("u", "i")) if kind == "u" and "false" in flag else stored.dtype
+
+
+def _fill_may_be_data(stored: h5py.Dataset) -> bool:
+    """Whether HDF5's own fill value is an ordinary number, which marks no entry as missing.
+
+    netCDF fills signed bytes with -127 by default, which is an ordinary 129 under `_Unsigned`.
+    """
+    is_129 = stored.fillvalue == -127 and _meant_type(stored) == np.uint8
+    return is_129 or stored.fillvalue in _ORDINARY_FILLS
 
 
 def require_sources(name: str, stored: h5py.Dataset, *, on_disk: bool) -> None:
@@ -76,7 +99,7 @@ def require_sources(name: str, stored: h5py.Dataset, *, on_disk: bool) -> None:
                 f"{name} is a virtual data set, and its source {source.dset_name} in the file "
                 f"{source.file_name} cannot be found"
             )
-    if covered < stored.size and stored.fillvalue in _ORDINARY_FILLS:
+    if covered < stored.size and _fill_may_be_data(stored):
         raise InputError(
             f"{name} is a virtual data set whose sources give {covered:,} of its {stored.size:,} "
             "entries; with NaN as its fill value, the others would count as missing"
@@ -98,7 +121,7 @@ class Hdf5Array(FileArray):
         super().__init__(path)
         self._name, self._decoding = name, Decoding.of(stored)
         self.shape, self.chunks = stored.shape, stored.chunks
-        self.dtype = self._decoding.dtype(stored.dtype)
+        self.dtype = self._decoding.dtype()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_stored"}

@@ -95,6 +95,45 @@ def test_packed_values_are_unpacked(store):
     assert_allclose(store.read()[0], X, atol=0.005)
 
 
+@pytest.mark.parametrize(
+    ("stored", "flag", "meant"),
+    [
+        ("i1", "true", "u1"),
+        (">i2", np.bytes_("True"), ">u2"),
+        ("i4", ["true"], "u4"),
+        ("u1", "false", "i1"),
+        ("i2", "false", "i2"),
+        ("u2", "true", "u2"),
+    ],
+)
+def test_the_attribute_unsigned_says_whether_integers_have_a_sign(store, stored, flag, meant):
+    b = np.array([np.iinfo(meant).min, np.iinfo(meant).max, 7], meant)
+    for name, array in (("X", np.c_[b, b[::-1]].astype(meant)), ("y", b)):
+        store[name] = array.view(stored)
+        store[name].attrs["_Unsigned"] = flag
+    A, y = store.read()
+    assert (A.tolist(), y.tolist()) == (np.c_[b, b[::-1]].tolist(), b.tolist())
+
+
+@pytest.mark.parametrize("mark", ["_FillValue", "missing_value"])
+@pytest.mark.parametrize("fill", [np.int8(-2), np.int16(254)], ids=["as stored", "as meant"])
+def test_unsigned_integers_are_masked_and_unpacked(store, mark, fill):
+    # netCDF gives every signed byte the fill value -127. Without a sign, that is an ordinary 129.
+    packed = np.array([[200, 129], [254, 1], [3, 255]], "u1").view("i1")
+    stored = store.create_dataset("X", data=packed, fillvalue=-127)
+    stored.attrs.update({"_Unsigned": "true", mark: fill, "scale_factor": 0.5, "add_offset": 1})
+    store["y"] = [4.5, 5.5, 6.5]
+    store["y"].attrs["_Unsigned"] = "true"
+    A, b = store.read(missing="drop")
+    assert (A.tolist(), b.tolist()) == ([[101, 65.5], [2.5, 128.5]], [4.5, 6.5])
+
+
+def test_an_unsigned_entry_that_was_never_written_is_missing(store):
+    store["X"], y = X[:3], store.create_dataset("y", (3,), "i2", fillvalue=-32767)
+    y[:2], y.attrs["_Unsigned"] = [-1, 5], "true"
+    assert store.read(missing="drop")[1].tolist() == [65535, 5]
+
+
 @pytest.mark.parametrize("form", ["hdf5", "npz", "mat"])
 def test_one_column_of_a_response_matrix(store, tmp_path, form):
     arrays, path = {"X": X, "Y": np.c_[-Y, Y]}, tmp_path / f"b.{form}"
