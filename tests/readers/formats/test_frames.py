@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 from pyarrow import feather, parquet
@@ -62,6 +63,26 @@ def test_a_declared_factor_keeps_its_order(read, form):
         ("dose=low", "dose=high"),
         [[0, 1], [0, 0], [1, 0]],
     )
+
+
+@pytest.mark.parametrize("write", [pl.DataFrame.write_ipc, pl.DataFrame.write_parquet])
+def test_the_factors_of_polars_are_read_and_an_enum_keeps_its_order(read, write):
+    dose = pl.Series(["high", None, "low", "none"], dtype=pl.Enum(["none", "odd", "low", "high"]))
+    site = pl.Series(list("AABA"), dtype=pl.Categorical)
+    write(pl.DataFrame({"dose": dose, "site": site, "y": [3, 1, 4, 5]}), out := io.BytesIO())
+    data = read(out.getvalue(), target="y", missing="drop")
+    assert data.names == ("dose=low", "dose=high", "site=B")
+    assert (data.A.tolist(), data.b.tolist()) == ([[0, 1, 0], [1, 0, 1], [0, 0, 0]], [3, 4, 5])
+
+
+@pytest.mark.parametrize("codes", [pa.uint8(), pa.uint16(), pa.uint32(), pa.uint64()], ids=str)
+def test_a_factor_may_have_unsigned_codes(read, codes):
+    levels = [f"level {k}" for k in range(256)]
+    factor = pa.DictionaryArray.from_arrays(pa.array([255, 3, 128, 3], codes), levels)
+    feather.write_feather(pa.table({"g": factor, "y": [3, 1, 4, 5]}), out := io.BytesIO())
+    data = read(out.getvalue(), target="y")
+    assert data.names == ("g=level 128", "g=level 255")
+    assert data.A.tolist() == [[0, 1], [0, 0], [1, 0], [0, 0]]
 
 
 @pytest.mark.parametrize(
