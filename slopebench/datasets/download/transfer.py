@@ -5,6 +5,8 @@ download is resumed only if the server gave a validator.
 """
 
 import re
+import zlib
+from collections.abc import Iterator
 from typing import IO
 
 import requests
@@ -19,6 +21,8 @@ from slopebench.runtime.memory import size_text
 # The size limit of a download: ten times the largest file of the catalogue.
 MAX_BYTES = 2 * 10**9
 _CHUNK_BYTES = 2**16
+_GZIP_FIRST_BYTE = 0x1F
+_EITHER_HEADER = 32 + zlib.MAX_WBITS  # makes zlib accept its own header or gzip's
 _HEADERS = {"User-Agent": f"slopebench/{__version__}", "Accept-Encoding": "identity"}
 
 
@@ -96,8 +100,7 @@ class Transfer:
         hidden = not console.is_terminal
         with Progress(*columns, console=console, transient=True, disable=hidden) as bar:
             task = bar.add_task("", total=self._total_bytes, completed=self._file.tell())
-            # Unlike `iter_content`, `read1` returns every byte that arrived before a disconnection.
-            while chunk := response.raw.read1(_CHUNK_BYTES, decode_content=True):
+            for chunk in _content(response):
                 if len(self._first_bytes) < SNIFF_BYTES:
                     self._first_bytes = self._first_bytes[: self._file.tell()] + chunk
                     if is_web_page(self._first_bytes):
@@ -105,6 +108,40 @@ class Transfer:
                 self._file.write(chunk)
                 _require_within_limit(self._file.tell())
                 bar.update(task, completed=self._file.tell())
+
+
+def _content(response: requests.Response) -> Iterator[bytes]:
+    """Return the decompressed body, in chunks. Some servers compress it although asked not to."""
+    # Unlike `iter_content`, `read1` returns every byte that arrived before a disconnection.
+    chunks = iter(lambda: response.raw.read1(_CHUNK_BYTES, decode_content=False), b"")
+    encoding = response.headers.get("Content-Encoding", "").lower()
+    methods = re.findall(r"\b(?:gzip|deflate|br|zstd|compress)\b", encoding)
+    if methods not in ([], ["gzip"], ["deflate"]):
+        raise DownloadFailed(f"the server sent the file in the unsupported encoding {encoding}")
+    return _decompressed(chunks, methods[0]) if methods else chunks
+
+
+def _decompressed(chunks: Iterator[bytes], method: str) -> Iterator[bytes]:
+    """Decompress gzip or deflate, and raise `Incomplete` unless the stream reaches its end mark.
+
+    urllib3 does not check for that mark, which alone reveals a cut in a response with no length.
+    """
+    stream = None
+    for chunk in chunks:
+        while chunk:
+            if stream is None or stream.eof:
+                if stream and chunk[0] != _GZIP_FIRST_BYTE:  # padding, and not a further member
+                    return
+                # zlib's header has 8 in its low four bits. Some servers send deflate without it.
+                bare = method == "deflate" and chunk[0] % 16 != 8
+                stream = zlib.decompressobj(-zlib.MAX_WBITS if bare else _EITHER_HEADER)
+            try:
+                yield stream.decompress(chunk)
+            except zlib.error as error:
+                raise Incomplete from error
+            chunk = stream.unused_data
+    if stream is None or not stream.eof:
+        raise Incomplete
 
 
 def _validator(response: requests.Response) -> str:

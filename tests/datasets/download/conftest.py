@@ -28,7 +28,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
     def reply(self, status, headers, body=b""):
         self.send_response(status)
         for name, value in ({"Content-Length": len(body)} | headers).items():
-            self.send_header(name, value)
+            if value is not None:
+                self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body)
 

@@ -3,6 +3,7 @@
 import gzip
 import random
 import socket
+import zlib
 from email.utils import formatdate
 from types import SimpleNamespace
 
@@ -120,3 +121,63 @@ def test_a_server_that_gets_nowhere_is_given_up(fetch, tmp_path, keys, attempts)
     with pytest.raises(DownloadFailed, match="cut short"):
         fetch(send(OLD, TAG, **keys))
     assert (len(fetch.asked), list(tmp_path.iterdir())) == (attempts, [])
+
+
+MEMBERS = gzip.compress(OLD[:300]) + gzip.compress(OLD[300:])
+
+
+def encoded(encoding, body, *, chunked=False, last_chunk=b"0\r\n\r\n"):
+    """An answer with no Content-Length. A chunked one has a chunk for each byte."""
+    headers = {"Content-Encoding": encoding, "Content-Length": None}
+    if chunked:
+        headers["Transfer-Encoding"] = "chunked"
+        body = b"".join(b"1\r\n%c\r\n" % byte for byte in body) + last_chunk
+    return lambda request: request.reply(200, headers, body)
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize(
+    ("encoding", "body"),
+    [
+        ("gzip", gzip.compress(OLD)),
+        ("X-Gzip", MEMBERS),
+        ("deflate", zlib.compress(OLD)),
+        ("deflate", zlib.compress(OLD, wbits=-zlib.MAX_WBITS)),
+    ],
+    ids=["gzip", "two members", "deflate", "bare deflate"],
+)
+def test_a_compressed_transfer_with_no_length_must_reach_its_end(fetch, encoding, body, chunked):
+    answers = (encoded(encoding, body[:cut], chunked=chunked) for cut in (500, -1, None))
+    assert (fetch(*answers), len(fetch.asked)) == (OLD, 3)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        encoded("gzip", b""),
+        encoded("gzip", MEMBERS[:-8] + bytes(8)),
+        encoded("gzip", gzip.compress(OLD[:300]), chunked=True, last_chunk=b""),
+        encoded("identity", OLD[:300], chunked=True, last_chunk=b""),
+        send(MEMBERS, {"Content-Encoding": "gzip"}, cut=len(gzip.compress(OLD[:300]))),
+    ],
+    ids=["empty", "wrong checksum", "no last chunk", "plain chunks", "one member of two"],
+)
+def test_a_transfer_that_never_ends_properly_is_not_kept(fetch, tmp_path, answer):
+    with pytest.raises(DownloadFailed, match="cut short"):
+        fetch(answer)
+    assert (len(fetch.asked), list(tmp_path.iterdir())) == (3, [])
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [encoded("gzip", MEMBERS + b"\n"), encoded("UTF-8", OLD)],
+    ids=["padding", "no compression"],
+)
+def test_a_servers_harmless_quirks_are_borne(fetch, answer):
+    assert (fetch(answer), len(fetch.asked)) == (OLD, 1)
+
+
+@pytest.mark.parametrize("encoding", ["br", "zstd", "gzip, gzip"])
+def test_a_compression_whose_end_is_not_checked_is_refused(fetch, encoding):
+    with pytest.raises(DownloadFailed, match=f"unsupported encoding {encoding}"):
+        fetch(encoded(encoding, gzip.compress(MEMBERS)))
