@@ -1,8 +1,10 @@
 """What a release offered keeps working: its program runs, and its pickles load."""
 
 import json
+import os
 import pickle
 import runpy
+import shutil
 from functools import partial
 from pathlib import Path
 
@@ -23,10 +25,15 @@ STORED = Path(__file__).parent / "stored"
 DATA = runpy.run_path(str(STORED / "make_pickles.py"))
 X, Y, LABELS = DATA["X"], DATA["Y"], DATA["LABELS"]
 
-RELEASE = STORED / "release-0.2"
-MAKER = runpy.run_path(str(STORED / "make_release_0_2.py"))
-observe, arguments = MAKER["observe"], MAKER["arguments"]
-TABLE = pd.read_csv(RELEASE / "inputs/table.csv")
+RELEASE_0_2, RELEASE_0_3 = STORED / "release-0.2", STORED / "release-0.3"
+MAKER_0_2, MAKER_0_3 = (runpy.run_path(str(STORED / f"make_release_0_{k}.py")) for k in (2, 3))
+observe = MAKER_0_3["observe"]  # It passes the classes of release 0.2 on to that release's maker.
+TABLE = pd.read_csv(RELEASE_0_2 / "inputs/table.csv")
+# For each release, the function that turns a stored case into X, y and the keywords of `fit`.
+ARGUMENTS = {
+    RELEASE_0_2: partial(MAKER_0_2["arguments"], TABLE),
+    RELEASE_0_3: partial(MAKER_0_3["arguments"], RELEASE_0_3 / "inputs"),
+}
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning", "ignore:.*smallest alpha"
@@ -43,7 +50,9 @@ def load(request):
     return loaded
 
 
-@pytest.mark.parametrize("folder", ["v1", pytest.param("release-0.2", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "folder", ["v1", *(pytest.param(each.name, marks=pytest.mark.slow) for each in ARGUMENTS)]
+)
 def test_a_releases_program_runs(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(STORED / folder / "program.py"))
@@ -89,14 +98,18 @@ def test_the_current_format_is_frozen():
     assert (STORED / f"v{pickles.FORMAT_VERSION}" / "pickles").is_dir()
 
 
-def unpickled(group, name):
-    return pickle.loads((RELEASE / f"pickles/{group}/{name}.pickle").read_bytes())
+def unpickled(group, name, release=RELEASE_0_2):
+    return pickle.loads((release / f"pickles/{group}/{name}.pickle").read_bytes())
 
 
-def each_pickle_of(group):
-    """Gives a test each pickle's name, and what release 0.2 stored beside it."""
-    stored = json.loads((RELEASE / f"pickles/{group}.json").read_text())
-    return pytest.mark.parametrize(("name", "stored"), stored.items(), ids=list(stored))
+def each_pickle_of(group, releases=tuple(ARGUMENTS)):
+    """Gives a test each pickle's release and name, and what the release stored beside it."""
+    cases = [
+        pytest.param(release, name, stored, id=f"{release.name}-{name}")
+        for release in releases
+        for name, stored in json.loads((release / f"pickles/{group}.json").read_text()).items()
+    ]
+    return pytest.mark.parametrize(("release", "name", "stored"), cases)
 
 
 def assert_holds(found, expected, tolerance=1e-10, place="seen"):
@@ -124,9 +137,9 @@ def assert_solves_alike(found, expected):
 
 
 @each_pickle_of("estimators")
-def test_an_estimator_of_release_0_2_answers_as_it_did_and_fits_again(name, stored):
-    model = unpickled("estimators", name)
-    X, y, keywords = arguments(TABLE, stored["case"])
+def test_an_estimator_answers_as_it_did_and_fits_again(release, name, stored):
+    model = unpickled("estimators", name, release)
+    X, y, keywords = ARGUMENTS[release](stored["case"])
     kind, offset = type(model), keywords.get("offset")
     assert kind is getattr(slopebench, kind.__name__) and kind.__name__ in repr(model)
     assert model.get_params().keys() == kind().get_params().keys()
@@ -136,10 +149,10 @@ def test_an_estimator_of_release_0_2_answers_as_it_did_and_fits_again(name, stor
         assert_solves_alike(observe(each.fit(X, y, **keywords), X, offset), stored["seen"])
 
 
-@each_pickle_of("estimators")
-def test_an_estimator_of_release_0_2_scores_as_scikit_learn_does(name, stored):
-    model = unpickled("estimators", name)
-    X, y, _ = arguments(TABLE, stored["case"])
+@each_pickle_of("estimators", [RELEASE_0_2])
+def test_an_estimator_of_release_0_2_scores_as_scikit_learn_does(release, name, stored):
+    model = unpickled("estimators", name, release)
+    X, y, _ = ARGUMENTS[release](stored["case"])
     model = model.fit(X, y) if name == "unfitted" else model
     power = 1 if name.startswith("poisson") else 0
     measure = partial(metrics.d2_tweedie_score, power=power)
@@ -149,7 +162,7 @@ def test_an_estimator_of_release_0_2_scores_as_scikit_learn_does(name, stored):
 
 
 def test_the_lasso_of_release_0_2_is_that_of_scikit_learn():
-    X, y, weight = TABLE[MAKER["FEATURES"]].to_numpy(), TABLE.level, TABLE.weight
+    X, y, weight = TABLE[MAKER_0_2["FEATURES"]].to_numpy(), TABLE.level, TABLE.weight
     path, unfitted = unpickled("paths", "lasso"), unpickled("estimators", "unfitted")
     for model, sample_weight in [
         (unpickled("estimators", "lasso"), weight),
@@ -161,7 +174,7 @@ def test_the_lasso_of_release_0_2_is_that_of_scikit_learn():
 
 
 def test_an_estimator_of_release_0_2_keeps_its_requests_for_metadata():
-    X, y, weight = TABLE[MAKER["FEATURES"]], TABLE.level, TABLE.weight
+    X, y, weight = TABLE[MAKER_0_2["FEATURES"]], TABLE.level, TABLE.weight
     model = unpickled("estimators", "routed")
     with config_context(enable_metadata_routing=True):
         pipeline = make_pipeline(clone(model)).fit(X, y, sample_weight=weight)
@@ -169,22 +182,22 @@ def test_an_estimator_of_release_0_2_keeps_its_requests_for_metadata():
 
 
 @each_pickle_of("paths")
-def test_a_path_of_release_0_2_answers_as_it_did_and_is_found_again(name, stored):
-    path = unpickled("paths", name)
-    X, y, keywords = arguments(TABLE, stored["case"])
+def test_a_path_answers_as_it_did_and_is_found_again(release, name, stored):
+    path = unpickled("paths", name, release)
+    X, y, keywords = ARGUMENTS[release](stored["case"])
     offset = keywords.get("offset")
     assert type(path) is slopebench.SlopePath and "SlopePath" in repr(path)
     for each in (path, pickle.loads(pickle.dumps(path))):
         assert_holds(observe(each, X, offset), stored["seen"])
-    again = unpickled("estimators", name).path(X, y, **keywords, alphas=4, eps=0.05)
+    again = unpickled("estimators", name, release).path(X, y, **keywords, alphas=4, eps=0.05)
     assert_solves_alike(observe(again, X, offset), stored["seen"])
     refitted = clone(path.at(path.alphas[-1])).fit(X, y, **keywords)
     assert_allclose(refitted.coef_.ravel(), path.coefs.toarray()[-1], atol=1e-4)
 
 
 @each_pickle_of("solver")
-def test_a_result_or_design_of_release_0_2_answers_as_it_did(name, stored):
-    loaded = unpickled("solver", name)
+def test_a_result_or_design_answers_as_it_did(release, name, stored):
+    loaded = unpickled("solver", name, release)
     for each in (loaded, pickle.loads(pickle.dumps(loaded))):
         assert_holds(observe(each), stored)
         assert ("PolynomialDesign" if name == "design" else "Result") in repr(each)
@@ -207,6 +220,46 @@ def test_the_results_and_the_design_of_release_0_2_have_their_closed_forms():
 
 
 @each_pickle_of("errors")
-def test_an_error_of_release_0_2_keeps_its_message_and_its_kinds(name, stored):
-    error = unpickled("errors", name)
+def test_an_error_keeps_its_message_and_its_kinds(release, name, stored):
+    error = unpickled("errors", name, release)
     assert observe(error) == observe(pickle.loads(pickle.dumps(error))) == stored
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing is selected", "ignore:No features were selected")
+@each_pickle_of("selectors", [RELEASE_0_3])
+def test_a_selector_answers_as_it_did_and_finds_the_effects_again(release, name, stored):
+    selector = unpickled("selectors", name, release)
+    X, y, keywords = ARGUMENTS[release](stored["case"])
+    assert type(selector) is slopebench.SlopeSelector and "SlopeSelector" in repr(selector)
+    for each in (selector, pickle.loads(pickle.dumps(selector))):
+        assert_holds(observe(each, X), stored["seen"])
+    # A later release may halve the rows in another way, and so give other inclusion rates.
+    again = clone(selector).fit(X, y, **keywords)
+    assert again.leads_.tolist() == stored["seen"]["leads_"]
+    for found in (set(selector.selected_), set(again.selected_)):
+        assert not found if name == "empty" else found >= {0, 1, 2, 3}
+
+
+@each_pickle_of("genotypes", [RELEASE_0_3])
+def test_genotypes_read_their_bed_while_it_is_unchanged(
+    release, name, stored, tmp_path, monkeypatch
+):
+    # The pickle names inputs/cohort.bed and its modification time, which git does not keep.
+    monkeypatch.chdir(tmp_path)
+    bed = shutil.copytree(release / "inputs", Path("inputs")) / "cohort.bed"
+    os.utime(bed, ns=(MAKER_0_3["BED_TIME"],) * 2)
+    X = unpickled("genotypes", name, release)
+    assert type(X) is slopebench.Genotypes and "Genotypes" in repr(X)
+    for each in (X, pickle.loads(pickle.dumps(X))):
+        assert_holds(observe(each), stored)
+    wider = X[[1, 0], :3].with_covariates([7, 8])
+    assert_allclose(wider, np.c_[np.array(stored["array"])[[1, 0], :3], [7, 8]])
+    y = np.arange(len(X))
+    on_disk, in_memory = (
+        slopebench.SlopeRegressor(0.1, tol=1e-11).fit(each, y).predict(each)
+        for each in (X, np.asarray(X))
+    )
+    assert_allclose(on_disk, in_memory, atol=1e-3)
+    os.utime(bed)
+    with pytest.raises(slopebench.InputError):
+        np.asarray(unpickled("genotypes", name, release))

@@ -18,7 +18,7 @@ from scipy.special import expit
 from sklearn import metrics
 from sklearn.datasets import load_svmlight_file
 
-from slopebench import load_model
+from slopebench import load_model, read_plink
 from slopebench.bench.records.published import read_index
 from slopebench.bench.records.schema import Record
 from slopebench.bench.records.store import load_results, parse
@@ -29,6 +29,8 @@ from slopebench.report.sections.compare import comparison
 STORED = Path(__file__).parent / "stored"
 RELEASE = STORED / "release-0.2"
 MODELS = json.loads((RELEASE / "pickles/models.json").read_text())
+RELEASE_0_3 = STORED / "release-0.3"
+MODELS_0_3 = json.loads((RELEASE_0_3 / "pickles/models.json").read_text())
 
 
 def versions(holding):
@@ -202,3 +204,58 @@ def test_a_saved_model_of_version_2_opens_whole(cli):
     assert list(found) == ["FID", "IID", "prediction"]
     expected = [1, 4, 3, 6, 5, 8, float("nan")]
     assert found["prediction"].tolist() == pytest.approx(expected, abs=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", MODELS_0_3)
+def test_the_command_predicts_from_a_saved_model_what_release_0_3_did(name, cli, monkeypatch):
+    model = RELEASE_0_3 / f"models/{name}.json"
+    assert json.loads(model.read_bytes())["format_version"] == 2
+    monkeypatch.chdir(RELEASE_0_3 / "inputs")
+    printed = cli("predict", model, *MODELS_0_3[name]["input"].split()).stdout
+    expected = pd.read_csv(RELEASE_0_3 / f"predictions/{name}.csv")
+    assert_frame_equal(pd.read_csv(io.StringIO(printed)), expected, rtol=1e-10, atol=1e-12)
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    """Every column that a model of release 0.3 uses. All its input files hold these people."""
+    inputs = RELEASE_0_3 / "inputs"
+    raw, bed = (
+        pd.read_csv(inputs / "cohort.raw", sep=" ", na_values=[-9]),
+        read_plink(inputs / "cohort"),
+    )
+    calls = raw.filter(like="rs").rename(columns=lambda heading: heading.removesuffix("_A"))
+    calls[bed.variants.name[3]] = np.asarray(bed)[:, 3]  # The .raw lacks the variant with no ID.
+    return raw.join(calls).merge(pd.read_csv(inputs / "traits.txt", sep="\t"))
+
+
+@pytest.mark.filterwarnings("ignore:.*missing", "ignore:Missing")
+@pytest.mark.parametrize("name", MODELS_0_3)
+def test_a_saved_model_of_release_0_3_and_its_pickle_predict_from_a_frame(name, cohort):
+    stored = MODELS_0_3[name]
+    expected = pd.read_csv(RELEASE_0_3 / f"predictions/{name}.csv")
+    expected = expected.filter(like="probability_") if stored["classes"] else expected.prediction
+    pickled = pickle.loads((RELEASE_0_3 / f"pickles/models/{name}.pickle").read_bytes())
+    for model in (load_model(RELEASE_0_3 / f"models/{name}.json"), pickled):
+        assert (model.columns, model.classes) == (stored["columns"], stored["classes"])
+        assert_allclose((model.predict_proba if model.classes else model.predict)(cohort), expected)
+
+
+@pytest.mark.parametrize("folder", ["results", "published"])
+def test_the_records_of_release_0_3_open_whole(folder, cli, undrawn):
+    results = load_results(shutil.copytree(RELEASE_0_3 / folder, Path("results")) / "plug-ins")
+    records = {record.solver: record for record in results.records.values()}
+    solved, crashed = records["own.py:shrink"], records["own.py:crash"]
+    assert (solved.status, solved.warm_up.shape, solved.cpu_seconds >= 0) == (
+        "solved",
+        "real",
+        True,
+    )
+    assert results.solutions(solved.key).toarray()[0] == pytest.approx([4, 3, 2, 1])
+    assert (crashed.status, crashed.seconds, crashed.times) == ("crashed", None, [])
+    cli("report", "--config", "plug-ins", "--output", "report")
+    assert pd.read_csv("report/runs.csv").status.tolist() == ["solved", "crashed"]
+
+
+def test_the_published_index_of_release_0_3_opens():
+    assert read_index(RELEASE_0_3 / "published") == {"bench": ["plug-ins"]}
