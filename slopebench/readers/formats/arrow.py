@@ -110,11 +110,11 @@ def _table_of_arrow(stored: Any) -> Table:
     import pyarrow as pa
 
     # Polars gives a factor unsigned codes, which older versions of pyarrow cannot hand to pandas.
-    for k, field in enumerate(stored.schema):
-        kind = field.type
+    fields = list(stored.schema)
+    for k, kind in enumerate(stored.schema.types):
         if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
-            signed = pa.dictionary(pa.int64(), kind.value_type)
-            stored = stored.set_column(k, field.with_type(signed), stored.column(k).cast(signed))
+            fields[k] = fields[k].with_type(pa.dictionary(pa.int64(), kind.value_type))
+    stored = pa.table(stored.columns, schema=pa.schema(fields, stored.schema.metadata))
     described = stored.schema.pandas_metadata or {}
     index = [name for name in described.get("index_columns", ()) if isinstance(name, str)]
     positions = [k for k, name in enumerate(stored.column_names) if name not in index]
