@@ -60,7 +60,7 @@ def table_reader(path: Path) -> Iterator[Callable[[ReadOptions, Notify], Table]]
         def read(options: ReadOptions, notify: Notify) -> Table:
             with errors_naming_file(path):
                 if packed is None:
-                    table = read_parquet_folder(path, notify)
+                    table = read_parquet_folder(path, options, notify)
                 else:
                     table = _read_content(packed, path.name, options, notify)
                 return transposed(table) if options.transpose else table

@@ -30,7 +30,7 @@ def read_parquet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
     with reading("Parquet"):
         stored = parquet.ParquetFile(file)
         _require_memory_for([stored.metadata])
-        return _table_of_arrow(stored.read(use_pandas_metadata=True))
+        return _table_of_arrow(stored.read(use_pandas_metadata=True), options)
 
 
 def read_feather(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
@@ -38,10 +38,10 @@ def read_feather(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
     with needing_extra("Feather", "pyarrow"):
         from pyarrow import feather
     with reading("Feather"):
-        return _table_of_arrow(feather.read_table(file))
+        return _table_of_arrow(feather.read_table(file), options)
 
 
-def read_parquet_folder(folder: Path, notify: Notify) -> Table:
+def read_parquet_folder(folder: Path, options: ReadOptions, notify: Notify) -> Table:
     """Read the Parquet files below a folder as one table, in the order of their paths.
 
     A subfolder called like `site=A` gives its rows a column `site`, which is read as text would be.
@@ -66,7 +66,7 @@ def read_parquet_folder(folder: Path, notify: Notify) -> Table:
         raise InputError(f"its Parquet files are not parts of one table ({error})") from error
     notify(f"Parquet files that are read as one table: {len(paths):,}.")
     with reading("folder of Parquet"):
-        return _table_of_arrow(joined)
+        return _table_of_arrow(joined, options)
 
 
 def _parquet_files(folder: Path) -> list[Path]:
@@ -102,7 +102,7 @@ def _require_memory_for(metadata: list[Any]) -> None:
     require_memory(f"a table of {rows:,} × {columns:,}", BYTES_PER_ENTRY * rows * columns)
 
 
-def _table_of_arrow(stored: Any) -> Table:
+def _table_of_arrow(stored: Any, options: ReadOptions) -> Table:
     """Convert through pandas, except for the columns that pandas may fail on or be slow at.
 
     Those are times, which can be out of its range, and nested values. They are never features.
@@ -117,6 +117,8 @@ def _table_of_arrow(stored: Any) -> Table:
     stored = pa.table(stored.columns, schema=pa.schema(fields, stored.schema.metadata))
     described = stored.schema.pandas_metadata or {}
     index = [name for name in described.get("index_columns", ()) if isinstance(name, str)]
+    if len(index) > 1 and options.defaults.beside_genotypes:  # FID and IID, which stay columns
+        stored, index = stored.replace_schema_metadata(), []
     positions = [k for k, name in enumerate(stored.column_names) if name not in index]
     types, replaced = stored.schema.types, {}
     for j, k in enumerate(positions):

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from slopebench.errors import InputError
 from slopebench.readers.coding import Purpose
 from slopebench.readers.dataset import Notify
@@ -10,7 +12,7 @@ from slopebench.readers.pairing.pairing import Pairing
 from slopebench.readers.roles.target import copy_of_target
 from slopebench.readers.tables.columns import abbreviated, is_among
 from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
-from slopebench.readers.tables.table import Response
+from slopebench.readers.tables.table import Response, Table
 
 
 def covariate_columns(
@@ -48,19 +50,17 @@ def _measured(pairing: Pairing, notify: Notify) -> list[str]:
     table, key = pairing.file.table, pairing.key
     unused = table.on_request | {each.j for each in (key.theirs if key else ())}
     columns = [j for j in range(table.shape[1]) if j not in unused]
-    aside = [
-        j
-        for j in columns
-        if j in table.dates
-        or (
-            (j in table.word_columns or is_identifier_heading(table.name(j)))
-            and tells_rows_apart(table, j)
-        )
-    ]
+    aside = [j for j in columns if j in table.dates or _is_identifier(table, j)]
     if aside:
         names = abbreviated([repr(table.name(j)) for j in aside])
         notify(f"Set aside in the covariate file, as identifiers or dates: {names}.")
     return [table.name(j) for j in columns if j not in aside]
+
+
+def _is_identifier(table: Table, j: int) -> bool:
+    """Whether a column names the rows. Numbers with some words are a faulty covariate."""
+    has_only_words = j in table.word_columns and np.isnan(table.column(j)).all()
+    return (has_only_words or is_identifier_heading(table.name(j))) and tells_rows_apart(table, j)
 
 
 def _require_copy(pairing: Pairing, name: str, other: Response, what: str) -> None:

@@ -38,7 +38,9 @@ class KeyColumn:
     def positions_in(self, names: Sequence[str]) -> Indices:
         """Return the position of each row's name among the `names` of another file, or -1."""
         if self.table.literal_names:
-            return self.labels.ordered(names).codes
+            found = self.labels.ordered(names).codes
+            as_integers = [name.removesuffix(".0") for name in names]  # pandas writes 7 as 7.0
+            return found if (found >= 0).any() else self.labels.ordered(as_integers).codes
         return match_labels(self.labels, names, names=True)
 
     @property

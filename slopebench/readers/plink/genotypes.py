@@ -12,13 +12,17 @@ from numpy.typing import NDArray
 from slopebench import pickles
 from slopebench.errors import InputError
 from slopebench.model.arrays import Indices, as_floats, require_finite
+from slopebench.model.designs.base import Design
+from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.codes import is_case_control, without_zeros
 from slopebench.readers.plink.fileset import bed_of
+from slopebench.readers.plink.matching import VariantMatches
 from slopebench.readers.source import read_table
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.table import Table
-from slopebench.readers.tables.variants import Variant
+from slopebench.readers.tables.variants import Variant, Variants
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,6 +115,34 @@ class Genotypes:
 
     def _chunked_design(self) -> ChunkedDesign:
         return self._calls.design(self._rows, self._columns, self._covariates)
+
+    def _variant_lists(self) -> dict[str, list[Any]]:
+        """Return the columns of `variants` as plain lists, which an estimator keeps."""
+        columns = self.variants[["name", *Variant._fields]].items()
+        return {key: each.to_numpy(object, na_value=None).tolist() for key, each in columns}
+
+    def _aligned(self, fitted: dict[str, list[Any]], used: Indices) -> "Genotypes | Design":
+        """Return this matrix with the columns of the one whose `_variant_lists` were `fitted`.
+
+        Only the columns `used` must be found. The others hold any variant.
+        """
+        if (own := self._variant_lists()) == fitted:
+            return self
+        old, new = (Variants(0, *each.values()) for each in (fitted, own))
+        used = used[used < len(old)]
+        wanted = {old.names[k]: old[k] for k in used}
+        matches = VariantMatches(wanted, new, lambda k: np.asarray(self[:, k])[:, 0])
+        if lacking := [*matches.absent, *matches.conflicts.values()]:
+            raise InputError(
+                f"X lacks {len(lacking):,} of the model's {len(wanted):,} variants, or has them "
+                f"with other alleles: {abbreviated(lacking)}"
+            )
+        order = np.r_[np.zeros(len(old), np.int64), len(new) : self.shape[1]]
+        swapped = np.zeros(order.size)
+        for k in used:
+            order[k], swapped[k] = matches.found[old.names[k]]
+        # A count c of the other allele becomes (c − 2) · (−1).
+        return CenteredDesign(self[:, order]._chunked_design(), None, 2 * swapped, 1 - 2 * swapped)
 
 
 def _positions(index: Any, size: int) -> Indices:

@@ -80,8 +80,10 @@ class Assembly:
             taken.add(copy)
         kinds = features.classify_columns(table, taken, categorical, as_numbers, self._faults)
         for j in sorted(kept & kinds.aside.keys()):
-            name, reason = table.name(j), kinds.aside.pop(j).reason
-            self._faults.add(f"--keep names {name!r}, which has {reason}", "--categorical", name)
+            name, kind = table.name(j), kinds.aside.pop(j)
+            remedy = () if kind.is_identifier else ("--categorical", name)
+            option = "--keep" + " or --covariates" * bool(self._purpose.covariates)
+            self._faults.add(f"{option} names {name!r}, which has {kind.reason}", *remedy)
             kinds.faulty.add(j)
         others = sorted(taken | kinds.faulty | kinds.aside.keys() | kinds.factors.keys())
         numeric = np.delete(np.arange(n), others) if others else None

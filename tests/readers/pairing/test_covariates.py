@@ -94,6 +94,8 @@ def test_another_column_does_not_stand_in_for_a_covariate_of_its_name(fit, name,
 def test_faults_are_placed_in_the_file_of_covariates(fit):
     with pytest.raises(InputError, match=r"line \d+ of the covariate file, column 'age': a value"):
         fit(FRAME[["id", "age"]].assign(age=[np.nan, *FRAME.age[1:]]))
+    with pytest.raises(InputError, match=r"column 'age': 'about 3' is not a number"):
+        fit(FRAME[["id"]].assign(age=["about 3", *FRAME.age[1:]]))
     with pytest.raises(InputError, match=r"covariate file c\.csv: it has no covariate"):
         fit(FRAME[["id"]])
 

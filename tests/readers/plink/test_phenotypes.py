@@ -160,6 +160,7 @@ PEOPLE_TABLE = pd.DataFrame(IDS, columns=["FID", "IID"])
 NAMES = [f"p{i}" for i in range(PEOPLE)]
 WRITERS = {
     "parquet": lambda frame, path: frame.to_parquet(path, index=False),
+    "index": lambda frame, path: frame.set_index(["FID", "IID"]).to_parquet(path),
     "feather": lambda frame, path: frame.reset_index(drop=True).to_feather(path),
     "stata": lambda frame, path: frame.to_stata(path, write_index=False),
     "excel": lambda frame, path: frame.to_excel(path, index=False, engine="openpyxl"),
@@ -265,3 +266,9 @@ def test_the_tables_that_plink2_writes(cohort, command, name):
     assert_allclose(sex - sex.min(), np.arange(1, PEOPLE - 1) % 2)
     assert_allclose(age, AGE[1:-1], rtol=1e-5)
     assert_allclose(sites, [site[1:-1] == "north", site[1:-1] == "west"])
+
+
+def test_whole_ids_that_pandas_wrote_as_floats(renamed):
+    write_fileset("a", ids=[(0, 7 * i) for i in range(PEOPLE)])
+    pd.DataFrame({"IID": 7.0 * np.arange(PEOPLE), "y": BMI})[::-1].to_csv("p", index=False)
+    assert renamed(target_file="p").b.tolist() == BMI.tolist()
