@@ -145,7 +145,9 @@ def measure(problem: Problem, at: Iterate) -> Accuracy:
         problem.A.require_finite()
         return Accuracy(primal, math.inf, math.inf, math.inf, math.inf, 0, 0)
     ratio, eta_d, leaders, violators = dual_violation(g, weights, 1.0)
-    gap = max(0.0, primal - problem.loss.dual(at.fit, 1 / ratio)) / primal if primal else 0.0
+    gap = 0.0  # x = 0 is optimal if y is dual feasible, however much of the loss is rounding
+    if primal and (penalty or ratio > 1):
+        gap = max(0.0, primal - problem.loss.dual(at.fit, 1 / ratio)) / primal
     # The paper's gap does not shrink y. By Fenchel's equality, primal − dual is then κ(x) + gᵀx.
     eta_g = abs(penalty + g_dot_x) / max(1.0, primal)
     return Accuracy(primal, gap, eta_g, eta_d, ratio, leaders, violators)

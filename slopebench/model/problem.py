@@ -34,6 +34,7 @@ class Origin(NamedTuple):
     g: Floats  # the gradient of the loss in x, at x = 0
     free: Indices | None = None  # the indices of the unpenalised features, if there are any
     zeroed_count: int = 0  # the number of unpenalised and excluded features
+    spreads: Floats | None = None  # of the features before scaling, if the pass measured them
 
 
 class Problem(NamedTuple):
@@ -179,15 +180,20 @@ def make_problem(
     count = folded.outputs
     zeroed = [each for each in (free, excluded) if each is not None]
     weights = _padded(weights, count * n, count, zeroed_count := sum(map(len, zeroed)))
-    if not (center or standardize or zeroed_count):
+    stacked, covariates = folded.coupled, None
+    if free is not None:
+        covariates = design.take(free).toarray()
+        columns = _unpenalized_columns(design, free, covariates, center, sample_weight)
+        folded = Adjusted(folded, columns if rows is None else columns * rows)
+    # A plain problem needs no pass over A, unless its offset fits b and the origin must say so.
+    plain, fit = not (center or standardize or zeroed_count), None
+    if not plain or offset is not None:
+        fit = _fit_at_zero(loss, folded, level, sample_weight, offset, covariates)
+    if fit is None or (plain and fit.value):
         if rows is not None:
             design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
-        return Problem(StackedDesign(design, count) if folded.coupled else design, folded, weights)
-    stacked = folded.coupled
-    if free is not None:
-        folded = Adjusted(folded, _unpenalized_columns(design, free, center, sample_weight, rows))
-    fit = folded.fit(np.zeros(count * m))
-    design, scaling, factors, g = standardized(
+        return Problem(StackedDesign(design, count) if stacked else design, folded, weights)
+    design, scaling, factors, g, spreads = standardized(
         design, fit.y[:m], center=center, scale=standardize, sample_weight=sample_weight, rows=rows
     )
     # `factors` is the design's own array of column factors, so this zeroes the columns.
@@ -196,7 +202,8 @@ def make_problem(
     if stacked:
         design = StackedDesign(design, count)
         g = design.rmatvec(fit.y)
-    return Problem(design, folded, weights, Origin(scaling, level, fit, g, free, zeroed_count))
+    origin = Origin(scaling, level, fit, g, free, zeroed_count, spreads)
+    return Problem(design, folded, weights, origin)
 
 
 def null_fit(
@@ -204,7 +211,36 @@ def null_fit(
 ) -> tuple[Fit, float]:
     """Return the fit of the model with no features, and the constant to add to its intercept."""
     folded, _, level = _fold(loss, b, sample_weight, fit_intercept, offset, None)
-    return folded.fit(np.zeros(folded.outputs * b.size)), level
+    return _fit_at_zero(loss, folded, level, sample_weight, offset), level
+
+
+def _fit_at_zero(
+    name: str,
+    loss: Loss,
+    level: float,
+    sample_weight: Floats | None,
+    offset: Any,
+    covariates: Floats | None = None,
+) -> Fit:
+    """Return the loss at x = 0. Its value and gradient are 0 if the residuals are only rounding.
+
+    They are so if they are no larger than a few roundings of the terms of the linear predictor: the
+    intercept `level`, the offset and the `covariates`. Then x = 0 is the solution for any weights.
+    """
+    fit, kind = loss.fit(np.zeros(loss.outputs * loss.b.size)), loss_named(name)
+    if kind.classifies:
+        return fit
+    # The rounding of a count is relative, and so is an absolute error in its logarithm.
+    terms: Any = abs(level) + (0.0 if kind.quadratic else 1.0)
+    if offset is not None:
+        terms = terms + np.abs(np.ravel(offset))
+    if covariates is not None and fit.free is not None:
+        terms = terms + np.abs(covariates) @ np.abs(fit.free[0])
+    errors = np.full(fit.y.size, CONSTANT_SPREAD * terms)
+    curvatures = sample_weight if kind.quadratic else fit.curvatures
+    if 2 * fit.value < errors.dot(errors if curvatures is None else curvatures * errors):
+        return fit._replace(value=0.0, y=np.zeros(fit.y.size))
+    return fit
 
 
 def _fold(
@@ -228,10 +264,10 @@ def _fold(
 
 
 def _unpenalized_columns(
-    A: Design, free: Indices, center: bool, sample_weight: Floats | None, rows: Floats | None
+    A: Design, free: Indices, covariates: Floats, center: bool, sample_weight: Floats | None
 ) -> Floats:
-    """Return the unpenalised columns as rows, centred and weighted as the design's will be."""
-    columns = np.array(A.take(free).toarray().T)
+    """Return the `covariates`, A's columns `free`, as rows that are centred as A will be."""
+    columns = np.array(covariates.T)
     if not np.isfinite(columns).all():
         A.require_finite()
     if center:
@@ -245,4 +281,4 @@ def _unpenalized_columns(
             w = np.ones(A.shape[0]) if sample_weight is None else sample_weight
             w = w / w.sum()
             columns[np.sqrt(columns**2 @ w) < least_spreads(A.resolution[free], w)] = 0.0
-    return columns if rows is None else columns * rows
+    return columns

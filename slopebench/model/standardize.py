@@ -46,6 +46,7 @@ class Standardized(NamedTuple):
     scaling: Scaling
     factors: Floats  # 1 / scales, but 0 for a centred constant column; shared with `design`
     products: Floats  # designᵀy, for the y that was given
+    spreads: Floats  # of the columns before they were scaled
 
 
 def standardized(
@@ -89,7 +90,7 @@ def standardized(
     factors = (~constant if center else 1.0) / scales
     scaling = Scaling(means if offsets is None else means + offsets, scales)
     return Standardized(
-        CenteredDesign(A, rows, means, factors), scaling, factors, products * factors
+        CenteredDesign(A, rows, means, factors), scaling, factors, products * factors, spreads
     )
 
 
@@ -155,7 +156,7 @@ def standardize(A: Any, *, center: bool, scale: bool) -> tuple[Any, Floats, Floa
     gives a sparse matrix. Anything else gives a design that works on the fly.
     """
     source = as_design(A)
-    design, scaling, factors, _ = standardized(
+    design, scaling, factors, *_ = standardized(
         source, np.zeros(source.shape[0]), center=center, scale=scale
     )
     if isinstance(source, DenseDesign):

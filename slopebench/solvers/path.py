@@ -102,8 +102,10 @@ class Path:
         return min(count, len(self._waiting))
 
     def _may_guess(self) -> bool:
+        """Return whether to try a batch. A gradient of zero points to no column to solve on."""
         return (
             not self._declined
+            and bool(self._at.g.any())
             and self._misses < min(MAX_MISSES, self._max_iter)
             and min(self._time_limit, self._budget) > 0
         )
@@ -198,6 +200,7 @@ def _first_iterate(problem: Problem, x0: Any) -> Iterate:
             start = x.dense(problem.A.shape[1]).reshape(problem.loss.outputs, -1)
             start[:, problem.origin.free] = 0.0
             x = Clusters.of(start.ravel())
-        if x.penalty(problem.weights) <= problem.loss.fit(zeros).value:
+        at_zero = problem.origin.fit if problem.origin else problem.loss.fit(zeros)
+        if x.support.size and x.penalty(problem.weights) <= at_zero.value:
             return evaluate(problem, x)
     return Iterate(ZERO, zeros, *problem.at_zero())

@@ -55,9 +55,10 @@ def line_search(
     is 0 if no step helps.
     """
     z, step = problem.A.combine(x.support, x.values) if z is None else z, 1.0
+    allowed = objective * (1 + ROUNDING) + problem.loss.rounding(at.fit)
     while step >= MIN_STEP:
         # No loss is negative, so it need not be evaluated where the penalty alone is too large.
-        room = objective * (1 + ROUNDING) - x.penalty(problem.weights)
+        room = allowed - x.penalty(problem.weights)
         if room >= 0 and (fit := problem.loss.fit(z)).value <= room:
             return x, z, fit, step
         n = at.g.size

@@ -16,7 +16,7 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import GEMM_SPEEDUP, SLICE_ENTRIES, Design
 from slopebench.model.designs.sparse.design import SparseDesign
-from slopebench.model.standardize import standardized
+from slopebench.model.standardize import MAX_MEAN_TO_SPREAD, standardized
 from slopebench.runtime import clock
 from slopebench.runtime.threads import in_parallel
 
@@ -147,7 +147,7 @@ def _blocks(sample: Sample, features: Indices) -> Iterator[tuple[int, _Block]]:
 def _standardised(columns: Indices, part: Design, weights: Floats, *, sparse: bool) -> _Block:
     """Return the block of the columns of `part` that vary, under row weights that sum to 1."""
     roots = np.sqrt(weights)
-    design, (means, _), factors, _ = standardized(
+    design, (means, _), factors, *_ = standardized(
         part, roots, center=True, scale=True, sample_weight=weights, rows=roots
     )
     (varying,) = factors.nonzero()
@@ -155,5 +155,10 @@ def _standardised(columns: Indices, part: Design, weights: Floats, *, sparse: bo
         rows = design.take(varying).toarray().T.astype(np.float32)
         return _Block(columns[varying], rows, np.zeros(varying.size))
     matrix = part.tocsc() if isinstance(part, SparseDesign) else sp.csc_array(part.toarray())
+    # Subtracting a large mean from the products would cancel, so such a column is centred here. It
+    # has hardly any zeros, so that takes no more memory.
+    if (shifts := means * (np.abs(means * factors) > MAX_MEAN_TO_SPREAD)).any():
+        matrix = matrix - sp.csc_array(np.ones((roots.size, 1))) @ sp.csc_array(shifts[None])
+        means = means - shifts
     rows = sp.csr_array(matrix.T.multiply(factors[:, None]).multiply(roots))
     return _Block(columns, rows, means * factors).subset(varying)

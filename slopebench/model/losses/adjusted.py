@@ -12,6 +12,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.losses.base import Fit, Folded, Loss
 from slopebench.model.losses.curvature import Curvature
+from slopebench.model.losses.squared import SquaredLoss
 from slopebench.runtime import clock
 
 # Directions of U whose singular value is below this fraction of the largest are dropped, because
@@ -23,6 +24,8 @@ MAX_NEWTON_STEPS = 200
 # Newton's method stops after a step that predicts a decrease below this fraction of the loss,
 # because the remaining error is then rounding.
 FINAL_DECREASE = 1e-12
+# Counts that U fits exactly leave no loss, so this fraction of their total also ends the search.
+FINAL_DECREASE_PER_COUNT = 1e-16
 # A step that predicts a decrease below this fraction of the loss is not even taken.
 NEGLIGIBLE_DECREASE = 1e-24
 # The line search treats changes below this fraction of the loss as rounding.
@@ -63,13 +66,26 @@ class Adjusted(Loss):
         # γ is in terms of the orthonormal basis. Each search for it starts from the last result.
         self._last_gamma = np.zeros((loss.outputs, len(self._basis)))
         zero = np.zeros(loss.outputs * loss.b.size)
-        self._null_loss = loss.fit(zero if offset is None else offset).value + 1e-300
-        if (
-            loss.classifies
-            and len(free)
-            and not self.fit(zero).value > SEPARATED_LOSS_RATIO * self._null_loss
-        ):
-            raise Separated("the unpenalised features separate the classes, so no fit exists")
+        # The dual objective counts this vector as the offset. A dual feasible point is orthogonal
+        # to U and the intercept, so their terms may be added to it without changing the objective.
+        self._dual_offset = zero if offset is None else offset
+        null = loss.fit(self._dual_offset)
+        self._null_loss = null.value + 1e-300
+        # The total of the fitted counts, which is 0 for the other losses.
+        self._total = 0.0 if loss.classifies or null.curvatures is None else null.curvatures.sum()
+        # If U explains most of b, what is left would be lost in the rounding of the explained part.
+        # So that part is taken out of b once, or for other losses out of the dual objective.
+        if loss.quadratic:
+            for _ in range(2):  # the second round removes what rounding has left of it
+                self._last_gamma += (gamma := self._basis @ self.b)
+                self.b = self.b - gamma @ self._basis
+            self._loss = SquaredLoss(self.b)
+        elif len(free):
+            gamma, fit = self._minimise(self._dual_offset)
+            if loss.classifies and not fit.value > SEPARATED_LOSS_RATIO * self._null_loss:
+                raise Separated("the unpenalised features separate the classes, so no fit exists")
+            explained = gamma @ self._basis + np.reshape(fit.intercept, (-1, 1))
+            self._dual_offset = self._dual_offset + explained.ravel()
 
     @classmethod
     def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
@@ -81,8 +97,8 @@ class Adjusted(Loss):
         if not self.coupled:
             return loss.fit(z)
         if loss.quadratic:
-            gamma = (U @ (self.b - z))[None]
-            fit = loss.fit(z + gamma[0] @ U)._replace(curvatures=np.ones(z.size))
+            gamma = self._last_gamma - (part := U @ z)
+            fit = loss.fit(z - part @ U)._replace(curvatures=np.ones(z.size))
         else:
             gamma, fit = self._minimise(z)
         return fit._replace(free=gamma @ self._to_features)
@@ -112,11 +128,12 @@ class Adjusted(Loss):
             change, step, scale = (move @ U).ravel(), 1.0, fit.value + ROUNDING * self._null_loss
             if (decrease := -float(fit.y @ change)) <= NEGLIGIBLE_DECREASE * scale:
                 break
-            while not (trial := loss.fit(z + step * change)).value <= fit.value + ROUNDING * scale:
+            allowed = fit.value + ROUNDING * scale + loss.rounding(fit)
+            while not (trial := loss.fit(z + step * change)).value <= allowed:
                 if (step := step / 4) < MIN_STEP:
                     return gamma, fit._replace(value=math.nan)
             gamma, z, fit = gamma + step * move, z + step * change, trial
-            if decrease <= FINAL_DECREASE * scale:
+            if decrease <= FINAL_DECREASE * scale + FINAL_DECREASE_PER_COUNT * self._total:
                 break
         else:  # the gradient is not yet orthogonal to U, so NaN keeps it from being certified
             return gamma, fit._replace(value=math.nan)
@@ -124,8 +141,10 @@ class Adjusted(Loss):
         return gamma, fit
 
     def dual(self, fit: Fit, shrink: float) -> float:
-        shifted = 0.0 if self._offset is None else shrink * float(fit.y @ self._offset)
-        return self._loss.dual(fit, shrink) + shifted
+        return self._loss.dual(fit, shrink) + shrink * float(fit.y @ self._dual_offset)
+
+    def rounding(self, fit: Fit) -> float:
+        return self._loss.rounding(fit)
 
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:
         return self._loss.curvature(fit, self._basis)

@@ -82,6 +82,10 @@ class Loss(ABC):
         It is a lower bound on the optimum if shrink · fit.y is dual feasible.
         """
 
+    def rounding(self, fit: Fit) -> float:
+        """Return the rounding error of `fit.value` that is not in proportion to that value."""
+        return 0.0
+
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:
         """Return the Hessian in z, with the intercept and any `covariates` minimised out.
 

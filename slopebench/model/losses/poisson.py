@@ -4,7 +4,6 @@ import math
 from typing import cast
 
 import numpy as np
-from scipy.special import xlogy
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
@@ -21,6 +20,8 @@ MIN_CURVATURE = 1e-6
 # An offset further than this from the median (or from 0, without an intercept) is refused: it is
 # most likely an exposure whose logarithm was not taken.
 MAX_OFFSET = 200.0
+# The rounding error of a log mean. Times the residuals, it is much of the loss of a close fit.
+LOG_MEAN_ROUNDING = 1e-15
 
 
 @kernel
@@ -150,9 +151,16 @@ class PoissonLoss(Loss):
     def dual(self, fit: Fit, shrink: float) -> float:
         return _dual(fit.y, self.b, self.sample_weight, shrink)
 
+    def rounding(self, fit: Fit) -> float:
+        return LOG_MEAN_ROUNDING * float(np.abs(fit.y).sum())
+
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:
-        return 2 * (xlogy(b, b) - b * z + np.exp(np.minimum(z, MAX_EXPONENT)) - b)
+        """Return the deviances, in a form that does not cancel if a mean is near its count."""
+        t = z - np.log(b + (b == 0))
+        excess = np.exp(np.minimum(z, MAX_EXPONENT)) - b
+        excess = np.where((np.abs(t) < 1) & (b > 0), b * np.expm1(np.minimum(t, 1)), excess)
+        return 2 * (excess - b * t)
 
     @staticmethod
     def means(z: Floats) -> Floats:

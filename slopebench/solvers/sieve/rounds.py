@@ -36,6 +36,9 @@ SETTLED = 1.02
 UNSETTLED_REDUCTION = 0.02
 # After this many rounds without progress, Newt-ALM gets the whole problem.
 MAX_IDLE_ROUNDS = 4
+# It does not if the weights are below this share of the gradient at zero. They are then smaller
+# than a gradient's rounding errors, and no method could reach a certificate.
+GRADIENT_ROUNDING = 2.0**-52
 
 
 class NewtSieve(Method):
@@ -128,6 +131,8 @@ class NewtSieve(Method):
         """Run Newt-ALM on the whole problem. If that does no better, return the best x so far."""
         assert self._best is not None
         self._gave_up = True
+        if self.problem.weights[0] < GRADIENT_ROUNDING * abs(self.problem.at_zero()[1]).max():
+            return at.x
         method = NewtAlm.for_loss(type(self.problem.loss), {})
         limits = Limits(method.max_iter, self.limits.deadline)
         outcome = drive(method, self.problem, at, self.rule, limits)

@@ -310,3 +310,19 @@ def test_discoveries_among_variants_have_their_place_and_allele(cli, plain):
     assert line[1:5] == ["2", "645", "A", "G"] and float(line[5]) == pytest.approx(1, abs=0.25)
     scores = cli("predict", "m.json", "a.bed", "--target-file", "p.txt").stdout
     assert np.std(pd.read_csv(io.StringIO(scores)).prediction - Y - age) < 1.1
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing is selected")
+@pytest.mark.parametrize("mean", [1e3, 1e7, 1e9, 1e12])
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array])
+def test_large_means_of_sparse_columns_do_not_change_the_groups(form, mean):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 30))
+    X[:, 20:] *= rng.random((100, 10)) < 0.3
+    X[:, 7], X[:, 25] = X[:, 2] + X[:, 7] / 10, -X[:, 21]
+    X[:, 10] = X[:, 22]
+    X[:, :20] += mean
+    expected = np.arange(30)
+    expected[[7, 22, 25]] = 2, 10, 21
+    selector = SlopeSelector(n_splits=1).fit(form(X), rng.normal(size=100))
+    np.testing.assert_array_equal(selector.leads_, expected)

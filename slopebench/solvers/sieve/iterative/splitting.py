@@ -19,6 +19,8 @@ from slopebench.solvers.sieve.subproblem import Point, Subproblem
 BALANCE = 3.0
 # But it is at most this share of the Hessian's diagonal. From 0.1 to 0.2 do about equally well.
 MAX_RHO = 0.15
+# It is at least this, as the squares of tiny weights underflow to zero.
+MIN_RHO = 1e-100
 # A factorisation is kept while its ρ is within this factor of the one that is wanted.
 RHO_BAND = 4.0
 # The over-relaxation, which may be up to 2.
@@ -64,7 +66,7 @@ class Splitting(Iterative):
         x, d, held = task.point.x, self.metric.d, self._kept_inverse(task)
         order = np.argsort(-np.abs(x))[: np.count_nonzero(x)]
         ratio = task.goal.weights[: order.size] ** 2 @ (1 / d[order]) / (x @ (d * x))
-        rho = min(MAX_RHO, BALANCE * math.sqrt(ratio))
+        rho = min(MAX_RHO, max(MIN_RHO, BALANCE * math.sqrt(ratio)))
         if not (held and held.wanted_rho / RHO_BAND <= rho <= held.wanted_rho * RHO_BAND):
             held = self._inverse = Inverse(task.hessian, rho, wide=_is_wide(task))
         held.update(np.sqrt(d))
