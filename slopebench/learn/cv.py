@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import is_classifier
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold, check_cv
 from sklearn.utils.metadata_routing import (
     MetadataRequest,
     MetadataRouter,
@@ -72,9 +73,9 @@ class _CrossValidatedModel(LinearModel):
     ) -> Self:
         """Choose alpha, and q and gamma if they are lists. Then fit all rows with that choice.
 
-        `groups` goes to the splitter `cv`, and `sample_weight` also to the scorer. With
-        scikit-learn's metadata routing on, the splitter and the scorer each get the arguments and
-        `params` that they request.
+        Rows with the same label in `groups` share a fold, unless `cv` is a splitter, which then
+        gets the groups. `sample_weight` also goes to the scorer. With scikit-learn's metadata
+        routing on, the splitter and the scorer each get the arguments and `params` they request.
         """
         if self.select not in ("min", "1se"):
             raise InputError(f'select must be "min" or "1se", not {self.select!r}')
@@ -158,6 +159,10 @@ class _CrossValidatedModel(LinearModel):
     ) -> Iterable[tuple[Any, Any]]:
         """Return the training rows and the held-out rows of each fold of `cv`."""
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+        if groups is not None and (self.cv is None or isinstance(self.cv, Integral)):
+            kind = StratifiedGroupKFold if isinstance(splitter, StratifiedKFold) else GroupKFold
+            # With fewer groups than folds, each group is a fold.
+            splitter = kind(min(splitter.n_splits, max(2, len(set(np.ravel(groups).tolist())))))
         if isinstance(X, Design):  # a splitter may look at the rows, or only count them
             X = X.X if isinstance(X, PolynomialDesign) else np.empty((X.shape[0], 0))
         if groups is None or "groups" in routed:
@@ -258,7 +263,8 @@ class SlopeRegressorCV(Regressor, _CrossValidatedModel):
     select : {"min", "1se"}, default="min"
         Take the alpha of the least held-out loss, or the largest within a standard error of that.
     cv : int, splitter or iterable of (train, test), optional
-        As in scikit-learn: by default five folds, not shuffled.
+        As in scikit-learn: by default five folds, not shuffled. A number of folds keeps the
+        `groups` of `fit` together.
     n_jobs : int, optional
         How many folds to fit at once. By default one; on large wide data, once many features are
         selected, one for each of the threads that BLAS is allowed.

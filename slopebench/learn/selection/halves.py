@@ -10,9 +10,10 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.validation.fold import Split
 from slopebench.model.arrays import Indices
 from slopebench.model.losses import loss_named
+from slopebench.runtime.memory import how_many_fit
 
 # Each half needs two rows, or its features cannot vary.
-MIN_ROWS = 4
+MIN_HALF_ROWS = 2
 
 
 def random_halves(
@@ -24,10 +25,13 @@ def random_halves(
     and the others, are shared evenly between the halves.
     """
     (rows,), kind = sample.row_weights.nonzero(), loss_named(loss)
-    labels = rows if row_groups is None else row_groups[rows]
+    labels = rows
+    if row_groups is not None:  # a group is known by its first row, so its number does not matter
+        _, first_rows, places = np.unique(row_groups, return_index=True, return_inverse=True)
+        labels = first_rows[places[rows]]
     units = np.unique(labels, return_inverse=True)[1]
-    if rows.size < MIN_ROWS or not units.any():
-        found = counted(rows.size, "sample") if rows.size < MIN_ROWS else "one group of rows"
+    if (few := rows.size < 2 * MIN_HALF_ROWS) or not units.any():
+        found = counted(rows.size, "sample") if few else "one group of rows"
         raise InputError(f"the rows cannot be split into two halves, as there is only {found}")
     is_event = np.zeros(rows.size, bool) if kind.quadratic else sample.y[rows] > 0
     with_event, without = np.bincount(units, is_event) > 0, np.bincount(units, ~is_event) > 0
@@ -36,6 +40,7 @@ def random_halves(
         what = "both classes" if kind.classifies else "a count above 0"
         where = "one row" if row_groups is None else "one group of rows"
         raise InputError(f"each half of the rows needs {what}, but one occurs in {where} at most")
+    how_many_fit(f"{count:,} splits of {rows.size:,} rows", count, count, 16 * rows.size)
     # A unit is a row or a group of rows. Its stratum is 1 if it has only events, −1 if it has none,
     # and else 0. The units are sorted by stratum, and dealt to the two halves in turn.
     strata, splits = with_event.astype(np.int64) - without, []

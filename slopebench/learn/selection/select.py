@@ -13,7 +13,7 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
 from slopebench.learn.selection.groups import find_leads, window_for
-from slopebench.learn.selection.halves import random_halves
+from slopebench.learn.selection.halves import MIN_HALF_ROWS, random_halves
 from slopebench.learn.selection.mirror import Mirrors
 from slopebench.learn.selection.rules import tally
 from slopebench.learn.validation.fold import Candidates, Split, mean_loss
@@ -42,6 +42,8 @@ COPY_MEMORY_SHARE = 1 / 4
 MIN_ENTRIES_FOR_THREADS = 200_000
 # If nothing is discovered, up to this many candidates are named.
 MAX_CANDIDATES = 10
+# The selection settles within hundreds of splits. More than this many would not end in a day.
+MAX_SPLITS = 100_000
 
 
 class Plan(NamedTuple):
@@ -114,6 +116,14 @@ def select(
     sample, settings, n = whole.sample, whole.settings, whole.shape[1]
     _check(settings, plan)
     halves = random_halves(sample, settings.loss, row_groups, plan.splits + PILOT_SPLITS, random)
+    smallest = min(min(each.train.size, each.test.size) for each in halves)
+    if smallest < (needed := MIN_HALF_ROWS + whole.unpenalised.size):
+        reason = f" for {counted(whole.unpenalised.size, 'unpenalised feature')}"
+        raise InputError(
+            f"each half needs {needed:,} rows{reason if whole.unpenalised.size else ''}, but "
+            f"halving the {'rows' if row_groups is None else 'groups'} leaves one with "
+            f"{counted(smallest, 'row')}"
+        )
     try:
         splits = usable_splits(whole, [(each.train, each.test) for each in halves], names)[0]
     except Unscorable as error:
@@ -151,7 +161,10 @@ def _check(settings: Settings, plan: Plan) -> None:
         raise InputError(f"q must be below 1 for data splitting, not {settings.q!r}")
     if require_number("max_correlation", plan.max_correlation) > 1:
         raise InputError(f"max_correlation must be at most 1, not {plan.max_correlation!r}")
-    require_count("n_splits", plan.splits)
+    if require_count("n_splits", plan.splits) > MAX_SPLITS:
+        raise InputError(
+            f"the number of splits must be at most {MAX_SPLITS:,}, not {plan.splits:,}"
+        )
 
 
 def _on_leads(whole: Training, leads: Indices) -> tuple[Indices, Training]:
