@@ -25,7 +25,7 @@ def plain_errors() -> Iterator[None]:
     except (SlopebenchError, OSError) as error:
         raise click.ClickException(str(error)) from error
     except MemoryError as error:
-        raise click.ClickException(f"out of memory: {error}") from error
+        raise click.ClickException(f"out of memory: {error}".removesuffix(": ")) from error
 
 
 class _Commands(click.Group):

@@ -15,7 +15,7 @@ from slopebench.learn.fitting.fdr_assumptions import off_scale, too_correlated
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
 from slopebench.learn.fitting.relaxed import check_gamma, relaxed
-from slopebench.learn.fitting.separation import divergence_cautions
+from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import SlopePath, coefficient_rows, follow_path
 from slopebench.learn.protocol import LinearModel
@@ -85,7 +85,7 @@ class _FixedAlphaModel(LinearModel):
     def _store_last_fit(self, training: Training, fits: list[LinearFit]) -> None:
         """Set the fitted attributes from a path's last fit, and warn of problems in any fit."""
         self._set_fit(training, fits[-1])
-        self._warn_each(divergence_cautions(training, self._feature_name))
+        self._warn_each(covariate_cautions(training, self._feature_name))
         if unsolved := sum(not fit.result.converged for fit in fits):
             self._warn_unconverged(f"{unsolved} of the path's {len(fits)} fits are not certified")
         if unrelaxed := [fit for fit in fits if fit.no_refit_reason]:

@@ -18,7 +18,6 @@ from slopebench.learn.fitting.training import Training
 from slopebench.learn.validation.fold import linear_predictors
 from slopebench.model.arrays import Floats, Indices, require_number
 from slopebench.model.losses import loss_named
-from slopebench.model.problem import null_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,9 +28,6 @@ if TYPE_CHECKING:
 MAX_DEVIANCE_EXPLAINED = 0.999
 # It may also end, as in those packages, once a step lowers the deviance by less than this fraction.
 MIN_RELATIVE_GAIN = 1e-5
-# Less than this fraction of the null deviance is rounding error, and also ends the path. That
-# happens if the unpenalised features alone fit the data exactly.
-NEGLIGIBLE_DEVIANCE = 1e-24
 
 
 def follow_path(
@@ -44,15 +40,9 @@ def follow_path(
     use the unrelaxed fits. "Nearly all" is measured against the model with the unpenalised
     features, however much those explain. `advance` moves the progress bar.
     """
-    sample, settings = training.sample, training.settings
-    loss = loss_named(settings.loss)
-    null_loss = null_fit(
-        settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
-    )[0].value
-    target_loss = max(
-        (1 - MAX_DEVIANCE_EXPLAINED) * training.problem.at_zero()[0].value,
-        NEGLIGIBLE_DEVIANCE * null_loss,
-    )
+    sample, null_loss = training.sample, training.null_loss
+    loss = loss_named(training.settings.loss)
+    target_loss = (1 - MAX_DEVIANCE_EXPLAINED) * training.problem.at_zero()[0].value
     previous_loss = math.inf
     for unrelaxed in training.path(alphas):
         magnitudes = np.abs(unrelaxed.result.values[: unrelaxed.n_selected])
@@ -77,7 +67,7 @@ def follow_path(
         ended = (
             stalled or unrelaxed_loss <= target_loss or unrelaxed.result.clusters > training.rows
         )
-        if stop_early and ended:
+        if stop_early and (ended or training.nothing_left):
             return
         previous_loss = unrelaxed_loss
 

@@ -22,7 +22,7 @@ from slopebench.learn.base import (
     refuse_masked,
 )
 from slopebench.learn.fitting.fit import LinearFit
-from slopebench.learn.fitting.separation import divergence_cautions
+from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import (
@@ -102,7 +102,7 @@ class LinearModel(Estimator):
     def _store_fit(self, training: Training, fit: LinearFit) -> None:
         """Set the fitted attributes, and warn if the fit diverges, is unconverged or unrelaxed."""
         self._set_fit(training, fit)
-        self._warn_each(divergence_cautions(training, self._feature_name))
+        self._warn_each(covariate_cautions(training, self._feature_name))
         if not fit.result.converged:
             self._warn_unconverged(
                 f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})"

@@ -36,6 +36,7 @@ class Quality(NamedTuple):
     rows: int
     model: dict[str, float]
     no_features: dict[str, float]
+    covariates_only: dict[str, float] | None = None  # of the unpenalised features' own model
 
     def table(self, title: str) -> str:
         """Return the measures as a text table, with `title` above the column of their names."""
@@ -43,12 +44,15 @@ class Quality(NamedTuple):
         def shown(key: str, value: float) -> str:
             return f"{round(value, 3) + 0.0:.3f}" if key in _FRACTIONS else f"{value:.4g}"
 
+        columns = {"This model": self.model, "No features": self.no_features}
+        if self.covariates_only is not None:
+            columns["Covariates only"] = self.covariates_only
         rows = [
-            [_TITLES[key], shown(key, value), shown(key, self.no_features[key])]
-            for key, value in self.model.items()
+            [_TITLES[key], *(shown(key, each[key]) for each in columns.values())]
+            for key in self.model
         ]
-        heads = [title, "This model", "No features"]
-        return tabulate(rows, heads, disable_numparse=True, colalign=["left", "right", "right"])
+        align = ["left", *["right"] * len(columns)]
+        return tabulate(rows, [title, *columns], disable_numparse=True, colalign=align)
 
 
 def null_intercept(sample: Sample, settings: Settings) -> Any:
@@ -60,20 +64,28 @@ def null_intercept(sample: Sample, settings: Settings) -> Any:
 
 
 def quality(
-    loss: str, y: Floats, weights: Floats, z: Floats, null: Floats, offset: Floats | None
+    loss: str,
+    y: Floats,
+    weights: Floats,
+    z: Floats,
+    null: Floats,
+    offset: Floats | None,
+    covariates_only: Floats | None = None,
 ) -> Quality:
     """Measure the model's linear predictor `z` and the null model's, `null`, against y.
 
-    Both include the offset. With the multinomial loss, they have a row for each class.
+    `covariates_only` is that of the model with only the unpenalised features, if there are any. All
+    include the offset. With the multinomial loss, they have a row for each class.
     """
+    predictors = [z, null] if covariates_only is None else [z, null, covariates_only]
     with np.errstate(all="ignore"):
         null_score = _mean_null_score(loss, y, weights, offset)
-        model, baseline = (_measures(loss, y, weights, each, null_score) for each in (z, null))
+        found = [_measures(loss, y, weights, each, null_score) for each in predictors]
     # The null model ranks no row above another, even though its intercept differs between folds.
-    if "auc" in baseline and offset is None:
-        baseline["auc"] = 0.5
-    keys = [key for key in model if math.isfinite(model[key] + baseline[key])]
-    return Quality(y.size, *({key: each[key] for key in keys} for each in (model, baseline)))
+    if "auc" in found[1] and offset is None:
+        found[1]["auc"] = 0.5
+    keys = [key for key in found[0] if all(math.isfinite(each[key]) for each in found)]
+    return Quality(y.size, *({key: each[key] for key in keys} for each in found))
 
 
 def _mean_null_score(name: str, y: Floats, weights: Floats, offset: Floats | None) -> float:

@@ -15,7 +15,7 @@ from slopebench.display.text import listed
 from slopebench.errors import InputError
 from slopebench.learn.base import Estimator, design_of, matrix_named_x, refuse_masked
 from slopebench.learn.families import checked_counts, encoded_classes
-from slopebench.learn.fitting.separation import divergence_cautions
+from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
@@ -144,7 +144,7 @@ class SlopeSelector(SelectorMixin, Estimator):
         self.groups_ = [selection.members(lead) for lead in self.selected_]
         self.inclusion_rates_, self.leads_ = selection.rates, selection.leads
         self.alpha_, self._covariates = selection.alpha, whole.unpenalised
-        cautions = [*divergence_cautions(whole, self._feature_name), *selection.cautions()]
+        cautions = [*covariate_cautions(whole, self._feature_name), *selection.cautions()]
         if not self.selected_.size:
             names = listed((repr(self._feature_name(j)) for j in self.candidates_), most=10)
             strongest = f". The strongest candidates, which are no discoveries, are {names}"

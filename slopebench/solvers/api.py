@@ -175,7 +175,8 @@ def _naming_failed_point(results: Iterator[Result]) -> Iterator[Result]:
             done += 1
     except MemoryError as error:
         place = f"at point {done} of the path, " if done else ""
-        raise OutOfMemory(f"{place}{error}: larger weights select fewer columns") from error
+        cause = str(error) or "the memory ran out"
+        raise OutOfMemory(f"{place}{cause}: larger weights select fewer columns") from error
 
 
 def _warn_unsolved(results: list[Result], given: SimpleNamespace) -> None:

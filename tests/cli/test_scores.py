@@ -5,8 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import mean_poisson_deviance, mean_squared_error
-from sklearn.model_selection import KFold
+from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor
+from sklearn.metrics import log_loss, mean_poisson_deviance, mean_squared_error, r2_score
+from sklearn.model_selection import KFold, StratifiedKFold, cross_val_predict
 
 from slopebench import load_model
 
@@ -78,3 +79,54 @@ def test_counts_that_fall_into_one_fold_are_dealt_again(fit):
     result = fit(2 * np.isin(np.arange(90), test[:3]), "--loss", "poisson")
     assert "does not score" not in result.stderr
     assert json.loads(result.stdout)["held_out"]["model"]["mean_deviance"] > 0
+
+
+@pytest.mark.parametrize("rule", ["cv", "1se", "fdr", "split"])
+def test_the_covariates_are_scored_alone_by_least_squares(fit, rule):
+    found = json.loads(fit(SIGNAL, "--keep", "a", "--select", rule, "--folds", 3).stdout)
+    folds = KFold(3, shuffle=True, random_state=0)
+    expected = cross_val_predict(LinearRegression(), FRAME[["a"]], SIGNAL, cv=folds)
+    assert found["held_out"]["covariates_only"]["r2"] == pytest.approx(r2_score(SIGNAL, expected))
+
+
+@pytest.mark.parametrize("loss", ["poisson", "logistic", "multinomial"])
+def test_the_covariates_are_scored_alone_by_maximum_likelihood(fit, loss):
+    y = np.digitize(SIGNAL, [0] if loss == "logistic" else [-1, 1])
+    scores = json.loads(fit(y, "--keep", "a", "--loss", loss).stdout)["held_out"]["covariates_only"]
+    if loss == "poisson":
+        model, folds = PoissonRegressor(alpha=0, tol=1e-9), KFold(5, shuffle=True, random_state=0)
+        means = cross_val_predict(model, FRAME[["a"]], y, cv=folds)
+        assert scores["mean_deviance"] == pytest.approx(mean_poisson_deviance(y, means))
+    else:
+        model = LogisticRegression(C=1e12, tol=1e-9)
+        folds = StratifiedKFold(5, shuffle=True, random_state=0)
+        chances = cross_val_predict(model, FRAME[["a"]], y, cv=folds, method="predict_proba")
+        assert scores["log_loss"] == pytest.approx(log_loss(y, chances))
+
+
+def test_the_summary_names_the_target_and_scores_covariates_only_if_there_are_any(fit, cli):
+    found = json.loads(fit(SIGNAL).stdout)
+    assert found["target"] == "y" and found["held_out"]["covariates_only"] is None
+    plain, adjusted = (cli("fit", "d.csv", "--target", -1, *more) for more in ((), ("--keep", "a")))
+    assert "The target is 'y'." in plain.stdout and "Covariates only" not in plain.stdout
+    assert "No features    Covariates only" in adjusted.stdout
+
+
+def test_covariates_of_many_rows_are_scored(cli):
+    X = np.random.default_rng(0).normal(size=(6000, 21))
+    frame = pd.DataFrame(X).add_prefix("x").assign(y=X[:, 0] + X[:, 20] > 0)
+    frame.to_csv("d.csv", index=False)
+    keep = [word for j in range(20) for word in ("--keep", f"x{j}")]
+    options = ("--target", "y", "--loss", "logistic", "--alpha", 1, "--folds", 2, "--json")
+    scores = json.loads(cli("fit", "d.csv", *options, *keep).stdout)["held_out"]
+    assert scores["covariates_only"] == pytest.approx(scores["model"])
+    assert scores["model"]["error_rate"] == pytest.approx(1 / 4, abs=0.02)
+
+
+def test_running_out_of_memory_is_a_whole_message(cli, monkeypatch):
+    def fail(*_, **__):
+        raise MemoryError
+
+    FRAME.to_csv("d.csv", index=False)
+    monkeypatch.setattr("numpy.geomspace", fail)
+    assert cli("fit", "d.csv", "--target", "a", status=1).stderr.endswith("Error: out of memory\n")

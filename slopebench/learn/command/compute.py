@@ -19,7 +19,7 @@ from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
 from slopebench.learn.fitting.relaxed import relaxed
 from slopebench.learn.fitting.sample import Sample
-from slopebench.learn.fitting.separation import divergence_cautions
+from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import follow_path
@@ -135,7 +135,7 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
         analysis = make_analysis(
             training, relaxed(training, fit, [request.gamma])[0], quality=quality
         )
-    warn_each(divergence_cautions(analysis.training, name), notify)
+    warn_each(covariate_cautions(analysis.training, name), notify)
     return replace(analysis, path=_path(analysis)) if request.with_path else analysis
 
 
@@ -148,7 +148,7 @@ def _cross_validate(
     notify: Notify,
 ) -> tuple[Choice, Quality | None]:
     """Choose alpha by cross-validation, and measure the held-out predictions at that alpha."""
-    folds, held_out = request.folds, HeldOut(settings)
+    folds, held_out = request.folds, HeldOut()
     splits = folds.split(sample.y, settings.loss, groups)
     patience = None if folds.full_path else WORSE_ALPHAS_BEFORE_STOP
     choice = search(
@@ -159,7 +159,7 @@ def _cross_validate(
     count = choice.curve.alphas.size
     notify(f"Cross-validated fold {len(choice.splits)} of {folds.count}, at {count} alphas.")
     warn_each(choice.cautions, notify)
-    return choice, held_out.quality(sample, choice.splits, choice.point)
+    return choice, held_out.quality(choice.training, choice.splits, choice.point)
 
 
 def _discover(

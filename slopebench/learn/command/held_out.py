@@ -9,7 +9,7 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.sample import Sample
-from slopebench.learn.fitting.settings import Settings
+from slopebench.learn.fitting.separation import CovariateModel, covariates_of
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.quality import Quality, null_intercept, quality
 from slopebench.learn.validation.fold import Split, linear_predictors, mean_loss
@@ -17,6 +17,7 @@ from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
 from slopebench.readers.dataset import Notify
+from slopebench.runtime.memory import how_many_fit
 from slopebench.runtime.warning_filters import ignoring_warnings
 
 Splits = list[tuple[Indices, Indices]]
@@ -45,6 +46,9 @@ class Folds:
         self._require(y.size, "rows")
         if groups is not None:
             self._require(np.unique(groups).size, "groups")
+        how_many_fit(
+            f"{self.count:,} folds of {y.size:,} rows", self.count, self.count, 16 * y.size
+        )
         if kind.classifies:
             return self._stratified_split(y, groups)
         splits = self._sklearn_split(y, groups, stratified=False)
@@ -91,8 +95,7 @@ class Folds:
 class HeldOut:
     """A `Scoring` by the mean loss that also keeps every fit, for `quality` to measure later."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self) -> None:
         self._fits: dict[int, list[LinearFit]] = {}  # by fold number, one fit for each alpha
 
     def __call__(
@@ -111,19 +114,26 @@ class HeldOut:
         """Record a fold's only fit, which was made without this `Scoring`."""
         self._fits[split.number] = [fit]
 
-    def quality(self, sample: Sample, splits: Sequence[Split], point: int) -> Quality:
+    def quality(self, whole: Training, splits: Sequence[Split], point: int) -> Quality:
         """Measure the folds' fits at the alpha of index `point`, pooling all held-out rows."""
+        sample, settings, covariates = whole.sample, whole.settings, covariates_of(whole)
         predictors: list[Floats] = []
+        by_covariates: list[Floats] = []
         nulls, featureless = [], replace(sample, A=np.empty((sample.y.size, 0)))
         for split in splits:
             held_out = sample.subset(split.test)
             predictors += linear_predictors(held_out, [self._fits[split.number][point]])
-            intercept = np.array(null_intercept(split.training_rows(featureless), self._settings))
+            intercept = np.array(null_intercept(split.training_rows(featureless), settings))
             offset = np.zeros(split.test.size) if held_out.offset is None else held_out.offset
             nulls.append(intercept[..., None] + offset)
+            if covariates:
+                model = CovariateModel(split.training_rows(covariates), settings)
+                rows = replace(held_out, A=covariates.A[split.test])
+                by_covariates.append(model.linear_predictor(rows))
         used = sample.targets(np.concatenate([split.test for split in splits]))
         z, null = np.hstack(predictors), np.hstack(nulls)
-        return quality(self._settings.loss, used.y, used.row_weights, z, null, used.offset)
+        adjusted = np.hstack(by_covariates) if covariates else None
+        return quality(settings.loss, used.y, used.row_weights, z, null, used.offset, adjusted)
 
 
 def held_out_quality(
@@ -145,7 +155,7 @@ def held_out_quality(
     ):
         notify("For scores on held-out rows, give --folds.")
         return None
-    held_out = HeldOut(settings)
+    held_out = HeldOut()
     try:
         all_splits = folds.split(sample.y, settings.loss, groups)
         splits, cautions = usable_splits(training, all_splits, names)
@@ -161,7 +171,7 @@ def held_out_quality(
         notify("There are too few rows or groups for scores on held-out rows.")
         return None
     warn_each(cautions, notify)
-    return held_out.quality(sample, splits, 0)
+    return held_out.quality(training, splits, 0)
 
 
 def warn_each(cautions: list[str], notify: Notify) -> None:

@@ -37,6 +37,7 @@ _GUARANTEES = {
 }
 # The weight sequences that depend on the target false discovery rate q.
 _FDR_SEQUENCES = ("bh", "gaussian")
+_HELD_OUT_KEYS = ("model", "no_features", "covariates_only")
 
 
 class _Term(NamedTuple):
@@ -113,6 +114,7 @@ class Summary:
             f"{settings.weights} weights{rate}{', standardised' if settings.standardize else ''}"
             f"{f', relaxed with gamma = {gamma:g}' if gamma < 1 else ''}."
         )
+        yield f"The target is {printable(str(analysis.data.coding.target))!r}."
         yield from self._how_chosen()
         yield self.guarantee()
         labels, loss = list(map(printable, analysis.classes or ())), loss_named(settings.loss)
@@ -232,6 +234,7 @@ class Summary:
         return {
             "rows": analysis.training.sample.A.shape[0],
             "features": analysis.features,
+            "target": analysis.data.coding.target,
             **{
                 key: getattr(settings, key)
                 for key in ("loss", "weights", "q", "standardize", "tol")
@@ -246,7 +249,7 @@ class Summary:
             "unpenalized": listed(self._unpenalised()),
             "selected": listed(self._selected()),
             "held_out": analysis.quality
-            and {"model": analysis.quality.model, "no_features": analysis.quality.no_features},
+            and {key: getattr(analysis.quality, key) for key in _HELD_OUT_KEYS},
             "certified": analysis.certified,
             "gap": fit.result.gap,
             "objective": fit.objective,

@@ -1,4 +1,4 @@
-"""Detect unpenalised features that separate some rows, so that their estimates diverge.
+"""The fit to the unpenalised features alone, which may be exact or may separate some rows.
 
 Features separate rows if they predict the class of those rows, or their count of zero, perfectly.
 The solver then stops at a coefficient that is large but arbitrary. The test for this adds a few
@@ -38,14 +38,13 @@ MIN_BLAMED_FRACTION = 0.1
 # A separated row is fitted almost exactly. So the test is skipped if every residual is above this
 # fraction of the mean residual.
 EXACT_FIT_RESIDUAL = 1e-6
+# Covariates that leave less than this fraction of the null deviance fit the target almost exactly.
+ALMOST_EXACT_DEVIANCE = 1e-7
 
 
 def covariates_of(training: Training) -> Sample | None:
-    """Return the sample with only its unpenalised features, as a dense array.
-
-    Returns None if separation cannot occur: there are no such features, or the loss is squared.
-    """
-    if not training.unpenalised.size or loss_named(training.settings.loss).quadratic:
+    """Return the sample with only its unpenalised features, as a dense array, or None for none."""
+    if not training.unpenalised.size:
         return None
     with serial_blas:
         return replace(
@@ -57,6 +56,7 @@ class CovariateModel:
     """The fit to the unpenalised features alone. Penalised coefficients cannot diverge."""
 
     def __init__(self, covariates: Sample, settings: Settings) -> None:
+        covariates = replace(covariates, A=covariates.design.toarray())  # a subset may be a view
         self._sample, self._settings, self._loss = covariates, settings, loss_named(settings.loss)
         m, n = covariates.A.shape
         unpenalised = replace(settings, weights="lasso", unpenalized=np.arange(n), excluded=None)
@@ -65,12 +65,16 @@ class CovariateModel:
         fit = Training(padded, unpenalised).fit(1.0)
         self._coefficients, self._intercept = fit.coefficients()[:, :n], np.ravel(fit.intercept)
 
-    def means(self, rows: Sample) -> Floats:
-        """Return the probabilities with a row for each class, or one row of mean counts."""
+    def linear_predictor(self, rows: Sample) -> Floats:
+        """Return the predictor with its offset: a vector, or a row for each of several classes."""
         z = self._coefficients @ rows.A.T + self._intercept[:, None]
         z = z if rows.offset is None else z + rows.offset
+        return z if self._loss.multiclass else z[0]
+
+    def means(self, rows: Sample) -> Floats:
+        """Return the probabilities with a row for each class, or one row of mean counts."""
         with np.errstate(all="ignore"):
-            return np.atleast_2d(self._loss.means(z if self._loss.multiclass else z[0]))
+            return np.atleast_2d(self._loss.means(self.linear_predictor(rows)))
 
     def _likelihoods(self, rows: Sample) -> Floats:
         """Return the probability of each row's class, or its fitted mean divided by its count."""
@@ -139,9 +143,25 @@ def separation_clause(features: Iterable[int], name: Callable[[int], Any], loss:
     return f"the unpenalised {subject.format(listed(names))} {what}"
 
 
-def divergence_cautions(training: Training, name: Callable[[int], Any]) -> list[str]:
-    """Return a list with one warning if some unpenalised estimate diverges, or an empty list."""
-    if not (features := _diverging(training)):
-        return []
-    cause = separation_clause(features, name, training.settings.loss)
-    return [f"{cause} on some rows. No finite estimate exists, so the size given is arbitrary"]
+def covariate_cautions(training: Training, name: Callable[[int], Any]) -> list[str]:
+    """Return the warnings that the covariates leave little to fit, or that an estimate diverges."""
+    cautions, covariates = [], training.unpenalised
+    names = listed(repr(name(j)) for j in covariates)
+    subject = f"the model with only the unpenalised features ({names})" if names else "the offset"
+    if (names or training.sample.offset is not None) and training.nothing_left:
+        cautions.append(
+            f"{subject} fits the target exactly, so nothing but rounding is left to fit"
+        )
+    elif names and (
+        (left := training.problem.at_zero()[0].value) < ALMOST_EXACT_DEVIANCE * training.null_loss
+    ):
+        cautions.append(
+            f"{subject} fits the target almost exactly. It leaves {left / training.null_loss:.0e} "
+            "of the deviance, which may be only the rounding of the data"
+        )
+    if features := _diverging(training):
+        cause = separation_clause(features, name, training.settings.loss)
+        cautions.append(
+            f"{cause} on some rows. No finite estimate exists, so the size given is arbitrary"
+        )
+    return cautions

@@ -5,7 +5,7 @@ has a summed loss and, if asked for, standardised features. This file converts b
 """
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.model.arrays import Floats, Indices, as_floats, require_count, require_number
 from slopebench.model.certificate import Rule
-from slopebench.model.problem import make_problem
+from slopebench.model.losses import loss_named
+from slopebench.model.problem import make_problem, null_fit
 from slopebench.model.weights import Multiple
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.path import Path
@@ -27,6 +28,13 @@ from slopebench.solvers.sieve.rounds import NewtSieve
 WIDE_EPS = 1e-2
 # The default ratio for all other data.
 TALL_EPS = 1e-4
+# A grid has at most this many alphas. More would only fill the memory.
+MAX_ALPHAS = 1_000_000
+# Residuals below this fraction of the target keep fewer than six digits in float64, which is too
+# few to certify a fit to them.
+MIN_RELATIVE_RESIDUAL = 1e-10
+# The residuals of counts lose more digits, as they are rounded anew in every Newton step.
+MIN_RELATIVE_COUNT_RESIDUAL = 1e-7
 
 
 class Training:
@@ -63,6 +71,37 @@ class Training:
         self.weights = self.problem.weights[: self.problem.penalised]
         self.shape = (self.problem.loss.outputs + (settings.reference is not None), n)
 
+    @cached_property
+    def null_loss(self) -> float:
+        """The summed loss of the model with only the intercept and any offset."""
+        sample, settings = self.sample, self.settings
+        return null_fit(
+            settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
+        )[0].value
+
+    @cached_property
+    def nothing_left(self) -> bool:
+        """Whether the unpenalised terms leave too little of the target to select features by."""
+        loss, sample, left = loss_named(self.settings.loss), self.sample, self.problem.at_zero()[0]
+        if loss.quadratic:
+            return left.value <= MIN_RELATIVE_RESIDUAL**2 * self.null_loss < np.inf
+        least = MIN_RELATIVE_COUNT_RESIDUAL**2 * float(sample.row_weights @ sample.y) / 2
+        return not loss.classifies and left.value <= least
+
+    def _gradient_is_rounding(self) -> bool:
+        """Return whether no feature is correlated with the residuals at x = 0, beyond rounding.
+
+        That happens in a balanced design, or if every feature is a sum of unpenalised ones.
+        """
+        origin, weights = self.problem.origin, self.sample.row_weights
+        if origin is None or origin.spreads is None:
+            return False
+        residuals = np.abs(origin.fit.y[: weights.size])
+        if loss_named(self.settings.loss).quadratic:  # its residuals hold one root of the weights
+            residuals *= np.sqrt(weights)
+        noise = MIN_RELATIVE_RESIDUAL * residuals.sum() * origin.spreads / self.scales
+        return bool((np.abs(origin.g).reshape(-1, noise.size) <= noise).all())
+
     def grid(self, alphas: Any, eps: float | None) -> Floats:
         """Return a falling grid of alphas.
 
@@ -78,9 +117,12 @@ class Training:
             eps = WIDE_EPS if self.shape[1] > self.rows else TALL_EPS
         if require_number("eps", eps) >= 1:
             raise InputError(f"eps must be below 1, not {eps!r}")
-        # If no alpha selects anything, the grid starts at 1.
-        top = self.problem.zeroing_multiple() / self.total_weight or 1.0
-        return top * np.geomspace(1, eps, require_count("alphas", alphas))
+        if require_count("alphas", alphas) > MAX_ALPHAS:
+            raise InputError(f"alphas must be at most {MAX_ALPHAS:,}, not {alphas:,}")
+        top = self.problem.zeroing_multiple() / self.total_weight
+        if not top or self.nothing_left or self._gradient_is_rounding():
+            top = max(1.0, 2 * top / eps)  # so high that no alpha selects anything
+        return top * np.geomspace(1, eps, alphas)
 
     def fit(self, alpha: float, start: Floats | None = None) -> LinearFit:
         """Return the model at one alpha. `start` is as for `path`."""
@@ -104,8 +146,9 @@ class Training:
             try:
                 result = next(results)
             except MemoryError as error:
+                cause = str(error) or "the memory ran out"
                 raise OutOfMemory(
-                    f"at alpha = {alpha:.6g}, {error}: allow more memory, or raise alpha"
+                    f"at alpha = {alpha:.6g}, {cause}: allow more memory, or raise alpha"
                 ) from error
             support, values, intercept = self.in_data_units(
                 result.support, result.values, result.intercept

@@ -3,10 +3,12 @@
 A fold's training rows may make an outcome impossible: they lack a class, or an unpenalised feature
 separates them. A held-out row with that outcome has an infinite loss at every alpha, which would
 drown the differences between the alphas. Such rows are not scored, and a warning names the cause.
+Nor is a fold scored whose unpenalised features would fit any target on its training rows.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +77,12 @@ class _SplitChecker:
         self._lacking: set[int] = set()  # the classes that some fold cannot train on
         self._without_counts: list[int] = []  # the folds whose training counts are all zero
         self._separating: set[int] = set()  # the unpenalised features that separate some fold
-        self._covariates = covariates_of(training)
+        self._saturated: list[int] = []  # the folds with no more training rows than covariates
+        self._training = training
+
+    @cached_property
+    def _covariates(self) -> Sample | None:
+        return covariates_of(self._training)
 
     def weight_of(self, rows: Indices) -> float:
         """Return the total weight of some rows."""
@@ -90,6 +97,8 @@ class _SplitChecker:
         """Return whether these rows can tell models apart, by two classes or a count above 0."""
         if self._loss.classifies:
             return bool(self._present(rows).sum() > 1)
+        if self._loss.quadratic:
+            return bool(rows.size)
         return bool(self._weights[rows] @ self._sample.y[rows])
 
     def usable(self, split: Split) -> Split | None:
@@ -99,6 +108,10 @@ class _SplitChecker:
                 f"fold {split.number} of the cross-validation has no row of positive weight to "
                 "train on"
             )
+        if self._is_saturated(split.train[self._weights[split.train] > 0]):
+            self._saturated.append(split.number)
+            self.unscored += split.test.size
+            return None
         if self._loss.quadratic:
             return split
         usable = self._with_classes(split) if self._loss.classifies else self._with_counts(split)
@@ -107,6 +120,17 @@ class _SplitChecker:
         usable = usable if usable and self.weight_of(usable.test) else None
         self.unscored += split.test.size - (usable.test.size if usable else 0)
         return usable
+
+    def _is_saturated(self, rows: Indices) -> bool:
+        """Return whether the unpenalised features and the intercept fit any y on these rows."""
+        intercept = int(self._settings.fit_intercept)
+        if self._unpenalised.size + intercept < rows.size or not self._covariates:
+            return False
+        columns = self._covariates.A[rows]
+        columns = columns - intercept * columns[0]
+        sizes = np.abs(columns).max(axis=0)
+        rank = int(np.linalg.matrix_rank(columns / (sizes + (sizes == 0))))
+        return rank + intercept >= rows.size
 
     def _with_classes(self, split: Split) -> Split | None:
         """Drop the held-out rows of classes that the training rows lack, and add placeholders.
@@ -151,6 +175,8 @@ class _SplitChecker:
 
         Other folds help only if the rare outcome occurs in more than one row.
         """
+        if self._saturated:
+            return "Leave fewer features unpenalised"
         y = self._sample.y[self._weights > 0]
         sizes = [np.count_nonzero(y == code) for code in self._lacking]
         sizes += [np.count_nonzero(y)] if self._without_counts else []
@@ -161,6 +187,11 @@ class _SplitChecker:
     def causes(self) -> list[str]:
         """Return a clause for each reason for which rows were left out."""
         causes, y = [], self._sample.y[self._weights > 0]
+        if self._saturated:
+            causes.append(
+                f"the training rows of fold {listed(map(str, self._saturated))} are too few for "
+                f"{counted(self._unpenalised.size, 'unpenalised feature')}"
+            )
         if self._lacking:
             classes = listed(
                 f"{self._names.classes[code]!r} ({counted(int((y == code).sum()), 'row')})"
