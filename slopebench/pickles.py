@@ -9,8 +9,9 @@ from slopebench.errors import InputError, newer_format_message
 
 # A pickle without a version is of version 1, from release 0.1. Version 2 stores its number, and has
 # more estimator parameters. Version 3 adds `class_weight`, which an earlier release would ignore.
+# Version 4 adds the variants of a fit on `Genotypes`, and those that a .bim file excludes.
 # An estimator from an older pickle gets the parameters that it lacks at their defaults.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _KEY = "_format_version"
 
 

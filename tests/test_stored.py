@@ -259,3 +259,12 @@ def test_the_records_of_release_0_3_open_whole(folder, cli, undrawn):
 
 def test_the_published_index_of_release_0_3_opens():
     assert read_index(RELEASE_0_3 / "published") == {"bench": ["plug-ins"]}
+
+
+def test_a_saved_model_of_version_3_opens_whole(cli):
+    """The model is y = 20 + 2·rs1 + shift, where a shift of −9 is a value."""
+    folder = STORED / "v4/saved-model"
+    assert json.loads((folder / "model.json").read_text())["format_version"] == 3
+    files = folder / "cohort.raw", "--covariates", folder / "covariates.txt"
+    found = pd.read_csv(io.StringIO(cli("predict", folder / "model.json", *files).stdout))
+    assert found["prediction"].tolist() == pytest.approx([8, 13, 16, 25, 25, 15, 25, 18], abs=1e-6)

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from slopebench import __version__
+from slopebench.cli.options import warn_of_repeats
 from slopebench.errors import SlopebenchError
 
 COMMANDS = ("fetch", "list", "run", "report", "export", "reproduce", "fit", "predict")
@@ -38,6 +39,12 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         return import_module(f"slopebench.cli.{cmd_name}").command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            warn_of_repeats(command, ctx, arguments)
+        return name, command, arguments
 
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from slopebench.cli import reading
-from slopebench.cli.options import tell
+from slopebench.cli.options import REPEAT_WARNINGS, tell
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES
@@ -108,6 +108,7 @@ def command(
     options = reading.read_options(given, "fit")
     with allocator_tuning_allowed():
         analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
+    analysis.warnings[:0] = click.get_current_context().meta.get(REPEAT_WARNINGS, [])
     summary = (DiscoverySummary if analysis.selection else Summary)(analysis)
     click.echo(summary.json() if as_json else summary.text())
     if output:

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -9,6 +10,7 @@ from typing import Any
 
 import click
 
+REPEAT_WARNINGS = "slopebench.repeat_warnings"
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 _data_option = click.option(
@@ -77,3 +79,26 @@ class Seconds(click.ParamType):
 def tell(message: str) -> None:
     """Print progress or a notice to standard error."""
     click.echo(message, err=True)
+
+
+def warn_of_repeats(command: click.Command, ctx: click.Context, arguments: list[str]) -> None:
+    """Warn of each option that takes one value but is given several, as only the last counts.
+
+    The warnings are also kept in the context's `meta`, under REPEAT_WARNINGS.
+    """
+    try:
+        values, _, given = command.make_parser(click.Context(command, ctx)).parse_args(
+            list(arguments)
+        )
+    except click.UsageError:  # the command reports it, with its own usage
+        return
+    ctx.meta[REPEAT_WARNINGS] = warnings = [
+        f"Warning: {option.opts[0]} is given {count} times, and only the last counts: "
+        f"{values[option.name or '']!r}."
+        for option, count in Counter(given).items()
+        if count > 1
+        and isinstance(option, click.Option)
+        and not (option.multiple or option.is_flag)
+    ]
+    for warning in warnings:
+        tell(warning)

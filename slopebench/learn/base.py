@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -20,6 +20,7 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.model.arrays import (
     ENTRY_TYPES,
     Floats,
+    Indices,
     NotFinite,
     as_entries,
     as_floats,
@@ -43,6 +44,11 @@ def _are_plain_arrays(X: Any, y: Any) -> bool:
         return False
     kinds = X.dtype in ENTRY_TYPES and y.dtype.kind in "biuf"
     return kinds and X.ndim == 2 and y.shape == X.shape[:1] and X.size > 0
+
+
+def _are_genotypes(X: Any) -> bool:
+    """Return whether X is a `Genotypes`, without importing the file readers."""
+    return hasattr(type(X), "_variant_lists")
 
 
 def design_of(X: Any) -> Design:
@@ -85,6 +91,8 @@ class Estimator(BaseEstimator):
     """Turns the arguments of `fit` into a `Sample`, by scikit-learn's conventions."""
 
     unpenalized: Any
+    # The names and alleles of the variants, if the estimator was fitted on `Genotypes`.
+    _variants = cast(dict[str, list[Any]] | None, None)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -122,6 +130,7 @@ class Estimator(BaseEstimator):
     def _sample(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
         """Check the arguments of `fit`, record the features of X, and return a `Sample`."""
         refuse_masked(X=X, y=y)
+        self._variants = X._variant_lists() if _are_genotypes(X) else None
         if _are_plain_arrays(X, y):  # scikit-learn's checks would take longer than a small fit
             self._note_features(X)
         elif isinstance(X, Design) or is_chunked(X):
@@ -144,13 +153,19 @@ class Estimator(BaseEstimator):
         self.n_features_in_ = X.shape[1]
         self.__dict__.pop("feature_names_in_", None)
 
-    def _require_features(self, X: Design, expected: int) -> None:
-        """Check the number of columns of a matrix that scikit-learn's checks cannot take."""
-        if X.shape[1] != expected:
+    def _new_design(self, X: Any, used: Indices) -> Design:
+        """Return the design of new rows that scikit-learn's checks cannot take, after checking it.
+
+        Of genotypes, the variants in the columns `used` are aligned with those of the fit.
+        """
+        if self._variants and _are_genotypes(X):
+            X = X._aligned(self._variants, used)
+        if (design := design_of(X)).shape[1] != self.n_features_in_:
             raise InputError(
-                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting {expected} "
-                "features as input"
+                f"X has {design.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input"
             )
+        return design
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
         """Return the target as the loss takes it, and the weight of each row in the loss."""

@@ -17,7 +17,6 @@ from slopebench.learn.base import (
     ACCEPTED,
     Estimator,
     checked_offset,
-    design_of,
     matrix_named_x,
     refuse_masked,
 )
@@ -140,7 +139,7 @@ class LinearModel(Estimator):
             require_valid_sparse("X", X)
             X = validate_data(self, X, reset=False, **ACCEPTED)
         if isinstance(X, Design) or is_chunked(X) or X.dtype != np.float64:
-            z = self._multiply(design_of(X), coefficients)  # NumPy would convert all of X
+            z = self._multiply(X, coefficients)  # NumPy would convert all of X
         else:
             z = X @ (coefficients[0] if len(coefficients) == 1 else coefficients.T)
         z = z + self.intercept_
@@ -151,11 +150,11 @@ class LinearModel(Estimator):
             raise InputError("the multinomial loss takes no offset")
         return z, None if offset is None else checked_offset(offset, len(z))
 
-    def _multiply(self, design: Design, coefficients: Floats) -> Floats:
+    def _multiply(self, X: Any, coefficients: Floats) -> Floats:
         """Return Xw: a vector, or with several rows of coefficients a column for each class."""
-        self._require_features(design, coefficients.shape[1])
+        design = self._new_design(X, used := np.flatnonzero(coefficients.any(axis=0)))
         with matrix_named_x():
             if len(coefficients) == 1:
                 return design.matvec(coefficients[0])
-            design.prefetch(np.flatnonzero(coefficients.any(axis=0)))
+            design.prefetch(used)
             return np.column_stack([design.matvec(each) for each in coefficients])

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from slopebench.display.text import listed
 from slopebench.errors import InputError
-from slopebench.learn.base import Estimator, design_of, matrix_named_x, refuse_masked
+from slopebench.learn.base import Estimator, matrix_named_x, refuse_masked
 from slopebench.learn.families import checked_counts, encoded_classes
 from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.settings import Settings
@@ -169,7 +169,6 @@ class SlopeSelector(SelectorMixin, Estimator):
         """
         if not (isinstance(X, Design) or is_chunked(X)):
             return super().transform(X)
-        design, columns = design_of(X), self.get_support(indices=True)
-        self._require_features(design, self.n_features_in_)
+        design = self._new_design(X, columns := self.get_support(indices=True))
         with serial_blas, matrix_named_x():
             return design.take(columns).toarray() if columns.size else np.empty((X.shape[0], 0))

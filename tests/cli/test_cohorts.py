@@ -160,3 +160,23 @@ def test_a_vcf_is_refused_with_the_command_that_converts_it(cli, name):
     if name.endswith(".gz"):
         Path(name).write_bytes(gzip.compress(Path(name).read_bytes()))
     assert "plink2 --vcf FILE" in cli("fit", name, "--target", "POS", status=1).stderr
+
+
+def test_an_option_that_is_repeated_gets_a_warning_and_the_target_is_named(cli):
+    write_fileset("a", CALLS, BIM)
+    write_phenotypes("y.txt", y=SCORE)
+    write_phenotypes("c.txt", age=AGE)
+    files = ["--target-file", "y.txt", "--target-file=c.txt", "--alpha", 1]
+    result = cli("fit", "a.bed", *files, "--drop", "rs1", "--drop", "rs2", "--json", "--json")
+    warning = "--target-file is given 2 times, and only the last counts: 'c.txt'."
+    found = json.loads(result.stdout)
+    assert (found["target"], found["warnings"]) == ("age", [warning]) and warning in result.stderr
+    assert "--data is given 2 times" in cli("list", "--data", "u", "--data", "v").stderr
+
+
+@pytest.mark.parametrize("loss", ["poisson", "multinomial"])
+def test_the_stated_loss_keeps_the_zeros(cli, loss):
+    write_fileset("a", CALLS, BIM, phenotypes=np.arange(PEOPLE) % 3)
+    result = cli("fit", "a.bed", "--loss", loss, "--alpha", 1, "--json", "--save", "m.json")
+    assert json.loads(result.stdout)["rows"] == PEOPLE
+    assert "On 102 rows" in predicted(cli, "a.bed")[1]

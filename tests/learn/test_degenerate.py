@@ -287,3 +287,15 @@ def test_the_command_gives_the_model_of_the_covariates(cli, kind, loss, rule):
     assert found["intercept"] == pytest.approx(0.3)
     assert [each["coefficient"] for each in found["unpenalized"]] == pytest.approx(w[free or []])
     assert any("fits the target exactly" in each for each in found["warnings"]) == bool(free)
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing is selected")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_difference_that_was_rounded_gives_the_model_of_the_covariates(seed):
+    X = features(100, seed, rows=400)
+    y = (X[:, 1] - X[:, 0]).round(4)
+    with pytest.warns(UserWarning, match="almost exactly"):
+        model = SlopeRegressorCV(unpenalized=[0, 1]).fit(X, y)
+        assert not SlopeSelector(unpenalized=[0, 1], n_splits=2).fit(X, y).candidates_.size
+    expected = np.linalg.lstsq(np.c_[X[:, :2], np.ones(400)], y)[0]
+    np.testing.assert_allclose(model.coef_, np.r_[expected[:2], np.zeros(98)], atol=1e-12)

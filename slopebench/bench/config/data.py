@@ -133,7 +133,8 @@ def find_source(
         if options.target_file:
             options = options.model_copy(update={"target_file": config.file(options.target_file)})
         loss = loss_named(entry.loss)
-        data = read_file(path, options, notify, Purpose("classes" if loss.multiclass else "any"))
+        kind: Any = "any" if loss.quadratic or loss.classifies else "counts"
+        data = read_file(path, options, notify, Purpose("classes" if loss.multiclass else kind))
         data = data.as_classes(many=loss.multiclass) if loss.classifies else data
         data.class_number(entry.reference)
         m, p = data.A.shape

@@ -68,7 +68,7 @@ def time_task(task: Task, data: Dataset, announce_phase: AnnouncePhase, scratch:
         return Outcome("nan", str(error))
     except MemoryError as error:
         traceback.print_exc()
-        return Outcome("memory_limit", f"an allocation failed: {error}")
+        return Outcome("memory_limit", f"an allocation failed: {error}".removesuffix(": "))
     except (Exception, SystemExit) as error:
         traceback.print_exc()  # standard error goes to the worker's log
         return Outcome("error", describe_error(error))

@@ -69,7 +69,8 @@ def _read(file: Path, options: ReadOptions, request: Request, notify: Notify) ->
         require_loss(loss.name)
     if request.reference is not None and not loss.multiclass:
         raise InputError("--reference is for --loss multinomial")
-    kind: Any = "classes" if loss.multiclass else "two classes" if loss.classifies else "numbers"
+    kind: Any = "numbers" if loss.quadratic else "counts"
+    kind = "classes" if loss.multiclass else "two classes" if loss.classifies else kind
     data = read_file(file, options, notify, replace(request.purpose, target=kind))
     if loss.classifies:
         data = data.as_classes(many=loss.multiclass)

@@ -70,6 +70,6 @@ def _noise_level(training: Training, columns: Indices) -> float:
             f"degrees of freedom in {counted(training.rows, 'sample')}. Give sigma, or use "
             "the gaussian weights or a smaller q"
         )
-    spread = training.null_loss if training.nothing_left else null_fit.value
+    spread = training.null_loss if training.is_exact else null_fit.value
     half_rss = max(half_rss, MIN_RELATIVE_NOISE**2 * (spread or 1.0))
     return math.sqrt(2 * half_rss * training.rows / training.total_weight / residual_df)

@@ -38,8 +38,6 @@ MIN_BLAMED_FRACTION = 0.1
 # A separated row is fitted almost exactly. So the test is skipped if every residual is above this
 # fraction of the mean residual.
 EXACT_FIT_RESIDUAL = 1e-6
-# Covariates that leave less than this fraction of the null deviance fit the target almost exactly.
-ALMOST_EXACT_DEVIANCE = 1e-7
 
 
 def covariates_of(training: Training) -> Sample | None:
@@ -148,13 +146,12 @@ def covariate_cautions(training: Training, name: Callable[[int], Any]) -> list[s
     cautions, covariates = [], training.unpenalised
     names = listed(repr(name(j)) for j in covariates)
     subject = f"the model with only the unpenalised features ({names})" if names else "the offset"
-    if (names or training.sample.offset is not None) and training.nothing_left:
+    if (names or training.sample.offset is not None) and training.is_exact:
         cautions.append(
             f"{subject} fits the target exactly, so nothing but rounding is left to fit"
         )
-    elif names and (
-        (left := training.problem.at_zero()[0].value) < ALMOST_EXACT_DEVIANCE * training.null_loss
-    ):
+    elif training.is_almost_exact:
+        left = training.problem.at_zero()[0].value
         cautions.append(
             f"{subject} fits the target almost exactly. It leaves {left / training.null_loss:.0e} "
             "of the deviance, which may be only the rounding of the data"

@@ -35,6 +35,11 @@ MAX_ALPHAS = 1_000_000
 MIN_RELATIVE_RESIDUAL = 1e-10
 # The residuals of counts lose more digits, as they are rounded anew in every Newton step.
 MIN_RELATIVE_COUNT_RESIDUAL = 1e-7
+# Covariates that leave less than this fraction of the null deviance fit the target almost exactly.
+ALMOST_EXACT_DEVIANCE = 1e-7
+# A feature's score statistic is significant if it exceeds the largest that chance would give, about
+# √(2 log n) among n, by this many standard deviations.
+SIGNIFICANCE_MARGIN = 2.0
 
 
 class Training:
@@ -80,27 +85,39 @@ class Training:
         )[0].value
 
     @cached_property
-    def nothing_left(self) -> bool:
-        """Whether the unpenalised terms leave too little of the target to select features by."""
+    def is_exact(self) -> bool:
+        """Whether the unpenalised terms leave too little of the target to certify a fit to it."""
         loss, sample, left = loss_named(self.settings.loss), self.sample, self.problem.at_zero()[0]
         if loss.quadratic:
             return left.value <= MIN_RELATIVE_RESIDUAL**2 * self.null_loss < np.inf
         least = MIN_RELATIVE_COUNT_RESIDUAL**2 * float(sample.row_weights @ sample.y) / 2
         return not loss.classifies and left.value <= least
 
-    def _gradient_is_rounding(self) -> bool:
-        """Return whether no feature is correlated with the residuals at x = 0, beyond rounding.
+    @property
+    def is_almost_exact(self) -> bool:
+        """Whether what the covariates leave of the target may be only the rounding of the data."""
+        left = self.problem.at_zero()[0].value
+        return bool(self.unpenalised.size) and left < ALMOST_EXACT_DEVIANCE * self.null_loss
 
-        That happens in a balanced design, or if every feature is a sum of unpenalised ones.
+    @cached_property
+    def nothing_left(self) -> bool:
+        """Whether the residuals of the unpenalised terms give no ground for selecting a feature.
+
+        No feature may be correlated with them beyond rounding, as in a balanced design, or if every
+        feature is a sum of covariates. After an almost exact fit, none may be so beyond chance.
         """
         origin, weights = self.problem.origin, self.sample.row_weights
-        if origin is None or origin.spreads is None:
-            return False
+        if self.is_exact or origin is None or origin.spreads is None:
+            return self.is_exact
         residuals = np.abs(origin.fit.y[: weights.size])
         if loss_named(self.settings.loss).quadratic:  # its residuals hold one root of the weights
             residuals *= np.sqrt(weights)
-        noise = MIN_RELATIVE_RESIDUAL * residuals.sum() * origin.spreads / self.scales
-        return bool((np.abs(origin.g).reshape(-1, noise.size) <= noise).all())
+        noise = MIN_RELATIVE_RESIDUAL * residuals.sum()
+        if self.is_almost_exact:
+            chance = np.sqrt(2 * np.log(origin.g.size)) + SIGNIFICANCE_MARGIN
+            noise = chance * np.linalg.norm(residuals)
+        bounds = noise * origin.spreads / self.scales
+        return bool((np.abs(origin.g).reshape(-1, bounds.size) <= bounds).all())
 
     def grid(self, alphas: Any, eps: float | None) -> Floats:
         """Return a falling grid of alphas.
@@ -120,7 +137,7 @@ class Training:
         if require_count("alphas", alphas) > MAX_ALPHAS:
             raise InputError(f"alphas must be at most {MAX_ALPHAS:,}, not {alphas:,}")
         top = self.problem.zeroing_multiple() / self.total_weight
-        if not top or self.nothing_left or self._gradient_is_rounding():
+        if not top or self.nothing_left:
             top = max(1.0, 2 * top / eps)  # so high that no alpha selects anything
         return top * np.geomspace(1, eps, alphas)
 

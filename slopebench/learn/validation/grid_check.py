@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
+from slopebench.learn.fitting.training import SIGNIFICANCE_MARGIN
 from slopebench.learn.validation.search import Choice
 from slopebench.model.losses import loss_named
 
 # The held-out loss counts as still falling if the last alpha lowered it by more than this fraction.
 MIN_RELATIVE_DECREASE = 1e-4
-# A feature is needed if its score statistic exceeds the largest that chance would give, about √(2
-# log n) among n, by this many standard deviations.
-SIGNIFICANCE_MARGIN = 2.0
 # A feature has a small scale if its standard deviation is at most this fraction of the largest
 # among the selected features.
 SMALL_SCALE_RATIO = 0.1

@@ -128,7 +128,7 @@ class Genotypes:
         """
         if (own := self._variant_lists()) == fitted:
             return self
-        old, new = (Variants(0, *each.values()) for each in (fitted, own))
+        old, new = (Variants(0, *each.values()) for each in (fitted, own))  # type: ignore[arg-type]
         used = used[used < len(old)]
         wanted = {old.names[k]: old[k] for k in used}
         matches = VariantMatches(wanted, new, lambda k: np.asarray(self[:, k])[:, 0])

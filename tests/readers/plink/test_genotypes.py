@@ -11,7 +11,14 @@ from numpy.testing import assert_allclose
 from plink_files import AGE, BIM, BMI, CALLS, FILLED, IDS, PEOPLE, write_fileset, write_rows
 from sklearn.model_selection import cross_val_score
 
-from slopebench import InputError, SlopeClassifier, SlopeRegressor, SlopeRegressorCV, read_plink
+from slopebench import (
+    InputError,
+    SlopeClassifier,
+    SlopeRegressor,
+    SlopeRegressorCV,
+    SlopeSelector,
+    read_plink,
+)
 from slopebench.model.designs import as_design
 from slopebench.model.designs.chunked import columns
 from slopebench.model.designs.rows import RowSubset
@@ -212,3 +219,34 @@ def test_the_fam_file_may_have_more_phenotypes():
     people = read_plink("b").people
     assert list(people) == ["FID", "IID", "SEX", "PHENOTYPE", "PHENO2", "PHENO3"]
     assert_allclose(people[["PHENO2", "PHENO3"]], np.c_[np.r_[np.nan, BMI[1:]], AGE])
+
+
+def write_other_cohort(bim=BIM):
+    """Write the variants from rs3 on in reverse order, and swap every other one's alleles."""
+    swapped = np.arange(len(bim)) % 2 == 1
+    bim = [(*v[:4], v[5], v[4]) if swap else v for v, swap in zip(bim, swapped, strict=True)]
+    write_fileset("b", np.where(swapped, 2 - CALLS, CALLS)[:, :2:-1], bim[:2:-1])
+    return read_plink("b").with_covariates(AGE)
+
+
+def test_an_estimator_finds_its_variants_in_other_genotypes():
+    X, new = read_plink("a.chr1").with_covariates(AGE), write_other_cohort()
+    A, options = np.c_[FILLED, AGE], {"standardize": True, "unpenalized": [40]}
+    model = pickle.loads(pickle.dumps(SlopeRegressor(0.15, **options).fit(X, BMI)))
+    assert model.coef_[[3, 11, 30]].all()
+    assert_allclose(model.predict(new), A @ model.coef_ + model.intercept_, rtol=1e-6)
+    path = model.path(X, BMI, alphas=[0.3, 0.15])
+    assert_allclose(path.predict(new, 0.2), path.predict(A, 0.2), rtol=1e-6)
+    classifier = SlopeClassifier(0.08, **options).fit(X, np.digitize(BMI, [5, 6]))
+    assert_allclose(classifier.predict_proba(new), classifier.predict_proba(A), atol=1e-6)
+    selector = SlopeSelector(0.4, unpenalized=[40], n_splits=4).fit(X, BMI)
+    assert 11 in selector.selected_
+    assert_allclose(selector.transform(new), A[:, selector.get_support()], atol=1e-6)
+    assert_allclose(model.fit(A, BMI).predict(X), model.predict(A), rtol=1e-6)
+
+
+@pytest.mark.parametrize("other", [(2, "rs99", 0, 99, "A", "G"), (2, "rs30", 0, 1030, "T", "C")])
+def test_an_estimator_refuses_genotypes_that_lack_a_selected_variant(other):
+    model = SlopeRegressor(0.1).fit(read_plink("a.chr1").with_covariates(AGE)[:, 3:], BMI)
+    with pytest.raises(InputError, match=r"X lacks 1 of the model's .* rs30"):
+        model.predict(write_other_cohort([*BIM[:30], other, *BIM[31:]]))
