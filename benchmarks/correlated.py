@@ -18,7 +18,7 @@ from timing import in_turns, report
 
 import slopebench
 from slopebench.model.designs import as_design
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers.adelie import Adelie, import_adelie
 from slopebench.solvers.warmup import warm_up

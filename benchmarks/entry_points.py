@@ -14,7 +14,7 @@ from timing import SECONDS, in_turns, report
 
 import slopebench
 from slopebench.model.certificate import certify
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.model.standardize import standardize
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers import PEERS

@@ -24,7 +24,7 @@ from timing import in_turns, report
 
 from slopebench import SlopeRegressor, SlopeRegressorCV, bh_weights, solve, solve_path
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.readers.files import read_file
 from slopebench.readers.options import ReadOptions
 
@@ -114,7 +114,7 @@ def limited(path):
     warnings.filterwarnings("ignore", ".*smallest alpha")
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT,) * 2)
     small, data = (
-        read_file(each, ReadOptions(target_file=each.with_suffix(".trait.npy")), lambda _: None)
+        read_file(each, ReadOptions(target_file=each.with_suffix(".trait.npy")))
         for each in (path.with_stem("small"), path)
     )
     for job in jobs(small.A, small.b).values():

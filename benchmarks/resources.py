@@ -18,7 +18,7 @@ import slopebench
 from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.errors import SlopebenchError
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 
 REPEATS = 7
 DENSE = {"rows": 500, "columns": 10_000, "support": 20, "snr": 10}

@@ -15,8 +15,8 @@ from slopebench.bench.plan import Planner
 from slopebench.display.csv import csv_text
 from slopebench.display.text import slug
 from slopebench.errors import InputError
-from slopebench.model.problem import make_problem
-from slopebench.readers.dataset import Notify
+from slopebench.model.preparation import make_problem
+from slopebench.notices import notify
 from slopebench.runtime.atomic import atomic_write
 
 INDEX = "instances.csv"
@@ -30,7 +30,7 @@ def without_solvers(config: Config) -> Config:
     return replace(config, settings=settings)
 
 
-def export(planner: Planner, form: str, folder: Path, notify: Notify) -> list[str]:
+def export(planner: Planner, form: str, folder: Path) -> list[str]:
     """Write a file for each instance, and an index. Return a reason for each skipped problem."""
     planner.fetch()
     folder.mkdir(parents=True, exist_ok=True)
@@ -46,7 +46,7 @@ def export(planner: Planner, form: str, folder: Path, notify: Notify) -> list[st
         for file in files:
             if entry.file and file.resolve() == planner.config.file(entry.file).resolve():
                 raise InputError(f"{file} is the config's own data, and would be overwritten")
-        for row in _write_instances(planner, source, dict(zip(files, sweeps, strict=True)), notify):
+        for row in _write_instances(planner, source, dict(zip(files, sweeps, strict=True))):
             notify(f"Wrote {folder / row[0]}.")
             rows.append(row)
     with atomic_write(folder / INDEX) as temporary:
@@ -66,10 +66,10 @@ def _unique_stem(problem: str, sweep: Sweep, taken: set[str]) -> str:
 
 
 def _write_instances(
-    planner: Planner, source: DataSource, sweeps: dict[Path, Sweep], notify: Notify
+    planner: Planner, source: DataSource, sweeps: dict[Path, Sweep]
 ) -> Iterator[tuple[Any, ...]]:
     """Write one problem's file for each sweep, and yield the file's row of the index."""
-    entry, settings, data = source.entry, planner.config.settings, source.load(notify)
+    entry, settings, data = source.entry, planner.config.settings, source.load()
     model: dict[str, Any] = {"loss": entry.loss, "fit_intercept": entry.intercept}
     if entry.reference is not None:  # `source.load` has made the reference the last class
         model["reference"] = int(data.b.max())

@@ -26,7 +26,7 @@ from slopebench.bench.task import Task, describe_instance
 from slopebench.datasets.store import DataStore
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.losses import loss_named
-from slopebench.readers.dataset import Notify
+from slopebench.notices import Notice, Receiver, current_receiver, notify, receiving
 from slopebench.readers.yamlfile.schema import unknown_name_message
 
 # A key is this many hexadecimal digits of a SHA-256 hash, which is 128 bits.
@@ -77,13 +77,13 @@ class _Problem:
 class Planner:
     """Lists a config's runs, after checking the config against the code and the data."""
 
-    def __init__(self, config: Config, request: Request, store: DataStore, notify: Notify) -> None:
-        self.config, self._request, self._store, self._notify = config, request, store, notify
+    def __init__(self, config: Config, request: Request, store: DataStore) -> None:
+        self.config, self._request, self._store = config, request, store
         limit = request.time_limit or config.settings.time_limit
         self.time_limit = None if limit == math.inf else limit
         # Read the sources at once, before an edit can make them differ from the running code.
         read_sources()
-        self._commit, self._finder = commit_of(PACKAGE), SolverFinder(config.path.parent, notify)
+        self._commit, self._finder = commit_of(PACKAGE), SolverFinder(config.path.parent)
         self._problems = [
             self._expand(number, seeded)
             for number, entry in enumerate(config.settings.problems)
@@ -159,9 +159,9 @@ class Planner:
         if entry.file and not self.config.file(entry.file).exists():
             problem.missing = f"there is no file {self.config.file(entry.file)}"
             return
-        notify = partial(_prefixed, self._notify, entry.display_name)
         try:
-            problem.source = find_source(entry, self.config, self._store, notify)
+            with receiving(partial(_prefixed, current_receiver(), entry.display_name)):
+                problem.source = find_source(entry, self.config, self._store)
         except InputError as error:
             hint = " (in a config, such options are keys of `read`)" if "--" in str(error) else ""
             raise self.config.error(f"problems[{number}]", f"{error}{hint}") from error
@@ -181,13 +181,13 @@ class Planner:
     def fetch(self) -> None:
         """Fetch the data sets of `to_fetch`. If one fails, mark it as missing and continue."""
         for name in self.to_fetch():
-            self._notify(f"Preparing {name}.")
+            notify(f"Preparing {name}.")
             try:
-                self._store.fetch(name, self._notify)
+                self._store.fetch(name)
                 fault = ""
             except (SlopebenchError, OSError) as error:
                 fault = str(error)
-                self._notify(f"{name} is missing; the others go on.")
+                notify(f"{name} is missing; the others go on.")
             for problem in self._problems:
                 if problem.entry.dataset == name:
                     problem.missing = fault
@@ -266,8 +266,8 @@ class Planner:
         )  # fmt: skip
 
 
-def _prefixed(notify: Notify, name: str, message: str) -> None:
-    notify(f"{name}: {message}")
+def _prefixed(receiver: Receiver, name: str, notice: Notice) -> None:
+    receiver(notice._replace(text=f"{name}: {notice.text}"))
 
 
 def _reason_to_redo(record: Record, task: Task) -> str:

@@ -14,7 +14,7 @@ from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.cluster import run_on_cluster
 from slopebench.bench.workers.local import run_locally
 from slopebench.errors import InputError, SlopebenchError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.runtime.atomic import remove_leftovers
 from slopebench.runtime.lock import folder_lock
 
@@ -40,15 +40,13 @@ def results_folder(results: Path, name: str) -> Path:
     return results / name
 
 
-def run_config(
-    planner: Planner, results: Path, workers: Workers, notify: Notify, progress: Progress
-) -> list[Step]:
+def run_config(planner: Planner, results: Path, workers: Workers, progress: Progress) -> list[Step]:
     """Carry out the runs that are still to do. Return the plan's steps as they were beforehand."""
     if os.name != "posix":
         raise SlopebenchError("running a config needs Linux, macOS or WSL")
     store = ResultStore(results_folder(results, planner.config.name))
     planner.fetch()
-    with folder_lock(store.folder, "run", notify):
+    with folder_lock(store.folder, "run"):
         remove_leftovers(store.folder / "records")
         steps = planner.steps(store)
         store.write_manifest(planner.manifest(steps))
@@ -75,7 +73,7 @@ def run_config(
                 progress(len(finished), len(work), task, record)
 
         if work and workers.scheduler:
-            run_on_cluster(work, workers.scheduler, deliver, notify)
+            run_on_cluster(work, workers.scheduler, deliver)
         elif work:
-            run_locally(work, workers.jobs, deliver, notify)
+            run_locally(work, workers.jobs, deliver)
     return steps

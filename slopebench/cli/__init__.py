@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from slopebench import __version__
-from slopebench.cli.options import warn_of_repeats
+from slopebench.cli.options import printing_notices, warn_of_repeats
 from slopebench.errors import SlopebenchError
 
 COMMANDS = ("fetch", "list", "run", "report", "export", "reproduce", "fit", "predict")
@@ -52,7 +52,7 @@ class _Commands(click.Group):
             # own encoding, and shows an escape for a letter that it lacks.
             encoding = None if sys.stdout.isatty() else "utf-8"
             sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-        with plain_errors():
+        with plain_errors(), printing_notices() as ctx.obj:
             return super().invoke(ctx)
 
 

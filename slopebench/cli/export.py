@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from slopebench.cli.options import FOLDER, data_options, tell
+from slopebench.cli.options import FOLDER, data_options
 from slopebench.errors import SlopebenchError
+from slopebench.notices import notify, warn
 
 if TYPE_CHECKING:
     from slopebench.datasets.store import DataStore
@@ -37,9 +38,9 @@ def command(
 
     problems = without_solvers(load_config(config, ProblemsOnly))
     folder = output or Path("export", problems.name)
-    missing = export(Planner(problems, Request(dataset), store, tell), form, folder, tell)
-    tell(f"{folder / INDEX} lists the files.")
+    missing = export(Planner(problems, Request(dataset), store), form, folder)
+    notify(f"{folder / INDEX} lists the files.")
     if missing and not skip_missing:
         raise SlopebenchError("some problems could not be written:\n" + "\n".join(missing))
     for reason in missing:
-        tell(f"Warning: skipped {reason}")
+        warn(f"skipped {reason}")

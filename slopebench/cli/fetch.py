@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from slopebench.cli.options import data_options, tell
+from slopebench.cli.options import data_options
 from slopebench.errors import SlopebenchError
+from slopebench.notices import notify
 
 if TYPE_CHECKING:
     from slopebench.datasets.store import DataStore
@@ -22,9 +23,9 @@ def command(names: tuple[str, ...], store: "DataStore") -> None:
     failed = []
     for name, entry in entries.items():
         try:
-            m, n = store.fetch(name, tell, check=True).shape
+            m, n = store.fetch(name, check=True).shape
         except (SlopebenchError, OSError) as error:
-            tell(f"{name} is missing: {error}")
+            notify(f"{name} is missing: {error}")
             failed.append(name)
         else:
             state = "verified" if entry.fingerprint else "recipe not confirmed"

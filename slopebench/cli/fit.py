@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from slopebench.cli import reading
-from slopebench.cli.options import REPEAT_WARNINGS, tell
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
 from slopebench.model.losses import DEFAULT_LOSS, LOSSES
+from slopebench.notices import warn
 
 if TYPE_CHECKING:
     from slopebench.learn.command.analysis import Request
@@ -107,9 +107,9 @@ def command(
     )
     options = reading.read_options(given, "fit")
     with allocator_tuning_allowed():
-        analysis = analyse_file(file, options, _request(given, with_path=plot is not None), tell)
-    analysis.warnings[:0] = click.get_current_context().meta.get(REPEAT_WARNINGS, [])
-    summary = (DiscoverySummary if analysis.selection else Summary)(analysis)
+        analysis = analyse_file(file, options, _request(given, with_path=plot is not None))
+    notices = click.get_current_context().obj
+    summary = (DiscoverySummary if analysis.selection else Summary)(analysis, notices)
     click.echo(summary.json() if as_json else summary.text())
     if output:
         reading.write(output, summary.csv().encode())
@@ -122,7 +122,7 @@ def command(
 
         reading.write(plot, draw_analysis(analysis, plot.suffix.lower()))
     for caution in summary.cautions:
-        tell(caution)
+        warn(caution)
     if not analysis.certified:
         advice = "" if analysis.selection else " or --alpha"
         raise SlopebenchError(f"the fit is not certified: raise --tol{advice}")

@@ -2,15 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
-REPEAT_WARNINGS = "slopebench.repeat_warnings"
+from slopebench.notices import Notice, receiving, warn
+
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 _data_option = click.option(
@@ -58,7 +59,7 @@ def data_options(command: Callable[..., None]) -> Callable[..., None]:
         from slopebench.datasets.store import DataStore
 
         if mirror and not mirror.is_dir():
-            tell(f"Warning: the mirror {mirror} is not a folder.")
+            warn(f"the mirror {mirror} is not a folder.")
         command(store=DataStore(data, mirror, offline), **others)
 
     return with_store
@@ -76,29 +77,32 @@ class Seconds(click.ParamType):
         self.fail(f"{value!r} is neither a positive number of seconds nor 'none'", param, ctx)
 
 
-def tell(message: str) -> None:
-    """Print progress or a notice to standard error."""
-    click.echo(message, err=True)
-
-
 def warn_of_repeats(command: click.Command, ctx: click.Context, arguments: list[str]) -> None:
-    """Warn of each option that takes one value but is given several, as only the last counts.
-
-    The warnings are also kept in the context's `meta`, under REPEAT_WARNINGS.
-    """
+    """Warn of each option that takes one value but is given several, as only the last counts."""
     try:
         values, _, given = command.make_parser(click.Context(command, ctx)).parse_args(
             list(arguments)
         )
     except click.UsageError:  # the command reports it, with its own usage
         return
-    ctx.meta[REPEAT_WARNINGS] = warnings = [
-        f"Warning: {option.opts[0]} is given {count} times, and only the last counts: "
-        f"{values[option.name or '']!r}."
-        for option, count in Counter(given).items()
-        if count > 1
-        and isinstance(option, click.Option)
-        and not (option.multiple or option.is_flag)
-    ]
-    for warning in warnings:
-        tell(warning)
+    for option, count in Counter(given).items():
+        if (
+            count > 1
+            and isinstance(option, click.Option)
+            and not (option.multiple or option.is_flag)
+        ):
+            last = values[option.name or ""]
+            warn(f"{option.opts[0]} is given {count} times, and only the last counts: {last!r}.")
+
+
+@contextmanager
+def printing_notices() -> Iterator[list[Notice]]:
+    """Print the block's notices to standard error, and yield a list that keeps them."""
+    printed: list[Notice] = []
+
+    def show(notice: Notice) -> None:
+        printed.append(notice)
+        click.echo(str(notice), err=True)
+
+    with receiving(show):
+        yield printed

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from slopebench.cli import reading
-from slopebench.cli.options import tell
 
 
 @click.command("predict", cls=reading.FixSuggestingCommand)
@@ -34,7 +33,7 @@ def command(model: Path, file: Path, output: Path | None, **given: Any) -> None:
     reading.check_destinations([model, file, given["target_file"], given["covariates"]], [output])
     options = reading.read_options(given, "predict")
     request = Request(*(given[key] for key in Request._fields))
-    found = predict_file(read_document(model), file, options, request, tell)
+    found = predict_file(read_document(model), file, options, request)
     # Only NaN differs from itself. It becomes None, which is written as an empty cell.
     columns = (
         [None if cell != cell else cell for cell in list(each)] for each in found.columns.values()

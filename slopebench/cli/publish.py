@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from slopebench.cli import plain_errors
-from slopebench.cli.options import FOLDER, results_option, tell
+from slopebench.cli.options import FOLDER, printing_notices, results_option
 from slopebench.cli.reproduce import CONFIGS, REPORT
 
 
@@ -18,8 +18,8 @@ def command(target: Path, bench_configs: tuple[str, ...], results: Path) -> None
     from slopebench.report.publish import publish
 
     reports = {REPORT: CONFIGS, "bench": tuple(Path(name).name for name in bench_configs)}
-    with plain_errors():
-        publish(results, target, reports, tell)
+    with plain_errors(), printing_notices():
+        publish(results, target, reports)
 
 
 if __name__ == "__main__":

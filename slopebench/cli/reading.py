@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from slopebench.errors import InputError
+from slopebench.notices import notify
 from slopebench.readers import FORMATS
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def write(path: Path, content: bytes) -> None:
 
     with atomic_write(path) as temporary:
         temporary.write_bytes(content)
-    click.echo(f"Wrote {path}.", err=True)
+    notify(f"Wrote {path}.")
 
 
 class FixSuggestingCommand(click.Command):

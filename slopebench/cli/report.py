@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from slopebench.cli.options import FOLDER, results_option, tell
+from slopebench.cli.options import FOLDER, results_option
 from slopebench.errors import InputError
+from slopebench.notices import notify
 from slopebench.report import DEFAULT_SHIFT
 
 
@@ -62,4 +63,4 @@ def command(
         require_reference(list(map(Study.load, folders)), reference)
     for target, group in groups.items():
         click.echo(write_report(group, target, shift=shift, compare=compare, reference=reference))
-        tell(f"The report is {target / 'report.html'}")
+        notify(f"The report is {target / 'report.html'}")

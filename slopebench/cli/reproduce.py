@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from slopebench.cli.options import Seconds, data_options, results_option, tell
+from slopebench.cli.options import Seconds, data_options, results_option
 from slopebench.cli.run_options import run_with_progress, worker_options
+from slopebench.notices import notify, warn
 
 if TYPE_CHECKING:
     from slopebench.datasets.store import DataStore
@@ -46,7 +47,6 @@ def command(
             load_config(SHIPPED / f"{name}.yaml"),
             Request(time_limit=time_limit if name == "table1" else None, memory_limit=memory_limit),
             store,
-            tell,
         )
         for name in CONFIGS
     ]
@@ -59,5 +59,5 @@ def command(
     output = results / REPORT
     click.echo(write_report([results / name for name in CONFIGS], output))
     for reason in dict.fromkeys(missing):
-        tell(f"Warning: skipped {reason}")
-    tell(f"The report is {output / 'report.html'}")
+        warn(f"skipped {reason}")
+    notify(f"The report is {output / 'report.html'}")

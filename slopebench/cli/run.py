@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from slopebench.cli.options import Seconds, data_options, results_option, tell
+from slopebench.cli.options import Seconds, data_options, results_option
 from slopebench.cli.run_options import run_with_progress, worker_options
 from slopebench.errors import SlopebenchError
+from slopebench.notices import notify, warn
 
 if TYPE_CHECKING:
     from slopebench.datasets.store import DataStore
@@ -48,7 +49,7 @@ def command(
     from slopebench.bench.run import results_folder
 
     request = Request(dataset, solver, time_limit, memory_limit, force)
-    planner = Planner(load_config(config), request, store, tell)
+    planner = Planner(load_config(config), request, store)
     folder = results_folder(results, planner.config.name)
     if dry_run:
         for step in planner.steps(ResultStore(folder)):
@@ -56,8 +57,8 @@ def command(
             click.echo(f"{step.task}: {_STATES[step.state]}{reason}")
         return
     missing = run_with_progress(planner, results, jobs, scheduler)
-    tell(f"The records are in {folder}; `slopebench report` makes tables and figures of them.")
+    notify(f"The records are in {folder}; `slopebench report` makes tables and figures of them.")
     if missing and not skip_missing:
         raise SlopebenchError("some runs could not take place:\n" + "\n".join(missing))
     for reason in missing:
-        tell(f"Warning: skipped {reason}")
+        warn(f"skipped {reason}")

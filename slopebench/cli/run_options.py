@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from slopebench.cli.options import tell
+from slopebench.notices import notify
 
 if TYPE_CHECKING:
     from slopebench.bench.plan import Planner
@@ -62,7 +62,7 @@ def run_with_progress(
 
     if scheduler and jobs > 1:
         raise click.UsageError("--jobs is for this machine: a cluster has its own workers")
-    steps = run_config(planner, results, Workers(jobs, scheduler), tell, _print_progress)
+    steps = run_config(planner, results, Workers(jobs, scheduler), _print_progress)
     return list(dict.fromkeys(step.reason for step in steps if step.state == "missing"))
 
 
@@ -72,4 +72,4 @@ def _print_progress(done: int, total: int, task: "Task", record: "Record") -> No
     status = record.status.replace("_", " ")
     time = "" if record.seconds is None else f" in {format_number(record.seconds)} s"
     message = f" ({record.message})" if record.message else ""
-    tell(printable(f"[{done:>{len(str(total))}}/{total}] {task}: {status}{time}{message}"))
+    notify(printable(f"[{done:>{len(str(total))}}/{total}] {task}: {status}{time}{message}"))

@@ -10,7 +10,8 @@ from slopebench.datasets.catalogue import Entry, Fingerprint, Recipe
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.polynomial import PolynomialDesign, polynomial_columns
-from slopebench.readers.dataset import Dataset, Notify
+from slopebench.notices import warn
+from slopebench.readers.dataset import Dataset
 
 # The relative tolerance for a fingerprint's statistics, which the catalogue gives to eight digits.
 FINGERPRINT_RTOL = 1e-6
@@ -54,7 +55,7 @@ def column_slices(data: Dataset, degree: int | None) -> Iterator[Floats]:
         yield from (part.toarray() for part in PolynomialDesign(data.A, degree).slices())
 
 
-def verify(data: Dataset, entry: Entry, notify: Notify) -> None:
+def verify(data: Dataset, entry: Entry) -> None:
     """Raise `InputError` unless the prepared data have the entry's shape and fingerprint.
 
     An entry without a fingerprint has a recipe that is not confirmed. A wrong number of columns
@@ -65,7 +66,7 @@ def verify(data: Dataset, entry: Entry, notify: Notify) -> None:
         message = f"it gives a matrix of shape {shape}, where {entry.shape} is expected"
         if entry.fingerprint or shape[0] != entry.shape[0]:
             raise InputError(message)
-        notify(f"Warning: {entry.file}: {message}.")
+        warn(f"{entry.file}: {message}.")
     if entry.fingerprint:
         found = _fingerprint(data, entry.recipe.degree)
         for (name, value), (_, expected) in zip(found, entry.fingerprint, strict=True):

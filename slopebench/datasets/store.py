@@ -11,7 +11,8 @@ from slopebench.datasets.download.failures import DownloadFailed
 from slopebench.datasets.download.retries import download
 from slopebench.datasets.prepare import prepare, verify
 from slopebench.errors import InputError, SlopebenchError
-from slopebench.readers.dataset import Dataset, Notify
+from slopebench.notices import held_back, notify
+from slopebench.readers.dataset import Dataset
 from slopebench.readers.files import read_file
 from slopebench.readers.sniff import SNIFF_BYTES, is_web_page
 from slopebench.runtime.atomic import remove_leftovers
@@ -56,36 +57,36 @@ class DataStore:
         paths = (folder / file for folder in folders if folder for file in entry.files)
         return [path for path in paths if path.is_file()]
 
-    def fetch(self, name: str, notify: Notify, *, check: bool = False) -> Header:
+    def fetch(self, name: str, *, check: bool = False) -> Header:
         """Make sure that the problem is cached, and return the header of its cache file.
 
         With `check`, an existing file is read in full, and rebuilt if a checksum is wrong.
         """
         if header := self.header(name, check=check):
             return header
-        with folder_lock(self.folder, name, notify):
+        with folder_lock(self.folder, name):
             if header := self.header(name, check=check):  # another process built it meanwhile
                 return header
             entry, path = self.entries[name], self.path(name)
             remove_leftovers(self.folder, path.name)
             if path.exists():
                 notify(f"{path} is damaged or out of date, and is rebuilt.")
-            write_cache(path, self._obtain(name, notify), entry.recipe.degree, entry.digest())
+            write_cache(path, self._obtain(name), entry.recipe.degree, entry.digest())
             return read_header(path)
 
-    def load(self, name: str, notify: Notify, *, expanded: bool = True) -> Dataset:
+    def load(self, name: str, *, expanded: bool = True) -> Dataset:
         """Return the problem from the cache, which is first built or repaired if necessary.
 
         With `expanded=False`, A holds the features as they were before any polynomial expansion.
         """
-        self.fetch(name, notify)
+        self.fetch(name)
         try:
             return read_cache(self.path(name), expanded=expanded)
         except DamagedCache:
-            self.fetch(name, notify, check=True)
+            self.fetch(name, check=True)
             return read_cache(self.path(name), expanded=expanded)
 
-    def _obtain(self, name: str, notify: Notify) -> Dataset:
+    def _obtain(self, name: str) -> Dataset:
         """Return the prepared data from the first source that passes verification.
 
         Local copies are tried first, then the entry's URLs. Raise `MissingData` if all fail.
@@ -99,10 +100,7 @@ class DataStore:
             (url, raw / url.rpartition("/")[2]) for url in entry.urls if not self.offline
         ]:
             try:
-                if url:
-                    data = _download_verified(url, path, entry, notify)
-                else:
-                    data = _read_verified(path, entry, notify)
+                data = _download_verified(url, path, entry) if url else _read_verified(path, entry)
             except DownloadFailed as error:
                 faults.append(f"{path.name}: {error}")
             except InputError as error:
@@ -122,20 +120,20 @@ def _holds_web_page(path: Path) -> bool:
     return False
 
 
-def _download_verified(url: str, path: Path, entry: Entry, notify: Notify) -> Dataset:
+def _download_verified(url: str, path: Path, entry: Entry) -> Dataset:
     """Download, prepare and verify a raw file. Delete the file if it fails verification."""
     path.parent.mkdir(exist_ok=True)
     remove_leftovers(path.parent, path.name)
     notify(f"Downloading {url}")
-    download(url, path, notify)
+    download(url, path)
     try:
-        return _read_verified(path, entry, notify)
+        return _read_verified(path, entry)
     except InputError:
         path.unlink()
         raise
 
 
-def _read_verified(path: Path, entry: Entry, notify: Notify) -> Dataset:
+def _read_verified(path: Path, entry: Entry) -> Dataset:
     """Read and prepare a raw file. Raise `InputError` if it does not match the entry."""
     if entry.sha256:
         with path.open("rb") as file:
@@ -144,9 +142,10 @@ def _read_verified(path: Path, entry: Entry, notify: Notify) -> Dataset:
                     f"{path}: its SHA-256 is wrong, so it is truncated or another file"
                 )
     # The reader's notices, such as that it filled in zeros, are dropped: the entry intends them.
-    data = prepare(read_file(path, entry.read, lambda _: None).in_memory(), entry.recipe)
+    with held_back():  # the catalogue has settled how the file is read
+        data = prepare(read_file(path, entry.read).in_memory(), entry.recipe)
     try:
-        verify(data, entry, notify)
+        verify(data, entry)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return data

@@ -32,7 +32,7 @@ from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked import is_chunked
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.sparse.structure import require_valid_sparse
-from slopebench.model.problem import check_sample_weight
+from slopebench.model.preparation import check_sample_weight
 
 # The arguments of scikit-learn's `validate_data` for the inputs that need no conversion.
 ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": list(ENTRY_TYPES)}

@@ -15,7 +15,7 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
-from slopebench.model.problem import null_fit
+from slopebench.model.preparation import null_fit
 
 _TITLES = {
     "r2": "R²",

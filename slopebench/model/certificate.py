@@ -123,13 +123,13 @@ def evaluate(
     if z is None:
         z = problem.A.combine(x.support, x.values)
     fit = fit or problem.loss.fit(z)
-    return Iterate(x, z, fit, problem.A.rmatvec(fit.y))
+    return Iterate(x, z, fit, problem.A.rmatvec(fit.gradient))
 
 
 def evaluate_all(problem: Problem, points: Sequence[Clusters], Z: Floats) -> list[Iterate]:
     """Do `evaluate` for several x with one pass over A. Z has a row Ax for each."""
     fits = [problem.loss.fit(z) for z in Z]
-    G = problem.A.rmatmat(np.array([fit.y for fit in fits]))
+    G = problem.A.rmatmat(np.array([fit.gradient for fit in fits]))
     return list(map(Iterate, points, Z, fits, G))
 
 

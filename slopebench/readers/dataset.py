@@ -1,7 +1,7 @@
 """The data of a regression problem, whether read from a file, downloaded or generated."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,8 +18,6 @@ from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.readers.coding import Coding, Roles
 from slopebench.readers.tables.labels import Labels, match_labels
 from slopebench.readers.tables.variants import Variant
-
-Notify = Callable[[str], object]  # shows the user a notice, which is not an error
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import IO
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.detection import find_format
 from slopebench.readers.formats.arff import read_arff
 from slopebench.readers.formats.arrays.hdf5 import read_hdf5
@@ -27,7 +27,7 @@ from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.transpose import transposed
 from slopebench.readers.unpack import seekable, source_name, unpacked
 
-_READERS: dict[str, Callable[[IO[bytes], ReadOptions, Notify], Table]] = {
+_READERS: dict[str, Callable[[IO[bytes], ReadOptions], Table]] = {
     "csv": read_delimited,
     "libsvm": read_libsvm,
     "arff": read_arff,
@@ -44,38 +44,38 @@ _READERS: dict[str, Callable[[IO[bytes], ReadOptions, Notify], Table]] = {
 }
 
 
-def read_table(path: Path, options: ReadOptions, notify: Notify) -> Table:
+def read_table(path: Path, options: ReadOptions) -> Table:
     """Read a file's columns, with no role yet. The path "-" is standard input."""
     with table_reader(path) as read:
-        return read(options, notify)
+        return read(options)
 
 
 @contextmanager
-def table_reader(path: Path) -> Iterator[Callable[[ReadOptions, Notify], Table]]:
+def table_reader(path: Path) -> Iterator[Callable[[ReadOptions], Table]]:
     """Yield a `read_table` for this path that may be called again, even if the file is a pipe."""
     with ExitStack() as stack:
         with errors_naming_file(path):
             packed = None if path.is_dir() else stack.enter_context(seekable(path))
 
-        def read(options: ReadOptions, notify: Notify) -> Table:
+        def read(options: ReadOptions) -> Table:
             with errors_naming_file(path):
                 if packed is None:
-                    table = read_parquet_folder(path, options, notify)
+                    table = read_parquet_folder(path, options)
                 else:
-                    table = _read_content(packed, path.name, options, notify)
+                    table = _read_content(packed, path.name, options)
                 return transposed(table) if options.transpose else table
 
         yield read
 
 
-def _read_content(packed: IO[bytes], name: str, options: ReadOptions, notify: Notify) -> Table:
+def _read_content(packed: IO[bytes], name: str, options: ReadOptions) -> Table:
     with unpacked(packed, name, options) as (file, name):
         kind = find_format(file, name, options)
         if options.sheet is not None and kind != "excel":
             raise InputError("--sheet is for a spreadsheet, which it is not")
         if kind == "csv" and name.endswith(".bed") and options.format is None:
             notify(f"{name} is text, and holds none of PLINK's genotypes. It is read as a table.")
-        return with_variants(_READERS[kind](file, options, notify), options, notify)
+        return with_variants(_READERS[kind](file, options), options)
 
 
 @contextmanager

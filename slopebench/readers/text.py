@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.sniff import marked_encoding
 
@@ -27,10 +27,10 @@ def opening_text(file: IO[bytes], options: ReadOptions) -> str:
     return text
 
 
-def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterator[str]:
+def read_lines(file: IO[bytes], options: ReadOptions) -> Iterator[str]:
     """Yield the file's lines. Each ends in a plain newline, except perhaps the last."""
     encoding = options.encoding or marked_encoding(file.read(_CHUNK_BYTES))
-    encoding = encoding or _guess_encoding(file, options.defaults.encoding, notify)
+    encoding = encoding or _guess_encoding(file, options.defaults.encoding)
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, errors="replace" if encoding == "cp1252" else "strict")
     try:
@@ -44,7 +44,7 @@ def read_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> Iterato
             text.detach()
 
 
-def all_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> list[str]:
+def all_lines(file: IO[bytes], options: ReadOptions) -> list[str]:
     """Return the lines of `read_lines` as a list, by a faster route if the text is ASCII."""
     if options.encoding is None and not marked_encoding(file.read(_CHUNK_BYTES)):
         file.seek(0)
@@ -58,10 +58,10 @@ def all_lines(file: IO[bytes], options: ReadOptions, notify: Notify) -> list[str
         finally:
             text.detach()
     file.seek(0)
-    return list(read_lines(file, options, notify))
+    return list(read_lines(file, options))
 
 
-def _guess_encoding(file: IO[bytes], code_page: str, notify: Notify) -> str:
+def _guess_encoding(file: IO[bytes], code_page: str) -> str:
     """Return UTF-8 if the text is valid UTF-8, and otherwise the code page.
 
     Code pages agree on digits, so a wrong guess can garble names but not numbers.

@@ -8,7 +8,7 @@ from slopebench.bench.records.published import copy_records, read_index, write_i
 from slopebench.bench.records.store import Results, holds_results, load_results
 from slopebench.display.text import counted
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.report.build import write_report
 from slopebench.runtime.memory import size_text
 
@@ -24,9 +24,7 @@ _KEPT_PATTERNS = (".gitignore", "report.html", "report.md", "runs.csv", "*.png",
 MAX_BYTES = 15_000_000
 
 
-def publish(
-    results: Path, target: Path, reports: Mapping[str, Sequence[str]], notify: Notify
-) -> None:
+def publish(results: Path, target: Path, reports: Mapping[str, Sequence[str]]) -> None:
     """Copy records from `results` to `target`, and rebuild the reports in `target` from them.
 
     `reports` maps each report's name to the configs that it covers. A report is left unchanged if
@@ -37,7 +35,7 @@ def publish(
     ready = {}
     for name, configs in reports.items():
         if any(holds_results(results / config) for config in configs):
-            ready[name] = {config: _load(results / config, notify) for config in configs}
+            ready[name] = {config: _load(results / config) for config in configs}
         else:
             notify(f"{name} stays as it is: {results} holds none of {', '.join(configs)}.")
     if not ready:
@@ -56,17 +54,17 @@ def publish(
     size = sum(path.stat().st_size for path in target.rglob("*") if path.is_file())
     notify(f"Published {' and '.join(ready)}; {target} now has {size_text(size)}.")
     if size > MAX_BYTES:
-        notify(f"Warning: that is more than the {size_text(MAX_BYTES)} that a clone should carry.")
+        warn(f"that is more than the {size_text(MAX_BYTES)} that a clone should carry.")
 
 
-def _load(folder: Path, notify: Notify) -> Results:
+def _load(folder: Path) -> Results:
     """Load a config's records. Refuse damaged ones, and warn of any made by uncommitted code."""
     found = load_results(folder)
     if found.damaged:
         raise InputError(f"{folder} has a damaged record, {found.damaged[0]}: run its config again")
     if uncommitted := sum(not r.commit or r.commit.dirty for r in found.records.values()):
         records = counted(uncommitted, "record")
-        notify(f"Warning: no commit holds the code that made {records} in {folder}.")
+        warn(f"no commit holds the code that made {records} in {folder}.")
     return found
 
 

@@ -1,14 +1,16 @@
 """A file lock that keeps two processes from writing the same files at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from slopebench.notices import notify
+
 
 @contextmanager
-def folder_lock(folder: Path, name: str, notify: Callable[[str], object]) -> Iterator[None]:
+def folder_lock(folder: Path, name: str) -> Iterator[None]:
     """Hold the lock called `name` in `folder`, waiting for it if another process has it.
 
     The operating system releases the lock of a process that is killed.

@@ -16,7 +16,7 @@ from slopebench.errors import NotSolvedWarning, OutOfMemory
 from slopebench.model.arrays import require_count, require_number
 from slopebench.model.certificate import Rule
 from slopebench.model.losses import DEFAULT_LOSS
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.solvers.path import Path
 from slopebench.solvers.registry import make_method
 from slopebench.solvers.result import Result

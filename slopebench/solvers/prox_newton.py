@@ -36,13 +36,13 @@ MAX_IDLE_STEPS = 6
 def least_squares_model(A: Design, loss: Loss, fit: Fit) -> tuple[Design, Floats]:
     """Return B and y such that ½‖Bd + y‖² is the loss's second-order expansion in a step d of x."""
     if loss.quadratic:
-        return A, fit.y
+        return A, fit.gradient
     if loss.coupled:
         curvature = loss.curvature(fit)
-        return RootDesign(A, curvature), curvature.residual(fit.y)
+        return RootDesign(A, curvature), curvature.residual(fit.gradient)
     assert fit.curvatures is not None
     roots = np.sqrt(fit.curvatures)
-    y = np.divide(fit.y, roots, out=np.zeros(roots.size), where=roots > 0)
+    y = np.divide(fit.gradient, roots, out=np.zeros(roots.size), where=roots > 0)
     return weighted(A, fit.curvatures, center=loss.has_intercept), y
 
 

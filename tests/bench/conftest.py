@@ -15,6 +15,7 @@ from slopebench.bench.records.store import ResultStore, load_results
 from slopebench.bench.timing import repeats
 from slopebench.bench.workers.machine import describe_machine
 from slopebench.datasets.store import DataStore
+from slopebench.notices import receiving
 
 PROBLEM = {"synthetic": {"rows": 20, "columns": 30}, "weights": {"kind": "bh", "fraction": 0.3}}
 
@@ -38,15 +39,17 @@ class Bench:
         """The records of the config's runs, made here: a worker takes seconds to start."""
         store, scratch, records = DataStore(Path("data"), None, True), Path("scratch"), []
         scratch.mkdir(exist_ok=True)
-        planner = Planner(load_config("c.yaml"), Request(), store, self.notices.append)
-        for step in planner.steps(ResultStore(Path("results/c"))):
+        with receiving(lambda notice: self.notices.append(str(notice))):
+            planner = Planner(load_config("c.yaml"), Request(), store)
+            steps = list(planner.steps(ResultStore(Path("results/c"))))
+        for step in steps:
             assert step.state == "run", step.reason
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(sys, "path", [*sys.path])
                 patch.setattr(sys, "meta_path", [*sys.meta_path])
                 patch.setattr(repeats, "BLAS_SPIN_SECONDS", 0)
                 patch.setattr(repeats, "MAX_REPEATS", 3)
-                data = step.source.load(print)
+                data = step.source.load()
                 outcome = repeats.time_task(step.task, data, lambda *_: None, scratch.resolve())
             gc.unfreeze()
             for name in getattr(step.task.solver.plugin, "packages", ()):

@@ -107,7 +107,7 @@ def test_a_run_is_planned_as_its_solver_whatever_the_label(bench):
         {"name": "admm", "label": "admm", "options": {"tau": 1.2}},
     ]
     bench.write(solvers)
-    planner = Planner(load_config("c.yaml"), Request(), DataStore(Path("data")), print)
+    planner = Planner(load_config("c.yaml"), Request(), DataStore(Path("data")))
     manifest = planner.manifest(planner.steps(ResultStore(Path("results"))))
     found = [(run.solver, str(run.identity)) for run in manifest.runs]
     assert found == [("newt-alm", "apg"), ("same", "admm"), ("admm", "admm[tau=1.2]")]

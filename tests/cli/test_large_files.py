@@ -110,7 +110,7 @@ def test_faulty_files(cli, arguments, message):
 
 def test_a_file_that_changes_under_a_solve_is_noticed(tmp_path):
     np.save(path := tmp_path / "a.npy", np.c_[X, Y])
-    data = read_file(path, ReadOptions(target="-1"), print)
+    data = read_file(path, ReadOptions(target="-1"))
     assert_allclose(data.b, Y)
     os.truncate(path, 9000)
     with pytest.raises(InputError, match=r"a\.npy is truncated: it ends at byte 9,000"):

@@ -21,6 +21,7 @@ from slopebench.datasets.download import retries
 from slopebench.datasets.store import DataStore, MissingData
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.errors import SlopebenchError
+from slopebench.notices import held_back
 
 CONTENT = b"3 1:1\n4 1:2\n"
 EXPANDED = [[1, 1, 1], [1, 2, 4]]
@@ -75,7 +76,7 @@ def test_a_download_is_retried_then_cached(server, tmp_path, replies, monkeypatc
     server.replies = list(replies)
     store = store_of(tmp_path, server.url + "/f")
     for _ in range(2):
-        assert store.load("toy", print).A.tolist() == EXPANDED
+        assert store.load("toy").A.tolist() == EXPANDED
     assert len(server.asked) == len(replies) + 1
 
 
@@ -93,9 +94,9 @@ def test_a_failure_says_what_to_fetch_and_where_to_put_it(server, tmp_path, repl
     server.replies = list(replies)
     store = store_of(tmp_path, server.url + "/f")
     with pytest.raises(MissingData, match=f"{reason}.*{server.url}/f by hand.*{tmp_path}/raw"):
-        store.fetch("toy", print)
+        store.fetch("toy")
     assert not [*tmp_path.rglob("*.partial"), *tmp_path.glob("*.h5")]
-    assert store.load("toy", print).A.tolist() == EXPANDED
+    assert store.load("toy").A.tolist() == EXPANDED
 
 
 PAGES = [
@@ -111,7 +112,7 @@ PAGES = [
 def test_a_download_that_is_not_the_data_is_not_kept(server, tmp_path, content):
     server.replies = [content]
     with pytest.raises(MissingData, match="sent a web page" if content in PAGES else "raw/f: "):
-        store_of(tmp_path, server.url + "/f").fetch("toy", print)
+        store_of(tmp_path, server.url + "/f").fetch("toy")
     assert not list((tmp_path / "raw").iterdir())
 
 
@@ -120,16 +121,17 @@ def test_a_web_page_is_removed_from_raw_but_not_from_a_mirror(server, tmp_path):
     for page in pages:
         page.parent.mkdir()
         page.write_bytes(PAGES[0])
-    store, notices = store_of(tmp_path, server.url + "/f", mirror=tmp_path / "mirror"), []
-    assert store.load("toy", notices.append).A.tolist() == EXPANDED
+    store = store_of(tmp_path, server.url + "/f", mirror=tmp_path / "mirror")
+    with held_back() as notices:
+        assert store.load("toy").A.tolist() == EXPANDED
     assert [page.exists() for page in pages] == [False, True]
-    assert sum("a web page" in notice for notice in notices) == 2
+    assert sum("a web page" in notice.text for notice in notices) == 2
 
 
 def test_the_next_url_is_tried(server, tmp_path):
     server.replies = [404, lzma.compress(CONTENT)]
     store = store_of(tmp_path, server.url + "/f.bz2", server.url + "/f.xz")
-    assert store.load("toy", print).A.tolist() == EXPANDED
+    assert store.load("toy").A.tolist() == EXPANDED
 
 
 def test_an_untrusted_certificate_is_refused(tmp_path):
@@ -151,44 +153,45 @@ def test_an_untrusted_certificate_is_refused(tmp_path):
 
 def test_offline_and_the_mirror_open_no_connection(server, tmp_path):
     with pytest.raises(MissingData, match="offline"):
-        store_of(tmp_path / "data", server.url + "/f", offline=True).fetch("toy", print)
+        store_of(tmp_path / "data", server.url + "/f", offline=True).fetch("toy")
     (tmp_path / "f.xz").write_bytes(lzma.compress(CONTENT))
-    assert store_of(tmp_path / "data", server.url + "/f", mirror=tmp_path).fetch(
-        "toy", print
-    ).shape == (2, 3)
+    assert store_of(tmp_path / "data", server.url + "/f", mirror=tmp_path).fetch("toy").shape == (
+        2,
+        3,
+    )
     assert not server.asked
 
 
 def test_a_pinned_checksum_is_checked(server, tmp_path):
     with pytest.raises(MissingData, match="SHA-256"):
-        store_of(tmp_path, server.url + "/f", sha256="0" * 64).fetch("toy", print)
+        store_of(tmp_path, server.url + "/f", sha256="0" * 64).fetch("toy")
 
 
 def test_fetches_at_once_download_once(server, tmp_path):
     store = store_of(tmp_path, server.url + "/f")
     with ThreadPoolExecutor(3) as pool:
-        loaded = list(pool.map(lambda _: store.load("toy", print).A.tolist(), range(3)))
+        loaded = list(pool.map(lambda _: store.load("toy").A.tolist(), range(3)))
     assert (loaded, len(server.asked)) == ([EXPANDED] * 3, 1)
 
 
 def test_a_cache_damaged_anywhere_is_rebuilt(server, tmp_path):
     store = store_of(tmp_path, server.url + "/f")
-    store.fetch("toy", print)
+    store.fetch("toy")
     whole = store.path("toy").read_bytes()
     for at in range(0, len(whole), 61):
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]):
             store.path("toy").write_bytes(damaged)
-            data = store.load("toy", lambda _: None)
+            data = store.load("toy")
             assert (data.A.tolist(), data.b.tolist()) == (EXPANDED, [3, 4])
 
 
 def test_a_cache_from_a_later_version_is_named_and_kept(server, tmp_path):
     store = store_of(tmp_path, server.url + "/f")
-    store.fetch("toy", print)
+    store.fetch("toy")
     with h5py.File(store.path("toy"), "r+") as file:
         file.attrs["format_version"] = 99
     with pytest.raises(SlopebenchError, match=r"version 99.*upgrade"):
-        store.load("toy", print)
+        store.load("toy")
 
 
 def arff(*labels):
@@ -208,17 +211,18 @@ def arff(*labels):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_the_unconfirmed_recipes_on_small_files(tmp_path, name, content, A, b):
-    entry, notices = catalogue()[name], []
+    entry = catalogue()[name]
     (tmp_path / entry.file).write_bytes(content)
     with pytest.raises(MissingData, match=rf"shape \(2, \d\), where \({entry.shape[0]}, "):
-        DataStore(tmp_path / "data", tmp_path, offline=True).fetch(name, print)
+        DataStore(tmp_path / "data", tmp_path, offline=True).fetch(name)
     small = entry.model_copy(update={"shape": (2, entry.shape[1])})
     store = DataStore(tmp_path / "data", tmp_path, True, {name: small})
-    data = store.load(name, notices.append)
+    with held_back() as notices:
+        data = store.load(name)
     assert sp.issparse(data.A) == (name in ("p1", "p2"))
     assert_allclose(sp.csr_array(data.A).toarray(), A)
     assert data.b.tolist() == b
-    assert "is expected" in notices[0]
+    assert "is expected" in notices[0].text
     assert DataStore(tmp_path / "data").header(name) is None  # nor is a cache of two rows used
 
 
@@ -227,18 +231,18 @@ def test_the_bundled_sets_are_libsvms(name, file, mirror, tmp_path):
     from sklearn.datasets import load_svmlight_file
 
     X, y = load_svmlight_file(mirror / file)
-    data = DataStore(tmp_path, offline=True).load(name, print, expanded=False)
+    data = DataStore(tmp_path, offline=True).load(name, expanded=False)
     assert_allclose(data.A, X.toarray(), atol=1e-15)
     assert_array_equal(data.b, y)
 
 
 def test_the_rat_eye_data_match_their_fingerprint(mirror, tmp_path):
-    data = DataStore(tmp_path, mirror, offline=True).load("scheetz", print)
+    data = DataStore(tmp_path, mirror, offline=True).load("scheetz")
     assert abs(data.A.T @ data.b).max() == pytest.approx(12194.994)
 
 
 def test_the_mice_are_genotypes_that_match_their_fingerprint(mirror, tmp_path):
-    data = DataStore(tmp_path, mirror, offline=True).load("mice", print)
+    data = DataStore(tmp_path, mirror, offline=True).load("mice")
     assert (data.A.shape, np.unique(data.A[:, ::50]).tolist()) == ((1814, 10346), [0, 1, 2])
 
 

@@ -1,5 +1,6 @@
 import pytest
 
+from slopebench.notices import receiving
 from slopebench.readers.coding import Purpose
 from slopebench.readers.files import read_file
 from slopebench.readers.options import ReadOptions
@@ -12,7 +13,8 @@ def read(tmp_path):
     def read(content, name="data", purpose=None, **options):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_file(path, ReadOptions(**options), read.notices.append, purpose or Purpose())
+        with receiving(lambda notice: read.notices.append(str(notice))):
+            return read_file(path, ReadOptions(**options), purpose or Purpose())
 
     read.notices = []
     return read

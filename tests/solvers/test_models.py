@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from slopebench import InputError, bh_weights, solve, solve_path
 from slopebench.model.losses import loss_named
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.solvers.sieve.pivoting import compiled_newton
 
 rng = np.random.default_rng(0)
@@ -119,10 +119,10 @@ def test_the_multinomial_loss_is_exact_to_rounding(size):
     rng = np.random.default_rng(3)
     z, b = size * rng.normal(size=(3, 60)), TARGETS["multinomial"]
     for intercept in (False, True):
-        fit = loss_named("multinomial").fold(b, SHARES, intercept).loss.fit(z.ravel())
+        fit = loss_named("multinomial").prepare(b, SHARES, intercept).loss.fit(z.ravel())
         scores = loss_named("multinomial").scores(z + fit.intercept[:, None], b)
         assert fit.value == pytest.approx(SHARES @ scores, rel=1e-12)
-        assert not intercept or abs(fit.y.reshape(3, -1).sum(axis=1)).max() < 1e-10
+        assert not intercept or abs(fit.gradient.reshape(3, -1).sum(axis=1)).max() < 1e-10
 
 
 @pytest.mark.parametrize(("loss", "model"), [("poisson", {}), ("multinomial", {"reference": 2})])

@@ -11,7 +11,7 @@ from random_problems import random_problem
 
 from slopebench import bh_weights, oscar_weights, solve, solve_path
 from slopebench.datasets.synthetic import Synthetic
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 
 seeds = st.integers(0, 2**32)
 

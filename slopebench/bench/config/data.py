@@ -23,10 +23,11 @@ from slopebench.model.designs.polynomial import (
     require_expansion_fits,
 )
 from slopebench.model.losses import loss_named
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.model.standardize import standardize
+from slopebench.notices import notify
 from slopebench.readers.coding import Purpose
-from slopebench.readers.dataset import Dataset, Notify
+from slopebench.readers.dataset import Dataset
 from slopebench.readers.files import read_file
 from slopebench.runtime.jit import compile_kernels
 
@@ -56,29 +57,29 @@ class DataSource:
         used += [standardize] if entry.standardize else []
         return {each.__module__ for each in used}
 
-    def portable(self, notify: Notify) -> "DataSource":
+    def portable(self) -> "DataSource":
         """Return a source that does not need the local cache, for a worker on another machine."""
-        return replace(self, store=None, features=self._unexpanded(notify)) if self.store else self
+        return replace(self, store=None, features=self._unexpanded()) if self.store else self
 
-    def _unexpanded(self, notify: Notify) -> Dataset:
+    def _unexpanded(self) -> Dataset:
         """Return the data before any polynomial expansion."""
         if self.entry.synthetic:
             return self.entry.synthetic.generate()
         if self.store and self.entry.dataset:
-            return self.store.load(self.entry.dataset, notify, expanded=False)
+            return self.store.load(self.entry.dataset, expanded=False)
         assert self.features is not None
         return self.features
 
-    def load(self, notify: Notify) -> Dataset:
+    def load(self) -> Dataset:
         """Return the data as every solver gets them.
 
         A is a column-major or CSC matrix of float64, or a `Design` that is matrix-free or on disk.
         """
         entry = self.entry
         if self.store and entry.dataset and not (entry.matrix_free or entry.degree):
-            data = self.store.load(entry.dataset, notify)
+            data = self.store.load(entry.dataset)
         else:
-            data = self._unexpanded(notify)
+            data = self._unexpanded()
             if entry.expansion_degree:
                 design = PolynomialDesign(data.in_memory().A, entry.expansion_degree)
                 data = Dataset(
@@ -107,9 +108,7 @@ class DataSource:
         return Dataset(A, b)
 
 
-def find_source(
-    entry: ProblemEntry, config: Config, store: DataStore, notify: Notify
-) -> DataSource:
+def find_source(entry: ProblemEntry, config: Config, store: DataStore) -> DataSource:
     """Find the shape and hash of a problem's data, without downloading anything.
 
     Raise if the polynomial expansion would not fit in memory.
@@ -134,7 +133,7 @@ def find_source(
             options = options.model_copy(update={"target_file": config.file(options.target_file)})
         loss = loss_named(entry.loss)
         kind: Any = "any" if loss.quadratic or loss.classifies else "counts"
-        data = read_file(path, options, notify, Purpose("classes" if loss.multiclass else kind))
+        data = read_file(path, options, Purpose("classes" if loss.multiclass else kind))
         data = data.as_classes(many=loss.multiclass) if loss.classifies else data
         data.class_number(entry.reference)
         m, p = data.A.shape

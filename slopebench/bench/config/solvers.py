@@ -15,7 +15,7 @@ from slopebench.bench.records.schema import Option, SolverIdentity, WarmUpShape,
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import require_count
 from slopebench.model.losses import LOSSES, loss_named
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.yamlfile.schema import matching_choice, unknown_name_message
 from slopebench.solvers.api import iter_path
 from slopebench.solvers.peers import PEERS
@@ -95,8 +95,8 @@ def solver_names() -> list[str]:
 class SolverFinder:
     """Finds the solvers of a config that lies in `folder`, without running any plug-in's code."""
 
-    def __init__(self, folder: Path, notify: Notify) -> None:
-        self._folder, self._notify = folder, notify
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self._entry_points = plugins.entry_points()
         self._notified: set[tuple[str, str]] = set()
         self._plugins: dict[str, plugins.Plugin | None] = {}
@@ -144,7 +144,7 @@ class SolverFinder:
         for key, values in benchopt.choices(parameters).items():
             if key not in options and len(values) > 1 and (name, key) not in self._notified:
                 self._notified.add((name, key))
-                self._notify(
+                notify(
                     f"{name} runs with {key}={chosen[key]}. For its other values, give it "
                     f"`options: {{{key}: [{', '.join(map(str, values))}]}}`."
                 )
@@ -157,8 +157,8 @@ class SolverFinder:
         functions = " and ".join(sorted(each.value for each in points))
         if is_reserved_name(name):
             if points:
-                self._notify(
-                    f"Warning: {name} is slopebench's own name. To run the plug-in {functions}, "
+                warn(
+                    f"{name} is slopebench's own name. To run the plug-in {functions}, "
                     "give its entry point another."
                 )
             return None

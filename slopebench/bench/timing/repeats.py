@@ -31,7 +31,7 @@ from slopebench.bench.workers.machine import peak_memory, reset_peak_memory
 from slopebench.errors import SlopebenchError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.readers.dataset import Dataset
 from slopebench.runtime.memory import machine_memory
 

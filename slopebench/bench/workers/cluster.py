@@ -18,13 +18,13 @@ from slopebench.bench.workers.machine import cores
 from slopebench.bench.workers.supervisor import Supervisor
 from slopebench.display.text import printable
 from slopebench.errors import SlopebenchError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, receiving
 
 # How long to wait for the scheduler before reporting that it cannot be reached.
 CONNECT_TIMEOUT_SECONDS = 10
 
 
-def run_on_cluster(work: Work, address: str, deliver: Deliver, notify: Notify) -> None:
+def run_on_cluster(work: Work, address: str, deliver: Deliver) -> None:
     """Run every task. Dask gives the task of a lost worker to another."""
     try:
         from distributed import Client
@@ -42,7 +42,7 @@ def run_on_cluster(work: Work, address: str, deliver: Deliver, notify: Notify) -
         failures, done = [], 0
         with client:
             try:
-                for task, result in _results(client, work, notify):
+                for task, result in _results(client, work):
                     if isinstance(result, Finished):
                         deliver(task, result)
                         done += 1
@@ -77,9 +77,7 @@ def _silence_dask() -> Iterator[None]:
         logging.disable(before)
 
 
-def _results(
-    client: Any, work: Work, notify: Notify
-) -> Iterator[tuple[Task, Finished | BaseException]]:
+def _results(client: Any, work: Work) -> Iterator[tuple[Task, Finished | BaseException]]:
     """Submit the work, and yield each task with its result or exception as soon as it ends."""
     from distributed import as_completed
     from distributed.comm import CommClosedError
@@ -89,7 +87,7 @@ def _results(
         return said or client.status != "running" or client.scheduler_comm.comm.closed()
 
     try:
-        pending = _submit(client, work, notify)
+        pending = _submit(client, work)
     except (Exception, CancelledError) as error:
         if isinstance(error, CommClosedError) or scheduler_lost(error):
             raise _SchedulerLost from error
@@ -105,7 +103,7 @@ def _results(
         future.release()
 
 
-def _submit(client: Any, work: Work, notify: Notify) -> dict[Any, Task]:
+def _submit(client: Any, work: Work) -> dict[Any, Task]:
     """Submit every task, and return the tasks by their futures."""
     if not client.nthreads():
         notify("The cluster has no worker yet; waiting for one.")
@@ -115,7 +113,7 @@ def _submit(client: Any, work: Work, notify: Notify) -> dict[Any, Task]:
     pending = {}
     for number, (task, source) in enumerate(work):
         if source not in sources:
-            sources[source] = client.submit(_identity, source.portable(notify), pure=False)
+            sources[source] = client.submit(_identity, source.portable(), pure=False)
         future = client.submit(_run_on_worker, task, sources[source], pure=False, priority=-number)
         pending[future] = task
     notify(f"Sent {len(work):,} runs to the cluster.")
@@ -137,7 +135,8 @@ def _run_on_worker(task: Task, source: DataSource) -> Finished:
     def cancelled() -> bool:
         return getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
 
-    with closing(Supervisor(max(1, cores() // jobs), jobs, print, cancelled)) as supervisor:
+    supervisor = Supervisor(max(1, cores() // jobs), jobs, cancelled)
+    with receiving(print), closing(supervisor):
         return supervisor.run(task, source)
 
 

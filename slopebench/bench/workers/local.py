@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from slopebench.bench.config.data import DataSource
 from slopebench.bench.task import Finished, Task
 from slopebench.bench.workers.supervisor import Cancelled, Supervisor
-from slopebench.readers.dataset import Notify
+from slopebench.notices import current_receiver, receiving
 from slopebench.runtime.blas import serial_blas
 
 Work = list[tuple[Task, DataSource]]
@@ -16,15 +16,15 @@ Work = list[tuple[Task, DataSource]]
 Deliver = Callable[[Task, Finished], None]
 
 
-def run_locally(work: Work, jobs: int, deliver: Deliver, notify: Notify) -> None:
+def run_locally(work: Work, jobs: int, deliver: Deliver) -> None:
     """Run every task in up to `jobs` workers. Each waits for `deliver` before its next task."""
     jobs = min(jobs, len(work))
     threads = max(1, serial_blas.threads() // jobs) if jobs > 1 else None
-    queue, stop = iter(work), threading.Event()
+    queue, stop, receiver = iter(work), threading.Event(), current_receiver()
 
     def serve() -> None:
-        supervisor = Supervisor(threads, jobs, notify, stop.is_set)
-        with closing(supervisor), suppress(Cancelled):
+        supervisor = Supervisor(threads, jobs, stop.is_set)
+        with receiving(receiver), closing(supervisor), suppress(Cancelled):
             for task, source in queue:
                 deliver(task, supervisor.run(task, source))
 

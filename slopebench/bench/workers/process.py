@@ -13,6 +13,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from slopebench.notices import receiving
+
 
 def main(channel: int, lifeline: int, scratch: str) -> None:
     """Start the guard, and serve tasks until the worker is killed.
@@ -65,7 +67,8 @@ def _serve(connection: Connection, scratch: Path) -> None:
                 warm_up()
             if source is not None:
                 data = None  # free the old matrix before the new is loaded
-                data = source.load(lambda text: connection.send(("notice", text)))
+                with receiving(lambda notice: connection.send(("notice", notice))):
+                    data = source.load()
         except Exception as error:
             traceback.print_exc()
             outcome = Outcome("error", describe_error(error))

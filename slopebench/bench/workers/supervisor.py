@@ -30,7 +30,7 @@ from slopebench.bench.timing.monitor import SOLVE
 from slopebench.bench.timing.repeats import MIN_REPEATS
 from slopebench.bench.workers.log import Log
 from slopebench.bench.workers.machine import describe_machine
-from slopebench.readers.dataset import Notify
+from slopebench.notices import pass_on
 from slopebench.runtime.memory import size_text
 
 # The shortest grace period. Built-in solvers stop by themselves at the time limit, and need a
@@ -143,10 +143,8 @@ class Supervisor:
     memory limit, a crash or a kill.
     """
 
-    def __init__(
-        self, threads: int | None, jobs: int, notify: Notify, cancelled: Callable[[], bool]
-    ) -> None:
-        self._threads, self._jobs, self._notify, self._cancelled = threads, jobs, notify, cancelled
+    def __init__(self, threads: int | None, jobs: int, cancelled: Callable[[], bool]) -> None:
+        self._threads, self._jobs, self._cancelled = threads, jobs, cancelled
         self._worker: _Worker | None = None
 
     def close(self) -> None:
@@ -212,7 +210,7 @@ class Supervisor:
                     if kind == "machine":
                         worker.machine = content
                     elif kind == "notice":
-                        self._notify(content)
+                        pass_on([content])
                     else:
                         (phase, allowed), began = content, time.monotonic()
                         deadline = began + with_grace(allowed)

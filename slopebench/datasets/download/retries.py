@@ -6,7 +6,7 @@ from pathlib import Path
 from slopebench.datasets.download.failures import NETWORK_ERRORS, DownloadFailed, diagnose
 from slopebench.datasets.download.tls import new_session
 from slopebench.datasets.download.transfer import Transfer
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.runtime.atomic import atomic_write
 
 # Seconds to wait for a connection, and for the next byte.
@@ -21,7 +21,7 @@ MAX_RETRY_AFTER = 120.0
 MAX_RESUMPTIONS = 50
 
 
-def download(url: str, path: Path, notify: Notify = lambda _: None) -> None:
+def download(url: str, path: Path) -> None:
     """Save the URL's content as `path`. Certificates are verified."""
     with atomic_write(path) as temporary, temporary.open("wb") as file, new_session() as session:
         transfer, pauses = Transfer(url, file, path.name), iter(BACKOFF)

@@ -51,7 +51,6 @@ class Analysis:
     off_scale: bool = False  # whether some feature is far from unit variance
     selection: Selection | None = None  # of the rule "split"; `fit` then refits its discoveries
     quality: Quality | None = None  # on held-out rows
-    warnings: list[str] = field(default_factory=list)  # those given while reading and fitting
 
     @property
     def certified(self) -> bool:

@@ -34,7 +34,8 @@ from slopebench.learn.validation.splits import Names
 from slopebench.model.arrays import Indices, require_number
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.losses import loss_named
-from slopebench.readers.dataset import Dataset, Notify
+from slopebench.notices import Notice, Receiver, current_receiver, notify
+from slopebench.readers.dataset import Dataset
 from slopebench.readers.files import read_file
 from slopebench.readers.options import ReadOptions
 
@@ -45,21 +46,14 @@ N_ALPHAS = 100
 WORSE_ALPHAS_BEFORE_STOP = 5
 
 
-def analyse_file(file: Path, options: ReadOptions, request: Request, notify: Notify) -> Analysis:
-    """Read the file, and fit the requested model. `notify` receives progress and warnings."""
-    warnings: list[str] = []
-
-    def notify_and_keep_warnings(notice: str) -> None:
-        if notice.startswith("Warning: "):
-            warnings.append(notice)
-        notify(notice)
-
-    data = _read(file, options, request, notify_and_keep_warnings)
+def analyse_file(file: Path, options: ReadOptions, request: Request) -> Analysis:
+    """Read the file, and fit the requested model."""
+    data = _read(file, options, request)
     with data.locating_bad_values(file):
-        return replace(_analyse(data, request, notify_and_keep_warnings), warnings=warnings)
+        return _analyse(data, request)
 
 
-def _read(file: Path, options: ReadOptions, request: Request, notify: Notify) -> Dataset:
+def _read(file: Path, options: ReadOptions, request: Request) -> Dataset:
     """Check that the request suits its loss, and read the file with a target of that kind."""
     loss = loss_named(request.settings.loss)
     if request.select == "fdr" and not loss.quadratic:
@@ -71,7 +65,7 @@ def _read(file: Path, options: ReadOptions, request: Request, notify: Notify) ->
         raise InputError("--reference is for --loss multinomial")
     kind: Any = "numbers" if loss.quadratic else "counts"
     kind = "classes" if loss.multiclass else "two classes" if loss.classifies else kind
-    data = read_file(file, options, notify, replace(request.purpose, target=kind))
+    data = read_file(file, options, replace(request.purpose, target=kind))
     if loss.classifies:
         data = data.as_classes(many=loss.multiclass)
     A, shape = data.A, f"{data.A.shape[0]:,} rows and {data.A.shape[1]:,} features"
@@ -79,17 +73,17 @@ def _read(file: Path, options: ReadOptions, request: Request, notify: Notify) ->
         notify(f"Read {shape}.")
     else:
         notify(f"Found {shape}. They stay on disk, and are read a block at a time.")
-        A.watch = pass_bar if request.verbose else partial(_tell_pass, notify)
+        A.watch = pass_bar if request.verbose else partial(_tell_pass, current_receiver())
     return data
 
 
-def _tell_pass(notify: Notify, number: int, blocks: int) -> AbstractContextManager[Advance]:
+def _tell_pass(receiver: Receiver, number: int, blocks: int) -> AbstractContextManager[Advance]:
     """Announce a pass over data on disk with a line of text, in place of a progress bar."""
-    notify(f"Reading the data, pass {number}.")
+    receiver(Notice(f"Reading the data, pass {number}."))  # any fold's thread may begin a pass
     return progress_bar("", blocks, shown=False)
 
 
-def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
+def _analyse(data: Dataset, request: Request) -> Analysis:
     """Choose alpha by the requested rule, fit the model, and score it on held-out rows."""
     A, roles, excluded, keep = data.A, data.roles, None, list(data.roles.keep)
     name: Callable[[int], str] = data.name
@@ -104,7 +98,7 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
     make_analysis = partial(Analysis, request, data, name, path=[])
     names = Names(name, data.classes or ())
     if request.select in ("cv", "1se"):
-        choice, quality = _cross_validate(sample, settings, request, roles.groups, names, notify)
+        choice, quality = _cross_validate(sample, settings, request, roles.groups, names)
         analysis = make_analysis(
             choice.training, choice.fit, choice=choice, quality=quality,
             small_scale_feature=omitted_for_small_scale(choice),
@@ -115,9 +109,7 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
         selection, fit = discover(training)
         if request.folds.count_was_given:
             fit_folds = partial(_discover_in_folds, discover, training)
-            quality = held_out_quality(
-                fit_folds, training, request.folds, roles.groups, names, notify
-            )
+            quality = held_out_quality(fit_folds, training, request.folds, roles.groups, names)
         else:
             notify("For scores on held-out rows, give --folds. Each fold repeats the selection.")
         analysis = make_analysis(training, fit, selection=selection, quality=quality)
@@ -132,11 +124,11 @@ def _analyse(data: Dataset, request: Request, notify: Notify) -> Analysis:
         else:
             fit = training.fit(require_number("--alpha", request.alpha))
         fit_folds = partial(_fit_folds_at, training, request, fit.alpha)
-        quality = held_out_quality(fit_folds, training, request.folds, roles.groups, names, notify)
+        quality = held_out_quality(fit_folds, training, request.folds, roles.groups, names)
         analysis = make_analysis(
             training, relaxed(training, fit, [request.gamma])[0], quality=quality
         )
-    warn_each(covariate_cautions(analysis.training, name), notify)
+    warn_each(covariate_cautions(analysis.training, name))
     return replace(analysis, path=_path(analysis)) if request.with_path else analysis
 
 
@@ -146,7 +138,6 @@ def _cross_validate(
     request: Request,
     groups: Indices | None,
     names: Names,
-    notify: Notify,
 ) -> tuple[Choice, Quality | None]:
     """Choose alpha by cross-validation, and measure the held-out predictions at that alpha."""
     folds, held_out = request.folds, HeldOut()
@@ -159,7 +150,7 @@ def _cross_validate(
     )  # fmt: skip
     count = choice.curve.alphas.size
     notify(f"Cross-validated fold {len(choice.splits)} of {folds.count}, at {count} alphas.")
-    warn_each(choice.cautions, notify)
+    warn_each(choice.cautions)
     return choice, held_out.quality(choice.training, choice.splits, choice.point)
 
 

@@ -16,7 +16,7 @@ from slopebench.learn.validation.fold import Split, linear_predictors, mean_loss
 from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses import loss_named
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.runtime.memory import how_many_fit
 from slopebench.runtime.warning_filters import ignoring_warnings
 
@@ -142,7 +142,6 @@ def held_out_quality(
     folds: Folds,
     groups: Indices | None,
     names: Names,
-    notify: Notify,
 ) -> Quality | None:
     """Measure the held-out predictions of a model that cross-validation did not choose.
 
@@ -170,10 +169,10 @@ def held_out_quality(
             raise
         notify("There are too few rows or groups for scores on held-out rows.")
         return None
-    warn_each(cautions, notify)
+    warn_each(cautions)
     return held_out.quality(training, splits, 0)
 
 
-def warn_each(cautions: list[str], notify: Notify) -> None:
+def warn_each(cautions: list[str]) -> None:
     for caution in cautions:
-        notify(f"Warning: {caution}.")
+        warn(f"{caution}.")

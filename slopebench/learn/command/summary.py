@@ -1,7 +1,7 @@
 """Format the result of `slopebench fit` as text, JSON and CSV."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from slopebench.learn.command.analysis import Analysis
 from slopebench.learn.command.leakage import lone_predictor
 from slopebench.learn.validation.grid_check import ends_too_soon
 from slopebench.model.losses import loss_named
+from slopebench.notices import Notice, Severity
 
 INTERCEPT = "(intercept)"
 _NO_FDR_CONTROL = "does not control the false discovery rate"
@@ -54,6 +55,7 @@ class Summary:
     """Formats an `Analysis`, with the names of features and classes from the user's file."""
 
     analysis: Analysis
+    notices: Sequence[Notice] = ()  # those given while reading and fitting
 
     def _label(self, row: int) -> str | None:
         """Return the class of a row of the coefficient matrix, or None if it has one row."""
@@ -183,7 +185,7 @@ class Summary:
 
         if (leak := lone_predictor(analysis)) is not None:
             yield (
-                f"Warning: {name(leak)} alone predicts the target almost perfectly. If it was "
+                f"{name(leak)} alone predicts the target almost perfectly. If it was "
                 "derived from the target, or numbers rows that are sorted by it, leave its column "
                 "out with --drop."
             )
@@ -193,21 +195,21 @@ class Summary:
                 if analysis.selection
                 else "the model is not relaxed"
             )
-            yield f"Warning: {what}, as {reason}."
+            yield f"{what}, as {reason}."
         if analysis.selection:
-            yield from (f"Warning: {each}." for each in analysis.selection.cautions())
+            yield from (f"{each}." for each in analysis.selection.cautions())
         if pair := analysis.correlated:
-            yield f"Warning: {pair.caution(name)}. Use --select split, which allows for that."
+            yield f"{pair.caution(name)}. Use --select split, which allows for that."
         if analysis.off_scale:
-            yield "Warning: --select fdr is for features of unit variance. Use --standardize."
+            yield "--select fdr is for features of unit variance. Use --standardize."
         if not (choice := analysis.choice):
             return
         if unsolved := choice.curve.unsolved:
             fits = choice.curve.losses.size
-            yield f"Warning: {unsolved} of the folds' {fits} fits are uncertified."
+            yield f"{unsolved} of the folds' {fits} fits are uncertified."
         if analysis.small_scale_feature is not None:
             yield (
-                f"Warning: {name(analysis.small_scale_feature)} matters, but its small units keep "
+                f"{name(analysis.small_scale_feature)} matters, but its small units keep "
                 "it out. Use --standardize, or a smaller --alpha."
             )
         elif ends_too_soon(choice):
@@ -221,7 +223,7 @@ class Summary:
         analysis = self.analysis
         fit, settings = analysis.fit, analysis.training.settings
         curve = analysis.choice and analysis.choice.curve
-        warnings = [*analysis.warnings, *self.cautions]
+        warnings = [each.text for each in self.notices if each.severity is Severity.WARNING]
 
         def listed(terms: list[_Term]) -> list[dict[str, Any]]:
             keys = ("feature", "coefficient", "cluster", "class")
@@ -259,7 +261,7 @@ class Summary:
                 "mean_loss": curve.means.tolist(),
                 "standard_error": curve.standard_errors.tolist(),
             },
-            "warnings": [each.removeprefix("Warning: ") for each in warnings],
+            "warnings": [*warnings, *self.cautions],
         }
 
     def csv(self) -> str:

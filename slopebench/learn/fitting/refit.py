@@ -2,7 +2,7 @@
 
 They serve the relaxed fit, the estimate of the noise level and data splitting. The `Loss` itself
 minimises over the intercept and the unpenalised features, so the matrix A holds neither. A `Fit` is
-the loss at a linear predictor z, and its field `y` is the gradient in z.
+the loss at a linear predictor z.
 """
 
 import math
@@ -56,7 +56,7 @@ def least_squares(A: Design, loss: Loss) -> Refit:
     x, fit = np.zeros(A.shape[1]), loss.fit(np.zeros(A.shape[0]))
     solve, rank = _hessian_solver(A, loss.curvature(fit))
     for _ in range(2):
-        x -= solve(A.rmatvec(fit.y))
+        x -= solve(A.rmatvec(fit.gradient))
         fit = loss.fit(A.matvec(x))
     return Refit(x, fit, rank)
 
@@ -68,7 +68,7 @@ def newton_estimate(A: Design, loss: Loss, x: Floats, fit: Fit) -> Floats:
     """
     curvature = loss.curvature(fit)
     times_x = curvature.root_transposed_times(curvature.root_times(A.matvec(x)))
-    return _hessian_solver(A, curvature)[0](A.rmatvec(times_x - fit.y))
+    return _hessian_solver(A, curvature)[0](A.rmatvec(times_x - fit.gradient))
 
 
 def maximum_likelihood(A: Design, loss: Loss, x: Floats, *, classifies: bool) -> Refit:
@@ -87,9 +87,9 @@ def maximum_likelihood(A: Design, loss: Loss, x: Floats, *, classifies: bool) ->
         if not fit.value > separation_loss:
             break
         solve, rank = _hessian_solver(A, loss.curvature(fit))
-        direction, step, scale = -solve(A.rmatvec(fit.y)), 1.0, fit.value + loss_floor
+        direction, step, scale = -solve(A.rmatvec(fit.gradient)), 1.0, fit.value + loss_floor
         change = A.matvec(direction)
-        is_last = -float(fit.y @ change) <= CONVERGED_DECREASE * scale
+        is_last = -float(fit.gradient @ change) <= CONVERGED_DECREASE * scale
         if is_last and np.abs(change[has_weight]).max() > DIVERGENT_CHANGE:
             break
         while not (trial := loss.fit(z + step * change)).value <= fit.value + LOSS_ROUNDING * scale:

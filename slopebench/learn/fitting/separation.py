@@ -113,7 +113,7 @@ def _diverging(training: Training) -> list[int]:
     if not training.unpenalised.size or loss.quadratic:
         return []
     has_weight = sample.row_weights > 0
-    residuals = training.problem.at_zero()[0].y.reshape(-1, has_weight.size)[:, has_weight]
+    residuals = training.problem.at_zero()[0].gradient.reshape(-1, has_weight.size)[:, has_weight]
     # The residual of the reference class is minus the sum of the other classes' residuals.
     if training.settings.reference is not None:
         residuals = np.vstack([residuals, residuals.sum(axis=0)])

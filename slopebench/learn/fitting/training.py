@@ -17,7 +17,7 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.model.arrays import Floats, Indices, as_floats, require_count, require_number
 from slopebench.model.certificate import Rule
 from slopebench.model.losses import loss_named
-from slopebench.model.problem import make_problem, null_fit
+from slopebench.model.preparation import make_problem, null_fit
 from slopebench.model.weights import Multiple
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.path import Path
@@ -109,7 +109,7 @@ class Training:
         origin, weights = self.problem.origin, self.sample.row_weights
         if self.is_exact or origin is None or origin.spreads is None:
             return self.is_exact
-        residuals = np.abs(origin.fit.y[: weights.size])
+        residuals = np.abs(origin.fit.gradient[: weights.size])
         if loss_named(self.settings.loss).quadratic:  # its residuals hold one root of the weights
             residuals *= np.sqrt(weights)
         noise = MIN_RELATIVE_RESIDUAL * residuals.sum()

@@ -14,7 +14,7 @@ from slopebench.learn.saved.schema import Column, Document, Factor
 from slopebench.learn.saved.strands import flip_strands
 from slopebench.learn.saved.variants import report_variants
 from slopebench.model.arrays import Floats, Indices
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.plink.codes import is_sex
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
@@ -58,16 +58,16 @@ class NewRows:
     """
 
     def __init__(
-        self, document: Document, table: Table, missing: str | None, notify: Notify, *, flip: bool
+        self, document: Document, table: Table, missing: str | None, *, flip: bool
     ) -> None:
         self._document, self._table, self._missing = document, table, missing or document.missing
         self._lenient = missing not in (None, "error")
-        self._notify, self._faults = notify, FaultList()
+        self._faults = FaultList()
         self.positions = positions = Positions(document, table)
         if positions.variants:
             if flip:
-                flip_strands(document, positions.variants, notify)
-            report_variants(positions.variants, self._faults, notify, lenient=self._lenient)
+                flip_strands(document, positions.variants)
+            report_variants(positions.variants, self._faults, lenient=self._lenient)
         elif flip:
             self._faults.add("--flip-strands is for PLINK's genotypes, which it does not hold")
         self._codes: dict[str, Indices] = {}
@@ -146,7 +146,7 @@ class NewRows:
                     "drop",
                 )
             elif unseen.any():
-                self._notify(f"In column {name!r} {what}, which counts as missing.")
+                notify(f"In column {name!r} {what}, which counts as missing.")
         elif j in table.word_columns:
             rows, marks = table.words_in(j)
             fault(rows, f"{table.texts.cells[marks[rows.argmin()]][:40]!r} is not a number")
@@ -154,7 +154,7 @@ class NewRows:
         else:
             is_missing = np.isnan(values := self._column(name))
             if table.variants and is_sex(name) and 2 in values and (column.mean or 0) < 1:
-                self._notify(f"Warning: {name!r} holds a 2, but the fit had it coded as 0 and 1.")
+                warn(f"{name!r} holds a 2, but the fit had it coded as 0 and 1.")
             if np.isinf(values).any():
                 fault(np.flatnonzero(np.isinf(values)), "the value is infinite")
         if self._missing == "error" and is_missing.any():
@@ -170,14 +170,12 @@ class NewRows:
                 labels = self._table.labels(j, levels)
                 codes = level_codes(labels, self._table.column(j), levels)
                 if (unseen := (codes < 0) & (labels.codes >= 0)).any():
-                    self._notify(
+                    notify(
                         f"Column {name!r} has the unseen level {_some_labels(labels, unseen)}, but "
                         "the model does not use it."
                     )
         if absent and not self.positions.absent_means_zero:
-            self._notify(
-                f"There is no column {abbreviated(absent)}, but the model does not use it."
-            )
+            notify(f"There is no column {abbreviated(absent)}, but the model does not use it.")
 
     def feature(self, factor: Factor) -> Floats:
         """Return the value of a factor in each row, with missing values filled in if asked for."""

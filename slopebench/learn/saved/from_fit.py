@@ -18,7 +18,7 @@ from slopebench.model.designs import as_design
 from slopebench.model.designs.polynomial import PolynomialDesign
 from slopebench.readers.dataset import Dataset
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.columns import normalised
 
 # The columns that no term uses are listed only for data with up to this many features.
 MAX_FEATURES_TO_LIST_UNUSED = 1000
@@ -129,8 +129,8 @@ def _unused_columns(data: Dataset, used: Collection[str]) -> dict[str, tuple[str
     A column whose name differs from a used one only in case is always listed, even if it was no
     feature, so that `predict` does not take the one for the other.
     """
-    coding, folded = data.coding, set(map(fold, used))
-    names = [name for name in coding.columns if fold(name) in folded and name != coding.target]
+    coding, plain = data.coding, set(map(normalised, used))
+    names = [name for name in coding.columns if normalised(name) in plain and name != coding.target]
     if data.names and len(data.names) <= MAX_FEATURES_TO_LIST_UNUSED:
         names += [_factor(data, k).column for k in range(len(data.names))]
     if coding.variants:  # new genotypes often have only the variants that a model needs

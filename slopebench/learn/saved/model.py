@@ -20,7 +20,7 @@ from slopebench.learn.saved.new_file import read_new_rows
 from slopebench.learn.saved.schema import Document, read_document
 from slopebench.model.arrays import Floats
 from slopebench.model.losses import loss_named
-from slopebench.readers.dataset import Notify
+from slopebench.notices import held_back, notify
 from slopebench.readers.files import file_to_read
 from slopebench.readers.formats.frames import pandas_of_polars, table_of_frame
 from slopebench.readers.options import ReadOptions
@@ -48,18 +48,18 @@ class Request(NamedTuple):
 
 
 def predict_file(
-    document: Document, path: Path, options: ReadOptions, request: Request, notify: Notify
+    document: Document, path: Path, options: ReadOptions, request: Request
 ) -> Predictions:
     """Predict the rows of a file."""
-    path = file_to_read(path, options, request.covariates, notify)
+    path = file_to_read(path, options, request.covariates)
     options = options.model_copy(update={"missing": request.missing or document.missing})
-    table = read_new_rows(document, path, options, request.covariates, notify)
+    table = read_new_rows(document, path, options, request.covariates)
     with errors_naming_file(path):
-        return _predict(document, table, request, notify)
+        return _predict(document, table, request)
 
 
-def _predict(document: Document, table: Table, request: Request, notify: Notify) -> Predictions:
-    rows = NewRows(document, table, request.missing, notify, flip=request.flip_strands)
+def _predict(document: Document, table: Table, request: Request) -> Predictions:
+    rows = NewRows(document, table, request.missing, flip=request.flip_strands)
     loss, m, offset = loss_named(document.loss), table.shape[0], rows.offset()
     z = np.array(document.intercepts)[:, None] + offset
     with np.errstate(all="ignore"):
@@ -80,7 +80,7 @@ def _predict(document: Document, table: Table, request: Request, notify: Notify)
     else:
         columns["prediction"] = means
     null = np.array(document.null_intercepts)[:, None] + offset
-    return Predictions(columns, _quality(document, table, rows, z, null, notify))
+    return Predictions(columns, _quality(document, table, rows, z, null))
 
 
 def _identifiers(
@@ -101,7 +101,7 @@ def _identifiers(
 
 
 def _quality(
-    document: Document, table: Table, rows: NewRows, z: Floats, null: Floats, notify: Notify
+    document: Document, table: Table, rows: NewRows, z: Floats, null: Floats
 ) -> Quality | None:
     """Measure the predictions on the rows that have both a prediction and a target.
 
@@ -182,13 +182,13 @@ class SavedModel:
             raise InputError(f"a saved model takes a data frame, not {type(frame).__name__}")
         if missing not in (None, "error", "drop", "zero", "mean"):
             raise InputError(f"missing must be error, drop, zero or mean, not {missing!r}")
-        notices: list[str] = []
         table = table_of_frame(frame)
         if self._document.unnamed and list(frame.columns) == list(range(frame.shape[1])):
             table = replace(table, names=None)
-        found = _predict(self._document, table, Request(missing=missing), notices.append)
+        with held_back() as notices:
+            found = _predict(self._document, table, Request(missing=missing))
         for notice in notices:
-            warnings.warn(notice, stacklevel=3)
+            warnings.warn(notice.text, stacklevel=3)
         return found
 
     def predictions(self, frame: Any, missing: str | None = None) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 from slopebench.errors import InputError
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Document
-from slopebench.readers.dataset import Notify
+from slopebench.notices import Notice, held_back, notify, pass_on
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.pairing.pairing import paired
 from slopebench.readers.pairing.second_file import TARGET_FILE, SecondFile, read_second_files
@@ -23,7 +23,7 @@ _ONLY_AS_DEFAULTS = {"decimal", "encoding"}
 
 
 def read_new_rows(
-    document: Document, path: Path, given: ReadOptions, covariates: Path | None, notify: Notify
+    document: Document, path: Path, given: ReadOptions, covariates: Path | None
 ) -> Table:
     """Read the file of new rows, with the covariates and the target of any second files.
 
@@ -31,16 +31,16 @@ def read_new_rows(
     """
     given = given.assuming(_defaults(document, given.missing))
     # PLINK's SEX must not stand in for a covariate of that name, which may be coded otherwise.
-    table = _read_features(document, path, given, notify).renaming_clashes(document.borrowed)
+    table = _read_features(document, path, given).renaming_clashes(document.borrowed)
     # The file's own SEX and PHENOTYPE are the right ones, if the fit used them.
     features, own = table, {table.name(j) for j in table.on_request}
     wanted = {*document.needed_columns, *filter(None, [document.sample_weight])} - own
     # A covariate's name shows which line is the header. The target may have had no heading.
     heading = next((name for name in document.borrowed if name != document.target), None)
     given = given.model_copy(update={"target": None if covariates else heading})
-    for file in read_second_files(features, given, covariates, notify):
+    for file in read_second_files(features, given, covariates):
         target = None if document.target in own else _target_column(document, features, file)
-        pairing = paired(features, file, target, given, notify)
+        pairing = paired(features, file, target, given)
         borrowed = pairing.columns_to_borrow(table, wanted)
         table = pairing.added_to(table, borrowed)
         if target is not None:
@@ -79,7 +79,7 @@ def _defaults(document: Document, missing: str) -> Defaults:
     )
 
 
-def _read_features(document: Document, path: Path, given: ReadOptions, notify: Notify) -> Table:
+def _read_features(document: Document, path: Path, given: ReadOptions) -> Table:
     """Read the file with the fit's options, or without them if that finds more model columns.
 
     The user's options apply either way.
@@ -88,13 +88,14 @@ def _read_features(document: Document, path: Path, given: ReadOptions, notify: N
     fitted = document.reading.model_dump(
         exclude_defaults=True, exclude={*_ONLY_AS_DEFAULTS, *explicit}
     )
-    attempts: list[tuple[int, Table, list[str]]] = []
+    attempts: list[tuple[int, Table, list[Notice]]] = []
     with table_reader(path) as read:
         for reused in (fitted, {}) if fitted else ({},):
-            notices = _reuse_notice(reused)
             try:
                 options = _options(document, reused | explicit).assuming(given.defaults)
-                table = read(options, notices.append)
+                with held_back() as notices:
+                    _tell_of_reused(reused)
+                    table = read(options)
                 with errors_naming_file(path):
                     positions = Positions(document, table)
             except InputError:
@@ -106,8 +107,7 @@ def _read_features(document: Document, path: Path, given: ReadOptions, notify: N
             if found and found >= set(document.needed_columns) - set(document.borrowed):
                 break
     _, table, notices = max(attempts, key=lambda attempt: attempt[0])
-    for notice in notices:
-        notify(notice)
+    pass_on(notices)
     if table.empty_rows:
         notify(f"Rows of empty cells that are skipped: {len(table.empty_rows):,}.")
     return table
@@ -124,8 +124,9 @@ def _options(document: Document, chosen: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**implied | chosen)
 
 
-def _reuse_notice(reused: dict[str, Any]) -> list[str]:
-    """Return a notice of reused options that pick a part of the file or transpose it, if any."""
+def _tell_of_reused(reused: dict[str, Any]) -> None:
+    """Name the reused options that pick a part of the file or transpose it, if there are any."""
     parts = [f"--{key} {reused[key]!r}" for key in ("member", "sheet", "matrix") if key in reused]
     parts += ["--transpose"] * ("transpose" in reused)
-    return [f"The file is read with the fit's {', '.join(parts)}."] if parts else []
+    if parts:
+        notify(f"The file is read with the fit's {', '.join(parts)}.")

@@ -7,7 +7,7 @@ from functools import cached_property
 from slopebench.errors import InputError
 from slopebench.learn.saved.schema import Document
 from slopebench.learn.saved.variants import match_variants
-from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.columns import normalised
 from slopebench.readers.tables.table import Table
 
 
@@ -40,14 +40,14 @@ class Positions:
         self.variants = match_variants(document, table)
 
     @cached_property
-    def _by_folded_name(self) -> dict[str, list[int]]:
-        """The positions by case-folded name, for names that match exactly one of the model's."""
+    def _by_normalised_name(self) -> dict[str, list[int]]:
+        """The positions by normalised name, for names that match exactly one of the model's."""
         found, known = defaultdict(list), defaultdict(list)
         for name in self._document.known_columns:
-            known[fold(name)].append(name)
+            known[normalised(name)].append(name)
         for j, name in enumerate(self._names):
-            if len(known[folded := fold(name)]) == 1:
-                found[folded].append(j)
+            if len(known[plain := normalised(name)]) == 1:
+                found[plain].append(j)
         return found
 
     def _all(self, name: str | None) -> list[int]:
@@ -57,7 +57,7 @@ class Positions:
         if self.variants and self._table.variants and name in self.variants.wanted:
             match = self.variants.found.get(name)
             return [self._table.variants.start + match.number] if match else []
-        found = self._by_name.get(name) or self._by_folded_name.get(fold(name), [])
+        found = self._by_name.get(name) or self._by_normalised_name.get(normalised(name), [])
         # The fit may have dropped all but one of the duplicates, by their column numbers.
         if len(found) > 1:
             for given in self._document.reading.drop:

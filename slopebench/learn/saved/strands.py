@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from slopebench.learn.saved.schema import Document
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.plink.matching import VariantMatches
 from slopebench.readers.tables.columns import abbreviated
 
@@ -22,7 +22,7 @@ MIN_STANDARD_ERRORS = 2.0
 MAX_CONTRADICTING_SHARE = 0.25
 
 
-def flip_strands(document: Document, matches: VariantMatches, notify: Notify) -> None:
+def flip_strands(document: Document, matches: VariantMatches) -> None:
     """Move the variants on the other strand into `matches.found`, and say what was done.
 
     If all variants whose strand shows are on the same one, the A/T and C/G variants follow them,
@@ -54,8 +54,8 @@ def flip_strands(document: Document, matches: VariantMatches, notify: Notify) ->
         f"{outcomes.count(False):,} left unchanged, {how}."
     )
     if unknown := [name for name in ambiguous if name not in found]:
-        notify(
-            "Warning: the frequencies do not tell the strand of these A/T and C/G variants, so "
+        warn(
+            "the frequencies do not tell the strand of these A/T and C/G variants, so "
             f"their calls count as missing: {abbreviated(unknown)}."
         )
 

@@ -1,7 +1,7 @@
 """Matching a saved model's genetic variants with those of new genotypes, and reporting on that."""
 
 from slopebench.learn.saved.schema import Document
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.plink.matching import VariantMatches
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
@@ -27,9 +27,7 @@ def match_variants(document: Document, table: Table) -> VariantMatches | None:
     return VariantMatches(wanted, variants, lambda k: table.column(variants.start + k))
 
 
-def report_variants(
-    matches: VariantMatches, faults: FaultList, notify: Notify, *, lenient: bool
-) -> None:
+def report_variants(matches: VariantMatches, faults: FaultList, *, lenient: bool) -> None:
     """Report the variants that are not found: as a fault, unless they may count as missing.
 
     Only --flip-strands is ever advised, because a model predicts worse without its variants.
@@ -45,7 +43,7 @@ def report_variants(
         count = f"{len(names):,} of the model's {len(matches.wanted):,} variants"
         message = f"{count} {what}: {abbreviated(names)}"
         if remedy and lenient and matches.found:
-            notify(f"Warning: {message}. Their calls count as missing; --flip-strands uses them.")
+            warn(f"{message}. Their calls count as missing; --flip-strands uses them.")
         elif remedy:
             faults.add(f"{message}. --flip-strands matches them", *remedy)
         elif not matches.found:

@@ -36,7 +36,7 @@ def omitted_for_small_scale(choice: Choice) -> int | None:
         return None
     weights = sample.row_weights
     with np.errstate(all="ignore"):
-        residuals = loss.fit(training.predictions(fit)).y.reshape(loss.outputs, -1)
+        residuals = loss.fit(training.predictions(fit)).gradient.reshape(loss.outputs, -1)
         # This loss works on rows multiplied by the square roots of their weights, so its residuals
         # hold only one of the two square roots.
         if loss_named(settings.loss).quadratic:

@@ -10,7 +10,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses.base import Fit, Folded, Loss
+from slopebench.model.losses.base import Fit, Loss, PreparedLoss
 from slopebench.model.losses.curvature import Curvature
 from slopebench.model.losses.squared import SquaredLoss
 from slopebench.runtime import clock
@@ -88,8 +88,8 @@ class Adjusted(Loss):
             self._dual_offset = self._dual_offset + explained.ravel()
 
     @classmethod
-    def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
-        raise TypeError("it wraps a loss that is folded already")
+    def prepare(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> PreparedLoss:
+        raise TypeError("it wraps a loss that is prepared already")
 
     def fit(self, z: Floats) -> Fit:
         loss, U = self._loss, self._basis
@@ -124,9 +124,9 @@ class Adjusted(Loss):
         z = z + (gamma @ U).ravel()
         for _ in range(MAX_NEWTON_STEPS):
             clock.checkpoint()
-            move = self.curvature(fit).free_step(fit.y)[:, self.has_intercept :]
+            move = self.curvature(fit).free_step(fit.gradient)[:, self.has_intercept :]
             change, step, scale = (move @ U).ravel(), 1.0, fit.value + ROUNDING * self._null_loss
-            if (decrease := -float(fit.y @ change)) <= NEGLIGIBLE_DECREASE * scale:
+            if (decrease := -float(fit.gradient @ change)) <= NEGLIGIBLE_DECREASE * scale:
                 break
             allowed = fit.value + ROUNDING * scale + loss.rounding(fit)
             while not (trial := loss.fit(z + step * change)).value <= allowed:
@@ -141,7 +141,7 @@ class Adjusted(Loss):
         return gamma, fit
 
     def dual(self, fit: Fit, shrink: float) -> float:
-        return self._loss.dual(fit, shrink) + shrink * float(fit.y @ self._dual_offset)
+        return self._loss.dual(fit, shrink) + shrink * float(fit.gradient @ self._dual_offset)
 
     def rounding(self, fit: Fit) -> float:
         return self._loss.rounding(fit)

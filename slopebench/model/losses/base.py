@@ -1,7 +1,7 @@
 """`Loss`: what the solvers, the estimators and the benchmarks may ask of a loss.
 
 A loss is a function f of the predictions z = Ax. The solvers never see the sample weights or the
-intercept: `Loss.fold` builds the weights into the loss or the design, and the intercept is
+intercept: `Loss.prepare` builds the weights into the loss or the design, and the intercept is
 minimised out, which means that f(z) is the minimum over all intercepts.
 """
 
@@ -19,14 +19,14 @@ class Fit(NamedTuple):
     """A loss's value and derivatives at some predictions z."""
 
     value: float
-    y: Floats  # the gradient in z, which is the dual point
+    gradient: Floats  # in z; it is the paper's dual point y
     intercept: Any = 0.0  # the best for this z, if the loss fits one; an array for several outputs
     curvatures: Floats | None = None  # each row's second derivative; None if all are 1
     free: Floats | None = None  # the unpenalised features' coefficients, a row for each output
 
 
-class Folded(NamedTuple):
-    """The result of `Loss.fold`: the loss, and the changes to the problem that it relies on.
+class PreparedLoss(NamedTuple):
+    """The result of `Loss.prepare`: the loss, and the changes to the problem that it relies on.
 
     If there is an intercept, the caller also centres the columns of A. That only shifts the
     intercept, so it is valid for every loss.
@@ -47,7 +47,7 @@ class Loss(ABC):
     quadratic: ClassVar[bool] = False  # whether f is ½‖z − b‖²
     classifies: ClassVar[bool] = False  # whether b holds class numbers
     multiclass: ClassVar[bool] = False  # whether there may be more than two classes
-    keywords: ClassVar[frozenset[str]] = frozenset()  # extra arguments of `fold`, such as offset
+    keywords: ClassVar[frozenset[str]] = frozenset()  # extra arguments of `prepare`, such as offset
     score_name: ClassVar[str]  # what the mean of `scores` is called
     loss_per_score: ClassVar[float] = 1.0  # a row's loss ℓ divided by its score
     prediction_name: ClassVar[str]  # what z + c is called in a classifier's output
@@ -58,7 +58,7 @@ class Loss(ABC):
     compiled: ClassVar[Kernel | None] = None
 
     b: Floats
-    sample_weight: Floats | None = None  # None for ones, or if `fold` has put them in the design
+    sample_weight: Floats | None = None  # None for ones, or if `prepare` has put them in the design
     has_intercept: bool = False
     outputs = 1  # predictions for each row of the data; z holds one output after another
     classes = 1  # `outputs`, plus one if there is a reference class, which has no output
@@ -68,7 +68,7 @@ class Loss(ABC):
 
     @classmethod
     @abstractmethod
-    def fold(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> Folded:
+    def prepare(cls, b: Floats, sample_weight: Floats | None, fit_intercept: bool) -> PreparedLoss:
         """Check the response b, and build the loss for these sample weights and this intercept."""
 
     @abstractmethod
@@ -77,9 +77,9 @@ class Loss(ABC):
 
     @abstractmethod
     def dual(self, fit: Fit, shrink: float) -> float:
-        """Return the dual objective −f*(shrink · fit.y), where f* is the convex conjugate.
+        """Return the dual objective −f*(shrink · fit.gradient), where f* is the convex conjugate.
 
-        It is a lower bound on the optimum if shrink · fit.y is dual feasible.
+        It is a lower bound on the optimum if shrink · fit.gradient is dual feasible.
         """
 
     def rounding(self, fit: Fit) -> float:
@@ -91,7 +91,7 @@ class Loss(ABC):
 
         `covariates` has a row for each unpenalised feature.
         """
-        diagonal = np.ones(fit.y.size) if fit.curvatures is None else fit.curvatures
+        diagonal = np.ones(fit.gradient.size) if fit.curvatures is None else fit.curvatures
         return Curvature(diagonal[None], self._unpenalized_columns(covariates))
 
     def _unpenalized_columns(self, covariates: Floats | None) -> Floats:

@@ -13,7 +13,7 @@ from scipy.special import expit
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.losses.adjusted import Adjusted
-from slopebench.model.losses.base import Fit, Folded, Loss
+from slopebench.model.losses.base import Fit, Loss, PreparedLoss
 from slopebench.model.losses.elementary import MAX_EXPONENT, exp_in_place, log_in_place
 from slopebench.runtime.jit import (
     Kernel,
@@ -180,13 +180,13 @@ class LogisticLoss(Loss):
         self.b, self.sample_weight, self.has_intercept = b, sample_weight, has_intercept
 
     @classmethod
-    def fold(
+    def prepare(
         cls,
         b: Floats,
         sample_weight: Floats | None,
         fit_intercept: bool,
         offset: Floats | None = None,
-    ) -> Folded:
+    ) -> PreparedLoss:
         sample_weight = np.ones(b.size) if sample_weight is None else sample_weight
         other = 1 - b
         if np.count_nonzero(b * other):
@@ -197,7 +197,9 @@ class LogisticLoss(Loss):
                 "the logistic loss with an intercept needs both classes, but b has one"
             )
         loss = cls(b, sample_weight, fit_intercept)
-        return Folded(loss if offset is None else Adjusted(loss, np.zeros((0, b.size)), offset))
+        return PreparedLoss(
+            loss if offset is None else Adjusted(loss, np.zeros((0, b.size)), offset)
+        )
 
     def fit(self, z: Floats) -> Fit:
         y, curvatures, c = np.empty(z.size), np.empty(z.size), np.empty(1)
@@ -206,7 +208,7 @@ class LogisticLoss(Loss):
 
     def dual(self, fit: Fit, shrink: float) -> float:
         """Return the weighted entropy of the probabilities of error, each times `shrink`."""
-        return _entropy(fit.y, self.sample_weight, shrink)
+        return _entropy(fit.gradient, self.sample_weight, shrink)
 
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy.special import log_softmax
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, require_count
 from slopebench.model.losses import softmax
-from slopebench.model.losses.base import Fit, Folded, Loss
+from slopebench.model.losses.base import Fit, Loss, PreparedLoss
 from slopebench.model.losses.curvature import Curvature
 from slopebench.runtime.jit import Kernel
 
@@ -23,8 +23,8 @@ class MultinomialLoss(Loss):
     """Σ sᵢ (log Σₖ exp(ηₖᵢ) − η of row i's own class), where ηₖᵢ = zₖᵢ + cₖ.
 
     z holds one class after another. In the symmetric form every class has coefficients. Otherwise
-    one is the reference class, whose predictions are zero and are left out of z. `fold` renumbers
-    the classes so that the reference comes last.
+    one is the reference class, whose predictions are zero and are left out of z. `prepare`
+    renumbers the classes so that the reference comes last.
     """
 
     name = "multinomial"
@@ -49,13 +49,13 @@ class MultinomialLoss(Loss):
             self._last_intercepts = np.log(totals / totals[-1])
 
     @classmethod
-    def fold(
+    def prepare(
         cls,
         b: Floats,
         sample_weight: Floats | None,
         fit_intercept: bool,
         reference: int | None = None,
-    ) -> Folded:
+    ) -> PreparedLoss:
         sample_weight = np.ones(b.size) if sample_weight is None else sample_weight
         if (invalid := (b != np.floor(b)) | (b < 0) | (b >= MAX_CLASSES)).any():
             raise InputError(
@@ -72,7 +72,7 @@ class MultinomialLoss(Loss):
             if require_count("reference", reference, 0) >= totals.size:
                 raise InputError(f"reference must be a class below {totals.size}, not {reference}")
             b = np.where(b == reference, totals.size - 1.0, b - (b > reference))
-        return Folded(cls(b, sample_weight, fit_intercept, symmetric=reference is None))
+        return PreparedLoss(cls(b, sample_weight, fit_intercept, symmetric=reference is None))
 
     def fit(self, z: Floats) -> Fit:
         count, c = self.outputs, self._last_intercepts.copy()
@@ -85,7 +85,7 @@ class MultinomialLoss(Loss):
         return Fit(value, y[: z.size], c, diagonal[: z.size])
 
     def dual(self, fit: Fit, shrink: float) -> float:
-        Y = fit.y.reshape(self.outputs, -1)
+        Y = fit.gradient.reshape(self.outputs, -1)
         return softmax.entropy(Y, self.classes, self.b, self._root_weights, shrink)
 
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:

@@ -7,7 +7,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses.base import Fit, Folded, Loss, weighted_mean
+from slopebench.model.losses.base import Fit, Loss, PreparedLoss, weighted_mean
 from slopebench.model.losses.elementary import MAX_EXPONENT, exp_in_place, log_in_place
 from slopebench.runtime.jit import Kernel, Vector, exact_difference, kernel, new_vector, release
 
@@ -99,7 +99,7 @@ class PoissonLoss(Loss):
     """Half the Poisson deviance: Σ sᵢ (exp(ηᵢ) − bᵢηᵢ) for η = z + c, less its minimum over η.
 
     A model with an offset o is equivalent to one without, for the counts b·exp(−o) and the weights
-    s·exp(o). With an intercept, `fold` also removes the log of the mean count in that way. This
+    s·exp(o). With an intercept, `prepare` also removes the log of the mean count in that way. This
     leaves η near zero, where floats are more finely spaced.
     """
 
@@ -116,13 +116,13 @@ class PoissonLoss(Loss):
         self.b, self.sample_weight, self.has_intercept = b, sample_weight, has_intercept
 
     @classmethod
-    def fold(
+    def prepare(
         cls,
         b: Floats,
         sample_weight: Floats | None,
         fit_intercept: bool,
         offset: Floats | None = None,
-    ) -> Folded:
+    ) -> PreparedLoss:
         sample_weight = np.ones(b.size) if sample_weight is None else sample_weight
         level = 0.0
         if b.min() < 0:
@@ -141,7 +141,7 @@ class PoissonLoss(Loss):
         if fit_intercept:
             mean = weighted_mean(b, sample_weight)
             b, sample_weight, level = b / mean, sample_weight * mean, level + math.log(mean)
-        return Folded(cls(b, sample_weight, fit_intercept), None, level)
+        return PreparedLoss(cls(b, sample_weight, fit_intercept), None, level)
 
     def fit(self, z: Floats) -> Fit:
         y, curvatures, c = np.empty(z.size), np.empty(z.size), np.empty(1)
@@ -149,10 +149,10 @@ class PoissonLoss(Loss):
         return Fit(value, y, c.item(), curvatures)
 
     def dual(self, fit: Fit, shrink: float) -> float:
-        return _dual(fit.y, self.b, self.sample_weight, shrink)
+        return _dual(fit.gradient, self.b, self.sample_weight, shrink)
 
     def rounding(self, fit: Fit) -> float:
-        return LOG_MEAN_ROUNDING * float(np.abs(fit.y).sum())
+        return LOG_MEAN_ROUNDING * float(np.abs(fit.gradient).sum())
 
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.losses.base import Fit, Folded, Loss, weighted_mean
+from slopebench.model.losses.base import Fit, Loss, PreparedLoss, weighted_mean
 
 
 @dataclass(frozen=True)
@@ -26,27 +26,27 @@ class SquaredLoss(Loss):
     b: Floats
 
     @classmethod
-    def fold(
+    def prepare(
         cls,
         b: Floats,
         sample_weight: Floats | None,
         fit_intercept: bool,
         offset: Floats | None = None,
-    ) -> Folded:
+    ) -> PreparedLoss:
         b = b if offset is None else b - offset
         level = weighted_mean(b, sample_weight) if fit_intercept else 0.0
         if sample_weight is None:
-            return Folded(cls(b - level if level else b), None, level)
+            return PreparedLoss(cls(b - level if level else b), None, level)
         root_weights = np.sqrt(sample_weight)
-        return Folded(cls((b - level) * root_weights), root_weights, level)
+        return PreparedLoss(cls((b - level) * root_weights), root_weights, level)
 
     def fit(self, z: Floats) -> Fit:
         y = z - self.b
         return Fit(float(y.dot(y)) / 2, y)
 
     def dual(self, fit: Fit, shrink: float) -> float:
-        """Return −bᵀy − ½‖y‖² at y = shrink · fit.y: the paper's equation (10)."""
-        return -shrink * float(self.b.dot(fit.y)) - shrink**2 * fit.value
+        """Return −bᵀy − ½‖y‖² at y = shrink · fit.gradient: the paper's equation (10)."""
+        return -shrink * float(self.b.dot(fit.gradient)) - shrink**2 * fit.value
 
     @staticmethod
     def scores(z: Floats, b: Floats) -> Floats:

@@ -13,7 +13,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
 from slopebench.readers.formats.delimited.cells import CELLS_PER_BATCH, convert, plain_numbers
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.labels import equal_numbers
@@ -55,9 +54,9 @@ def looks_like_arff(text: str) -> bool:
     return first.startswith(("@relation", "@attribute"))
 
 
-def read_arff(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_arff(file: IO[bytes], options: ReadOptions) -> Table:
     """Read the rows. The target is by default the last attribute, as in Weka."""
-    stripped = enumerate(map(str.strip, read_lines(file, options, notify)), 1)
+    stripped = enumerate(map(str.strip, read_lines(file, options)), 1)
     lines: Lines = ((number, line) for number, line in stripped if line and line[0] != "%")
     attributes, texts = _read_header(lines), Texts()
     first = next(lines, None)

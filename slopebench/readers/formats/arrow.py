@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.errors import needing_extra, reading, unsupported
 from slopebench.readers.formats.frames import column_name, date_label, table_of_frame
 from slopebench.readers.options import ReadOptions
@@ -23,7 +23,7 @@ BYTES_PER_ENTRY = 16
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-def read_parquet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_parquet(file: IO[bytes], options: ReadOptions) -> Table:
     """Read one file. An index that pandas stored gives the row names."""
     with needing_extra("Parquet", "pyarrow"):
         from pyarrow import parquet
@@ -33,7 +33,7 @@ def read_parquet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
         return _table_of_arrow(stored.read(use_pandas_metadata=True), options)
 
 
-def read_feather(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_feather(file: IO[bytes], options: ReadOptions) -> Table:
     """Read Arrow's own file format, in either version."""
     with needing_extra("Feather", "pyarrow"):
         from pyarrow import feather
@@ -41,7 +41,7 @@ def read_feather(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
         return _table_of_arrow(feather.read_table(file), options)
 
 
-def read_parquet_folder(folder: Path, options: ReadOptions, notify: Notify) -> Table:
+def read_parquet_folder(folder: Path, options: ReadOptions) -> Table:
     """Read the Parquet files below a folder as one table, in the order of their paths.
 
     A subfolder called like `site=A` gives its rows a column `site`, which is read as text would be.

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.polynomial import VECTORS_PER_SOLVE
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, response_of
@@ -40,13 +40,13 @@ def looks_like_libsvm(text: str) -> bool:
     return False
 
 
-def read_libsvm(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_libsvm(file: IO[bytes], options: ReadOptions) -> Table:
     """Read into CSR. Indices count from 1, unless one is 0 or the options say so."""
     if options.target is not None:
         notify("--target is ignored: a LIBSVM line begins with its response.")
     values, indices, starts = array("d"), array("i"), array("q", [0])
     labels, lines = array("d"), array("q")
-    for number, line in enumerate(read_lines(file, options, notify), 1):
+    for number, line in enumerate(read_lines(file, options), 1):
         if line := line.partition("#")[0].replace("\u00a0", " ").strip():
             try:
                 label, index, row = _parse_line(line, options.index_base or 0)

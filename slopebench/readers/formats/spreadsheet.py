@@ -6,7 +6,7 @@ from datetime import date, time
 from typing import IO, Any
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.errors import needing_extra, reading
 from slopebench.readers.formats.delimited.reader import table_of_lines
 from slopebench.readers.formats.frames import date_label
@@ -19,7 +19,7 @@ from slopebench.runtime.memory import require_memory
 CELL_BYTES = 100
 
 
-def read_spreadsheet(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_spreadsheet(file: IO[bytes], options: ReadOptions) -> Table:
     """Read the sheet that is named, or else the first visible one that holds anything.
 
     Messages call its rows lines.
@@ -46,7 +46,7 @@ def read_spreadsheet(file: IO[bytes], options: ReadOptions, notify: Notify) -> T
     writer.writerows([_cell(value, decimal) for value in row] for row in rows)
     text.seek(0)
     settled = {"delimiter": "\t", "decimal": decimal}
-    return table_of_lines(text.readlines(), options.model_copy(update=settled), notify)
+    return table_of_lines(text.readlines(), options.model_copy(update=settled))
 
 
 def _named_sheet(book: Any, given: str) -> Any:

@@ -5,7 +5,6 @@ from typing import IO
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading
 from slopebench.readers.formats.frames import column_name, table_of_frame
 from slopebench.readers.options import ReadOptions
@@ -14,7 +13,7 @@ from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
 
 
-def read_stata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_stata(file: IO[bytes], options: ReadOptions) -> Table:
     """Read a data set. A variable with value labels keeps both its numbers and its labels."""
     import pandas as pd
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from slopebench.errors import InputError
+from slopebench.notices import notify
 from slopebench.readers.coding import Purpose
-from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.pairing.pairing import Pairing
 from slopebench.readers.roles.target import copy_of_target
@@ -16,7 +16,7 @@ from slopebench.readers.tables.table import Response, Table
 
 
 def covariate_columns(
-    pairing: Pairing, target: Response, options: ReadOptions, purpose: Purpose, notify: Notify
+    pairing: Pairing, target: Response, options: ReadOptions, purpose: Purpose
 ) -> tuple[set[int], list[str]]:
     """Return the columns to take from the file, and the names to add to --keep.
 
@@ -26,7 +26,7 @@ def covariate_columns(
     kept = []
     if not any(is_among(name, table.all_names) for name in purpose.keep):
         others = [*replace(purpose, keep=()).columns, *options.drop]
-        kept = [name for name in _measured(pairing, notify) if not is_among(name, others)]
+        kept = [name for name in _measured(pairing) if not is_among(name, others)]
     named = [*kept, *purpose.columns, *options.categorical, *options.numeric, *options.drop]
     named = [name for name in named if not is_among(name, [target.name])]
     borrowed = pairing.columns_to_borrow(features, named)
@@ -45,7 +45,7 @@ def covariate_columns(
     return borrowed, kept
 
 
-def _measured(pairing: Pairing, notify: Notify) -> list[str]:
+def _measured(pairing: Pairing) -> list[str]:
     """Return the names of the file's columns, other than the key, identifiers and dates."""
     table, key = pairing.file.table, pairing.key
     unused = table.on_request | {each.j for each in (key.theirs if key else ())}

@@ -13,7 +13,7 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.readers.pairing.key import Key, KeyColumn
 from slopebench.readers.tables import identifiers
-from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.columns import normalised
 from slopebench.readers.tables.table import Table
 
 # Two columns hold the same names if their `Key.overlap` is above this fraction.
@@ -29,12 +29,12 @@ class KeySearch:
 
     def __init__(self, features: Table, second: Table, target_column: int | None) -> None:
         self._features, self._second, self._target_column = features, second, target_column
-        ours = {fold(name): j for j, name in enumerate(features.names or ())}
+        ours = {normalised(name): j for j, name in enumerate(features.names or ())}
         shared = [
-            Key([KeyColumn(features, ours[fold(name)])], [KeyColumn(second, j)])
+            Key([KeyColumn(features, ours[normalised(name)])], [KeyColumn(second, j)])
             for j, name in enumerate(second.names or ())
             if j != target_column
-            and fold(name) in ours
+            and normalised(name) in ours
             and not identifiers.is_row_names_heading(name)
         ]
         self._headed = [key for key in shared if _is_headed(key.theirs[0])]

@@ -7,7 +7,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.pairing.key import Key, given_key
 from slopebench.readers.pairing.key_search import KeySearch
@@ -28,7 +28,6 @@ class Pairing:
     file: SecondFile
     key: Key | None  # None if the rows are paired in order
     options: ReadOptions
-    notify: Notify
 
     @property
     def order(self) -> Indices:
@@ -54,9 +53,9 @@ class Pairing:
                 2 in table.column(j) for j in chosen if is_sex(table.name(j))
             )
             coded = range(len(chosen))
-            return with_missing_codes(part, coded, self.options, self.notify, sexes=sexes)
+            return with_missing_codes(part, coded, self.options, sexes=sexes)
         if self.features.variants and MISSING_CODE in part.numbers:
-            self.notify(f"Warning: -9 is read as a number, as the {self.file.kind} names nobody.")
+            warn(f"-9 is read as a number, as the {self.file.kind} names nobody.")
         return part
 
     def response(self, column: int) -> Response:
@@ -101,10 +100,8 @@ class Pairing:
             }
 
 
-def paired(
-    features: Table, file: SecondFile, target: int | None, options: ReadOptions, notify: Notify
-) -> Pairing:
-    """Pair the rows of a second file with the features'. `notify` is always told how.
+def paired(features: Table, file: SecondFile, target: int | None, options: ReadOptions) -> Pairing:
+    """Pair the rows of a second file with the features'. The user is always told how.
 
     `target` is the target's column in the target file, which is then no part of a key.
     """
@@ -126,8 +123,8 @@ def paired(
             notify(f"The rows are paired with the {file.kind}'s in order{reason}.")
         else:
             key.require_usable()
-            _tell_of_key(key, file.kind, notify)
-    return Pairing(features, file, key, options, notify)
+            _tell_of_key(key, file.kind)
+    return Pairing(features, file, key, options)
 
 
 def _require_same_rows(features: Table, second: Table) -> None:
@@ -157,7 +154,7 @@ def _require_no_split_numbers(features: Table, second: Table) -> None:
         )
 
 
-def _tell_of_key(key: Key, kind: str, notify: Notify) -> None:
+def _tell_of_key(key: Key, kind: str) -> None:
     """Tell the user of the key of this `kind` of file, and of the rows that have no partner."""
     notify(f"The rows are paired with the {kind}'s by {key}.")
     (absent,) = (key.order < 0).nonzero()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import held_back, notify, pass_on
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.pairing.key import their_names
 from slopebench.readers.plink.phenotypes import with_implied_header, with_plink_layout
@@ -60,7 +60,7 @@ class SecondFile:
 
 
 def read_second_files(
-    features: Table, options: ReadOptions, covariates: Path | None, notify: Notify
+    features: Table, options: ReadOptions, covariates: Path | None
 ) -> list[SecondFile]:
     """Read the file of covariates and then the target file, as far as they are given.
 
@@ -76,7 +76,7 @@ def read_second_files(
             target = options.target if kind == TARGET_FILE else None
             given = ReadOptions(target=target, encoding=options.encoding).assuming(defaults)
             with table_reader(path) as read:
-                table = _read(read, kind, features, given, notify)
+                table = _read(read, kind, features, given)
             files.append(SecondFile(path, kind, table, options.key))
     has_key = [_has_key(each) for each in files]
     return [
@@ -92,27 +92,27 @@ def _has_key(file: SecondFile) -> bool:
 
 
 def _read(
-    read: Callable[[ReadOptions, Notify], Table],
+    read: Callable[[ReadOptions], Table],
     kind: str,
     features: Table,
     options: ReadOptions,
-    notify: Notify,
 ) -> Table:
     """Read a second file. Whether it has a header may show only beside the features."""
     table, stem = None, "PHENO" if kind == TARGET_FILE else "COVAR"  # as plink2 names columns
-    notices: list[str] = []
-    with suppress(InputError):  # a real fault recurs below, where the header is known
+    with (
+        suppress(InputError),
+        held_back() as notices,
+    ):  # a real fault recurs below, where the header is known
         if options.target is None or features.variants:
-            headless = read(options.model_copy(update={"header": False}), notices.append)
+            headless = read(options.model_copy(update={"header": False}))
             table = with_implied_header(headless, features, stem) if features.variants else None
             if options.target is None:
                 header = _has_header(headless, features.shape[0])
                 options = options.model_copy(update={"header": header})
     if table is None:
-        table = read(options, notify)
+        table = read(options)
     else:
-        for notice in notices:
-            notify(notice)
+        pass_on(notices)
         notify(f"The {kind} has no header. Its columns are {abbreviated(table.all_names)}.")
     if kind == COVARIATE_FILE and not table.names:  # x1, x2, … may be the names of features
         table = replace(table, names=[f"{stem}{j + 1}" for j in range(table.shape[1])])

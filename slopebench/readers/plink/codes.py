@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.readers.dataset import Notify
+from slopebench.notices import warn
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import fold, is_among
+from slopebench.readers.tables.columns import is_among, normalised
 from slopebench.readers.tables.table import Response, Table
 
 MISSING_CODE = -9
@@ -22,7 +22,7 @@ MISSING_WORDS = ("NONE", "NA")
 
 def is_sex(name: str) -> bool:
     """Whether this is the heading of a column of sexes."""
-    return fold(name) == "sex"
+    return normalised(name) == "sex"
 
 
 def reaches_missing_code(values: Floats) -> bool:
@@ -31,7 +31,7 @@ def reaches_missing_code(values: Floats) -> bool:
 
 
 def with_missing_codes(
-    table: Table, columns: Iterable[int], options: ReadOptions, notify: Notify, *, sexes: bool
+    table: Table, columns: Iterable[int], options: ReadOptions, *, sexes: bool
 ) -> Table:
     """Turn the codes in some columns of a dense table into missing values. Its numbers are changed.
 
@@ -48,8 +48,8 @@ def with_missing_codes(
             if is_among(name, options.numeric):
                 is_code[:] = False
             elif in_use is None or is_among(name, in_use):
-                notify(
-                    f"Warning: -9 is taken for PLINK's missing value in {name!r}, although other "
+                warn(
+                    f"-9 is taken for PLINK's missing value in {name!r}, although other "
                     f"values are as low as {values[~is_code & (values < 0)].min():g}. If it is a "
                     f"true value, fit with --numeric {name!r}."
                 )

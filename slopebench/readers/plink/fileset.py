@@ -18,7 +18,7 @@ from typing import IO, Any
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.bed import BedArray, open_bed
 from slopebench.readers.plink.codes import with_missing_codes
@@ -43,7 +43,7 @@ _FIELD = re.compile(r'"([^"]+)"(?!\S)|(\S+)')
 VARIANTS_EXAMINED = 200
 
 
-def bed_of(path: Path, notify: Notify) -> Path:
+def bed_of(path: Path) -> Path:
     """Return the .bed for the name of its .bim or .fam, and any other path as it is."""
     if path.suffix in (".pvar", ".psam") and path.with_suffix(".pgen").is_file():
         raise needs_converting(str(path), *PGEN)
@@ -56,15 +56,15 @@ def bed_of(path: Path, notify: Notify) -> Path:
     return bed
 
 
-def warn_of_numbered_variants(table: Table, given: Iterable[str | None], notify: Notify) -> None:
+def warn_of_numbered_variants(table: Table, given: Iterable[str | None]) -> None:
     """Name the variants of a .bed that options give by number, as PLINK's users may not mean."""
     if not (table.variants and table.on_disk):
         return
     for number in filter(is_position, filter(None, given)):
         with suppress(InputError):  # a number that is no column is refused later
             if variant := table.variants.named(name := table.name(table.find(number, ""))):
-                notify(
-                    f"Warning: column {number} is the variant {name!r}, at {variant.chromosome}"
+                warn(
+                    f"column {number} is the variant {name!r}, at {variant.chromosome}"
                     f":{variant.position}. Give a phenotype or a covariate by its name."
                 )
 
@@ -75,7 +75,7 @@ def is_bed(file: IO[bytes]) -> bool:
     return bool(path and path.suffix == ".bed" and path.with_suffix(".bim").is_file())
 
 
-def read_fileset(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_fileset(file: IO[bytes], options: ReadOptions) -> Table:
     """Read a .bed file, and the .bim and .fam of the same name."""
     if (path := path_of(file)) is None:
         raise InputError(
@@ -83,8 +83,8 @@ def read_fileset(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table
             "and .fam"
         )
     by_person = _is_stored_by_person(file.read(_HEADER_BYTES))
-    people = _read_fam(path.with_suffix(".fam"), options, notify)
-    variants, is_used = _read_bim(path.with_suffix(".bim"), options, notify)
+    people = _read_fam(path.with_suffix(".fam"), options)
+    variants, is_used = _read_bim(path.with_suffix(".bim"), options)
     shape = (people.shape[0], is_used.size)
     _require_size(path, shape, by_person)
     if by_person:
@@ -125,15 +125,13 @@ def _is_stored_by_person(header: bytes) -> bool:
     return not header[-1]
 
 
-def _rows(
-    path: Path, least: int, options: ReadOptions, notify: Notify
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: Path, least: int, options: ReadOptions) -> Iterator[tuple[int, list[str]]]:
     """Yield the number and the fields of each line. All have as many, and at least `least`."""
     if not path.is_file():
         raise InputError(f"there is no {path.name} beside it: a .bed file needs its .bim and .fam")
     width = 0
     with path.open("rb") as file:
-        for number, line in enumerate(read_lines(file, options, notify), 1):
+        for number, line in enumerate(read_lines(file, options), 1):
             fields = list(map("".join, _FIELD.findall(line))) if '"' in line else line.split()
             if not fields or (not width and line.startswith("#")):
                 continue
@@ -148,9 +146,9 @@ def _rows(
         raise InputError(f"{path.name} is empty")
 
 
-def _read_fam(path: Path, options: ReadOptions, notify: Notify) -> Table:
+def _read_fam(path: Path, options: ReadOptions) -> Table:
     """Read the people. Fields after the sixth are more phenotypes: PHENO2, PHENO3 and so on."""
-    rows = [fields for _, fields in _rows(path, 6, options, notify)]
+    rows = [fields for _, fields in _rows(path, 6, options)]
     names = {j: f"PHENO{j - 4}" for j in range(6, len(rows[0]))} | _FAM_COLUMNS
     texts, everyone = Texts(), np.arange(len(rows))
     numbers = np.column_stack(
@@ -161,10 +159,10 @@ def _read_fam(path: Path, options: ReadOptions, notify: Notify) -> Table:
     )
     table = Table(numbers, list(names.values()), texts=texts, marks=texts.marks(numbers.shape))
     coded = (k for k, j in enumerate(names) if j >= 2)
-    return with_missing_codes(table, coded, options, notify, sexes=True)
+    return with_missing_codes(table, coded, options, sexes=True)
 
 
-def _read_bim(path: Path, options: ReadOptions, notify: Notify) -> tuple[Variants, Any]:
+def _read_bim(path: Path, options: ReadOptions) -> tuple[Variants, Any]:
     """Read the variants, and return them with a mask of their lines.
 
     A negative position excludes a variant. The third field, the genetic distance, may be left out.
@@ -173,7 +171,7 @@ def _read_bim(path: Path, options: ReadOptions, notify: Notify) -> tuple[Variant
     chromosomes: list[str] = []
     alleles: tuple[list[str | None], list[str | None]] = ([], [])
     positions = array("q")
-    for line, fields in _rows(path, 5, options, notify):
+    for line, fields in _rows(path, 5, options):
         position = fields[-3]
         try:
             positions.append(int(position if position.isdecimal() else number_in(position)))  # type: ignore[arg-type]

@@ -15,6 +15,7 @@ from slopebench.model.arrays import Indices, as_floats, require_finite
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.designs.chunked.design import ChunkedDesign
+from slopebench.notices import held_back
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.codes import is_case_control, without_zeros
 from slopebench.readers.plink.fileset import bed_of
@@ -186,8 +187,10 @@ def read_plink(path: str | os.PathLike[str]) -> Genotypes:
     file = Path(path)
     if not file.is_file() and (bed := Path(f"{file}.bed")).is_file():
         file = bed
-    notices: list[str] = []
-    table = read_table(bed_of(file, lambda _: None), ReadOptions(format="plink"), notices.append)
+    with held_back():
+        file = bed_of(file)
+    with held_back() as notices:
+        table = read_table(file, ReadOptions(format="plink"))
     for notice in notices:
-        warnings.warn(notice, stacklevel=2)
+        warnings.warn(notice.text, stacklevel=2)
     return Genotypes(table)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slopebench.readers.tables.columns import fold, is_among
+from slopebench.readers.tables.columns import is_among, normalised
 from slopebench.readers.tables.joining import part_of
 from slopebench.readers.tables.numbers import is_text
 from slopebench.readers.tables.table import Table
@@ -27,9 +27,9 @@ MIN_SHARED_IDS = 0.5
 
 def id_key(table: Table) -> list[str]:
     """Return the `--key` that pairs a table with the genotypes, if its headings are PLINK's."""
-    names = set(map(fold, table.names or ()))
+    names = set(map(normalised, table.names or ()))
     if "iid" in names:
-        return [each for each in ID_HEADINGS if fold(each) in names]
+        return [each for each in ID_HEADINGS if normalised(each) in names]
     return ["FID=ID_1", "IID=ID_2"] if names >= {"id_1", "id_2"} else []
 
 
@@ -47,7 +47,7 @@ def with_implied_header(headless: Table, genotypes: Table, stem: str) -> Table |
         return None
     if ids.cells()[0] not in people:
         first = [headless.written(j).cells()[0] for j in range(width)]
-        if fold(first[1]) in ("iid", "id_2") or all(map(is_text, first[2:])):
+        if normalised(first[1]) in ("iid", "id_2") or all(map(is_text, first[2:])):
             return None
     return replace(headless, names=[*ID_HEADINGS, *(f"{stem}{j}" for j in range(1, width - 1))])
 

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.codes import with_missing_codes
 from slopebench.readers.tables.identifiers import are_whole
@@ -22,7 +21,7 @@ _FIRST_HEADINGS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _VARIANT_HEADING = re.compile(r"(.+)_([ACGTNacgtn]+|[A-Z0-4d.*-]|<.+>)(?:\(/(.+)\))?")
 
 
-def with_variants(table: Table, options: ReadOptions, notify: Notify) -> Table:
+def with_variants(table: Table, options: ReadOptions) -> Table:
     """Return a .raw table with its variants and PLINK's codes, and any other table as it is.
 
     A missing call takes its variant's mean, unless the user has chosen a policy with --missing.
@@ -56,7 +55,7 @@ def with_variants(table: Table, options: ReadOptions, notify: Notify) -> Table:
         np.copyto(calls, means, where=gaps)
         variants = replace(variants, means=means.take)
     return replace(
-        with_missing_codes(table, (start - 2, start - 1), options, notify, sexes=True),
+        with_missing_codes(table, (start - 2, start - 1), options, sexes=True),
         variants=variants,
         default_target="PHENOTYPE",
         on_request=frozenset(range(start)),

@@ -13,8 +13,9 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs import as_design
+from slopebench.notices import notify
 from slopebench.readers.coding import Coding, Purpose, Roles
-from slopebench.readers.dataset import Dataset, Notify
+from slopebench.readers.dataset import Dataset
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.codes import is_case_control, reaches_missing_code, without_zeros
 from slopebench.readers.roles import features, missing
@@ -31,14 +32,12 @@ from slopebench.readers.tables.table import Response, Table
 class Assembly:
     """Builds one `Dataset`. The faults of all columns are collected, and then raised together."""
 
-    def __init__(
-        self, table: Table, options: ReadOptions, purpose: Purpose, notify: Notify
-    ) -> None:
+    def __init__(self, table: Table, options: ReadOptions, purpose: Purpose) -> None:
         if options.missing != "error" and table.on_disk and table.on_disk.has_gaps():
             table = replace(table, numbers=table.matrix(None))
-        self._table, self._options, self._purpose, self._notify = table, options, purpose, notify
+        self._table, self._options, self._purpose = table, options, purpose
         self._faults = FaultList()
-        self._gaps = Gaps(table, options.missing, self._faults, notify)
+        self._gaps = Gaps(table, options.missing, self._faults)
 
     def dataset(
         self,
@@ -76,7 +75,7 @@ class Assembly:
         if target is not None:
             taken.add(target)
         elif (copy := copy_of_target(table, response)) is not None and copy not in taken:
-            self._notify(f"Set aside: {table.name(copy)!r} (a copy of the target).")
+            notify(f"Set aside: {table.name(copy)!r} (a copy of the target).")
             taken.add(copy)
         kinds = features.classify_columns(table, taken, categorical, as_numbers, self._faults)
         for j in sorted(kept & kinds.aside.keys()):
@@ -102,9 +101,7 @@ class Assembly:
         if not table.variants:
             missing.report(self._gaps.columns, m, self._gaps.policy, table.place, self._faults)
         complete = self._gaps.complete_rows()
-        coder = TargetCoder(
-            response, complete, response.place or table.place, self._faults, self._notify
-        )
+        coder = TargetCoder(response, complete, response.place or table.place, self._faults)
         b, classes = coder.coded(self._purpose.target, options.positive)
         self._faults.raise_if_any()
 
@@ -113,13 +110,13 @@ class Assembly:
         if rows_left is not None:
             A = A[rows_left]
             role_values = {role: values[rows_left] for role, values in role_values.items()}
-        features.tell_aside(table, kinds.aside, self._notify)
+        features.tell_aside(table, kinds.aside)
         possible_identifiers = {
             *on_disk.tolist(),
             *(range(n) if numeric is None else numeric.tolist()),
         }
         possible_identifiers -= as_numbers
-        row_numbers = features.warn_of_identifiers(table, kinds, possible_identifiers, self._notify)
+        row_numbers = features.warn_of_identifiers(table, kinds, possible_identifiers)
         aside = [j for j, kind in kinds.aside.items() if kind.is_identifier]
         identifier = table.id_columns or key or self._identifier([*aside, *row_numbers], dropped)
         coding = self._coding(response.name, target, identifier, case_control)
@@ -144,7 +141,7 @@ class Assembly:
         """Name the columns of a .raw file that are set aside, and would be features elsewhere."""
         if columns and not self._table.on_disk:
             names = ", ".join(repr(self._table.name(j)) for j in sorted(columns))
-            self._notify(
+            notify(
                 f"Set aside: {names} (PLINK's columns about the person). --numeric COLUMN or "
                 "--keep COLUMN uses one."
             )
@@ -158,7 +155,7 @@ class Assembly:
             (response.values == 0).any()
         )
         loss = " --loss logistic models the odds of a case." * (self._purpose.target == "numbers")
-        self._notify(
+        notify(
             f"{response.name!r} has PLINK's codes: 1 is a control, 2 a case, and 0 missing."
             f"{zeros}{loss}"
         )
@@ -274,7 +271,7 @@ class Assembly:
         columns = numeric.tolist()
         if not kinds.factors:
             return replace(data, names=tuple(map(table.name, columns))), columns
-        factors = features.coded_factors(table, kinds.factors, rows, self._notify)
+        factors = features.coded_factors(table, kinds.factors, rows)
         A, sources = features.with_dummies(data.A, columns, factors)
         coding = replace(
             data.coding,
@@ -297,5 +294,5 @@ class Assembly:
         if how not in ("mean", "zero") or not (count := sum(is_kept[g.rows].sum() for g in gaps)):
             return data
         A, fills = missing.filled(data.A, how)
-        self._notify(f"Missing values filled in with {how}: {count:,}.")
+        notify(f"Missing values filled in with {how}: {count:,}.")
         return replace(data, A=A, coding=replace(data.coding, fills=fills))

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.model.arrays import Indices
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.roles.kinds import SetAside, StrayWord, classify_column
 from slopebench.readers.tables import identifiers
 from slopebench.readers.tables.columns import abbreviated
@@ -100,7 +100,7 @@ def not_numbers(table: Table, j: int, option: str) -> str:
     return f"{where}column {table.name(j)!r}: {option} needs numbers"
 
 
-def tell_aside(table: Table, aside: dict[int, SetAside], notify: Notify) -> None:
+def tell_aside(table: Table, aside: dict[int, SetAside]) -> None:
     """Say which columns are not used, and how to use one after all."""
     if aside:
         listed = [f"{table.name(j)[:40]!r} ({aside[j].reason})" for j in sorted(aside)]
@@ -111,9 +111,7 @@ def tell_aside(table: Table, aside: dict[int, SetAside], notify: Notify) -> None
         notify(f"Set aside: {', '.join(listed[:MAX_LISTED])}{more}.{hints}")
 
 
-def warn_of_identifiers(
-    table: Table, kinds: ColumnKinds, columns: set[int], notify: Notify
-) -> list[int]:
+def warn_of_identifiers(table: Table, kinds: ColumnKinds, columns: set[int]) -> list[int]:
     """Warn of the numeric features among `columns` that may only name rows or groups of rows.
 
     Return the columns whose values rise, which could name the rows in the output of `predict`.
@@ -122,22 +120,22 @@ def warn_of_identifiers(
     rising = [j for j in counting if identifiers.are_rising(table.column(j))]
     for j in counting[:MAX_WARNINGS]:
         how = "counts up from row to row" if j in rising else "has consecutive numbers, each once"
-        notify(
-            f"Warning: {table.name(j)!r} {how}. If it only numbers them, leave it out with --drop "
+        warn(
+            f"{table.name(j)!r} {how}. If it only numbers them, leave it out with --drop "
             f"{table.name(j)!r}."
         )
     headed = [j for j in kinds.identifier_headed if j in columns and j not in counting]
     for j in headed[:MAX_WARNINGS]:
         values = table.column(j)
         if identifiers.are_whole(values) and np.unique(values[~np.isnan(values)]).size > 2:
-            notify(
-                f"Warning: {table.name(j)!r} is used as a number, but may be an identifier. If it "
+            warn(
+                f"{table.name(j)!r} is used as a number, but may be an identifier. If it "
                 "is, name it with --drop, --groups or --categorical."
             )
     return rising
 
 
-def tell_spellings(name: str, labels: Labels, levels: Labels, notify: Notify) -> None:
+def tell_spellings(name: str, labels: Labels, levels: Labels) -> None:
     """Say so if the levels merge labels that differ, or keep apart labels that are one number."""
     if len(levels.texts) < np.count_nonzero(labels.counts()):
         notify(f"In column {name!r}, levels that differ only in case are taken for one.")
@@ -149,14 +147,14 @@ def tell_spellings(name: str, labels: Labels, levels: Labels, notify: Notify) ->
 
 
 def coded_factors(
-    table: Table, factors: dict[int, Labels], rows: Indices | None, notify: Notify
+    table: Table, factors: dict[int, Labels], rows: Indices | None
 ) -> dict[int, Labels]:
     """Return each factor on these `rows` (None for all), with the levels that occur, in order."""
     coded = {}
     for j, labels in factors.items():
         kept = labels if rows is None else labels._replace(codes=labels.codes[rows])
         coded[j] = as_levels(kept, table.factors.get(j))
-        tell_spellings(table.name(j), kept, coded[j], notify)
+        tell_spellings(table.name(j), kept, coded[j])
     if coded:
         listed = [f"{table.name(j)} ({abbreviated(each.texts, 5)})" for j, each in coded.items()]
         more = f"; and {len(listed) - MAX_LISTED:,} more" if len(listed) > MAX_LISTED else ""

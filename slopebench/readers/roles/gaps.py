@@ -4,7 +4,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.roles.missing import MissingRows
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
@@ -17,10 +17,10 @@ MAX_NAMED = 12
 class Gaps:
     """The missing values found so far. `policy` is the --missing that applies to them."""
 
-    def __init__(self, table: Table, policy: str, faults: FaultList, notify: Notify) -> None:
+    def __init__(self, table: Table, policy: str, faults: FaultList) -> None:
         # As in PLINK, a person with no phenotype, or with a covariate missing, is left out.
         self.policy = "drop" if table.variants and policy == "error" else policy
-        self._table, self._faults, self._notify = table, faults, notify
+        self._table, self._faults = table, faults
         self.columns: list[MissingRows] = []
 
     def add_not_finite(self, found: MissingRows, values: Floats) -> None:
@@ -56,8 +56,8 @@ class Gaps:
             self._tell_people_left_out()
         else:
             places = abbreviated(list(map(self._table.own.place, shown)), MAX_NAMED)
-            self._notify(f"Rows left out for missing values: {places}.")
-        self._notify(f"That leaves {complete.size:,} of {m:,} rows.")
+            notify(f"Rows left out for missing values: {places}.")
+        notify(f"That leaves {complete.size:,} of {m:,} rows.")
         if not complete.size:
             worst = max(self.columns, key=lambda each: each.rows.size)
             raise InputError(
@@ -74,4 +74,4 @@ class Gaps:
             if each.rows.size and (self.policy == "drop" or not each.fillable)
         ]
         more = ", and others" if len(counts) > MAX_NAMED else ""
-        self._notify(f"People left out: {', '.join(counts[:MAX_NAMED])}{more}.")
+        notify(f"People left out: {', '.join(counts[:MAX_NAMED])}{more}.")

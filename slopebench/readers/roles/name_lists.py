@@ -4,17 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from slopebench.notices import notify
 from slopebench.readers.coding import Purpose
-from slopebench.readers.dataset import Notify
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import abbreviated, fold, is_among
+from slopebench.readers.tables.columns import abbreviated, is_among, normalised
 from slopebench.readers.tables.table import Table
 
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,9})")
 
 
 def with_lists_expanded(
-    options: ReadOptions, purpose: Purpose, tables: Sequence[Table], notify: Notify
+    options: ReadOptions, purpose: Purpose, tables: Sequence[Table]
 ) -> tuple[ReadOptions, Purpose]:
     """Expand the lists in --keep, --drop, --categorical and --numeric, and say what they mean.
 
@@ -46,9 +46,9 @@ def _in_range(given: str, names: Sequence[str]) -> list[str]:
     if all of those exist, wherever they stand.
     """
     hyphens = [found.start() for found in re.finditer("(?<=.)-", given)]
-    positions = {fold(name): j for j, name in enumerate(names)} if hyphens else {}
+    positions = {normalised(name): j for j, name in enumerate(names)} if hyphens else {}
     for at in hyphens:
-        first, last = fold(given[:at]), fold(given[at + 1 :])
+        first, last = normalised(given[:at]), normalised(given[at + 1 :])
         if first in positions and last in positions:
             start, stop = map(_NUMBERED.fullmatch, (first, last))
             if start and stop and start[1] == stop[1] and int(stop[2]) - int(start[2]) < len(names):

@@ -4,7 +4,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles.features import tell_spellings
 from slopebench.readers.tables.columns import abbreviated, is_among
@@ -21,9 +21,7 @@ FEW_CLASSES = 10
 MAX_CLASSES = 1000
 
 
-def target_of_table(
-    table: Table, options: ReadOptions, notify: Notify
-) -> tuple[Response, int | None]:
+def target_of_table(table: Table, options: ReadOptions) -> tuple[Response, int | None]:
     """Return the response that the table holds, and its column, or None if it is stored apart."""
     if isinstance(table.response, InputError):
         raise table.response
@@ -77,11 +75,9 @@ def copy_of_target(table: Table, response: Response) -> int | None:
 class TargetCoder:
     """Codes the target of the given rows as numbers or classes, or adds a fault if it cannot."""
 
-    def __init__(
-        self, response: Response, rows: Indices, place: Place, faults: FaultList, notify: Notify
-    ) -> None:
+    def __init__(self, response: Response, rows: Indices, place: Place, faults: FaultList) -> None:
         self._response, self._rows, self._values = response, rows, response.values[rows]
-        self._place, self._faults, self._notify = place, faults, notify
+        self._place, self._faults = place, faults
 
     def coded(self, kind: str, positive: str | None) -> tuple[Floats, tuple[str, ...] | None]:
         """Return b, and the labels of 0, 1, … if it codes classes. `kind` is `Purpose.target`."""
@@ -127,7 +123,7 @@ class TargetCoder:
             classes = as_levels(labels, response.declared)
             number_of = dict(zip(classes.cells(), self._values.tolist(), strict=True))
             classes = classes.ordered(sorted(classes.texts, key=number_of.__getitem__))
-        tell_spellings(response.name, labels, classes, self._notify)
+        tell_spellings(response.name, labels, classes)
         return classes
 
     def _one_against_rest(self, classes: Labels, positive: str) -> tuple[Floats, tuple[str, str]]:

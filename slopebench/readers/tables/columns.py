@@ -8,18 +8,18 @@ from collections.abc import Iterable, Sequence
 from slopebench.errors import InputError
 
 
-def fold(name: str) -> str:
+def normalised(name: str) -> str:
     """Normalise a name for comparison, removing differences of case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def is_among(given: str | None, cells: Iterable[str]) -> bool:
     """Whether one of the cells is the name that an option gives, in any case or spacing."""
-    cells, wanted = list(cells), fold(given or "")
+    cells, wanted = list(cells), normalised(given or "")
     if not given or given in cells:
         return bool(given)
     # A wide table has very many cells, so they are first searched as one text.
-    return wanted in fold("\0".join(cells)) and wanted in map(fold, cells)
+    return wanted in normalised("\0".join(cells)) and wanted in map(normalised, cells)
 
 
 def is_position(given: str) -> bool:
@@ -39,7 +39,7 @@ def find_column(names: Sequence[str], given: str, option: str) -> int:
     An exact name is tried first, then a name in another case or spacing, and then a number, which
     counts from 1, or from -1 for the last column.
     """
-    for same in (str, fold):
+    for same in (str, normalised):
         wanted = same(given)
         found = [j for j, name in enumerate(names) if same(name) == wanted]
         if len(found) > 1:

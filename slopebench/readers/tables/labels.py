@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from slopebench.model.arrays import Indices
-from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.columns import normalised
 from slopebench.readers.tables.numbers import number_in
 
 # Programs write the number 2 as 2.0 or 2.000e+00. Nobody means those digits as part of a label.
@@ -108,7 +108,7 @@ def equal_numbers(texts: Iterable[str]) -> tuple[str, str] | None:
 def natural_order(text: str) -> tuple[float, list[Any], str]:
     """A sort key that puts numbers first, by value, and then words, with s2 before s10."""
     value = number_in(text)
-    parts: list[Any] = _DIGITS.split(fold(text))
+    parts: list[Any] = _DIGITS.split(normalised(text))
     parts[1::2] = map(int, parts[1::2])
     return math.inf if value is None else value, parts, text
 
@@ -133,12 +133,12 @@ def _without_float_digits(labels: Labels) -> Labels:
     return labels if texts == labels.texts or equal_numbers(labels.texts) else labels.renamed(texts)
 
 
-def _case_has_meaning(texts: list[str], folded: list[str]) -> bool:
+def _case_has_meaning(texts: list[str], plain: list[str]) -> bool:
     """Whether case is all that tells the labels apart (AA, Aa, aa), or is a code (TSm, tSM)."""
-    sizes = Counter(folded)
+    sizes = Counter(plain)
     odd = Counter(
         key
-        for text, key in zip(texts, folded, strict=True)
+        for text, key in zip(texts, plain, strict=True)
         if sizes[key] > 1
         and text not in (text.lower(), text.upper(), text.title(), text.capitalize())
     )
@@ -147,12 +147,12 @@ def _case_has_meaning(texts: list[str], folded: list[str]) -> bool:
 
 def _with_case_merged(labels: Labels) -> Labels:
     """Merge labels that differ only in case into their commonest spelling, unless case matters."""
-    folded = list(map(fold, labels.texts))
-    if len(set(folded)) == len(folded) or _case_has_meaning(labels.texts, folded):
+    plain = list(map(normalised, labels.texts))
+    if len(set(plain)) == len(plain) or _case_has_meaning(labels.texts, plain):
         return labels
-    by_count = sorted(zip(labels.counts().tolist(), labels.texts, folded, strict=True))
+    by_count = sorted(zip(labels.counts().tolist(), labels.texts, plain, strict=True))
     commonest = {key: text for _, text, key in by_count}
-    return labels.renamed([commonest[key] for key in folded])
+    return labels.renamed([commonest[key] for key in plain])
 
 
 def match_labels(labels: Labels, known: Sequence[str], *, names: bool = False) -> Indices:
@@ -164,7 +164,7 @@ def match_labels(labels: Labels, known: Sequence[str], *, names: bool = False) -
     """
     positions = {text: k for k, text in enumerate(known)}
     found = [positions.get(text, -1) for text in labels.texts]
-    for simplified, one_to_one in ((fold, names), (_plain_form, True)):
+    for simplified, one_to_one in ((normalised, names), (_plain_form, True)):
         if -1 not in found:
             break
         positions = {simplified(text): k for k, text in enumerate(known)}

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
-from slopebench.readers.tables.columns import find_column, fold, is_among, is_position
+from slopebench.readers.tables.columns import find_column, is_among, is_position, normalised
 from slopebench.readers.tables.labels import Labels, labels_of_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_text
 from slopebench.readers.tables.on_disk import FileArray, Widened
@@ -126,8 +126,8 @@ class Table:
 
     def renaming_clashes(self, names: Iterable[str]) -> "Table":
         """Append " (.fam)" to each column `on_request` that has one of these names, in any case."""
-        folded = set(map(fold, names))
-        if not (clashing := [j for j in self.on_request if fold(self.name(j)) in folded]):
+        plain = set(map(normalised, names))
+        if not (clashing := [j for j in self.on_request if normalised(self.name(j)) in plain]):
             return self
         renamed = list(self.all_names)
         for j in clashing:
@@ -278,5 +278,5 @@ class Table:
             values[np.isinf(values)] = 0.0  # among words, Inf is a label
         declared = self.factors.get(j)
         if declared and not self.levels_order_classes:
-            declared = sorted(declared, key=fold)
+            declared = sorted(declared, key=normalised)
         return Response(self.name(j), values, labels, j in self.word_columns, declared)

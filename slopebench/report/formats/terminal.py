@@ -53,7 +53,7 @@ def _width(text: str) -> int:
     return max(map(cell_len, text.split("\n")))
 
 
-def _fold(text: str, width: int) -> list[str]:
+def _wrapped(text: str, width: int) -> list[str]:
     """Wrap text into lines of at most `width` terminal cells.
 
     Some characters take two cells while textwrap counts them as one, so its lines are cut again.
@@ -70,7 +70,7 @@ class _Page:
 
     def wrap(self, text: str, label: str = "") -> str:
         """Wrap a paragraph, with `label` before its first line and the others indented to match."""
-        lines = _fold(printable(text), min(self._width, _WIDEST_PROSE) - len(label))
+        lines = _wrapped(printable(text), min(self._width, _WIDEST_PROSE) - len(label))
         return label + f"\n{' ' * len(label)}".join(lines)
 
     def heading(self, text: str) -> str:
@@ -134,8 +134,8 @@ class _Page:
         def lay_out(prose_width: int) -> str:
             rows: list = [
                 [
-                    "\n".join(_fold(text, prose_width)) if fold else text
-                    for text, fold in zip(row, prose, strict=True)
+                    "\n".join(_wrapped(text, prose_width)) if wraps else text
+                    for text, wraps in zip(row, prose, strict=True)
                 ]
                 for row in body
             ]

@@ -60,7 +60,7 @@ class Admm(Method):
             self._majorant = Majorant(self.problem.A, self._max_order)
             self._set_sigma(FIRST_SIGMA / (self._majorant.values[0] or 1.0))
         self._x, self._Ax = at.x.dense(at.g.size), at.z
-        self._y = at.fit.y / accuracy.ratio
+        self._y = at.fit.gradient / accuracy.ratio
         self._votes, self._votes_needed = 0, 1.0
 
     def _set_sigma(self, sigma: float) -> None:

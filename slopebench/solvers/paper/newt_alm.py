@@ -89,7 +89,7 @@ class NewtAlm(Method):
 
     def _begin(self, at: Iterate, accuracy: Accuracy) -> None:
         # Shrink y until it is dual feasible. Otherwise the first prox would be dense.
-        y, g = at.fit.y, at.g
+        y, g = at.fit.gradient, at.g
         self._y, self._ATy = y / accuracy.ratio, g / accuracy.ratio
         if not self._sigma:
             norm = float(g @ g / (y @ y)) if g.any() else self.problem.A.column_squares().sum()

@@ -44,7 +44,7 @@ class Point(NamedTuple):
         value = self.value + float((x - self.x) @ (g + self.g)) / 2
         if self.z is None or before.z is None or self.fit is None or before.fit is None:
             return Point(x, g, value)
-        y = self.fit.y + share * (self.fit.y - before.fit.y)
+        y = self.fit.gradient + share * (self.fit.gradient - before.fit.gradient)
         return Point(x, g, value, self.z + share * (self.z - before.z), Fit(value, y))
 
 
@@ -176,7 +176,7 @@ class Subproblem:
         if self.loss.quadratic:
             return self.loss.b
         assert self.anchor.z is not None and self.anchor.fit is not None
-        return self.hessian.target(self.anchor.z, self.anchor.fit.y)
+        return self.hessian.target(self.anchor.z, self.anchor.fit.gradient)
 
     def _measure(self) -> tuple[Point, float, int]:
         point, weights = self.point, self.goal.weights

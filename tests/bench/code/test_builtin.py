@@ -34,7 +34,7 @@ def voided_by(tmp_path, monkeypatch):
     Path("c.yaml").write_text(CONFIG)
     Path("alone.py").write_text("f = 1")
     Path("wrapper.py").write_text("from slopebench import solve as f")
-    planner = Planner(load_config("c.yaml"), Request(), DataStore(tmp_path), print)
+    planner = Planner(load_config("c.yaml"), Request(), DataStore(tmp_path))
 
     def keys():
         builtin.code_of.cache_clear()

@@ -8,7 +8,7 @@ from oracle import zeroing
 from slopebench import bh_weights
 from slopebench.bench.config.loading import load_config
 from slopebench.bench.config.weights import Sequences, Weights
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.report.paper import reference
 
 HEAD = "solvers: [admm]\nweights: {kind: bh}\n"

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from slopebench import InputError, PolynomialDesign
 from slopebench.model.designs import as_design
 from slopebench.model.designs.rows import RowSubset
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.model.standardize import standardize
 
 rng = np.random.default_rng(0)

@@ -12,7 +12,7 @@ from scipy.special import entr, expit
 
 from slopebench import bh_weights, solve, solve_path
 from slopebench.model import losses
-from slopebench.model.losses.base import Fit, Folded, Loss
+from slopebench.model.losses.base import Fit, Loss, PreparedLoss
 from slopebench.model.losses.logistic import LogisticLoss
 
 
@@ -27,7 +27,7 @@ def test_the_logistic_loss_is_exact_to_rounding(size):
     loss = LogisticLoss(b, shares, False)
     fit, wrong = loss.fit(z), expit((1 - 2 * b) * z)
     assert fit.value == pytest.approx(shares @ np.logaddexp(0, (1 - 2 * b) * z), rel=1e-14)
-    assert_allclose(fit.y, (1 - 2 * b) * shares * wrong, rtol=2e-15, atol=1e-250)
+    assert_allclose(fit.gradient, (1 - 2 * b) * shares * wrong, rtol=2e-15, atol=1e-250)
     assert_allclose(fit.curvatures, shares * wrong * (1 - wrong), atol=3e-12)
     expected = shares @ (entr(0.7 * wrong) + entr(1 - 0.7 * wrong))
     assert loss.dual(fit, 0.7) == pytest.approx(expected, rel=1e-14)
@@ -41,7 +41,7 @@ def test_the_best_intercept_balances_the_errors(size, shift):
     fit = LogisticLoss(b, np.ones(50), True).fit(z)
     c = brentq(lambda c: (expit(z + c) - b).sum(), -1e8, 1e8, xtol=1e-13)
     assert fit.value == pytest.approx(np.logaddexp(0, (1 - 2 * b) * (z + c)).sum(), rel=1e-12)
-    assert abs(fit.y.sum()) < 1e-13
+    assert abs(fit.gradient.sum()) < 1e-13
 
 
 def test_separated_classes_keep_their_tiny_loss():
@@ -58,15 +58,15 @@ class SoftAbsolute(Loss):
         self.b = b
 
     @classmethod
-    def fold(cls, b, sample_weight, fit_intercept):
-        return Folded(cls(b))
+    def prepare(cls, b, sample_weight, fit_intercept):
+        return PreparedLoss(cls(b))
 
     def fit(self, z):
         root = np.hypot(1, z - self.b)
         return Fit(float((root - 1).sum()), (z - self.b) / root, 0.0, root**-3)
 
     def dual(self, fit, shrink):
-        y = shrink * fit.y
+        y = shrink * fit.gradient
         return float((np.sqrt(1 - y**2) - 1 - self.b * y).sum())
 
     @staticmethod

@@ -217,19 +217,19 @@ def test_a_partitioned_parquet_folder_is_one_table(tmp_path):
     frame = FRAME[["y"]].assign(site=["a/b", "c d"] * 4, year=[2020] * 4 + [2021] * 4)
     frame.to_parquet(tmp_path / "t", partition_cols=["site", "year"])
     (tmp_path / "t/_SUCCESS").touch(), (tmp_path / "t/README").write_text("notes")
-    data = read_file(tmp_path / "t", ReadOptions(target="y"), print)
+    data = read_file(tmp_path / "t", ReadOptions(target="y"))
     assert data.names == ("site=c d", "year")
     expected = np.c_[frame["site"] == "c d", frame["year"], frame["y"]]
     assert sorted(np.c_[data.A, data.b].tolist()) == sorted(expected.tolist())
     (tmp_path / "empty").mkdir()
     with pytest.raises(InputError, match="a folder with no Parquet file"):
-        read_file(tmp_path / "empty", ReadOptions(), print)
+        read_file(tmp_path / "empty", ReadOptions())
 
 
 def test_the_parts_of_a_parquet_folder_are_read_in_the_order_of_their_numbers(tmp_path):
     for k in range(12):
         pd.DataFrame({"a": [k % 5], "y": [k]}).to_parquet(tmp_path / f"part.{k}.parquet")
-    assert read_file(tmp_path, ReadOptions(target="y"), print).b.tolist() == list(range(12))
+    assert read_file(tmp_path, ReadOptions(target="y")).b.tolist() == list(range(12))
 
 
 def test_a_column_of_intervals_is_unsupported_and_not_damage(read):

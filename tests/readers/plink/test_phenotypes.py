@@ -23,6 +23,7 @@ from plink_files import (
 )
 
 from slopebench import InputError
+from slopebench.notices import held_back
 from slopebench.readers.coding import Purpose
 from slopebench.readers.files import read_file
 from slopebench.readers.options import ReadOptions
@@ -38,10 +39,11 @@ def cohort(request, tmp_path, monkeypatch):
     write_raw("a.raw", phenotypes=STATUS)
 
     def read(kind="numbers", keep=(), covariates=None, **options):
-        notices, given = [], ReadOptions(**options)
+        given = ReadOptions(**options)
         purpose = Purpose(kind, keep, covariates=covariates and Path(covariates))
-        data = read_file(Path(request.param), given, notices.append, purpose)
-        read.told = " ".join(notices)
+        with held_back() as notices:
+            data = read_file(Path(request.param), given, purpose)
+        read.told = " ".join(map(str, notices))
         return data.in_memory()
 
     return read
@@ -76,10 +78,10 @@ def test_an_iid_alone_must_be_unique_and_is_text(tmp_path, monkeypatch):
     write_rows("p.txt", [("#IID", "y"), ("1", 5), ("003", 6), ("002", 7)])
     options = ReadOptions(target_file="p.txt")
     write_fileset("a", CALLS[:3], ids=[(0, "001"), (0, "002"), (0, "003")])
-    assert read_file(Path("a.bed"), options, print).b.tolist() == [7, 6]
+    assert read_file(Path("a.bed"), options).b.tolist() == [7, 6]
     write_fileset("a")
     with pytest.raises(InputError, match=r"more than one person .* is called 002, 003"):
-        read_file(Path("a.bed"), options, print)
+        read_file(Path("a.bed"), options)
 
 
 def test_missing_codes_in_the_target_and_the_covariates(cohort):
@@ -198,7 +200,7 @@ def renamed(tmp_path, monkeypatch):
     """Reads a .bed whose people have distinct IIDs, in families that are named after a member."""
     monkeypatch.chdir(tmp_path)
     write_fileset("a", ids=[(NAMES[i - i % 3], name) for i, name in enumerate(NAMES)])
-    return lambda **options: read_file(Path("a.bed"), ReadOptions(**options), lambda _: None)
+    return lambda **options: read_file(Path("a.bed"), ReadOptions(**options))
 
 
 @pytest.mark.parametrize("how", ["key", "index", "sample_id", "with families"])

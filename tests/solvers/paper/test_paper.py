@@ -24,7 +24,7 @@ def table(mirror):
 
 def instances(name, mirror, table, folder):
     store = DataStore(folder, mirror, offline=True)
-    data = store.load(name, print)
+    data = store.load(name)
     unit, n = abs(data.A.T @ data.b).max(), data.A.shape[1]
     for row in (row for row in table if row["problem"] == name):
         w1 = float(row["a"]) * unit
@@ -62,7 +62,7 @@ def test_the_baselines_take_at_most_five_times_the_papers_iterations(
 
 
 def test_the_matrix_free_design_reaches_the_same_optimum(mirror, table, tmp_path):
-    features = DataStore(tmp_path, mirror, offline=True).load("p3", print, expanded=False).A
+    features = DataStore(tmp_path, mirror, offline=True).load("p3", expanded=False).A
     for A, b, weights, row in instances("p3", mirror, table, tmp_path):
         check(A, b, weights, row, solve(PolynomialDesign(features, 5), b, weights, stop="paper"))
 

@@ -11,7 +11,7 @@ from random_problems import sequence
 from slopebench import SlopeRegressorCV, bh_weights, oscar_weights, solve, solve_path
 from slopebench.model.designs import as_design
 from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.model.sorted_l1 import ZERO
 from slopebench.solvers.sieve import bundles, lookahead, rounds, working_set
 

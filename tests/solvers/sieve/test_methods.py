@@ -13,7 +13,7 @@ from oracle import by_cvxpy, measures, zeroing
 from random_problems import sequence
 
 from slopebench import bh_weights, solve, solve_path
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.solvers.sieve import restricted, rounds, working_set
 from slopebench.solvers.sieve.hessian import hessian
 from slopebench.solvers.sieve.iterative.scaled_prox import Metric

@@ -8,7 +8,7 @@ from oracle import measures, zeroing
 
 from slopebench import bh_weights, solve, solve_path
 from slopebench.model.designs import as_design
-from slopebench.model.problem import make_problem
+from slopebench.model.preparation import make_problem
 from slopebench.solvers.sieve import restricted, rounds, working_set
 from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.hessian.low_precision import ShortCopy

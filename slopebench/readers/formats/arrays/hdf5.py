@@ -10,7 +10,6 @@ import h5py
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.hdf5_data import Decoding, Hdf5Array, require_sources
 from slopebench.readers.formats.arrays.variables import (
@@ -37,7 +36,7 @@ _ANNDATA = unsupported(
 )
 
 
-def read_hdf5(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_hdf5(file: IO[bytes], options: ReadOptions) -> Table:
     """Read A and b, or X and y, from any group."""
     path = path_of(file)
     # Links to other files, and virtual data sets, are followed only if HDF5 knows the file's path.

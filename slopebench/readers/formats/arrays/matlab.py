@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from scipy.io import matlab
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.variables import Variables, as_table, holds_matrix, pick
 from slopebench.readers.options import ReadOptions
@@ -24,7 +23,7 @@ _OBJECT = "a MATLAB object, such as a table, a string array or a categorical"
 _SAVE_ADVICE = "save numbers as a plain matrix, and labels as cellstr(labels)"
 
 
-def read_mat(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_mat(file: IO[bytes], options: ReadOptions) -> Table:
     """Read A and b, or X and y, alone or in a struct, from any version of the format."""
     with reading(".mat"):
         if matlab.matfile_version(file)[0] == 2:

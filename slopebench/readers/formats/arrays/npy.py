@@ -8,7 +8,6 @@ from typing import IO
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading
 from slopebench.readers.formats.arrays.npz import npy_header
 from slopebench.readers.formats.arrays.variables import vector_variable
@@ -18,7 +17,7 @@ from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import table_of_columns
 
 
-def read_npy(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_npy(file: IO[bytes], options: ReadOptions) -> Table:
     """Read one matrix. The response is one of its columns, or is in a file of its own."""
     with reading(".npy"):
         shape, by_column, dtype = npy_header("it", file)

@@ -9,7 +9,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
 from slopebench.readers.errors import reading
 from slopebench.readers.formats.arrays.variables import as_table, pick
 from slopebench.readers.options import ReadOptions
@@ -18,7 +17,7 @@ from slopebench.readers.tables.typed import Variable
 from slopebench.runtime.memory import require_memory
 
 
-def read_npz(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_npz(file: IO[bytes], options: ReadOptions) -> Table:
     """Read A and b, or X and y. A sparse matrix is stored as `scipy.sparse.save_npz` writes it."""
     with reading(".npz"):
         with zipfile.ZipFile(file) as archive:

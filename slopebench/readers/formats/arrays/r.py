@@ -6,7 +6,7 @@ from typing import IO, Any
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.errors import reading, unsupported
 from slopebench.readers.formats.arrays.r_matrices import is_matrix_class, to_array
 from slopebench.readers.formats.arrays.r_objects import SAVE_ADVICE, RObject, parse
@@ -18,10 +18,10 @@ from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, truth_values
 
 
-def read_rdata(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_rdata(file: IO[bytes], options: ReadOptions) -> Table:
     """Read x and y, alone or in a list, or one table that has the target among its columns."""
     with reading("R data"):
-        name, value = _find_data("it", parse(file.read(), options.encoding), options, notify)
+        name, value = _find_data("it", parse(file.read(), options.encoding), options)
         if members := _members(value):
             variables = {key: partial(_variable, key, each) for key, each in members.items()}
             return as_table(*pick(variables, options), options)
@@ -46,9 +46,7 @@ def _is_data_set(value: RObject) -> bool:
     return _is_frame(value) or (not value.classes and holds_matrix(_members(value)))
 
 
-def _find_data(
-    name: str, value: RObject, options: ReadOptions, notify: Notify
-) -> tuple[str, RObject]:
+def _find_data(name: str, value: RObject, options: ReadOptions) -> tuple[str, RObject]:
     """Return the name and value of the list that holds the matrix, or of the table to be read.
 
     That is `value` itself, or else the only data set among its members.
@@ -57,7 +55,7 @@ def _find_data(
     if options.matrix in members:
         return name, value
     if len(members) == 1:
-        return _find_data(*members.popitem(), options, notify)
+        return _find_data(*members.popitem(), options)
     if not members or holds_matrix(members):
         return name, value
     found = [key for key, part in members.items() if _is_data_set(part)]

@@ -11,7 +11,7 @@ import numpy as np
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.columns import fold, is_among, is_position
+from slopebench.readers.tables.columns import is_among, is_position, normalised
 from slopebench.readers.tables.identifiers import are_rising, is_identifier_heading
 from slopebench.readers.tables.numbers import is_number, is_text, number_in
 
@@ -78,7 +78,7 @@ def is_header(
 
 def _is_heading(j: int, cell: str, rows: list[list[str]], all_below: Rows) -> bool:
     """Whether `cell`, which stands above column j's words, is a heading and not one of them."""
-    word, words = fold(cell), [fold(row[j]) for row in rows]
+    word, words = normalised(cell), [normalised(row[j]) for row in rows]
     if not words or word in words:
         return False
     if not is_text(cell):  # row names have an empty cell above them
@@ -90,7 +90,7 @@ def _is_heading(j: int, cell: str, rows: list[list[str]], all_below: Rows) -> bo
     # Above a column of a few classes, a word that occurs nowhere below is a heading.
     if not 1 < len(set(words)) <= len(words) / MIN_ROWS_PER_CLASS:
         return False
-    return all(fold(row[j]) != word for row in all_below() if j < len(row))
+    return all(normalised(row[j]) != word for row in all_below() if j < len(row))
 
 
 def _has_digit(word: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from slopebench.errors import InputError
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.formats.delimited.header import is_header
 from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.formats.delimited.title import count_title_rows, unit_rows
@@ -114,7 +114,7 @@ def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> boo
     return "," not in first and is_text(first) and not numbered
 
 
-def find_layout(lines: list[str], delimiter: str, options: ReadOptions, notify: Notify) -> Layout:
+def find_layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layout:
     """Find the title, the header and any rows of units, from the first rows of the file."""
     rows = _first_rows(lines, delimiter)
     if not rows:

@@ -13,7 +13,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify
 from slopebench.readers.formats.delimited.cells import checked_rows, read_body
 from slopebench.readers.formats.delimited.layout import (
     Layout,
@@ -37,12 +37,12 @@ from slopebench.readers.text import all_lines
 BINARY_SAMPLE_ROWS = 1000
 
 
-def read_delimited(file: IO[bytes], options: ReadOptions, notify: Notify) -> Table:
+def read_delimited(file: IO[bytes], options: ReadOptions) -> Table:
     """Read a table with a row for each sample."""
-    return table_of_lines(all_lines(file, options, notify), options, notify)
+    return table_of_lines(all_lines(file, options), options)
 
 
-def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Table:
+def table_of_lines(lines: list[str], options: ReadOptions) -> Table:
     """Read a table from its lines of text."""
     delimiter = options.delimiter
     # Excel names the delimiter in a first line such as "sep=;".
@@ -54,7 +54,7 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
             delimiter = " "
         if options.defaults.one_column and is_one_column(lines, delimiter, options):
             delimiter = "\t"  # which none of these lines holds
-    layout = find_layout(lines, delimiter, options, notify)
+    layout = find_layout(lines, delimiter, options)
     texts = Texts(options.decimal or _find_decimal_mark(lines, layout, options))
     numbers, line_numbers, filled = read_body(lines, layout, texts)
     shape = (len(numbers), len(layout.names))
@@ -73,8 +73,8 @@ def table_of_lines(lines: list[str], options: ReadOptions, notify: Notify) -> Ta
         )
 
     if shape[0]:
-        table = without_totals(table, _non_feature_columns(layout, options), row_at, notify)
-    return _data_columns(table, lines, layout, filled, notify)
+        table = without_totals(table, _non_feature_columns(layout, options), row_at)
+    return _data_columns(table, lines, layout, filled)
 
 
 def _empty_rows(lines: list[str], line_numbers: Indices, layout: Layout) -> tuple[int, ...]:
@@ -121,9 +121,7 @@ def _find_decimal_mark(lines: list[str], layout: Layout, options: ReadOptions) -
     return decimal_mark(used, delimiter, options.defaults.decimal)
 
 
-def _data_columns(
-    table: Table, lines: list[str], layout: Layout, filled: set[int], notify: Notify
-) -> Table:
+def _data_columns(table: Table, lines: list[str], layout: Layout, filled: set[int]) -> Table:
     """Name the columns, and remove the row names and the columns with no name and no value.
 
     `filled` holds the positions of the columns that have at least one value.

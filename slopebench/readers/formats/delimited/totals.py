@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.readers.dataset import Notify
+from slopebench.notices import notify, warn
 from slopebench.readers.formats.delimited.rows import Row
-from slopebench.readers.tables.columns import fold
+from slopebench.readers.tables.columns import normalised
 from slopebench.readers.tables.table import Table
 
 # A spreadsheet saves its cells as they are shown, so a total may be off by their rounding.
@@ -23,9 +23,7 @@ MAX_SUMMARY_ROWS = 3
 _CAPTION = re.compile(r"(grand )?(total[es]?|totaal|sum|summe|suma|somme|gesamt|mean|average):?")
 
 
-def without_totals(
-    table: Table, unused: list[int], row_at: Callable[[int], Row], notify: Notify
-) -> Table:
+def without_totals(table: Table, unused: list[int], row_at: Callable[[int], Row]) -> Table:
     """Remove the last rows that have a caption such as "Total" and hold the sums or the means.
 
     If a last row has only the caption or only the sums, keep it and warn. `row_at(i)` returns the
@@ -49,7 +47,7 @@ def without_totals(
         return replace(table, numbers=above, marks=table.marks[:data_rows])
     adds_up = len(above) >= MIN_ROWS_ABOVE and is_sum.all()
     if data_rows < m or (adds_up and np.count_nonzero(_features(table.numbers[-1], unused)) > 1):
-        notify(f"Warning: line {lines[-1]} looks like a row of totals, but is read as data.")
+        warn(f"line {lines[-1]} looks like a row of totals, but is read as data.")
     return table
 
 
@@ -57,7 +55,9 @@ def _has_caption(table: Table, row: Row) -> bool:
     """Whether a row's first cell is such a caption, and occurs once: "average" may be a rating."""
     cells = ((j, cell.strip()) for j, cell in enumerate(row[1]) if cell.strip())
     j, caption = next(cells, (0, ""))
-    return bool(_CAPTION.fullmatch(fold(caption))) and table.labels(j).cells().count(caption) < 2
+    return (
+        bool(_CAPTION.fullmatch(normalised(caption))) and table.labels(j).cells().count(caption) < 2
+    )
 
 
 def _features(row: Floats, unused: list[int]) -> Floats:

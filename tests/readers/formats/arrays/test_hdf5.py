@@ -26,7 +26,7 @@ def store(tmp_path):
         file.close()
         with (tmp_path / "a.h5").open("r+b") as raw:
             raw.write(b"<?xml version='1.0'?><about/>")
-        data = read_file(tmp_path / "a.h5", ReadOptions(**options), lambda _: None)
+        data = read_file(tmp_path / "a.h5", ReadOptions(**options))
         return data.in_memory().A, data.b
 
     file.read = read
@@ -143,10 +143,10 @@ def test_one_column_of_a_response_matrix(store, tmp_path, form):
     else:
         np.savez(path, **arrays) if form == "npz" else scipy.io.savemat(path, arrays)
     with pytest.raises(InputError, match=r"Y has 2 columns.*--target Y:COLUMN"):
-        read_file(path, ReadOptions(), print)
-    assert read_file(path, ReadOptions(target="Y:2"), print).b.tolist() == Y.tolist()
+        read_file(path, ReadOptions())
+    assert read_file(path, ReadOptions(target="Y:2")).b.tolist() == Y.tolist()
     with pytest.raises(InputError, match="no column '3' for --target"):
-        read_file(path, ReadOptions(target="Y:3"), print)
+        read_file(path, ReadOptions(target="Y:3"))
 
 
 @pytest.mark.parametrize("matrix", ["X", "X/data"])

@@ -39,7 +39,7 @@ CELL = st.sampled_from([*ODD, *["1", "-2.5", "3e-2"] * 60])
 
 def outcome(text, options):
     try:
-        table = table_of_lines(text.splitlines(keepends=True), options, lambda _: None)
+        table = table_of_lines(text.splitlines(keepends=True), options)
     except InputError as error:
         return str(error)
     m, n = table.shape
