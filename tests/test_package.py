@@ -88,7 +88,7 @@ def test_only_the_registry_and_the_edges_name_a_loss():
         "__init__.py",
         "squared.py",
         "logistic.py",
-        "families.py",
+        "predictors.py",
         "schema.py",
         "adelie.py",
         "skglm.py",
@@ -146,3 +146,9 @@ def test_the_links_and_examples_of_a_page(page, cli):
         elif language == "console":
             for line in re.findall(r"^\$ slopebench (.*)", block, re.MULTILINE):
                 cli(*shlex.split(line, comments=True))
+
+
+def test_the_statistics_ask_the_family_and_never_the_flags_of_a_loss():
+    flags = re.compile(r"\.(quadratic|classifies|multiclass|logarithmic)\b")
+    learn = (ROOT / "slopebench/learn").rglob("*.py")
+    assert [path.name for path in learn if flags.search(path.read_text())] == []

@@ -9,8 +9,8 @@ import click
 from slopebench.cli import reading
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
-from slopebench.model.losses import DEFAULT_LOSS, LOSSES
-from slopebench.notices import warn
+from slopebench.model.families import DEFAULT_LOSS, FAMILIES, family_named
+from slopebench.notices import pass_on
 
 if TYPE_CHECKING:
     from slopebench.learn.command.analysis import Request
@@ -50,7 +50,7 @@ _OPTIONS_OF_ONE_RULE = {"sigma": "fdr", "splits": "split", "max_correlation": "s
 @click.option(
     "--q", type=click.FloatRange(0, 1, min_open=True), default=0.1, help="The target FDR."
 )
-@click.option("--loss", type=click.Choice(list(LOSSES)), default=DEFAULT_LOSS)
+@click.option("--loss", type=click.Choice(list(FAMILIES)), default=DEFAULT_LOSS)
 @click.option("--reference", metavar="LABEL", help="Fix this class of a multinomial model at zero.")
 @click.option("--gamma", type=click.FloatRange(0, 1), default=1.0, help="Below 1, shrink less.")
 @click.option("--degree", type=click.IntRange(1), help="Use all monomials up to this degree.")
@@ -121,8 +121,7 @@ def command(
         from slopebench.learn.command.picture import draw_analysis
 
         reading.write(plot, draw_analysis(analysis, plot.suffix.lower()))
-    for caution in summary.cautions:
-        warn(caution)
+    pass_on(summary.cautions)
     if not analysis.certified:
         advice = "" if analysis.selection else " or --alpha"
         raise SlopebenchError(f"the fit is not certified: raise --tol{advice}")
@@ -140,6 +139,7 @@ def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
     from slopebench.learn.fitting.relaxed import check_gamma
     from slopebench.learn.fitting.settings import Settings
     from slopebench.learn.selection.select import Plan
+    from slopebench.model.preparation import Preparation
     from slopebench.readers.coding import Purpose
 
     if given["alpha"] is not None and given["select"]:
@@ -153,12 +153,12 @@ def _request(given: dict[str, Any], *, with_path: bool) -> "Request":
             "--select split cannot go with --gamma, --no-standardize or --no-intercept"
         )
     weights = given["weights"] or ("gaussian" if select == "fdr" else "bh")
-    rest = (given[key] for key in ("q", "intercept", "standardize", "tol"))
     folds = Folds(
         given["folds"], given["seed"], given["jobs"], given["full_path"], _was_given("folds")
     )
     return Request(
-        Settings(given["loss"], weights, *rest),
+        Settings(family_named(given["loss"]), weights, given["q"], given["tol"]),
+        Preparation(given["intercept"], given["standardize"]),
         select,
         **{key: given[key] for key in ("alpha", "sigma", "degree", "reference")},
         gamma=check_gamma(given["gamma"]),

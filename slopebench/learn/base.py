@@ -3,7 +3,7 @@
 import inspect
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any, cast
@@ -17,22 +17,22 @@ from slopebench import pickles
 from slopebench.display.progress import pass_bar
 from slopebench.errors import InputError
 from slopebench.learn.fitting.sample import Sample
+from slopebench.learn.validation.splits import Names
 from slopebench.model.arrays import (
     ENTRY_TYPES,
     Floats,
     Indices,
     NotFinite,
     as_entries,
-    as_floats,
-    as_vector,
-    require_finite,
 )
 from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked import is_chunked
 from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.sparse.structure import require_valid_sparse
-from slopebench.model.preparation import check_sample_weight
+from slopebench.model.families import family_named
+from slopebench.model.families.base import Family
+from slopebench.model.preparation import Preparation, check_offset, check_sample_weight
 
 # The arguments of scikit-learn's `validate_data` for the inputs that need no conversion.
 ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": list(ENTRY_TYPES)}
@@ -83,12 +83,10 @@ def row_weights(sample_weight: Any, m: int) -> Floats | None:
     return None if sample_weight is None else check_sample_weight(sample_weight, m)
 
 
-def checked_offset(offset: Any, m: int) -> Floats:
-    return require_finite("offset", as_vector("offset", offset, m, "rows"))
-
-
 class Estimator(BaseEstimator):
     """Turns the arguments of `fit` into a `Sample`, by scikit-learn's conventions."""
+
+    _loss_name: Any  # the key of its family in FAMILIES
 
     unpenalized: Any
     # The names and alleles of the variants, if the estimator was fitted on `Genotypes`.
@@ -109,6 +107,16 @@ class Estimator(BaseEstimator):
             each.name: each.default for each in parameters if each.default is not each.empty
         }
         super().__setstate__(defaults | pickles.without_version(state, type(self)))
+
+    def _family(self) -> Family:
+        return family_named(self._loss_name)
+
+    def _preparation(self, sample_weight: Floats | None, offset: Floats | None) -> Preparation:
+        raise NotImplementedError
+
+    def _names(self) -> Names:
+        """Return the names of the features and the classes, for messages."""
+        return Names(self._feature_name, (0, 1))
 
     def _feature_name(self, position: int) -> str | int:
         """Return the name of a feature, or its position if the features have no names."""
@@ -134,19 +142,25 @@ class Estimator(BaseEstimator):
         if _are_plain_arrays(X, y):  # scikit-learn's checks would take longer than a small fit
             self._note_features(X)
         elif isinstance(X, Design) or is_chunked(X):
-            X, y = design_of(X), validate_data(self, y=y)
+            X, y = design_of(X), validate_data(self, y=y, multi_output=self._has_wide_target())
             check_consistent_length(range(X.shape[0]), y)
             self._note_features(X)
             if isinstance(X, ChunkedDesign) and getattr(self, "verbose", False):
                 X.watch = pass_bar
         else:  # finiteness is not checked here, as the solver's first pass over X does that
             require_valid_sparse("X", X)
-            X, y = validate_data(self, X, y, ensure_all_finite=False, **ACCEPTED)
+            wide = self._has_wide_target()
+            X, y = validate_data(self, X, y, ensure_all_finite=False, multi_output=wide, **ACCEPTED)
         if isinstance(X, np.ndarray):
             X = as_entries("X", X, 2)
         sample_weight = row_weights(sample_weight, len(y))
-        offset = None if offset is None else checked_offset(offset, len(y))
-        return Sample(X, *self._encode(y, sample_weight), offset)
+        offset = None if offset is None else check_offset(offset, len(y))
+        y, sample_weight = self._encode(y, sample_weight)
+        return Sample(X, y, self._preparation(sample_weight, offset))
+
+    def _has_wide_target(self) -> bool:
+        """Return whether the family's target has several columns."""
+        return family_named(self._loss_name).target_columns > 1
 
     def _note_features(self, X: Any) -> None:
         """Record the number of features of an X without column names."""
@@ -169,8 +183,8 @@ class Estimator(BaseEstimator):
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
         """Return the target as the loss takes it, and the weight of each row in the loss."""
-        return require_finite("y", as_floats("y", y, 1)), sample_weight
+        return self._family().encode(y, sample_weight)[0], sample_weight
 
-    def _warn_each(self, cautions: list[str]) -> None:
+    def _warn_each(self, cautions: Iterable[str]) -> None:
         for caution in cautions:
             warnings.warn(f"{type(self).__name__}: {caution}.", stacklevel=4)

@@ -21,18 +21,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from slopebench.errors import InputError
 from slopebench.learn.base import matrix_named_x, refuse_masked, row_weights
-from slopebench.learn.families import Classifier, CountRegressor, Regressor
 from slopebench.learn.fitting.relaxed import check_gamma
-from slopebench.learn.protocol import LinearModel
+from slopebench.learn.linear_model import LinearModel
+from slopebench.learn.predictors import Classifier, CountRegressor, Regressor
+from slopebench.learn.procedures import CrossValidation
 from slopebench.learn.scoring import ScorerLoss, scorer_for
 from slopebench.learn.validation.curve import Curve
-from slopebench.learn.validation.grid_check import ends_too_soon, omitted_for_small_scale
+from slopebench.learn.validation.grid_check import ends_too_soon
 from slopebench.learn.validation.schedule import RunOptions
-from slopebench.learn.validation.search import Choice, Grid, search
-from slopebench.learn.validation.splits import Names
+from slopebench.learn.validation.search import Choice, Grid
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
-from slopebench.model.losses import loss_named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,26 +84,27 @@ class _CrossValidatedModel(LinearModel):
         y = self.classes_[sample.y.astype(int)] if is_classifier(self) else sample.y
         rows = X if isinstance(X, np.memmap) else sample.A
         fit_arguments = {
-            "sample_weight": row_weights(sample_weight, y.size),
-            "offset": sample.offset,
+            "sample_weight": row_weights(sample_weight, sample.size),
+            "offset": sample.preparation.offset,
         }
         for_splitter, for_scorer = self._route(fit_arguments, params | {"groups": groups})
         scoring = None if self.scoring is None else ScorerLoss(self, X, y, gammas, for_scorer)
-        names = Names(self._feature_name, self.classes_.tolist() if is_classifier(self) else ())
+        procedure = CrossValidation(
+            Grid(_as_list("q", self.q), gammas, self.alphas, self.eps),
+            self._splits(rows, y, groups, for_splitter),
+            RunOptions(self.patience, self.n_jobs, bool(self.verbose)),
+            self.select == "1se",
+            scoring,
+        )
         with matrix_named_x():
-            choice = search(
-                sample, self._settings(),
-                Grid(_as_list("q", self.q), gammas, self.alphas, self.eps),
-                self._splits(rows, y, groups, for_splitter),
-                RunOptions(self.patience, self.n_jobs, bool(self.verbose)), names,
-                one_standard_error=self.select == "1se", scoring=scoring,
-            )  # fmt: skip
-        self._store_curves(choice)
-        self._store_fit(choice.training, choice.fit)
+            outcome = procedure.run(sample, self._settings(), self._names())
+        assert outcome.choice is not None
+        self._store_curves(outcome.choice)
+        self._store(outcome)
         if scoring and scoring.ignores_weights:
             message = f"The scoring {self.scoring!r} takes no sample_weight"
             warnings.warn(f"{message}, so all rows of a fold count alike in it.", stacklevel=2)
-        self._check_grid(choice)
+        self._check_grid(outcome.choice, outcome.small_scale_feature)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -169,9 +169,9 @@ class _CrossValidatedModel(LinearModel):
             return splitter.split(X, y, **routed)
         return splitter.split(X, y, groups, **routed)
 
-    def _check_grid(self, choice: Choice) -> None:
-        """Warn if alphas below the end of the grid might have given a better model."""
-        if (omitted := omitted_for_small_scale(choice)) is not None:
+    def _check_grid(self, choice: Choice, omitted: int | None) -> None:
+        """Warn if a smaller alpha might be better, as for a feature `omitted` for its scale."""
+        if omitted is not None:
             name = self._feature_name(omitted)
             finding = f"left out feature {name!r}, which matters but has small units"
         elif ends_too_soon(choice):
@@ -204,7 +204,6 @@ class _CrossValidatedModel(LinearModel):
         self.alphas_, self.loss_path_ = alphas[by_q], losses[by_q, by_gamma]
         self.q_, self.gamma_ = choice.training.settings.q, choice.gamma
         self._fold_shares = best.fold_weights  # pickles hold this name
-        self._warn_each(choice.cautions)
         if unsolved := sum(row[0].unsolved for row in curves):
             fits = sum(row[0].losses.size for row in curves)
             self._warn_unconverged(f"{unsolved} of the folds' {fits} fits are not certified")
@@ -230,7 +229,7 @@ class _CrossValidatedModel(LinearModel):
                     alphas[alphas > 0], curve_losses[alphas > 0], fold_weights
                 )
         best, score = min(curves.values(), key=lambda each: each.means.min()), self.scoring
-        name = loss_named(self._loss()[0]).score_name
+        name = self._family().score_name
         if score is not None:
             name = f"{score}, negated" if isinstance(score, str) else "score, negated"
         ax = plots.axes_or_current(ax)

@@ -10,16 +10,14 @@ from sklearn.base import clone
 from slopebench.display.progress import progress_bar
 from slopebench.errors import InputError
 from slopebench.learn.base import matrix_named_x
-from slopebench.learn.families import Classifier, CountRegressor, Regressor
-from slopebench.learn.fitting.fdr_assumptions import off_scale, too_correlated
 from slopebench.learn.fitting.fit import LinearFit
-from slopebench.learn.fitting.noise import fit_for_discovery
-from slopebench.learn.fitting.relaxed import check_gamma, relaxed
+from slopebench.learn.fitting.relaxed import check_gamma
 from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.training import Training
+from slopebench.learn.linear_model import LinearModel
 from slopebench.learn.path import SlopePath, coefficient_rows, follow_path
-from slopebench.learn.protocol import LinearModel
-from slopebench.runtime.blas import serial_blas
+from slopebench.learn.predictors import Classifier, CountRegressor, Regressor
+from slopebench.learn.procedures import AtAlpha, AtNoiseLevel, Outcome, Procedure
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -35,18 +33,27 @@ class _FixedAlphaModel(LinearModel):
         `offset` is a known term beside Xw, such as the logarithm of an exposure.
         """
         sample, gamma = self._sample(X, y, sample_weight, offset), check_gamma(self.gamma)
-        with serial_blas, matrix_named_x():
-            training = Training(sample, self._settings())
-            (fit,) = relaxed(training, self._solve(training), [gamma])
-        self._store_fit(training, fit)
+        with matrix_named_x():
+            outcome = self._procedure(gamma).run(sample, self._settings(), self._names())
+        self._store_noise_level(outcome)
+        self._store(outcome)
         return self
 
-    def _solve(self, training: Training) -> LinearFit:
-        """Return the SLOPE fit. With `warm_start`, start from ``coef_`` if its shape matches."""
+    def _procedure(self, gamma: float) -> Procedure:
         last = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
-        return training.fit(
-            self.alpha, last if last is not None and last.shape == training.shape else None
-        )
+        return AtAlpha(self.alpha, gamma, last)
+
+    def _store_noise_level(self, outcome: Outcome) -> None:
+        """Set ``sigma_`` if alpha came from it, and warn if that rule's assumptions fail."""
+        self.__dict__.pop("sigma_", None)
+        if outcome.sigma is not None:
+            self.sigma_ = outcome.sigma
+        if outcome.off_scale:
+            message = 'alpha="estimate" is for features of unit variance: set standardize=True.'
+            warnings.warn(message, stacklevel=3)
+        if pair := outcome.correlated:
+            caution = pair.caution(lambda j: repr(self._feature_name(j)))
+            self._warn_each([f"{caution}. SlopeSelector, or --select split, allows for that"])
 
     def path(
         self,
@@ -151,20 +158,12 @@ class SlopeRegressor(Regressor, _FixedAlphaModel):
     alpha: Any = field(default=1.0, kw_only=False)
     sigma: float | None = None
 
-    def _solve(self, training: Training) -> LinearFit:
-        self.__dict__.pop("sigma_", None)
-        if not (isinstance(self.alpha, str) and self.alpha == "estimate"):
-            if self.sigma is not None:
-                raise InputError('sigma is for alpha="estimate"')
-            return super()._solve(training)
-        fit, self.sigma_ = fit_for_discovery(training, self.sigma)
-        if off_scale(training):
-            message = 'alpha="estimate" is for features of unit variance: set standardize=True.'
-            warnings.warn(message, stacklevel=3)
-        if pair := too_correlated(training, fit):
-            caution = pair.caution(lambda j: repr(self._feature_name(j)))
-            self._warn_each([f"{caution}. SlopeSelector, or --select split, allows for that"])
-        return fit
+    def _procedure(self, gamma: float) -> Procedure:
+        if isinstance(self.alpha, str) and self.alpha == "estimate":
+            return AtNoiseLevel(self.sigma, gamma)
+        if self.sigma is not None:
+            raise InputError('sigma is for alpha="estimate"')
+        return super()._procedure(gamma)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

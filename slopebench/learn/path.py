@@ -15,9 +15,8 @@ from slopebench.display.progress import Advance
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.relaxed import relaxed
 from slopebench.learn.fitting.training import Training
-from slopebench.learn.validation.fold import linear_predictors
+from slopebench.learn.validation.fold import predict
 from slopebench.model.arrays import Floats, Indices, require_number
-from slopebench.model.losses import loss_named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,8 +39,7 @@ def follow_path(
     use the unrelaxed fits. "Nearly all" is measured against the model with the unpenalised
     features, however much those explain. `advance` moves the progress bar.
     """
-    sample, null_loss = training.sample, training.null_loss
-    loss = loss_named(training.settings.loss)
+    family, null_loss = training.family, training.null_loss
     target_loss = (1 - MAX_DEVIANCE_EXPLAINED) * training.problem.at_zero()[0].value
     previous_loss = math.inf
     for unrelaxed in training.path(alphas):
@@ -54,10 +52,8 @@ def follow_path(
         unrelaxed_loss = reported_loss = unrelaxed.result.objective - penalty
         (fit,) = relaxed(training, unrelaxed, [gamma])
         if fit is not unrelaxed and not fit.no_refit_reason:
-            (z,) = linear_predictors(sample, [fit])
-            reported_loss = loss.loss_per_score * float(
-                sample.row_weights @ loss.scores(z, sample.y)
-            )
+            (rows,) = predict(training.sample, [fit])
+            reported_loss = family.loss_per_score * training.total_weight * family.score(rows)
         advance(1)
         yield fit, 1 - reported_loss / null_loss if null_loss else 0.0
         stalled = (

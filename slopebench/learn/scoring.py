@@ -67,7 +67,7 @@ class ScorerLoss:
                 vars(model).pop(name, None)
             model._set_fit(training, fit)
             model.q_, model.gamma_ = training.settings.q, gamma
-            model._held_out_offset = held_out.offset  # a scorer passes none to `predict`
+            model._held_out_offset = held_out.preparation.offset  # a scorer passes none
             try:
                 with config_context(**self._config):
                     score = self._score(model, X, y, metadata)

@@ -14,17 +14,15 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 from slopebench.display.text import listed
 from slopebench.errors import InputError
 from slopebench.learn.base import Estimator, matrix_named_x, refuse_masked
-from slopebench.learn.families import checked_counts, encoded_classes
-from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.settings import Settings
-from slopebench.learn.fitting.training import Training
+from slopebench.learn.procedures import DataSplitting, Outcome
 from slopebench.learn.selection import DEFAULT_MAX_CORRELATION, DEFAULT_SPLITS
-from slopebench.learn.selection.select import Plan, Selection, require_loss, select
-from slopebench.learn.validation.splits import Names
+from slopebench.learn.selection.select import Plan, require_splittable
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked import is_chunked
-from slopebench.model.losses import DEFAULT_LOSS, loss_named
+from slopebench.model.families import DEFAULT_LOSS
+from slopebench.model.preparation import Preparation
 from slopebench.runtime.blas import serial_blas
 
 
@@ -108,7 +106,7 @@ class SlopeSelector(SelectorMixin, Estimator):
         Rows with the same label in `groups`, such as repeated measurements of one subject, stay in
         the same half. `offset` is a known term beside Xw.
         """
-        require_loss(self.loss)
+        require_splittable(self._family())
         if not isinstance(self.weights, str):
             raise InputError("weights must name a sequence, as the number of leads is not known")
         sample = self._sample(X, y, sample_weight, offset)
@@ -116,35 +114,29 @@ class SlopeSelector(SelectorMixin, Estimator):
             refuse_masked(groups=groups)
             check_consistent_length(sample.y, groups)
             groups = pd.factorize(column_or_1d(groups), use_na_sentinel=False)[0]
-        settings = Settings(
-            self.loss, self.weights, self.q, fit_intercept=True, standardize=True, tol=self.tol,
-            unpenalized=self._unpenalized(),
-        )  # fmt: skip
         plan = Plan(self.n_splits, self.max_correlation, self.n_jobs, bool(self.verbose))
-        random = check_random_state(self.random_state)
+        procedure = DataSplitting(plan, check_random_state(self.random_state), groups, refits=False)
+        settings = Settings(self._family(), self.weights, self.q, self.tol)
         with matrix_named_x():
-            whole = Training(sample, settings)
-            selection = select(whole, plan, random, Names(self._feature_name, (0, 1)), groups)
-        self._store(selection, whole)
+            self._store(procedure.run(sample, settings, self._names()))
         return self
 
-    def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
-        loss = loss_named(self.loss)
-        if not loss.classifies:
-            y, sample_weight = super()._encode(y, sample_weight)
-            return y if loss.quadratic else checked_counts(y), sample_weight
-        classes, codes = encoded_classes(y, sample_weight)
-        if classes.size > 2:
-            raise InputError(f"the {loss.name} loss needs two classes, but y has {classes.size}")
-        return codes.astype(np.float64), sample_weight
+    @property
+    def _loss_name(self) -> str:
+        return self.loss
 
-    def _store(self, selection: Selection, whole: Training) -> None:
+    def _preparation(self, sample_weight: Floats | None, offset: Floats | None) -> Preparation:
+        return Preparation(True, True, self._unpenalized(), None, sample_weight, offset)
+
+    def _store(self, outcome: Outcome) -> None:
         """Set the fitted attributes, and give the warnings."""
+        selection = outcome.selection
+        assert selection is not None
         self.selected_, self.candidates_ = selection.discoveries(), selection.candidates()
         self.groups_ = [selection.members(lead) for lead in self.selected_]
         self.inclusion_rates_, self.leads_ = selection.rates, selection.leads
-        self.alpha_, self._covariates = selection.alpha, whole.unpenalised
-        cautions = [*covariate_cautions(whole, self._feature_name), *selection.cautions()]
+        self.alpha_, self._covariates = selection.alpha, outcome.training.unpenalised
+        cautions = [*outcome.cautions, *selection.cautions()]
         if not self.selected_.size:
             names = listed((repr(self._feature_name(j)) for j in self.candidates_), most=10)
             strongest = f". The strongest candidates, which are no discoveries, are {names}"

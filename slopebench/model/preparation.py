@@ -1,18 +1,20 @@
-"""Builds a `Problem`, with the intercept, standardising, covariates, row weights and offsets."""
+"""`Preparation`: what is done to the data before a solve. It builds the `Problem`."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.model.arrays import Floats, Indices, as_vector, require_finite
+from slopebench.model.arrays import Floats, Indices, as_floats, as_vector, require_finite
 from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.centered import CenteredDesign
 from slopebench.model.designs.stacked import StackedDesign
-from slopebench.model.losses import DEFAULT_LOSS, loss_named
+from slopebench.model.families import DEFAULT_LOSS, family_named
+from slopebench.model.families.base import Family
 from slopebench.model.losses.adjusted import Adjusted
-from slopebench.model.losses.base import Fit, Loss, PreparedLoss, weighted_mean
+from slopebench.model.losses.base import Fit, Loss, weighted_mean
 from slopebench.model.problem import Origin, Problem, padded_weights
 from slopebench.model.standardize import CONSTANT_SPREAD, least_spreads, standardized
 
@@ -45,83 +47,116 @@ def check_unpenalized(unpenalized: Any, n: int) -> Indices | None:
     return free
 
 
+def check_offset(offset: Any, m: int) -> Floats:
+    """Return the offset as an array of m finite numbers."""
+    return require_finite("offset", as_vector("offset", offset, m, "rows"))
+
+
+class Preparation(NamedTuple):
+    """The parts of a model beside its family and its penalty."""
+
+    fit_intercept: bool = False
+    standardize: bool = False  # whether the penalty applies to features of unit variance
+    unpenalized: Any = None  # the positions of the covariates
+    excluded: Indices | None = None  # the positions of features that are never in the model
+    sample_weight: Floats | None = None
+    offset: Floats | None = None  # a known term of the linear predictor
+
+    def of_rows(self, rows: Indices) -> "Preparation":
+        """Return the preparation of these rows of the data."""
+        by_row = (self.sample_weight, self.offset)
+        return Preparation(*self[:4], *(each if each is None else each[rows] for each in by_row))
+
+    def with_offset(self, z: Floats) -> Floats:
+        """Return a linear predictor with the offset added."""
+        return z if self.offset is None else z + self.offset
+
+    def problem(self, A: Any, b: Any, family: Family, weights: Any) -> Problem:
+        """Check the arguments and put them together, without changing A.
+
+        `weights` is the penalty's, and may be a function of the number of penalised coefficients.
+
+        An intercept, `standardize` or a zeroed column takes one pass over A, which also gives the
+        first gradient. Centring copies columns only if some have a mean far larger than their
+        spread. A is not searched for NaN, which would take another pass: the first pass that meets
+        one reports it.
+        """
+        design, center = as_design(A), bool(self.fit_intercept)
+        m, n = design.shape
+        b = _checked_target(b, m, family.target_columns)
+        sample_weight, offset = self.sample_weight, self.offset
+        sample_weight = None if sample_weight is None else check_sample_weight(sample_weight, m)
+        offset = None if offset is None else check_offset(offset, m)
+        loss, rows, level = family.prepare(b, sample_weight, center, offset)
+        free = None if self.unpenalized is None else check_unpenalized(self.unpenalized, n)
+        count, stacked, covariates = loss.outputs, loss.coupled, None
+        zeroed = [each for each in (free, self.excluded) if each is not None]
+        weights = padded_weights(weights, count * n, count, zeroed_count := sum(map(len, zeroed)))
+        if free is not None:
+            covariates = design.take(free).toarray()
+            columns = _unpenalized_columns(design, free, covariates, center, sample_weight)
+            loss = Adjusted(loss, columns if rows is None else columns * rows)
+        # A plain problem needs no pass over A, unless its offset fits b and the origin must say so.
+        plain, fit = not (center or self.standardize or zeroed_count), None
+        if not plain or offset is not None:
+            fit = _fit_at_zero(family, loss, level, sample_weight, offset, covariates)
+        if fit is None or (plain and fit.value):
+            if rows is not None:
+                design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
+            return Problem(StackedDesign(design, count) if stacked else design, loss, weights)
+        design, scaling, factors, g, spreads = standardized(
+            design, fit.gradient[:m], center=center, scale=self.standardize,
+            sample_weight=sample_weight, rows=rows,
+        )  # fmt: skip
+        # `factors` is the design's own array of column factors, so this zeroes the columns.
+        for each in zeroed:
+            factors[each] = g[each] = 0.0
+        if stacked:
+            design = StackedDesign(design, count)
+            g = design.rmatvec(fit.gradient)
+        origin = Origin(scaling, level, fit, g, free, zeroed_count, spreads)
+        return Problem(design, loss, weights, origin)
+
+    def null_model(self, b: Floats, family: Family) -> tuple[float, Any]:
+        """Return the summed loss and the intercept of the model with no features at all.
+
+        With several classes there is an intercept for each, and no class is the reference.
+        """
+        sample_weight, offset = self.sample_weight, self.offset
+        family = replace(family, reference=None)
+        loss, _, level = family.prepare(b, sample_weight, self.fit_intercept, offset)
+        fit = _fit_at_zero(family, loss, level, sample_weight, offset)
+        return fit.value, fit.intercept + level
+
+
 def make_problem(
     A: Any,
     b: Any,
     weights: Any,
     *,
     loss: str = DEFAULT_LOSS,
-    fit_intercept: bool = False,
-    sample_weight: Any = None,
-    standardize: bool = False,
-    offset: Any = None,
     reference: int | None = None,
-    unpenalized: Any = None,
-    excluded: Indices | None = None,
+    **preparation: Any,
 ) -> Problem:
-    """Check the arguments and put them together, without changing A.
-
-    `weights` may be a function of the number of penalised coefficients. The `excluded` columns are
-    never in the model, and have no weight.
-
-    An intercept, `standardize` or a zeroed column takes one pass over A, which also gives the first
-    gradient. Centring copies columns only if some have a mean far larger than their spread. A is
-    not searched for NaN, which would take another pass: the first pass that meets one reports it.
-    """
-    design, center = as_design(A), bool(fit_intercept)
-    m, n = design.shape
-    b = require_finite("b", as_vector("b", b, m, "rows"))
-    sample_weight = None if sample_weight is None else check_sample_weight(sample_weight, m)
-    prepared, rows, level = _prepare_loss(loss, b, sample_weight, center, offset, reference)
-    free = None if unpenalized is None else check_unpenalized(unpenalized, n)
-    count = prepared.outputs
-    zeroed = [each for each in (free, excluded) if each is not None]
-    weights = padded_weights(weights, count * n, count, zeroed_count := sum(map(len, zeroed)))
-    stacked, covariates = prepared.coupled, None
-    if free is not None:
-        covariates = design.take(free).toarray()
-        columns = _unpenalized_columns(design, free, covariates, center, sample_weight)
-        prepared = Adjusted(prepared, columns if rows is None else columns * rows)
-    # A plain problem needs no pass over A, unless its offset fits b and the origin must say so.
-    plain, fit = not (center or standardize or zeroed_count), None
-    if not plain or offset is not None:
-        fit = _fit_at_zero(loss, prepared, level, sample_weight, offset, covariates)
-    if fit is None or (plain and fit.value):
-        if rows is not None:
-            design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
-        return Problem(StackedDesign(design, count) if stacked else design, prepared, weights)
-    design, scaling, factors, g, spreads = standardized(
-        design,
-        fit.gradient[:m],
-        center=center,
-        scale=standardize,
-        sample_weight=sample_weight,
-        rows=rows,
-    )
-    # `factors` is the design's own array of column factors, so this zeroes the columns.
-    for each in zeroed:
-        factors[each] = g[each] = 0.0
-    if stacked:
-        design = StackedDesign(design, count)
-        g = design.rmatvec(fit.gradient)
-    origin = Origin(scaling, level, fit, g, free, zeroed_count, spreads)
-    return Problem(design, prepared, weights, origin)
+    """Return the problem that the keywords of `solve` describe, or any others of `Preparation`."""
+    return Preparation(**preparation).problem(A, b, family_named(loss, reference), weights)
 
 
-def null_fit(
-    loss: str, b: Floats, sample_weight: Floats | None, fit_intercept: bool, offset: Floats | None
-) -> tuple[Fit, float]:
-    """Return the fit of the model with no features, and the constant to add to its intercept."""
-    prepared, _, level = _prepare_loss(loss, b, sample_weight, fit_intercept, offset, None)
-    return _fit_at_zero(loss, prepared, level, sample_weight, offset), level
+def _checked_target(b: Any, m: int, columns: int) -> Floats:
+    """Return the target as a vector of m finite numbers, or as a matrix if it has more columns."""
+    if columns == 1:
+        return require_finite("b", as_vector("b", b, m, "rows"))
+    if (b := as_floats("b", b, 2)).shape != (m, columns):
+        raise InputError(f"b must have the shape {(m, columns)}, not {b.shape}")
+    return require_finite("b", b)
 
 
 def _fit_at_zero(
-    name: str,
+    family: Family,
     loss: Loss,
     level: float,
     sample_weight: Floats | None,
-    offset: Any,
+    offset: Floats | None,
     covariates: Floats | None = None,
 ) -> Fit:
     """Return the loss at x = 0. Its value and gradient are 0 if the residuals are only rounding.
@@ -129,13 +164,12 @@ def _fit_at_zero(
     They are so if they are no larger than a few roundings of the terms of the linear predictor: the
     intercept `level`, the offset and the `covariates`. Then x = 0 is the solution for any weights.
     """
-    fit, kind = loss.fit(np.zeros(loss.outputs * loss.b.size)), loss_named(name)
+    fit, kind = loss.fit(np.zeros(loss.outputs * loss.b.size)), family.loss
     if kind.classifies:
         return fit
-    # The rounding of a count is relative, and so is an absolute error in its logarithm.
-    terms: Any = abs(level) + (0.0 if kind.quadratic else 1.0)
+    terms: Any = abs(level) + kind.logarithmic
     if offset is not None:
-        terms = terms + np.abs(np.ravel(offset))
+        terms = terms + np.abs(offset)
     if covariates is not None and fit.free is not None:
         terms = terms + np.abs(covariates) @ np.abs(fit.free[0])
     errors = np.full(fit.gradient.size, CONSTANT_SPREAD * terms)
@@ -143,26 +177,6 @@ def _fit_at_zero(
     if 2 * fit.value < errors.dot(errors if curvatures is None else curvatures * errors):
         return fit._replace(value=0.0, gradient=np.zeros(fit.gradient.size))
     return fit
-
-
-def _prepare_loss(
-    loss: str,
-    b: Floats,
-    sample_weight: Floats | None,
-    center: bool,
-    offset: Any,
-    reference: int | None,
-) -> PreparedLoss:
-    """Call `prepare` of the named loss, after checking that it takes the options that are given."""
-    kind = loss_named(loss)
-    given: dict[str, Any] = {}
-    if offset is not None:
-        given["offset"] = require_finite("offset", as_vector("offset", offset, b.size, "rows"))
-    if reference is not None:
-        given["reference"] = reference
-    for name in given.keys() - kind.keywords:
-        raise InputError(f"the {loss} loss takes no {name}")
-    return kind.prepare(b, sample_weight, center, **given)
 
 
 def _unpenalized_columns(

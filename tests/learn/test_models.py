@@ -19,7 +19,7 @@ from slopebench import (
     SlopeRegressor,
     bh_weights,
 )
-from slopebench.learn.fitting import refit
+from slopebench.model import refit
 
 rng = np.random.default_rng(0)
 X = rng.normal(1, 1, (150, 10)) * np.arange(1, 11) * (rng.random((150, 10)) < 0.7)

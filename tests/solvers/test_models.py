@@ -9,6 +9,7 @@ from oracle import model_by_cvxpy
 from scipy.special import softmax
 
 from slopebench import InputError, bh_weights, solve, solve_path
+from slopebench.model.families import family_named
 from slopebench.model.losses import loss_named
 from slopebench.model.preparation import make_problem
 from slopebench.solvers.sieve.pivoting import compiled_newton
@@ -120,7 +121,7 @@ def test_the_multinomial_loss_is_exact_to_rounding(size):
     z, b = size * rng.normal(size=(3, 60)), TARGETS["multinomial"]
     for intercept in (False, True):
         fit = loss_named("multinomial").prepare(b, SHARES, intercept).loss.fit(z.ravel())
-        scores = loss_named("multinomial").scores(z + fit.intercept[:, None], b)
+        scores = family_named("multinomial").row_scores(z + fit.intercept[:, None], b)
         assert fit.value == pytest.approx(SHARES @ scores, rel=1e-12)
         assert not intercept or abs(fit.gradient.reshape(3, -1).sum(axis=1)).max() < 1e-10
 

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from slopebench.learn.command.held_out import Folds
-from slopebench.learn.fitting.fdr_assumptions import Correlated
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.settings import Settings
-from slopebench.learn.fitting.training import Training
+from slopebench.learn.procedures import Outcome
 from slopebench.learn.quality import Quality
-from slopebench.learn.selection.select import Plan, Selection
-from slopebench.learn.validation.search import Choice
+from slopebench.learn.selection.select import Plan
+from slopebench.model.preparation import Preparation
 from slopebench.readers.coding import Purpose
 from slopebench.readers.dataset import Dataset
 
@@ -20,6 +19,7 @@ class Request:
     """The options of `slopebench fit`, other than the ones for reading the file."""
 
     settings: Settings
+    preparation: Preparation  # without the parts that come from the file's columns
     select: str  # the rule: "cv", "1se", "fdr", "split", or "alpha" if it is given
     alpha: float | None = None
     sigma: float | None = None  # the noise level for "fdr"; None to estimate it
@@ -33,24 +33,15 @@ class Request:
     verbose: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """The chosen model, with how it was chosen."""
+@dataclass(kw_only=True, eq=False)
+class Analysis(Outcome):
+    """The chosen model, with the request and the data that it answers."""
 
     request: Request
     data: Dataset
     name: Callable[[int], str]  # gives the name of a feature from its index
-    training: Training
-    fit: LinearFit
+    quality: Quality | None  # on held-out rows
     path: list[LinearFit]  # fitted to all rows; empty without `Request.with_path`
-    choice: Choice | None = None  # the result of the cross-validation, if that chose alpha
-    small_scale_feature: int | None = None  # a feature left out only because of its scale
-    # The next three fields are set only by the rule "fdr".
-    sigma: float | None = None  # the noise level, given or estimated
-    correlated: Correlated | None = None  # a pair of features that is too correlated
-    off_scale: bool = False  # whether some feature is far from unit variance
-    selection: Selection | None = None  # of the rule "split"; `fit` then refits its discoveries
-    quality: Quality | None = None  # on held-out rows
 
     @property
     def certified(self) -> bool:
@@ -70,5 +61,5 @@ class Analysis:
     @property
     def features(self) -> int:
         """The number of features, including the unpenalised but not the excluded ones."""
-        excluded = self.training.settings.excluded
+        excluded = self.training.preparation.excluded
         return self.fit.shape[1] - (0 if excluded is None else excluded.size)

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,28 +12,27 @@ from slopebench.display.progress import Advance, pass_bar, progress_bar
 from slopebench.errors import InputError
 from slopebench.learn.command.analysis import Analysis, Request
 from slopebench.learn.command.expansion import expand
-from slopebench.learn.command.held_out import HeldOut, held_out_quality, warn_each
-from slopebench.learn.fitting.fdr_assumptions import off_scale, too_correlated
+from slopebench.learn.command.held_out import HeldOut, held_out_quality
 from slopebench.learn.fitting.fit import LinearFit
-from slopebench.learn.fitting.noise import fit_for_discovery
-from slopebench.learn.fitting.relaxed import relaxed
 from slopebench.learn.fitting.sample import Sample
-from slopebench.learn.fitting.separation import covariate_cautions
-from slopebench.learn.fitting.settings import Settings
-from slopebench.learn.fitting.training import Training
 from slopebench.learn.path import follow_path
+from slopebench.learn.procedures import (
+    AtAlpha,
+    AtNoiseLevel,
+    CrossValidation,
+    DataSplitting,
+    Outcome,
+    Procedure,
+)
 from slopebench.learn.quality import Quality
-from slopebench.learn.selection.refit import refit
-from slopebench.learn.selection.select import Selection, require_loss, select
+from slopebench.learn.selection.select import require_splittable
 from slopebench.learn.validation.fold import Candidates, Split
-from slopebench.learn.validation.grid_check import omitted_for_small_scale
 from slopebench.learn.validation.schedule import RunOptions, cross_validate
-from slopebench.learn.validation.search import Choice, Grid, search
+from slopebench.learn.validation.search import Grid
 from slopebench.learn.validation.splits import Names
 from slopebench.model.arrays import Indices, require_number
 from slopebench.model.designs.chunked.design import ChunkedDesign
-from slopebench.model.losses import loss_named
-from slopebench.notices import Notice, Receiver, current_receiver, notify
+from slopebench.notices import Notice, Receiver, current_receiver, notify, warn
 from slopebench.readers.dataset import Dataset
 from slopebench.readers.files import read_file
 from slopebench.readers.options import ReadOptions
@@ -55,19 +53,19 @@ def analyse_file(file: Path, options: ReadOptions, request: Request) -> Analysis
 
 def _read(file: Path, options: ReadOptions, request: Request) -> Dataset:
     """Check that the request suits its loss, and read the file with a target of that kind."""
-    loss = loss_named(request.settings.loss)
-    if request.select == "fdr" and not loss.quadratic:
-        advice = "" if loss.multiclass else ": use --select split"
-        raise InputError(f"--select fdr is for the squared loss, not the {loss.name} loss{advice}")
+    family = request.settings.family
+    if request.select == "fdr" and "fdr" not in family.selection_rules:
+        advice = ": use --select split" * ("split" in family.selection_rules)
+        raise InputError(
+            f"--select fdr is for the squared loss, not the {family.name} loss{advice}"
+        )
     if request.select == "split":
-        require_loss(loss.name)
-    if request.reference is not None and not loss.multiclass:
+        require_splittable(family)
+    if request.reference is not None and "reference" not in family.loss.keywords:
         raise InputError("--reference is for --loss multinomial")
-    kind: Any = "numbers" if loss.quadratic else "counts"
-    kind = "classes" if loss.multiclass else "two classes" if loss.classifies else kind
-    data = read_file(file, options, replace(request.purpose, target=kind))
-    if loss.classifies:
-        data = data.as_classes(many=loss.multiclass)
+    data = read_file(file, options, replace(request.purpose, target=family.target_kind))
+    if family.target_kind in ("two classes", "classes"):
+        data = data.as_classes(many=family.target_kind == "classes")
     A, shape = data.A, f"{data.A.shape[0]:,} rows and {data.A.shape[1]:,} features"
     if not isinstance(A, ChunkedDesign):
         notify(f"Read {shape}.")
@@ -90,107 +88,79 @@ def _analyse(data: Dataset, request: Request) -> Analysis:
     if request.degree:
         A, excluded = expand(data, request.degree)
         name, keep = A.column_name, [j + 1 for j in keep]  # column 0 is the constant
-    sample = Sample(A, data.b, roles.sample_weight, roles.offset)
-    settings = replace(
-        request.settings, reference=data.class_number(request.reference), unpenalized=keep or None,
-        excluded=excluded,
+    preparation = request.preparation._replace(
+        unpenalized=keep or None, excluded=excluded, sample_weight=roles.sample_weight,
+        offset=roles.offset,
     )  # fmt: skip
-    make_analysis = partial(Analysis, request, data, name, path=[])
-    names = Names(name, data.classes or ())
-    if request.select in ("cv", "1se"):
-        choice, quality = _cross_validate(sample, settings, request, roles.groups, names)
-        analysis = make_analysis(
-            choice.training, choice.fit, choice=choice, quality=quality,
-            small_scale_feature=omitted_for_small_scale(choice),
-        )  # fmt: skip
-    elif request.select == "split":
-        training, quality = Training(sample, settings), None
-        discover = partial(_discover, request, roles.groups, names)
-        selection, fit = discover(training)
-        if request.folds.count_was_given:
-            fit_folds = partial(_discover_in_folds, discover, training)
-            quality = held_out_quality(fit_folds, training, request.folds, roles.groups, names)
-        else:
-            notify("For scores on held-out rows, give --folds. Each fold repeats the selection.")
-        analysis = make_analysis(training, fit, selection=selection, quality=quality)
+    family = replace(request.settings.family, reference=data.class_number(request.reference))
+    sample, names = Sample(A, data.b, preparation), Names(name, data.classes or ())
+    procedure = _procedure(request, sample, roles.groups, held_out := HeldOut())
+    outcome = procedure.run(sample, replace(request.settings, family=family), names)
+    if choice := outcome.choice:
+        last, count = len(choice.splits), choice.curve.alphas.size
+        notify(f"Cross-validated fold {last} of {request.folds.count}, at {count} alphas.")
+        quality: Quality | None = held_out.quality(choice.training, choice.splits, choice.point)
+    elif outcome.selection and not request.folds.count_was_given:
+        notify("For scores on held-out rows, give --folds. Each fold repeats the selection.")
+        quality = None
     else:
-        training = Training(sample, settings)
-        if request.select == "fdr":
-            fit, sigma = fit_for_discovery(training, request.sigma)
-            correlated, is_off_scale = too_correlated(training, fit), off_scale(training)
-            make_analysis = partial(
-                make_analysis, sigma=sigma, correlated=correlated, off_scale=is_off_scale
-            )
-        else:
-            fit = training.fit(require_number("--alpha", request.alpha))
-        fit_folds = partial(_fit_folds_at, training, request, fit.alpha)
-        quality = held_out_quality(fit_folds, training, request.folds, roles.groups, names)
-        analysis = make_analysis(
-            training, relaxed(training, fit, [request.gamma])[0], quality=quality
-        )
-    warn_each(covariate_cautions(analysis.training, name))
-    return replace(analysis, path=_path(analysis)) if request.with_path else analysis
+        fit_folds = partial(_fit_folds, procedure, outcome, request, names)
+        quality = held_out_quality(fit_folds, outcome.training, request.folds, roles.groups, names)
+    for caution in outcome.cautions:
+        warn(f"{caution}.")
+    path = _path(outcome, request) if request.with_path else []
+    return Analysis(
+        **vars(outcome), request=request, data=data, name=name, quality=quality, path=path
+    )
 
 
-def _cross_validate(
-    sample: Sample,
-    settings: Settings,
-    request: Request,
-    groups: Indices | None,
-    names: Names,
-) -> tuple[Choice, Quality | None]:
-    """Choose alpha by cross-validation, and measure the held-out predictions at that alpha."""
-    folds, held_out = request.folds, HeldOut()
-    splits = folds.split(sample.y, settings.loss, groups)
+def _procedure(
+    request: Request, sample: Sample, groups: Indices | None, held_out: HeldOut
+) -> Procedure:
+    """Return the procedure of --select. Cross-validation keeps its fits in `held_out`."""
+    folds, settings = request.folds, request.settings
+    if request.select == "alpha":
+        return AtAlpha(require_number("--alpha", request.alpha), request.gamma)
+    if request.select == "fdr":
+        return AtNoiseLevel(request.sigma, request.gamma)
+    if request.select == "split":
+        return DataSplitting(request.plan, folds.seed, groups)
     patience = None if folds.full_path else WORSE_ALPHAS_BEFORE_STOP
-    choice = search(
-        sample, settings, Grid([settings.q], [request.gamma], N_ALPHAS), splits,
-        RunOptions(patience, folds.jobs, request.verbose), names,
-        one_standard_error=request.select == "1se", scoring=held_out,
-    )  # fmt: skip
-    count = choice.curve.alphas.size
-    notify(f"Cross-validated fold {len(choice.splits)} of {folds.count}, at {count} alphas.")
-    warn_each(choice.cautions)
-    return choice, held_out.quality(choice.training, choice.splits, choice.point)
+    return CrossValidation(
+        Grid([settings.q], [request.gamma], N_ALPHAS),
+        folds.split(sample.y, settings.family, groups),
+        RunOptions(patience, folds.jobs, request.verbose),
+        request.select == "1se",
+        held_out,
+    )
 
 
-def _discover(
-    request: Request, groups: Indices | None, names: Names, training: Training
-) -> tuple[Selection, LinearFit]:
-    """Select features by data splitting, and refit the discoveries."""
-    random = np.random.RandomState(request.folds.seed)
-    selection = select(training, request.plan, random, names, groups)
-    return selection, replace(refit(training, selection.discoveries()), alpha=selection.alpha)
-
-
-def _discover_in_folds(
-    discover: Callable[[Training], tuple[Selection, LinearFit]],
-    training: Training,
+def _fit_folds(
+    procedure: Procedure,
+    outcome: Outcome,
+    request: Request,
+    names: Names,
     splits: list[Split],
     held_out: HeldOut,
 ) -> None:
-    """Select and refit in each fold, where the held-out rows have the weight zero."""
-    sample = training.sample
-    for split in splits:
-        weights = sample.row_weights * np.isin(np.arange(sample.y.size), split.train)
-        part = Training(replace(sample, sample_weight=weights), training.settings)
-        held_out.keep(split, discover(part)[1])
+    """Fit each fold at the outcome's alpha, or repeat its selection in each fold."""
+    sample, settings = outcome.training.sample, outcome.training.settings
+    if outcome.selection:
+        for split in splits:  # the held-out rows get the weight zero
+            weights = sample.row_weights * np.isin(np.arange(sample.size), split.train)
+            part = sample.prepared(sample_weight=weights)
+            held_out.keep(split, procedure.find(part, settings, names).fit)
+    else:
+        candidates = Candidates(settings, np.array([outcome.fit.alpha]), [request.gamma], held_out)
+        options = RunOptions(n_jobs=request.folds.jobs, verbose=request.verbose)
+        cross_validate(sample, candidates, splits, options)
 
 
-def _fit_folds_at(
-    training: Training, request: Request, alpha: float, splits: list[Split], held_out: HeldOut
-) -> None:
-    """Fit each fold at one alpha."""
-    candidates = Candidates(training.settings, np.array([alpha]), [request.gamma], held_out)
-    options = RunOptions(n_jobs=request.folds.jobs, verbose=request.verbose)
-    cross_validate(training.sample, candidates, splits, options)
-
-
-def _path(analysis: Analysis) -> list[LinearFit]:
+def _path(outcome: Outcome, request: Request) -> list[LinearFit]:
     """Fit all rows at the cross-validated alphas, or else on a grid down to the fitted alpha."""
-    training, request, alpha = analysis.training, analysis.request, analysis.fit.alpha
-    if analysis.choice:
-        alphas = analysis.choice.curve.alphas
+    training, alpha = outcome.training, outcome.fit.alpha
+    if outcome.choice:
+        alphas = outcome.choice.curve.alphas
     else:
         alphas = np.geomspace(max(training.grid(1, None)[0], alpha), alpha, N_ALPHAS)
     with progress_bar("Solving the path", alphas.size, shown=request.verbose) as advance:

@@ -11,11 +11,11 @@ from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.separation import CovariateModel, covariates_of
 from slopebench.learn.fitting.training import Training
-from slopebench.learn.quality import Quality, null_intercept, quality
-from slopebench.learn.validation.fold import Split, linear_predictors, mean_loss
+from slopebench.learn.quality import Quality, quality
+from slopebench.learn.validation.fold import Split, family_score, predict
 from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.losses import loss_named
+from slopebench.model.families.base import Family
 from slopebench.notices import notify, warn
 from slopebench.runtime.memory import how_many_fit
 from slopebench.runtime.warning_filters import ignoring_warnings
@@ -40,22 +40,18 @@ class Folds:
     full_path: bool = False  # if False, the search stops once the held-out loss has risen
     count_was_given: bool = False  # whether the user gave --folds
 
-    def split(self, y: Floats, loss: str, groups: Indices | None) -> Splits:
-        """Return the training and the held-out rows of each fold, stratified if y has classes."""
-        kind = loss_named(loss)
-        self._require(y.size, "rows")
+    def split(self, y: Floats, family: Family, groups: Indices | None) -> Splits:
+        """Return the training and the held-out rows of each fold, stratified if y needs that."""
+        m, strata = len(y), family.strata(y)
+        self._require(m, "rows")
         if groups is not None:
             self._require(np.unique(groups).size, "groups")
-        how_many_fit(
-            f"{self.count:,} folds of {y.size:,} rows", self.count, self.count, 16 * y.size
-        )
-        if kind.classifies:
-            return self._stratified_split(y, groups)
-        splits = self._sklearn_split(y, groups, stratified=False)
-        if kind.quadratic or all(y[train].any() for train, _ in splits):
-            return splits
-        # Some fold has only counts of zero to train on, so spread the positive counts evenly.
-        return self._stratified_split(y > 0, groups)
+        how_many_fit(f"{self.count:,} folds of {m:,} rows", self.count, self.count, 16 * m)
+        if not family.always_stratifies:
+            splits = self._sklearn_split(strata, groups, stratified=False)
+            if all(family.is_informative(y[train]) for train, _ in splits):
+                return splits
+        return self._stratified_split(strata, groups)
 
     def _require(self, available: int, what: str) -> None:
         """Raise InputError if there are fewer rows or groups than folds."""
@@ -93,7 +89,7 @@ class Folds:
 
 
 class HeldOut:
-    """A `Scoring` by the mean loss that also keeps every fit, for `quality` to measure later."""
+    """The default `Scoring`, which here also keeps every fit for `quality` to measure later."""
 
     def __init__(self) -> None:
         self._fits: dict[int, list[LinearFit]] = {}  # by fold number, one fit for each alpha
@@ -101,7 +97,10 @@ class HeldOut:
     def __call__(
         self, split: Split, training: Training, held_out: Sample
     ) -> Callable[[Sequence[LinearFit]], list[float]]:
-        kept, score = self._fits.setdefault(split.number, []), mean_loss(split, training, held_out)
+        kept, score = (
+            self._fits.setdefault(split.number, []),
+            family_score(split, training, held_out),
+        )
 
         def keep_and_score(fits: Sequence[LinearFit]) -> list[float]:
             losses = score(fits)  # first, as the same alphas come again if the memory runs out here
@@ -116,24 +115,19 @@ class HeldOut:
 
     def quality(self, whole: Training, splits: Sequence[Split], point: int) -> Quality:
         """Measure the folds' fits at the alpha of index `point`, pooling all held-out rows."""
-        sample, settings, covariates = whole.sample, whole.settings, covariates_of(whole)
-        predictors: list[Floats] = []
-        by_covariates: list[Floats] = []
-        nulls, featureless = [], replace(sample, A=np.empty((sample.y.size, 0)))
+        sample, covariates, by_fold = whole.sample, covariates_of(whole), []
+        featureless = replace(sample, A=np.empty((sample.size, 0)))
         for split in splits:
-            held_out = sample.subset(split.test)
-            predictors += linear_predictors(held_out, [self._fits[split.number][point]])
-            intercept = np.array(null_intercept(split.training_rows(featureless), settings))
-            offset = np.zeros(split.test.size) if held_out.offset is None else held_out.offset
-            nulls.append(intercept[..., None] + offset)
+            held_out, train = sample.subset(split.test), split.training_rows(featureless)
+            intercept = np.array(train.preparation.null_model(train.y, whole.family)[1])
+            null = held_out.predicted(intercept[..., None] + np.zeros(held_out.size))
+            models = [*predict(held_out, [self._fits[split.number][point]]), null]
             if covariates:
-                model = CovariateModel(split.training_rows(covariates), settings)
-                rows = replace(held_out, A=covariates.A[split.test])
-                by_covariates.append(model.linear_predictor(rows))
+                model = CovariateModel(split.training_rows(covariates), whole.settings)
+                models.append(model.predict(replace(held_out, A=covariates.A[split.test])))
+            by_fold.append([each.z for each in models])
         used = sample.targets(np.concatenate([split.test for split in splits]))
-        z, null = np.hstack(predictors), np.hstack(nulls)
-        adjusted = np.hstack(by_covariates) if covariates else None
-        return quality(settings.loss, used.y, used.row_weights, z, null, used.offset, adjusted)
+        return quality(whole.family, used, *map(np.hstack, zip(*by_fold, strict=True)))
 
 
 def held_out_quality(
@@ -148,7 +142,7 @@ def held_out_quality(
     Unless the user gave --folds, this returns None with a notice if the data are large or cannot be
     split. With --folds, data that cannot be split are an error.
     """
-    sample, settings = training.sample, training.settings
+    sample = training.sample
     if not folds.count_was_given and (
         sample.entries > MAX_ENTRIES_FOR_DEFAULT_FOLDS or sample.design.remote
     ):
@@ -156,7 +150,7 @@ def held_out_quality(
         return None
     held_out = HeldOut()
     try:
-        all_splits = folds.split(sample.y, settings.loss, groups)
+        all_splits = folds.split(sample.y, training.family, groups)
         splits, cautions = usable_splits(training, all_splits, names)
         fit_folds(splits, held_out)
     except Unscorable as error:
@@ -169,10 +163,6 @@ def held_out_quality(
             raise
         notify("There are too few rows or groups for scores on held-out rows.")
         return None
-    warn_each(cautions)
-    return held_out.quality(training, splits, 0)
-
-
-def warn_each(cautions: list[str]) -> None:
     for caution in cautions:
         warn(f"{caution}.")
+    return held_out.quality(training, splits, 0)

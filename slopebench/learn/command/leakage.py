@@ -5,9 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from slopebench.learn.command.analysis import Analysis
-from slopebench.learn.quality import area_under_roc
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import loss_named
+from slopebench.model.families.multinomial import area_under_roc
 
 # A feature is suspect if it explains this fraction of the variance of the target, or of its ranks.
 SUSPECT_R2 = 0.95
@@ -28,11 +27,12 @@ def lone_predictor(analysis: Analysis) -> int | None:
     """Return a selected feature that predicts the target almost perfectly alone, if any does."""
     fit, sample = analysis.fit, analysis.training.sample
     features = np.unique(fit.features()[: min(fit.n_selected, CHECKED_COEFFICIENTS)])
-    if not features.size or sample.y.size < MIN_ROWS:
+    if not features.size or sample.size < MIN_ROWS or sample.y.ndim > 1:
         return None
-    rows = np.random.default_rng(0).permutation(sample.y.size)[:MAX_CHECKED_ROWS]
+    rows = np.random.default_rng(0).permutation(sample.size)[:MAX_CHECKED_ROWS]
     columns, y = sample.design.take(features).toarray()[rows], sample.y[rows]
-    predicts = _separates if loss_named(analysis.training.settings.loss).classifies else _explains
+    classes = analysis.training.family.predicted_classes(analysis.classes)
+    predicts = _separates if classes else _explains
     with np.errstate(all="ignore"):
         return next(
             (int(j) for j, x in zip(features, columns.T, strict=True) if predicts(x, y)), None

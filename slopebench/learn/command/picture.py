@@ -12,7 +12,6 @@ from slopebench.display.text import counted, printable, truncated
 from slopebench.learn import plots
 from slopebench.learn.command.analysis import Analysis
 from slopebench.learn.path import coefficient_rows
-from slopebench.model.losses import loss_named
 
 # A lead is named unless a stronger one is within this share of the axis, so no names overlap.
 LABEL_SPACING = 1 / 65
@@ -38,13 +37,11 @@ def _draw(analysis: Analysis, figure: Figure) -> None:
     path = plots.PathData(
         np.array([each.alpha for each in analysis.path]), coefficient_rows(analysis.path),
         [each.clusters() for each in analysis.path], training.scales,
-        training.settings.standardize, analysis.name, analysis.classes or (),
+        training.preparation.standardize, analysis.name, analysis.classes or (),
     )  # fmt: skip
     handles = plots.draw_path(panels[0], path, fit.support[: fit.n_selected].tolist())
     if choice:
-        plots.draw_curves(
-            panels[1], choice.curve, {}, loss_named(training.settings.loss).score_name
-        )
+        plots.draw_curves(panels[1], choice.curve, {}, training.family.score_name)
         panels[1].set_title("Cross-validation, ± one standard error")
     for axes in panels:
         chosen = axes.axvline(fit.alpha, color="black", linewidth=0.8, label="chosen alpha")

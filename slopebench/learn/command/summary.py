@@ -14,7 +14,6 @@ from slopebench.display.text import counted, printable
 from slopebench.learn.command.analysis import Analysis
 from slopebench.learn.command.leakage import lone_predictor
 from slopebench.learn.validation.grid_check import ends_too_soon
-from slopebench.model.losses import loss_named
 from slopebench.notices import Notice, Severity
 
 INTERCEPT = "(intercept)"
@@ -87,14 +86,14 @@ class Summary:
         select, settings = self.analysis.request.select, self.analysis.training.settings
         if select == "fdr" and settings.weights not in _FDR_SEQUENCES:
             return f"With {settings.weights} weights this rule {_NO_FDR_CONTROL}."
-        advice = select not in ("fdr", "split") and not loss_named(settings.loss).multiclass
+        advice = select not in ("fdr", "split") and "split" in settings.family.selection_rules
         return _GUARANTEES[select].format(q=settings.q) + " For that, use --select split." * advice
 
     def _how_chosen(self) -> Iterator[str]:
         """Yield the line that gives alpha, and says where it came from."""
         analysis, source = self.analysis, ""
         if choice := analysis.choice:
-            curve, score = choice.curve, loss_named(choice.training.settings.loss).score_name
+            curve, score = choice.curve, choice.training.family.score_name
             rule = " and the one-standard-error rule" if analysis.request.select == "1se" else ""
             source = (
                 f", by {curve.losses.shape[1]}-fold cross-validation{rule}: held-out {score} "
@@ -108,33 +107,29 @@ class Summary:
     def _heading(self) -> Iterator[str]:
         """Yield the lines above the table, which describe the data, the model and alpha."""
         analysis = self.analysis
-        m, n, settings = analysis.data.b.size, analysis.features, analysis.training.settings
+        m, n, settings = (
+            analysis.training.sample.size,
+            analysis.features,
+            analysis.training.settings,
+        )
         rate = f" (q = {settings.q:g})" if settings.weights in _FDR_SEQUENCES else ""
-        gamma = analysis.request.gamma
+        gamma, standardised = analysis.request.gamma, analysis.training.preparation.standardize
         yield (
-            f"SLOPE on {counted(m, 'row')} and {counted(n, 'feature')}: {settings.loss} loss, "
-            f"{settings.weights} weights{rate}{', standardised' if settings.standardize else ''}"
+            f"SLOPE on {counted(m, 'row')} and {counted(n, 'feature')}: "
+            f"{settings.family.name} loss, {settings.weights} weights{rate}"
+            f"{', standardised' if standardised else ''}"
             f"{f', relaxed with gamma = {gamma:g}' if gamma < 1 else ''}."
         )
         yield f"The target is {printable(str(analysis.data.coding.target))!r}."
         yield from self._how_chosen()
         yield self.guarantee()
-        labels, loss = list(map(printable, analysis.classes or ())), loss_named(settings.loss)
-        if labels and analysis.fit.shape[0] == 1:
-            zero, one = labels
-            yield f"The model gives the {loss.prediction_name} of {one!r} against {zero!r}."
-        elif settings.reference is not None:
-            reference = labels[settings.reference]
-            yield f"The model gives the log odds of each class against {reference!r}."
-        elif labels:
-            yield "The model gives each class a score. The difference of two is their log odds."
-        elif not loss.quadratic:
-            yield f"The model gives the {loss.prediction_name}."
+        if explanation := settings.family.explanation([*map(printable, analysis.classes or ())]):
+            yield explanation
 
     def _table(self) -> Iterator[str]:
         """Yield the table of coefficients and a blank line, or nothing if there are no terms."""
-        settings, rows, last = self.analysis.training.settings, [], None
-        intercepts = self._intercepts() if settings.fit_intercept else []
+        rows, last = [], None
+        intercepts = self._intercepts() if self.analysis.training.preparation.fit_intercept else []
         terms = [*intercepts, *self._unpenalised(), *self._selected()]
         keys, details = self.analysis.data.details([term.feature for term in terms])
         for (name, value, k, label), cells in zip(terms, details, strict=True):
@@ -173,11 +168,16 @@ class Summary:
         return "\n".join([*self._heading(), *self._findings(), *scores, self._verdict()])
 
     @cached_property
-    def cautions(self) -> list[str]:
-        """The warnings that the user should read before trusting the model."""
-        return list(self._cautions())
+    def cautions(self) -> list[Notice]:
+        """What the user should read before trusting the model."""
+        choice = self.analysis.choice
+        found = [Notice(each, Severity.WARNING) for each in self._warnings()]
+        if choice and self.analysis.small_scale_feature is None and ends_too_soon(choice):
+            hint = "The best alpha is the smallest tried: a smaller --alpha may predict better."
+            found.append(Notice(hint))
+        return found
 
-    def _cautions(self) -> Iterator[str]:
+    def _warnings(self) -> Iterator[str]:
         analysis = self.analysis
 
         def name(column: int) -> str:
@@ -212,8 +212,6 @@ class Summary:
                 f"{name(analysis.small_scale_feature)} matters, but its small units keep "
                 "it out. Use --standardize, or a smaller --alpha."
             )
-        elif ends_too_soon(choice):
-            yield "The best alpha is the smallest tried: a smaller --alpha may predict better."
 
     def json(self) -> str:
         """Return the report as JSON. docs/reference/fit.md lists the keys."""
@@ -237,10 +235,11 @@ class Summary:
             "rows": analysis.training.sample.A.shape[0],
             "features": analysis.features,
             "target": analysis.data.coding.target,
-            **{
-                key: getattr(settings, key)
-                for key in ("loss", "weights", "q", "standardize", "tol")
-            },
+            "loss": settings.family.name,
+            "weights": settings.weights,
+            "q": settings.q,
+            "standardize": analysis.training.preparation.standardize,
+            "tol": settings.tol,
             "classes": analysis.classes,
             "select": analysis.request.select,
             "promise": self.guarantee(),
@@ -261,7 +260,7 @@ class Summary:
                 "mean_loss": curve.means.tolist(),
                 "standard_error": curve.standard_errors.tolist(),
             },
-            "warnings": [*warnings, *self.cautions],
+            "warnings": [*warnings, *(each.text for each in self.cautions)],
         }
 
     def csv(self) -> str:

@@ -51,18 +51,19 @@ class Correlated(NamedTuple):
 
 def _column_rms(training: Training) -> Floats:
     """Return the root mean square of each column, after any centring and scaling of the fit."""
-    sample, settings = training.sample, training.settings
-    if settings.standardize and settings.fit_intercept:
+    sample, preparation = training.sample, training.preparation
+    if preparation.standardize and preparation.fit_intercept:
         return np.ones(training.shape[1])
     means, variances, _ = sample.design.moments(
         sample.row_weights / training.total_weight, sample.row_weights
     )
-    return np.sqrt(np.abs(variances + (not settings.fit_intercept) * means**2)) / training.scales
+    squares = variances + (not preparation.fit_intercept) * means**2
+    return np.sqrt(np.abs(squares)) / training.scales
 
 
 def off_scale(training: Training) -> bool:
     """Return whether some penalised feature is far from unit variance."""
-    if training.settings.standardize:
+    if training.preparation.standardize:
         return False
     with serial_blas, np.errstate(all="ignore"):
         spreads = np.delete(_column_rms(training), training.unpenalised)

@@ -11,9 +11,9 @@ import numpy as np
 from slopebench.display.text import counted
 from slopebench.errors import InputError
 from slopebench.learn.fitting.fit import LinearFit
-from slopebench.learn.fitting.refit import least_squares
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Indices, require_number
+from slopebench.model.refit import least_squares
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.memory import how_many_fit
 
@@ -30,7 +30,7 @@ def fit_for_discovery(training: Training, sigma: float | None) -> tuple[LinearFi
     steps alternate until a selection repeats: estimate σ from the selected features, and fit at
     that σ.
     """
-    sqrt_rows, excluded = math.sqrt(training.rows), training.settings.excluded
+    sqrt_rows, excluded = math.sqrt(training.rows), training.preparation.excluded
     features = np.delete(np.arange(training.shape[1]), [] if excluded is None else excluded)
     if sigma is not None:
         return training.fit(require_number("sigma", sigma) / sqrt_rows), float(sigma)
@@ -50,7 +50,7 @@ def fit_for_discovery(training: Training, sigma: float | None) -> tuple[LinearFi
 def _noise_level(training: Training, columns: Indices) -> float:
     """Estimate σ by least squares on these columns, the unpenalised ones and the intercept."""
     problem, (null_fit, _) = training.problem, training.problem.at_zero()
-    residual_df = training.rows - training.settings.fit_intercept
+    residual_df = training.rows - training.preparation.fit_intercept
     residual_df -= len(problem.loss.curvature(null_fit).free)
     half_rss = null_fit.value
     if 0 < columns.size < residual_df or (

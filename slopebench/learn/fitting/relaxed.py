@@ -13,10 +13,9 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.learn.fitting.fit import LinearFit
-from slopebench.learn.fitting.refit import NoFit, least_squares, maximum_likelihood
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import loss_named
+from slopebench.model.refit import NoFit, maximum_likelihood
 from slopebench.model.solution import intercept_of, nonzeros_of
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.runtime.blas import serial_blas
@@ -56,20 +55,16 @@ def _refit(training: Training, fit: LinearFit) -> tuple[Floats, Any]:
 
     Each cluster becomes one column: the sum of its features, each with its coefficient's sign.
     """
-    problem, settings, result = training.problem, training.settings, fit.result
+    problem, result = training.problem, fit.result
     support, values = result.support[: fit.n_selected], result.values[: fit.n_selected]
     signs, magnitudes = np.sign(values), np.abs(values)
     starts = np.flatnonzero(np.r_[True, magnitudes[1:] != magnitudes[:-1], True])
     n_unpenalised = (fit.support.size - fit.n_selected) // problem.loss.outputs
-    n_unpenalised += settings.fit_intercept
+    n_unpenalised += training.preparation.fit_intercept
     if result.clusters > (training.rows - n_unpenalised) * max(1, training.shape[0] - 1):
         raise NoFit(f"{result.clusters:,} clusters are too many for {training.rows:,} rows")
-    columns, loss = problem.A.blocks(support, signs, starts), loss_named(settings.loss)
-    if loss.quadratic:
-        refit = least_squares(columns, problem.loss)
-    else:
-        start = magnitudes[starts[:-1]]
-        refit = maximum_likelihood(columns, problem.loss, start, classifies=loss.classifies)
-    x = Clusters(support, signs * np.repeat(refit.x, np.diff(starts)), starts)
-    intercept = intercept_of(problem, x, refit.fit)
-    return training.in_data_units(*nonzeros_of(problem, x, refit.fit), intercept)[1:]
+    columns, start = problem.A.blocks(support, signs, starts), magnitudes[starts[:-1]]
+    magnitudes, refit = maximum_likelihood(columns, training.family, problem.loss, start)
+    x = Clusters(support, signs * np.repeat(magnitudes, np.diff(starts)), starts)
+    intercept = intercept_of(problem, x, refit)
+    return training.in_data_units(*nonzeros_of(problem, x, refit), intercept)[1:]

@@ -1,6 +1,6 @@
 """The rows that a model is fitted to, or scored on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,24 +12,30 @@ from slopebench.model.designs import as_design
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
 from slopebench.model.designs.rows import RowSubset
+from slopebench.model.families.base import Predicted
+from slopebench.model.preparation import Preparation
 
 # A subset of the rows is a copy if the matrix has up to this many entries, which is quickest. For a
 # larger matrix it is a view.
 MAX_COPIED_ENTRIES = 100_000
+_PLAIN = Preparation()
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The feature matrix A and the target y, with optional row weights and offsets.
+    """The feature matrix A and the target y, with their preparation.
 
-    For a classifier, y numbers the classes from 0. The offset is a known term that is added to the
-    linear predictor.
+    y is as the family encodes it, and has a row for each row of A.
     """
 
     A: Any
     y: Floats
-    sample_weight: Floats | None = None
-    offset: Floats | None = None
+    preparation: Preparation = _PLAIN
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.y)
 
     @cached_property
     def design(self) -> Design:
@@ -38,8 +44,9 @@ class Sample:
 
     @property
     def row_weights(self) -> Floats:
-        """The weight of each row: `sample_weight`, or ones if that is None."""
-        return np.ones(self.y.size) if self.sample_weight is None else self.sample_weight
+        """The weight of each row, which is 1 unless the preparation has sample weights."""
+        given = self.preparation.sample_weight
+        return np.ones(self.size) if given is None else given
 
     @property
     def entries(self) -> int:
@@ -55,11 +62,16 @@ class Sample:
             A = RowSubset(self.design, rows)
         else:
             A = A[rows]
-        return replace(self.targets(rows), A=A)
+        return Sample(A, self.y[rows], self.preparation.of_rows(rows))
 
     def targets(self, rows: Indices) -> "Sample":
         """Return the sample of these rows, with None in place of the matrix A."""
-        others = (self.sample_weight, self.offset)
-        return Sample(
-            None, self.y[rows], *(each if each is None else each[rows] for each in others)
-        )
+        return Sample(None, self.y[rows], self.preparation.of_rows(rows))
+
+    def prepared(self, **changes: Any) -> "Sample":
+        """Return the same rows, with some fields of their preparation changed."""
+        return Sample(self.A, self.y, self.preparation._replace(**changes))
+
+    def predicted(self, z: Floats) -> Predicted:
+        """Return the rows with a model's Ax + c, to which the offset is added here."""
+        return Predicted(self.preparation.with_offset(z), self.y, self.row_weights)

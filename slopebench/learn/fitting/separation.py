@@ -5,8 +5,7 @@ The solver then stops at a coefficient that is large but arbitrary. The test for
 probe rows of tiny weight, with outcomes that the fit makes unlikely. They hardly move an estimate
 that exists, but pull a diverging one a long way back.
 
-In this file, the covariates are the unpenalised features. The likelihood of a row is the
-probability of its class or, for counts, its fitted mean divided by its count.
+In this file, the covariates are the unpenalised features. The family defines a row's likelihood.
 """
 
 from collections.abc import Callable, Iterable
@@ -20,7 +19,7 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats, Indices
-from slopebench.model.losses import loss_named
+from slopebench.model.families.base import Family, Predicted
 from slopebench.runtime.blas import serial_blas
 
 # An outcome is probed if its likelihood is below this.
@@ -55,31 +54,22 @@ class CovariateModel:
 
     def __init__(self, covariates: Sample, settings: Settings) -> None:
         covariates = replace(covariates, A=covariates.design.toarray())  # a subset may be a view
-        self._sample, self._settings, self._loss = covariates, settings, loss_named(settings.loss)
+        self._sample, self._settings = covariates, settings
         m, n = covariates.A.shape
-        unpenalised = replace(settings, weights="lasso", unpenalized=np.arange(n), excluded=None)
         # A problem needs at least one penalised feature, so a column of zeros is added.
         padded = replace(covariates, A=np.c_[covariates.A, np.zeros(m)])
-        fit = Training(padded, unpenalised).fit(1.0)
+        padded = padded.prepared(unpenalized=np.arange(n), excluded=None)
+        fit = Training(padded, replace(settings, weights="lasso")).fit(1.0)
         self._coefficients, self._intercept = fit.coefficients()[:, :n], np.ravel(fit.intercept)
 
-    def linear_predictor(self, rows: Sample) -> Floats:
-        """Return the predictor with its offset: a vector, or a row for each of several classes."""
+    def predict(self, rows: Sample) -> Predicted:
+        """Return some rows of the covariates with their linear predictor."""
         z = self._coefficients @ rows.A.T + self._intercept[:, None]
-        z = z if rows.offset is None else z + rows.offset
-        return z if self._loss.multiclass else z[0]
-
-    def means(self, rows: Sample) -> Floats:
-        """Return the probabilities with a row for each class, or one row of mean counts."""
-        with np.errstate(all="ignore"):
-            return np.atleast_2d(self._loss.means(self.linear_predictor(rows)))
+        return rows.predicted(z if len(z) > 1 else z[0])
 
     def _likelihoods(self, rows: Sample) -> Floats:
-        """Return the probability of each row's class, or its fitted mean divided by its count."""
-        if self._loss.classifies:
-            return self.means(rows)[rows.y.astype(np.int64), np.arange(rows.y.size)]
         with np.errstate(all="ignore"):
-            return self.means(rows)[0] / rows.y
+            return self._settings.family.likelihoods(self.predict(rows).z, rows.y)
 
     def impossible(self, rows: Sample) -> tuple[Indices, Indices]:
         """Find the rows whose outcome a diverging estimate rules out.
@@ -92,30 +82,29 @@ class CovariateModel:
             return unlikely, unlikely
         A = np.r_[train.A, rows.A[unlikely]]
         weight = PROBE_WEIGHT * train.row_weights.mean() / unlikely.size
-        probed = Sample(
-            A, np.r_[train.y, rows.y[unlikely]],
-            np.r_[train.row_weights, np.full(unlikely.size, weight)],
-            None if rows.offset is None else np.r_[train.offset, rows.offset[unlikely]],
-        )  # fmt: skip
+        offsets = train.preparation.offset, rows.targets(unlikely).preparation.offset
+        probed = Sample(A, np.r_[train.y, rows.y[unlikely]], train.preparation).prepared(
+            sample_weight=np.r_[train.row_weights, np.full(unlikely.size, weight)],
+            offset=None if offsets[0] is None else np.r_[offsets],
+        )
         probed_model = CovariateModel(probed, self._settings)
         bound = np.maximum(before[unlikely], MIN_LIKELIHOOD) ** (1 - MIN_LOSS_DROP)
         found = unlikely[probed_model._likelihoods(rows)[unlikely] > bound]
         if not found.size:
             return found, found
         moves = np.abs(probed_model._coefficients - self._coefficients).max(axis=0)
-        moves *= np.abs(A - self._settings.fit_intercept * A.mean(axis=0)).max(axis=0)
+        moves *= np.abs(A - train.preparation.fit_intercept * A.mean(axis=0)).max(axis=0)
         return found, np.flatnonzero(moves >= MIN_BLAMED_FRACTION * moves.max())
 
 
 def _diverging(training: Training) -> list[int]:
     """Return the unpenalised features that have no finite estimate on the training rows."""
-    loss, sample = loss_named(training.settings.loss), training.sample
-    if not training.unpenalised.size or loss.quadratic:
+    family, has_weight = training.family, training.sample.row_weights > 0
+    if not (training.unpenalised.size and family.separated):
         return []
-    has_weight = sample.row_weights > 0
-    residuals = training.problem.at_zero()[0].gradient.reshape(-1, has_weight.size)[:, has_weight]
+    residuals = training.residuals(training.problem.at_zero()[0])[:, has_weight]
     # The residual of the reference class is minus the sum of the other classes' residuals.
-    if training.settings.reference is not None:
+    if family.reference is not None:
         residuals = np.vstack([residuals, residuals.sum(axis=0)])
     residuals = np.abs(residuals)
     if residuals.min() > EXACT_FIT_RESIDUAL * residuals.mean():
@@ -123,22 +112,17 @@ def _diverging(training: Training) -> list[int]:
     if not (covariates := covariates_of(training)):
         return []
     model = CovariateModel(covariates, training.settings)
-    # Each row is tried with each outcome that is unlikely for it: a class, or the mean count.
-    typical = 1.0 if loss.classifies else np.average(sample.y, weights=sample.row_weights)
-    classes, rows = np.nonzero(
-        (model.means(covariates) < UNLIKELY_THRESHOLD * typical) & has_weight
-    )
-    outcomes = classes.astype(np.float64) if loss.classifies else np.full(rows.size, typical)
+    with np.errstate(all="ignore"):
+        rows, outcomes = family.unlikely_outcomes(model.predict(covariates), UNLIKELY_THRESHOLD)
     probes = replace(covariates.targets(rows), A=covariates.A[rows], y=outcomes)
     return training.unpenalised[model.impossible(probes)[1]].tolist()
 
 
-def separation_clause(features: Iterable[int], name: Callable[[int], Any], loss: str) -> str:
+def separation_clause(features: Iterable[int], name: Callable[[int], Any], family: Family) -> str:
     """Return a clause for a message, which says that these features separate the data."""
     names = [repr(name(j)) for j in sorted(features)]
     subject = "feature {} separates" if len(names) == 1 else "features {} separate"
-    what = "the classes" if loss_named(loss).classifies else "counts of zero from the rest"
-    return f"the unpenalised {subject.format(listed(names))} {what}"
+    return f"the unpenalised {subject.format(listed(names))} {family.separated}"
 
 
 def covariate_cautions(training: Training, name: Callable[[int], Any]) -> list[str]:
@@ -146,7 +130,7 @@ def covariate_cautions(training: Training, name: Callable[[int], Any]) -> list[s
     cautions, covariates = [], training.unpenalised
     names = listed(repr(name(j)) for j in covariates)
     subject = f"the model with only the unpenalised features ({names})" if names else "the offset"
-    if (names or training.sample.offset is not None) and training.is_exact:
+    if (names or training.preparation.offset is not None) and training.is_exact:
         cautions.append(
             f"{subject} fits the target exactly, so nothing but rounding is left to fit"
         )
@@ -157,7 +141,7 @@ def covariate_cautions(training: Training, name: Callable[[int], Any]) -> list[s
             "of the deviance, which may be only the rounding of the data"
         )
     if features := _diverging(training):
-        cause = separation_clause(features, name, training.settings.loss)
+        cause = separation_clause(features, name, training.family)
         cautions.append(
             f"{cause} on some rows. No finite estimate exists, so the size given is arbitrary"
         )

@@ -1,4 +1,4 @@
-"""The settings that define a model, apart from its data and the penalty strength alpha."""
+"""The settings that define a model, apart from its sample and the penalty strength alpha."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, as_floats
+from slopebench.model.families.base import Family
 from slopebench.model.weights import bh_weights, gaussian_weights, oscar_weights
 
 # The parameters w₁ and w₂ of the OSCAR weights. They are the defaults of the package sortedl1, so
@@ -26,23 +27,15 @@ SEQUENCES: dict[str, Callable[[int, float, int], Floats]] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """The loss, the shape of the penalty, the preprocessing and the accuracy of a fit."""
+    """The family, the shape of the penalty and the accuracy of a fit."""
 
-    loss: str
+    family: Family
     weights: Any  # a key of SEQUENCES, or the sequence λ itself
     q: float  # the false discovery rate that "bh" and "gaussian" aim at
-    fit_intercept: bool
-    standardize: bool
     tol: float  # the relative duality gap to reach
     max_iter: int | None = None
-    unpenalized: Any = None  # positions of features
-    reference: int | None = None  # the index of a class whose coefficients are fixed at zero
-    excluded: Any = None  # positions of features that are never in the model
 
     def __post_init__(self) -> None:
-        for name in ("fit_intercept", "standardize"):
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if isinstance(self.weights, str) and self.weights not in SEQUENCES:
             choices = ", ".join(SEQUENCES)
             raise InputError(f"unknown weights {self.weights!r}; give an array or one of {choices}")

@@ -16,8 +16,8 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.model.arrays import Floats, Indices, as_floats, require_count, require_number
 from slopebench.model.certificate import Rule
-from slopebench.model.losses import loss_named
-from slopebench.model.preparation import make_problem, null_fit
+from slopebench.model.families.base import MIN_RELATIVE_RESIDUAL
+from slopebench.model.losses.base import Fit
 from slopebench.model.weights import Multiple
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.path import Path
@@ -30,11 +30,6 @@ WIDE_EPS = 1e-2
 TALL_EPS = 1e-4
 # A grid has at most this many alphas. More would only fill the memory.
 MAX_ALPHAS = 1_000_000
-# Residuals below this fraction of the target keep fewer than six digits in float64, which is too
-# few to certify a fit to them.
-MIN_RELATIVE_RESIDUAL = 1e-10
-# The residuals of counts lose more digits, as they are rounded anew in every Newton step.
-MIN_RELATIVE_COUNT_RESIDUAL = 1e-7
 # Covariates that leave less than this fraction of the null deviance fit the target almost exactly.
 ALMOST_EXACT_DEVIANCE = 1e-7
 # A feature's score statistic is significant if it exceeds the largest that chance would give, about
@@ -54,7 +49,8 @@ class Training:
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         self.sample, self.settings = sample, settings
-        (m, n), sample_weight = sample.A.shape, sample.sample_weight
+        self.family, self.preparation = settings.family, sample.preparation
+        (m, n), sample_weight = sample.A.shape, sample.preparation.sample_weight
         self.rows = m if sample_weight is None else int(np.count_nonzero(sample_weight))
         self.total_weight = float(m if sample_weight is None else sample_weight.sum())
         self._rule = Rule.checked("gap", settings.tol)
@@ -62,36 +58,27 @@ class Training:
         if settings.max_iter is not None:
             self._max_iter = require_count("max_iter", settings.max_iter, 0)
         with serial_blas, np.errstate(all="ignore"):
-            self.problem = make_problem(
-                sample.A, sample.y, partial(settings.sequence, self.rows), loss=settings.loss,
-                fit_intercept=settings.fit_intercept, sample_weight=sample_weight,
-                standardize=settings.standardize, offset=sample.offset,
-                reference=settings.reference, unpenalized=settings.unpenalized,
-                excluded=settings.excluded,
-            ).with_origin()  # fmt: skip
+            self.problem = self.preparation.problem(
+                sample.A, sample.y, self.family, partial(settings.sequence, self.rows)
+            ).with_origin()
         assert self.problem.origin is not None
         self.scales = self.problem.origin.scaling.scales
         free = self.problem.origin.free
         self.unpenalised = np.zeros(0, np.int64) if free is None else free
         self.weights = self.problem.weights[: self.problem.penalised]
-        self.shape = (self.problem.loss.outputs + (settings.reference is not None), n)
+        self.shape = (self.problem.loss.outputs + (self.family.reference is not None), n)
 
     @cached_property
     def null_loss(self) -> float:
         """The summed loss of the model with only the intercept and any offset."""
-        sample, settings = self.sample, self.settings
-        return null_fit(
-            settings.loss, sample.y, sample.sample_weight, settings.fit_intercept, sample.offset
-        )[0].value
+        return self.preparation.null_model(self.sample.y, self.family)[0]
 
     @cached_property
     def is_exact(self) -> bool:
         """Whether the unpenalised terms leave too little of the target to certify a fit to it."""
-        loss, sample, left = loss_named(self.settings.loss), self.sample, self.problem.at_zero()[0]
-        if loss.quadratic:
-            return left.value <= MIN_RELATIVE_RESIDUAL**2 * self.null_loss < np.inf
-        least = MIN_RELATIVE_COUNT_RESIDUAL**2 * float(sample.row_weights @ sample.y) / 2
-        return not loss.classifies and left.value <= least
+        sample = self.sample
+        least = self.family.negligible_loss(sample.y, sample.row_weights, lambda: self.null_loss)
+        return self.problem.at_zero()[0].value <= least < np.inf
 
     @property
     def is_almost_exact(self) -> bool:
@@ -106,18 +93,24 @@ class Training:
         No feature may be correlated with them beyond rounding, as in a balanced design, or if every
         feature is a sum of covariates. After an almost exact fit, none may be so beyond chance.
         """
-        origin, weights = self.problem.origin, self.sample.row_weights
+        origin = self.problem.origin
         if self.is_exact or origin is None or origin.spreads is None:
             return self.is_exact
-        residuals = np.abs(origin.fit.gradient[: weights.size])
-        if loss_named(self.settings.loss).quadratic:  # its residuals hold one root of the weights
-            residuals *= np.sqrt(weights)
+        residuals = np.abs(self.residuals(origin.fit)[0])
         noise = MIN_RELATIVE_RESIDUAL * residuals.sum()
         if self.is_almost_exact:
             chance = np.sqrt(2 * np.log(origin.g.size)) + SIGNIFICANCE_MARGIN
             noise = chance * np.linalg.norm(residuals)
         bounds = noise * origin.spreads / self.scales
         return bool((np.abs(origin.g).reshape(-1, bounds.size) <= bounds).all())
+
+    def residuals(self, fit: Fit) -> Floats:
+        """Return the loss's gradient in the linear predictor, with a row for each output."""
+        gradient, given = fit.gradient.reshape(-1, self.sample.size), self.preparation.sample_weight
+        # A loss may have put the roots of the sample weights into the design. Its gradient then
+        # holds only one of the two roots.
+        in_design = given is not None and self.problem.loss.sample_weight is None
+        return gradient * np.sqrt(self.sample.row_weights) if in_design else gradient
 
     def grid(self, alphas: Any, eps: float | None) -> Floats:
         """Return a falling grid of alphas.
@@ -151,8 +144,8 @@ class Training:
         `start` is a matrix of coefficients in the units of the data, for the first solve.
         """
         alphas, problem, total_weight = list(alphas), self.problem, self.total_weight
-        if start is not None and self.settings.reference is not None:
-            start = np.delete(start, self.settings.reference, axis=0)
+        if start is not None and self.family.reference is not None:
+            start = np.delete(start, self.family.reference, axis=0)
         results = Path(NewtSieve(), self._rule, self._max_iter, paper=False).results(
             problem.with_weights,
             [Multiple(alpha * total_weight, problem.weights) for alpha in alphas],
@@ -183,7 +176,7 @@ class Training:
         The solver has no row for a reference class, so the positions are shifted to make room for
         one, and its intercept is 0.
         """
-        (rows, n), reference = self.shape, self.settings.reference
+        (rows, n), reference = self.shape, self.family.reference
         values = values / self.scales[support if rows == 1 else support % n]
         if reference is None:
             return support, values, intercept

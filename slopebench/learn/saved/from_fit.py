@@ -12,7 +12,6 @@ import numpy as np
 from slopebench import __version__
 from slopebench.errors import InputError
 from slopebench.learn.command.analysis import Analysis
-from slopebench.learn.quality import null_intercept
 from slopebench.learn.saved import schema
 from slopebench.model.designs import as_design
 from slopebench.model.designs.polynomial import PolynomialDesign
@@ -36,7 +35,7 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
         values = coefficients[:, j].tolist()
         terms.append(schema.Term(name=analysis.name(j), product=product, coefficients=values))
     columns = _columns(data, sorted(used))
-    unnamed = None
+    unnamed, null_intercept = None, training.preparation.null_model(data.b, training.family)[1]
     if coding.width is not None:
         unnamed = schema.Unnamed(
             width=coding.width, target_position=coding.target_position, index_base=coding.index_base
@@ -45,7 +44,7 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
         {
             "format": schema.FORMAT,
             "format_version": schema.FORMAT_VERSION,
-            "loss": settings.loss,
+            "loss": training.family.name,
             "target": coding.target,
             "classes": data.classes,
             "positive": options.positive,
@@ -59,17 +58,19 @@ def document_of(analysis: Analysis, options: ReadOptions) -> schema.Document:
             "unnamed": unnamed,
             "reading": options.model_dump(include=set(schema.Reading.model_fields)),
             "intercepts": np.ravel(fit.intercept).tolist(),
-            "null_intercepts": np.ravel(null_intercept(training.sample, settings)).tolist(),
+            "null_intercepts": np.ravel(null_intercept).tolist(),
             "terms": terms,
             "columns": columns,
             "unused_columns": _unused_columns(data, columns),
             "fitted": {
                 "slopebench": __version__,
-                "rows": data.b.size,
+                "rows": len(data.b),
                 "select": analysis.request.select,
                 "alpha": fit.alpha,
                 "gamma": analysis.gamma,
-                **{key: getattr(settings, key) for key in ("weights", "q", "standardize")},
+                "weights": settings.weights,
+                "q": settings.q,
+                "standardize": training.preparation.standardize,
                 "certified": analysis.certified,
             },
         }
@@ -92,7 +93,7 @@ def _columns(data: Dataset, used: list[int]) -> dict[str, schema.Column]:
                 f"two features are called {data.name(k)!r}: rename one, to save a model"
             )
     features = sorted({*used, *(k for k, (name, _) in dummies.items() if name in names)})
-    m, means = data.b.size, {}
+    m, means = len(data.b), {}
     if features:
         all_means = as_design(data.A).rmatvec(np.full(m, 1 / m))
         means = dict(zip(features, all_means[features].tolist(), strict=True))

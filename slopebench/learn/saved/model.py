@@ -14,12 +14,14 @@ import numpy as np
 
 from slopebench import pickles
 from slopebench.errors import InputError
+from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.quality import Quality, quality
 from slopebench.learn.saved.features import NewRows, level_codes
 from slopebench.learn.saved.new_file import read_new_rows
 from slopebench.learn.saved.schema import Document, read_document
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import loss_named
+from slopebench.model.families import family_named
+from slopebench.model.preparation import Preparation
 from slopebench.notices import held_back, notify
 from slopebench.readers.files import file_to_read
 from slopebench.readers.formats.frames import pandas_of_polars, table_of_frame
@@ -60,25 +62,17 @@ def predict_file(
 
 def _predict(document: Document, table: Table, request: Request) -> Predictions:
     rows = NewRows(document, table, request.missing, flip=request.flip_strands)
-    loss, m, offset = loss_named(document.loss), table.shape[0], rows.offset()
+    family, m, offset = family_named(document.loss), table.shape[0], rows.offset()
     z = np.array(document.intercepts)[:, None] + offset
     with np.errstate(all="ignore"):
         for term in document.terms:
             values = np.prod([np.ones(m), *map(rows.feature, term.product)], axis=0)
             z += np.outer(term.coefficients, values)
         known = ~np.isnan(z).any(axis=0)
-        means = loss.means(z if loss.multiclass else z[0])
+        predictions = family.predictions(z if len(z) > 1 else z[0], document.classes)
     if not known.all():
         notify(f"Rows with no prediction, as a value is missing: {m - known.sum():,} of {m:,}.")
-    columns = _identifiers(document, table, rows, request.identifier)
-    if loss.classifies:
-        labels = np.array([*(document.classes or ()), None], object)
-        columns["prediction"] = labels[np.where(known, np.nan_to_num(means).argmax(axis=0), -1)]
-        columns |= {
-            f"probability_{label}": each for label, each in zip(labels, means, strict=False)
-        }
-    else:
-        columns["prediction"] = means
+    columns = _identifiers(document, table, rows, request.identifier) | predictions
     null = np.array(document.null_intercepts)[:, None] + offset
     return Predictions(columns, _quality(document, table, rows, z, null))
 
@@ -113,7 +107,7 @@ def _quality(
             return None
         response = table.response_in(j)
     response = without_zeros(response) if document.case_control else response
-    y, loss = _encoded_target(document, response), loss_named(document.loss)
+    y = _encoded_target(document, response)
     if unknown := np.count_nonzero(np.isnan(y) & ~np.isnan(response.values)):
         notify(f"Rows that are not scored, as the model does not know their target: {unknown:,}.")
     j = rows.positions.only(document.sample_weight)
@@ -121,9 +115,11 @@ def _quality(
     used = np.isfinite(y) & np.isfinite(z).all(axis=0) & np.isfinite(weights) & (weights > 0)
     if not used.any():
         return None
-    z, null = (each[:, used] if loss.multiclass else each[0, used] for each in (z, null))
-    offset = rows.offset()[used] if document.offset else None
-    return quality(document.loss, y[used], weights[used], z, null, offset)
+    offset = rows.offset() if document.offset else None
+    preparation = Preparation(sample_weight=weights, offset=offset)
+    scored = Sample(None, y, preparation).targets(np.flatnonzero(used))
+    predictors = (each[:, used] if len(each) > 1 else each[0, used] for each in (z, null))
+    return quality(family_named(document.loss), scored, *predictors)
 
 
 def _encoded_target(document: Document, response: Response) -> Floats:
@@ -159,7 +155,7 @@ class SavedModel:
     def __init__(self, document: Document) -> None:
         self._document = document
         self.columns = document.needed_columns
-        self.classes = document.classes if loss_named(document.loss).classifies else None
+        self.classes = family_named(document.loss).predicted_classes(document.classes)
 
     def __repr__(self) -> str:
         document = self._document

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from slopebench.errors import InputError, newer_format_message
-from slopebench.model.losses import loss_named
+from slopebench.model.families import family_named
 from slopebench.readers.options import ReadOptions
 
 FORMAT = "slopebench model"
@@ -114,10 +114,7 @@ class Document(_Part):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        loss, count = loss_named(self.loss), len(self.classes or ())
-        if loss.classifies and (count < 2 or (count > 2 and not loss.multiclass)):
-            raise ValueError(f"the {self.loss} loss does not go with {count} classes")
-        outputs = count if loss.multiclass else 1
+        outputs = family_named(self.loss).outputs(self.classes)
         lists = [self.intercepts, self.null_intercepts, *(t.coefficients for t in self.terms)]
         if any(len(each) != outputs for each in lists):
             raise ValueError(f"each list of intercepts or coefficients must have {outputs}")

@@ -9,7 +9,7 @@ from slopebench.errors import InputError
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.validation.fold import Split
 from slopebench.model.arrays import Indices
-from slopebench.model.losses import loss_named
+from slopebench.model.families.base import Family
 from slopebench.runtime.memory import how_many_fit
 
 # Each half needs two rows, or its features cannot vary.
@@ -17,14 +17,14 @@ MIN_HALF_ROWS = 2
 
 
 def random_halves(
-    sample: Sample, loss: str, row_groups: Indices | None, count: int, random: Any
+    sample: Sample, family: Family, row_groups: Indices | None, count: int, random: Any
 ) -> list[Split]:
     """Return this many splits of the rows of positive weight, drawn by the generator `random`.
 
-    Rows with the same number in `row_groups` stay together. The two classes, or the counts of zero
-    and the others, are shared evenly between the halves.
+    Rows with the same number in `row_groups` stay together. The family's strata, which must be 0
+    and 1 here, are shared evenly between the halves. A row of stratum 1 is called an event.
     """
-    (rows,), kind = sample.row_weights.nonzero(), loss_named(loss)
+    (rows,) = sample.row_weights.nonzero()
     labels = rows
     if row_groups is not None:  # a group is known by its first row, so its number does not matter
         _, first_rows, places = np.unique(row_groups, return_index=True, return_inverse=True)
@@ -33,13 +33,13 @@ def random_halves(
     if (few := rows.size < 2 * MIN_HALF_ROWS) or not units.any():
         found = counted(rows.size, "sample") if few else "one group of rows"
         raise InputError(f"the rows cannot be split into two halves, as there is only {found}")
-    is_event = np.zeros(rows.size, bool) if kind.quadratic else sample.y[rows] > 0
+    is_event = family.strata(sample.y[rows]) > 0
     with_event, without = np.bincount(units, is_event) > 0, np.bincount(units, ~is_event) > 0
-    needed = [] if kind.quadratic else [with_event, without] if kind.classifies else [with_event]
-    if any(np.count_nonzero(each) < 2 for each in needed):
-        what = "both classes" if kind.classifies else "a count above 0"
+    if any(np.count_nonzero((without, with_event)[k]) < 2 for k in family.needed_strata):
         where = "one row" if row_groups is None else "one group of rows"
-        raise InputError(f"each half of the rows needs {what}, but one occurs in {where} at most")
+        raise InputError(
+            f"each half of the rows needs {family.need}, but one occurs in {where} at most"
+        )
     how_many_fit(f"{count:,} splits of {rows.size:,} rows", count, count, 16 * rows.size)
     # A unit is a row or a group of rows. Its stratum is 1 if it has only events, −1 if it has none,
     # and else 0. The units are sorted by stratum, and dealt to the two halves in turn.

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from slopebench.learn.fitting.fit import LinearFit
-from slopebench.learn.fitting.refit import newton_estimate
 from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.selection.refit import training_on
 from slopebench.learn.validation.fold import Split
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.losses.adjusted import Separated
+from slopebench.model.refit import newton_estimate
 
 # The second fit has at most this share of its half's rows as features, so that it stays precise,
 MAX_FEATURES_PER_ROW = 0.5
@@ -59,7 +59,7 @@ def mirror(first: Training, fit: LinearFit, second: Sample) -> Mirror:
     no statistic.
     """
     selected, free = fit.support[: fit.n_selected], first.unpenalised.size
-    spare_rows = second.y.size - free - 1
+    spare_rows = second.size - free - 1
     count = min(selected.size, int(MAX_FEATURES_PER_ROW * spare_rows), MAX_FEATURES)
     if count <= 0:
         return Mirror(selected[:0], np.zeros(0))

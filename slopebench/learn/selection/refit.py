@@ -22,12 +22,10 @@ def training_on(sample: Sample, whole: Training, features: Indices) -> Training:
     `whole` has the settings, and the same columns as `sample`.
     """
     columns = np.r_[features, whole.unpenalised]
-    settings = replace(
-        whole.settings, weights="lasso", unpenalized=np.arange(features.size, columns.size),
-        excluded=None,
-    )  # fmt: skip
+    sample = sample.prepared(unpenalized=np.arange(features.size, columns.size), excluded=None)
     with serial_blas:
-        return Training(replace(sample, A=sample.design.take(columns)), settings)
+        part = replace(sample, A=sample.design.take(columns))
+        return Training(part, replace(whole.settings, weights="lasso"))
 
 
 def refit(whole: Training, features: Indices) -> LinearFit:

@@ -16,11 +16,11 @@ from slopebench.learn.selection.groups import find_leads, window_for
 from slopebench.learn.selection.halves import MIN_HALF_ROWS, random_halves
 from slopebench.learn.selection.mirror import Mirrors
 from slopebench.learn.selection.rules import tally
-from slopebench.learn.validation.fold import Candidates, Split, mean_loss
+from slopebench.learn.validation.fold import Candidates, Split, family_score
 from slopebench.learn.validation.schedule import RunOptions, cross_validate
 from slopebench.learn.validation.splits import Names, Unscorable, usable_splits
 from slopebench.model.arrays import Floats, Indices, require_count, require_number
-from slopebench.model.losses import loss_named
+from slopebench.model.families.base import Family
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.memory import memory_left
 
@@ -115,7 +115,7 @@ def select(
     """
     sample, settings, n = whole.sample, whole.settings, whole.shape[1]
     _check(settings, plan)
-    halves = random_halves(sample, settings.loss, row_groups, plan.splits + PILOT_SPLITS, random)
+    halves = random_halves(sample, whole.family, row_groups, plan.splits + PILOT_SPLITS, random)
     smallest = min(min(each.train.size, each.test.size) for each in halves)
     if smallest < (needed := MIN_HALF_ROWS + whole.unpenalised.size):
         reason = f" for {counted(whole.unpenalised.size, 'unpenalised feature')}"
@@ -128,7 +128,8 @@ def select(
         splits = usable_splits(whole, [(each.train, each.test) for each in halves], names)[0]
     except Unscorable as error:
         raise InputError(f"the rows cannot be split into halves, as {error.cause}") from None
-    others = np.r_[whole.unpenalised, () if settings.excluded is None else settings.excluded]
+    excluded = whole.preparation.excluded
+    others = np.r_[whole.unpenalised, () if excluded is None else excluded]
     features = np.setdiff1d(np.arange(n), others)
     with serial_blas, np.errstate(all="ignore"):
         leads = find_leads(sample, features, plan.max_correlation, verbose=plan.verbose)
@@ -150,10 +151,12 @@ def select(
     )  # fmt: skip
 
 
-def require_loss(loss: str) -> None:
-    """Refuse a loss that has several coefficients for each feature."""
-    if loss_named(loss).multiclass:
-        raise InputError(f"data splitting is for numbers, counts or two classes, not {loss} loss")
+def require_splittable(family: Family) -> None:
+    """Refuse a family that data splitting does not suit."""
+    if "split" not in family.selection_rules:
+        raise InputError(
+            f"data splitting is for numbers, counts or two classes, not {family.name} loss"
+        )
 
 
 def _check(settings: Settings, plan: Plan) -> None:
@@ -183,18 +186,15 @@ def _on_leads(whole: Training, leads: Indices) -> tuple[Indices, Training]:
     else:
         columns = np.arange(n)
     is_free, is_lead = np.isin(columns, whole.unpenalised), np.isin(columns, leads)
-    settings = replace(
-        whole.settings, unpenalized=np.flatnonzero(is_free),
-        excluded=np.flatnonzero(~(is_free | is_lead)),
-    )  # fmt: skip
-    return columns, Training(sample, settings)
+    free, excluded = np.flatnonzero(is_free), np.flatnonzero(~(is_free | is_lead))
+    return columns, Training(sample.prepared(unpenalized=free, excluded=excluded), whole.settings)
 
 
 def _best_alpha(training: Training, splits: list[Split], options: RunOptions) -> float:
     """Return the alpha at which the fits to the first halves best predict the second halves."""
     alphas = training.grid(PILOT_ALPHAS, PILOT_EPS)
     (curve,) = cross_validate(
-        training.sample, Candidates(training.settings, alphas, [1.0], mean_loss), splits,
+        training.sample, Candidates(training.settings, alphas, [1.0], family_score), splits,
         options._replace(patience=PILOT_PATIENCE, margin=0.0),
     )  # fmt: skip
     return float(curve.alphas[curve.best])

@@ -5,7 +5,6 @@ gives one relaxed version of the fit at an alpha (see `fitting.relaxed`).
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Design
-from slopebench.model.losses import loss_named
+from slopebench.model.families.base import Predicted
 from slopebench.runtime.blas import serial_blas
 
 # A support counts as small up to this fraction of the features. The solver then needs little memory
@@ -52,7 +51,7 @@ class Split(NamedTuple):
             return part
         weights = part.row_weights.copy()
         weights[self.train.size :] = PLACEHOLDER_WEIGHT * weights[: self.train.size].mean()
-        return replace(part, sample_weight=weights)
+        return part.prepared(sample_weight=weights)
 
 
 # A `Scoring` is called with a fold's split, training data and held-out rows. It returns a function
@@ -61,22 +60,22 @@ class Split(NamedTuple):
 Scoring = Callable[[Split, Training, Sample], Callable[[Sequence[LinearFit]], list[float]]]
 
 
-def mean_loss(
+def family_score(
     split: Split, training: Training, held_out: Sample
 ) -> Callable[[Sequence[LinearFit]], list[float]]:
-    """Return a function that gives each fit's weighted mean loss on the held-out rows.
+    """Return a function that gives each fit's held-out score, as its family defines that.
 
     This is the default `Scoring`.
     """
-    scores = loss_named(training.settings.loss).scores
-    return lambda fits: [
-        float(np.average(scores(z, held_out.y), weights=held_out.sample_weight))
-        for z in linear_predictors(held_out, fits)
-    ]
+
+    def score(fit: LinearFit, rows: Predicted) -> float:
+        return training.family.held_out_score(rows, lambda: next(predict(training.sample, [fit])))
+
+    return lambda fits: list(map(score, fits, predict(held_out, fits)))
 
 
-def linear_predictors(sample: Sample, fits: Sequence[LinearFit]) -> Iterator[Floats]:
-    """Yield each fit's linear predictor on the sample, including the offset.
+def predict(sample: Sample, fits: Sequence[LinearFit]) -> Iterator[Predicted]:
+    """Yield the sample's rows with each fit's linear predictor.
 
     The columns that any of the fits uses are read once, for all of them, unless they are too many.
     """
@@ -87,8 +86,7 @@ def linear_predictors(sample: Sample, fits: Sequence[LinearFit]) -> Iterator[Flo
     else:
         part = sample.design.take(features) if features.size else None
     for fit in fits:
-        z = fit.linear_predictor(part, features, sample.y.size)
-        yield z if sample.offset is None else z + sample.offset
+        yield sample.predicted(fit.linear_predictor(part, features, sample.size))
 
 
 class Candidates(NamedTuple):
@@ -105,8 +103,7 @@ class Fold:
 
     def __init__(self, sample: Sample, candidates: Candidates, split: Split) -> None:
         self._sample, self._candidates, self._split = sample, candidates, split
-        given = sample.sample_weight
-        self.held_out_weight = float(split.test.size if given is None else given[split.test].sum())
+        self.held_out_weight = float(sample.row_weights[split.test].sum())
         self.losses: list[list[float]] = []  # indexed by alpha, then by gamma
         self.solved: list[bool] = []  # for each alpha, whether the fit converged
         self.unrelaxed: list[bool] = []  # for each alpha, whether no relaxed fit exists

@@ -6,7 +6,6 @@ import numpy as np
 
 from slopebench.learn.fitting.training import SIGNIFICANCE_MARGIN
 from slopebench.learn.validation.search import Choice
-from slopebench.model.losses import loss_named
 
 # The held-out loss counts as still falling if the last alpha lowered it by more than this fraction.
 MIN_RELATIVE_DECREASE = 1e-4
@@ -31,22 +30,19 @@ def omitted_for_small_scale(choice: Choice) -> int | None:
     is found by a score test against the residuals, which does not depend on the scale.
     """
     training, fit = choice.training, choice.fit
-    sample, settings, loss = training.sample, training.settings, training.problem.loss
-    if settings.standardize or not 0 < fit.n_selected < training.weights.size:
+    sample, preparation = training.sample, training.preparation
+    if preparation.standardize or not 0 < fit.n_selected < training.weights.size:
         return None
     weights = sample.row_weights
     with np.errstate(all="ignore"):
-        residuals = loss.fit(training.predictions(fit)).gradient.reshape(loss.outputs, -1)
-        # This loss works on rows multiplied by the square roots of their weights, so its residuals
-        # hold only one of the two square roots.
-        if loss_named(settings.loss).quadratic:
-            residuals = residuals * np.sqrt(weights)
+        residuals = training.residuals(training.problem.loss.fit(training.predictions(fit)))
         means, variances, products = sample.design.moments(weights / weights.sum(), residuals[0])
         if len(residuals) > 1:
             products = sample.design.rmatmat(residuals) - np.outer(residuals.sum(axis=1), means)
         standard_errors = np.sqrt(variances * (residuals**2).sum(axis=1, keepdims=True))
         scores = np.nan_to_num(np.abs(products) / standard_errors, posinf=0).max(axis=0)
-    scores[fit.features()] = scores[[] if settings.excluded is None else settings.excluded] = 0.0
+    scores[fit.features()] = 0.0
+    scores[[] if preparation.excluded is None else preparation.excluded] = 0.0
     largest_variance = variances[fit.features()[: fit.n_selected]].max()
     scores[variances > SMALL_SCALE_RATIO**2 * largest_variance] = 0.0
     strongest = int(scores.argmax())

@@ -17,7 +17,7 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.validation.curve import Curve
-from slopebench.learn.validation.fold import Candidates, Scoring, Split, mean_loss
+from slopebench.learn.validation.fold import Candidates, Scoring, Split, family_score
 from slopebench.learn.validation.schedule import RunOptions, cross_validate
 from slopebench.learn.validation.splits import Names, usable_splits
 from slopebench.model.arrays import Indices
@@ -68,7 +68,7 @@ def search(
         alphas = training.grid(grid.alphas, grid.eps)
         if folds is None:
             folds, cautions = usable_splits(training, splits, names)
-        candidates = Candidates(training.settings, alphas, grid.gammas, scoring or mean_loss)
+        candidates = Candidates(training.settings, alphas, grid.gammas, scoring or family_score)
         curves.append(cross_validate(sample, candidates, folds, options))
         for gamma, curve in zip(grid.gammas, curves[-1], strict=True):
             if np.isnan(curve.losses).any():

@@ -19,8 +19,7 @@ from slopebench.learn.fitting.sample import Sample
 from slopebench.learn.fitting.separation import CovariateModel, covariates_of, separation_clause
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.validation.fold import Split
-from slopebench.model.arrays import Indices
-from slopebench.model.losses import loss_named
+from slopebench.model.arrays import Floats, Indices
 
 
 class Names(NamedTuple):
@@ -48,7 +47,7 @@ def usable_splits(
 
     `training` holds all rows. `given` has the training and the held-out rows of each fold.
     """
-    all_rows, checker = np.arange(training.sample.y.size), _SplitChecker(training, names)
+    all_rows, checker = np.arange(training.sample.size), _SplitChecker(training, names)
     splits = []
     for number, (train, test) in enumerate(given, 1):
         split = Split(number, all_rows[train], all_rows[test])
@@ -56,7 +55,7 @@ def usable_splits(
             splits.append(usable)
     if cause := " and ".join(checker.causes()):
         scored = np.concatenate([all_rows[:0], *(split.test for split in splits)])
-        if not checker.can_compare(scored):
+        if not training.family.is_informative(checker.target_of(scored)):
             raise Unscorable(cause, checker.advice())
         rows = counted(checker.unscored, "held-out row")
         if checker.unscored:
@@ -71,11 +70,11 @@ class _SplitChecker:
 
     def __init__(self, training: Training, names: Names) -> None:
         self._sample, self._settings, self._names = training.sample, training.settings, names
-        self._loss, self._unpenalised = loss_named(training.settings.loss), training.unpenalised
+        self._family, self._unpenalised = training.family, training.unpenalised
         self._weights = self._sample.row_weights
         self.unscored = 0  # the number of held-out rows that were left out
         self._lacking: set[int] = set()  # the classes that some fold cannot train on
-        self._without_counts: list[int] = []  # the folds whose training counts are all zero
+        self._without_events: list[int] = []  # the folds with, say, no count above 0 to train on
         self._separating: set[int] = set()  # the unpenalised features that separate some fold
         self._saturated: list[int] = []  # the folds with no more training rows than covariates
         self._training = training
@@ -88,18 +87,9 @@ class _SplitChecker:
         """Return the total weight of some rows."""
         return float(self._weights[rows].sum())
 
-    def _present(self, rows: Indices) -> Any:
-        """Return, for each class, whether it occurs in these rows with a positive weight."""
-        codes = self._sample.y[rows].astype(np.int64)
-        return np.bincount(codes, self._weights[rows], len(self._names.classes)) > 0
-
-    def can_compare(self, rows: Indices) -> bool:
-        """Return whether these rows can tell models apart, by two classes or a count above 0."""
-        if self._loss.classifies:
-            return bool(self._present(rows).sum() > 1)
-        if self._loss.quadratic:
-            return bool(rows.size)
-        return bool(self._weights[rows] @ self._sample.y[rows])
+    def target_of(self, rows: Indices) -> Floats:
+        """Return the target of those of the rows that have a positive weight."""
+        return self._sample.y[rows[self._weights[rows] > 0]]
 
     def usable(self, split: Split) -> Split | None:
         """Return the fold less its unscorable rows, or None if it cannot be fitted or scored."""
@@ -112,10 +102,8 @@ class _SplitChecker:
             self._saturated.append(split.number)
             self.unscored += split.test.size
             return None
-        if self._loss.quadratic:
-            return split
-        usable = self._with_classes(split) if self._loss.classifies else self._with_counts(split)
-        if usable and self._covariates and self.weight_of(usable.test):
+        usable = self._with_known_outcomes(split)
+        if usable and self._family.separated and self._covariates and self.weight_of(usable.test):
             usable = self._without_separated(usable, self._covariates)
         usable = usable if usable and self.weight_of(usable.test) else None
         self.unscored += split.test.size - (usable.test.size if usable else 0)
@@ -123,7 +111,7 @@ class _SplitChecker:
 
     def _is_saturated(self, rows: Indices) -> bool:
         """Return whether the unpenalised features and the intercept fit any y on these rows."""
-        intercept = int(self._settings.fit_intercept)
+        intercept = int(self._sample.preparation.fit_intercept)
         if self._unpenalised.size + intercept < rows.size or not self._covariates:
             return False
         columns = self._covariates.A[rows]
@@ -132,29 +120,23 @@ class _SplitChecker:
         rank = int(np.linalg.matrix_rank(columns / (sizes + (sizes == 0))))
         return rank + intercept >= rows.size
 
-    def _with_classes(self, split: Split) -> Split | None:
+    def _with_known_outcomes(self, split: Split) -> Split | None:
         """Drop the held-out rows of classes that the training rows lack, and add placeholders.
 
-        Returns None if the training rows have fewer than two classes.
+        Returns None if the training rows cannot be fitted, as with one class, or with an intercept
+        and only counts of zero.
         """
-        y, present = self._sample.y, self._present(split.train)
-        if present.all():
-            return split
-        lacking = np.flatnonzero(~present).tolist()
-        self._lacking.update(lacking)
-        if np.count_nonzero(present) < 2:
+        y, family, train = self._sample.y, self._family, self.target_of(split.train)
+        self._lacking.update(lacking := family.absent_classes(train, y))
+        if not family.is_informative(train) and (lacking or self._sample.preparation.fit_intercept):
+            self._without_events += [] if lacking else [split.number]
             return None
+        if not lacking:
+            return split
         return split._replace(
-            test=split.test[present[y[split.test].astype(np.int64)]],
+            test=split.test[~np.isin(y[split.test], lacking)],
             placeholders=tuple(int(np.argmax(y == code)) for code in lacking),
         )
-
-    def _with_counts(self, split: Split) -> Split | None:
-        """Return None if all training counts are zero, so that the intercept would diverge."""
-        if self._settings.fit_intercept and not self.can_compare(split.train):
-            self._without_counts.append(split.number)
-            return None
-        return split
 
     def _without_separated(self, split: Split, covariates: Sample) -> Split | None:
         """Drop the held-out rows whose outcome a separating unpenalised feature rules out."""
@@ -177,16 +159,19 @@ class _SplitChecker:
         """
         if self._saturated:
             return "Leave fewer features unpenalised"
-        y = self._sample.y[self._weights > 0]
-        sizes = [np.count_nonzero(y == code) for code in self._lacking]
-        sizes += [np.count_nonzero(y)] if self._without_counts else []
-        if max(sizes, default=0) > 1:
+        rare = [*self._lacking, *[1] * bool(self._without_events)]
+        if max(map(self._stratum_size, rare), default=0) > 1:
             return "Spread those rows over the folds, or fit a given alpha"
         return "Fit a given alpha instead"
 
+    def _stratum_size(self, stratum: int) -> int:
+        """Return the number of rows of positive weight in a class, or another of the strata."""
+        strata = self._family.strata(self._sample.y)
+        return int(np.count_nonzero(strata[self._weights > 0] == stratum))
+
     def causes(self) -> list[str]:
         """Return a clause for each reason for which rows were left out."""
-        causes, y = [], self._sample.y[self._weights > 0]
+        causes = []
         if self._saturated:
             causes.append(
                 f"the training rows of fold {listed(map(str, self._saturated))} are too few for "
@@ -194,17 +179,17 @@ class _SplitChecker:
             )
         if self._lacking:
             classes = listed(
-                f"{self._names.classes[code]!r} ({counted(int((y == code).sum()), 'row')})"
+                f"{self._names.classes[code]!r} ({counted(self._stratum_size(code), 'row')})"
                 for code in sorted(self._lacking)
             )
             noun = "class" if len(self._lacking) == 1 else "classes"
             causes.append(f"a fold has nothing of the {noun} {classes} to train on")
-        if self._without_counts:
+        if self._without_events:
             causes.append(
-                f"the counts above 0 ({counted(int((y > 0).sum()), 'row')}) all lie outside the "
-                f"training rows of fold {listed(map(str, self._without_counts))}"
+                f"the {self._family.events_name} ({counted(self._stratum_size(1), 'row')}) all lie "
+                f"outside the training rows of fold {listed(map(str, self._without_events))}"
             )
         if self._separating:
-            cause = separation_clause(self._separating, self._names.feature, self._settings.loss)
+            cause = separation_clause(self._separating, self._names.feature, self._family)
             causes.append(f"{cause} in a fold")
         return causes

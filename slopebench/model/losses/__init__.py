@@ -8,7 +8,7 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from slopebench.errors import InputError
+from slopebench.model.families import family_named
 
 if TYPE_CHECKING:
     from slopebench.model.losses.base import Loss
@@ -24,12 +24,4 @@ DEFAULT_LOSS = "squared"
 
 def loss_named(name: str) -> "type[Loss]":
     """Return the class of the loss with this name, or raise an error that lists the names."""
-    if not isinstance(name, str) or name not in LOSSES:
-        raise InputError(f"unknown loss {name!r}; the choices are {', '.join(LOSSES)}")
-    return _imported(LOSSES[name])
-
-
-@cache
-def _imported(place: str) -> "type[Loss]":
-    module, _, kind = place.partition(".")
-    return getattr(import_module(f"{__name__}.{module}"), kind)
+    return family_named(name).loss

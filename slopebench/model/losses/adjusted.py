@@ -12,26 +12,12 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.losses.base import Fit, Loss, PreparedLoss
 from slopebench.model.losses.curvature import Curvature
+from slopebench.model.losses.newton import minimise
 from slopebench.model.losses.squared import SquaredLoss
-from slopebench.runtime import clock
 
 # Directions of U whose singular value is below this fraction of the largest are dropped, because
 # the features are collinear there.
 RANK_TOLERANCE = 1e-9
-# Newton's method usually takes a handful of steps. If a category holds only one class, its
-# coefficient runs off to infinity by about one unit in each step, which takes many more.
-MAX_NEWTON_STEPS = 200
-# Newton's method stops after a step that predicts a decrease below this fraction of the loss,
-# because the remaining error is then rounding.
-FINAL_DECREASE = 1e-12
-# Counts that U fits exactly leave no loss, so this fraction of their total also ends the search.
-FINAL_DECREASE_PER_COUNT = 1e-16
-# A step that predicts a decrease below this fraction of the loss is not even taken.
-NEGLIGIBLE_DECREASE = 1e-24
-# The line search treats changes below this fraction of the loss as rounding.
-ROUNDING = 1e-12
-# The line search gives up at this step length.
-MIN_STEP = 1e-12
 # If the loss starts at more than this multiple of the loss at z = 0, infinity is returned at once.
 # The solver's line search would reject such a point anyway.
 MAX_LOSS_RATIO = 1e12
@@ -69,10 +55,7 @@ class Adjusted(Loss):
         # The dual objective counts this vector as the offset. A dual feasible point is orthogonal
         # to U and the intercept, so their terms may be added to it without changing the objective.
         self._dual_offset = zero if offset is None else offset
-        null = loss.fit(self._dual_offset)
-        self._null_loss = null.value + 1e-300
-        # The total of the fitted counts, which is 0 for the other losses.
-        self._total = 0.0 if loss.classifies or null.curvatures is None else null.curvatures.sum()
+        self._null_loss = loss.fit(self._dual_offset).value + 1e-300
         # If U explains most of b, what is left would be lost in the rounding of the explained part.
         # So that part is taken out of b once, or for other losses out of the dual objective.
         if loss.quadratic:
@@ -121,24 +104,16 @@ class Adjusted(Loss):
                 gamma, fit = other, trial
         if not fit.value <= MAX_LOSS_RATIO * self._null_loss:
             return gamma, fit._replace(value=math.inf)
-        z = z + (gamma @ U).ravel()
-        for _ in range(MAX_NEWTON_STEPS):
-            clock.checkpoint()
-            move = self.curvature(fit).free_step(fit.gradient)[:, self.has_intercept :]
-            change, step, scale = (move @ U).ravel(), 1.0, fit.value + ROUNDING * self._null_loss
-            if (decrease := -float(fit.gradient @ change)) <= NEGLIGIBLE_DECREASE * scale:
-                break
-            allowed = fit.value + ROUNDING * scale + loss.rounding(fit)
-            while not (trial := loss.fit(z + step * change)).value <= allowed:
-                if (step := step / 4) < MIN_STEP:
-                    return gamma, fit._replace(value=math.nan)
-            gamma, z, fit = gamma + step * move, z + step * change, trial
-            if decrease <= FINAL_DECREASE * scale + FINAL_DECREASE_PER_COUNT * self._total:
-                break
-        else:  # the gradient is not yet orthogonal to U, so NaN keeps it from being certified
+        start = gamma, z + (gamma @ U).ravel(), fit
+        gamma, fit, status, _ = minimise(loss, start, self._newton_step, self._null_loss)
+        if status != "converged":  # the gradient is not orthogonal to U, so it must certify nothing
             return gamma, fit._replace(value=math.nan)
         self._last_gamma = gamma if fit.value <= self._null_loss else self._last_gamma
         return gamma, fit
+
+    def _newton_step(self, fit: Fit) -> tuple[Floats, Floats]:
+        move = self.curvature(fit).free_step(fit.gradient)[:, self.has_intercept :]
+        return move, (move @ self._basis).ravel()
 
     def dual(self, fit: Fit, shrink: float) -> float:
         return self._loss.dual(fit, shrink) + shrink * float(fit.gradient @ self._dual_offset)
@@ -146,12 +121,11 @@ class Adjusted(Loss):
     def rounding(self, fit: Fit) -> float:
         return self._loss.rounding(fit)
 
+    def least_decrease(self, fit: Fit) -> float:
+        return self._loss.least_decrease(fit)
+
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:
         return self._loss.curvature(fit, self._basis)
-
-    @staticmethod
-    def scores(z: Floats, b: Floats) -> Floats:
-        raise TypeError("the loss that it wraps scores held-out rows")
 
 
 def _orthonormal(features: Floats, sample_weight: Floats | None) -> tuple[Floats, Floats]:

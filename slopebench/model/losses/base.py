@@ -1,4 +1,4 @@
-"""`Loss`: what the solvers, the estimators and the benchmarks may ask of a loss.
+"""`Loss`: what the solvers and the benchmarks may ask of a loss. Statistics asks its `Family`.
 
 A loss is a function f of the predictions z = Ax. The solvers never see the sample weights or the
 intercept: `Loss.prepare` builds the weights into the loss or the design, and the intercept is
@@ -47,10 +47,9 @@ class Loss(ABC):
     quadratic: ClassVar[bool] = False  # whether f is ½‖z − b‖²
     classifies: ClassVar[bool] = False  # whether b holds class numbers
     multiclass: ClassVar[bool] = False  # whether there may be more than two classes
+    # Whether z is a logarithm, so that the relative rounding of b is an absolute error in z.
+    logarithmic: ClassVar[bool] = False
     keywords: ClassVar[frozenset[str]] = frozenset()  # extra arguments of `prepare`, such as offset
-    score_name: ClassVar[str]  # what the mean of `scores` is called
-    loss_per_score: ClassVar[float] = 1.0  # a row's loss ℓ divided by its score
-    prediction_name: ClassVar[str]  # what z + c is called in a classifier's output
     # Optional: `fit` as a kernel, with which small problems take Newton steps without Python.
     # It maps (z, b, sample_weight, has_intercept, intercepts, y, curvatures, coupling) to f(z).
     # `intercepts` holds a guess for each class, and receives the best ones. The last three receive
@@ -86,6 +85,10 @@ class Loss(ABC):
         """Return the rounding error of `fit.value` that is not in proportion to that value."""
         return 0.0
 
+    def least_decrease(self, fit: Fit) -> float:
+        """Return a decrease that ends Newton's method even if the loss itself is near zero."""
+        return 0.0
+
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:
         """Return the Hessian in z, with the intercept and any `covariates` minimised out.
 
@@ -98,16 +101,6 @@ class Loss(ABC):
         """Return the rows of `covariates`, after a row of ones if there is an intercept."""
         ones = np.ones((int(self.has_intercept), self.b.size))
         return ones if covariates is None else np.concatenate([ones, covariates])
-
-    @staticmethod
-    @abstractmethod
-    def scores(z: Floats, b: Floats) -> Floats:
-        """Return each held-out row's loss, as cross-validation reports it."""
-
-    @staticmethod
-    def means(z: Floats) -> Floats:
-        """Return the expected b at z. A classifier returns a row of probabilities per class."""
-        return z
 
     @staticmethod
     def synthetic_response(values: Floats) -> Floats:

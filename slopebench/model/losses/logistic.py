@@ -8,7 +8,6 @@ import math
 from typing import cast
 
 import numpy as np
-from scipy.special import expit
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
@@ -170,8 +169,6 @@ class LogisticLoss(Loss):
     name = "logistic"
     classifies = True
     keywords = frozenset({"offset"})
-    score_name = "mean log loss"
-    prediction_name = "log odds"
     compiled = cast(Kernel, _fit)
 
     sample_weight: Floats
@@ -209,14 +206,6 @@ class LogisticLoss(Loss):
     def dual(self, fit: Fit, shrink: float) -> float:
         """Return the weighted entropy of the probabilities of error, each times `shrink`."""
         return _entropy(fit.gradient, self.sample_weight, shrink)
-
-    @staticmethod
-    def scores(z: Floats, b: Floats) -> Floats:
-        return np.logaddexp(0.0, (1 - 2 * b) * z)
-
-    @staticmethod
-    def means(z: Floats) -> Floats:
-        return expit(np.array([-z, z]))
 
     @staticmethod
     def synthetic_response(values: Floats) -> Floats:

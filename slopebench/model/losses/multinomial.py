@@ -3,7 +3,6 @@
 from typing import cast
 
 import numpy as np
-from scipy.special import log_softmax
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, require_count
@@ -29,8 +28,6 @@ class MultinomialLoss(Loss):
 
     name = "multinomial"
     classifies = multiclass = coupled = True
-    score_name = "mean log loss"
-    prediction_name = "log odds"
     compiled = cast(Kernel, softmax.fit)
     keywords = frozenset({"reference"})
 
@@ -99,15 +96,6 @@ class MultinomialLoss(Loss):
         return Curvature(
             diagonal, self._unpenalized_columns(covariates), coupling, symmetric=symmetric
         )
-
-    @staticmethod
-    def scores(z: Floats, b: Floats) -> Floats:
-        """Return each held-out row's log loss. Here z has a row for every class."""
-        return -log_softmax(z, axis=0)[b.astype(np.int64), np.arange(b.size)]
-
-    @staticmethod
-    def means(z: Floats) -> Floats:
-        return np.exp(log_softmax(z, axis=0))
 
     @staticmethod
     def synthetic_response(values: Floats) -> Floats:

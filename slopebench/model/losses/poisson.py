@@ -22,6 +22,8 @@ MIN_CURVATURE = 1e-6
 MAX_OFFSET = 200.0
 # The rounding error of a log mean. Times the residuals, it is much of the loss of a close fit.
 LOG_MEAN_ROUNDING = 1e-15
+# Counts that are fitted exactly leave no loss, so a decrease is also measured against their total.
+LEAST_DECREASE_PER_COUNT = 1e-16
 
 
 @kernel
@@ -104,9 +106,7 @@ class PoissonLoss(Loss):
     """
 
     name = "poisson"
-    score_name = "mean Poisson deviance"
-    loss_per_score = 0.5
-    prediction_name = "log mean"
+    logarithmic = True
     keywords = frozenset({"offset"})
     compiled = cast(Kernel, _fit)
 
@@ -154,17 +154,9 @@ class PoissonLoss(Loss):
     def rounding(self, fit: Fit) -> float:
         return LOG_MEAN_ROUNDING * float(np.abs(fit.gradient).sum())
 
-    @staticmethod
-    def scores(z: Floats, b: Floats) -> Floats:
-        """Return the deviances, in a form that does not cancel if a mean is near its count."""
-        t = z - np.log(b + (b == 0))
-        excess = np.exp(np.minimum(z, MAX_EXPONENT)) - b
-        excess = np.where((np.abs(t) < 1) & (b > 0), b * np.expm1(np.minimum(t, 1)), excess)
-        return 2 * (excess - b * t)
-
-    @staticmethod
-    def means(z: Floats) -> Floats:
-        return np.exp(z)
+    def least_decrease(self, fit: Fit) -> float:
+        assert fit.curvatures is not None  # they are the fitted counts
+        return LEAST_DECREASE_PER_COUNT * float(fit.curvatures.sum())
 
     @staticmethod
     def synthetic_response(values: Floats) -> Floats:

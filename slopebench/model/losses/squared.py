@@ -19,9 +19,6 @@ class SquaredLoss(Loss):
     name = "squared"
     quadratic = True
     keywords = frozenset({"offset"})
-    score_name = "mean squared error"
-    loss_per_score = 0.5
-    prediction_name = "probability"
 
     b: Floats
 
@@ -47,7 +44,3 @@ class SquaredLoss(Loss):
     def dual(self, fit: Fit, shrink: float) -> float:
         """Return −bᵀy − ½‖y‖² at y = shrink · fit.gradient: the paper's equation (10)."""
         return -shrink * float(self.b.dot(fit.gradient)) - shrink**2 * fit.value
-
-    @staticmethod
-    def scores(z: Floats, b: Floats) -> Floats:
-        return (z - b) ** 2

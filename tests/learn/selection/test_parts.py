@@ -15,6 +15,10 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.selection import groups, mirror, rules
 from slopebench.learn.selection.halves import random_halves
+from slopebench.model.families import family_named
+from slopebench.model.preparation import Preparation
+
+STANDARDISED = Preparation(fit_intercept=True, standardize=True)
 
 
 def leads_by_definition(X, weights, least, window):
@@ -45,7 +49,7 @@ def test_groups_follow_their_definition(layout, window, monkeypatch, tmp_path):
     weights = rng.integers(0, 3, 60).astype(float)
     np.save(tmp_path / "X.npy", X)
     stored = {"dense": X, "sparse": sp.csr_array(X), "disk": np.load(tmp_path / "X.npy", "r")}
-    sample = Sample(stored[layout], np.zeros(60), weights)
+    sample = Sample(stored[layout], np.zeros(60), Preparation(sample_weight=weights))
     found = groups.find_leads(sample, np.arange(80), 0.8, verbose=False)
     assert_array_equal(found, leads_by_definition(X, weights, 0.8, window or 80))
     assert 9 < np.unique(found).size < 70
@@ -109,9 +113,11 @@ def test_the_second_fit_is_one_step_of_weighted_least_squares(loss, most, monkey
     X = rng.normal(size=(200, 30)) * rng.uniform(0.1, 10, 30)
     y = (X / X.std(axis=0))[:, :6].sum(axis=1) + rng.normal(size=200)
     y = y if loss == "squared" else 1.0 * (y > 0)
-    first = Training(Sample(X[:100], y[:100]), Settings(loss, "bh", 0.1, True, True, 1e-10))
+    first = Training(
+        Sample(X[:100], y[:100], STANDARDISED), Settings(family_named(loss), "bh", 0.1, 1e-10)
+    )
     fit = first.fit(0.02)
-    features, statistics = mirror.mirror(first, fit, Sample(X[100:], y[100:]))
+    features, statistics = mirror.mirror(first, fit, Sample(X[100:], y[100:], STANDARDISED))
     assert features.size == min(most, fit.n_selected) > 3
     coefficients, X2, y2 = fit.coefficients()[0], X[100:], y[100:]
     z = X2 @ coefficients
@@ -130,9 +136,11 @@ def test_a_feature_that_the_second_half_cannot_check_gets_no_statistic():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 3))
     X[40:, 0] = 0
-    y, model = X.sum(axis=1), Settings("squared", "bh", 0.1, True, True, 1e-8)
-    first = Training(Sample(X[:40], y[:40]), model)
-    features, statistics = mirror.mirror(first, first.fit(0.01), Sample(X[40:], y[40:]))
+    y, model = X.sum(axis=1), Settings(family_named("squared"), "bh", 0.1, 1e-8)
+    first = Training(Sample(X[:40], y[:40], STANDARDISED), model)
+    features, statistics = mirror.mirror(
+        first, first.fit(0.01), Sample(X[40:], y[40:], STANDARDISED)
+    )
     assert np.sign(statistics[features.argsort()]).tolist() == [0, 1, 1]
 
 
@@ -140,8 +148,10 @@ def test_a_feature_that_the_second_half_cannot_check_gets_no_statistic():
 def test_halves_share_a_rare_class_and_keep_groups_together(grouped):
     y, weights, labels = np.zeros(41), np.ones(41), np.arange(41) // 3
     y[[0, 1, 20]], weights[[1, 40]] = 1, 0
-    sample, random = Sample(None, y, weights), np.random.RandomState(0)
-    splits = random_halves(sample, "logistic", labels if grouped else None, 30, random)
+    sample, random = Sample(None, y, Preparation(sample_weight=weights)), np.random.RandomState(0)
+    splits = random_halves(
+        sample, family_named("logistic"), labels if grouped else None, 30, random
+    )
     for _, first, second, _ in splits:
         assert sorted([*first, *second]) == np.flatnonzero(weights).tolist()
         assert y[first].sum() == y[second].sum() == 1
@@ -149,4 +159,4 @@ def test_halves_share_a_rare_class_and_keep_groups_together(grouped):
         assert not grouped or not np.intersect1d(labels[first], labels[second]).size
     assert len({split.train.tobytes() for split in splits}) > 25
     with pytest.raises(InputError, match="needs both classes, but one occurs in one group"):
-        random_halves(sample, "logistic", np.arange(41) // 21, 1, random)
+        random_halves(sample, family_named("logistic"), np.arange(41) // 21, 1, random)

@@ -1,18 +1,11 @@
 """The losses against their definitions, and a new one against the interface."""
 
-import sys
-import types
-
-import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from scipy.special import entr, expit
 
-from slopebench import bh_weights, solve, solve_path
-from slopebench.model import losses
-from slopebench.model.losses.base import Fit, Loss, PreparedLoss
 from slopebench.model.losses.logistic import LogisticLoss
 
 
@@ -47,48 +40,3 @@ def test_the_best_intercept_balances_the_errors(size, shift):
 def test_separated_classes_keep_their_tiny_loss():
     fit = LogisticLoss(np.array([0.0, 1.0]), np.ones(2), True).fit(np.array([100.0, 500.0]))
     assert (fit.intercept, fit.value / np.exp(-200)) == pytest.approx((-300, 2))
-
-
-class SoftAbsolute(Loss):
-    """Σ √(1 + (z − b)²) − 1, written as a user of the interface would."""
-
-    name, score_name, prediction_name = "soft", "mean soft error", "probability"
-
-    def __init__(self, b):
-        self.b = b
-
-    @classmethod
-    def prepare(cls, b, sample_weight, fit_intercept):
-        return PreparedLoss(cls(b))
-
-    def fit(self, z):
-        root = np.hypot(1, z - self.b)
-        return Fit(float((root - 1).sum()), (z - self.b) / root, 0.0, root**-3)
-
-    def dual(self, fit, shrink):
-        y = shrink * fit.gradient
-        return float((np.sqrt(1 - y**2) - 1 - self.b * y).sum())
-
-    @staticmethod
-    def scores(z, b):
-        return np.hypot(1, z - b) - 1
-
-
-@pytest.mark.parametrize("solver", ["newt-sieve", "newt-alm"])
-def test_a_new_loss_is_one_class_and_one_line(solver, monkeypatch):
-    module = types.ModuleType("soft")
-    module.SoftAbsolute = SoftAbsolute
-    monkeypatch.setitem(sys.modules, f"{losses.__name__}.soft", module)
-    monkeypatch.setitem(losses.LOSSES, "soft", "soft.SoftAbsolute")
-    rng = np.random.default_rng(0)
-    A, b, weights, x = (
-        rng.normal(size=(30, 50)),
-        rng.standard_t(3, 30),
-        bh_weights(50),
-        cp.Variable(50),
-    )
-    soft = cp.sum(cp.norm(cp.vstack([np.ones(30), A @ x - b]), axis=0)) - 30
-    expected = cp.Problem(cp.Minimize(soft + cp.dotsort(cp.abs(x), weights))).solve(cp.CLARABEL)
-    path = solve_path(A, b, [t * weights for t in (2, 1.6, 1.3, 1)], solver, loss="soft")
-    for result in (solve(A, b, weights, solver, loss="soft"), path[-1]):
-        assert (result.converged, result.objective) == (True, pytest.approx(expected, rel=2e-6))

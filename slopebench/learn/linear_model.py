@@ -1,7 +1,7 @@
 """`LinearModel`, the base of the estimators that predict.
 
 It sets the fitted attributes, gives the warnings and computes the linear predictor. The subclasses
-in `families` supply the loss, and the ones in `estimators` and `cv` supply `fit`.
+in `predictors` supply the family, and the ones in `estimators` and `cv` supply `fit`.
 """
 
 import warnings
@@ -16,20 +16,18 @@ from slopebench.errors import InputError
 from slopebench.learn.base import (
     ACCEPTED,
     Estimator,
-    checked_offset,
     matrix_named_x,
     refuse_masked,
 )
 from slopebench.learn.fitting.fit import LinearFit
-from slopebench.learn.fitting.separation import covariate_cautions
 from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
-from slopebench.model.arrays import (
-    Floats,
-)
+from slopebench.learn.procedures import Outcome
+from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.chunked import is_chunked
 from slopebench.model.designs.sparse.structure import require_valid_sparse
+from slopebench.model.preparation import Preparation, check_offset
 
 # `SelectFromModel` drops a feature of an l1 model whose coefficient is smaller than this.
 SELECTOR_THRESHOLD = 1e-5
@@ -71,19 +69,16 @@ class LinearModel(Estimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
-    def _loss(self) -> tuple[str, int | None]:
-        """Return the name of the loss, and the index of the reference class or None.
-
-        For a classifier, both depend on the target that `_encode` saw last.
-        """
-        raise NotImplementedError
+    def _preparation(self, sample_weight: Floats | None, offset: Floats | None) -> Preparation:
+        for name in ("fit_intercept", "standardize"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {value!r}")
+        return Preparation(
+            self.fit_intercept, self.standardize, self._unpenalized(), None, sample_weight, offset
+        )
 
     def _settings(self) -> Settings:
-        loss, reference = self._loss()
-        return Settings(
-            loss, self.weights, self.q, self.fit_intercept, self.standardize, self.tol,
-            self.max_iter, self._unpenalized(), reference,
-        )  # fmt: skip
+        return Settings(self._family(), self.weights, self.q, self.tol, self.max_iter)
 
     def _set_model(self, coefficients: Floats, intercept: Any) -> None:
         """Set ``coef_`` and ``intercept_``. `coefficients` has one row, or one for each class."""
@@ -98,10 +93,10 @@ class LinearModel(Estimator):
         self.dual_gap_ = fit.result.gap
         self.n_iter_ = max(1, fit.result.iterations)  # scikit-learn counts from 1
 
-    def _store_fit(self, training: Training, fit: LinearFit) -> None:
-        """Set the fitted attributes, and warn if the fit diverges, is unconverged or unrelaxed."""
-        self._set_fit(training, fit)
-        self._warn_each(covariate_cautions(training, self._feature_name))
+    def _store(self, outcome: Outcome) -> None:
+        """Set the fitted attributes, and give the warnings that all procedures share."""
+        self._set_fit(outcome.training, fit := outcome.fit)
+        self._warn_each(outcome.cautions)
         if not fit.result.converged:
             self._warn_unconverged(
                 f"the relative duality gap is {fit.result.gap:.2e} ({fit.result.status})"
@@ -148,7 +143,7 @@ class LinearModel(Estimator):
             offset = held_out
         if offset is not None and z.ndim > 1:
             raise InputError("the multinomial loss takes no offset")
-        return z, None if offset is None else checked_offset(offset, len(z))
+        return z, None if offset is None else check_offset(offset, len(z))
 
     def _multiply(self, X: Any, coefficients: Floats) -> Floats:
         """Return Xw: a vector, or with several rows of coefficients a column for each class."""

@@ -16,8 +16,10 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
+from slopebench.model.families.base import Family
 from slopebench.model.losses.base import Fit, Loss
 from slopebench.model.losses.curvature import Curvature
+from slopebench.model.losses.newton import minimise
 from slopebench.runtime import clock
 
 # The Gram matrix of this many columns takes 200 MB. With more, conjugate gradients are used.
@@ -26,17 +28,9 @@ MAX_GRAM_COLUMNS = 5000
 CG_TOL = 1e-10
 # A column is dropped as collinear if the others explain all but this fraction of its squared norm.
 COLLINEARITY_TOL = 1e-11
-# Newton's method takes about a dozen steps if a minimum exists. If none does, the linear predictor
-# moves by about 1 in each step for ever.
-MAX_NEWTON_STEPS = 60
-# A Newton step is the last if its predicted decrease is at most this fraction of the loss.
-CONVERGED_DECREASE = 1e-11
-# If that last step still changes some row's linear predictor by more than this, no minimum exists.
+# If Newton's last step still changes some row's linear predictor by more than this, and the loss by
+# next to nothing, then no minimum exists.
 DIVERGENT_CHANGE = 0.05
-# Relative changes of the loss below this are taken for rounding error.
-LOSS_ROUNDING = 1e-12
-# Below this step size the line search gives up, and the current point is returned.
-MIN_STEP_SIZE = 1e-10
 
 
 class NoFit(Exception):
@@ -71,35 +65,26 @@ def newton_estimate(A: Design, loss: Loss, x: Floats, fit: Fit) -> Floats:
     return _hessian_solver(A, curvature)[0](A.rmatvec(times_x - fit.gradient))
 
 
-def maximum_likelihood(A: Design, loss: Loss, x: Floats, *, classifies: bool) -> Refit:
-    """Minimise a loss of classes or counts, starting from a nearby x.
+def maximum_likelihood(A: Design, family: Family, loss: Loss, x: Floats) -> tuple[Floats, Fit]:
+    """Minimise a family's loss from a nearby x, and return the coefficients and the fit there.
 
     Raises NoFit if the columns separate the data, so that the coefficients diverge.
     """
+    if family.loss.quadratic:
+        return least_squares(A, loss)[:2]
+
+    def newton_step(fit: Fit) -> tuple[Floats, Floats]:
+        move = -_hessian_solver(A, loss.curvature(fit))[0](A.rmatvec(fit.gradient))
+        return move, A.matvec(move)
+
     weights = np.ones(loss.b.size) if loss.sample_weight is None else loss.sample_weight
-    has_weight, fit = np.tile(weights > 0, loss.outputs), loss.fit(z := A.matvec(x))
-    # A loss below this value means that every row is classified correctly: the classes are
-    # separated.
-    separation_loss = math.log(2) * weights[weights > 0].min() if classifies else -math.inf
-    loss_floor = LOSS_ROUNDING * loss.fit(np.zeros(z.size)).value
-    for _ in range(MAX_NEWTON_STEPS):
-        clock.checkpoint()
-        if not fit.value > separation_loss:
-            break
-        solve, rank = _hessian_solver(A, loss.curvature(fit))
-        direction, step, scale = -solve(A.rmatvec(fit.gradient)), 1.0, fit.value + loss_floor
-        change = A.matvec(direction)
-        is_last = -float(fit.gradient @ change) <= CONVERGED_DECREASE * scale
-        if is_last and np.abs(change[has_weight]).max() > DIVERGENT_CHANGE:
-            break
-        while not (trial := loss.fit(z + step * change)).value <= fit.value + LOSS_ROUNDING * scale:
-            if (step := step / 4) < MIN_STEP_SIZE:
-                return Refit(x, fit, rank)
-        x, z, fit = x + step * direction, z + step * change, trial
-        if is_last:
-            return Refit(x, fit, rank)
-    what = "the classes" if classifies else "some counts of zero from the rest"
-    raise NoFit(f"the selected features separate {what}")
+    start = x, (z := A.matvec(x)), loss.fit(z)
+    null_loss, floor = loss.fit(np.zeros(z.size)).value, family.separating_loss(weights)
+    x, fit, status, change = minimise(loss, start, newton_step, null_loss, floor)
+    still_moves = np.abs(change[np.tile(weights > 0, loss.outputs)]).max() > DIVERGENT_CHANGE
+    if family.separated and (status == "unbounded" or (status == "converged" and still_moves)):
+        raise NoFit(f"the selected features separate {family.separated}")
+    return x, fit
 
 
 def _hessian_solver(A: Design, curvature: Curvature) -> tuple[Callable[[Floats], Floats], int]:

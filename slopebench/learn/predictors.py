@@ -1,7 +1,6 @@
-"""Base classes of the estimators for each kind of target: real numbers, counts and classes.
+"""Base classes that give the estimators scikit-learn's methods for numbers, counts and classes.
 
-Each class says which loss it uses, how y is checked and encoded, and what is predicted and scored.
-Throughout, z is the linear predictor.
+Each names its family, which does the work. z is the linear predictor.
 """
 
 from collections.abc import Mapping
@@ -9,16 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import accuracy_score, d2_tweedie_score, r2_score
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
 
 from slopebench.errors import InputError
 from slopebench.learn.base import refuse_masked, row_weights
-from slopebench.learn.protocol import LinearModel
-from slopebench.model.arrays import Floats, as_floats, require_finite, require_number
+from slopebench.learn.linear_model import LinearModel
+from slopebench.learn.validation.splits import Names
+from slopebench.model.arrays import Floats, as_floats, require_number
+from slopebench.model.families.binomial import Binomial
+from slopebench.model.families.multinomial import Multinomial
 
 
 def _targets(y: Any, z: Floats) -> Floats:
@@ -28,14 +28,13 @@ def _targets(y: Any, z: Floats) -> Floats:
 
 
 class Regressor(RegressorMixin, LinearModel):
-    """The base of the least-squares estimators."""
+    """The base of the estimators whose target is a number."""
 
-    def _loss(self) -> tuple[str, None]:
-        return "squared", None
+    _loss_name = "squared"
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
-        """Return the fitted value of each row of X."""
-        return self._linear_predictor(X, offset)
+        """Return each row's mean. That of a count is per unit of exposure, without the offset."""
+        return self._family().means(self._linear_predictor(X, offset))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Return R², the fraction of the variance of y − offset that the model explains."""
@@ -45,32 +44,15 @@ class Regressor(RegressorMixin, LinearModel):
         return float(r2_score(y, z, sample_weight=sample_weight))
 
 
-def checked_counts(y: Floats) -> Floats:
-    """Return y, if it has no negative entry."""
-    if y.min() < 0:
-        i = np.argmax(y < 0)
-        raise InputError(f"y must be counts or rates from 0 up, but y[{i}] = {y[i]}")
-    return y
-
-
-class CountRegressor(RegressorMixin, LinearModel):
+class CountRegressor(Regressor):
     """The base of the Poisson estimators."""
+
+    _loss_name = "poisson"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
-
-    def _loss(self) -> tuple[str, None]:
-        return "poisson", None
-
-    def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
-        y, sample_weight = super()._encode(y, sample_weight)
-        return checked_counts(y), sample_weight
-
-    def predict(self, X: Any, offset: Any = None) -> Floats:
-        """Return the mean count of each row of X; without the offset, per unit of exposure."""
-        return np.exp(self._linear_predictor(X, offset))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Return D², the fraction of the Poisson deviance that the model explains.
@@ -85,37 +67,6 @@ class CountRegressor(RegressorMixin, LinearModel):
             y, z = _targets(y, z) / exposure, z + median_offset
             sample_weight = exposure if weights is None else weights * exposure
         return float(d2_tweedie_score(y, np.exp(z), sample_weight=sample_weight, power=1))
-
-
-def _encode_labels(y: Any) -> tuple[Any, Any]:
-    """Return the sorted distinct labels, and for each row the index of its label among them."""
-    # Numeric labels can often skip scikit-learn's checks. Two integer labels also skip the sort,
-    # which is much slower than comparing with the least and the greatest label.
-    if y.dtype.kind in "biuf":
-        low, high = y[y.argmin()], y[y.argmax()]
-        codes = y == high
-        whole = float(low).is_integer() and float(high).is_integer()
-        if whole and np.count_nonzero(codes) + np.count_nonzero(y == low) == y.size:
-            return np.array([low, high]), codes.view(np.int8)
-        classes, codes = np.unique(require_finite("y", y), return_inverse=True)
-        if 2 * classes.size <= y.size and not np.count_nonzero(classes.astype(float) % 1):
-            return classes, codes
-    if y.dtype == object and None in (labels := y.tolist()):  # for example, a null from Polars
-        raise InputError(f"y[{labels.index(None)}] is missing: every row needs a class")
-    check_classification_targets(y)
-    return np.unique(y, return_inverse=True)
-
-
-def encoded_classes(y: Any, sample_weight: Floats | None) -> tuple[Any, Any]:
-    """Return the classes and each row's index among them, if all have weight and there are two."""
-    classes, codes = _encode_labels(y)
-    seen = np.ones(classes.size) if sample_weight is None else np.bincount(codes, sample_weight)
-    if np.count_nonzero(seen) < 2:
-        raise InputError("y needs two classes of positive weight, but has only one class")
-    if not seen.all():
-        label = classes.tolist()[seen.argmin()]
-        raise InputError(f"the class {label!r} has no row of positive weight: leave it out")
-    return classes, codes
 
 
 def _class_factors(class_weight: Any, labels: list[Any], totals: Floats) -> Floats:
@@ -144,22 +95,31 @@ class Classifier(ClassifierMixin, LinearModel):
     reference: Any = None
     class_weight: Any = None
 
-    def _loss(self) -> tuple[str, int | None]:
-        labels = self.classes_.tolist()
-        if self.reference is not None and self.reference not in labels:
-            raise InputError(f"reference is {self.reference!r}, but the classes are {labels}")
+    _loss_name = "multinomial"
+
+    def _family(self) -> Multinomial:
+        """Return the family for the classes that `_encode` saw last."""
+        labels, reference = self.classes_.tolist(), self.reference
+        if reference is not None and reference not in labels:
+            raise InputError(f"reference is {reference!r}, but the classes are {labels}")
         if len(labels) == 2:  # either reference gives the same model
-            return "logistic", None
-        return "multinomial", None if self.reference is None else labels.index(self.reference)
+            return Binomial()
+        return Multinomial(None if reference is None else labels.index(reference))
+
+    def _fitted_family(self) -> Multinomial:
+        """Return the family for predictions, in which the reference class plays no part."""
+        return Binomial() if len(self.classes_) == 2 else Multinomial()
+
+    def _names(self) -> Names:
+        return Names(self._feature_name, self.classes_.tolist())
 
     def _encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Floats | None]:
-        classes, codes = encoded_classes(y, sample_weight)
-        self.classes_ = classes
+        y, self.classes_ = Multinomial().encode(y, sample_weight)
         if self.class_weight is not None:
-            totals = np.bincount(codes, sample_weight).astype(np.float64)
-            factors = _class_factors(self.class_weight, classes.tolist(), totals)[codes]
+            totals = np.bincount(codes := y.astype(np.int64), sample_weight).astype(np.float64)
+            factors = _class_factors(self.class_weight, self.classes_.tolist(), totals)[codes]
             sample_weight = factors if sample_weight is None else sample_weight * factors
-        return codes.astype(np.float64), sample_weight
+        return y, sample_weight
 
     def _set_model(self, coefficients: Floats, intercept: Any) -> None:
         self.coef_, self.intercept_ = coefficients, np.array(intercept, ndmin=1)
@@ -171,7 +131,7 @@ class Classifier(ClassifierMixin, LinearModel):
     def predict(self, X: Any, offset: Any = None) -> Any:
         """Return the likeliest class of each row of X."""
         z = self._linear_predictor(X, offset)
-        return self.classes_[z.argmax(axis=1) if z.ndim > 1 else (z > 0).astype(int)]
+        return self.classes_[self._fitted_family().likeliest(z.T)]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Return the accuracy: the fraction of the rows whose class is predicted correctly."""
@@ -181,9 +141,9 @@ class Classifier(ClassifierMixin, LinearModel):
     def predict_proba(self, X: Any, offset: Any = None) -> Floats:
         """Return the probabilities of ``classes_``, with a column for each class."""
         z = self._linear_predictor(X, offset)
-        return softmax(z, axis=1) if z.ndim > 1 else expit(np.outer(z, [-1, 1]))
+        return np.ascontiguousarray(self._fitted_family().means(z.T).T)
 
     def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
         """Return the logarithms of `predict_proba`, computed so that they do not underflow."""
         z = self._linear_predictor(X, offset)
-        return log_softmax(z, axis=1) if z.ndim > 1 else log_expit(np.outer(z, [-1, 1]))
+        return np.ascontiguousarray(self._fitted_family().log_means(z.T).T)
