@@ -7,6 +7,11 @@ from slopebench.model.families.base import Family
 from slopebench.model.losses.base import Fit, Loss, PreparedLoss
 
 
+def huber(r):
+    """√(1 + r²) − 1, in a form that does not cancel for a small r."""
+    return r**2 / (np.hypot(1, r) + 1)
+
+
 class PseudoHuberLoss(Loss):
     """Σ sᵢ (√(1 + rᵢ²) − 1), for the residuals r = z + c − b."""
 
@@ -26,11 +31,12 @@ class PseudoHuberLoss(Loss):
             bounds = -r.max() - 1, -r.min() + 1
             c = brentq(lambda c: s @ ((r + c) / np.hypot(1, r + c)), *bounds, xtol=1e-15)
         root = np.hypot(1, r + c)
-        return Fit(float(s @ (root - 1)), s * (r + c) / root, c, s / root**3)
+        return Fit(float(s @ huber(r + c)), s * (r + c) / root, c, s / root**3)
 
     def dual(self, fit, shrink):
         s, y = self.sample_weight, shrink * fit.gradient
-        return float((np.sqrt(s**2 - y**2) - s - self.b * y).sum())
+        rows = s > 0
+        return -float(self.b @ y + (y[rows] ** 2 / (np.sqrt(s**2 - y**2) + s)[rows]).sum())
 
 
 class PseudoHuber(Family):
@@ -38,4 +44,4 @@ class PseudoHuber(Family):
     score_name = "mean pseudo-Huber loss"
 
     def row_scores(self, z, y):
-        return np.hypot(1, z - y) - 1
+        return huber(z - y)

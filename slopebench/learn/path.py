@@ -63,7 +63,7 @@ def follow_path(
         ended = (
             stalled or unrelaxed_loss <= target_loss or unrelaxed.result.clusters > training.rows
         )
-        if stop_early and (ended or training.nothing_left):
+        if stop_early and (ended or training.no_signal_left):
             return
         previous_loss = unrelaxed_loss
 

@@ -33,7 +33,7 @@ class Regressor(RegressorMixin, LinearModel):
     _loss_name = "squared"
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
-        """Return each row's mean. That of a count is per unit of exposure, without the offset."""
+        """Return each row's mean. With no offset given, a count's is per unit of exposure."""
         return self._family().means(self._linear_predictor(X, offset))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:

@@ -38,7 +38,7 @@ class Outcome:
     fit: LinearFit
     cautions: Sequence[str] = ()  # warnings that name no option, each without its full stop
     choice: Choice | None = None  # the result of the cross-validation, if that chose alpha
-    small_scale_feature: int | None = None  # one that it left out only because of its scale
+    small_scale_feature: int | None = None  # a feature left out only as its scale is small
     # The next three fields are set only by `AtNoiseLevel`.
     sigma: float | None = None  # the noise level, given or estimated
     correlated: Correlated | None = None  # a pair of features that is too correlated
@@ -71,8 +71,8 @@ class AtAlpha(Procedure):
     def find(self, sample: Sample, settings: Settings, names: Names) -> Outcome:
         with serial_blas:
             training = Training(sample, settings)
-            fits = self.start is not None and self.start.shape == training.shape
-            fit = training.fit(self.alpha, self.start if fits else None)
+            shape_matches = self.start is not None and self.start.shape == training.shape
+            fit = training.fit(self.alpha, self.start if shape_matches else None)
             return Outcome(training, relaxed(training, fit, [self.gamma])[0])
 
 

@@ -87,7 +87,7 @@ class Preparation(NamedTuple):
         sample_weight, offset = self.sample_weight, self.offset
         sample_weight = None if sample_weight is None else check_sample_weight(sample_weight, m)
         offset = None if offset is None else check_offset(offset, m)
-        loss, rows, level = family.prepare(b, sample_weight, center, offset)
+        loss, row_factors, level = family.prepare(b, sample_weight, center, offset)
         free = None if self.unpenalized is None else check_unpenalized(self.unpenalized, n)
         count, stacked, covariates = loss.outputs, loss.coupled, None
         zeroed = [each for each in (free, self.excluded) if each is not None]
@@ -95,18 +95,20 @@ class Preparation(NamedTuple):
         if free is not None:
             covariates = design.take(free).toarray()
             columns = _unpenalized_columns(design, free, covariates, center, sample_weight)
-            loss = Adjusted(loss, columns if rows is None else columns * rows)
-        # A plain problem needs no pass over A, unless its offset fits b and the origin must say so.
+            loss = Adjusted(loss, columns if row_factors is None else columns * row_factors)
+        # With no centring, scaling or zeroed column, the pass over A is skipped. The exception is
+        # an offset that fits b exactly, so that the loss at zero is 0, which `Origin` must record.
         plain, fit = not (center or self.standardize or zeroed_count), None
         if not plain or offset is not None:
             fit = _fit_at_zero(family, loss, level, sample_weight, offset, covariates)
         if fit is None or (plain and fit.value):
-            if rows is not None:
-                design = CenteredDesign(design, rows, np.zeros(n), np.ones(n))
+            if row_factors is not None:
+                design = CenteredDesign(design, row_factors, np.zeros(n), np.ones(n))
             return Problem(StackedDesign(design, count) if stacked else design, loss, weights)
+        # With several classes this gives the first one's gradient, so g is computed again below.
         design, scaling, factors, g, spreads = standardized(
             design, fit.gradient[:m], center=center, scale=self.standardize,
-            sample_weight=sample_weight, rows=rows,
+            sample_weight=sample_weight, rows=row_factors,
         )  # fmt: skip
         # `factors` is the design's own array of column factors, so this zeroes the columns.
         for each in zeroed:
@@ -167,7 +169,8 @@ def _fit_at_zero(
     fit, kind = loss.fit(np.zeros(loss.outputs * loss.b.size)), family.loss
     if kind.classifies:
         return fit
-    terms: Any = abs(level) + kind.logarithmic
+    # If z is a logarithm, a rounding of b is like a rounding of 1 in z.
+    terms: Any = abs(level) + (1.0 if kind.logarithmic else 0.0)
     if offset is not None:
         terms = terms + np.abs(offset)
     if covariates is not None and fit.free is not None:

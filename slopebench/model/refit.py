@@ -82,8 +82,12 @@ def maximum_likelihood(A: Design, family: Family, loss: Loss, x: Floats) -> tupl
     null_loss, floor = loss.fit(np.zeros(z.size)).value, family.separating_loss(weights)
     x, fit, status, change = minimise(loss, start, newton_step, null_loss, floor)
     still_moves = np.abs(change[np.tile(weights > 0, loss.outputs)]).max() > DIVERGENT_CHANGE
-    if family.separated and (status == "unbounded" or (status == "converged" and still_moves)):
-        raise NoFit(f"the selected features separate {family.separated}")
+    if family.separation_phrase and (
+        status == "unbounded" or (status == "converged" and still_moves)
+    ):
+        raise NoFit(f"the selected features separate {family.separation_phrase}")
+    if status == "unbounded":
+        raise NoFit("Newton's method found no minimum")
     return x, fit
 
 
@@ -100,7 +104,10 @@ def _hessian_solver(A: Design, curvature: Curvature) -> tuple[Callable[[Floats],
     gram = curvature.gram_rows(A, None)
     norms = np.sqrt(np.maximum(gram.diagonal(), 0))
     norms[norms == 0] = math.inf
-    factor, order, rank, _ = dpstrf((gram - W.T @ W) / norms / norms[:, None], COLLINEARITY_TOL)
+    hessian = (gram - W.T @ W) / norms / norms[:, None]
+    factor, order, rank, _ = dpstrf(hessian, COLLINEARITY_TOL)
+    if hessian.diagonal().max() <= COLLINEARITY_TOL:  # LAPACK takes any positive first pivot
+        rank = 0
     kept = order[:rank] - 1
 
     def solve(g: Floats) -> Floats:

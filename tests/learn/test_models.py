@@ -20,6 +20,7 @@ from slopebench import (
     bh_weights,
 )
 from slopebench.model import refit
+from slopebench.model.preparation import make_problem
 
 rng = np.random.default_rng(0)
 X = rng.normal(1, 1, (150, 10)) * np.arange(1, 11) * (rng.random((150, 10)) < 0.7)
@@ -173,3 +174,11 @@ def test_a_refit_that_does_not_exist_is_said(model, features, y, reason):
 def test_bad_arguments(model, y, message):
     with pytest.raises(InputError, match=message):
         model.fit(X, y)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_column_that_the_covariates_explain_is_not_refitted(seed):
+    U = np.random.default_rng(seed).normal(size=(30, 3))
+    problem = make_problem(np.c_[U[:, :2], U[:, :2] @ [0.3, 0.7]], U[:, 2], [1], unpenalized=[0, 1])
+    found = refit.least_squares(problem.A.take(np.array([2])), problem.loss)
+    assert (found.rank, found.x.tolist()) == (0, [0])

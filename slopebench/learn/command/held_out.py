@@ -158,10 +158,12 @@ def held_out_quality(
             raise InputError(f"there are no scores on held-out rows, as {error.cause}") from None
         notify(f"There are no scores on held-out rows, as {error.cause}.")
         return None
-    except InputError:
+    except InputError as error:
         if folds.count_was_given:
             raise
-        notify("There are too few rows or groups for scores on held-out rows.")
+        out_of_memory = isinstance(error, MemoryError)
+        lack = "is too little memory" if out_of_memory else "are too few rows or groups"
+        notify(f"There {lack} for scores on held-out rows.")
         return None
     for caution in cautions:
         warn(f"{caution}.")

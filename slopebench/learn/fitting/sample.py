@@ -54,7 +54,7 @@ class Sample:
         return int(self.A.nnz if sp.issparse(self.A) else self.A.shape[0] * self.A.shape[1])
 
     def subset(self, rows: Indices) -> "Sample":
-        """Return the sample of these rows. A large matrix is not copied."""
+        """Return the sample of these rows. A large matrix of features is not copied."""
         A = self.A
         if isinstance(A, PolynomialDesign):
             A = PolynomialDesign(A.X[rows], A.degree)

@@ -5,7 +5,8 @@ The solver then stops at a coefficient that is large but arbitrary. The test for
 probe rows of tiny weight, with outcomes that the fit makes unlikely. They hardly move an estimate
 that exists, but pull a diverging one a long way back.
 
-In this file, the covariates are the unpenalised features. The family defines a row's likelihood.
+In this file, the covariates are the unpenalised features. The family says how plausible a row's
+outcome is under a fit. For classes, that is its probability.
 """
 
 from collections.abc import Callable, Iterable
@@ -22,15 +23,15 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.families.base import Family, Predicted
 from slopebench.runtime.blas import serial_blas
 
-# An outcome is probed if its likelihood is below this.
+# An outcome is probed if its plausibility is below this.
 UNLIKELY_THRESHOLD = 1e-4
 # The total weight of the probe rows, relative to the mean weight of a row.
 PROBE_WEIGHT = 1e-5
-# An outcome counts as ruled out by divergence if the probe rows lower its negative log-likelihood
-# by more than this fraction.
+# An outcome counts as ruled out by divergence if the probe rows lower minus the logarithm of its
+# plausibility by more than this fraction.
 MIN_LOSS_DROP = 0.1
-# Likelihoods below this are too near to underflow to be compared.
-MIN_LIKELIHOOD = 1e-300
+# Plausibilities below this are too near to underflow to be compared.
+MIN_PLAUSIBILITY = 1e-300
 # A covariate is blamed if the probe changes its term of the linear predictor by at least this
 # fraction of the largest such change.
 MIN_BLAMED_FRACTION = 0.1
@@ -67,16 +68,16 @@ class CovariateModel:
         z = self._coefficients @ rows.A.T + self._intercept[:, None]
         return rows.predicted(z if len(z) > 1 else z[0])
 
-    def _likelihoods(self, rows: Sample) -> Floats:
+    def _plausibilities(self, rows: Sample) -> Floats:
         with np.errstate(all="ignore"):
-            return self._settings.family.likelihoods(self.predict(rows).z, rows.y)
+            return self._settings.family.plausibilities(self.predict(rows).z, rows.y)
 
     def impossible(self, rows: Sample) -> tuple[Indices, Indices]:
         """Find the rows whose outcome a diverging estimate rules out.
 
         Returns their indices in `rows`, and the indices of the covariates to blame.
         """
-        before, train = self._likelihoods(rows), self._sample
+        before, train = self._plausibilities(rows), self._sample
         (unlikely,) = np.nonzero((before < UNLIKELY_THRESHOLD) & (rows.row_weights > 0))
         if not unlikely.size:
             return unlikely, unlikely
@@ -88,8 +89,8 @@ class CovariateModel:
             offset=None if offsets[0] is None else np.r_[offsets],
         )
         probed_model = CovariateModel(probed, self._settings)
-        bound = np.maximum(before[unlikely], MIN_LIKELIHOOD) ** (1 - MIN_LOSS_DROP)
-        found = unlikely[probed_model._likelihoods(rows)[unlikely] > bound]
+        bound = np.maximum(before[unlikely], MIN_PLAUSIBILITY) ** (1 - MIN_LOSS_DROP)
+        found = unlikely[probed_model._plausibilities(rows)[unlikely] > bound]
         if not found.size:
             return found, found
         moves = np.abs(probed_model._coefficients - self._coefficients).max(axis=0)
@@ -100,7 +101,7 @@ class CovariateModel:
 def _diverging(training: Training) -> list[int]:
     """Return the unpenalised features that have no finite estimate on the training rows."""
     family, has_weight = training.family, training.sample.row_weights > 0
-    if not (training.unpenalised.size and family.separated):
+    if not (training.unpenalised.size and family.separation_phrase):
         return []
     residuals = training.residuals(training.problem.at_zero()[0])[:, has_weight]
     # The residual of the reference class is minus the sum of the other classes' residuals.
@@ -122,7 +123,7 @@ def separation_clause(features: Iterable[int], name: Callable[[int], Any], famil
     """Return a clause for a message, which says that these features separate the data."""
     names = [repr(name(j)) for j in sorted(features)]
     subject = "feature {} separates" if len(names) == 1 else "features {} separate"
-    return f"the unpenalised {subject.format(listed(names))} {family.separated}"
+    return f"the unpenalised {subject.format(listed(names))} {family.separation_phrase}"
 
 
 def covariate_cautions(training: Training, name: Callable[[int], Any]) -> list[str]:

@@ -87,11 +87,12 @@ class Training:
         return bool(self.unpenalised.size) and left < ALMOST_EXACT_DEVIANCE * self.null_loss
 
     @cached_property
-    def nothing_left(self) -> bool:
+    def no_signal_left(self) -> bool:
         """Whether the residuals of the unpenalised terms give no ground for selecting a feature.
 
-        No feature may be correlated with them beyond rounding, as in a balanced design, or if every
-        feature is a sum of covariates. After an almost exact fit, none may be so beyond chance.
+        That is so if every feature's correlation with them is within rounding, as in a balanced
+        design or if every feature is a sum of covariates. After an almost exact fit, it is also so
+        if every correlation is within chance.
         """
         origin = self.problem.origin
         if self.is_exact or origin is None or origin.spreads is None:
@@ -117,6 +118,7 @@ class Training:
 
         If `alphas` is an array, it is only checked and sorted. If it is a count, the grid is
         geometric, from the smallest alpha that selects nothing down to `eps` times that alpha.
+        If no signal is left, the whole grid lies above that alpha.
         """
         if np.ndim(alphas):
             given = as_floats("alphas", alphas, 1)
@@ -130,7 +132,7 @@ class Training:
         if require_count("alphas", alphas) > MAX_ALPHAS:
             raise InputError(f"alphas must be at most {MAX_ALPHAS:,}, not {alphas:,}")
         top = self.problem.zeroing_multiple() / self.total_weight
-        if not top or self.nothing_left:
+        if not top or self.no_signal_left:
             top = max(1.0, 2 * top / eps)  # so high that no alpha selects anything
         return top * np.geomspace(1, eps, alphas)
 

@@ -18,7 +18,8 @@ from slopebench.readers.tables.columns import abbreviated
 MIN_DISTANCE_FROM_HALF = 0.08
 # In the new file it must also be this many standard errors from 1/2, as there may be few people.
 MIN_STANDARD_ERRORS = 2.0
-# Frequencies differ between populations, so this share of them may contradict a common strand.
+# All variants are taken to be on one strand unless more than this share of the telling frequencies
+# contradict that. Some may, as frequencies differ between populations.
 MAX_CONTRADICTING_SHARE = 0.25
 
 

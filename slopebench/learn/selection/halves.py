@@ -38,7 +38,8 @@ def random_halves(
     if any(np.count_nonzero((without, with_event)[k]) < 2 for k in family.needed_strata):
         where = "one row" if row_groups is None else "one group of rows"
         raise InputError(
-            f"each half of the rows needs {family.need}, but one occurs in {where} at most"
+            f"each half of the rows needs {family.needed_rows_phrase}, but one occurs in {where} "
+            "at most"
         )
     how_many_fit(f"{count:,} splits of {rows.size:,} rows", count, count, 16 * rows.size)
     # A unit is a row or a group of rows. Its stratum is 1 if it has only events, −1 if it has none,

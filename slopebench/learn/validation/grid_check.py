@@ -17,7 +17,7 @@ SMALL_SCALE_RATIO = 0.1
 def ends_too_soon(choice: Choice) -> bool:
     """Return whether the last alpha was chosen, and a smaller one could still change the model."""
     means = choice.curve.means
-    if means.size < 2 or choice.point < means.size - 1 or choice.training.nothing_left:
+    if means.size < 2 or choice.point < means.size - 1 or choice.training.no_signal_left:
         return False
     falling = means[-2] - means[-1] > MIN_RELATIVE_DECREASE * abs(means[-2])
     return falling or choice.fit.n_selected < choice.training.weights.size

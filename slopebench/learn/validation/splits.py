@@ -76,7 +76,7 @@ class _SplitChecker:
         self._lacking: set[int] = set()  # the classes that some fold cannot train on
         self._without_events: list[int] = []  # the folds with, say, no count above 0 to train on
         self._separating: set[int] = set()  # the unpenalised features that separate some fold
-        self._saturated: list[int] = []  # the folds with no more training rows than covariates
+        self._saturated: list[int] = []  # the folds whose covariates and intercept fit any target
         self._training = training
 
     @cached_property
@@ -103,7 +103,12 @@ class _SplitChecker:
             self.unscored += split.test.size
             return None
         usable = self._with_known_outcomes(split)
-        if usable and self._family.separated and self._covariates and self.weight_of(usable.test):
+        if (
+            usable
+            and self._family.separation_phrase
+            and self._covariates
+            and self.weight_of(usable.test)
+        ):
             usable = self._without_separated(usable, self._covariates)
         usable = usable if usable and self.weight_of(usable.test) else None
         self.unscored += split.test.size - (usable.test.size if usable else 0)
@@ -121,8 +126,9 @@ class _SplitChecker:
         return rank + intercept >= rows.size
 
     def _with_known_outcomes(self, split: Split) -> Split | None:
-        """Drop the held-out rows of classes that the training rows lack, and add placeholders.
+        """Drop the held-out rows of classes that the training rows lack, and keep those classes.
 
+        Each is kept in the model by a placeholder: see `Split`.
         Returns None if the training rows cannot be fitted, as with one class, or with an intercept
         and only counts of zero.
         """
@@ -159,7 +165,7 @@ class _SplitChecker:
         """
         if self._saturated:
             return "Leave fewer features unpenalised"
-        rare = [*self._lacking, *[1] * bool(self._without_events)]
+        rare = self._lacking | ({1} if self._without_events else set())  # stratum 1 has the events
         if max(map(self._stratum_size, rare), default=0) > 1:
             return "Spread those rows over the folds, or fit a given alpha"
         return "Fit a given alpha instead"
@@ -186,8 +192,8 @@ class _SplitChecker:
             causes.append(f"a fold has nothing of the {noun} {classes} to train on")
         if self._without_events:
             causes.append(
-                f"the {self._family.events_name} ({counted(self._stratum_size(1), 'row')}) all lie "
-                f"outside the training rows of fold {listed(map(str, self._without_events))}"
+                f"the {self._family.events_phrase} ({counted(self._stratum_size(1), 'row')}) all "
+                f"lie outside the training rows of fold {listed(map(str, self._without_events))}"
             )
         if self._separating:
             cause = separation_clause(self._separating, self._names.feature, self._family)

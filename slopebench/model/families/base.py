@@ -87,8 +87,9 @@ class Family:
 
     always_stratifies: ClassVar[bool] = False  # if not, only where plain folds cannot be fitted
     needed_strata: ClassVar[tuple[int, ...]] = ()  # each half must hold rows of these strata
-    need: ClassVar[str] = ""  # those rows in words, as in "each half needs both classes"
-    events_name: ClassVar[str] = ""  # the rows of stratum 1, if a fit needs one of them
+    # The next two are parts of messages.
+    needed_rows_phrase: ClassVar[str] = ""  # those rows, as in "each half needs both classes"
+    events_phrase: ClassVar[str] = ""  # the rows of stratum 1, if a fit needs one of them
 
     def strata(self, y: Floats) -> Indices:
         """Return a number for each row. The rows of each number are dealt out evenly."""
@@ -98,20 +99,21 @@ class Family:
         """Return whether these rows suffice to fit an intercept, or to tell two models apart."""
         return bool(len(y))
 
-    def absent_classes(self, y: Floats, everyone: Floats) -> list[int]:
-        """Return the classes of `everyone` that y lacks, so that its model cannot predict them."""
+    def absent_classes(self, y: Floats, y_all: Floats) -> list[int]:
+        """Return the classes of `y_all` that y lacks, so that its model cannot predict them."""
         return []
 
     # Separation: features that predict some outcomes perfectly, so that their estimates diverge
 
-    separated: ClassVar[str] = ""  # what they then separate; empty if that cannot happen
+    # It completes "the features separate …" in messages. It is empty if they never can.
+    separation_phrase: ClassVar[str] = ""
 
-    def likelihoods(self, z: Floats, y: Floats) -> Floats:
+    def plausibilities(self, z: Floats, y: Floats) -> Floats:
         """Return a number for each row that tends to 0 as z rules its outcome out."""
         raise NotImplementedError
 
     def unlikely_outcomes(self, rows: Predicted, threshold: float) -> tuple[Indices, Floats]:
-        """Return the rows and outcomes, observed or not, with a likelihood below the threshold."""
+        """Return the rows and outcomes, seen or not, that are less plausible than the threshold."""
         raise NotImplementedError
 
     def separating_loss(self, weights: Floats) -> float:

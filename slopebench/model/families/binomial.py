@@ -18,7 +18,7 @@ class Binomial(Multinomial):
     loss = LogisticLoss
     target_kind = "two classes"
     selection_rules = ("split",)
-    needed_strata, need = (0, 1), "both classes"
+    needed_strata, needed_rows_phrase = (0, 1), "both classes"
 
     def encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Any]:
         codes, classes = super().encode(y, sample_weight)

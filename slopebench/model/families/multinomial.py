@@ -22,7 +22,7 @@ class Multinomial(Family):
     target_kind = "classes"
     selection_rules: ClassVar[tuple[str, ...]] = ()
     always_stratifies = True
-    separated = "the classes"
+    separation_phrase = "the classes"
 
     def encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Any]:
         classes, codes = _encode_labels(y)
@@ -44,11 +44,11 @@ class Multinomial(Family):
     def is_informative(self, y: Floats) -> bool:
         return bool(y.size and y.min() < y.max())
 
-    def absent_classes(self, y: Floats, everyone: Floats) -> list[int]:
-        counts = np.bincount(self.strata(y), minlength=int(everyone.max()) + 1)
+    def absent_classes(self, y: Floats, y_all: Floats) -> list[int]:
+        counts = np.bincount(self.strata(y), minlength=int(y_all.max()) + 1)
         return np.flatnonzero(counts == 0).tolist()
 
-    def likelihoods(self, z: Floats, y: Floats) -> Floats:
+    def plausibilities(self, z: Floats, y: Floats) -> Floats:
         """Return the probability of each row's class."""
         return self.means(z)[self.strata(y), np.arange(y.size)]
 
@@ -61,7 +61,7 @@ class Multinomial(Family):
         return math.log(2) * weights[weights > 0].min()
 
     def class_scores(self, z: Floats) -> Floats:
-        """Return a row for each class that ranks the samples by its probability."""
+        """Return scores of shape (classes, samples) that rise with the probability, for the AUC."""
         return self.means(z)
 
     def log_means(self, z: Floats) -> Floats:

@@ -22,8 +22,9 @@ class Poisson(Family):
     score_name = "mean Poisson deviance"
     loss_per_score = 0.5
     target_kind = "counts"
-    needed_strata, need, events_name = (1,), "a count above 0", "counts above 0"
-    separated = "counts of zero from the rest"
+    needed_strata = (1,)
+    needed_rows_phrase, events_phrase = "a count above 0", "counts above 0"
+    separation_phrase = "counts of zero from the rest"
 
     def encode(self, y: Any, sample_weight: Floats | None) -> tuple[Floats, Any]:
         y, _ = super().encode(y, sample_weight)
@@ -41,14 +42,14 @@ class Poisson(Family):
     def is_informative(self, y: Floats) -> bool:
         return bool(y.any())
 
-    def likelihoods(self, z: Floats, y: Floats) -> Floats:
+    def plausibilities(self, z: Floats, y: Floats) -> Floats:
         """Return each row's mean divided by its count."""
         return self.means(z) / y
 
     def unlikely_outcomes(self, rows: Predicted, threshold: float) -> tuple[Indices, Floats]:
-        """Try every row with the mean count."""
+        """Return the rows whose mean makes even the average count unlikely, with that count."""
         typical = np.full(len(rows.y), np.average(rows.y, weights=rows.weights))
-        (found,) = (self.likelihoods(rows.z, typical) < threshold).nonzero()
+        (found,) = (self.plausibilities(rows.z, typical) < threshold).nonzero()
         return found, typical[found]
 
     def row_scores(self, z: Floats, y: Floats) -> Floats:

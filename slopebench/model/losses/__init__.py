@@ -4,8 +4,6 @@
 classes are imported on first use, so that the command line can list the names without NumPy.
 """
 
-from functools import cache
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from slopebench.model.families import family_named

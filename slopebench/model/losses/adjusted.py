@@ -41,7 +41,10 @@ class Adjusted(Loss):
     _offset: Floats | None
 
     def __init__(self, loss: Loss, free: Floats, offset: Floats | None = None) -> None:
-        """Wrap `loss`. `free` is Uᵀ: it has a row for each unpenalised feature."""
+        """Wrap `loss`. `free` is Uᵀ: it has a row for each unpenalised feature.
+
+        If `loss` is such a wrapper, it must have no features, and its offset is the one used.
+        """
         if isinstance(loss, Adjusted):
             offset, loss = loss._offset, loss._loss
         self._loss, self._offset = loss, offset
@@ -50,6 +53,7 @@ class Adjusted(Loss):
         self.has_intercept, self.coupled = loss.has_intercept, loss.coupled or bool(len(free))
         self._basis, self._to_features = _orthonormal(free, loss.sample_weight)
         # γ is in terms of the orthonormal basis. Each search for it starts from the last result.
+        # A quadratic loss needs no search, and keeps here the γ that is taken out of b below.
         self._last_gamma = np.zeros((loss.outputs, len(self._basis)))
         zero = np.zeros(loss.outputs * loss.b.size)
         # The dual objective counts this vector as the offset. A dual feasible point is orthogonal
@@ -57,7 +61,7 @@ class Adjusted(Loss):
         self._dual_offset = zero if offset is None else offset
         self._null_loss = loss.fit(self._dual_offset).value + 1e-300
         # If U explains most of b, what is left would be lost in the rounding of the explained part.
-        # So that part is taken out of b once, or for other losses out of the dual objective.
+        # So a quadratic loss subtracts U's fit from b once. Other losses add it to `_dual_offset`.
         if loss.quadratic:
             for _ in range(2):  # the second round removes what rounding has left of it
                 self._last_gamma += (gamma := self._basis @ self.b)
@@ -125,6 +129,7 @@ class Adjusted(Loss):
         return self._loss.least_decrease(fit)
 
     def curvature(self, fit: Fit, covariates: Floats | None = None) -> Curvature:
+        """Return the Hessian with U minimised out. No further `covariates` are taken."""
         return self._loss.curvature(fit, self._basis)
 
 

@@ -27,7 +27,8 @@ class Minimum(NamedTuple):
 
     x: Floats
     fit: Fit
-    # "stalled" means that the line search failed, and "unbounded" that the loss kept falling.
+    # "stalled" means that the line search failed. "unbounded" means that the loss was not above the
+    # floor, which includes NaN, or that it still fell in the last step allowed.
     status: Literal["converged", "stalled", "unbounded"]
     change: Floats  # the change of z that the last full step would make
 
