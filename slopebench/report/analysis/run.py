@@ -88,6 +88,11 @@ class Run:
         return [point for record in records for point in record.points]
 
     @property
+    def certified(self) -> int:
+        """The number of points that met the stopping rule when their accuracy was recomputed."""
+        return sum(point.solved for point in self.points)
+
+    @property
     def seconds(self) -> float:
         """The recorded time, or 0 if there is none."""
         return sum(record.seconds or 0.0 for record in self.records)

@@ -183,13 +183,13 @@ class Study:
                 return self.builtin_run(instance, name)
         return self.run(instance, self.reference or "")
 
-    def best_point(self, instance: Instance) -> Point | None:
-        """Return the certified solution with the smallest duality gap, or None if there is none.
+    def nnz(self, instance: Instance) -> int | None:
+        """Return the nnz of the certified solution with the smallest duality gap, if there is one.
 
         The instance must be of the kind "single".
         """
         points = [run.points[0] for run in self.runs_on(instance) if run.solved]
-        return min(points, key=lambda point: point.gap, default=None)
+        return min(points, key=lambda point: point.gap).nnz if points else None
 
     @property
     def measure(self) -> str:

@@ -103,11 +103,6 @@ def largest_coefficients(study: Study, run: Run) -> np.ndarray:
     return largest
 
 
-def count_certified(run: Run) -> int:
-    """Return the number of a run's points that are certified."""
-    return sum(point.solved for point in run.points)
-
-
 def most_complete(runs: Sequence[Run]) -> Run:
     """Return the run with the most certified points. A tie goes to the fastest run."""
-    return max(runs, key=lambda run: (count_certified(run), -run.seconds))
+    return max(runs, key=lambda run: (run.certified, -run.seconds))

@@ -100,7 +100,7 @@ def _run_fields(study: Study, run: Run) -> dict[str, Any]:
         "inner_iterations": run.inner_iterations,
         "peak_memory_bytes": max(r.peak_memory_bytes or 0 for r in run.records) or None,
         "points": len(run.points),
-        "points_solved": sum(point.solved for point in run.points),
+        "points_solved": run.certified,
         "m": first.shape[0],
         "n": first.shape[1],
         "time_limit": first.time_limit,

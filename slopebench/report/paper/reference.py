@@ -31,6 +31,21 @@ PATH_SECONDS: dict[str, float] = dict(zip(SOLVERS, _PAPER["path"]["seconds"], st
 GRID_POINTS: int = _PAPER["grid"]["points"]
 GRID_MINUTES: int = _PAPER["grid"]["minutes"]
 
+# The paper says that Newt-ALM solves every instance within this time.
+SOLVE_SECONDS = 120
+# The paper says that Newt-ALM beats both baselines by this factor on "many" instances.
+LARGE_SPEED_UP = 100
+# The problems for which the paper claims that speed-up.
+LARGE_PROBLEMS = ("p3", "p4", "p5", "p6", "p7", "p13")
+# The paper reads its Figure 1 at this multiple of the fastest solver's time.
+PROFILE_FACTOR = 150
+# The share of the instances that each baseline leaves unsolved at that multiple.
+PROFILE_SHARES = {"admm": 0.1, "apg": 0.4}
+# Newt-ALM's speed-up over each baseline on the path of Table 3, as the paper's text states it.
+PATH_SPEED_UPS = {"admm": 10, "apg": 40}
+# The paper says that most solutions on its path have fewer nonzeros than this.
+SPARSE_NNZ = 10
+
 # The relative tolerance within which an nnz agrees with the paper's. nnz counts the largest
 # coefficients that make up 99.9% of the l1 norm, and solutions that meet the stopping rule can
 # differ in that count by about this much.
@@ -63,10 +78,6 @@ class PaperRow:
         """Return how many times faster Newt-ALM was than the solver `over` in the paper."""
         return Bounded(self.seconds[over] / self.seconds[NEWT_ALM], self.failed(over))
 
-    def agrees(self, nnz: int) -> bool:
-        """Return whether a measured nnz is within `NNZ_RTOL` of the paper's."""
-        return abs(nnz - self.nnz) <= NNZ_RTOL * self.nnz
-
 
 ROWS = [
     PaperRow(
@@ -80,6 +91,14 @@ ROWS = [
     for name, problem in _PAPER["problems"].items()
     for a, row in problem["rows"].items()
 ]
+MOST_ITERATIONS = max(row.iterations[NEWT_ALM] for row in ROWS)
+# The number of rows on which each baseline reached the iteration cap.
+FAILURES = {solver: sum(row.failed(solver) for row in ROWS) for solver in BASELINES}
+
+
+def path_speed_up(over: str) -> Bounded:
+    """Return how many times faster Newt-ALM was than the solver `over` in the paper's Table 3."""
+    return Bounded(PATH_SECONDS[over] / PATH_SECONDS[NEWT_ALM])
 
 
 @dataclass(frozen=True)
@@ -92,6 +111,27 @@ class Match:
 
     def run(self, solver: str) -> Run:
         return self.study.builtin_run(self.instance, solver)
+
+    @property
+    def nnz(self) -> int | None:
+        """The nnz of the most accurate certified solution, or None if there is none."""
+        return self.study.nnz(self.instance)
+
+    @property
+    def nnz_agrees(self) -> bool:
+        """Whether that nnz is within `NNZ_RTOL` of the paper's."""
+        return self.nnz is not None and abs(self.nnz - self.paper.nnz) <= NNZ_RTOL * self.paper.nnz
+
+
+def attempted_by(rows: list[Match], *solvers: str) -> list[Match]:
+    """Return the rows on which all of these solvers have finished, solved or not."""
+    return [row for row in rows if all(row.run(solver).attempted for solver in solvers)]
+
+
+def time_limits(rows: list[Match]) -> list[float]:
+    """Return the time limits that the paper's solvers hit on these rows, in rising order."""
+    runs = (row.run(solver) for row in rows for solver in SOLVERS)
+    return sorted(run.charged_seconds for run in runs if run.status == "time_limit" and run.timed)
 
 
 def follows_rule(study: Study) -> bool:

@@ -1,21 +1,19 @@
 """Check the paper's claims about its Table 1 against the benchmark records.
 
-A row is a `Match`: a row of Table 1 with the instance that repeats it. Each check returns a
-`Finding`, which is a verdict with its evidence in words. An `Outcome` says whether a claim is true
-on one row, and is None if an unsolved run leaves that open.
+A row is a `Match`: a row of Table 1 with the instance that repeats it. Each check takes the rows on
+which its solvers have finished, and returns a `Finding`: a verdict, and the numbers from which
+templates/claims.txt words the evidence. An `Outcome` says whether a claim is true on one row, and
+is None if an unsolved run leaves that open. "Theirs" is a figure from the paper's own table.
 """
 
 from collections.abc import Sequence
 
-from slopebench.display.text import counted, format_number, listed
 from slopebench.report.analysis.measures import is_tie, speed_up
 from slopebench.report.analysis.study import Study
-from slopebench.report.cells import instance_name
 from slopebench.report.paper import reference
-from slopebench.report.paper.reference import BASELINES, NEWT_ALM, Match
+from slopebench.report.paper.reference import BASELINES, LARGE_SPEED_UP, NEWT_ALM, ROWS, Match
 from slopebench.report.paper.tables import speed_ups
 from slopebench.report.paper.verdicts import (
-    NOT_RUN,
     Finding,
     Outcome,
     every,
@@ -23,26 +21,12 @@ from slopebench.report.paper.verdicts import (
     verdict_on_aggregate,
     verdict_on_all,
     verdict_on_count,
-    verdict_on_fraction,
+    verdict_on_most,
 )
 from slopebench.solvers.paper import admm
 
-# The paper says that Newt-ALM solves every instance within this time.
-SOLVE_SECONDS = 120
-# The paper says that Newt-ALM beats both baselines by this factor on "many" instances.
-LARGE_SPEED_UP = 100
-# The problems for which the paper claims that speed-up.
-LARGE_PROBLEMS = ("p3", "p4", "p5", "p6", "p7", "p13")
 # We take "much faster" to mean more than this factor, which tuning alone would not explain.
 MUCH_FASTER_FACTOR = 3
-# The paper reads its Figure 1 at this multiple of the fastest solver's time.
-PROFILE_FACTOR = 150
-# How our ADMM may differ from the paper's, which does not give these choices.
-ADMM_TUNING = (
-    "Whether ADMM fails depends on its implementation, and ours is tuned: σ starts at "
-    f"{admm.FIRST_SIGMA:g}/‖A‖², and is adapted until its two residuals are in the ratio "
-    f"{admm.TARGET_RESIDUAL_RATIO:g} to 1. Equal residuals would take three times the iterations."
-)
 
 
 def table_rows(studies: Sequence[Study]) -> list[Match]:
@@ -52,42 +36,10 @@ def table_rows(studies: Sequence[Study]) -> list[Match]:
     """
     found = [match for study in studies for match in reference.matches(study)]
     rows = []
-    for row in reference.ROWS:
+    for row in ROWS:
         if same := [match for match in found if match.paper is row]:
             rows.append(max(same, key=lambda m: sum(m.run(s).complete for s in reference.SOLVERS)))
     return rows
-
-
-def _completed_by(rows: list[Match], *solvers: str) -> list[Match]:
-    """Return the rows on which all of these solvers have finished, solved or not."""
-    return [row for row in rows if all(row.run(solver).attempted for solver in solvers)]
-
-
-def _coverage_text(rows: list[Match]) -> str:
-    """Say how many of the paper's rows a verdict rests on, and which data are unconfirmed."""
-    unconfirmed = listed(row.instance.problem for row in rows if not row.instance.confirmed)
-    caveat = f" Recipe not confirmed: {unconfirmed}." if unconfirmed else ""
-    return f"Based on {len(rows)} of the paper's {len(reference.ROWS)} rows.{caveat}"
-
-
-def _outcomes_text(rows: list[Match], outcomes: Sequence[Outcome], *, name: bool = False) -> str:
-    """Say on how many rows a claim is true, false and open. With `name`, list the false ones."""
-    text = f"True on {outcomes.count(True)} of {counted(len(rows), 'row')}"
-    if against := [row for row, outcome in zip(rows, outcomes, strict=True) if outcome is False]:
-        names = listed((instance_name(row.instance) for row in against), most=4)
-        text += f"; false on {len(against)}" + (f" ({names})" if name else "")
-    if None in outcomes:
-        text += (
-            f"; open on {outcomes.count(None)}, where a run ended unsolved{time_limit_text(rows)}"
-        )
-    return text + "."
-
-
-def time_limit_text(rows: list[Match]) -> str:
-    """Return a parenthesis with the time limits that runs on these rows hit, or "" if none did."""
-    runs = [row.run(solver) for row in rows for solver in reference.SOLVERS]
-    limits = sorted(run.charged_seconds for run in runs if run.status == "time_limit" and run.timed)
-    return f" (time limit {listed(f'{limit:g}' for limit in limits)} s)" if limits else ""
 
 
 def _faster(row: Match, solver: str, over: str, factor: float = 1) -> Outcome:
@@ -98,120 +50,69 @@ def _faster(row: Match, solver: str, over: str, factor: float = 1) -> Outcome:
 
 def sparsity(rows: list[Match]) -> Finding:
     """Check that the most accurate solution on each row has the nnz that the paper prints."""
-    points = [(row, row.study.best_point(row.instance)) for row in rows]
-    found = [(row, point.nnz) for row, point in points if point]
-    if not found:
-        return ("undecided", "No run gave a certified solution.") if rows else NOT_RUN
-    differing = [(row, nnz) for row, nnz in found if nnz != row.paper.nnz]
-    text = f"Equal on {len(found) - len(differing)} of {counted(len(found), 'row')}"
-    for close, words in ((True, f"within {reference.NNZ_RTOL:.0%}"), (False, "different")):
-        cases = [
-            f"{instance_name(row.instance)} ({nnz}, the paper's {row.paper.nnz})"
-            for row, nnz in differing
-            if row.paper.agrees(nnz) == close
-        ]
-        text += f"; {words} on {listed(cases, most=4)}" if cases else ""
-    outcomes = [row.paper.agrees(nnz) for row, nnz in found]
-    return verdict_on_all(outcomes), (
-        f"{text}. We also used these counts to check how the data are prepared. "
-        f"{_coverage_text([row for row, _ in found])}"
-    )
+    rows = [row for row in rows if row.nnz is not None]
+    close = [row for row in rows if row.nnz_agrees and row.nnz != row.paper.nnz]
+    different = [row for row in rows if not row.nnz_agrees]
+    verdict = verdict_on_all([row.nnz_agrees for row in rows]) if rows else "undecided"
+    return verdict, {"rows": rows, "close": close, "different": different}
 
 
 def solves_all(rows: list[Match]) -> Finding:
-    """Check that Newt-ALM solves every row within `SOLVE_SECONDS`."""
-    if not (rows := _completed_by(rows, NEWT_ALM)):
-        return NOT_RUN
+    """Check that Newt-ALM solves every row within the time that the paper states."""
     runs = [row.run(NEWT_ALM) for row in rows]
-    outcomes = [solved_within(run, run.seconds, SOLVE_SECONDS) for run in runs]
+    outcomes = [solved_within(run, run.seconds, reference.SOLVE_SECONDS) for run in runs]
     times = [run.seconds for run in runs if run.solved]
-    slowest = f" The slowest solve took {format_number(max(times))} s." if times else ""
-    text = f"{_outcomes_text(rows, outcomes, name=True)}{slowest} {_coverage_text(rows)}"
-    return verdict_on_all(outcomes), text
+    return verdict_on_all(outcomes), {"rows": rows, "outcomes": outcomes, "times": times}
 
 
-def few_iterations(rows: list[Match], most: int) -> Finding:
-    """Check that Newt-ALM solves every row in at most `most` outer iterations."""
-    if not (rows := _completed_by(rows, NEWT_ALM)):
-        return NOT_RUN
+def few_iterations(rows: list[Match]) -> Finding:
+    """Check that Newt-ALM needs no more outer iterations on any row than the most in the paper."""
     runs = [row.run(NEWT_ALM) for row in rows]
-    outcomes = [solved_within(run, run.iterations, most) for run in runs]
+    outcomes = [solved_within(run, run.iterations, reference.MOST_ITERATIONS) for run in runs]
     counts = [run.iterations or 0 for run in runs if run.solved]
-    span = f" Ours took {min(counts)} to {max(counts)}." if counts else ""
-    text = f"{_outcomes_text(rows, outcomes, name=True)}{span} {_coverage_text(rows)}"
-    return verdict_on_all(outcomes), text
+    return verdict_on_all(outcomes), {"rows": rows, "outcomes": outcomes, "counts": counts}
 
 
 def much_faster(rows: list[Match], solver: str) -> Finding:
     """Check that Newt-ALM's geometric mean speed-up over `solver` exceeds `MUCH_FASTER_FACTOR`."""
-    if not (rows := _completed_by(rows, NEWT_ALM, solver)):
-        return NOT_RUN
     used, ours, theirs = speed_ups(rows, solver)
-    if ours is None:
-        return "undecided", f"No row gives a ratio{time_limit_text(rows)}."
-    bound = f" Unsolved runs make ours a bound{time_limit_text(rows)}." if ours.sign else ""
-    return verdict_on_aggregate(ours.exceeds(MUCH_FASTER_FACTOR), len(used), len(reference.ROWS)), (
-        f"{ours}× in geometric mean, against the paper's {theirs}× on the same rows; we ask for "
-        f"over {MUCH_FASTER_FACTOR}×.{bound} {_coverage_text(used)}"
-    )
+    outcome = ours.exceeds(MUCH_FASTER_FACTOR) if ours else None
+    means = {"ours": ours, "theirs": theirs, "factor": MUCH_FASTER_FACTOR}
+    return verdict_on_aggregate(outcome, len(used), len(ROWS)), {"rows": rows, "used": used} | means
 
 
 def fails(rows: list[Match], solver: str) -> Finding:
     """Check that `solver` reaches the iteration cap on most rows where it did in the paper."""
-    if not (rows := [row for row in _completed_by(rows, solver) if row.paper.failed(solver)]):
-        return NOT_RUN
     outcomes: list[Outcome] = []
     for run in (row.run(solver) for row in rows):
         capped = (run.iterations or 0) >= reference.ITERATION_CAP
         outcomes.append(False if run.solved else True if capped else None)
-    text = (
-        f"On {counted(len(rows), 'row')} where the paper's failed, ours reached the cap on "
-        f"{outcomes.count(True)} and solved {outcomes.count(False)}"
-    )
-    if None in outcomes:
-        text += f"; on {outcomes.count(None)} it ended before the cap{time_limit_text(rows)}"
-    failures = sum(row.failed(solver) for row in reference.ROWS)
-    verdict = verdict_on_fraction(1 / 2, outcomes, failures)
+    numbers = {"rows": rows, "outcomes": outcomes, "failures": reference.FAILURES[solver]}
+    verdict = verdict_on_most(outcomes, reference.FAILURES[solver])
     if solver == "admm" and False in outcomes and verdict in ("does not hold", "undecided"):
-        return "depends on tuning", f"{text}. {ADMM_TUNING}"
-    return verdict, f"{text}. We ask that it fail on most of the paper's {failures}."
-
-
-def _with_ties(text: str, decided: list[Match], ties: list[Match]) -> str:
-    """Add the tied rows to the text about the decided ones."""
-    if not ties:
-        return text
-    names = listed((instance_name(row.instance) for row in ties), most=4)
-    tied = f"It is a tie, within the spread of the repeats, on {names}."
-    return f"{text} {tied}" if decided else tied
-
-
-def _is_tie(row: Match, solver: str, other: str) -> bool:
-    return is_tie(row.run(solver), row.run(other))
+        # The paper does not give these choices, so our ADMM may differ from its own.
+        tuning = {"first_sigma": admm.FIRST_SIGMA, "residual_ratio": admm.TARGET_RESIDUAL_RATIO}
+        return "depends on tuning", numbers | tuning
+    return verdict, numbers
 
 
 def always_fastest(rows: list[Match]) -> Finding:
     """Check that Newt-ALM is faster than both baselines on every row. A tie does not refute it."""
-    if not (rows := _completed_by(rows, *reference.SOLVERS)):
-        return NOT_RUN
     outcomes, decided, ties = list[Outcome](), list[Match](), list[Match]()
     for row in rows:
-        rivals = [solver for solver in BASELINES if not _is_tie(row, NEWT_ALM, solver)]
+        rivals = [solver for solver in BASELINES if not is_tie(row.run(NEWT_ALM), row.run(solver))]
         outcome = every([_faster(row, NEWT_ALM, solver) for solver in rivals])
         if outcome and rivals != BASELINES:
             ties.append(row)
         else:
             decided.append(row)
             outcomes.append(outcome)
-    text = _with_ties(_outcomes_text(decided, outcomes, name=True), decided, ties)
     verdict = verdict_on_all([*outcomes, *[True] * len(ties)]) if decided else "undecided"
-    return verdict, f"{text} {_coverage_text(rows)}"
+    return verdict, {"rows": rows, "decided": decided, "outcomes": outcomes, "ties": ties}
 
 
 def most_accurate(rows: list[Match]) -> Finding:
     """Check that Newt-ALM has a smaller KKT residual than both baselines on most rows."""
-    if not (rows := _completed_by(rows, *reference.SOLVERS)):
-        return NOT_RUN
 
     def beats(row: Match, solver: str) -> Outcome:
         runs = row.run(NEWT_ALM), row.run(solver)
@@ -221,37 +122,21 @@ def most_accurate(rows: list[Match]) -> Finding:
 
     outcomes = [every([beats(row, solver) for solver in BASELINES]) for row in rows]
     theirs = sum(all(r.paper.eta[NEWT_ALM] < r.paper.eta[s] for s in BASELINES) for r in rows)
-    return verdict_on_fraction(1 / 2, outcomes, len(reference.ROWS)), (
-        f"{_outcomes_text(rows, outcomes)} In the paper's table it is true on {theirs} of these; "
-        f"we ask for most. {_coverage_text(rows)}"
-    )
-
-
-def _beside_paper(rows: list[Match], outcomes: list[Outcome], theirs: int) -> str:
-    """Return how many of the outcomes are true, against the paper's count on the same rows."""
-    text = f"{outcomes.count(True)} against the paper's {theirs}"
-    if None in outcomes:
-        text += f", with {outcomes.count(None)} open{time_limit_text(rows)}"
-    return text
+    verdict = verdict_on_most(outcomes, len(ROWS))
+    return verdict, {"rows": rows, "outcomes": outcomes, "theirs": theirs}
 
 
 def hundredfold(rows: list[Match]) -> Finding:
     """Count the large problems' rows on which Newt-ALM beats both baselines by `LARGE_SPEED_UP`."""
-    large = [row for row in rows if row.paper.problem in LARGE_PROBLEMS]
-    if not (rows := _completed_by(large, *reference.SOLVERS)):
-        return NOT_RUN
 
     def in_paper(row: reference.PaperRow) -> bool:
         return all(row.speed_up(solver).value > LARGE_SPEED_UP for solver in BASELINES)
 
     outcomes = [every([_faster(r, NEWT_ALM, s, LARGE_SPEED_UP) for s in BASELINES]) for r in rows]
     theirs = sum(in_paper(row.paper) for row in rows)
-    whole = [in_paper(row) for row in reference.ROWS if row.problem in LARGE_PROBLEMS]
-    return verdict_on_count(outcomes, theirs, len(whole)), (
-        f"Of the {counted(len(rows), 'such row')} that ran, it is true on "
-        f"{_beside_paper(rows, outcomes, theirs)}. "
-        f"The paper's whole table has {sum(whole)} of {len(whole)}, and it gives no threshold."
-    )
+    whole = [in_paper(row) for row in ROWS if row.problem in reference.LARGE_PROBLEMS]
+    verdict = verdict_on_count(outcomes, theirs, len(whole))
+    return verdict, {"rows": rows, "outcomes": outcomes, "theirs": theirs, "whole": whole}
 
 
 def profile_share(rows: list[Match], solver: str) -> Finding:
@@ -260,33 +145,23 @@ def profile_share(rows: list[Match], solver: str) -> Finding:
     A run that reached the iteration cap counts with the time that it took. Only by that reading
     does the paper's table give the shares that its text states.
     """
-    if not (rows := _completed_by(rows, NEWT_ALM, solver)):
-        return NOT_RUN
 
     def beyond(row: Match) -> Outcome:
-        outcome = _faster(row, NEWT_ALM, solver, PROFILE_FACTOR)
+        outcome = _faster(row, NEWT_ALM, solver, reference.PROFILE_FACTOR)
         return False if outcome is None and row.run(solver).status == "max_iter" else outcome
 
     outcomes = list(map(beyond, rows))
-    theirs = sum(row.paper.speed_up(solver).value > PROFILE_FACTOR for row in rows)
-    shares = f", or {outcomes.count(True) / len(rows):.0%} against {theirs / len(rows):.0%}"
-    return verdict_on_count(outcomes, theirs, len(reference.ROWS)), (
-        f"The rows on which it took longer than that, to solve or to reach the cap: "
-        f"{_beside_paper(rows, outcomes, theirs)}{'' if None in outcomes else shares}. "
-        f"{_coverage_text(rows)}"
-    )
+    theirs = sum(row.paper.speed_up(solver).value > reference.PROFILE_FACTOR for row in rows)
+    verdict = verdict_on_count(outcomes, theirs, len(ROWS))
+    return verdict, {"rows": rows, "outcomes": outcomes, "theirs": theirs}
 
 
 def admm_beats_apg(rows: list[Match]) -> Finding:
     """Check that ADMM is faster than APG on more than half of the rows."""
-    if not (rows := _completed_by(rows, *BASELINES)):
-        return NOT_RUN
-    ties = [row for row in rows if _is_tie(row, *BASELINES)]
-    decided = [row for row in rows if not _is_tie(row, *BASELINES)]
+    ties = [row for row in rows if is_tie(row.run("admm"), row.run("apg"))]
+    decided = [row for row in rows if row not in ties]
     outcomes = [_faster(row, "admm", "apg") for row in decided]
-    verdict = verdict_on_fraction(1 / 2, [*outcomes, *[False] * len(ties)], len(reference.ROWS))
     theirs = sum(row.paper.seconds["admm"] < row.paper.seconds["apg"] for row in rows)
-    return verdict, (
-        f"{_with_ties(_outcomes_text(decided, outcomes), decided, ties)} In the paper's table it "
-        f"is true on {theirs} of these. {_coverage_text(rows)}"
-    )
+    verdict = verdict_on_most([*outcomes, *[False] * len(ties)], len(ROWS))
+    counts = {"decided": decided, "outcomes": outcomes, "ties": ties, "theirs": theirs}
+    return verdict, {"rows": rows} | counts

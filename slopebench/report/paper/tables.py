@@ -62,9 +62,8 @@ def _counts_table(matches: list[Match], solvers: list[str]) -> Table:
     columns, rows = cells.instance_keys(instances)
     columns += _pair_columns(["nnz", *(f"{solver} iterations" for solver in solvers)])
     for match, row in zip(matches, rows, strict=True):
-        best = match.study.best_point(match.instance)
-        nnz = cells.count_cell(best.nnz if best else None)
-        row.append(_differing(nnz) if best and best.nnz != match.paper.nnz else nnz)
+        nnz = cells.count_cell(match.nnz)
+        row.append(nnz if match.nnz in (None, match.paper.nnz) else _differing(nnz))
         row.append(cells.count_cell(match.paper.nnz))
         for solver in solvers:
             row += _iteration_cells(match, solver)

@@ -6,15 +6,14 @@ on the solver that it names, and only "holds so far" while rows that were not ru
 overturn it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from slopebench.report.analysis.run import Run
 from slopebench.report.document import Verdict
 from slopebench.report.paper import reference
 
 Outcome = bool | None  # True supports a claim, False contradicts it, and None leaves it open
-Finding = tuple[Verdict, str]  # a verdict, and its evidence in words
-NOT_RUN: Finding = ("not run", "")
+Finding = tuple[Verdict, Mapping[str, object]]  # a verdict, and the numbers that it rests on
 
 
 def verdict_of(outcome: Outcome) -> Verdict:
@@ -45,10 +44,10 @@ def verdict_on_aggregate(
     return verdict_of(outcome if 2 * seen > rows else None)
 
 
-def verdict_on_fraction(fraction: float, outcomes: Sequence[Outcome], rows: int) -> Verdict:
-    """Judge a claim that something is true on more than `fraction` of `rows` rows."""
-    settled = more_than(fraction, [*outcomes, *[None] * (rows - len(outcomes))]) is not None
-    return verdict_on_aggregate(more_than(fraction, outcomes), len(outcomes), rows, settled=settled)
+def verdict_on_most(outcomes: Sequence[Outcome], rows: int) -> Verdict:
+    """Judge a claim that something is true on more than half of `rows` rows."""
+    settled = most([*outcomes, *[None] * (rows - len(outcomes))]) is not None
+    return verdict_on_aggregate(most(outcomes), len(outcomes), rows, settled=settled)
 
 
 def verdict_on_count(outcomes: Sequence[Outcome], theirs: int, rows: int) -> Verdict:
@@ -67,17 +66,17 @@ def every(outcomes: Sequence[Outcome]) -> Outcome:
     return False if False in outcomes else None if None in outcomes else True
 
 
-def more_than(fraction: float, outcomes: Sequence[Outcome]) -> Outcome:
-    """Return whether more than `fraction` of the outcomes are true; None if open ones decide."""
-    needed, true = fraction * len(outcomes), outcomes.count(True)
+def most(outcomes: Sequence[Outcome]) -> Outcome:
+    """Return whether more than half of the outcomes are true; None if open ones decide."""
+    needed, true = len(outcomes) / 2, outcomes.count(True)
     return True if true > needed else None if true + outcomes.count(None) > needed else False
 
 
-def solved_within(run: Run, cost: float | None, most: float) -> Outcome:
-    """Return whether a run solved its instance at a `cost` of at most `most`.
+def solved_within(run: Run, cost: float | None, limit: float) -> Outcome:
+    """Return whether a run solved its instance at a `cost` of at most `limit`.
 
     Return None if the run was cut short, broke down or is unfinished, before it exceeded that cost.
     """
-    if cost is not None and cost > most:
+    if cost is not None and cost > limit:
         return False
     return run.solved if run.status in ("solved", "max_iter", "uncertified", "nan") else None

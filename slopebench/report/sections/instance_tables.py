@@ -29,8 +29,7 @@ def results_table(study: Study) -> Table:
     for group in groups:
         columns += cells.solver_columns(group, solvers)
     for instance, row in zip(instances, rows, strict=True):
-        best = study.best_point(instance)
-        row.append(cells.count_cell(best.nnz if best else None))
+        row.append(cells.count_cell(study.nnz(instance)))
         row += [cell(study.run(instance, solver)) for cell in groups.values() for solver in solvers]
     absent = [i.problem for i in study.instances if i.kind == "single" and not study.runs_on(i)]
     notes = [

@@ -98,7 +98,7 @@ def _draw_paths(
             style = figures.Pen.number(j + 3).line  # the largest gets the solid line
             marker = "o" if len(path) == 1 else ""
             axes.plot(positions[: len(path)], values, linewidth=1.3, marker=marker, **style)
-        count = "" if run.solved else f" ({sweeps.count_certified(run)} points certified)"
+        count = "" if run.solved else f" ({run.certified} points certified)"
         axes.set(title=printable(run.solver) + count, xlabel=label)
         axes.set_ylabel("" if k % panel_columns else "Coefficient")
         _set_scale(axes, "x", positions)
@@ -109,7 +109,7 @@ def _draw_paths(
 
 def _grid_pictures(study: Study, run: Run, suffix: str) -> list[Picture]:
     name = cells.tagged_name(run.instance)
-    source = f"{run.solver} certified {sweeps.count_certified(run):,} of the "
+    source = f"{run.solver} certified {run.certified:,} of the "
     source += f"{counted(len(run.points), 'point')} shown."
     if not run.complete:
         source += f" The grid is unfinished: {len(run.records)} of {run.instance.rows} rows."

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from slopebench.bench.records.schema import Instance
 from slopebench.report import cells
-from slopebench.report.analysis.measures import Bounded, speed_up
+from slopebench.report.analysis.measures import speed_up
 from slopebench.report.analysis.run import Run
 from slopebench.report.analysis.study import Study
-from slopebench.report.analysis.sweeps import count_certified, largest_disagreement
+from slopebench.report.analysis.sweeps import largest_disagreement
 from slopebench.report.document import MISSING, Cell, Column, Table
 from slopebench.report.paper import reference
 from slopebench.report.paper.tables import FACTOR_NOTE, flagged
@@ -57,7 +57,7 @@ def _measured_rows(runs: list[Run]) -> dict[str, list[Cell]]:
         "Time (s)": [cells.time_cell(run) for run in runs],
         "Ratio": [cells.bounded_cell(speed_up(fastest, run) if fastest else None) for run in runs],
         "Points certified": [
-            cells.marked(cells.count_cell(count_certified(run)), run) if run.records else MISSING
+            cells.marked(cells.count_cell(run.certified), run) if run.records else MISSING
             for run in runs
         ],
     }
@@ -69,7 +69,7 @@ def _paper_rows(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
     ratios, times, their_ratios = [], [], []
     for run in runs:
         seconds = reference.PATH_SECONDS.get(run.builtin or "")
-        theirs = Bounded(seconds / reference.PATH_SECONDS[reference.NEWT_ALM]) if seconds else None
+        theirs = reference.path_speed_up(run.builtin) if run.builtin and seconds else None
         ours = speed_up(newton, run)
         ratios.append(flagged(cells.bounded_cell(ours), ours, theirs))
         times.append(Cell(f"{seconds:.2f}", seconds) if seconds else MISSING)
