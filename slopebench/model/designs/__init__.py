@@ -2,7 +2,8 @@
 
 `dense`, `sparse` and `chunked` (on a disk or a cluster) wrap a user's matrix, and `polynomial`
 computes its entries as they are needed. `centered`, `rows`, `patched` and `stacked` change another
-design without copying it. `as_design` chooses the class for a user's argument.
+design without copying it, on the common base in `wrapping`. `as_design` chooses the class for a
+user's argument.
 """
 
 from typing import Any

@@ -10,19 +10,20 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Change, Design, Moments
 from slopebench.model.designs.dense.design import DenseDesign, filled
 from slopebench.model.designs.dense.row_kernels import add_multiple
+from slopebench.model.designs.wrapping import WrappingDesign
 
 
-class CenteredDesign(Design):
+class CenteredDesign(WrappingDesign):
     """The matrix diag(rows) · (base − 1·meansᵀ) · diag(columns), which is never formed.
 
     `rows` has a factor for each row, or is None for ones. `columns` has a factor for each column.
     """
 
     def __init__(self, base: Design, rows: Floats | None, means: Floats, columns: Floats) -> None:
-        self.base, self.rows, self._means, self._columns = base, rows, means, columns
-        self.shape, self.sparse, self.stored = base.shape, base.sparse, False
-        self.cost = base.cost + 4 * sum(base.shape)
-        self.remote, self.budget = base.remote, base.budget
+        super().__init__(base)
+        self.rows, self._means, self._columns = rows, means, columns
+        self.sparse, self.stored = base.sparse, False
+        self.cost += 4 * sum(base.shape)
 
     def _scale_rows(self, v: Floats) -> Floats:
         return v if self.rows is None else v * self.rows
@@ -64,12 +65,6 @@ class CenteredDesign(Design):
             array *= self.rows[:, None]
         return base
 
-    def release(self) -> None:
-        self.base.release()
-
-    def held(self) -> Indices:
-        return self.base.held()
-
     def hold(self, columns: Indices) -> tuple[Indices, Design]:
         held, base = self.base.hold(columns)
         return held, CenteredDesign(base, self.rows, self._means[held], self._columns[held])
@@ -97,9 +92,6 @@ class CenteredDesign(Design):
             array *= self.rows[:, None]
         return array
 
-    def require_finite(self) -> None:
-        self.base.require_finite()
-
     def scaled(self, rows: Floats) -> "CenteredDesign":
         return CenteredDesign(self.base, self._scale_rows(rows), self._means, self._columns)
 
@@ -120,10 +112,8 @@ class CenteredDesign(Design):
         return gram
 
     def gram_rows(self, columns: Indices | None, weights: Floats) -> Floats:
-        weights, some = (
-            self._scale_rows(self._scale_rows(weights)),
-            slice(None) if columns is None else columns,
-        )
+        weights = self._scale_rows(self._scale_rows(weights))
+        some = slice(None) if columns is None else columns
         gram = self.base.gram_rows(columns, weights)
         # Subtract uμᵀ + μuᵀ, as in `gram`, by one product of rank two. `pair` holds u and μ.
         pair = np.array(

@@ -9,30 +9,31 @@ import numpy as np
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Change, Design, Moments
 from slopebench.model.designs.dense.design import DenseDesign, filled
+from slopebench.model.designs.wrapping import WrappingDesign
 
 
-class PatchedDesign(Design):
+class PatchedDesign(WrappingDesign):
     """The matrix `base`, with column `columns[i]` replaced by column i of `patch`."""
 
     def __init__(self, base: Design, columns: Indices, patch: DenseDesign) -> None:
-        self._base, self._columns, self._patch = base, columns, patch
+        super().__init__(base)
+        self._columns, self._patch = columns, patch
         self._index_in_patch = np.full(base.shape[1], -1)  # -1 for a column that is not replaced
         self._index_in_patch[columns] = np.arange(columns.size)
-        self.shape, self.cost = base.shape, base.cost + patch.cost
-        self.remote, self.budget = base.remote, base.budget
+        self.cost += patch.cost
 
     def rmatvec(self, y: Floats) -> Floats:
-        g = self._base.rmatvec(y)
+        g = self.base.rmatvec(y)
         g[self._columns] = self._patch.rmatvec(y)
         return g
 
     def rmatmat(self, Y: Floats) -> Floats:
-        G = self._base.rmatmat(Y)
+        G = self.base.rmatmat(Y)
         G[:, self._columns] = self._patch.rmatmat(Y)
         return G
 
     def moments(self, row_weights: Floats, y: Floats) -> Moments:
-        found = self._base.moments(row_weights, y)
+        found = self.base.moments(row_weights, y)
         for whole, part in zip(found, self._patch.moments(row_weights, y), strict=True):
             whole[self._columns] = part
         return found
@@ -43,7 +44,7 @@ class PatchedDesign(Design):
         patch_starts = np.concatenate([[0], np.cumsum(patched)])[starts]
         sums = self._patch.blocks(places[patched], factors[patched], patch_starts)
         if not patched.all():
-            sums.array += self._base.blocks(
+            sums.array += self.base.blocks(
                 columns[~patched], factors[~patched], starts - patch_starts
             ).toarray()
         return sums
@@ -56,21 +57,15 @@ class PatchedDesign(Design):
     ) -> None:
         places, slots = self._index_in_patch[columns], slots[: columns.size]
         for part, at, own in (
-            (self._base, columns, places < 0),
+            (self.base, columns, places < 0),
             (self._patch, places, places >= 0),
         ):
             if own.any():
                 own_change = change and Change(change.means[own], change.factors[own], change.rows)
                 part.fill(at[own], out, slots[own], own_change)
 
-    def release(self) -> None:
-        self._base.release()
-
-    def held(self) -> Indices:
-        return self._base.held()
-
     def hold(self, columns: Indices) -> tuple[Indices, Design]:
-        columns, base = self._base.hold(columns)
+        columns, base = self.base.hold(columns)
         (patched,) = (self._index_in_patch[columns] >= 0).nonzero()
         if not patched.size:
             return columns, base
@@ -80,6 +75,3 @@ class PatchedDesign(Design):
 
     def toarray(self) -> Floats:
         return self.take(np.arange(self.shape[1])).toarray()
-
-    def require_finite(self) -> None:
-        self._base.require_finite()

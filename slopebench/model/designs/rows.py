@@ -8,6 +8,7 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Change, Design, Moments
 from slopebench.model.designs.dense.design import DenseDesign, filled
 from slopebench.model.designs.sparse.design import SparseDesign
+from slopebench.model.designs.wrapping import WrappingDesign
 
 # For a subset of less than this fraction of the rows, it is quicker to pick out its entries
 # directly than to copy whole columns first.
@@ -16,49 +17,43 @@ ROWS_FIRST_FRACTION = 0.4
 BUFFER_ENTRIES = 32_768
 
 
-class RowSubset(Design):
+class RowSubset(WrappingDesign):
     """The matrix base[rows]. Products run over all rows of the base, with zeros for the others."""
 
     def __init__(self, base: Design, rows: Indices) -> None:
-        self._base, self._rows = base, rows
-        self.shape, self.cost, self.sparse = (rows.size, base.shape[1]), base.cost, base.sparse
-        self.remote, self.budget, self.resolution = base.remote, base.budget, base.resolution
+        super().__init__(base)
+        self._rows, self.shape = rows, (rows.size, base.shape[1])
+        self.sparse, self.resolution = base.sparse, base.resolution
 
     def _scatter(self, y: Floats) -> Floats:
         """Return y spread over the base's rows. The entries of a repeated row are added up."""
-        return np.bincount(self._rows, y, self._base.shape[0]).astype(np.float64, copy=False)
+        return np.bincount(self._rows, y, self.base.shape[0]).astype(np.float64, copy=False)
 
     def rmatvec(self, y: Floats) -> Floats:
-        return self._base.rmatvec(self._scatter(y))
+        return self.base.rmatvec(self._scatter(y))
 
     def rmatmat(self, Y: Floats) -> Floats:
-        return self._base.rmatmat(np.array([self._scatter(y) for y in Y]))
+        return self.base.rmatmat(np.array([self._scatter(y) for y in Y]))
 
     def moments(self, row_weights: Floats, y: Floats) -> Moments:
-        return self._base.moments(self._scatter(row_weights), self._scatter(y))
+        return self.base.moments(self._scatter(row_weights), self._scatter(y))
 
     def shifted(self, columns: Indices, offsets: Floats) -> Design | None:
-        base = self._base.shifted(columns, offsets) if self.sparse else None
+        base = self.base.shifted(columns, offsets) if self.sparse else None
         return base and RowSubset(base, self._rows)
 
-    def release(self) -> None:
-        self._base.release()
-
-    def held(self) -> Indices:
-        return self._base.held()
-
     def hold(self, columns: Indices) -> tuple[Indices, Design]:
-        columns, base = self._base.hold(columns)
+        columns, base = self.base.hold(columns)
         return columns, RowSubset(base, self._rows)
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
-        return self._base.combine(columns, factors)[self._rows]
+        return self.base.combine(columns, factors)[self._rows]
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
-        return self._select_rows(self._base.blocks(columns, factors, starts))
+        return self._select_rows(self.base.blocks(columns, factors, starts))
 
     def take(self, columns: Indices) -> Design:
-        base = self._base
+        base = self.base
         if self.sparse or self.remote:
             return self._select_rows(base.take(columns))
         if isinstance(base, DenseDesign) and self._rows.size < ROWS_FIRST_FRACTION * base.shape[0]:
@@ -68,20 +63,20 @@ class RowSubset(Design):
     def fill(
         self, columns: Indices, out: Floats, slots: Indices, change: Change | None = None
     ) -> None:
-        m = self._base.shape[0]
+        m = self.base.shape[0]
         means, factors, rows = change or Change(np.zeros(columns.size), np.ones(columns.size))
         width = columns.size if self.remote else max(8, BUFFER_ENTRIES // m)
         buffer, places = np.empty((min(width, columns.size), m)), np.arange(width)
         for start in range(0, columns.size, max(1, width)):
             some = slice(start, start + width)
-            self._base.fill(columns[some], buffer, places, Change(means[some], factors[some]))
+            self.base.fill(columns[some], buffer, places, Change(means[some], factors[some]))
             picked = buffer[: columns[some].size].take(self._rows, axis=1)
             out[slots[some]] = picked if rows is None else picked * rows
 
     @cached_property
     def _new_row_numbers(self) -> Indices | None:
         """Each base row's index in the subset, or -1. None if the subset repeats a row."""
-        numbers = np.full(self._base.shape[0], -1)
+        numbers = np.full(self.base.shape[0], -1)
         numbers[self._rows] = np.arange(self._rows.size)
         return numbers if np.count_nonzero(numbers >= 0) == self._rows.size else None
 
@@ -94,7 +89,4 @@ class RowSubset(Design):
         return part.renumbered(self._new_row_numbers, self._rows.size)
 
     def toarray(self) -> Floats:
-        return self._base.toarray()[self._rows]
-
-    def require_finite(self) -> None:
-        self._base.require_finite()
+        return self.base.toarray()[self._rows]

@@ -4,13 +4,14 @@ The matrix is never formed. Vectors of coefficients and of predictions hold one 
 """
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.designs.dense.design import DenseDesign, matmul
+from slopebench.model.designs.wrapping import WrappingDesign
 from slopebench.runtime import clock
 from slopebench.runtime.threads import in_parallel
 
@@ -26,7 +27,15 @@ MAX_ORDER_FOR_PARTIAL_SUMS = 2000
 IN_CACHE_ENTRIES = 50_000
 
 
-class StackedDesign(Design):
+class _ByClass(NamedTuple):
+    """Some columns of a `StackedDesign`, sorted by class."""
+
+    features: Indices
+    ranges: list[slice]  # each class's slice of `features`
+    places: Indices  # where each column, in the order that was given, now stands
+
+
+class StackedDesign(WrappingDesign):
     """The matrix I ⊗ base for `count` classes, or its columns at `positions` if those are given.
 
     If the base has n columns, the column of class k and feature j is at position k·n + j.
@@ -36,13 +45,12 @@ class StackedDesign(Design):
     stored = False
 
     def __init__(self, base: Design, count: int, positions: Indices | None = None) -> None:
-        self.base, self.count, self._positions = base, count, positions
+        super().__init__(base)
+        self.count, self._positions = count, positions
         m, n = base.shape
         self.shape = (count * m, count * n if positions is None else positions.size)
-        self.cost = base.cost * (count if base.sparse else 1 + count / GEMM_SPEEDUP) + sum(
-            self.shape
-        )
-        self.remote, self.budget = base.remote, base.budget
+        self.cost *= count if base.sparse else 1 + count / GEMM_SPEEDUP
+        self.cost += sum(self.shape)
         # Whether the base is a column-major float64 array, which BLAS and kernels can use directly.
         self.dense = isinstance(base, DenseDesign) and base.by_column
         self._transposed_base = base.toarray().T if self.dense else None
@@ -60,7 +68,7 @@ class StackedDesign(Design):
 
     def rmatmat(self, Y: Floats) -> Floats:
         rows = Y.reshape(-1, self.base.shape[0])
-        cached = self._transposed_base is not None and self.base.cost < IN_CACHE_ENTRIES
+        cached = self.dense and self.base.cost < IN_CACHE_ENTRIES
         G = (rows @ self.base.toarray() if cached else self.base.rmatmat(rows)).reshape(len(Y), -1)
         return G if self._positions is None else G.take(self._positions, axis=1)
 
@@ -103,9 +111,6 @@ class StackedDesign(Design):
         """Return the positions of these features in every class."""
         return (np.arange(self.count)[:, None] * self.base.shape[1] + features).reshape(-1)
 
-    def release(self) -> None:
-        self.base.release()
-
     def held(self) -> Indices:
         return self._for_all_classes(self.base.held())
 
@@ -122,9 +127,6 @@ class StackedDesign(Design):
     def scaled(self, rows: Floats) -> DenseDesign:
         return DenseDesign(self.toarray() * rows[:, None])
 
-    def require_finite(self) -> None:
-        self.base.require_finite()
-
     def weighted_squares(self, weights: Floats) -> Floats:
         classes, features = self._split(None)
         rows = weights.reshape(self.count, -1)
@@ -134,7 +136,7 @@ class StackedDesign(Design):
         """Estimate the cost of `coupled_gram_rows` for this number of rows."""
         base, n = self.base, self.shape[1]
         m, fraction = base.shape[0], min(rows / n, 0.5)
-        if self._transposed_base is not None:
+        if self.dense:
             return (
                 m * n * (8 + 1.5 * fraction * n / GEMM_SPEEDUP) + 20 * rows * n + 1e5 * self.count
             )
@@ -149,54 +151,35 @@ class StackedDesign(Design):
         D couples the classes of each sample i by the matrix diag(d[:, i]) − c[:, i] c[:, i]ᵀ. Both
         d and c have the shape (classes, m).
         """
-        classes, features = self._split(None)
-        order = classes.argsort(kind="stable")
-        left = order if columns is None else columns[classes[columns].argsort(kind="stable")]
-        # The result is computed with its rows (`left`) and its columns (`order`) sorted by class,
-        # and is put back in order at the end. These are the slices of each that belong to a class.
-        ranges = [
-            [slice(i, j) for i, j in pairwise(classes[each].searchsorted(np.arange(len(d) + 1)))]
-            for each in (left, order)
-        ]
-        add = self._dense_gram if self._transposed_base is not None else self._sparse_gram
-        gram = add(features[left], features[order], ranges[0], ranges[1], d - c * c, c)
-        back = order.argsort()
-        rows = back if columns is None else classes[columns].argsort(kind="stable").argsort()
-        return gram.take(rows, axis=0).take(back, axis=1)
+        right = self._by_class(None)
+        left = right if columns is None else self._by_class(columns)
+        gram = (self._dense_gram if self.dense else self._sparse_gram)(left, right, d - c * c, c)
+        return gram.take(left.places, axis=0).take(right.places, axis=1)
 
-    def _sparse_gram(
-        self,
-        left: Indices,
-        right: Indices,
-        row_ranges: list[slice],
-        column_ranges: list[slice],
-        diagonal: Floats,
-        c: Floats,
-    ) -> Floats:
+    def _by_class(self, columns: Indices | None) -> _ByClass:
+        classes, features = self._split(columns)
+        order = classes.argsort(kind="stable")
+        bounds = classes[order].searchsorted(np.arange(self.count + 1))
+        return _ByClass(
+            features[order], [slice(i, j) for i, j in pairwise(bounds)], order.argsort()
+        )
+
+    def _sparse_gram(self, left: _ByClass, right: _ByClass, diagonal: Floats, c: Floats) -> Floats:
         """Compute `coupled_gram_rows`, sorted by class, with a product for each pair of classes.
 
-        `left` and `right` are the features of the result's rows and columns, and the ranges are
-        each class's slice of them. `diagonal` is d − c², the weights between a class and itself.
+        `left` and `right` are the result's rows and columns. `diagonal` is d − c², the weights
+        between a class and itself.
         """
-        gram = np.empty((left.size, right.size))
-        for k, of_rows in enumerate(row_ranges):
+        gram = np.empty((left.features.size, right.features.size))
+        for k, of_rows in enumerate(left.ranges):
             clock.checkpoint()
-            for j, of_columns in enumerate(column_ranges if of_rows.start < of_rows.stop else ()):
+            for j, of_columns in enumerate(right.ranges if of_rows.start < of_rows.stop else ()):
                 weights = diagonal[k] if j == k else -c[k] * c[j]
-                gram[of_rows, of_columns] = self.base.gram_rows(left[of_rows], weights)[
-                    :, right[of_columns]
-                ]
+                whole_rows = self.base.gram_rows(left.features[of_rows], weights)
+                gram[of_rows, of_columns] = whole_rows[:, right.features[of_columns]]
         return gram
 
-    def _dense_gram(
-        self,
-        left: Indices,
-        right: Indices,
-        row_ranges: list[slice],
-        column_ranges: list[slice],
-        diagonal: Floats,
-        c: Floats,
-    ) -> Floats:
+    def _dense_gram(self, left: _ByClass, right: _ByClass, diagonal: Floats, c: Floats) -> Floats:
         """Compute the same as `_sparse_gram`, for a dense base.
 
         Between classes k and j the weights are −cₖcⱼ. So once each column is multiplied by the c of
@@ -204,33 +187,29 @@ class StackedDesign(Design):
         """
         transposed, m = self._transposed_base, self.base.shape[0]
         assert transposed is not None
-        height = max(MIN_BAND_ROWS, BAND_ENTRIES // right.size)
-        bands, same = range(0, m, height), left.size == right.size and (left == right).all()
-        count = min(len(bands), PARTIAL_SUMS if right.size <= MAX_ORDER_FOR_PARTIAL_SUMS else 1)
-        parts = np.zeros((count, left.size, right.size))
+        n, ranges = right.features.size, list(zip(left.ranges, right.ranges, strict=True))
+        height = max(MIN_BAND_ROWS, BAND_ENTRIES // n)
+        bands, same = range(0, m, height), np.array_equal(left.features, right.features)
+        count = min(len(bands), PARTIAL_SUMS if n <= MAX_ORDER_FOR_PARTIAL_SUMS else 1)
+        parts = np.zeros((count, left.features.size, n))
 
         def add_up(first: int, last: int) -> None:
             for part in range(first, last):
                 for start in bands[part::count]:
                     clock.checkpoint()
-                    rows = slice(start, start + height)
-                    right_band = transposed[right, rows]
-                    left_band, blocks = right_band if same else transposed[left, rows], []
-                    for k, (of_rows, of_columns) in enumerate(
-                        zip(row_ranges, column_ranges, strict=True)
-                    ):
-                        blocks.append(
-                            (left_band[of_rows] * diagonal[k, rows]) @ right_band[of_columns].T
-                        )
+                    rows, blocks = slice(start, start + height), []
+                    right_band = transposed[right.features, rows]
+                    left_band = right_band if same else transposed[left.features, rows]
+                    for k, (of_rows, of_columns) in enumerate(ranges):
+                        weighted = left_band[of_rows] * diagonal[k, rows]
+                        blocks.append(weighted @ right_band[of_columns].T)
                         right_band[of_columns] *= c[k, rows]
                         if not same:
                             left_band[of_rows] *= c[k, rows]
                     band = left_band @ right_band.T
-                    for of_rows, of_columns, block in zip(
-                        row_ranges, column_ranges, blocks, strict=True
-                    ):
-                        band[of_rows, of_columns] = -block
+                    for of_class, block in zip(ranges, blocks, strict=True):
+                        band[of_class] = -block
                     parts[part] -= band
 
-        in_parallel(add_up, count, self.coupled_gram_cost(left.size))
+        in_parallel(add_up, count, self.coupled_gram_cost(left.features.size))
         return parts.sum(axis=0) if count > 1 else parts[0]
