@@ -6,19 +6,9 @@ request too, and one pass then answers them all.
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
-
-
-@dataclass
-class _Request:
-    """One thread's request and, once the pass is over, its answer or error."""
-
-    content: Any
-    answered: bool = False
-    answer: Any = None
-    error: BaseException | None = None
 
 
 class SharedPasses:
@@ -35,7 +25,7 @@ class SharedPasses:
         self._serve, self._members = serve, members
         self._running = threading.Semaphore(max_running)
         self._changed = threading.Condition()
-        self._pending: list[_Request] = []
+        self._pending: dict[Future[Any], Any] = {}  # each request, by its future answer
 
     @contextmanager
     def joined(self) -> Iterator[None]:
@@ -48,36 +38,33 @@ class SharedPasses:
                 self._members -= 1
                 self._changed.notify_all()
 
-    def ask(self, content: Any) -> Any:
+    def ask(self, request: Any) -> Any:
         """Wait until every member has a request, and return the answer to this one."""
-        request = _Request(content)
+        answer: Future[Any] = Future()
         self._running.release()  # another member may compute while this one waits
         try:
             with self._changed:
-                self._pending.append(request)
+                self._pending[answer] = request
                 try:
                     self._changed.wait_for(
-                        lambda: request.answered or len(self._pending) >= self._members
+                        lambda: answer.done() or len(self._pending) >= self._members
                     )
-                    if not request.answered:
+                    if not answer.done():
                         self._answer_all()
                 finally:  # after Ctrl-C, the request would otherwise stay pending
-                    self._pending = [each for each in self._pending if each is not request]
+                    self._pending.pop(answer, None)
         finally:
             self._running.acquire()
-        if request.error:
-            raise request.error
-        return request.answer
+        return answer.result()
 
     def _answer_all(self) -> None:
-        requests, self._pending = self._pending, []
+        pending, self._pending = self._pending, {}
         try:
-            answers = self._serve([each.content for each in requests])
-            for request, answer in zip(requests, answers, strict=True):
-                request.answer = answer
+            results = self._serve(list(pending.values()))
         except BaseException as error:
-            for request in requests:
-                request.error = error
-        for request in requests:
-            request.answered = True
+            for answer in pending:
+                answer.set_exception(error)
+        else:
+            for answer, result in zip(pending, results, strict=True):
+                answer.set_result(result)
         self._changed.notify_all()

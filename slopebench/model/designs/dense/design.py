@@ -182,11 +182,8 @@ class DenseDesign(Design):
     def moments(self, row_weights: Floats, y: Floats) -> Moments:
         # Sum the deviations from the row of the largest weight. They are small even if the mean is
         # large, and exactly zero in a constant column.
-        storage, origin, (m, n) = (
-            self._storage,
-            self.array[row_weights.argmax()].astype(float),
-            self.shape,
-        )
+        origin = self.array[row_weights.argmax()].astype(float)
+        storage, (m, n) = self._storage, self.shape
         if self._column_major or n > MAX_PARTIAL_SUM_LENGTH or self.cost < 2 * MIN_COST_PER_THREAD:
             sums = np.zeros((3, n))
 

@@ -88,16 +88,12 @@ class SparseRowsDesign(Design):
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
         distinct, places = np.unique(columns, return_inverse=True)
-        return self._densified_part(self._gathered(distinct).summed(places, factors, starts))
+        return self._gathered(distinct).summed(places, factors, starts).densified(self.shape[1])
 
     def take(self, columns: Indices) -> Design:
         if np.count_nonzero(np.bincount(columns)) < columns.size:
             return super().take(columns)
-        return self._densified_part(self._gathered(columns))
-
-    def _densified_part(self, part: SparseDesign) -> Design:
-        """Return `part`, made dense if that is quicker. The whole matrix is never made dense."""
-        return part.densified() if part.shape[1] < self.shape[1] else part
+        return self._gathered(columns).densified(self.shape[1])
 
     def _as_csc(self) -> SparseDesign:
         return self._gathered(np.arange(self.shape[1]))

@@ -146,9 +146,7 @@ class SparseDesign(Design):
         return parts.sum(axis=0)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
-        sums = self.summed(columns, factors, starts)
-        # The whole matrix is never made dense.
-        return sums.densified() if sums.shape[1] < self.shape[1] else sums
+        return self.summed(columns, factors, starts).densified(self.shape[1])
 
     def summed(self, columns: Indices, factors: Floats, starts: Indices) -> "SparseDesign":
         """Return the result of `blocks` as a sparse design, however full it is.
@@ -161,10 +159,13 @@ class SparseDesign(Design):
         self._kernels.gather(*self._arrays, columns, factors, data, rows)
         return SparseDesign(data, rows, ends[starts], self.shape[0])
 
-    def densified(self) -> Design:
-        """Return a dense copy if products with that would be quicker, and otherwise this design."""
+    def densified(self, n: int) -> Design:
+        """Return a dense copy if products with that would be quicker, and otherwise this design.
+
+        This design comes from a matrix of n columns, the whole of which is never made dense.
+        """
         full = self.shape[0] * self.shape[1] <= ENTRY_COST * self._arrays[0].size
-        return DenseDesign(self.toarray()) if full else self
+        return DenseDesign(self.toarray()) if full and self.shape[1] < n else self
 
     def renumbered(self, numbers: Indices, m: int) -> "SparseDesign":
         """Return a design of m rows, in which row i becomes row `numbers[i]`. -1 drops a row."""
