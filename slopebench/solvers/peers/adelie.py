@@ -10,9 +10,8 @@ import scipy.sparse as sp
 
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import DEFAULT_LOSS
 from slopebench.runtime.blas import serial_blas
-from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
+from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer, PeerProblem
 
 
 class Adelie(Peer):
@@ -37,34 +36,17 @@ class Adelie(Peer):
         """By default, adelie gets as many threads as our solvers may use."""
         self._threads = threads
 
-    def fit(
-        self,
-        A: Any,
-        b: Floats,
-        weights: Floats,
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> tuple[Floats, int | None]:
-        (x,) = self.fit_path(A, b, [weights], tol=tol, loss=loss, fit_intercept=fit_intercept)
-        return x, None
+    def solve(
+        self, problem: PeerProblem, weights: Floats, x0: Floats | None
+    ) -> tuple[Floats, None]:
+        return self.solve_path(problem, [weights])[0], None
 
-    def fit_path(
-        self,
-        A: Any,
-        b: Floats,
-        list_of_weights: Sequence[Floats],
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> list[Floats]:
-        self.require()
-        if any(weights[0] != weights[-1] for weights in list_of_weights):
+    def solve_path(self, problem: PeerProblem, path: Sequence[Floats]) -> list[Floats]:
+        A, b, tol, loss, fit_intercept = problem
+        if any(weights[0] != weights[-1] for weights in path):
             raise InputError("adelie solves the lasso: the weights must all be equal")
         adelie = import_adelie()
-        penalties = np.array([weights[0] for weights in list_of_weights]) / A.shape[0]
+        penalties = np.array([weights[0] for weights in path]) / A.shape[0]
         negated, places = np.unique(-penalties, return_inverse=True)
         keywords = {
             "max_iters": NO_ITERATION_CAP,

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from importlib import metadata, util
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,8 +40,21 @@ def stored_matrix(A: Any) -> Any:
     return sp.csc_matrix((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+class PeerProblem(NamedTuple):
+    """All that a peer is given besides the weights."""
+
+    A: Any  # as `Peer.prepare` returns it
+    b: Floats
+    tol: float  # in the peer's own meaning
+    loss: str = DEFAULT_LOSS
+    fit_intercept: bool = False
+
+
 class Peer(ABC):
-    """A solver from another package. It solves the problem of `slopebench.solve`."""
+    """A solver from another package. It solves the problem of `slopebench.solve`.
+
+    A subclass defines `solve`, and also `solve_path` if the package has its own way along a path.
+    """
 
     name: str
     description: str
@@ -114,28 +127,26 @@ class Peer(ABC):
                 self.fit(self.prepare(matrix), b, weights, tol=1e-2, loss=each)
                 self.fit_path(self.prepare(matrix), b, [weights, weights / 2], tol=1e-2, loss=each)
 
-    @abstractmethod
-    def fit(
-        self,
-        A: Any,
-        b: Floats,
-        weights: Floats,
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> tuple[Floats, int | None]:
-        """Return x and the peer's iteration count. A is from `prepare`, and `tol` is the peer's."""
+    def fit(self, A: Any, b: Floats, weights: Floats, **model: Any) -> tuple[Floats, int | None]:
+        """Return x and the peer's iteration count. `model` has the rest of a `PeerProblem`."""
+        self.require()
+        return self.solve(PeerProblem(A, b, **model), weights, None)
+
+    def fit_path(self, A: Any, b: Floats, path: Sequence[Floats], **model: Any) -> list[Floats]:
+        """Return an x for each weight sequence, warm-started as far as the peer allows."""
+        self.require()
+        return self.solve_path(PeerProblem(A, b, **model), path)
 
     @abstractmethod
-    def fit_path(
-        self,
-        A: Any,
-        b: Floats,
-        list_of_weights: Sequence[Floats],
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> list[Floats]:
-        """Return an x for each weight sequence, warm-started as far as the peer allows."""
+    def solve(
+        self, problem: PeerProblem, weights: Floats, x0: Floats | None
+    ) -> tuple[Floats, int | None]:
+        """Do the work of `fit`, starting from x0 if there is one and the peer can use it."""
+
+    def solve_path(self, problem: PeerProblem, path: Sequence[Floats]) -> list[Floats]:
+        """Do the work of `fit_path`. By default, each solve is offered the previous solution."""
+        points, x = [], None
+        for weights in path:
+            x, _ = self.solve(problem, weights, x)
+            points.append(x)
+        return points

@@ -1,6 +1,5 @@
 """The adapter for skglm."""
 
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
@@ -11,8 +10,8 @@ from threadpoolctl import ThreadpoolController
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import DEFAULT_LOSS, loss_named
-from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
+from slopebench.model.losses import loss_named
+from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer, PeerProblem
 
 # skglm begins with an SVD of A, which takes seconds once both dimensions are this large.
 SLOW_SVD_ORDER = 1000
@@ -29,45 +28,8 @@ class Skglm(Peer):
     def threads(self, shape: tuple[int, int]) -> AbstractContextManager[Any]:
         return blas_to_limit(shape).limit(limits=1)
 
-    def fit(
-        self,
-        A: Any,
-        b: Floats,
-        weights: Floats,
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> tuple[Floats, int | None]:
-        return self._descend(A, b, weights, tol, loss, fit_intercept, None)
-
-    def fit_path(
-        self,
-        A: Any,
-        b: Floats,
-        list_of_weights: Sequence[Floats],
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> list[Floats]:
-        points, x = [], None
-        for weights in list_of_weights:
-            x, _ = self._descend(A, b, weights, tol, loss, fit_intercept, x)
-            points.append(x)
-        return points
-
-    def _descend(
-        self,
-        A: Any,
-        b: Floats,
-        weights: Floats,
-        tol: float,
-        loss: str,
-        fit_intercept: bool,
-        x0: Floats | None,
-    ) -> tuple[Floats, int]:
-        self.require()
+    def solve(self, problem: PeerProblem, weights: Floats, x0: Floats | None) -> tuple[Floats, int]:
+        A, b, tol, loss, fit_intercept = problem
         if fit_intercept:
             raise InputError("skglm's FISTA fits no intercept: centre the data, or leave it out")
         from skglm import datafits, penalties, solvers

@@ -11,9 +11,9 @@ from threadpoolctl import ThreadpoolController
 
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import DEFAULT_LOSS, loss_named
+from slopebench.model.losses import loss_named
 from slopebench.runtime.blas import serial_blas
-from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer
+from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer, PeerProblem
 
 # Two weight sequences count as multiples if, after scaling, they agree to this relative error.
 MULTIPLE_RTOL = 1e-13
@@ -38,55 +38,36 @@ class SortedL1(Peer):
         "max_iter": int,
     }
 
-    def fit(
-        self,
-        A: Any,
-        b: Floats,
-        weights: Floats,
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> tuple[Floats, int | None]:
-        _require_reference(A, b, weights, loss)
-        model = self._model(weights / A.shape[0], tol, loss, fit_intercept)
+    def solve(self, problem: PeerProblem, weights: Floats, x0: Floats | None) -> tuple[Floats, int]:
+        model = self._model(problem, weights)
         with _without_nan_check():
-            model.fit(A, b)
+            model.fit(problem.A, problem.b)
         return np.ravel(model.coef_, order="F"), int(model.n_iter_)
 
-    def fit_path(
-        self,
-        A: Any,
-        b: Floats,
-        list_of_weights: Sequence[Floats],
-        *,
-        tol: float,
-        loss: str = DEFAULT_LOSS,
-        fit_intercept: bool = False,
-    ) -> list[Floats]:
-        multiples = _multiples(list_of_weights)
+    def solve_path(self, problem: PeerProblem, path: Sequence[Floats]) -> list[Floats]:
+        multiples = _multiples(path)
         if multiples is None:  # sortedl1 warm-starts only along multiples of one sequence
-            return [
-                self.fit(A, b, weights, tol=tol, loss=loss, fit_intercept=fit_intercept)[0]
-                for weights in list_of_weights
-            ]
-        _require_reference(A, b, list_of_weights[0], loss)
-        model = self._model(list_of_weights[0] / A.shape[0], tol, loss, fit_intercept)
-        order, size = np.argsort(-multiples, kind="stable"), list_of_weights[0].size
+            return super().solve_path(problem, path)
+        model = self._model(problem, path[0])
+        order, size = np.argsort(-multiples, kind="stable"), path[0].size
         with _without_nan_check():
-            path = model.path(
-                A, b, alphas=multiples[order],
+            fitted = model.path(
+                problem.A, problem.b, alphas=multiples[order],
                 tol_dev_change=0.0, tol_dev_ratio=1.0, max_clusters=size + 1,  # no early stop
             )  # fmt: skip
-        points = path.coefs.T.reshape(-1, size)
+        points = fitted.coefs.T.reshape(-1, size)
         if len(points) != order.size:
             raise SlopebenchError(f"sortedl1 ended its path at point {len(points)} of {order.size}")
         return [points[k] for k in np.argsort(order)]
 
-    def _model(self, weights: Floats, tol: float, loss: str, fit_intercept: bool) -> Any:
-        self.require()
+    def _model(self, problem: PeerProblem, weights: Floats) -> Any:
+        A, b, tol, loss, fit_intercept = problem
+        if loss_named(loss).multiclass and weights.size != b.max() * A.shape[1]:
+            raise InputError(
+                "sortedl1 fixes the last class at zero: give that class as the reference"
+            )
         return import_sortedl1().Slope(
-            lam=weights,
+            lam=weights / A.shape[0],
             alpha=1.0,
             fit_intercept=fit_intercept,
             loss=self.losses[loss],
@@ -131,11 +112,6 @@ def _environment_variable(name: str, value: str) -> Iterator[None]:
             os.environ[name] = before
 
 
-def _require_reference(A: Any, b: Floats, weights: Floats, loss: str) -> None:
-    if loss_named(loss).multiclass and weights.size != b.max() * A.shape[1]:
-        raise InputError("sortedl1 fixes the last class at zero: give that class as the reference")
-
-
 def _without_nan_check() -> Any:
     """Spare a scikit-learn estimator the search for NaN, which our solvers do not make either."""
     from sklearn import config_context
@@ -143,13 +119,13 @@ def _without_nan_check() -> Any:
     return config_context(assume_finite=True)
 
 
-def _multiples(list_of_weights: Sequence[Floats]) -> Floats | None:
+def _multiples(path: Sequence[Floats]) -> Floats | None:
     """Return each weight sequence's ratio to the first, or None unless all are multiples of it."""
-    if not len(list_of_weights):
+    if not len(path):
         return None
-    first = list_of_weights[0]
-    multiples = np.array([weights[0] / first[0] for weights in list_of_weights])
-    for multiple, weights in zip(multiples, list_of_weights, strict=True):
+    first = path[0]
+    multiples = np.array([weights[0] / first[0] for weights in path])
+    for multiple, weights in zip(multiples, path, strict=True):
         if np.abs(weights - multiple * first).max() > MULTIPLE_RTOL * weights[0]:
             return None
     return multiples
