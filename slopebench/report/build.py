@@ -74,11 +74,7 @@ def _files(report: Report, studies: Sequence[Study]) -> dict[str, bytes]:
     texts = {
         f"report.{ext}": render(f"report.{ext}", report=report) for ext in ("html", "md", "tex")
     }
-    texts["runs.csv"] = csv.runs_csv(studies)
-    if points := csv.points_csv(studies):
-        texts["points.csv"] = points
-    if curves := csv.curves_csv(studies):
-        texts["curves.csv"] = curves
+    texts |= csv.record_files(studies)
     images: dict[str, bytes] = {}
     for section in report.sections:
         for table in section.tables:

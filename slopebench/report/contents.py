@@ -14,11 +14,11 @@ from slopebench.report.paper.tables import paper_tables
 from slopebench.report.sections import compare, provenance, speed
 from slopebench.report.sections.instance_tables import results_table, sizes_table
 from slopebench.report.sections.profiles import profile_pictures
-from slopebench.report.sections.seeds import seed_tables
+from slopebench.report.sections.seeds import seed_table
 from slopebench.report.sections.speed_figure import speed_up_pictures
-from slopebench.report.sections.summary import failures_tables, summary_tables
+from slopebench.report.sections.summary import failures_table, summary_table
 from slopebench.report.sections.sweep_figures import sweep_pictures
-from slopebench.report.sections.sweep_tables import disagreement_tables, timing_table
+from slopebench.report.sections.sweep_tables import disagreement_table, timing_table
 from slopebench.report.sections.traces import trace_sections
 
 _Named = TypeVar("_Named", Table, Picture)
@@ -65,21 +65,22 @@ def _headlines(study: Study) -> list[str]:
 
 def _chapter(study: Study, headlines: list[str], shift: float, other: Study | None) -> Chapter:
     sections = [compare.comparison(study, other)] if other else []
-    if study.started("single"):
-        sections.append(Section("Results", [results_table(study)]))
+    sections.append(Section("Results", [results_table(study)]))
     for kind, title in (("path", "Paths"), ("grid", "Grids")):
         if instances := study.started(kind):
-            tables = [timing_table(study, instances), *disagreement_tables(study, instances)]
+            tables = [timing_table(study, instances), disagreement_table(study, instances)]
             sections.append(Section(title, tables, sweep_pictures(study, instances)))
-    overview = [*summary_tables(study, shift), *seed_tables(study), *failures_tables(study)]
+    overview = [summary_table(study, shift), seed_table(study), failures_table(study)]
     sections += [
         Section("Problems", [sizes_table(study)]),
         Section("Beside the paper", paper_tables(study)),
         Section("Success and profiles", overview, profile_pictures(study)),
         Section("Speed", speed.speed_tables(study), speed_up_pictures(study)),
         *trace_sections(study),
-        Section("Provenance", provenance.provenance_tables(study)),
+        Section("Provenance", [provenance.provenance_table(study)]),
     ]
+    # A table without rows is left out, and so is a section that then has nothing to show.
+    sections = [replace(s, tables=[table for table in s.tables if table.rows]) for s in sections]
     filled = [section for section in sections if section.tables or section.pictures or section.html]
     return Chapter(study.name, [provenance.conditions(study), *headlines], filled)
 

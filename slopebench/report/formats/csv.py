@@ -1,9 +1,9 @@
 """A report's CSV files: runs.csv, points.csv, curves.csv and one file for each table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from slopebench.display import csv
+from slopebench.display.csv import csv_text
 from slopebench.report.analysis.curves import curves_on
 from slopebench.report.analysis.doubts import doubts
 from slopebench.report.analysis.run import Run
@@ -33,37 +33,28 @@ _DIGITS = dict.fromkeys(_ACCURACY, 4) | {"seconds": 6, "product_seconds": 4, "sp
 _DIGITS |= {"suboptimality": 4, "wall_seconds": 4, "cpu_seconds": 4}
 
 
-def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Return CSV text, with accuracies and times rounded to the digits in `_DIGITS`."""
-    return csv.csv_text(columns, rows, _DIGITS)
-
-
 def table_csv(table: Table) -> str:
     """Return a table as CSV, with each cell's text as printed, including footnote marks."""
-    rows = [*table.rows, *table.footer]
-    return csv_text(
-        table.headers, ([None if c is MISSING else c.text for c in row] for row in rows)
-    )
+    rows = ([None if c is MISSING else c.text for c in row] for row in (*table.rows, *table.footer))
+    return csv_text(table.headers, rows)
 
 
-def runs_csv(studies: Sequence[Study]) -> str:
-    """Return runs.csv, which has a row for each run that has a record."""
-    rows = (_run_fields(study, run) for study in studies for run in study.runs if run.records)
-    return csv_text(RUN_COLUMNS, ([row.get(column) for column in RUN_COLUMNS] for row in rows))
+def record_files(studies: Sequence[Study]) -> dict[str, str]:
+    """Return the text of the files that list the records, by file name.
 
-
-def points_csv(studies: Sequence[Study]) -> str | None:
-    """Return points.csv, with a row for each point of a path or grid, or None if it is empty."""
-    points = (point for study in studies for point in _point_fields(study))
-    rows = [[point.get(column) for column in POINT_COLUMNS] for point in points]
-    return csv_text(POINT_COLUMNS, rows) if rows else None
-
-
-def curves_csv(studies: Sequence[Study]) -> str | None:
-    """Return curves.csv, with a row for each point of a convergence curve, or None if empty."""
-    points = (point for study in studies for point in _curve_fields(study))
-    rows = [[point[column] for column in CURVE_COLUMNS] for point in points]
-    return csv_text(CURVE_COLUMNS, rows) if rows else None
+    runs.csv has a row for each run that has a record, points.csv for each point of a path or grid,
+    and curves.csv for each point of a convergence curve. The last two are left out if empty.
+    """
+    files = {}
+    for name, columns, fields_of in (
+        ("runs.csv", RUN_COLUMNS, _run_fields),
+        ("points.csv", POINT_COLUMNS, _point_fields),
+        ("curves.csv", CURVE_COLUMNS, _curve_fields),
+    ):
+        rows = [list(map(fields.get, columns)) for study in studies for fields in fields_of(study)]
+        if rows or name == "runs.csv":
+            files[name] = csv_text(columns, rows, _DIGITS)
+    return files
 
 
 def _curve_fields(study: Study) -> Iterator[dict[str, Any]]:
@@ -75,7 +66,11 @@ def _curve_fields(study: Study) -> Iterator[dict[str, Any]]:
                 yield shared | vars(point) | extra
 
 
-def _run_fields(study: Study, run: Run) -> dict[str, Any]:
+def _run_fields(study: Study) -> Iterator[dict[str, Any]]:
+    return (_fields_of_run(study, run) for run in study.runs if run.records)
+
+
+def _fields_of_run(study: Study, run: Run) -> dict[str, Any]:
     first = run.records[0]
     fields = run.instance.model_dump() | {
         "config": study.name,

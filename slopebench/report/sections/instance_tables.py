@@ -1,6 +1,7 @@
 """Tables in the layout of the paper's Table 1 (results) and Table 2 (problem sizes)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from slopebench.bench.records.schema import Point
@@ -10,6 +11,11 @@ from slopebench.report.analysis.run import Run
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import MISSING, Cell, Column, Table
 from slopebench.report.paper import reference
+
+_ETA_NOTE = (
+    "η_G and η_D are computed from x alone, with the dual point y = Ax − b. η is the relative KKT "
+    "residual, which the paper prints. "
+)
 
 
 def results_table(study: Study) -> Table:
@@ -33,11 +39,8 @@ def results_table(study: Study) -> Table:
         row += [cell(study.run(instance, solver)) for cell in groups.values() for solver in solvers]
     absent = [i.problem for i in study.instances if i.kind == "single" and not study.runs_on(i)]
     notes = [
-        f"The {study.measure} decides whether a run is solved. "
-        + paper_rule
-        * "η_G and η_D are computed from x alone, with the dual point y = Ax − b. η is the "
-        "relative KKT residual, which the paper prints. "
-        + "nnz counts the largest coefficients that make up 99.9% of the l1 norm, in the most "
+        f"The {study.measure} decides whether a run is solved. {_ETA_NOTE if paper_rule else ''}"
+        "nnz counts the largest coefficients that make up 99.9% of the l1 norm, in the most "
         "accurate certified solution. – means not run or not known.",
         *cells.mark_notes(run for instance in instances for run in study.runs_on(instance)),
         *cells.tag_notes(instances),
@@ -68,15 +71,7 @@ def sizes_table(study: Study) -> Table:
         rows.append([Cell(problem), Cell(instance.title), size, Cell("; ".join(remarks))])
     columns = [Column("No.", prose=True), Column("Problem name", prose=True), Column("[m, n]")]
     columns.append(Column("Notes", prose=True))
+    table = Table("problems", "Problem names and sizes", columns, rows, detail=True)
     if any(instance.kind == "single" for instance in study.instances):
-        table = Table(
-            "table2",
-            "Table 2. Problem names and sizes",
-            columns,
-            rows,
-            standalone=True,
-            detail=True,
-        )
-    else:
-        table = Table("problems", "Problem names and sizes", columns, rows, detail=True)
+        table = replace(table, name="table2", title=f"Table 2. {table.title}", standalone=True)
     return table if any(row[-1].text for row in rows) else table.select(range(len(columns) - 1))

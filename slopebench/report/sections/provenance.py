@@ -68,7 +68,7 @@ def _timing_warnings(study: Study) -> Iterator[str]:
         yield f"On {name}{more}, {solver} {cause}. {evidence}"
 
 
-def provenance_tables(study: Study) -> list[Table]:
+def provenance_table(study: Study) -> Table:
     """Return the table of each distinct machine set-up, as recorded at the time of its runs."""
     setups: dict[str, list[Record]] = {}
     for record in study.records:
@@ -81,7 +81,7 @@ def provenance_tables(study: Study) -> list[Table]:
     columns = [
         Column(header, prose=True) for header in ("Machine", "Item", "At the time of the run")
     ]
-    return [Table("provenance", "Machines and versions", columns, rows, keys=2)] if rows else []
+    return Table("provenance", "Machines and versions", columns, rows, keys=2)
 
 
 def _facts(machine: Machine, records: list[Record]) -> dict[str, str]:

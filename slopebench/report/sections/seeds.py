@@ -4,7 +4,6 @@ from collections import defaultdict
 from statistics import median
 
 from slopebench.bench.records.schema import Instance
-from slopebench.display.text import format_number
 from slopebench.report import cells
 from slopebench.report.analysis.measures import Bounded, bounded_mean, penalised_seconds, speed_up
 from slopebench.report.analysis.run import Run
@@ -12,8 +11,8 @@ from slopebench.report.analysis.study import Study
 from slopebench.report.document import MISSING, Cell, Column, Table
 
 
-def seed_tables(study: Study) -> list[Table]:
-    """Return a table with a row for each solver on each problem that has several seeds, if any."""
+def seed_table(study: Study) -> Table:
+    """Return a table with a row for each solver on each problem that has several seeds."""
     families: dict[tuple[str, str], list[Instance]] = defaultdict(list)
     for instance in study.started():
         if instance.family:
@@ -40,9 +39,8 @@ def seed_tables(study: Study) -> list[Table]:
         *cells.self_timed_notes(study.runs),
     ]
     table = Table("seeds", "The spread over seeds", columns, rows, keys=3, notes=notes)
-    if all(row[-1] is MISSING for row in rows):
-        table = table.select(range(len(columns) - 3))
-    return [table] if rows else []
+    has_ratios = any(row[-1] is not MISSING for row in rows)
+    return table if has_ratios else table.select(range(len(columns) - 3))
 
 
 def _statistics_cells(study: Study, runs: list[Run]) -> list[Cell]:
@@ -50,7 +48,7 @@ def _statistics_cells(study: Study, runs: list[Run]) -> list[Cell]:
     times = [penalised_seconds(study, run) for run in runs]
     solved = sum(run.solved for run in runs)
     found = [cells.count_cell(len(runs)), cells.count_cell(solved)]
-    found += [Cell(format_number(each), each) for each in (median(times), min(times), max(times))]
+    found += map(cells.figure_cell, (median(times), min(times), max(times)))
     pairs = [(study.reference_run(run.instance), run) for run in runs]
     ratios: list[Bounded] = [
         r for reference, run in pairs if reference is not run and (r := speed_up(reference, run))

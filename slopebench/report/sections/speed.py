@@ -111,7 +111,7 @@ def speed_tables(study: Study) -> list[Table]:
     """Return the tables of overall speed-ups, speed-ups by instance, and times in products."""
     found = speed_ups_by_solver(study)
     tables = [_overall_table(study, found), _instance_table(study, found)] if found else []
-    return tables + _products_tables(study)
+    return [*tables, _products_table(study)]
 
 
 def _overall_table(study: Study, found: list[SpeedUps]) -> Table:
@@ -174,10 +174,8 @@ def _instance_table(study: Study, found: list[SpeedUps]) -> Table:
     )  # fmt: skip
 
 
-def _products_tables(study: Study) -> list[Table]:
+def _products_table(study: Study) -> Table:
     instances = [i for i in study.instances if any(run.products for run in study.runs_on(i))]
-    if not instances:
-        return []
     solvers, means = study.solvers(instances), []
     columns, rows = cells.instance_keys(instances)
     columns += cells.solver_columns("Products", [cells.timed_name(s, study.runs) for s in solvers])
@@ -193,8 +191,6 @@ def _products_tables(study: Study) -> list[Table]:
         *cells.self_timed_notes(study.runs),
         *cells.tag_notes(instances),
     ]
-    title, footer = (
-        "Time in units of one matrix-vector product",
-        cells.footers("Geometric mean", 2, means),
-    )
-    return [Table("products", title, columns, rows, 2, footer, notes, detail=True)]
+    title = "Time in units of one matrix-vector product"
+    footer = cells.footers("Geometric mean", 2, means)
+    return Table("products", title, columns, rows, 2, footer, notes, detail=True)

@@ -15,7 +15,7 @@ _MAX_MESSAGE_LENGTH = 300
 _MAX_BRIEF_FAILURES = 10
 
 
-def summary_tables(study: Study, shift: float) -> list[Table]:
+def summary_table(study: Study, shift: float) -> Table:
     """Return the table of success rates and mean times, with a block for each set of instances.
 
     The mean is the shifted geometric mean, with `shift` in seconds.
@@ -57,7 +57,7 @@ def summary_tables(study: Study, shift: float) -> list[Table]:
         *cells.self_timed_notes(study.runs),
     ]
     title = "Success rates and mean times"
-    return [Table("summary", title, columns, rows, keys=2, notes=notes)] if rows else []
+    return Table("summary", title, columns, rows, keys=2, notes=notes)
 
 
 def _cores_used(runs: list[Run]) -> float | None:
@@ -65,8 +65,8 @@ def _cores_used(runs: list[Run]) -> float | None:
     return sum(run.cpu_seconds or 0 for run in runs) / wall if wall else None
 
 
-def failures_tables(study: Study) -> list[Table]:
-    """Return the table of runs that failed, were skipped or could not start, if there are any.
+def failures_table(study: Study) -> Table:
+    """Return the table of runs that failed, were skipped or could not start.
 
     Solves that hit the time or iteration limit are left out, because the other tables mark them.
     """
@@ -89,8 +89,4 @@ def failures_tables(study: Study) -> list[Table]:
     ]
     columns = [Column(h, prose=True) for h in ("Instance", "Solvers", "Status", "Message")]
     title = "Runs that failed, were skipped or could not start"
-    return (
-        [Table("failures", title, columns, rows, detail=len(rows) > _MAX_BRIEF_FAILURES)]
-        if rows
-        else []
-    )
+    return Table("failures", title, columns, rows, detail=len(rows) > _MAX_BRIEF_FAILURES)

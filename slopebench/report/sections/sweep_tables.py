@@ -39,15 +39,10 @@ def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
         notes += [f"The paper calls apg SLOPE, and ran on {reference.MACHINE}.", FACTOR_NOTE]
     columns = [Column("Path" if is_path else "Grid", prose=True), Column("Measure", prose=True)]
     columns += map(Column, solvers)
+    file = "table3" if is_path else "grid"
+    title = "Table 3. Time to generate the solution path" if is_path else "Time to solve the grid"
     several = len(instances) > 1
-    if not is_path:
-        return Table(
-            "grid", "Time to solve the grid", columns, rows, keys=2, notes=notes, detail=several
-        )
-    title = "Table 3. Time to generate the solution path"
-    return Table(
-        "table3", title, columns, rows, keys=2, notes=notes, standalone=True, detail=several
-    )
+    return Table(file, title, columns, rows, 2, notes=notes, standalone=is_path, detail=several)
 
 
 def _measured_rows(runs: list[Run]) -> dict[str, list[Cell]]:
@@ -81,7 +76,7 @@ def _paper_rows(study: Study, runs: list[Run]) -> dict[str, list[Cell]]:
     }
 
 
-def disagreement_tables(study: Study, instances: Sequence[Instance]) -> list[Table]:
+def disagreement_table(study: Study, instances: Sequence[Instance]) -> Table:
     """Return the table of the largest disagreement on each path or grid that two solvers ran."""
     rows = []
     for instance in instances:
@@ -106,8 +101,4 @@ def disagreement_tables(study: Study, instances: Sequence[Instance]) -> list[Tab
         *cells.tag_notes(instances),
     ]
     title = "The largest disagreement between solvers"
-    return (
-        [Table(f"{kind}-disagreement", title, columns, rows, notes=notes, detail=True)]
-        if rows
-        else []
-    )
+    return Table(f"{kind}-disagreement", title, columns, rows, notes=notes, detail=True)
