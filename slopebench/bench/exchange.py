@@ -42,40 +42,34 @@ def write_instance(
     if path.suffix == ".mat" and (size := 8 * max(entries, weights.size)) >= MAX_MAT_BYTES:
         raise InputError(f"{size_text(size)} are too many for a .mat file: use the format hdf5")
     A = A.toarray() if isinstance(A, Design) else sp.csc_array(A) if sp.issparse(A) else A
-    variables = {"b": b, "weights": weights, "format_version": float(FORMAT_VERSION)}
+    variables: dict[str, Any] = {
+        "b": b,
+        "weights": weights,
+        "format_version": float(FORMAT_VERSION),
+    }
     for name, value in settings.items():
         # Write numbers as floats, because MATLAB rounds any arithmetic that involves an integer.
-        variables[name] = value if isinstance(value, str) else _number(value)
-    write = {".mat": _write_mat, ".npz": _write_npz, ".h5": _write_hdf5}[path.suffix]
+        value = math.inf if value is None else value
+        variables[name] = value if isinstance(value, str) else float(value)
+    variables = _matrix_variables(A, path.suffix) | variables
     with atomic_write(path) as temporary, temporary.open("wb+") as file:
-        write(file, A, variables)
+        if path.suffix == ".mat":
+            scipy.io.savemat(file, variables, oned_as="column")
+        elif path.suffix == ".npz":
+            np.savez(file, **variables)
+        else:
+            with h5py.File(file, "w") as root:
+                root.update(variables)
 
 
-def _number(value: Any) -> float:
-    return math.inf if value is None else float(value)
-
-
-def _write_mat(file: Any, A: Any, variables: dict[str, Any]) -> None:
-    scipy.io.savemat(file, {"A": A, **variables}, oned_as="column")
-
-
-def _csc_arrays(A: Any) -> dict[str, Any]:
-    return {"data": A.data, "indices": A.indices, "indptr": A.indptr, "shape": A.shape}
-
-
-def _write_npz(file: Any, A: Any, variables: dict[str, Any]) -> None:
-    np.savez(
-        file, **(_csc_arrays(A) | {"format": b"csc"} if sp.issparse(A) else {"A": A}), **variables
-    )
-
-
-def _write_hdf5(file: Any, A: Any, variables: dict[str, Any]) -> None:
-    matrix = (
-        {f"A/{name}": part for name, part in _csc_arrays(A).items()} if sp.issparse(A) else {"A": A}
-    )
-    with h5py.File(file, "w") as root:
-        for name, value in (matrix | variables).items():
-            root[name] = value
+def _matrix_variables(A: Any, suffix: str) -> dict[str, Any]:
+    """Return the variables that hold A. Only MATLAB's format has a type for a sparse matrix."""
+    if suffix == ".mat" or not sp.issparse(A):
+        return {"A": A}
+    arrays = {"data": A.data, "indices": A.indices, "indptr": A.indptr, "shape": A.shape}
+    if suffix == ".npz":
+        return arrays | {"format": b"csc"}
+    return {f"A/{name}": array for name, array in arrays.items()}
 
 
 def read_answer(path: Path, n: int, points: int) -> tuple[list[Floats], float, int | None]:

@@ -3,7 +3,6 @@
 import os
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 from slopebench.bench.plan import Planner, Step
@@ -23,14 +22,6 @@ from slopebench.runtime.lock import folder_lock
 Progress = Callable[[int, int, Task, Record], object]
 
 
-@dataclass(frozen=True)
-class Workers:
-    """Where the runs take place: in `jobs` local processes, or on a Dask scheduler's cluster."""
-
-    jobs: int = 1
-    scheduler: str | None = None
-
-
 def results_folder(results: Path, name: str) -> Path:
     """Return the folder for the records and the report of the config `name`."""
     if name == PUBLISHED:
@@ -40,8 +31,13 @@ def results_folder(results: Path, name: str) -> Path:
     return results / name
 
 
-def run_config(planner: Planner, results: Path, workers: Workers, progress: Progress) -> list[Step]:
-    """Carry out the runs that are still to do. Return the plan's steps as they were beforehand."""
+def run_config(
+    planner: Planner, results: Path, jobs: int, scheduler: str | None, progress: Progress
+) -> list[Step]:
+    """Carry out the runs that are still to do. Return the plan's steps as they were beforehand.
+
+    The runs take place on the cluster of a Dask `scheduler`, or else in `jobs` local processes.
+    """
     if os.name != "posix":
         raise SlopebenchError("running a config needs Linux, macOS or WSL")
     store = ResultStore(results_folder(results, planner.config.name))
@@ -72,8 +68,8 @@ def run_config(planner: Planner, results: Path, workers: Workers, progress: Prog
                 finished.append(task.key)
                 progress(len(finished), len(work), task, record)
 
-        if work and workers.scheduler:
-            run_on_cluster(work, workers.scheduler, deliver)
+        if work and scheduler:
+            run_on_cluster(work, scheduler, deliver)
         elif work:
-            run_locally(work, workers.jobs, deliver)
+            run_locally(work, jobs, deliver)
     return steps

@@ -58,11 +58,11 @@ def run_with_progress(
     planner: "Planner", results: Path, jobs: int, scheduler: str | None
 ) -> list[str]:
     """Carry out a plan, printing a line for each run. Return why any runs were impossible."""
-    from slopebench.bench.run import Workers, run_config
+    from slopebench.bench.run import run_config
 
     if scheduler and jobs > 1:
         raise click.UsageError("--jobs is for this machine: a cluster has its own workers")
-    steps = run_config(planner, results, Workers(jobs, scheduler), _print_progress)
+    steps = run_config(planner, results, jobs, scheduler, _print_progress)
     return list(dict.fromkeys(step.reason for step in steps if step.state == "missing"))
 
 

@@ -16,7 +16,7 @@ from statistics import median
 
 import numpy as np
 
-from slopebench.bench.adapters.base import Skipped, SolverAdapter
+from slopebench.bench.adapters.base import Skipped
 from slopebench.bench.adapters.factory import make_adapter
 from slopebench.bench.config.weights import Sequences
 from slopebench.bench.errors import describe_error
@@ -56,9 +56,7 @@ BLAS_SPIN_SECONDS = 0.1
 def time_task(task: Task, data: Dataset, announce_phase: AnnouncePhase, scratch: Path) -> Outcome:
     """Run a task, and return its outcome. An exception in the solver becomes a failed outcome."""
     try:
-        timer = _Timer(
-            task, data, announce_phase, make_adapter(task, data, scratch), Journal(scratch)
-        )
+        timer = _Timer(task, data, announce_phase, scratch)
         reset_peak_memory()
         outcome = replace(timer.run(), peak_memory_bytes=peak_memory())
         outcome = timer.with_second_call(outcome)
@@ -79,15 +77,10 @@ class _Timer:
     """Runs and times the solves of one task: its ladder, if it has one, and its repeats."""
 
     def __init__(
-        self,
-        task: Task,
-        data: Dataset,
-        announce_phase: AnnouncePhase,
-        adapter: SolverAdapter,
-        journal: Journal,
+        self, task: Task, data: Dataset, announce_phase: AnnouncePhase, scratch: Path
     ) -> None:
-        self._task, self._adapter = task, adapter
-        self._announce_phase, self._journal = announce_phase, journal
+        self._task, self._announce_phase, self._journal = task, announce_phase, Journal(scratch)
+        self._adapter = adapter = make_adapter(task, data, scratch)
         self._problem = make_problem(data.A, data.b, np.ones, **adapter.model, **adapter.reference)
         self._path = Sequences(task.sweep, self._problem)
         self._original_checksum = self._matrix_checksum()

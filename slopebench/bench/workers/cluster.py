@@ -5,7 +5,6 @@ cluster needs no shared disk for them.
 """
 
 import logging
-import warnings
 from asyncio import CancelledError
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,6 +18,7 @@ from slopebench.bench.workers.supervisor import Supervisor
 from slopebench.display.text import printable
 from slopebench.errors import SlopebenchError
 from slopebench.notices import notify, receiving
+from slopebench.runtime.warning_filters import ignoring_warnings
 
 # How long to wait for the scheduler before reporting that it cannot be reached.
 CONNECT_TIMEOUT_SECONDS = 10
@@ -70,8 +70,7 @@ def _silence_dask() -> Iterator[None]:
     before = logging.root.manager.disable
     logging.disable()
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with ignoring_warnings("Sending large graph"):
             yield
     finally:
         logging.disable(before)
