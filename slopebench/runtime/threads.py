@@ -14,6 +14,8 @@ from functools import cached_property, partial
 from queue import SimpleQueue
 from typing import Any
 
+from numpy.typing import NDArray
+
 from slopebench.runtime import clock
 from slopebench.runtime.blas import CORES, serial_blas, serial_in_this_thread
 
@@ -130,6 +132,17 @@ def in_parallel(
     for helper in helpers:
         if not helper.cancel():
             helper.result()
+
+
+def parallel_sum(
+    add: Callable[[int, NDArray[Any]], object], parts: NDArray[Any], cost: float
+) -> NDArray[Any]:
+    """Have `add(k, parts[k])` compute each partial sum, on threads if that pays. Return their sum.
+
+    The number of parts does not depend on the number of threads, so neither does the rounding.
+    """
+    in_parallel(lambda i, j: [add(k, parts[k]) for k in range(i, j)], len(parts), cost)
+    return parts.sum(axis=0) if len(parts) > 1 else parts[0]
 
 
 def _renew_property_locks() -> None:

@@ -13,7 +13,7 @@ from slopebench.model.designs.base import GEMM_SPEEDUP, Design
 from slopebench.model.designs.dense.design import DenseDesign, matmul
 from slopebench.model.designs.wrapping import WrappingDesign
 from slopebench.runtime import clock
-from slopebench.runtime.threads import in_parallel
+from slopebench.runtime.threads import parallel_sum
 
 # A Gram matrix is summed over bands of rows of about this many entries, which stay in the cache.
 BAND_ENTRIES = 100_000
@@ -191,25 +191,23 @@ class StackedDesign(WrappingDesign):
         height = max(MIN_BAND_ROWS, BAND_ENTRIES // n)
         bands, same = range(0, m, height), np.array_equal(left.features, right.features)
         count = min(len(bands), PARTIAL_SUMS if n <= MAX_ORDER_FOR_PARTIAL_SUMS else 1)
-        parts = np.zeros((count, left.features.size, n))
 
-        def add_up(first: int, last: int) -> None:
-            for part in range(first, last):
-                for start in bands[part::count]:
-                    clock.checkpoint()
-                    rows, blocks = slice(start, start + height), []
-                    right_band = transposed[right.features, rows]
-                    left_band = right_band if same else transposed[left.features, rows]
-                    for k, (of_rows, of_columns) in enumerate(ranges):
-                        weighted = left_band[of_rows] * diagonal[k, rows]
-                        blocks.append(weighted @ right_band[of_columns].T)
-                        right_band[of_columns] *= c[k, rows]
-                        if not same:
-                            left_band[of_rows] *= c[k, rows]
-                    band = left_band @ right_band.T
-                    for of_class, block in zip(ranges, blocks, strict=True):
-                        band[of_class] = -block
-                    parts[part] -= band
+        def add(part: int, out: Floats) -> None:
+            for start in bands[part::count]:
+                clock.checkpoint()
+                rows, blocks = slice(start, start + height), []
+                right_band = transposed[right.features, rows]
+                left_band = right_band if same else transposed[left.features, rows]
+                for k, (of_rows, of_columns) in enumerate(ranges):
+                    weighted = left_band[of_rows] * diagonal[k, rows]
+                    blocks.append(weighted @ right_band[of_columns].T)
+                    right_band[of_columns] *= c[k, rows]
+                    if not same:
+                        left_band[of_rows] *= c[k, rows]
+                band = left_band @ right_band.T
+                for of_class, block in zip(ranges, blocks, strict=True):
+                    band[of_class] = -block
+                out -= band
 
-        in_parallel(add_up, count, self.coupled_gram_cost(left.features.size))
-        return parts.sum(axis=0) if count > 1 else parts[0]
+        cost = self.coupled_gram_cost(left.features.size)
+        return parallel_sum(add, np.zeros((count, left.features.size, n)), cost)

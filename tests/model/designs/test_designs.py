@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from slopebench import InputError, PolynomialDesign
 from slopebench.model.designs import as_design
 from slopebench.model.designs.rows import RowSubset
+from slopebench.model.designs.stacked import StackedDesign
 from slopebench.model.preparation import make_problem
 from slopebench.model.standardize import standardize
 
@@ -71,6 +72,17 @@ def test_every_design_acts_as_its_matrix(name):
         (design.moments(y / y.sum(), y**2), moments(A, y, y**2)),
     ]:
         assert_allclose(found, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("layout", [np.asfortranarray, sp.csc_array])
+@pytest.mark.parametrize("rows", [None, np.array([5, 0, 3])])
+def test_the_gram_matrix_of_coupled_classes(layout, rows):
+    columns, (d, c) = np.array([45, 3, 27, 43, 7, 59]), np.random.default_rng(2).random((2, 3, 13))
+    A = np.kron(np.eye(3), THIN)[:, columns]
+    same_sample = np.tile(np.eye(13), (3, 3))
+    expected = A.T @ (np.diag(d.ravel()) - np.outer(c, c) * same_sample) @ A
+    found = StackedDesign(as_design(layout(THIN)), 3, columns).coupled_gram_rows(rows, d, c)
+    assert_allclose(found, expected if rows is None else expected[rows], atol=1e-12)
 
 
 @pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray, sp.csc_array])

@@ -137,17 +137,13 @@ def _blocks(array: Any, itemsize: int) -> list[Block]:
     if not (isinstance(chunk, tuple) and all(isinstance(side, int) for side in chunk)):
         chunk = (1, 1)
     by_column = abs(strides[0]) < abs(strides[1]) or (chunk[0] >= shape[0] and chunk[1] < shape[1])
-    (major, minor), (chunk_major, chunk_minor) = (
-        (shape[::-1], chunk[::-1]) if by_column else (shape, chunk)
-    )
-    entries = min(
-        max(BLOCK_FRACTION * major * minor, MIN_BLOCK_BYTES / itemsize), MAX_BLOCK_BYTES / itemsize
-    )
+    axes = slice(None, None, -1 if by_column else 1)  # swaps (rows, columns) and (major, minor)
+    (major, minor), (chunk_major, chunk_minor) = shape[axes], chunk[axes]
+    block_bytes = BLOCK_FRACTION * major * minor * itemsize
+    entries = min(max(block_bytes, MIN_BLOCK_BYTES), MAX_BLOCK_BYTES) / itemsize
     minor_ranges = _cuts(minor, chunk_minor, entries / max(MIN_BLOCK_ROWS, chunk_major))
     major_ranges = _cuts(major, chunk_major, entries / minor_ranges[0].stop)
-    return [
-        Block(*(each[::-1] if by_column else each)) for each in product(major_ranges, minor_ranges)
-    ]
+    return [Block(*list(each)[axes]) for each in product(major_ranges, minor_ranges)]
 
 
 def _cuts(size: int, unit: int, about: float) -> list[slice]:

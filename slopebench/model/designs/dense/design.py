@@ -5,7 +5,6 @@ row-major and Aᵀ if A is column-major, so most operations have one kernel for 
 type is one of fewer bytes than float64: float32, int8 or uint8.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from slopebench.model.designs.dense import batches
 from slopebench.model.designs.dense import row_kernels as kernels
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.jit import all_retyped, retyped
-from slopebench.runtime.threads import MIN_COST_PER_THREAD, in_parallel
+from slopebench.runtime.threads import MIN_COST_PER_THREAD, in_parallel, parallel_sum
 
 # A sum of many storage rows is split into this many partial sums, whatever the number of threads,
 # so that its rounding does not depend on that number.
@@ -199,17 +198,12 @@ class DenseDesign(Design):
 
             in_parallel(add_up, n, self.cost)
         else:
-            parts = np.zeros((PARTIAL_SUMS, 3, n))
 
-            def add_up(i: int, j: int) -> None:
-                for k in range(i, j):
-                    rows = slice(k * m // PARTIAL_SUMS, (k + 1) * m // PARTIAL_SUMS)
-                    self._kernels.column_moments(
-                        storage[rows], origin, row_weights[rows], y[rows], parts[k]
-                    )
+            def add_rows(k: int, out: Floats) -> None:
+                rows = _part(k, m)
+                self._kernels.column_moments(storage[rows], origin, row_weights[rows], y[rows], out)
 
-            in_parallel(add_up, PARTIAL_SUMS, self.cost)
-            sums = parts.sum(axis=0)
+            sums = parallel_sum(add_rows, np.zeros((PARTIAL_SUMS, 3, n)), self.cost)
         offsets, squares, products = sums[0], sums[1], sums[2]
         squares -= offsets * offsets
         self._kernels.add_multiple(products, -np.add.reduce(y), offsets)
@@ -284,12 +278,13 @@ def matmul(left: Floats, right: Floats) -> Floats:
         out = np.empty((len(left), n), left.dtype)
         in_parallel(lambda i, j: np.matmul(left, right[:, i:j], out=out[:, i:j]), n, cost)
         return out
-    cuts = list(pairwise(np.arange(PARTIAL_SUMS + 1) * m // PARTIAL_SUMS))
-    parts = np.empty((PARTIAL_SUMS, len(left), n), left.dtype)
+    return parallel_sum(
+        lambda k, out: np.matmul(left[:, _part(k, m)], right[_part(k, m)], out=out),
+        np.empty((PARTIAL_SUMS, len(left), n), left.dtype),
+        cost,
+    )
 
-    def multiply(first: int, last: int) -> None:
-        for part, (i, j) in zip(parts[first:last], cuts[first:last], strict=True):
-            np.matmul(left[:, i:j], right[i:j], out=part)
 
-    in_parallel(multiply, PARTIAL_SUMS, cost)
-    return parts.sum(axis=0)
+def _part(k: int, m: int) -> slice:
+    """Return the rows, out of m, that make the k-th of the partial sums."""
+    return slice(k * m // PARTIAL_SUMS, (k + 1) * m // PARTIAL_SUMS)

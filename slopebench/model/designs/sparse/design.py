@@ -17,7 +17,7 @@ from slopebench.model.designs.base import Design, Moments
 from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.model.designs.sparse import csc
 from slopebench.runtime.jit import all_retyped
-from slopebench.runtime.threads import MIN_COST_PER_THREAD, in_parallel
+from slopebench.runtime.threads import MIN_COST_PER_THREAD, in_parallel, parallel_sum
 
 # The cost of one stored entry in a product, with its index and its scattered access.
 ENTRY_COST = 4
@@ -130,20 +130,14 @@ class SparseDesign(Design):
         return out
 
     def _combine_in_parts(self, columns: Indices, factors: Floats, cost: float) -> Floats:
-        """Compute `combine` on threads, for columns in rising order.
-
-        The partial sums do not depend on the number of threads, so neither does the rounding.
-        """
+        """Compute `combine` on threads, for columns in rising order."""
         cuts = columns.searchsorted(self._column_cuts)
-        parts = np.zeros((PARTIAL_SUMS, self.shape[0]))
 
-        def add_up(first: int, last: int) -> None:
-            for k in range(first, last):
-                part = slice(cuts[k], cuts[k + 1])
-                self._kernels.add_columns(*self._arrays, columns[part], factors[part], parts[k])
+        def add(k: int, out: Floats) -> None:
+            part = slice(cuts[k], cuts[k + 1])
+            self._kernels.add_columns(*self._arrays, columns[part], factors[part], out)
 
-        in_parallel(add_up, PARTIAL_SUMS, cost)
-        return parts.sum(axis=0)
+        return parallel_sum(add, np.zeros((PARTIAL_SUMS, self.shape[0])), cost)
 
     def blocks(self, columns: Indices, factors: Floats, starts: Indices) -> Design:
         return self.summed(columns, factors, starts).densified(self.shape[1])
