@@ -113,19 +113,14 @@ class Peer(ABC):
         """Convert A to the layout that the peer is fastest on. A benchmark does not time this."""
         return stored_matrix(A)
 
-    def warm_up(self, A: Any = None, loss: str | None = None) -> None:
-        """Make the peer import and compile, by solving a tiny problem.
-
-        By default that is done for dense and sparse data and every loss. A and `loss` narrow it.
-        """
-        with self.threads((1, 1) if A is None else A.shape):
+    def warm_up(self, A: Any, loss: str) -> None:
+        """Make the peer import and compile, by solving a tiny problem that is stored as A is."""
+        with self.threads(A.shape):
             pass  # the first search for thread pools is slow, and must not be timed later
-        for sparse in (False, True) if A is None else (sp.issparse(A),):
-            matrix, b, weights = tiny_problem(sparse=sparse)
-            weights = np.full(weights.size, weights[1])
-            for each in self.losses if loss is None else (loss,):
-                self.fit(self.prepare(matrix), b, weights, tol=1e-2, loss=each)
-                self.fit_path(self.prepare(matrix), b, [weights, weights / 2], tol=1e-2, loss=each)
+        matrix, b, weights = tiny_problem(sparse=sp.issparse(A))
+        weights = np.full(weights.size, weights[1])
+        self.fit(self.prepare(matrix), b, weights, tol=1e-2, loss=loss)
+        self.fit_path(self.prepare(matrix), b, [weights, weights / 2], tol=1e-2, loss=loss)
 
     def fit(self, A: Any, b: Floats, weights: Floats, **model: Any) -> tuple[Floats, int | None]:
         """Return x and the peer's iteration count. `model` has the rest of a `PeerProblem`."""

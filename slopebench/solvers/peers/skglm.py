@@ -26,7 +26,13 @@ class Skglm(Peer):
     settings: ClassVar[dict[str, Any]] = {"max_iter": int}
 
     def threads(self, shape: tuple[int, int]) -> AbstractContextManager[Any]:
-        return blas_to_limit(shape).limit(limits=1)
+        """Hold one of the two BLAS libraries at one thread while skglm runs.
+
+        skglm alternates between NumPy's BLAS and SciPy's, and is up to ten times slower if both
+        have threads. Its iterations use SciPy's, so that one keeps its threads, unless the first
+        SVD, which uses NumPy's, takes longer than the iterations.
+        """
+        return _blas_of("scipy" if min(shape) >= SLOW_SVD_ORDER else "numpy").limit(limits=1)
 
     def solve(self, problem: PeerProblem, weights: Floats, x0: Floats | None) -> tuple[Floats, int]:
         A, b, tol, loss, fit_intercept = problem
@@ -44,16 +50,6 @@ class Skglm(Peer):
             A, y, datafit, penalties.SLOPE(weights / A.shape[0]), *start
         )
         return x, len(objectives)
-
-
-def blas_to_limit(shape: tuple[int, int]) -> ThreadpoolController:
-    """Return the BLAS library that should be held at one thread while skglm runs.
-
-    skglm alternates between NumPy's BLAS and SciPy's, and is up to ten times slower if both have
-    threads. Its iterations use SciPy's, so that one keeps its threads, unless the first SVD, which
-    uses NumPy's, takes longer than the iterations.
-    """
-    return _blas_of("scipy" if min(shape) >= SLOW_SVD_ORDER else "numpy")
 
 
 @cache
