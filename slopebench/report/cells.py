@@ -73,7 +73,11 @@ def instance_keys(instances: Sequence[Instance]) -> tuple[list[Column], list[lis
         headers = ("Problem", "Weights")
         weights = [Cell(instance.label) for instance in instances]
     rows = [[Cell(i.problem), cell] for i, cell in zip(instances, weights, strict=True)]
-    return [Column(header, prose=True) for header in headers], rows
+    return text_columns(*headers), rows
+
+
+def text_columns(*headers: str) -> list[Column]:
+    return [Column(header, prose=True) for header in headers]
 
 
 def solver_columns(group: str, solvers: Sequence[str]) -> list[Column]:
@@ -102,9 +106,8 @@ def unsolved_notes(runs: Iterable[Run]) -> list[str]:
 def self_timed_notes(runs: Iterable[Run]) -> list[str]:
     """Return the footnote on times that solvers reported themselves, if there are any."""
     solvers = listed(run.solver for run in runs if run.self_timed)
-    return (
-        [f"{_SELF_TIMED_MARK} Self-reported time, not measured here: {solvers}."] if solvers else []
-    )
+    note = f"{_SELF_TIMED_MARK} Self-reported time, not measured here: {solvers}."
+    return [note] if solvers else []
 
 
 def timed_name(solver: str, runs: Iterable[Run]) -> str:
@@ -123,17 +126,11 @@ def footers(
     then blanks.
     """
     subsets = dict.fromkeys(frozenset(instances) for instances, _ in columns if instances)
-    return [
-        [
-            *(
-                Cell(title),
-                Cell(counted(len(subset), "instance")),
-                *[Cell("")] * (leading_cells - 2),
-            ),
-            *(cell if frozenset(covered) == subset else Cell("") for covered, cell in columns),
-        ]
-        for subset in sorted(subsets, key=len, reverse=True)
-    ]
+    rows, blank = [], Cell("")
+    for subset in sorted(subsets, key=len, reverse=True):
+        row = [Cell(title), Cell(counted(len(subset), "instance"))] + [blank] * (leading_cells - 2)
+        rows.append(row + [cell if set(covered) == subset else blank for covered, cell in columns])
+    return rows
 
 
 def instance_set(instances: Sequence[Instance], of: Sequence[Instance]) -> str:
@@ -176,6 +173,5 @@ def time_cell(run: Run) -> Cell:
         return MISSING
     if not run.has_time:
         return Cell(MISSING.text + _OTHER_MARK, flag="unsolved")
-    return marked(
-        Cell(format_number(run.seconds) + _SELF_TIMED_MARK * run.self_timed, run.seconds), run
-    )
+    text = format_number(run.seconds) + _SELF_TIMED_MARK * run.self_timed
+    return marked(Cell(text, run.seconds), run)

@@ -7,7 +7,7 @@ import pytest
 
 from slopebench.display.figures import Pen
 from slopebench.report.analysis.study import Study
-from slopebench.report.formats.csv import runs_csv
+from slopebench.report.formats.csv import record_files
 from slopebench.report.paper.claims import check_claims
 from slopebench.report.paper.tables import paper_tables
 from slopebench.report.sections import sweep_figures
@@ -70,7 +70,7 @@ def test_our_solvers_count_under_any_label(study):
         "is 16.0× over old on 1 instance; 4.00× over new on 1 instance."
     )
     assert pens(found) == {"old": Pen.number(0), "new": Pen.number(2), "mine": Pen.number(3)}
-    assert runs_csv([found]).splitlines()[1].count(",newt-sieve,built-in,")
+    assert record_files([found])["runs.csv"].splitlines()[1].count(",newt-sieve,built-in,")
 
 
 def sweep_of(single, kind, places):
@@ -94,13 +94,11 @@ def test_the_claim_on_the_papers_grid_takes_no_stand_in(study, solver, expected)
     assert [c.verdict for c in check_claims([grid]) if "Figure 3" in c.text] == [expected]
 
 
-def test_figure_3_shows_the_papers_solver_where_it_ran(study, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(sweep_figures, "_grid_pictures", lambda _, run, __: drawn.append(run) or [])
+def test_figure_3_shows_the_papers_solver_where_it_ran(study, undrawn):
     single = study(ours=(1, builtin("newt-sieve")), theirs=(9, builtin("newt-alm"))).results
     grid, instance = sweep_of(single, "grid", [{"w1": 1.0, "w2": 1.0}])
-    sweep_figures.sweep_pictures(grid, [instance])
-    assert [run.builtin for run in drawn] == ["newt-alm"]
+    pictures = sweep_figures.sweep_pictures(grid, [instance])
+    assert ["theirs certified 1 of" in picture.caption for picture in pictures] == [True, True]
 
 
 def test_the_claims_on_the_papers_path_go_by_the_solver(study):

@@ -95,10 +95,8 @@ def largest_coefficients(study: Study, run: Run) -> np.ndarray:
     largest = np.full((len(run.points), PLOTTED_COEFFICIENTS), np.nan)
     rows = (row for _, x in _solutions(study, run) for row in np.split(x.data, x.indptr[1:-1]))
     for slots, values in zip(largest, rows, strict=True):
-        if len(values) > PLOTTED_COEFFICIENTS:
-            values = values[
-                np.argpartition(-np.abs(values), PLOTTED_COEFFICIENTS)[:PLOTTED_COEFFICIENTS]
-            ]
+        if len(values) > len(slots):
+            values = values[np.argpartition(-np.abs(values), len(slots))[: len(slots)]]
         slots[: len(values)] = values[np.argsort(-np.abs(values))]
     return largest
 

@@ -36,11 +36,10 @@ _SYMBOLS = {
     "₁": "$_1$",
     "₂": "$_2$",
     "²": "$^2$",
+    "λ": r"$\lambda$",  # Unicode spells it "lamda"
     **{
-        letter: "$\\"
-        + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-        + "$"
-        for letter in "αβγδεζηθικλμνξπρστυφχψω"
+        letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$"
+        for letter in "αβγδεζηθικμνξπρστυφχψω"
     },
 }
 # Accented letters that the T1 encoding has, all of Latin-1's among them.

@@ -69,8 +69,8 @@ def sizes_table(study: Study) -> Table:
             remarks.append(f"the paper's: {list(paper_shape)}")
         size = Cell(str(list(shape)), shape[0] * shape[1]) if shape else MISSING
         rows.append([Cell(problem), Cell(instance.title), size, Cell("; ".join(remarks))])
-    columns = [Column("No.", prose=True), Column("Problem name", prose=True), Column("[m, n]")]
-    columns.append(Column("Notes", prose=True))
+    columns = cells.text_columns("No.", "Problem name")
+    columns += [Column("[m, n]"), Column("Notes", prose=True)]
     table = Table("problems", "Problem names and sizes", columns, rows, detail=True)
     if any(instance.kind == "single" for instance in study.instances):
         table = replace(table, name="table2", title=f"Table 2. {table.title}", standalone=True)

@@ -26,6 +26,11 @@ _SHORTEST_SECONDS = 1e-9
 # The most sets of instances to draw a time profile for, besides the paper's Figure 1. More sets
 # arise only from an unfinished or irregular benchmark.
 _MAX_PROFILES = 3
+# The cost of a run by each measure that gets a profile.
+_COSTS: dict[str, Callable[[Run], float]] = {
+    "time": lambda run: max(run.seconds, _SHORTEST_SECONDS),
+    "iterations": lambda run: max(run.iterations or 0, 1),
+}
 
 
 def profile_pictures(study: Study) -> list[Picture]:
@@ -50,7 +55,7 @@ def profile_pictures(study: Study) -> list[Picture]:
         titles.insert(0, "Figure 1. Performance profile in time of the paper's solvers")
     names = ["figure1", "profile", *(f"profile-{k}" for k in range(2, len(subsets)))]
     found = [
-        _profile(study, subset, name, title, "time", _seconds)
+        _profile(study, subset, name, title, "time")
         for subset, name, title in zip(subsets, names, titles, strict=False)
     ]
     for instances, solvers in subsets[:1]:
@@ -58,26 +63,16 @@ def profile_pictures(study: Study) -> list[Picture]:
         uncounted = {run.solver for run in runs if run.solved and run.iterations is None}
         if counting := [solver for solver in solvers if solver not in uncounted]:
             notes = [f"{solver} gives no count." for solver in solvers if solver in uncounted]
-            found.append(
-                _profile(
-                    study, ComparisonSet(instances, counting), "profile-iterations",
-                    "Performance profile in iterations", "iterations", _iterations, *notes,
-                )
-            )  # fmt: skip
+            subset, title = ComparisonSet(instances, counting), "Performance profile in iterations"
+            found.append(_profile(study, subset, "profile-iterations", title, "iterations", *notes))
     return found
 
 
 def _profile(
-    study: Study,
-    subset: ComparisonSet,
-    name: str,
-    title: str,
-    measure: str,
-    cost: Callable[[Run], float],
-    *notes: str,
+    study: Study, subset: ComparisonSet, name: str, title: str, measure: str, *notes: str
 ) -> Picture:
     instances, solvers = subset
-    ratios = performance_ratios(study, instances, solvers, cost)
+    ratios = performance_ratios(study, instances, solvers, _COSTS[measure])
     runs = [study.run(instance, solver) for instance in instances for solver in solvers]
     caption = [
         f"The share of {counted(len(instances), 'instance')} that each solver solved within a "
@@ -92,14 +87,6 @@ def _profile(
     return drawing.picture(
         name, title, " ".join(caption), 3.6, lambda f: _draw_profile(f, study, ratios, measure)
     )
-
-
-def _seconds(run: Run) -> float:
-    return max(run.seconds, _SHORTEST_SECONDS)
-
-
-def _iterations(run: Run) -> float:
-    return max(run.iterations or 0, 1)
 
 
 def _draw_profile(

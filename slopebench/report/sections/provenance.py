@@ -7,8 +7,8 @@ from slopebench.bench.records.schema import Machine, Record
 from slopebench.display.text import counted, listed, redacted
 from slopebench.report.analysis.doubts import doubts
 from slopebench.report.analysis.study import Study
-from slopebench.report.cells import instance_name
-from slopebench.report.document import Cell, Column, Table
+from slopebench.report.cells import instance_name, text_columns
+from slopebench.report.document import Cell, Table
 
 
 def conditions(study: Study) -> str:
@@ -78,9 +78,7 @@ def provenance_table(study: Study) -> Table:
         machine = records[0].machine
         facts = _facts(machine, records)
         rows += [[Cell(machine.fingerprint), Cell(k), Cell(text)] for k, text in facts.items()]
-    columns = [
-        Column(header, prose=True) for header in ("Machine", "Item", "At the time of the run")
-    ]
+    columns = text_columns("Machine", "Item", "At the time of the run")
     return Table("provenance", "Machines and versions", columns, rows, keys=2)
 
 

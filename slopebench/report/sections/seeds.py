@@ -17,18 +17,13 @@ def seed_table(study: Study) -> Table:
     for instance in study.started():
         if instance.family:
             families[instance.family, instance.label].append(instance)
-    rows = [
-        [
-            Cell(family),
-            Cell(label),
-            Cell(cells.timed_name(solver, runs)),
-            *_statistics_cells(study, runs),
-        ]
-        for (family, label), instances in families.items()
-        for solver in study.solvers(instances)
-        if (runs := [run for i in instances if (run := study.run(i, solver)).attempted])
-    ]
-    columns = [Column(header, prose=True) for header in ("Problem", "Weights", "Solver")]
+    rows = []
+    for (family, label), instances in families.items():
+        for solver in study.solvers(instances):
+            if runs := [run for i in instances if (run := study.run(i, solver)).attempted]:
+                names = (family, label, cells.timed_name(solver, runs))
+                rows.append([*map(Cell, names), *_statistics_cells(study, runs)])
+    columns = cells.text_columns("Problem", "Weights", "Solver")
     columns += [Column("Seeds"), Column("Solved")]
     columns += [Column(header, "Time (s)") for header in ("median", "least", "most")]
     columns += [Column(h, f"Speed-up of {study.reference}") for h in ("mean", "least", "most")]

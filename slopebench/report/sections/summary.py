@@ -47,7 +47,7 @@ def summary_table(study: Study, shift: float) -> Table:
                 ]
             )
     headers = ("Solved", "Success rate", "Not run", "Mean time (s)", "Over best", "Cores used")
-    columns = [Column("Instances", prose=True), Column("Solver", prose=True)]
+    columns = cells.text_columns("Instances", "Solver")
     columns += [*map(Column, headers), Column("Unsolved", prose=True)]
     notes = [
         "Each block has the solvers that ran all its instances. The mean is the shifted geometric "
@@ -87,6 +87,6 @@ def failures_table(study: Study) -> Table:
         ]
         for (name, status, message), solvers in groups.items()
     ]
-    columns = [Column(h, prose=True) for h in ("Instance", "Solvers", "Status", "Message")]
+    columns = cells.text_columns("Instance", "Solvers", "Status", "Message")
     title = "Runs that failed, were skipped or could not start"
     return Table("failures", title, columns, rows, detail=len(rows) > _MAX_BRIEF_FAILURES)

@@ -163,10 +163,8 @@ def _draw_scattergram(figure: Figure, run: Run, largest: np.ndarray) -> None:
 
 def _draw_heat_maps(figure: Figure, run: Run) -> None:
     w1, w2 = _values(run.points, "w1"), _values(run.points, "w2")
-    (xs, x_index), (ys, y_index) = (
-        np.unique(w1, return_inverse=True),
-        np.unique(w2, return_inverse=True),
-    )
+    xs, x_index = np.unique(w1, return_inverse=True)
+    ys, y_index = np.unique(w2, return_inverse=True)
     unsolved = np.array([not point.solved for point in run.points])
     colours = colormaps["viridis"].with_extremes(under="#c8c8c8")
     panels = {"nnz": "Nonzeros (nnz)", "clusters": "Clusters"}
@@ -193,13 +191,9 @@ def _draw_heat_maps(figure: Figure, run: Run) -> None:
 
 def _edges(levels: np.ndarray) -> np.ndarray:
     """Return the edges of heat-map cells centred on these levels, on a linear or log axis."""
-    if _is_log_spaced(levels):
-        return np.exp(_linear_edges(np.log(levels)))
-    return _linear_edges(levels)
-
-
-def _linear_edges(levels: np.ndarray) -> np.ndarray:
-    steps = np.diff(levels) if len(levels) > 1 else np.array([abs(levels[0]) or 1.0])
-    return np.concatenate(
-        [levels[:1] - steps[0] / 2, levels + np.append(steps, steps[-1])[: len(levels)] / 2]
-    )
+    logarithmic = _is_log_spaced(levels)
+    centres = np.log(levels) if logarithmic else levels
+    steps = np.diff(centres) if len(centres) > 1 else np.array([abs(centres[0]) or 1.0])
+    upper = centres + np.append(steps, steps[-1])[: len(centres)] / 2
+    edges = np.append(centres[0] - steps[0] / 2, upper)
+    return np.exp(edges) if logarithmic else edges

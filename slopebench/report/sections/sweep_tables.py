@@ -24,9 +24,9 @@ def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
     rows = []
     for instance in instances:
         runs = [study.run(instance, solver) for solver in solvers]
-        by_measure = _measured_rows(runs) | (
-            _paper_rows(study, runs) if instance in paper_paths else {}
-        )
+        by_measure = _measured_rows(runs)
+        if instance in paper_paths:
+            by_measure |= _paper_rows(study, runs)
         name = Cell(cells.instance_name(instance))
         rows += [[name, Cell(measure), *row] for measure, row in by_measure.items()]
     notes = [
@@ -37,7 +37,7 @@ def timing_table(study: Study, instances: Sequence[Instance]) -> Table:
     ]
     if paper_paths:
         notes += [f"The paper calls apg SLOPE, and ran on {reference.MACHINE}.", FACTOR_NOTE]
-    columns = [Column("Path" if is_path else "Grid", prose=True), Column("Measure", prose=True)]
+    columns = cells.text_columns("Path" if is_path else "Grid", "Measure")
     columns += map(Column, solvers)
     file = "table3" if is_path else "grid"
     title = "Table 3. Time to generate the solution path" if is_path else "Time to solve the grid"
@@ -92,7 +92,7 @@ def disagreement_table(study: Study, instances: Sequence[Instance]) -> Table:
                 ]
             )
     kind = instances[0].kind
-    columns = [Column(header, prose=True) for header in (kind.capitalize(), "Between", "At")]
+    columns = cells.text_columns(kind.capitalize(), "Between", "At")
     columns += map(Column, ("Coefficient", "Relative", "Objective"))
     notes = [
         "Over the points that both solvers certified: the largest difference in a coefficient, "

@@ -1,7 +1,11 @@
+from pathlib import Path
+
 import pytest
 
 from slopebench.report.analysis.study import Study
+from slopebench.report.formats.templating import markdown_text
 from slopebench.report.paper import claims, reference
+from slopebench.report.paper.headline import paper_headline
 
 
 @pytest.mark.parametrize(
@@ -77,6 +81,17 @@ def test_accuracy_is_judged_by_the_kkt_residual(results):
     runs = [(row.problem, row.a, *end, 1.0) for row in reference.ROWS for end in ends]
     found = claims.check_claims([Study.load(results(runs, "capped"))])
     assert [claim.verdict for claim in found if "accurate" in claim.text] == ["holds"]
+
+
+def test_the_published_records_give_the_published_sentences():
+    published = Path(__file__).parents[3] / "results/published"
+    studies = [Study.load(published / name) for name in ("table1", "table3", "figure3")]
+    found, report = claims.check_claims(studies), (published / "reproduction/report.md")
+    sentences = [claims.tally(found), *map(paper_headline, studies)]
+    sentences += [text for claim in found for text in (claim.text, claim.evidence)]
+    assert [
+        each for each in sentences if markdown_text(each) not in report.read_text("utf-8")
+    ] == []
 
 
 def test_a_crash_refutes_nothing(results):
