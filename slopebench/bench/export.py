@@ -75,8 +75,7 @@ def _write_instances(
         model["reference"] = int(data.b.max())
     problem = make_problem(data.A, data.b, np.ones, **model)
     rule = {"stop": settings.stop, "tol": settings.tol, "time_limit": planner.time_limit}
-    origin = "synthetic" if entry.synthetic else "file" if entry.file else "catalogue"
     for file, sweep in sweeps.items():
         write_instance(file, data.A, data.b, Sequences(sweep, problem), model | rule)
         place = (sweep.label, sweep.kind, sweep.row + 1, len(sweep.points))
-        yield file.name, entry.display_name, *place, *data.A.shape, entry.loss, origin
+        yield file.name, entry.display_name, *place, *data.A.shape, entry.loss, entry.origin

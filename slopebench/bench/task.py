@@ -8,7 +8,7 @@ certified. A solve is *cold* if it can reuse nothing from an earlier solve, and 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from statistics import median
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from slopebench.bench.code.builtin import Code
 from slopebench.bench.config.schema import ProblemEntry
@@ -144,16 +144,9 @@ class Finished(NamedTuple):
 def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
     """Return the description, as records store it, of a config's problem with one sweep."""
     known = catalogue().get(entry.dataset or "")
-    origin: Literal["catalogue", "file", "synthetic"]
-    if known:
-        origin, title = "catalogue", known.title
-    elif entry.synthetic:
-        origin, title = (
-            "synthetic",
-            f"synthetic {entry.synthetic.kind}, seed {entry.synthetic.seed}",
-        )
-    else:
-        origin, title = "file", entry.file.name if entry.file else ""
+    title = known.title if known else entry.file.name if entry.file else ""
+    if entry.synthetic:
+        title = f"synthetic {entry.synthetic.kind}, seed {entry.synthetic.seed}"
     changes = {
         f"degree {entry.degree}": entry.degree,
         "standardised": entry.standardize,
@@ -165,7 +158,7 @@ def describe_instance(entry: ProblemEntry, sweep: Sweep) -> Instance:
     return Instance(
         problem=entry.display_name,
         title=", ".join([title, *changed]),
-        origin=origin,
+        origin=entry.origin,
         confirmed=not known or known.fingerprint is not None,
         as_in_paper=unchanged,
         matrix_free=entry.matrix_free,

@@ -14,9 +14,6 @@ if TYPE_CHECKING:
     from slopebench.bench.records.schema import Record
     from slopebench.bench.task import Task
 
-_UNITS = {"": 10**6, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
-_BINARY_UNITS = {"k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
-
 
 class Size(click.ParamType):
     """An option's type: a size such as 8GB or 512MiB, converted to bytes. A bare number is MB."""
@@ -27,9 +24,9 @@ class Size(click.ParamType):
         found = re.fullmatch(r"(\d{1,15}\.?\d*) ?(?:([kmgt])(i?)b?)?", str(value).lower())
         if not found or not float(found[1]):
             self.fail(f"{value!r} is not a size such as 500MB or 8GB", param, ctx)
-        return max(
-            1, int(float(found[1]) * (_BINARY_UNITS if found[3] else _UNITS)[found[2] or ""])
-        )
+        number, prefix, binary = found.groups()
+        unit = (1024 if binary else 1000) ** (1 + "kmgt".index(prefix or "m"))
+        return max(1, int(float(number) * unit))
 
 
 def worker_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from slopebench.bench.config.weights import Weights
 from slopebench.bench.exchange import FORMATS
-from slopebench.bench.records.schema import Option, WarmUpShape
+from slopebench.bench.records.schema import Option, Origin, WarmUpShape
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.model.designs.polynomial import MAX_DEGREE
@@ -157,6 +157,10 @@ class ProblemEntry(Schema):
     def expansion_degree(self) -> int | None:
         """The polynomial expansion's degree: the config's, or else the catalogue's, or None."""
         return self.degree or (catalogue()[self.dataset].recipe.degree if self.dataset else None)
+
+    @property
+    def origin(self) -> Origin:
+        return "synthetic" if self.synthetic else "file" if self.file else "catalogue"
 
     @property
     def display_name(self) -> str:

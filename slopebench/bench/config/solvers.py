@@ -124,9 +124,13 @@ class SolverFinder:
                 label = with_options(label, options)
             if command:
                 identity = SolverIdentity(kind="command", name=name, options=options)
+            elif plugin:
+                # Keep only the file name of an absolute path, whose folders are private and vary
+                # by machine.
+                shown = Path(name).name if Path(name).is_absolute() else Path(name).as_posix()
+                identity = SolverIdentity(kind="plug-in", name=shown, options=options)
             else:
-                identify = _plugin_identity if plugin else _builtin_or_peer_identity
-                identity = identify(name, options, loss)
+                identity = _builtin_or_peer_identity(name, options, loss)
             found.append(
                 SolverSpec(name, label, options, identity, plugin, command, entry.warm_up_shape)
             )
@@ -182,10 +186,3 @@ def _builtin_or_peer_identity(name: str, options: dict[str, Option], loss: str) 
     defaults = METHODS[name].defaults | {"max_iter": method.max_iter}
     changed = {key: value for key, value in options.items() if value != defaults[key]}
     return SolverIdentity(kind="built-in", name=name, options=changed)
-
-
-def _plugin_identity(name: str, options: dict[str, Option], loss: str) -> SolverIdentity:
-    # Keep only the file name of an absolute path, whose folders are private and vary by machine.
-    path = Path(name)
-    name = path.name if path.is_absolute() else path.as_posix()
-    return SolverIdentity(kind="plug-in", name=name, options=options)

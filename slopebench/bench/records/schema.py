@@ -16,6 +16,7 @@ FORMAT_VERSION = 3
 _SHORT_HASH_DIGITS = 10
 
 Option = bool | int | float | str | None
+Origin = Literal["catalogue", "file", "synthetic"]
 # Whether a plug-in is warmed up on a 4 × 3 problem, or on one with the shape of the real problem.
 WarmUpShape = Literal["tiny", "real"]
 
@@ -43,7 +44,7 @@ class Instance(Stored):
 
     problem: str  # the data set's name in the config, such as "p3"
     title: str  # such as "pyrim_scaled-expanded5"
-    origin: Literal["catalogue", "file", "synthetic"]
+    origin: Origin
     confirmed: bool = True  # False is shown as "recipe not confirmed"
     as_in_paper: bool = False  # the catalogue's matrix unchanged, squared loss, no intercept
     matrix_free: bool = False
