@@ -190,6 +190,12 @@ def test_every_road_takes_a_block_and_refuses_what_it_would_misread(name):
     assert python("-c", REFUSED, **ROADS[name]) == ["[3.0, 11.0]", *["refused"] * 3]
 
 
+LOAD_KERNELS_THAT_ROUND = """
+from slopebench.runtime.jit import Kernel
+from slopebench.solvers.sieve.hessian import low_precision
+
+[each.load() for each in vars(low_precision).values() if isinstance(each, Kernel)]
+"""
 USERS_CODE = """
 import gc, re, numba, numpy as np
 
@@ -209,10 +215,7 @@ print(*re.findall(r"^\\t([a-z]\\w*)", code, re.MULTILINE))
 
 @pytest.mark.slow
 def test_the_users_own_numba_code_compiles_to_the_same_instructions(tmp_path):
-    ours = (
-        PROX
-        + "from slopebench.solvers.sieve.hessian import low_precision as p; p._transpose.load()"
-    )
+    ours = PROX + LOAD_KERNELS_THAT_ROUND
     _, *after = python("-c", ours + USERS_CODE, NUMBA_CACHE_DIR=str(tmp_path))
     assert after == python("-c", USERS_CODE)
     assert after[0] == "6.5 True" and "ret" in after[1]

@@ -10,6 +10,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib.util import module_from_spec
 from unittest.mock import Mock
 
 import numpy as np
@@ -75,6 +76,22 @@ def passes_in_a_fork(check):
     child.join(PATIENCE)
     child.kill()
     return child.exitcode == 0
+
+
+def imported_again(module):
+    """A second copy of the module, which has not looked for BLAS yet and has no threads."""
+    module.__spec__.loader.exec_module(copy := module_from_spec(module.__spec__))
+    return copy
+
+
+def blas_that_finds(monkeypatch, *libraries):
+    """A copy of the module `blas`, for a process that has loaded only these libraries."""
+    controller = Mock(**{"select.return_value.lib_controllers": libraries})
+    copy = imported_again(blas)
+    monkeypatch.setattr(
+        copy, "threadpoolctl", Mock(__version__="3.7", ThreadpoolController=lambda: controller)
+    )
+    return copy
 
 
 def solve_with_the_users_threads():
@@ -178,14 +195,16 @@ def test_any_thread_may_be_the_last_to_leave_and_may_set_a_limit_afterwards():
 
 def test_a_blas_with_a_count_for_each_thread_is_held_and_restored_in_each(monkeypatch):
     class Library(threading.local):
-        num_threads = 4
+        internal_api, num_threads = "mkl", 4
 
         def set_num_threads(self, count):
             self.num_threads = count
 
     library, seen, both = Library(), [], threading.Barrier(2)
-    monkeypatch.setattr(blas, "_libraries", lambda per_thread: [library] * per_thread)
-    monkeypatch.setattr(threads, "CORES", 2)
+    with_mkl = blas_that_finds(monkeypatch, library)
+    monkeypatch.setitem(sys.modules, blas.__name__, with_mkl)
+    serial_blas, its_threads = with_mkl.serial_blas, imported_again(threads)
+    its_threads.CORES = 2
 
     def task(start, stop):
         both.wait(PATIENCE)
@@ -193,7 +212,7 @@ def test_a_blas_with_a_count_for_each_thread_is_held_and_restored_in_each(monkey
 
     with another_thread() as call:
         with serial_blas:
-            in_parallel(task, 2, 2 * threads.MIN_COST_PER_THREAD)
+            its_threads.in_parallel(task, 2, 2 * threads.MIN_COST_PER_THREAD)
             call(serial_blas.__enter__)
         assert (library.num_threads, call(lambda: library.num_threads)) == (4, 1)
         call(serial_blas.__exit__)
@@ -204,11 +223,8 @@ def test_a_blas_with_a_count_for_each_thread_is_held_and_restored_in_each(monkey
 def test_another_packages_blas_without_threads_is_no_limit(monkeypatch):
     ours = Mock(internal_api="openblas", threading_layer="pthreads", num_threads=4)
     other = Mock(internal_api="openblas", threading_layer="disabled", num_threads=1)
-    monkeypatch.setattr(blas, "_libraries", blas._libraries.__wrapped__)
-    for loaded, allowed in [([other, ours], 4), ([other], 1)]:
-        found = Mock(lib_controllers=loaded)
-        monkeypatch.setattr(ThreadpoolController, "select", lambda *_, found=found, **__: found)
-        assert serial_blas.threads() == allowed
+    assert blas_that_finds(monkeypatch, other, ours).serial_blas.threads() == 4
+    assert blas_that_finds(monkeypatch, other).serial_blas.threads() == 1
 
 
 def test_a_child_has_none_of_its_parents_holds(limited):
@@ -252,9 +268,23 @@ def test_a_fork_waits_for_a_thread_that_is_busy(busy, limited):
 
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="cached_property has no lock")
 def test_a_child_does_not_wait_for_a_property_that_its_parent_computes():
-    design = as_design(sp.csc_array(X))
-    with held_elsewhere(SparseDesign._by_rows.lock):
-        assert passes_in_a_fork(lambda: assert_allclose(design._by_rows.toarray(), X.T))
+    began, forked = threading.Event(), threading.Event()
+
+    class Slow(SparseDesign):
+        def tocsc(self):  # `gram_rows` calls this inside a cached property
+            began.set()
+            forked.wait(2 * PATIENCE)
+            return super().tocsc()
+
+    def check(kind=SparseDesign):
+        assert_allclose(kind.of(sp.csc_array(X)).gram_rows(None, np.ones(len(X))), X.T @ X)
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(check, Slow)
+        began.wait(PATIENCE)
+        passed = passes_in_a_fork(check)
+        forked.set()
+    assert passed
 
 
 def test_a_child_can_use_a_dask_array_after_its_parent():
@@ -269,13 +299,15 @@ def test_work_is_done_in_the_calling_thread_if_no_other_can_start(limited, monke
     def refuse(thread):
         raise RuntimeError("can't create new thread at interpreter shutdown")
 
-    monkeypatch.setattr(threading.Thread, "start", refuse)
-    monkeypatch.setattr(threads, "_lasting_pools", {})
-    covered = []
-    in_parallel(lambda i, j: covered.extend(range(i, j)), 50, 1e8)
-    assert covered == list(range(50))
-    for stored in (Counted(X, (7, 40)), da.from_array(X, 30)):
-        assert_allclose(as_design(stored).rmatvec(Y), Y @ X)
+    def check():
+        monkeypatch.setattr(threading.Thread, "start", refuse)
+        covered = []
+        in_parallel(lambda i, j: covered.extend(range(i, j)), 50, 1e8)
+        assert covered == list(range(50))
+        for stored in (Counted(X, (7, 40)), da.from_array(X, 30)):
+            assert_allclose(as_design(stored).rmatvec(Y), Y @ X)
+
+    assert passes_in_a_fork(check)  # a child has none of the threads that earlier tests started
 
 
 def test_a_pool_passes_on_results_and_errors_and_ends_its_threads():

@@ -256,7 +256,7 @@ def test_folds_go_on_in_smaller_numbers_when_the_memory_runs_out(monkeypatch, ro
 
     def with_room_for_few_solvers(fold, *arguments):
         solvers.add(fold)
-        if fold.losses and sum(each._solver is not None for each in list(solvers)) > room:
+        if fold.losses and sum(each.end > len(each.losses) for each in list(solvers)) > room:
             raise MemoryError
         fit_next(fold, *arguments)
 

@@ -14,7 +14,6 @@ from oracle import measures, zeroing
 from slopebench import bh_weights, solve
 from slopebench.errors import SlopebenchError
 from slopebench.model.designs import as_design
-from slopebench.model.designs.chunked.dask import _cluster_memory
 
 
 def test_chunks_stay_on_the_workers_and_a_worker_may_die():
@@ -58,7 +57,13 @@ def test_chunks_stay_on_the_workers_and_a_worker_may_die():
             solve(scattered, b[:9], weights[:4])
 
 
-def test_the_memory_of_more_than_five_workers_is_counted(monkeypatch):
+def test_the_memory_of_more_than_five_workers_is_counted(monkeypatch, tmp_path):
+    def chunk():
+        with (tmp_path / "computed").open("a") as file:
+            file.write("once")
+        return np.ones((9, 4))
+
+    A = da.from_delayed(dask.delayed(chunk)(), (9, 4), float)
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with (
         LocalCluster(n_workers=6, threads_per_worker=1, processes=False, **options) as cluster,
@@ -67,4 +72,11 @@ def test_the_memory_of_more_than_five_workers_is_counted(monkeypatch):
         limits = client.run(lambda dask_worker: dask_worker.memory_manager.memory_limit)
         ask = client.scheduler_info  # some versions have a default of five
         monkeypatch.setattr(client, "scheduler_info", lambda n_workers=5: ask(n_workers=n_workers))
-        assert len(limits) == 6 and _cluster_memory() == sum(limits.values())
+        # The array is kept between the passes only if the sixth worker's memory counts.
+        fraction = 1.1 * A.nbytes / sum(limits.values())
+        monkeypatch.setattr(
+            "slopebench.model.designs.chunked.dask.MAX_PERSISTED_FRACTION", fraction
+        )
+        design = as_design(A)
+        assert [design.rmatvec(np.full(9, k))[0] for k in (1.0, 2.0, 3.0)] == [9, 18, 27]
+    assert (tmp_path / "computed").read_text() == "once"
