@@ -25,7 +25,7 @@ from slopebench.bench.records.store import DamagedRecord, ResultStore
 from slopebench.bench.task import Task, describe_instance
 from slopebench.datasets.store import DataStore
 from slopebench.errors import InputError, SlopebenchError
-from slopebench.model.losses import loss_named
+from slopebench.model.families import loss_named
 from slopebench.notices import Notice, Receiver, current_receiver, notify, receiving
 from slopebench.readers.yamlfile.schema import unknown_name_message
 

@@ -25,7 +25,7 @@ from slopebench.bench.records.schema import (
     WarmUp,
 )
 from slopebench.datasets.catalogue import catalogue
-from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.model.families import DEFAULT_LOSS
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from slopebench.bench.records.schema import Instance
 from slopebench.display.text import counted, format_number, listed, scientific
-from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.model.families import DEFAULT_LOSS
 from slopebench.report.analysis.measures import Bounded
 from slopebench.report.analysis.run import Run
 from slopebench.report.document import MISSING, Cell, Column

@@ -15,7 +15,7 @@ from slopebench.display.progress import progress_bar
 from slopebench.errors import NotSolvedWarning, OutOfMemory
 from slopebench.model.arrays import require_count, require_number
 from slopebench.model.certificate import Rule
-from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.model.families import DEFAULT_LOSS
 from slopebench.model.preparation import make_problem
 from slopebench.solvers.path import Path
 from slopebench.solvers.registry import make_method

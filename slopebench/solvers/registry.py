@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from slopebench.errors import InputError
-from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
+from slopebench.model.families import DEFAULT_LOSS, FAMILIES, loss_named
 from slopebench.model.losses.adjusted import Adjusted
 from slopebench.solvers.method import Method
 from slopebench.solvers.paper.admm import Admm
@@ -25,7 +25,7 @@ METHODS: dict[str, type[Method]] = {
 def losses_of(name: str) -> list[str]:
     """Return the names of the losses that one of our solvers, or a peer, takes."""
     solver = PEERS.get(name) or METHODS[name]
-    return [loss for loss in LOSSES if solver.takes(loss_named(loss))]
+    return [loss for loss in FAMILIES if solver.takes(loss_named(loss))]
 
 
 def make_method(

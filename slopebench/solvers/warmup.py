@@ -3,7 +3,7 @@
 from functools import cache
 from importlib import import_module
 
-from slopebench.model.losses import LOSSES, loss_named
+from slopebench.model.families import FAMILIES, loss_named
 from slopebench.runtime.blas import serial_blas
 from slopebench.runtime.jit import bound, compile_kernels
 
@@ -19,7 +19,7 @@ def warm_up() -> None:
 
     import_module("slopebench.solvers.registry")  # declares the solvers' kernels
     import_module("slopebench.model.designs.polynomial")
-    for name in LOSSES:  # declares the Newton kernel of each loss that has a compiled form
+    for name in FAMILIES:  # declares the Newton kernel of each loss that has a compiled form
         loss = loss_named(name)
         if loss.compiled is not None:
             bound(newton_along, loss.compiled)

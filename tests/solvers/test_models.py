@@ -9,8 +9,7 @@ from oracle import model_by_cvxpy
 from scipy.special import softmax
 
 from slopebench import InputError, bh_weights, solve, solve_path
-from slopebench.model.families import family_named
-from slopebench.model.losses import loss_named
+from slopebench.model.families import family_named, loss_named
 from slopebench.model.preparation import make_problem
 from slopebench.solvers.sieve.pivoting import compiled_newton
 

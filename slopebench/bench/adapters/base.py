@@ -19,7 +19,7 @@ from slopebench.bench.errors import describe_error
 from slopebench.bench.records.schema import WarmUp
 from slopebench.bench.task import Task
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import loss_named
+from slopebench.model.families import loss_named
 from slopebench.readers.dataset import Dataset
 from slopebench.solvers.peers.base import Peer
 from slopebench.solvers.tiny_problem import tiny_problem

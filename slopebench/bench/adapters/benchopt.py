@@ -23,7 +23,7 @@ from slopebench.bench.timing.answers import computed, may_be_lazy
 from slopebench.bench.timing.monitor import MAX_ITERATIONS, WARM_UP, Monitor
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import loss_named
+from slopebench.model.families import loss_named
 from slopebench.readers.dataset import Dataset
 from slopebench.solvers.peers.base import stored_matrix
 

@@ -21,7 +21,7 @@ from slopebench.bench.timing.monitor import Monitor
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
 from slopebench.model.designs.base import Design
-from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.model.families import DEFAULT_LOSS
 from slopebench.readers.dataset import Dataset
 from slopebench.solvers.result import Result
 

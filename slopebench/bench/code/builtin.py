@@ -23,8 +23,8 @@ PACKAGE = Path(slopebench.__file__).parent
 # The `__init__.py` of these packages only lists their contents. It counts for a module that imports
 # from the package, but not, as other parent packages do, for every module inside.
 _INDEX_PACKAGES = (slopebench.__name__, peers.__name__)
-# The name of the table of losses. It is not hashed, as a new loss does not affect the others.
-_LOSS_TABLE = "LOSSES"
+# The name of the table of families. It is not hashed, as a new one does not affect the others.
+_FAMILY_TABLE = "FAMILIES"
 
 
 class _Source(NamedTuple):
@@ -119,5 +119,5 @@ def _is_ignored(node: Any) -> bool:
         case ast.Expr(ast.Constant()):
             return True
         case ast.Assign([ast.Name(name)]) | ast.AnnAssign(ast.Name(name)):
-            return name == _LOSS_TABLE
+            return name == _FAMILY_TABLE
     return False

@@ -22,7 +22,7 @@ from slopebench.model.designs.polynomial import (
     polynomial_columns,
     require_expansion_fits,
 )
-from slopebench.model.losses import loss_named
+from slopebench.model.families import loss_named
 from slopebench.model.preparation import make_problem
 from slopebench.model.standardize import standardize
 from slopebench.notices import notify

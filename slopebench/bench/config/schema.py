@@ -17,7 +17,7 @@ from slopebench.bench.records.schema import Option, Origin, WarmUpShape
 from slopebench.datasets.catalogue import catalogue, require_known
 from slopebench.datasets.synthetic import Synthetic
 from slopebench.model.designs.polynomial import MAX_DEGREE
-from slopebench.model.losses import DEFAULT_LOSS, LOSSES, loss_named
+from slopebench.model.families import DEFAULT_LOSS, FAMILIES, loss_named
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.yamlfile.schema import Schema, as_list, matching_choice
 from slopebench.runtime.memory import size_text
@@ -125,7 +125,7 @@ class ProblemEntry(Schema):
     degree: int | None = Field(default=None, ge=1, le=MAX_DEGREE)
     matrix_free: bool = False
     standardize: bool = False
-    loss: Literal[tuple(LOSSES)] = DEFAULT_LOSS  # type: ignore[valid-type]
+    loss: Literal[tuple(FAMILIES)] = DEFAULT_LOSS  # type: ignore[valid-type]
     reference: str | None = None  # a class of the multinomial loss, or "last"
     intercept: bool = False
     weights: _Weights = ()

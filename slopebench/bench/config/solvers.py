@@ -14,7 +14,7 @@ from slopebench.bench.config.schema import SolverEntry
 from slopebench.bench.records.schema import Option, SolverIdentity, WarmUpShape, with_options
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import require_count
-from slopebench.model.losses import LOSSES, loss_named
+from slopebench.model.families import FAMILIES, loss_named
 from slopebench.notices import notify, warn
 from slopebench.readers.yamlfile.schema import matching_choice, unknown_name_message
 from slopebench.solvers.api import iter_path
@@ -74,7 +74,7 @@ class SolverSpec:
         if not self.plugin.slopebench_names:
             return set()
         # A plug-in that imports slopebench might call any of its solvers, with any loss.
-        any_loss = {loss_named(name).__module__ for name in LOSSES}
+        any_loss = {loss_named(name).__module__ for name in FAMILIES}
         return {*self.plugin.slopebench_names, make_method.__module__, *any_loss}
 
     def matches(self, name: str) -> bool:

@@ -12,6 +12,7 @@ from slopebench.errors import InputError
 
 if TYPE_CHECKING:
     from slopebench.model.families.base import Family
+    from slopebench.model.losses.base import Loss
 
 FAMILIES = {
     "squared": "slopebench.model.families.gaussian:Gaussian",
@@ -32,3 +33,8 @@ def family_named(name: str, reference: int | None = None) -> "Family":
     if not isinstance(name, str) or name not in FAMILIES:
         raise InputError(f"unknown loss {name!r}; the choices are {', '.join(FAMILIES)}")
     return _imported(FAMILIES[name])(reference)
+
+
+def loss_named(name: str) -> "type[Loss]":
+    """Return the class of the loss with this name."""
+    return family_named(name).loss

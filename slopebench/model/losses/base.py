@@ -43,7 +43,7 @@ class Loss(ABC):
     If there is an intercept c, f is the minimum over c. Otherwise c is 0.
     """
 
-    name: ClassVar[str]  # its key in LOSSES
+    name: ClassVar[str]  # its key in FAMILIES
     quadratic: ClassVar[bool] = False  # whether f is ½‖z − b‖²
     classifies: ClassVar[bool] = False  # whether b holds class numbers
     multiclass: ClassVar[bool] = False  # whether there may be more than two classes

@@ -20,7 +20,7 @@ from slopebench.model.arrays import Floats, require_count, require_number
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.sparse.csr import SparseRowsDesign
 from slopebench.model.designs.sparse.design import SparseDesign
-from slopebench.model.losses import DEFAULT_LOSS
+from slopebench.model.families import DEFAULT_LOSS
 from slopebench.model.losses.base import Loss
 from slopebench.solvers.tiny_problem import tiny_problem
 

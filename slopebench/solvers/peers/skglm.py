@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import loss_named
+from slopebench.model.families import loss_named
 from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer, PeerProblem
 
 # skglm begins with an SVD of A, which takes seconds once both dimensions are this large.

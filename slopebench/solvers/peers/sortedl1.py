@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from slopebench.errors import InputError, SlopebenchError
 from slopebench.model.arrays import Floats
-from slopebench.model.losses import loss_named
+from slopebench.model.families import loss_named
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.peers.base import NO_ITERATION_CAP, Peer, PeerProblem
 

@@ -83,7 +83,7 @@ def test_an_import_brings_in_more_code(voided_by, monkeypatch):
 
 def test_comments_docstrings_and_a_new_loss_void_nothing(voided_by):
     assert not voided_by("solvers.driver", lambda t: "# New\n\n" + t.replace('"""', '"""New ', 1))
-    assert not voided_by("model.losses", lambda t: t.replace("LOSSES = {", 'LOSSES = {"a": "b",'))
+    assert not voided_by("model.families", lambda t: t.replace("LIES = {", 'LIES = {"a": "b",'))
     assert not voided_by("report.build", lambda text: text + "\nEDITED = 1\n")
 
 
