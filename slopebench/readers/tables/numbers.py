@@ -9,17 +9,8 @@ from slopebench.errors import InputError
 # The markers of a missing value in any column. In a column of labels, "none" or "-" may be a class.
 _MISSING_LABELS = {"", "?", "NA", "N/A", "n/a", "<NA>", "NaN", "nan"}
 # The markers of a missing value in a column of numbers, in lower case.
-_MISSING_NUMBERS = {
-    *map(str.lower, _MISSING_LABELS),
-    ".",
-    "..",
-    "-",
-    "–",
-    "—",
-    "null",
-    "none",
-    "\\n",
-}
+_MISSING_NUMBERS = {".", "..", "-", "–", "—", "null", "none", "\\n"}
+_MISSING_NUMBERS.update(map(str.lower, _MISSING_LABELS))
 # The error values that programs write in place of a number. They count as missing.
 _ERROR_VALUE = re.compile(
     r"""
@@ -61,11 +52,9 @@ def parse_number(cell: str, decimal: str) -> float | None:
     word = cell.lower()
     if word.lstrip("+-") in ("inf", "infinity"):
         return math.inf
-    return (
-        math.nan
-        if word in _MISSING_NUMBERS or _ERROR_VALUE.fullmatch(cell)
-        else _TRUTH_VALUES.get(word)
-    )
+    if word in _MISSING_NUMBERS or _ERROR_VALUE.fullmatch(cell):
+        return math.nan
+    return _TRUTH_VALUES.get(word)
 
 
 def is_missing_label(cell: str) -> bool:
@@ -98,19 +87,22 @@ def decimal_mark(
     `rows` yields each row's line number and cells. "1,234" is a number with either mark. If only
     such cells are found, and there is no `default`, the table is refused.
     """
-    ambiguous = None
+    question = None
     for line, cells in rows:
         for cell in cells:
             if "," in cell or "." in cell:
-                point, comma = (parse_number(cell, decimal) for decimal in ".,")
+                point, comma = parse_number(cell, "."), parse_number(cell, ",")
                 if (point is None) != (comma is None):
                     return "." if comma is None else ","
                 # Only in a file delimited by semicolons is "1.234" likely to mean 1234.
-                if point is not None and is_number(cell) and ("," in cell or delimiter == ";"):
-                    ambiguous = ambiguous or (line, cell.strip())
-    if ambiguous and not default:
-        raise InputError(
-            f"line {ambiguous[0]}: {ambiguous[1]!r} could hold a decimal mark or a thousands "
-            "separator, and no other cell tells: give --decimal . or --decimal ,"
-        )
-    return default if ambiguous and default else "."
+                is_doubtful = "," in cell or delimiter == ";"
+                if is_doubtful and point is not None and not question and is_number(cell):
+                    question = (
+                        f"line {line}: {cell.strip()!r} could hold a decimal mark or a thousands "
+                        "separator, and no other cell tells: give --decimal . or --decimal ,"
+                    )
+    if not question:
+        return "."
+    if not default:
+        raise InputError(question)
+    return default

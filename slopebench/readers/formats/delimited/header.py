@@ -10,6 +10,8 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats
+from slopebench.notices import notify
+from slopebench.readers.formats.delimited.rows import Row
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import is_among, is_position, normalised
 from slopebench.readers.tables.identifiers import are_rising, is_identifier_heading
@@ -40,40 +42,60 @@ _HEADING = re.compile(
 Rows = Callable[[], Iterable[list[str]]]  # yields every row below the first, to the end of the file
 
 
-def is_header(
-    line: int, cells: list[str], below: list[list[str]], all_below: Rows, options: ReadOptions
-) -> bool:
-    """Whether `cells`, the row on this `line`, is a header.
+def has_header(rows: list[Row], all_below: Rows, options: ReadOptions) -> bool:
+    """Whether the first of a sample of `rows` is a header.
 
     It is one if an option names one of its cells, or if it has words and no numbers above the
-    columns of numbers. `below` is a sample of the rows under it. If the row is only unlike those
-    rows, an error asks for --header or --no-header.
+    columns of numbers. If it is only unlike the other rows, an error asks the user to say.
     """
-    given = [name for name in (options.target, *options.drop) if name is not None]
-    named = [name for name in given if is_among(name, cells)]
+    (line, cells), below = rows[0], [row for _, row in rows[1:]]
+    if options.header is not None:
+        return options.header
+    if options.transpose and is_among(options.target, cells[:1]):
+        return False  # the first row is the target's
+    # With --transpose, the options name rows, and so say nothing about the header.
+    target, drop = (None, ()) if options.transpose else (options.target, options.drop)
+    named = [name for name in (target, *drop) if name and is_among(name, cells)]
     if not all(map(is_position, named)):
         return True
+    verdict = _looks_like_header(cells, below, all_below, options.transpose)
+    if verdict is None and not _options_need_header(target, named, len(cells)):
+        raise InputError(f"line {line} could be a header or data: give --header or --no-header")
+    if verdict is False and any(map(is_text, cells)):
+        notify(f"Line {line} is read as data; give --header if it names the columns.")
+    return verdict is not False
+
+
+def _options_need_header(target: str | None, numbers: list[str], width: int) -> bool:
+    """Whether the options make sense only with a header. They name these `numbers` in the row."""
+    if any(abs(int(number)) > width for number in numbers):  # as in --target 2010
+        return True
+    # For a name that the row lacks, the later error that there is no such column is more helpful.
+    return target is not None and not re.fullmatch(r"[xX-]?[0-9]+", target.strip())
+
+
+def _looks_like_header(
+    cells: list[str], below: list[list[str]], all_below: Rows, transpose: bool
+) -> bool | None:
+    """Judge a row by its content. Return None if it has numbers, yet is unlike the rows below."""
     if len(cells) > SURE_HEADER_WORDS and all(map(is_text, cells[1:SURE_HEADER_WORDS])):
         return True
     last = below[-1][-len(cells) :] if below else cells
-    numeric = [j for j, under in enumerate(last) if not is_text(under)]
-    texts, numbers = (sum(kind(cells[j]) for j in numeric) for kind in (is_text, is_number))
+    above_numbers = [cells[j] for j, under in enumerate(last) if not is_text(under)]
+    words, numbers = sum(map(is_text, above_numbers)), sum(map(is_number, above_numbers))
     # In a table that is to be transposed, a few samples may be named by numbers.
-    if not numbers or (options.transpose and texts > numbers):
+    if not numbers or (transpose and words > numbers):
         return any(map(is_text, cells))
     rows = [row for row in below if len(row) == len(last)]
-    worded = [j for j, under in enumerate(last) if is_text(under)]
-    if not (
-        texts
-        or _numbers_are_names(cells, rows, [j for j in numeric if is_number(cells[j])])
-        or any(_is_heading(j, cells[j], rows, all_below) for j in worded)
-    ):
-        return False
-    if any(abs(int(name)) > len(cells) for name in named):  # as in --target 2010
-        return True
-    if options.target is not None and not re.fullmatch(r"[xX-]?[0-9]+", options.target.strip()):
-        return True  # the later error, that there is no such column, is more helpful
-    raise InputError(f"line {line} could be a header or data: give --header or --no-header")
+    return None if words or _is_unlike(cells, last, rows, all_below) else False
+
+
+def _is_unlike(cells: list[str], last: list[str], rows: list[list[str]], all_below: Rows) -> bool:
+    """Whether some cells look like headings. The `last` row shows which columns hold words."""
+    numeric = [j for j, under in enumerate(last) if not is_text(under) and is_number(cells[j])]
+    return _numbers_are_names(cells, rows, numeric) or any(
+        _is_heading(j, cells[j], rows, all_below) for j, under in enumerate(last) if is_text(under)
+    )
 
 
 def _is_heading(j: int, cell: str, rows: list[list[str]], all_below: Rows) -> bool:
@@ -114,8 +136,13 @@ def _numbers_are_names(cells: list[str], rows: list[list[str]], columns: list[in
     outlying = [_stands_out(*each) for each in zip(first, whole, rest.T, strict=True)]
     if all(outlying) and len(rows) >= MIN_ROWS_TO_COMPARE:
         return True
+    return _has_own_pattern(first, rest, mostly_outlying=2 * sum(outlying) > len(outlying))
+
+
+def _has_own_pattern(first: Floats, rest: Floats, *, mostly_outlying: bool) -> bool:
+    """Whether the first row is years, even steps or ordered, and most other rows are not."""
     patterns = [_are_years]
-    suspect = _are_years(first) or 2 * sum(outlying) > len(outlying)
+    suspect = _are_years(first) or mostly_outlying
     if first.size >= MIN_EVENLY_SPACED or (first.size > 2 and suspect):
         patterns.append(_are_evenly_spaced)
     if first.size >= MIN_MONOTONE:

@@ -7,7 +7,7 @@ from itertools import islice
 
 from slopebench.errors import InputError
 from slopebench.notices import notify
-from slopebench.readers.formats.delimited.header import is_header
+from slopebench.readers.formats.delimited.header import has_header
 from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.formats.delimited.title import count_title_rows, unit_rows
 from slopebench.readers.options import ReadOptions
@@ -60,21 +60,27 @@ def find_delimiter(lines: list[str]) -> str:
     """
     scores = {}
     opening = "".join(islice(filter(str.strip, lines), SAMPLE_ROWS))
-    for delimiter in (
-        each for each in DELIMITERS if each in opening or (each == " " and "\t" in opening)
-    ):
-        try:
-            rows = _first_rows(lines, delimiter)
-        except InputError:  # a stray quote, which is reported once the delimiter is known
-            rows = _first_rows(opening.replace('"', "").splitlines(True), delimiter)
-        if rows and (width := _usual_width(rows)) > 1:
-            even = [cells for _, cells in rows if len(cells) == width]
-            scores[delimiter] = any(map(is_number, even[-1])) + (2 * len(even) >= len(rows))
-            if delimiter == "," and len(even) == len(rows) > 1:
-                # Commas part every row. A rival that the first line lacks is text in some cells.
-                first_line = opening.partition("\n")[0]
-                scores = {each: score for each, score in scores.items() if each in first_line + ","}
+    for delimiter, rows in _splittings(lines, opening):
+        width = _usual_width(rows)
+        even = [cells for _, cells in rows if len(cells) == width]
+        scores[delimiter] = any(map(is_number, even[-1])) + (2 * len(even) >= len(rows))
+        if delimiter == "," and len(even) == len(rows) > 1:
+            # Commas part every row. A rival that the first line lacks is text in some cells.
+            first_line = opening.partition("\n")[0]
+            scores = {each: score for each, score in scores.items() if each in first_line + ","}
     return max(scores, key=scores.__getitem__, default=",")
+
+
+def _splittings(lines: list[str], opening: str) -> Iterator[tuple[str, list[Row]]]:
+    """Yield each delimiter in the `opening` text that gives several columns, with its rows."""
+    for delimiter in DELIMITERS:
+        if delimiter in opening or (delimiter == " " and "\t" in opening):
+            try:
+                rows = _first_rows(lines, delimiter)
+            except InputError:  # a stray quote, which is reported once the delimiter is known
+                rows = _first_rows(opening.replace('"', "").splitlines(True), delimiter)
+            if rows and _usual_width(rows) > 1:
+                yield delimiter, rows
 
 
 def mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
@@ -82,32 +88,40 @@ def mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
 
     White space must split all lines evenly. That alone may be chance, as a space in one cell can
     make up for another cell that is empty. So there are two more signs: tabs split the lines
-    unevenly, and no cell between them is empty. One of PLINK's tables needs only one of them.
+    unevenly, and no cell between them is empty. Where such a mix is usual, one sign is enough.
     """
-    is_plink = options.defaults.beside_genotypes and " " not in (options.target or "")
-    examined = [line for line in lines[: None if is_plink else SAMPLE_ROWS] if line.strip()]
+    is_usual = options.defaults.beside_genotypes and " " not in (options.target or "")
+    examined = list(filter(str.strip, lines if is_usual else lines[:SAMPLE_ROWS]))
     if not any(" " in line for line in examined) or len({len(x.split()) for x in examined}) > 1:
         return False
     is_uneven = len({line.count("\t") for line in examined}) > 1
     is_full = all(cell.strip() for line in examined for cell in line.split("\t"))
-    return (is_uneven or is_full) if is_plink else (is_uneven and is_full)
+    return is_uneven + is_full >= (1 if is_usual else 2)
 
 
 def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> bool:
-    """Whether the `delimiter` that was found is only a part of the values of a single column.
-
-    That is so for the space in labels such as "high risk", and for decimal commas.
-    """
+    """Whether the `delimiter` that was found is only a part of the values of a single column."""
     first, *below = [line.strip() for line in lines if line.strip()] or [""]
     if not below or not (options.target is None or is_among(options.target, [first])):
         return False
-    if delimiter == " ":  # labels repeat, whereas rows that begin with a name do not
-        plain = not any("\t" in line or '"' in line or is_number(line.split()[0]) for line in below)
-        ends_in_numbers = all(is_number(line.split()[-1]) for line in below)
-        return plain and not ends_in_numbers and len(set(below)) < len(below)
-    if delimiter != "," or any(parse_number(line, ",") is None for line in below):
+    if delimiter == " ":
+        return _are_labels(below)
+    decimal = options.decimal or options.defaults.decimal
+    return delimiter == "," and _have_decimal_commas(first, below, decimal)
+
+
+def _are_labels(lines: list[str]) -> bool:
+    """Whether lines are labels such as "high risk". Those repeat, and rows with a name do not."""
+    if any("\t" in line or '"' in line or is_number(line.split()[0]) for line in lines):
         return False
-    if decimal := options.decimal or options.defaults.decimal:
+    return len(set(lines)) < len(lines) and not all(is_number(x.split()[-1]) for x in lines)
+
+
+def _have_decimal_commas(first: str, below: list[str], decimal: str | None) -> bool:
+    """Whether each line `below` is one number, such as 1,5. `decimal` is the mark, if known."""
+    if any(parse_number(line, ",") is None for line in below):
+        return False
+    if decimal:
         return decimal == "," and ("," not in first or is_number(first))
     # R's write.table also puts one heading above two cells, but the first of them counts the rows.
     numbered = are_row_numbers([line.partition(",")[0] for line in below])
@@ -120,41 +134,37 @@ def find_layout(lines: list[str], delimiter: str, options: ReadOptions) -> Layou
     if not rows:
         raise InputError("it is empty")
     width = _usual_width(rows)
-    start = count_title_rows(rows, width, None if options.transpose else options.target)
-    if start:
-        notify(f"Skipped as a title: line {abbreviated([str(line) for line, _ in rows[:start]])}.")
+    if start := count_title_rows(rows, width, None if options.transpose else options.target):
+        _tell_skipped("a title", rows[:start])
     (line, cells), below = rows[start], rows[start + 1 :]
 
     def all_below() -> Iterator[list[str]]:
         return (row for at, row in split_rows(lines, delimiter) if at > line)
 
-    header = options.header
-    if header is None and options.transpose and is_among(options.target, cells[:1]):
-        header = False  # the first row is the target's
-    if header is None:
-        options = (
-            options.model_copy(update={"target": None, "drop": ()})
-            if options.transpose
-            else options
-        )
-        header = is_header(line, cells, [row for _, row in below], all_below, options)
-        if not header and any(map(is_text, cells)):
-            notify(f"Line {line} is read as data; give --header if it names the columns.")
-    if not header:
+    if not has_header(rows[start:], all_below, options):
         return Layout(delimiter, [""] * width, line, False, options.defaults.keep_empty_rows)
-    names = [" ".join(cell.split()) for cell in cells]
-    names[0] = names[0].removeprefix("#").strip()  # as numpy.savetxt writes a header
-    if names == ["", *names[1:]] and cells[0].strip() == "#" and len(names) == width + 1:
-        del names[0]
-    # R's write.table gives its row names no cell in the header.
-    if len(names) == width - 1 and any(len(r) == width and r[-1].strip() for _, r in below):
-        names.insert(0, "")
+    names = _headings(cells, below, width)
     if not options.transpose and (units := unit_rows(below, len(names), options.target)):
-        notify(
-            f"Skipped as units or descriptions: line {abbreviated([str(at) for at, _ in units])}."
-        )
+        _tell_skipped("units or descriptions", units)
         line, names = units[-1][0], _with_subheadings(names, units[0][1])
     return Layout(delimiter, names, line + 1, True, options.defaults.keep_empty_rows)
+
+
+def _tell_skipped(what: str, rows: list[Row]) -> None:
+    notify(f"Skipped as {what}: line {abbreviated([str(line) for line, _ in rows])}.")
+
+
+def _headings(cells: list[str], below: list[Row], width: int) -> list[str]:
+    """Return the names in a header's `cells`, lined up with the rows `below`."""
+    names = [" ".join(cell.split()) for cell in cells]
+    # numpy.savetxt begins its header with "# ". Among spaces, that mark is a cell of its own.
+    if names[0] == "#" and len(names) == width + 1:
+        return names[1:]
+    names[0] = names[0].removeprefix("#").strip()
+    # R's write.table gives its row names no cell in the header.
+    if len(names) == width - 1 and any(len(row) == width and row[-1].strip() for _, row in below):
+        names.insert(0, "")
+    return names
 
 
 def _with_subheadings(names: list[str], below: list[str]) -> list[str]:

@@ -13,8 +13,8 @@ from slopebench.readers.tables.numbers import is_number, is_text
 
 # Loggers and survey tools write up to this many rows of units or descriptions under the header.
 MAX_UNIT_ROWS = 3
-# A line that begins with one of these is PLINK's header, and no comment.
-_PLINK_HEADINGS = ("#FID", "#IID")
+# A line that begins with one of these is a header, as PLINK writes it, and no comment.
+_HASHED_HEADINGS = ("#FID", "#IID")
 
 
 class _Words:
@@ -54,57 +54,76 @@ def unit_rows(rows: list[Row], width: int, target: str | None) -> list[Row]:
 
 def count_title_rows(rows: list[Row], width: int, target: str | None) -> int:
     """Return the number of title rows above the table, which is `width` cells wide."""
-    filled = [[cell for cell in cells if cell.strip()] for _, cells in rows]
-    named = None if target is None or is_position(target) else target
-    if named and (k := _header_naming(named, rows, filled, width)) is not None:
+    name = None if target is None or is_position(target) else target
+    if name and (k := _header_naming(name, rows, width)) is not None:
         return k
-    most = max(len(filled[k]) for k, (_, cells) in enumerate(rows) if len(cells) == width)
-    for k, row in enumerate(filled):  # a title is text that fills too few of the columns
-        wide = len(row) >= max(most - 1, min(2, most))
-        # One column with row names, as pandas and R write it, has only one name in its header.
-        if width == 2 and k + 1 < len(rows) and is_number(rows[k + 1][1][-1]):
-            wide = wide or not rows[k][1][0].strip() or is_among(named, row[:1])
-        if is_number(row[0]) or (wide and not _is_comment(row)) or _is_data(rows[k:], width):
-            return k
-    return 0
+    # A title is text that fills too few of the columns. A header may leave one of them empty.
+    most = max(len(_filled(row)) for row in rows if len(row[1]) == width)
+    enough = max(most - 1, min(2, most))
+    return next((k for k in range(len(rows)) if _begins_table(rows[k:], width, enough, name)), 0)
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row[1] if cell.strip()]
 
 
 def _is_comment(filled: list[str]) -> bool:
-    return filled[0].startswith("#") and is_text(filled[0]) and filled[0] not in _PLINK_HEADINGS
+    return filled[0].startswith("#") and is_text(filled[0]) and filled[0] not in _HASHED_HEADINGS
 
 
-def _is_data(rows: list[Row], width: int) -> bool:
-    """Whether the first row is full-width, has a number, and has only words that recur below."""
-    cells = rows[0][1]
+def _begins_table(rows: list[Row], width: int, enough: int, target: str | None) -> bool:
+    """Whether the first row is data, or a header. A header fills `enough` of the columns."""
+    cells, filled = rows[0][1], _filled(rows[0])
+    is_wide = len(filled) >= enough
+    # One column with row names, as pandas and R write it, has only one name in its header.
+    if width == 2 and len(rows) > 1 and is_number(rows[1][1][-1]):
+        is_wide = is_wide or not cells[0].strip() or is_among(target, filled[:1])
+    if is_number(filled[0]) or (is_wide and not _is_comment(filled)):
+        return True
     has_numbers = len(cells) == width and any(map(is_number, cells))
     return has_numbers and all(_Words(cells, rows[1:], width).recurring())
 
 
-def _header_naming(target: str, rows: list[Row], filled: list[list[str]], width: int) -> int | None:
+def _header_naming(target: str, rows: list[Row], width: int) -> int | None:
     """Return the position of the header that holds the target's name, if there is one.
 
     The name may also occur in a title, or as a value: a column `partner` may hold "smoker". So a
     row below the first counts only if it is unlike the data.
     """
+    for k, row in enumerate(rows):
+        if not _has_heading(row, target, width):
+            continue
+        if k == 0 or _is_header_below_title(rows, k, target, width, len(_filled(row))):
+            # This row may itself be a title that names the target, with the header right below.
+            is_title = (
+                k + 1 < len(rows)
+                and not any(map(is_number, rows[k + 1][1]))
+                and _has_heading(rows[k + 1], target, width)
+                and _is_header_below_title(rows, k + 1, target, width, width - 1)
+            )
+            return k + is_title
+    return None
 
-    def is_header(k: int, title_width: int) -> bool:
-        """A row of words with no numbers below needs a title of fewer than `title_width` cells."""
-        row, cells = filled[k], rows[k][1]
-        headings = [*row, row[0].removeprefix("#")]  # numpy.savetxt begins its header with #
-        if len(row) < 2 or len(cells) < width - 1 or not is_among(target, headings):
-            return False
-        if not k:
-            return True
-        if is_among(target, row[:1]) and len(filled[k - 1]) >= max(3, width - 1):
-            return False  # it is the target's row, in a table that has its features in rows
-        # R's write.table gives its row names no cell in the header.
-        words = _Words([""] * (width - len(cells)) + cells, rows[k + 1 :], width)
-        has_title = all(len(above) < title_width or _is_comment(above) for above in filled[:k])
-        return words.head_numbers() or (
-            has_title and not (any(map(is_number, row)) or any(words.recurring()))
-        )
 
-    k = next((k for k, row in enumerate(filled) if is_header(k, len(row))), None)
-    if k is None or k + 1 == len(rows) or any(map(is_number, filled[k + 1])):
-        return k
-    return k + is_header(k + 1, width - 1)  # row k may be a title that names the target
+def _has_heading(row: Row, name: str, width: int) -> bool:
+    """Whether a row is wide enough for a header, and has this name in it."""
+    filled = _filled(row)
+    headings = [*filled, filled[0].removeprefix("#")]  # numpy.savetxt begins its header with #
+    return len(filled) > 1 and len(row[1]) >= width - 1 and is_among(name, headings)
+
+
+def _is_header_below_title(rows: list[Row], k: int, target: str, width: int, limit: int) -> bool:
+    """Whether row k, which has the target's name in it, is unlike the data.
+
+    It is if it has words above numbers. It also is if it has only words that never recur, and the
+    rows above it are comments or fill fewer cells than the `limit`.
+    """
+    cells, above = rows[k][1], list(map(_filled, rows[:k]))
+    if is_among(target, _filled(rows[k])[:1]) and len(above[-1]) >= max(3, width - 1):
+        return False  # it is the target's row, in a table that has its features in rows
+    # R's write.table gives its row names no cell in the header.
+    words = _Words([""] * (width - len(cells)) + cells, rows[k + 1 :], width)
+    has_title = all(len(filled) < limit or _is_comment(filled) for filled in above)
+    return words.head_numbers() or (
+        has_title and not any(map(is_number, cells)) and not any(words.recurring())
+    )
