@@ -107,33 +107,42 @@ def _table_of_arrow(stored: Any, options: ReadOptions) -> Table:
 
     Those are times, which can be out of its range, and nested values. They are never features.
     """
+    stored = _with_signed_codes(stored)
+    described = stored.schema.pandas_metadata or {}
+    index = [name for name in described.get("index_columns", ()) if isinstance(name, str)]
+    if len(index) > 1 and options.defaults.beside_genotypes:
+        stored, index = stored.replace_schema_metadata(), []
+    # For each column of the frame, its position in Arrow's table, which also holds the index.
+    positions = [k for k, name in enumerate(stored.column_names) if name not in index]
+    replaced = {j: each for j, k in enumerate(positions) if (each := _time_or_nested(stored, k))}
+    left_out = {positions[j] for j in replaced}
+    frame = stored.select([k for k in range(stored.num_columns) if k not in left_out]).to_pandas()
+    for j, variable in replaced.items():
+        frame.insert(j, variable.name, np.nan, allow_duplicates=True)
+    return table_of_frame(frame, replaced)
+
+
+def _with_signed_codes(stored: Any) -> Any:
+    """Polars gives a factor unsigned codes, which older pyarrow cannot hand to pandas."""
     import pyarrow as pa
 
-    # Polars gives a factor unsigned codes, which older versions of pyarrow cannot hand to pandas.
     fields = list(stored.schema)
     for k, kind in enumerate(stored.schema.types):
         if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
             fields[k] = fields[k].with_type(pa.dictionary(pa.int64(), kind.value_type))
-    stored = pa.table(stored.columns, schema=pa.schema(fields, stored.schema.metadata))
-    described = stored.schema.pandas_metadata or {}
-    index = [name for name in described.get("index_columns", ()) if isinstance(name, str)]
-    if len(index) > 1 and options.defaults.beside_genotypes:  # FID and IID, which stay columns
-        stored, index = stored.replace_schema_metadata(), []
-    positions = [k for k, name in enumerate(stored.column_names) if name not in index]
-    types, replaced = stored.schema.types, {}
-    for j, k in enumerate(positions):
-        levels = types[k].value_type if pa.types.is_dictionary(types[k]) else types[k]
-        nested = pa.types.is_nested(getattr(levels, "storage_type", levels))
-        if (is_time := pa.types.is_temporal(types[k])) or nested:
-            name, spelling = column_name(stored.field(k).name), partial(_times, stored.column(k))
-            replaced[j] = Variable(
-                name, None, is_date=is_time, spelling=spelling if is_time else None
-            )
-    left_out = {positions[j] for j in replaced}
-    frame = stored.select([k for k in range(len(types)) if k not in left_out]).to_pandas()
-    for j, variable in replaced.items():
-        frame.insert(j, variable.name, np.nan, allow_duplicates=True)
-    return table_of_frame(frame, replaced)
+    return pa.table(stored.columns, schema=pa.schema(fields, stored.schema.metadata))
+
+
+def _time_or_nested(stored: Any, k: int) -> Variable | None:
+    """Return column k if it holds times or nested values, and otherwise None."""
+    from pyarrow import types
+
+    field = stored.field(k)
+    name, kind = column_name(field.name), field.type
+    if types.is_temporal(kind):
+        return Variable(name, None, is_date=True, spelling=partial(_times, stored.column(k)))
+    kind = kind.value_type if types.is_dictionary(kind) else kind
+    return Variable(name, None) if types.is_nested(getattr(kind, "storage_type", kind)) else None
 
 
 def _times(column: Any) -> list[str]:

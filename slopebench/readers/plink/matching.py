@@ -53,12 +53,7 @@ class VariantMatches:
     def _match(self, name: str, old: Variant) -> None:
         variants, alleles = self._variants, _alleles(old)
         placed = [k for k in self._by_position[old.position] if _same_place(old, variants[k])]
-        if old.id and (name == old.id or old.position is None):
-            named = self._by_id[old.id]
-        else:
-            named = [k for k in placed if variants.ids[k] == old.id]
-        # Of several records of the variant, prefer the one in the same place and of its name.
-        named = sorted(named, key=lambda k: (k not in placed, variants.names[k] != name))
+        named = self._with_same_id(name, old, placed)
         candidates = named + placed * bool(old.position)  # the position 0 means an unknown one
         if match := self._first_fitting(candidates, alleles):
             self.found[name] = match
@@ -74,6 +69,14 @@ class VariantMatches:
             self.conflicts[name] = f"{name} ({_written(new)}, not {_written(old)}{hint})"
         else:
             self.absent.append(name)
+
+    def _with_same_id(self, name: str, old: Variant, placed: list[int]) -> list[int]:
+        """Return the records with the variant's ID. Those in its place and of its name lead."""
+        if old.id and (name == old.id or old.position is None):
+            found = self._by_id[old.id]
+        else:
+            found = [k for k in placed if self._variants.ids[k] == old.id]
+        return sorted(found, key=lambda k: (k not in placed, self._variants.names[k] != name))
 
     def _first_fitting(
         self, candidates: list[int], ours: Alleles, *, is_complement: bool = False
@@ -92,10 +95,14 @@ class VariantMatches:
             if not any(theirs) and (not any(ours) or np.isnan(self.calls(k)).all()):
                 return Match(k, False)
             for swapped in (False, True):
-                pairs = zip(ours, theirs[::-1] if swapped else theirs, strict=True)
-                if (equal := [a == b for a, b in pairs if a and b]) and all(equal):
+                if _agree(ours, theirs[::-1] if swapped else theirs):
                     return Match(k, swapped)
         return None
+
+
+def _agree(ours: Alleles, theirs: Alleles) -> bool:
+    """Whether some allele is known on both sides, and all such alleles are equal."""
+    return {a == b for a, b in zip(ours, theirs, strict=True) if a and b} == {True}
 
 
 def _numbers_of(wanted: set[Hashable], values: Sequence[Hashable]) -> dict[Hashable, list[int]]:

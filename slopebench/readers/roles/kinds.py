@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slopebench.model.arrays import Floats
 from slopebench.readers.tables.labels import Labels
 from slopebench.readers.tables.numbers import is_number, parse_number
 from slopebench.readers.tables.table import Table
@@ -85,25 +86,34 @@ def classify_column(table: Table, j: int) -> Labels | SetAside | StrayWord:
     """
     rows, marks = table.words_in(j)
     words = [table.texts.cells[k] for k in np.unique(marks).tolist()]
-    values = table.column(j)
+    values, is_declared = table.column(j), j in table.factors
     numbers = values[~np.isnan(values)]
-    distinct = np.unique(numbers).size
-    if j not in table.factors and _mostly(_DATE, words) and numbers.size <= rows.size:
+    if not is_declared and _mostly(_DATE, words) and numbers.size <= rows.size:
         return SetAside("dates")
-    few = distinct + len(words) <= min(MAX_LEVELS, MAX_LEVELS_PER_ROW * (numbers.size + rows.size))
-    if j not in table.factors and not (few and _has_only_words(table, j)):
-        numeric = all(map(is_number, words[:WORDS_EXAMINED])) or (
-            not few and _mostly(_QUANTITY, words)
-        )
-        codes = len(words) > MAX_STRAY_WORDS and rows.size > MAX_STRAY_RATIO * numbers.size
-        if numeric or (not codes and (numbers.size >= rows.size or distinct > len(words))):
-            first, cell = rows.argmin(), table.texts.cells[marks[rows.argmin()]]
-            other = parse_number(cell, "," if table.texts.decimal == "." else ".") is not None
-            return StrayWord(int(rows[first]), cell, few, other)
+    limit = min(MAX_LEVELS, MAX_LEVELS_PER_ROW * (numbers.size + rows.size))
+    few_values = np.unique(numbers).size + len(words) <= limit
+    is_factor = is_declared or (few_values and _has_only_words(table, j))
+    if not is_factor and _is_meant_as_numbers(numbers, words, rows.size, few_values):
+        cell = table.texts.cells[marks[rows.argmin()]]
+        other_decimal = parse_number(cell, "," if table.texts.decimal == "." else ".") is not None
+        return StrayWord(int(rows.min()), cell, few_values, other_decimal)
     labels = table.labels(j)
     count, known = len(labels.texts), np.count_nonzero(labels.codes >= 0)
-    if few or (j in table.factors and count <= max(MAX_STRAY_WORDS, MAX_LEVELS_PER_ROW * known)):
+    if few_values or (is_declared and count <= max(MAX_STRAY_WORDS, MAX_LEVELS_PER_ROW * known)):
         return labels
     if count == labels.codes.size:
         return SetAside("another value in every row", is_identifier=True)
     return SetAside(f"{count:,} distinct values", option="--categorical")
+
+
+def _is_meant_as_numbers(numbers: Floats, words: list[str], word_cells: int, few: bool) -> bool:
+    """Whether a column's distinct `words` are faults among its numbers, and not labels or codes.
+
+    `few` says that the column has few enough distinct values for a factor.
+    """
+    if all(map(is_number, words[:WORDS_EXAMINED])):  # with the other decimal mark
+        return True
+    if not few and _mostly(_QUANTITY, words):
+        return True
+    are_codes = len(words) > MAX_STRAY_WORDS and word_cells > MAX_STRAY_RATIO * numbers.size
+    return not are_codes and (numbers.size >= word_cells or np.unique(numbers).size > len(words))

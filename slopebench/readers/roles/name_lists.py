@@ -42,7 +42,7 @@ def with_lists_expanded(
 def _in_range(given: str, names: Sequence[str]) -> list[str]:
     """Return the names that FIRST-LAST stands for, or none if it is no range of these names.
 
-    They are the columns from the one to the other, as in PLINK. But PC1-PC10 is PC1, PC2 and so on
+    They are the columns from the one to the other. But PC1-PC10 is PC1, PC2 and so on
     if all of those exist, wherever they stand.
     """
     hyphens = [found.start() for found in re.finditer("(?<=.)-", given)]
@@ -50,11 +50,16 @@ def _in_range(given: str, names: Sequence[str]) -> list[str]:
     for at in hyphens:
         first, last = normalised(given[:at]), normalised(given[at + 1 :])
         if first in positions and last in positions:
-            start, stop = map(_NUMBERED.fullmatch, (first, last))
-            if start and stop and start[1] == stop[1] and int(stop[2]) - int(start[2]) < len(names):
-                numbers = range(int(start[2]), int(stop[2]) + 1)
-                numbered = [f"{start[1]}{k:0{len(start[2])}}" for k in numbers]
-                if numbered and all(name in positions for name in numbered):
-                    return [names[positions[name]] for name in numbered]
+            numbered = _counted_through(first, last, len(names))
+            if numbered and all(name in positions for name in numbered):
+                return [names[positions[name]] for name in numbered]
             return list(names[positions[first] : positions[last] + 1])
     return []
+
+
+def _counted_through(first: str, last: str, limit: int) -> list[str]:
+    """Return pc1, pc2, pc3 for pc1 and pc3. Other names, or more than `limit`, give nothing."""
+    start, stop = _NUMBERED.fullmatch(first), _NUMBERED.fullmatch(last)
+    if not (start and stop) or start[1] != stop[1] or int(stop[2]) - int(start[2]) >= limit:
+        return []
+    return [f"{start[1]}{k:0{len(start[2])}}" for k in range(int(start[2]), int(stop[2]) + 1)]

@@ -28,8 +28,7 @@ from slopebench.runtime.memory import require_memory
 
 # An HDF5 file may name its matrix's columns in a vector of text that is called one of these.
 _COLUMN_NAMES = ("feature_names", "columns", "names")
-_ANNDATA = unsupported(
-    "it",
+_ANNDATA = (
     "an AnnData (.h5ad) file",
     "convert it in Python with data = anndata.read_h5ad(FILE); "
     'data.to_df().join(data.obs[TARGET]).to_parquet("data.parquet")',
@@ -46,10 +45,10 @@ def read_hdf5(file: IO[bytes], options: ReadOptions) -> Table:
             table = _Contents(root, path).table(options)
         except InputError:
             if is_anndata:
-                raise InputError(*_ANNDATA.args) from None
+                raise unsupported("it", *_ANNDATA) from None
             raise
     if is_anndata and isinstance(table.response, InputError):
-        return replace(table, response=InputError(*_ANNDATA.args))
+        return replace(table, response=unsupported("it", *_ANNDATA))
     return table
 
 
@@ -103,7 +102,7 @@ class _Contents:
         A data set may be named by its whole path, or by the last part of that.
         """
         names = list(self._arrays)
-        short = [name.rpartition("/")[2] for name in names]
+        short = list(map(_last_part, names))
         wanted = usual_name(short, usual, option) if given is None else given.lstrip("/")
         if wanted in names:
             return wanted
@@ -117,19 +116,20 @@ class _Contents:
         for name in self._nodes.keys() - self._arrays.keys():
             if name in ((given,) if given else MATRIX_NAMES):
                 raise unsupported(name, "a group, as for a sparse matrix", "save it as .npz")
-        # Several links may lead to one data set, which then counts once.
-        short_names = {name.rpartition("/")[2] for name in self._arrays}
-        not_features = () if short_names.isdisjoint(MATRIX_NAMES) else RESPONSE_NAMES
-        matrices = {
-            node: name
-            for name, node in reversed(self._arrays.items())
-            if node is not None and node.ndim == 2 and min(node.shape) > 1
-            if name.rpartition("/")[2].lower() not in not_features
-        }
         dangling = any(node is None and name in MATRIX_NAMES for name, node in self._arrays.items())
-        if len(matrices) == 1 and not given and not dangling:
-            return matrices.popitem()[1]
+        if not given and not dangling and len(matrices := self._matrices()) == 1:
+            return matrices[0]
         return self._chosen(MATRIX_NAMES, given, "--matrix")
+
+    def _matrices(self) -> list[str]:
+        """Return the first path of each matrix. Beside an A or X, a b or y does not count."""
+        has_features = any(_last_part(name) in MATRIX_NAMES for name in self._arrays)
+        paths: dict[h5py.Dataset, str] = {}  # several links may lead to one data set
+        for name, node in self._arrays.items():
+            is_response = has_features and _last_part(name).lower() in RESPONSE_NAMES
+            if node is not None and node.ndim == 2 and min(node.shape) > 1 and not is_response:
+                paths.setdefault(node, name)
+        return list(paths.values())
 
     def _data_set(self, name: str) -> h5py.Dataset:
         if (stored := self._arrays[name]) is None:
@@ -148,12 +148,14 @@ class _Contents:
 
     def _column_names(self, n: int) -> list[str] | None:
         for name, node in self._arrays.items():
-            is_text = (
-                node is not None and node.shape == (n,) and h5py.check_string_dtype(node.dtype)
-            )
-            if is_text and name.rpartition("/")[2] in _COLUMN_NAMES:
+            fits = node is not None and node.shape == (n,) and _last_part(name) in _COLUMN_NAMES
+            if fits and h5py.check_string_dtype(node.dtype):
                 return self._values(name).tolist()
         return None
+
+
+def _last_part(path: str) -> str:
+    return path.rpartition("/")[2]
 
 
 def _followed(group: h5py.Group, name: str) -> Any:

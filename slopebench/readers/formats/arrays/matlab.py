@@ -1,6 +1,7 @@
 """MATLAB's .mat: through SciPy up to version 7, and through h5py for version 7.3."""
 
 import math
+from contextlib import suppress
 from functools import partial
 from typing import IO, Any
 
@@ -36,12 +37,9 @@ def read_mat(file: IO[bytes], options: ReadOptions) -> Table:
 
 def _classic_variables(file: IO[bytes]) -> Variables:
     """List the variables of a file up to version 7, or the fields of its only struct."""
-    try:
-        listed = {name: (file, shape, kind) for name, shape, kind in matlab.whosmat(file)}
-    except TypeError:  # SciPy cannot list a file that holds an object, so we list its parts
-        listed = dict(_list_one(part) for _, part in matlab.varmats_from_mat(file))
-    kinds = {name: kind for name, (_, _, kind) in listed.items() if not name.startswith("__")}
+    listed = _list_all(file)
     if not holds_matrix(listed):
+        kinds = {name: kind for name, (_, _, kind) in listed.items() if not name.startswith("__")}
         structs = [name for name, kind in kinds.items() if kind == "struct"]
         if len(structs) == 1 and (struct := _load(structs[0], *listed[structs[0]])).size == 1:
             fields = struct.dtype.names or ()
@@ -51,13 +49,18 @@ def _classic_variables(file: IO[bytes]) -> Variables:
     return {name: partial(_classic_variable, name, *listed[name]) for name in listed}
 
 
-def _list_one(part: IO[bytes]) -> tuple[str, tuple[IO[bytes], tuple[int, ...], str]]:
-    """Return the name, and the file, shape and class, of a part that holds a single variable."""
-    try:
-        ((name, shape, kind),) = matlab.whosmat(part)
-    except TypeError:  # an object's name is the first of its fields
-        name, shape, kind = matlab.loadmat(part)["None"][0][0].decode(), (), "opaque"
-    return name, (part, shape, kind)
+def _list_all(file: IO[bytes]) -> dict[str, tuple[IO[bytes], tuple[int, ...], str]]:
+    """Return, by its name, each variable's file or part of the file, its shape and its class."""
+    with suppress(TypeError):
+        return {name: (file, shape, kind) for name, shape, kind in matlab.whosmat(file)}
+    listed = {}  # SciPy cannot list a file that holds an object, so each variable is listed alone
+    for _, part in matlab.varmats_from_mat(file):
+        try:
+            ((name, shape, kind),) = matlab.whosmat(part)
+        except TypeError:  # an object's name is the first of its fields
+            name, shape, kind = matlab.loadmat(part)["None"][0][0].decode(), (), "opaque"
+        listed[name] = part, shape, kind
+    return listed
 
 
 def _load(name: str, file: IO[bytes], shape: tuple[int, ...], kind: str) -> Any:

@@ -41,10 +41,9 @@ def npy_header(name: str, file: IO[bytes]) -> tuple[Any, bool, np.dtype]:
     The file is left at the array's first entry.
     """
     npy = np.lib.format
-    old = npy.read_magic(file) == (1, 0)
-    shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-        file
-    )
+    is_old = npy.read_magic(file) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
+    shape, by_column, dtype = read_header(file)
     if dtype.hasobject:
         raise InputError(f"{name} holds pickled objects, which could run code and are not read")
     return shape, by_column, dtype

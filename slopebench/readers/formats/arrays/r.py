@@ -76,20 +76,24 @@ def _variable(name: str, value: RObject) -> Variable:
         return Variable(name, to_array(name, value), _axis_names(attributes.get("Dimnames"), 1))
     shape = tuple(attributes["dim"].integers()) if "dim" in attributes else (-1,)
     if value.is_numeric:
-        array = value.numbers().reshape(shape, order="F")
-        if {"Date", "POSIXct"} & set(value.classes):
-            unit = "D" if "Date" in value.classes else "s"  # R counts days or seconds from 1970
-            return Variable(name, array, is_date=True, spelling=partial(_dates, array, unit))
-        if value.type == "LGL" and array.ndim == 1:
-            return truth_values(name, array, ("FALSE", "TRUE"))
-        rows, columns = (_axis_names(attributes.get("dimnames"), axis) for axis in (0, 1))
-        return Variable(name, array, columns, row_names=rows)
+        return _numbers(name, value, value.numbers().reshape(shape, order="F"))
     if value.type != "STR" and "factor" not in value.classes:
         raise unsupported(name, f"of the R type {[*value.classes, value.typeof][0]}", SAVE_ADVICE)
     if len(shape) > 1 and 1 not in shape:
         raise unsupported(name, "a matrix of text", "code it as numbers")
     levels = attributes["levels"].strings() if "factor" in value.classes else None
     return Variable(name, ["" if each == "?" else each for each in value.strings()], levels=levels)
+
+
+def _numbers(name: str, value: RObject, array: Any) -> Variable:
+    """Convert an object whose numbers are in `array`. They may stand for dates or truth values."""
+    if {"Date", "POSIXct"} & set(value.classes):
+        unit = "D" if "Date" in value.classes else "s"  # R counts days or seconds from 1970
+        return Variable(name, array, is_date=True, spelling=partial(_dates, array, unit))
+    if value.type == "LGL" and array.ndim == 1:
+        return truth_values(name, array, ("FALSE", "TRUE"))
+    dimnames = value.attributes.get("dimnames")
+    return Variable(name, array, _axis_names(dimnames, 1), row_names=_axis_names(dimnames, 0))
 
 
 def _dates(counts: Any, unit: str) -> list[str]:

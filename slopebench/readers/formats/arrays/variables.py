@@ -19,12 +19,7 @@ from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import abbreviated, find_column
 from slopebench.readers.tables.numbers import is_missing_label
 from slopebench.readers.tables.table import Response, Table
-from slopebench.readers.tables.typed import (
-    Variable,
-    response_of,
-    table_of_columns,
-    truth_values,
-)
+from slopebench.readers.tables.typed import Variable, response_of, table_of_columns, truth_values
 from slopebench.runtime.memory import require_memory
 
 MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
@@ -62,12 +57,9 @@ def pick(
     names = [name for name in variables if not name.startswith("__")]
 
     def decoded(usual: tuple[str, ...], given: str | None, option: str) -> Variable:
-        name = (
-            usual_name(names, usual, option)
-            if given is None
-            else names[find_column(names, given, option)]
-        )
-        return variables[name]()
+        if given is None:
+            return variables[usual_name(names, usual, option)]()
+        return variables[names[find_column(names, given, option)]]()
 
     matrix = decoded(MATRIX_NAMES, options.matrix, "--matrix")
     if options.matrix is None and {"A", "X"} <= set(names) and _is_vector(matrix):
@@ -162,9 +154,8 @@ def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Respon
             f"but its shape is {size}"
         )
     if isinstance(b, list) or target.spelling:
-        return response_of(
-            target._replace(name=name, values=b if isinstance(b, list) else b.ravel())
-        )
+        values = b if isinstance(b, list) else b.ravel()
+        return response_of(target._replace(name=name, values=values))
     require_valid_sparse(name, b)
     return response_of(vector_variable(name, np.ravel(b.toarray() if sp.issparse(b) else b)))
 
