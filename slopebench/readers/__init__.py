@@ -2,8 +2,9 @@
 
 `files.read_file` is the entry point. A reader in `formats/` turns the file into a `Table` (see
 `tables/`), whose columns have no purpose yet. `roles/` then decides which column is the target,
-which are features, and which are left out. `pairing/` adds columns from a second file. `plink/`
-reads genotypes and knows PLINK's conventions, and `yamlfile/` reads configs.
+which are features, and which are left out. `pairing/` adds columns from a second file. Both ask the
+table's `conventions` where formats differ. `plink/` reads genotypes and has PLINK's conventions,
+and `yamlfile/` reads configs.
 """
 
 # Listed here, so that the command line can show them without importing a reader.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from slopebench.model.arrays import Floats, Indices
-from slopebench.readers.tables.variants import Variants
+from slopebench.readers.plink.variants import Variants
 
 
 @dataclass(frozen=True)

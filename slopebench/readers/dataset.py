@@ -16,8 +16,8 @@ from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.chunked.jobs import Block, Job, Place
 from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.readers.coding import Coding, Roles
+from slopebench.readers.plink.variants import Variant
 from slopebench.readers.tables.labels import Labels, match_labels
-from slopebench.readers.tables.variants import Variant
 
 
 @dataclass(frozen=True, eq=False)

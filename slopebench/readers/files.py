@@ -12,13 +12,13 @@ from slopebench.readers.dataset import Dataset
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.pairing.covariates import covariate_columns
 from slopebench.readers.pairing.pairing import paired
-from slopebench.readers.pairing.second_file import COVARIATE_FILE, read_second_files
-from slopebench.readers.plink.fileset import bed_of, warn_of_numbered_variants
+from slopebench.readers.pairing.second_file import SecondFile, read_second_files
 from slopebench.readers.roles.assemble import Assembly
 from slopebench.readers.roles.name_lists import with_lists_expanded
 from slopebench.readers.roles.target import target_of_table
-from slopebench.readers.source import errors_naming_file, read_table
+from slopebench.readers.source import conventions_of, errors_naming_file, main_file, read_table
 from slopebench.readers.tables.columns import is_among, is_position
+from slopebench.readers.tables.table import Table
 
 _ANY_PURPOSE = Purpose()
 
@@ -27,19 +27,13 @@ def read_file(path: Path, options: ReadOptions, purpose: Purpose = _ANY_PURPOSE)
     """Read a file, compressed or not. The user is told of all that is skipped or assumed."""
     path = file_to_read(path, options, purpose.covariates)
     own_target = None if options.target_file else options.target
-    target_name = options.target or ("" if options.target_file else "PHENOTYPE")
-    defaults = Defaults(columns_in_use=(target_name, *purpose.columns))
-    own_options = options.model_copy(update={"target": own_target}).assuming(defaults)
-    table = read_table(path, own_options)
+    defaults = Defaults(columns_in_use=(options.target or "", *purpose.columns))
+    table = read_table(path, options.model_copy(update={"target": own_target}).assuming(defaults))
     files = read_second_files(table, options, purpose.covariates)
-    tables = [table, *(each.table for each in files)]
-    options, purpose = with_lists_expanded(options, purpose, tables)
+    options, purpose = with_lists_expanded(options, purpose, [table, *(f.table for f in files)])
     named = [*purpose.columns, *options.categorical, *options.numeric]
-    warn_of_numbered_variants(table, [own_target, *named, *options.drop])
-    for name in named if table.variants and files else ():
-        if not (is_position(name) or any(is_among(name, each.all_names) for each in tables)):
-            with files[0].named_in_errors():  # the error lists its columns, and not the variants
-                files[0].table.find(name, "a covariate")
+    conventions_of(table).warn_of_positions([own_target, *named, *options.drop])
+    _require_known_covariates(named, table, files)
 
     column = target = None  # the target's position in the target file, and in `table`
     if options.target_file:
@@ -48,24 +42,33 @@ def read_file(path: Path, options: ReadOptions, purpose: Purpose = _ANY_PURPOSE)
     pairings = [paired(table, each, column, options) for each in files]
     if column is None:
         with errors_naming_file(path):
-            response, target = target_of_table(table, options)
+            response, target = target_of_table(conventions_of(table), options)
     else:
         response = pairings[-1].response(column)
 
-    for pairing in pairings:
-        if pairing.file.kind == COVARIATE_FILE:
-            borrowed, kept = covariate_columns(pairing, response, options, purpose)
-            purpose = replace(purpose, keep=(*purpose.keep, *kept))
-        else:
-            borrowed = pairing.columns_to_borrow(table, named)
-            if column in borrowed:  # so that the options that name it are checked against its use
-                target = table.shape[1] + sorted(borrowed).index(column)
-        table = pairing.added_to(table, borrowed)
+    if purpose.covariates:
+        borrowed, kept = covariate_columns(pairings[0], response, options, purpose)
+        table = pairings[0].added_to(table, borrowed)
+        purpose = replace(purpose, keep=(*purpose.keep, *kept))
+    if options.target_file:
+        borrowed = pairings[-1].columns_to_borrow(table, named)
+        if column in borrowed:  # so that the options that name it are checked against its use
+            target = table.shape[1] + sorted(borrowed).index(column)
+        table = pairings[-1].added_to(table, borrowed)
     key = list(dict.fromkeys(j for each in pairings for j in each.our_key))
     with errors_naming_file(path):
-        has_codes = column is None or pairings[-1].has_plink_codes
-        assembly = Assembly(table, options, purpose)
-        return assembly.dataset(response, target, key, plink_codes=has_codes)
+        return Assembly(table, options, purpose).dataset(response, target, key)
+
+
+def _require_known_covariates(names: list[str], table: Table, files: list[SecondFile]) -> None:
+    """Refuse a name that no file has, with the columns of the file that it is likely meant for."""
+    if not (files and conventions_of(table).options_name_covariates):
+        return
+    tables = [table, *(each.table for each in files)]
+    for name in names:
+        if not (is_position(name) or any(is_among(name, each.all_names) for each in tables)):
+            with files[0].named_in_errors():
+                files[0].table.find(name, "a covariate")
 
 
 def file_to_read(path: Path, options: ReadOptions, covariates: Path | None) -> Path:
@@ -76,4 +79,4 @@ def file_to_read(path: Path, options: ReadOptions, covariates: Path | None) -> P
         raise InputError(
             "--key and --in-order pair the rows with those of a --target-file or of --covariates"
         )
-    return bed_of(path) if options.format in (None, "plink") else path
+    return main_file(path, options)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import BeforeValidator, ConfigDict, field_validator
 
 from slopebench.readers import FORMATS
+from slopebench.readers.plink.fit_codes import FitCodes
 from slopebench.readers.yamlfile.schema import Schema, as_list
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -22,12 +23,10 @@ class Defaults(NamedTuple):
     decimal: str | None = None  # the decimal mark, if no cell shows which it is
     keep_empty_rows: bool = False  # whether a line such as ",," is a row of missing values
     one_column: bool = False  # whether the file may well have a single column, as a target file may
-    fill_calls: bool = True  # whether a missing genotype takes its variant's mean in this file
-    beside_genotypes: bool = False  # whether the file holds their phenotypes or covariates
-    # The next three concern PLINK's missing codes: see `plink.codes`.
+    mixed_white_space: bool = False  # whether it may well mix tabs and spaces as its delimiter
+    index_as_columns: bool = False  # whether a stored index of several columns stays columns
     columns_in_use: tuple[str, ...] | None = None  # only these get a warning; None for all
-    minus_nine_columns: tuple[str, ...] = ()  # the columns in which −9 is a value
-    zero_sex_is_unknown: bool = False
+    fit_codes: FitCodes | None = None  # set if the file holds new rows for a saved model
 
 
 class ReadOptions(Schema):

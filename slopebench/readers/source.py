@@ -7,6 +7,7 @@ from typing import IO
 
 from slopebench.errors import InputError
 from slopebench.notices import notify
+from slopebench.readers.conventions import Conventions
 from slopebench.readers.detection import find_format
 from slopebench.readers.formats.arff import read_arff
 from slopebench.readers.formats.arrays.hdf5 import read_hdf5
@@ -20,8 +21,10 @@ from slopebench.readers.formats.libsvm import read_libsvm
 from slopebench.readers.formats.spreadsheet import read_spreadsheet
 from slopebench.readers.formats.stata import read_stata
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.plink.fileset import read_fileset
+from slopebench.readers.plink.conventions import PlinkConventions
+from slopebench.readers.plink.fileset import bed_of, read_fileset
 from slopebench.readers.plink.raw import with_variants
+from slopebench.readers.plink.table import GenotypeTable
 from slopebench.readers.tables.faults import Faults
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.transpose import transposed
@@ -44,6 +47,16 @@ _READERS: dict[str, Callable[[IO[bytes], ReadOptions], Table]] = {
 }
 
 
+def conventions_of(table: Table) -> Conventions:
+    """Return the conventions that apply to a table, and to the files beside it."""
+    return PlinkConventions(table) if isinstance(table, GenotypeTable) else Conventions(table)
+
+
+def main_file(path: Path, options: ReadOptions) -> Path:
+    """Return the file to open. Of a set of files that belong together, `path` may name any."""
+    return bed_of(path) if options.format in (None, "plink") else path
+
+
 def read_table(path: Path, options: ReadOptions) -> Table:
     """Read a file's columns, with no role yet. The path "-" is standard input."""
     with table_reader(path) as read:
@@ -63,6 +76,10 @@ def table_reader(path: Path) -> Iterator[Callable[[ReadOptions], Table]]:
                     table = read_parquet_folder(path, options)
                 else:
                     table = _read_content(packed, path.name, options)
+                if options.transpose and isinstance(table, GenotypeTable):
+                    raise InputError(
+                        "--transpose is not for PLINK's files, whose rows are read as people"
+                    )
                 return transposed(table) if options.transpose else table
 
         yield read

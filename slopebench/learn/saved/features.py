@@ -11,11 +11,8 @@ import scipy.sparse as sp
 
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Column, Document, Factor
-from slopebench.learn.saved.strands import flip_strands
-from slopebench.learn.saved.variants import report_variants
 from slopebench.model.arrays import Floats, Indices
-from slopebench.notices import notify, warn
-from slopebench.readers.plink.codes import is_sex
+from slopebench.notices import notify
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.labels import Labels, labels_of_numbers, match_labels
@@ -64,12 +61,7 @@ class NewRows:
         self._lenient = missing not in (None, "error")
         self._faults = FaultList()
         self.positions = positions = Positions(document, table)
-        if positions.variants:
-            if flip:
-                flip_strands(document, positions.variants)
-            report_variants(positions.variants, self._faults, lenient=self._lenient)
-        elif flip:
-            self._faults.add("--flip-strands is for PLINK's genotypes, which it does not hold")
+        positions.variants.settle(self._faults, flip=flip, lenient=self._lenient)
         self._codes: dict[str, Indices] = {}
         wanted = {**document.columns, **({document.offset: Column()} if document.offset else {})}
         # The index in the table of each needed column by name, and then its index in `_numbers`.
@@ -78,21 +70,22 @@ class NewRows:
         self._matrix_index = {j: k for k, j in enumerate(sorted({*self._table_index.values()}))}
         self._numbers = _column_matrix(table, np.array(list(self._matrix_index), np.int64))
         self._check_absent([name for name in wanted if name not in self._table_index])
-        categorical = [
-            name for name, column in wanted.items() if column.levels and name in self._table_index
-        ]
-        categorical += [name for name, levels in document.unused_columns.items() if levels]
-        table.prefetch_labels(j for j in map(positions.first, categorical) if j is not None)
+        self._prefetch_labels()
         for name in self._table_index:
             self._check(name, wanted[name])
         self._faults.raise_if_any()
         self._report_unused()
 
+    def _prefetch_labels(self) -> None:
+        """Read the labels of all categorical columns, used or not, in one pass over the file."""
+        names = [name for name, column in self._document.columns.items() if column.levels]
+        names += [name for name, levels in self._document.unused_columns.items() if levels]
+        self._table.prefetch_labels(j for j in map(self.positions.first, names) if j is not None)
+
     def _check_absent(self, names: list[str]) -> None:
         """Record a fault for the needed columns that the table lacks, unless it can do without."""
-        borrowed, variants = self._document.borrowed, self.positions.variants
-        if variants:
-            names = [name for name in names if name not in variants.wanted]
+        borrowed = self._document.borrowed
+        names = [name for name in names if name not in self.positions.variants]
         if self.positions.absent_means_zero:
             names = [name for name in names if name in borrowed]
         if names:
@@ -106,59 +99,59 @@ class NewRows:
 
         A column that a LIBSVM file leaves out is zero, and a variant that is not found is missing.
         """
-        variant = self._document.columns.get(name, Column()).variant
-        if name not in self._table_index:
-            values = np.full(self._table.shape[0], np.nan if variant else 0.0)
-        else:
+        if name in self._table_index:
             column = self._numbers[:, [self._matrix_index[self._table_index[name]]]]
             values = (column.toarray() if sp.issparse(column) else column)[:, 0]
-        matches = self.positions.variants.found if self.positions.variants else {}
-        values = 2 - values if name in matches and matches[name].swapped else values
-        if variant and variant.missing_call is not None:
-            values = np.where(np.isnan(values), variant.missing_call, values)
-        return values
+        else:
+            is_variant = self._document.columns.get(name, Column()).variant
+            values = np.full(self._table.shape[0], np.nan if is_variant else 0.0)
+        return self.positions.variants.as_in_fit(name, values)
+
+    def _add_fault(self, name: str, rows: Indices, what: str, *options: str) -> None:
+        more = f" ({rows.size:,} rows in all)" if rows.size > 1 else ""
+        self._faults.add(
+            f"{self._table.place(rows.min())}, column {name!r}: {what}{more}", *options
+        )
 
     def _check(self, name: str, column: Column) -> None:
         """Record the faults of one column, and store its level codes if it is categorical."""
         table, j = self._table, self._table_index[name]
-
-        def fault(rows: Indices, what: str, *options: str) -> None:
-            more = f" ({rows.size:,} rows in all)" if rows.size > 1 else ""
-            self._faults.add(f"{table.place(rows.min())}, column {name!r}: {what}{more}", *options)
-
         if j in table.dates | table.unreadable:
             self._faults.add(f"column {name!r} holds neither numbers nor text")
             return
         if column.levels is not None:
-            levels = list(column.levels)
-            labels = table.labels(j, levels)
-            codes = self._codes[name] = level_codes(labels, self._column(name), levels)
-            unseen = (codes < 0) & (labels.codes >= 0)
-            is_missing = labels.codes < 0
-            if self._missing != "error":  # the fit left out the rows that had these levels
-                unseen &= ~labels.by_row(np.isin(labels.texts, column.dropped_levels), False)
-            what = f"the model has not seen the level {_some_labels(labels, unseen)}"
-            if unseen.any() and not self._lenient:
-                fault(
-                    np.flatnonzero(unseen),
-                    f"{what}, only {abbreviated(levels)}",
-                    "--missing",
-                    "drop",
-                )
-            elif unseen.any():
-                notify(f"In column {name!r} {what}, which counts as missing.")
+            labels = table.labels(j, list(column.levels))
+            self._code_levels(name, labels, list(column.levels), column.dropped_levels)
+            (missing,) = (labels.codes < 0).nonzero()
         elif j in table.word_columns:
             rows, marks = table.words_in(j)
-            fault(rows, f"{table.texts.cells[marks[rows.argmin()]][:40]!r} is not a number")
+            word = table.texts.cells[marks[rows.argmin()]]
+            self._add_fault(name, rows, f"{word[:40]!r} is not a number")
             return
         else:
-            is_missing = np.isnan(values := self._column(name))
-            if table.variants and is_sex(name) and 2 in values and (column.mean or 0) < 1:
-                warn(f"{name!r} holds a 2, but the fit had it coded as 0 and 1.")
+            (missing,) = np.isnan(values := self._column(name)).nonzero()
+            self.positions.variants.check_covariate(name, values, column.mean or 0.0)
             if np.isinf(values).any():
-                fault(np.flatnonzero(np.isinf(values)), "the value is infinite")
-        if self._missing == "error" and is_missing.any():
-            fault(np.flatnonzero(is_missing), "a value is missing", "--missing", "drop")
+                self._add_fault(name, np.flatnonzero(np.isinf(values)), "the value is infinite")
+        if self._missing == "error" and missing.size:
+            self._add_fault(name, missing, "a value is missing", "--missing", "drop")
+
+    def _code_levels(
+        self, name: str, labels: Labels, levels: list[str], dropped: list[str]
+    ) -> None:
+        """Store the level codes of a categorical column, and report its unseen levels."""
+        codes = self._codes[name] = level_codes(labels, self._column(name), levels)
+        unseen = (codes < 0) & (labels.codes >= 0)
+        if self._missing != "error":  # the fit left out the rows that had the `dropped` levels
+            unseen &= ~labels.by_row(np.isin(labels.texts, dropped), False)
+        if not unseen.any():
+            return
+        what = f"the model has not seen the level {_some_labels(labels, unseen)}"
+        if self._lenient:
+            notify(f"In column {name!r} {what}, which counts as missing.")
+        else:
+            what += f", only {abbreviated(levels)}"
+            self._add_fault(name, np.flatnonzero(unseen), what, "--missing", "drop")
 
     def _report_unused(self) -> None:
         """Give notice of absent columns and unseen levels among the unselected features."""

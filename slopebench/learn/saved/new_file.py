@@ -8,12 +8,12 @@ from typing import Any
 from slopebench.errors import InputError
 from slopebench.learn.saved.positions import Positions
 from slopebench.learn.saved.schema import Document
+from slopebench.learn.saved.variants import fit_codes
 from slopebench.notices import Notice, held_back, notify, pass_on
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.pairing.pairing import paired
 from slopebench.readers.pairing.second_file import TARGET_FILE, SecondFile, read_second_files
-from slopebench.readers.plink.codes import is_sex
-from slopebench.readers.source import errors_naming_file, table_reader
+from slopebench.readers.source import conventions_of, errors_naming_file, table_reader
 from slopebench.readers.tables.columns import is_among
 from slopebench.readers.tables.table import Table
 
@@ -30,10 +30,11 @@ def read_new_rows(
     `given` has the user's options, and the policy for missing values that applies.
     """
     given = given.assuming(_defaults(document, given.missing))
-    # PLINK's SEX must not stand in for a covariate of that name, which may be coded otherwise.
-    table = _read_features(document, path, given).renaming_clashes(document.borrowed)
-    # The file's own SEX and PHENOTYPE are the right ones, if the fit used them.
-    features, own = table, {table.name(j) for j in table.on_request}
+    table = _read_features(document, path, given)
+    # A column such as PLINK's SEX must not stand in for a borrowed one of that name, which may be
+    # coded otherwise. But it is the right one if the fit used it.
+    features = table = conventions_of(table).making_way_for(document.borrowed)
+    own = set(map(table.name, conventions_of(table).on_request))
     wanted = {*document.needed_columns, *filter(None, [document.sample_weight])} - own
     # A covariate's name shows which line is the header. The target may have had no heading.
     heading = next((name for name in document.borrowed if name != document.target), None)
@@ -66,16 +67,11 @@ def _target_column(document: Document, features: Table, file: SecondFile) -> int
 
 def _defaults(document: Document, missing: str) -> Defaults:
     """Return what the training file suggests where the new files leave it open."""
-    sexes = (column for name, column in document.columns.items() if is_sex(name))
     return Defaults(
         document.reading.encoding or Defaults().encoding,
         document.reading.decimal,
         keep_empty_rows=missing != "error",
-        fill_calls=False,
-        minus_nine_columns=tuple(document.minus_nine_columns),
-        zero_sex_is_unknown=any(
-            "0" not in each.levels if each.levels else (each.mean or 0) > 1 for each in sexes
-        ),
+        fit_codes=fit_codes(document),
     )
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from slopebench.errors import InputError
 from slopebench.learn.saved.schema import Document
-from slopebench.learn.saved.variants import match_variants
+from slopebench.learn.saved.variants import ModelVariants
 from slopebench.readers.tables.columns import normalised
 from slopebench.readers.tables.table import Table
 
@@ -16,8 +16,7 @@ class Positions:
 
     Letter case is ignored, unless the training file had two names that differ only in case. If
     neither file has names, the table must be as wide as the training file, with or without the
-    target. LIBSVM files are exempt from that. Among PLINK's genotypes, `variants` has the
-    matches of the model's variants.
+    target. LIBSVM files are exempt from that. Among genotypes, `variants` finds the variants.
     """
 
     def __init__(self, document: Document, table: Table) -> None:
@@ -37,7 +36,7 @@ class Positions:
         self._by_name: dict[str, list[int]] = defaultdict(list)
         for j, name in enumerate(names):
             self._by_name[name].append(j)
-        self.variants = match_variants(document, table)
+        self.variants = ModelVariants(document, table)
 
     @cached_property
     def _by_normalised_name(self) -> dict[str, list[int]]:
@@ -54,21 +53,22 @@ class Positions:
         """Return the positions of all columns that match the name."""
         if name is None or (self.absent_means_zero and name not in self._by_name):
             return []
-        if self.variants and self._table.variants and name in self.variants.wanted:
-            match = self.variants.found.get(name)
-            return [self._table.variants.start + match.number] if match else []
+        if name in self.variants:
+            return self.variants.columns(name)
         found = self._by_name.get(name) or self._by_normalised_name.get(normalised(name), [])
-        # The fit may have dropped all but one of the duplicates, by their column numbers.
-        if len(found) > 1:
-            for given in self._document.reading.drop:
-                with suppress(InputError):
-                    places = {self._table.find(given, "--drop")}
-                    # If this file lacks the target, the columns beyond it have moved by one.
-                    if self._document.target not in self._by_name:
-                        places.add(min(places) + (1 if given.strip().startswith("-") else -1))
-                    if len(dropped := places.intersection(found)) == 1:
-                        found = [j for j in found if j not in dropped]
-        return found
+        return self._without_dropped(found) if len(found) > 1 else found
+
+    def _without_dropped(self, duplicates: list[int]) -> list[int]:
+        """Of columns with the same name, leave out those that the fit dropped by their numbers."""
+        for given in self._document.reading.drop:
+            with suppress(InputError):
+                places = {self._table.find(given, "--drop")}
+                # If this file lacks the target, the columns beyond it have moved by one.
+                if self._document.target not in self._by_name:
+                    places.add(min(places) + (1 if given.strip().startswith("-") else -1))
+                if len(dropped := places.intersection(duplicates)) == 1:
+                    duplicates = [j for j in duplicates if j not in dropped]
+        return duplicates
 
     def first(self, name: str) -> int | None:
         """Return the first column of that name, if there is any."""

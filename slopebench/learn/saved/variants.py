@@ -1,33 +1,84 @@
-"""Matching a saved model's genetic variants with those of new genotypes, and reporting on that."""
+"""What `predict` does differently if the new rows are PLINK's genotypes."""
+
+import numpy as np
 
 from slopebench.learn.saved.schema import Document
+from slopebench.learn.saved.strands import flip_strands
+from slopebench.model.arrays import Floats
 from slopebench.notices import notify, warn
+from slopebench.readers.plink.codes import is_sex
+from slopebench.readers.plink.fit_codes import FitCodes
 from slopebench.readers.plink.matching import VariantMatches
+from slopebench.readers.plink.table import GenotypeTable
+from slopebench.readers.plink.variants import Variant
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList
 from slopebench.readers.tables.table import Table
-from slopebench.readers.tables.variants import Variant
 
 
-def match_variants(document: Document, table: Table) -> VariantMatches | None:
-    """Return where the model's variants are in a table, or None if it holds no genotypes.
+def fit_codes(document: Document) -> FitCodes:
+    """Return how the fit read PLINK's codes. Its sexes had no 0 if their mean is above 1."""
+    sexes = (column for name, column in document.columns.items() if is_sex(name))
+    lack_zero = ("0" not in each.levels if each.levels else (each.mean or 0) > 1 for each in sexes)
+    return FitCodes(tuple(document.minus_nine_columns), zero_sex_is_unknown=any(lack_zero))
 
-    Two kinds of variant are left to be found by their headings: a categorical one, as its levels
-    count the allele named there, and one from a .raw file that has no ID.
+
+class ModelVariants:
+    """The model's variants that are found by their IDs and alleles, and not by their headings.
+
+    There are none unless the table holds genotypes. Even then, headings find two kinds of variant:
+    a categorical one, as its levels count the allele named there, and one of a .raw with no ID.
     """
-    if not (variants := table.variants):
-        return None
-    wanted = {
-        name: Variant(**saved.model_dump(include=set(Variant._fields)))
-        for name, column in document.columns.items()
-        if (saved := column.variant)
-        and not column.levels
-        and (saved.id or saved.position is not None)
-    }
-    return VariantMatches(wanted, variants, lambda k: table.column(variants.start + k))
+
+    def __init__(self, document: Document, table: Table) -> None:
+        self._document, self._matches = document, None
+        if isinstance(table, GenotypeTable):
+            wanted = {
+                name: Variant(**saved.model_dump(include=set(Variant._fields)))
+                for name, column in document.columns.items()
+                if (saved := column.variant)
+                and not column.levels
+                and (saved.id or saved.position is not None)
+            }
+            self._start = start = table.variants.start
+            self._matches = VariantMatches(
+                wanted, table.variants, lambda k: table.column(start + k)
+            )
+
+    def __contains__(self, name: str) -> bool:
+        return self._matches is not None and name in self._matches.wanted
+
+    def columns(self, name: str) -> list[int]:
+        """Return the table's column of a variant, or none if it is not found."""
+        match = self._matches and self._matches.found.get(name)
+        return [self._start + match.number] if match else []
+
+    def settle(self, faults: FaultList, *, flip: bool, lenient: bool) -> None:
+        """Match the other strand too if `flip` asks for it, and report what is not found."""
+        if self._matches:
+            if flip:
+                flip_strands(self._document, self._matches)
+            _report(self._matches, faults, lenient=lenient)
+        elif flip:
+            faults.add("--flip-strands is for PLINK's genotypes, which it does not hold")
+
+    def as_in_fit(self, name: str, values: Floats) -> Floats:
+        """Make a variant count the fit's allele, and fill in its calls. Leave other columns."""
+        match = self._matches and self._matches.found.get(name)
+        if match and match.swapped:
+            values = 2 - values
+        column = self._document.columns.get(name)
+        if column and column.variant and column.variant.missing_call is not None:
+            values = np.where(np.isnan(values), column.variant.missing_call, values)
+        return values
+
+    def check_covariate(self, name: str, values: Floats, fitted_mean: float) -> None:
+        """Warn of sexes that have PLINK's codes 1 and 2 here, but did not in the fit."""
+        if self._matches and is_sex(name) and 2 in values and fitted_mean < 1:
+            warn(f"{name!r} holds a 2, but the fit had it coded as 0 and 1.")
 
 
-def report_variants(matches: VariantMatches, faults: FaultList, *, lenient: bool) -> None:
+def _report(matches: VariantMatches, faults: FaultList, *, lenient: bool) -> None:
     """Report the variants that are not found: as a fault, unless they may count as missing.
 
     Only --flip-strands is ever advised, because a model predicts worse without its variants.

@@ -110,7 +110,7 @@ def _table_of_arrow(stored: Any, options: ReadOptions) -> Table:
     stored = _with_signed_codes(stored)
     described = stored.schema.pandas_metadata or {}
     index = [name for name in described.get("index_columns", ()) if isinstance(name, str)]
-    if len(index) > 1 and options.defaults.beside_genotypes:
+    if len(index) > 1 and options.defaults.index_as_columns:
         stored, index = stored.replace_schema_metadata(), []
     # For each column of the frame, its position in Arrow's table, which also holds the index.
     positions = [k for k, name in enumerate(stored.column_names) if name not in index]

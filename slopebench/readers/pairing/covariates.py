@@ -48,7 +48,7 @@ def covariate_columns(
 def _measured(pairing: Pairing) -> list[str]:
     """Return the names of the file's columns, other than the key, identifiers and dates."""
     table, key = pairing.file.table, pairing.key
-    unused = table.on_request | {each.j for each in (key.theirs if key else ())}
+    unused = pairing.file.unused | {each.j for each in (key.theirs if key else ())}
     columns = [j for j in range(table.shape[1]) if j not in unused]
     aside = [j for j in columns if j in table.dates or _is_identifier(table, j)]
     if aside:

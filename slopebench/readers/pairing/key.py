@@ -11,6 +11,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
+from slopebench.readers.source import conventions_of
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.labels import Labels, match_labels
 from slopebench.readers.tables.numbers import is_missing_label
@@ -37,7 +38,7 @@ class KeyColumn:
 
     def positions_in(self, names: Sequence[str]) -> Indices:
         """Return the position of each row's name among the `names` of another file, or -1."""
-        if self.table.literal_names:
+        if conventions_of(self.table).literal_names:
             found = self.labels.ordered(names).codes
             as_integers = [name.removesuffix(".0") for name in names]  # pandas writes 7 as 7.0
             return found if (found >= 0).any() else self.labels.ordered(as_integers).codes
@@ -134,10 +135,11 @@ class Key:
                 f"more than one row is called {abbreviated(repeated)}, when the rows are paired by "
                 f"{self}. Name all the columns of the key with --key"
             )
-        if self.ours[0].table.variants and (rows := _repeating(self.order)).size:
+        distinct_row = conventions_of(self.ours[0].table).distinct_row
+        if distinct_row and (rows := _repeating(self.order)).size:
             raise InputError(
-                f"{self} cannot pair the rows, as more than one person among the genotypes is "
-                f"called {abbreviated(list(dict.fromkeys(self.our_names(rows))))}"
+                f"{self} cannot pair the rows, as more than one {distinct_row} is called "
+                f"{abbreviated(list(dict.fromkeys(self.our_names(rows))))}"
             )
         if (self.order < 0).all():
             ours, theirs = (_names(side, slice(None)) for side in (self.ours, self.theirs))

@@ -12,6 +12,7 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.readers.pairing.key import Key, KeyColumn
+from slopebench.readers.source import conventions_of
 from slopebench.readers.tables import identifiers
 from slopebench.readers.tables.columns import normalised
 from slopebench.readers.tables.table import Table
@@ -45,16 +46,11 @@ class KeySearch:
         """Return the key, or None if nothing speaks against pairing the rows in order."""
         if not (self._features.shape[0] and self._second.shape[0]):
             return None
-        features = self._features
-        # PLINK's IID names a person. The FID may hold the same names, but stands for a family.
-        own = [j for j in features.id_columns[1:] if identifiers.tells_rows_apart(features, j)]
-        if own:
-            ours, theirs = [KeyColumn(features, own[0])], self._identifiers(self._second)
-            if key := _agreed_key(_matching(ours, theirs)) or self._by_values(ours, theirs):
-                return key
+        if key := self._own_identifier():
+            return key
         if self._headed:
             return self._shared_identifiers()
-        ours, theirs = (self._identifiers(table) for table in (features, self._second))
+        ours, theirs = self._identifiers(self._features), self._identifiers(self._second)
         key = (
             _agreed_key(_matching(ours, theirs))
             or self._shared_columns()
@@ -64,8 +60,16 @@ class KeySearch:
             self._require_no_sign_of_another_order(ours, theirs)
         return key
 
+    def _own_identifier(self) -> Key | None:
+        """Return the key of the column that names a row in the features' format, if it has one."""
+        columns = conventions_of(self._features).id_columns
+        if not (columns and identifiers.tells_rows_apart(self._features, columns[-1])):
+            return None
+        ours, theirs = [KeyColumn(self._features, columns[-1])], self._identifiers(self._second)
+        return _agreed_key(_matching(ours, theirs)) or self._by_values(ours, theirs)
+
     def _shared_identifiers(self) -> Key:
-        """Return the key of all headed columns that both files have, such as FID and IID.
+        """Return the key of all headed columns that both files have, such as `site_id` and `id`.
 
         If its values repeat, other shared columns are added until they do not.
         """
@@ -157,9 +161,9 @@ def _is_digits(text: str) -> bool:
 
 def _is_headed(column: KeyColumn) -> bool:
     """Whether a column is headed as an identifier, and can be one."""
-    table, j = column.table, column.j
-    headed = j is not None and identifiers.is_identifier_heading(column.name)
-    return headed and j is not None and identifiers.is_discrete(table, j)
+    if column.j is None or not identifiers.is_identifier_heading(column.name):
+        return False
+    return identifiers.is_discrete(column.table, column.j)
 
 
 def _is_row_names(column: KeyColumn) -> bool:

@@ -7,13 +7,12 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
-from slopebench.notices import notify, warn
+from slopebench.notices import notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.pairing.key import Key, given_key
 from slopebench.readers.pairing.key_search import KeySearch
 from slopebench.readers.pairing.second_file import TARGET_FILE, SecondFile
-from slopebench.readers.plink.codes import MISSING_CODE, is_sex, with_missing_codes
-from slopebench.readers.plink.phenotypes import id_key
+from slopebench.readers.source import conventions_of
 from slopebench.readers.tables.columns import abbreviated, is_among, is_position
 from slopebench.readers.tables.identifiers import are_row_numbers, are_whole
 from slopebench.readers.tables.joining import joined, part_of
@@ -40,22 +39,17 @@ class Pairing:
         return [each.j for each in self.key.ours if each.j is not None] if self.key else []
 
     @property
-    def has_plink_codes(self) -> bool:
-        """Whether the file names the people of PLINK's genotypes. A bare list has no codes."""
-        return bool(self.features.variants and (self.key or id_key(self.file.table)))
+    def is_bare(self) -> bool:
+        """Whether the file only lists values, and does not name its rows."""
+        return not (self.key or conventions_of(self.features).implied_key(self.file.table))
 
     def part(self, columns: Collection[int]) -> Table:
         """Return some columns of the file, with a row for each row of features."""
-        table, chosen = self.file.table, sorted(columns)
-        part = part_of(table, chosen, self.order)
-        if self.has_plink_codes:
-            sexes = self.options.defaults.zero_sex_is_unknown or any(
-                2 in table.column(j) for j in chosen if is_sex(table.name(j))
-            )
-            coded = range(len(chosen))
-            return with_missing_codes(part, coded, self.options, sexes=sexes)
-        if self.features.variants and MISSING_CODE in part.numbers:
-            warn(f"-9 is read as a number, as the {self.file.kind} names nobody.")
+        conventions = conventions_of(self.features)
+        part = part_of(self.file.table, sorted(columns), self.order)
+        if not self.is_bare:
+            return conventions.decoded_part(part, self.file.table, self.options)
+        conventions.check_bare_part(part, self.file.kind)
         return part
 
     def response(self, column: int) -> Response:
@@ -64,9 +58,11 @@ class Pairing:
             response = self.part([column]).response_in(0)
         # With no header it would be called x1, as a feature may be.
         name = response.name if self.file.table.names else "target"
-        return replace(
-            response, name=name, place=lambda i: self._place(i) or self.features.place(i)
-        )
+
+        def place(i: int) -> str:
+            return self._place(i) or self.features.place(i)
+
+        return replace(response, name=name, place=place, is_bare=self.is_bare)
 
     def _place(self, i: int) -> str | None:
         row = self.order[i]
@@ -76,7 +72,7 @@ class Pairing:
         """Return a table of the features' rows, with these columns of the file after its own."""
         if not columns:
             return table
-        renamed = table.renaming_clashes(map(self.file.table.name, columns))
+        renamed = conventions_of(table).making_way_for(map(self.file.table.name, columns))
 
         def place(i: int) -> str:
             return " and ".join(filter(None, [table.place(i), self._place(i)]))
@@ -87,9 +83,10 @@ class Pairing:
     def columns_to_borrow(self, table: Table, names: Iterable[str]) -> set[int]:
         """Find the columns of the file that have these names, and that `table` lacks.
 
-        PLINK's own SEX and phenotypes count as lacking, so that the user's file overrides them.
+        Columns that are used only on request count as lacking, so that the file overrides them.
         """
-        overridden = table.on_request - {*table.id_columns, *self.our_key}
+        conventions = conventions_of(table)
+        overridden = conventions.on_request - {*conventions.id_columns, *self.our_key}
         ours = [name for j, name in enumerate(table.all_names) if j not in overridden]
         theirs = self.file.table.names or ()
         with self.file.named_in_errors():
@@ -111,7 +108,7 @@ def paired(features: Table, file: SecondFile, target: int | None, options: ReadO
             raise InputError("it has no row of data")
         if options.in_order:
             key = None
-        elif given := file.key or (id_key(table) if features.variants else ()):
+        elif given := file.key or conventions_of(features).implied_key(table):
             key = given_key(features, table, given)
         else:
             key = KeySearch(features, table, target if is_target_file else None).find()

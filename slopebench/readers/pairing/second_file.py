@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 from slopebench.errors import InputError
 from slopebench.notices import held_back, notify, pass_on
-from slopebench.readers.options import Defaults, ReadOptions
+from slopebench.readers.conventions import Conventions
+from slopebench.readers.options import ReadOptions
 from slopebench.readers.pairing.key import their_names
-from slopebench.readers.plink.phenotypes import with_implied_header, with_plink_layout
-from slopebench.readers.source import errors_naming_file, table_reader
+from slopebench.readers.source import conventions_of, errors_naming_file, table_reader
 from slopebench.readers.tables.columns import abbreviated, is_among
 from slopebench.readers.tables.identifiers import MIN_ROWS_FOR_EVIDENCE, is_identifier_heading
 from slopebench.readers.tables.numbers import is_text
@@ -26,6 +27,7 @@ class SecondFile:
     path: Path
     kind: str  # TARGET_FILE or COVARIATE_FILE, which is what messages call it
     table: Table
+    unused: frozenset[int]  # the columns that only describe the row
     key: tuple[str, ...]  # the user's --key, if that applies to this file
 
     def named_in_errors(self) -> AbstractContextManager[None]:
@@ -35,18 +37,18 @@ class SecondFile:
     def target_column(self, features: Table, given: str | None) -> int | None:
         """Return the column that --target gives, or else the only one that can be the response.
 
-        None stands for a phenotype of PLINK's own file, beside a target file with only covariates.
+        None stands for a column that only the features' file has, and that is used on request.
         """
         table = self.table
         if given is not None:
-            is_own = is_among(given, map(features.name, features.on_request))
+            is_own = is_among(given, map(features.name, conventions_of(features).on_request))
             lacks_it = not is_among(given, table.all_names)
             return None if is_own and lacks_it else table.find(given, "--target")
         key = their_names(self.key, table)
         others = [
             j
             for j, name in enumerate(table.all_names)
-            if not (j in table.on_request or is_among(name, key))
+            if not (j in self.unused or is_among(name, key))
         ]
         measured = [j for j in others if not is_identifier_heading(table.name(j))]
         for candidates in (others, measured):
@@ -67,17 +69,17 @@ def read_second_files(
     Of the user's options, the encoding and the decimal mark apply to both, and the target to the
     target file. --key applies to both, unless only one of them has its columns.
     """
-    defaults = Defaults(
-        decimal=options.decimal, one_column=True, beside_genotypes=bool(features.variants)
-    )
+    conventions = conventions_of(features)
+    defaults = conventions.second_file_defaults()._replace(decimal=options.decimal)
     files = []
     for kind, path in ((COVARIATE_FILE, covariates), (TARGET_FILE, options.target_file)):
         if path is not None:
             target = options.target if kind == TARGET_FILE else None
             given = ReadOptions(target=target, encoding=options.encoding).assuming(defaults)
             with table_reader(path) as read:
-                table = _read(read, kind, features, given)
-            files.append(SecondFile(path, kind, table, options.key))
+                table = _read(read, kind, conventions, given)
+            table, unused = conventions.laid_out(conventions_of(table))
+            files.append(SecondFile(path, kind, table, unused, options.key))
     has_key = [_has_key(each) for each in files]
     return [
         each if has or not any(has_key) else replace(each, key=())
@@ -92,23 +94,17 @@ def _has_key(file: SecondFile) -> bool:
 
 
 def _read(
-    read: Callable[[ReadOptions], Table],
-    kind: str,
-    features: Table,
-    options: ReadOptions,
+    read: Callable[[ReadOptions], Table], kind: str, conventions: Conventions, options: ReadOptions
 ) -> Table:
     """Read a second file. Whether it has a header may show only beside the features."""
-    table, stem = None, "PHENO" if kind == TARGET_FILE else "COVAR"  # as plink2 names columns
-    with (
-        suppress(InputError),
-        held_back() as notices,
-    ):  # a real fault recurs below, where the header is known
-        if options.target is None or features.variants:
-            headless = read(options.model_copy(update={"header": False}))
-            table = with_implied_header(headless, features, stem) if features.variants else None
-            if options.target is None:
-                header = _has_header(headless, features.shape[0])
-                options = options.model_copy(update={"header": header})
+    table, stem = None, "PHENO" if kind == TARGET_FILE else "COVAR"  # for columns with no names
+    headless = cache(partial(read, options.model_copy(update={"header": False})))
+    # A real fault recurs below, where the header is known.
+    with suppress(InputError), held_back() as notices:
+        table = conventions.implied_header(headless, stem)
+        if options.target is None:
+            header = _has_header(headless(), conventions.table.shape[0])
+            options = options.model_copy(update={"header": header})
     if table is None:
         table = read(options)
     else:
@@ -116,7 +112,7 @@ def _read(
         notify(f"The {kind} has no header. Its columns are {abbreviated(table.all_names)}.")
     if kind == COVARIATE_FILE and not table.names:  # x1, x2, … may be the names of features
         table = replace(table, names=[f"{stem}{j + 1}" for j in range(table.shape[1])])
-    return with_plink_layout(table) if features.variants else table
+    return table
 
 
 def _has_header(table: Table, rows: int) -> bool | None:

@@ -38,21 +38,9 @@ def with_missing_codes(
     `sexes` says that a sex of 0 is known to be a code, whatever the other sexes in this table are.
     """
     marks = None if table.marks is None else table.marks.copy()
-    in_use = options.defaults.columns_in_use
     for j in columns:
         values, name = table.numbers[:, j], table.name(j)
-        is_code = values == MISSING_CODE
-        if is_among(name, options.defaults.minus_nine_columns):
-            is_code[:] = False
-        elif is_code.any() and reaches_missing_code(values):
-            if is_among(name, options.numeric):
-                is_code[:] = False
-            elif in_use is None or is_among(name, in_use):
-                warn(
-                    f"-9 is taken for PLINK's missing value in {name!r}, although other "
-                    f"values are as low as {values[~is_code & (values < 0)].min():g}. If it is a "
-                    f"true value, fit with --numeric {name!r}."
-                )
+        is_code = (values == MISSING_CODE) & _minus_nine_is_code(name, values, options)
         rows, texts = table.text_in(j)
         is_code[rows[[table.texts.cells[k] in MISSING_WORDS for k in texts.tolist()]]] = True
         if is_sex(name) and (sexes or 2 in values or j in table.word_columns):
@@ -63,6 +51,25 @@ def with_missing_codes(
     if marks is not None:
         marks.eliminate_zeros()
     return replace(table, marks=marks)
+
+
+def _minus_nine_is_code(name: str, values: Floats, options: ReadOptions) -> bool:
+    """Whether −9 is missing in a column. Warn if it may be a true value of one that is used."""
+    fit, in_use = options.defaults.fit_codes, options.defaults.columns_in_use
+    if fit and is_among(name, fit.minus_nine_columns):
+        return False
+    if MISSING_CODE not in values or not reaches_missing_code(values):
+        return True
+    if is_among(name, options.numeric):
+        return False
+    is_default_target = name == "PHENOTYPE" and not (options.target or options.target_file)
+    if in_use is None or is_default_target or is_among(name, in_use):
+        warn(
+            f"-9 is taken for PLINK's missing value in {name!r}, although other values are as low "
+            f"as {np.nanmin(values[values != MISSING_CODE]):g}. If it is a true value, fit with "
+            f"--numeric {name!r}."
+        )
+    return True
 
 
 def is_case_control(response: Response) -> bool:

@@ -9,8 +9,7 @@ import re
 import sys
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -18,18 +17,18 @@ from typing import IO, Any
 import numpy as np
 
 from slopebench.errors import InputError
-from slopebench.notices import notify, warn
+from slopebench.notices import notify
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.bed import BedArray, open_bed
 from slopebench.readers.plink.codes import with_missing_codes
 from slopebench.readers.plink.other_formats import PGEN, needs_converting
-from slopebench.readers.tables.columns import is_position
+from slopebench.readers.plink.table import GenotypeTable
+from slopebench.readers.plink.variants import Variants
 from slopebench.readers.tables.joining import joined
 from slopebench.readers.tables.numbers import number_in
 from slopebench.readers.tables.on_disk import path_of
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.texts import Texts
-from slopebench.readers.tables.variants import Variants
 from slopebench.readers.text import read_lines
 
 # A .bed begins with these bytes. The next is 1 if it is stored by variant, and 0 if by person.
@@ -54,19 +53,6 @@ def bed_of(path: Path) -> Path:
         return path
     notify(f"The genotypes are read from {bed}.")
     return bed
-
-
-def warn_of_numbered_variants(table: Table, given: Iterable[str | None]) -> None:
-    """Name the variants of a .bed that options give by number, as PLINK's users may not mean."""
-    if not (table.variants and table.on_disk):
-        return
-    for number in filter(is_position, filter(None, given)):
-        with suppress(InputError):  # a number that is no column is refused later
-            if variant := table.variants.named(name := table.name(table.find(number, ""))):
-                warn(
-                    f"column {number} is the variant {name!r}, at {variant.chromosome}"
-                    f":{variant.position}. Give a phenotype or a covariate by its name."
-                )
 
 
 def is_bed(file: IO[bytes]) -> bool:
@@ -95,23 +81,13 @@ def read_fileset(file: IO[bytes], options: ReadOptions) -> Table:
     else:
         _require_no_more_people(path, shape)
     used = None if is_used.all() else np.flatnonzero(is_used)
-    calls = BedArray(path, shape, used, filled=options.defaults.fill_calls)
-    variants = replace(variants, names=_distinct_names(variants, people.all_names))
-    table = Table(
-        calls,
-        variants.names,
-        lambda i: f"line {i + 1} of the .fam file",
-        variants=replace(variants, means=calls.means),
-        literal_names=True,
+    calls = BedArray(path, shape, used, filled=options.defaults.fit_codes is None)
+    variants = replace(
+        variants, names=_distinct_names(variants, people.all_names), means=calls.means
     )
-    table = joined(table, people)
+    table = joined(Table(calls, variants.names, lambda i: f"line {i + 1} of the .fam file"), people)
     n = table.shape[1]
-    return replace(
-        table,
-        default_target="PHENOTYPE",
-        on_request=frozenset(range(len(variants), n)),
-        id_columns=(n - 4, n - 3),
-    )
+    return GenotypeTable.of(table, variants, range(len(variants), n), fid=n - len(_FAM_COLUMNS))
 
 
 def _is_stored_by_person(header: bytes) -> bool:

@@ -20,10 +20,10 @@ from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.codes import is_case_control, without_zeros
 from slopebench.readers.plink.fileset import bed_of
 from slopebench.readers.plink.matching import VariantMatches
+from slopebench.readers.plink.table import GenotypeTable
+from slopebench.readers.plink.variants import Variant, Variants
 from slopebench.readers.source import read_table
 from slopebench.readers.tables.columns import abbreviated
-from slopebench.readers.tables.table import Table
-from slopebench.readers.tables.variants import Variant, Variants
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,12 +55,12 @@ class Genotypes:
     ndim = 2
     chunks = None  # marks an array that must not be read at once
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: GenotypeTable) -> None:
         assert table.on_disk is not None
         self._calls = table.on_disk
         self._rows, self._columns = map(np.arange, self._calls.shape)
         self._covariates = np.zeros((self._rows.size, 0))
-        self.people, self.variants = _people(table), _variants(table)
+        self.people, self.variants = _people(table), _variants(table.variants)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -154,11 +154,11 @@ def _positions(index: Any, size: int) -> Indices:
     return positions
 
 
-def _people(table: Table) -> "pd.DataFrame":
+def _people(table: GenotypeTable) -> "pd.DataFrame":
     import pandas as pd
 
     columns: dict[str, Any] = {}
-    for j in sorted(table.on_request, key=lambda j: (j < table.id_columns[0], j)):
+    for j in sorted(table.person_columns, key=lambda j: (j < table.fid, j)):
         as_text = j in table.id_columns
         if as_text or j in table.word_columns:
             labels = table.written(j) if as_text else table.labels(j)
@@ -170,11 +170,9 @@ def _people(table: Table) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def _variants(table: Table) -> "pd.DataFrame":
+def _variants(each: Variants) -> "pd.DataFrame":
     import pandas as pd
 
-    each = table.variants
-    assert each is not None
     fields = each.ids, each.chromosomes, np.array(each.positions), each.alleles, each.other_alleles
     return pd.DataFrame({"name": each.names, **dict(zip(Variant._fields, fields, strict=True))})
 
@@ -193,4 +191,5 @@ def read_plink(path: str | os.PathLike[str]) -> Genotypes:
         table = read_table(file, ReadOptions(format="plink"))
     for notice in notices:
         warnings.warn(notice.text, stacklevel=2)
+    assert isinstance(table, GenotypeTable)
     return Genotypes(table)

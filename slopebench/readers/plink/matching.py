@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.readers.tables.variants import Variant, Variants
+from slopebench.readers.plink.variants import Variant, Variants
 
 # PLINK 1.9 writes these chromosomes as numbers, and PLINK 2 as letters.
 _CHROMOSOME_NUMBERS = {"X": "23", "Y": "24", "XY": "25", "M": "26", "MT": "26"}

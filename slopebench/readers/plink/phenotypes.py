@@ -4,7 +4,6 @@ Such a table begins with the columns FID and IID, or IID alone, and may have no 
 file heads them ID_1 and ID_2, and gives each column's type in its second line.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,15 +32,15 @@ def id_key(table: Table) -> list[str]:
     return ["FID=ID_1", "IID=ID_2"] if names >= {"id_1", "id_2"} else []
 
 
-def with_implied_header(headless: Table, genotypes: Table, stem: str) -> Table | None:
+def with_implied_header(headless: Table, people: set[str], stem: str) -> Table | None:
     """Name the columns of a table that has no header as plink2 does: FID, IID, `stem`1 and so on.
 
-    `headless` is the file read as if it had none. Returns None if it has one, or is no such file.
+    `headless` is the file read as if it had none, and `people` holds the IIDs of the genotypes.
+    Returns None if it has a header, or is no such file.
     """
     m, width = headless.shape
     if headless.names or not m or width <= len(ID_HEADINGS):
         return None
-    people = set(genotypes.written(genotypes.id_columns[1]).texts)
     ids = headless.written(1)
     if len(people.intersection(ids.texts)) <= MIN_SHARED_IDS * min(len(people), m):
         return None
@@ -52,17 +51,16 @@ def with_implied_header(headless: Table, genotypes: Table, stem: str) -> Table |
     return replace(headless, names=[*ID_HEADINGS, *(f"{stem}{j}" for j in range(1, width - 1))])
 
 
-def with_plink_layout(table: Table) -> Table:
-    """Apply the types of a .sample file, and mark the columns that only describe the person."""
+def laid_out(table: Table) -> tuple[Table, frozenset[int]]:
+    """Apply the types of a .sample file, and find the columns that only describe the person."""
     (m, n), described = table.shape, [*ID_HEADINGS, *_PEDIGREE_HEADINGS] * bool(id_key(table))
     if m and table.name(0) in ("ID", "ID_1"):
         types = part_of(table, range(n), np.zeros(1, np.int64))
         cells = [types.written(j).cells()[0] for j in range(n)]
         if cells[0] == "0" and set(cells) <= _SAMPLE_TYPES:
-            discrete: dict[int, Sequence[str]] = {
-                j: () for j, cell in enumerate(cells) if cell == "D"
-            }
-            table = replace(part_of(table, range(n), np.arange(1, m)), factors=discrete)
+            table = part_of(table, range(n), np.arange(1, m))
+            discrete = {j: () for j, cell in enumerate(cells) if cell == "D"}
+            table = replace(table, declared=replace(table.declared, factors=discrete))
             described += [table.name(0), "ID_2", *_SAMPLE_HEADINGS]
     columns = (j for j, name in enumerate(table.names or ()) if is_among(name, described))
-    return replace(table, on_request=frozenset(columns))
+    return table, frozenset(columns)

@@ -12,9 +12,10 @@ import numpy as np
 
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.codes import with_missing_codes
+from slopebench.readers.plink.table import GenotypeTable
+from slopebench.readers.plink.variants import Variants
 from slopebench.readers.tables.identifiers import are_whole
 from slopebench.readers.tables.table import Table
-from slopebench.readers.tables.variants import Variants
 
 _FIRST_HEADINGS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 # An allele is a run of bases, one of the short codes in use, or a symbol such as <DEL>.
@@ -29,35 +30,35 @@ def with_variants(table: Table, options: ReadOptions) -> Table:
     start, names = len(_FIRST_HEADINGS), table.names or ()
     if list(names[:start]) != _FIRST_HEADINGS or not isinstance(table.numbers, np.ndarray):
         return table
+    if not (variants := _variants_of(table, start)):
+        return table
+    calls = table.numbers[:, start : start + len(variants)]
+    variants = replace(variants, hard_calls=all(map(are_whole, calls)))
+    if options.missing == "error" and options.defaults.fit_codes is None:
+        gaps = np.isnan(calls)
+        means = calls.sum(axis=0, where=~gaps) / np.maximum(1, len(calls) - gaps.sum(axis=0))
+        np.copyto(calls, means, where=gaps)
+        variants = replace(variants, means=means.take)
+    table = with_missing_codes(table, (start - 2, start - 1), options, sexes=True)
+    return GenotypeTable.of(table, variants, range(start), fid=0)
+
+
+def _variants_of(table: Table, start: int) -> Variants:
+    """Read the variants from the headings, up to the first column that the user has added."""
+    names = table.all_names
     ids: list[str | None] = []
     alleles: list[str | None] = []
     others: list[str | None] = []
-    out_of_range = np.flatnonzero(((table.numbers < 0) | (table.numbers > 2)).any(axis=0))
-    for j in range(start, len(names)):  # up to the first column that the user has added
+    out_of_range = ((table.numbers < 0) | (table.numbers > 2)).any(axis=0)
+    for j in range(start, len(names)):
         found = _VARIANT_HEADING.fullmatch(names[j])
         marks_heterozygotes = ids and names[j] == f"{ids[-1] or '.'}_HET"
-        if j in out_of_range or not (found or marks_heterozygotes):
+        if out_of_range[j] or not (found or marks_heterozygotes):
             break
         # A _HET column counts no allele. It gets no ID, so that it is found by its heading alone.
         name, allele, other = found.groups() if found else (None, None, None)
         ids.append(None if name == "." else name)
         alleles.append(None if allele in ("0", ".") else allele)
         others.append(None if other in ("0", ".") else other)
-    if not ids:
-        return table
-    stop, unknown = start + len(ids), [None] * len(ids)
-    variants = Variants(start, names[start:stop], ids, unknown, unknown, alleles, others)
-    calls = table.numbers[:, start:stop]
-    variants = replace(variants, hard_calls=all(map(are_whole, calls)))
-    if options.missing == "error" and options.defaults.fill_calls:
-        gaps = np.isnan(calls)
-        means = calls.sum(axis=0, where=~gaps) / np.maximum(1, len(calls) - gaps.sum(axis=0))
-        np.copyto(calls, means, where=gaps)
-        variants = replace(variants, means=means.take)
-    return replace(
-        with_missing_codes(table, (start - 2, start - 1), options, sexes=True),
-        variants=variants,
-        default_target="PHENOTYPE",
-        on_request=frozenset(range(start)),
-        id_columns=(0, 1),
-    )
+    unknown = [None] * len(ids)
+    return Variants(start, names[start : start + len(ids)], ids, unknown, unknown, alleles, others)

@@ -1,77 +1,125 @@
-"""Collects the missing values of a table's columns, and decides which rows are left out."""
+"""The missing values of a table's columns: which rows are left out, and what to advise."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.notices import notify
-from slopebench.readers.roles.missing import MissingRows
-from slopebench.readers.tables.columns import abbreviated
+from slopebench.readers.conventions import Conventions
 from slopebench.readers.tables.faults import FaultList
-from slopebench.readers.tables.table import Place, Table
+from slopebench.readers.tables.table import Place
 
-# A notice names at most this many rows or columns.
-MAX_NAMED = 12
+# The advice is to drop a column whose missing values would affect more than this fraction of rows.
+DROP_COLUMN_FRACTION = 0.5
+# The advice is to drop incomplete rows, and not to fill them in, up to this fraction of the rows.
+DROP_ROWS_FRACTION = 0.1
+
+
+class _Gap(NamedTuple):
+    """The rows in which one column has no value. There is at least one."""
+
+    name: str
+    rows: Indices
+    fillable: bool  # true for a feature; the target and the roles are never filled in
+    place: Place
 
 
 class Gaps:
     """The missing values found so far. `policy` is the --missing that applies to them."""
 
-    def __init__(self, table: Table, policy: str, faults: FaultList) -> None:
-        # As in PLINK, a person with no phenotype, or with a covariate missing, is left out.
-        self.policy = "drop" if table.variants and policy == "error" else policy
-        self._table, self._faults = table, faults
-        self.columns: list[MissingRows] = []
+    def __init__(self, conventions: Conventions, policy: str, faults: FaultList) -> None:
+        self.policy = "drop" if conventions.drops_incomplete_rows and policy == "error" else policy
+        self._conventions, self._faults = conventions, faults
+        self._place, self._m = conventions.table.place, conventions.table.shape[0]
+        self._gaps: list[_Gap] = []
 
-    def add_not_finite(self, found: MissingRows, values: Floats) -> None:
+    def add(self, name: str, rows: Indices, *, fillable: bool, place: Place | None = None) -> None:
+        """Record a column's missing rows. `place` is for a column of another file."""
+        if rows.size:
+            self._gaps.append(_Gap(name, rows, fillable, place or self._place))
+
+    def add_not_finite(
+        self,
+        name: str,
+        rows: Indices,
+        values: Floats,
+        *,
+        fillable: bool,
+        place: Place | None = None,
+    ) -> None:
         """Record a column's non-finite `values`: as a fault if any is infinite, else as missing."""
         if (infinite := np.isinf(values)).any():
-            where = (found.place or self._table.place)(found.rows[infinite].min())
-            message = f"{where}, column {found.name!r}: the value is infinite"
-            self._faults.add(message, *(("--drop", found.name) if found.fillable else ()))
+            where = (place or self._place)(rows[infinite].min())
+            remedy = ("--drop", name) if fillable else ()
+            self._faults.add(f"{where}, column {name!r}: the value is infinite", *remedy)
         else:
-            self.columns.append(found)
+            self.add(name, rows, fillable=fillable, place=place)
 
     def check_finite(self, name: str, values: Floats, place: Place | None = None) -> None:
         """Record the non-finite values of the target or of a role, which cannot be filled in."""
         (rows,) = (~np.isfinite(values)).nonzero()
-        self.add_not_finite(MissingRows(name, rows, False, place), values[rows])
+        self.add_not_finite(name, rows, values[rows], fillable=False, place=place)
+
+    def add_faults(self) -> None:
+        """Add a fault for each column whose missing values the policy does not handle."""
+        is_filled = self.policy != "error" and all(gap.fillable for gap in self._gaps)
+        if self.policy == "drop" or is_filled or self._conventions.drops_incomplete_rows:
+            return
+        to_drop, remedy = self._advice()
+        for k, gap in sorted(enumerate(self._gaps), key=lambda pair: pair[1].rows.min()):
+            if k in to_drop:
+                self._faults.add(self._message(gap), "--drop", gap.name)
+            elif self.policy == "error" or not gap.fillable:
+                self._faults.add(self._message(gap), "--missing", remedy)
+
+    def _advice(self) -> tuple[set[int], str]:
+        """Return the gaps whose columns are best dropped, and the best --missing for the others."""
+        must_drop = not all(gap.fillable for gap in self._gaps)
+        to_drop, lost = set(), np.zeros(self._m, bool)
+        for k, gap in sorted(enumerate(self._gaps), key=lambda p: (p[1].fillable, p[1].rows.size)):
+            # If some rows must be dropped, --missing drop drops those of every column.
+            affected = gap.rows.size
+            if must_drop:
+                affected += int(np.count_nonzero(lost) - np.count_nonzero(lost[gap.rows]))
+            if gap.fillable and affected > DROP_COLUMN_FRACTION * self._m:
+                to_drop.add(k)
+            else:
+                lost[gap.rows] = True
+        few_lost = lost.sum() <= DROP_ROWS_FRACTION * self._m
+        return to_drop, "drop" if must_drop or few_lost else "mean"
+
+    def _message(self, gap: _Gap) -> str:
+        more = f" ({gap.rows.size:,} in all)" if gap.rows.size > 1 else ""
+        fill = ", or --missing mean or zero fills them in" if gap.fillable else ""
+        how = f"; --missing drop leaves such rows out{fill}" if len(self._gaps) == 1 else ""
+        return f"{gap.place(gap.rows.min())}, column {gap.name!r}: a value is missing{more}{how}"
+
+    def _costing_rows(self) -> list[_Gap]:
+        return [gap for gap in self._gaps if self.policy == "drop" or not gap.fillable]
 
     def complete_rows(self) -> Indices:
         """Return the rows with a target and all roles, and with `--missing drop` all features."""
-        complete = np.ones(self._table.shape[0], bool)
-        for _, rows, fillable, _ in self.columns:
-            if self.policy == "drop" or not fillable:
-                complete[rows] = False
+        complete = np.ones(self._m, bool)
+        for gap in self._costing_rows():
+            complete[gap.rows] = False
         return np.flatnonzero(complete)
 
-    def tell_left_out(self, complete: Indices) -> Indices | None:
-        """Tell the user which rows are left out. Return the rows that remain, or None if all do."""
-        m = self._table.shape[0]
-        if complete.size == m:
-            return None
-        gone = np.delete(np.arange(m), complete)
-        shown = np.union1d(gone[: MAX_NAMED + 1], gone[-1:])
-        if self._table.variants:
-            self._tell_people_left_out()
-        else:
-            places = abbreviated(list(map(self._table.own.place, shown)), MAX_NAMED)
-            notify(f"Rows left out for missing values: {places}.")
-        notify(f"That leaves {complete.size:,} of {m:,} rows.")
+    def tell_left_out(self, complete: Indices) -> None:
+        """Tell the user of the rows that are not `complete`. If none is, raise an error."""
+        lacking = [(gap.name, gap.rows.size) for gap in self._costing_rows()]
+        self._conventions.tell_left_out(np.delete(np.arange(self._m), complete), lacking)
+        notify(f"That leaves {complete.size:,} of {self._m:,} rows.")
         if not complete.size:
-            worst = max(self.columns, key=lambda each: each.rows.size)
+            worst = max(self._gaps, key=lambda gap: gap.rows.size)
             raise InputError(
                 f"it has no row of data without a missing value; column {worst.name!r} lacks "
                 f"{worst.rows.size:,}"
             )
-        return complete
 
-    def _tell_people_left_out(self) -> None:
-        """Say how many people are left out for each column that they lack."""
-        counts = [
-            f"{each.rows.size:,} with no {each.name!r}"
-            for each in self.columns
-            if each.rows.size and (self.policy == "drop" or not each.fillable)
-        ]
-        more = ", and others" if len(counts) > MAX_NAMED else ""
-        notify(f"People left out: {', '.join(counts[:MAX_NAMED])}{more}.")
+    def count_to_fill(self) -> int:
+        """Return the number of the features' missing values in the rows that remain."""
+        remains = np.zeros(self._m, bool)
+        remains[self.complete_rows()] = True
+        return sum(int(remains[gap.rows].sum()) for gap in self._gaps)

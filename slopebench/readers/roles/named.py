@@ -5,7 +5,6 @@ from typing import NamedTuple
 from slopebench.errors import InputError
 from slopebench.readers.coding import Purpose
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.identifiers import are_whole
 from slopebench.readers.tables.table import Table
 
 _ROLES = ("sample_weight", "offset", "groups")
@@ -44,13 +43,6 @@ def named_columns(
         )
     )
     _require_one_role(table, target, dropped, roles, kept)
-    if table.variants and table.variants.means:
-        for j in (j for j in categorical if table.variants.named(table.name(j))):
-            if table.on_disk or not are_whole(table.column(j)):
-                raise InputError(
-                    f"--categorical cannot take the variant {table.name(j)!r}, as its "
-                    "missing calls are filled in"
-                )
     if both := categorical & as_numbers:
         raise InputError(
             f"column {table.name(min(both))!r} is named by both --categorical and --numeric"

@@ -4,10 +4,10 @@ import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
-from slopebench.notices import notify
+from slopebench.readers.conventions import Conventions
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles.features import tell_spellings
-from slopebench.readers.tables.columns import abbreviated, is_among
+from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.faults import FaultList, Faults
 from slopebench.readers.tables.identifiers import are_whole
 from slopebench.readers.tables.labels import Labels, as_levels, match_labels
@@ -21,8 +21,9 @@ FEW_CLASSES = 10
 MAX_CLASSES = 1000
 
 
-def target_of_table(table: Table, options: ReadOptions) -> tuple[Response, int | None]:
+def target_of_table(conventions: Conventions, options: ReadOptions) -> tuple[Response, int | None]:
     """Return the response that the table holds, and its column, or None if it is stored apart."""
+    table = conventions.table
     if isinstance(table.response, InputError):
         raise table.response
     if table.response is not None:
@@ -32,7 +33,7 @@ def target_of_table(table: Table, options: ReadOptions) -> tuple[Response, int |
                 f"row of a matrix of shape {table.shape}, but it has {table.response.values.size}"
             )
         return table.response, None
-    given = options.target or table.default_target
+    given = options.target or table.declared.default_target
     if given is None:
         if table.names:
             raise InputError(
@@ -42,8 +43,7 @@ def target_of_table(table: Table, options: ReadOptions) -> tuple[Response, int |
             "its columns have no names: give the response's column with --target (-1 is the last), "
             "or its file with --target-file"
         )
-    if table.variants and is_among(given, ["PHENO1"]) and not is_among(given, table.all_names):
-        given = "PHENOTYPE"  # by plink2's name for it
+    given = conventions.target_heading(given)
     try:
         j = table.find(given, "--target")
     except InputError:
@@ -52,10 +52,7 @@ def target_of_table(table: Table, options: ReadOptions) -> tuple[Response, int |
         message = f"{given!r} names a row, and no column. For features in rows, give --transpose"
         raise Faults(message, ("--transpose",)) from None
     if options.target is None:
-        what = "PLINK's column" if table.variants else "the last attribute,"
-        more = [table.name(k) for k in sorted(table.on_request) if k < table.id_columns[0]]
-        such = f", such as {abbreviated(more)}" * bool(more)
-        notify(f"The target is {what} {table.name(j)!r}; --target names another{such}.")
+        conventions.tell_default_target(table.name(j))
     return table.response_in(j), j
 
 

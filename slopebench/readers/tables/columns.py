@@ -7,6 +7,9 @@ from collections.abc import Iterable, Sequence
 
 from slopebench.errors import InputError
 
+# A message lists at most this many columns or rows.
+MAX_LISTED = 12
+
 
 def normalised(name: str) -> str:
     """Normalise a name for comparison, removing differences of case, spacing and Unicode form."""
@@ -27,7 +30,7 @@ def is_position(given: str) -> bool:
     return bool(re.fullmatch(r"-?[0-9]{1,12}", given.strip()))
 
 
-def abbreviated(names: Sequence[str], most: int = 12) -> str:
+def abbreviated(names: Sequence[str], most: int = MAX_LISTED) -> str:
     """Join names for a message. Of more than `most`, only the first few and the last are shown."""
     shown = [*names[: most - 2], "…", names[-1]] if len(names) > most else names
     return ", ".join(name[:40] for name in shown)

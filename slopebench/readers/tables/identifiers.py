@@ -5,7 +5,7 @@ files, and names the rows of predictions.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -79,9 +79,8 @@ def distinct_whole_columns(table: Table) -> list[int]:
     A = table.numbers
     if not isinstance(A, np.ndarray):
         return []
-    (whole,) = (
-        (np.rint(A[:MIN_ROWS_FOR_EVIDENCE]) == A[:MIN_ROWS_FOR_EVIDENCE]).all(axis=0).nonzero()
-    )
+    top = A[:MIN_ROWS_FOR_EVIDENCE]
+    whole = np.flatnonzero((np.rint(top) == top).all(axis=0))
     with np.errstate(invalid="ignore"):
         for rows in (MIN_ROWS_FOR_EVIDENCE, SCREENING_ROWS, len(A)):
             part = np.sort(A[:rows, whole], axis=0)
@@ -105,9 +104,9 @@ def are_consecutive(values: Floats) -> bool:
     return bool(np.ptp(values) == values.size - 1)
 
 
-def counting_columns(table: Table, among: Iterable[int]) -> list[int]:
+def counting_columns(table: Table, excluded: set[int]) -> list[int]:
     """Return the columns that may only number the rows: their values rise, or are consecutive."""
     if table.shape[0] < MIN_ROWS_FOR_EVIDENCE:
         return []
-    A, candidates = table.numbers, sorted(set(distinct_whole_columns(table)).intersection(among))
+    A, candidates = table.numbers, sorted(set(distinct_whole_columns(table)) - excluded)
     return [j for j in candidates if are_rising(A[:, j]) or are_consecutive(A[:, j])]

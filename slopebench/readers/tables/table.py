@@ -6,7 +6,7 @@ is a categorical column, and its levels are its distinct labels.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -17,11 +17,11 @@ import scipy.sparse as sp
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.tables.columns import find_column, is_among, is_position, normalised
+from slopebench.readers.tables.declared import Declared
 from slopebench.readers.tables.labels import Labels, labels_of_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_text
 from slopebench.readers.tables.on_disk import FileArray, Widened
 from slopebench.readers.tables.texts import Texts
-from slopebench.readers.tables.variants import Variants
 
 # A function that says where row i is in the file, such as "line 7".
 Place = Callable[[Any], str]
@@ -41,6 +41,7 @@ class Response:
     is_text: bool = False
     declared: Sequence[str] | None = None  # the labels of a factor, in the order of their codes
     place: Place | None = None  # set if the target's rows are not where the features' rows are
+    is_bare: bool = False  # whether it comes from a second file that does not name its rows
 
     def rows(self, order: Indices) -> "Response":
         """Return the target of the rows listed in `order`, where -1 gives a missing value."""
@@ -71,29 +72,31 @@ class Table:
     place: Place = row_place
     texts: Texts = field(default_factory=Texts)
     marks: Any = None
-    # The levels of the columns that the file declares to be factors.
-    factors: dict[int, Sequence[str]] = field(default_factory=dict)
-    dates: frozenset[int] = frozenset()  # the columns that are declared as dates or times
-    unreadable: frozenset[int] = frozenset()  # the columns of a type that we do not read
+    declared: Declared = field(default_factory=Declared)
     row_names: Callable[[], Sequence[str]] | None = None  # returns the row names, if there are any
     # The target of a format that keeps it apart from the matrix, or the reason why there is none.
     response: Response | InputError | None = None
-    # The column that is the target if the user names none, written as for --target.
-    default_target: str | None = None
-    index_base: int | None = None  # the index of a LIBSVM file's first column, 0 or 1
     spelling: Spelling | None = None
-    # Whether the order of declared levels says which class is the event. In ARFF it does not.
-    levels_order_classes: bool = True
     # For each row of empty cells that was skipped between rows of data, the number of rows above.
     empty_rows: tuple[int, ...] = ()
-    variants: Variants | None = None  # set for PLINK's files, whose rows are people
-    # The columns that are features only if an option names them, as a PLINK file's SEX.
-    on_request: frozenset[int] = frozenset()
-    id_columns: tuple[int, ...] = ()  # FID and IID, in a PLINK file
-    # Whether the names of rows match only as they are written, so that 007 is not 7.
-    literal_names: bool = False
     # If the last columns are borrowed from a second file: the table as its own file has it.
     before_borrowing: "Table | None" = None
+
+    @property
+    def id_columns(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def factors(self) -> Mapping[int, Sequence[str]]:
+        return self.declared.factors
+
+    @property
+    def dates(self) -> frozenset[int]:
+        return self.declared.dates
+
+    @property
+    def unreadable(self) -> frozenset[int]:
+        return self.declared.unreadable
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,21 +121,11 @@ class Table:
     @property
     def first_number(self) -> int:
         """The number of the first column, if the columns have no names."""
-        return 1 if self.index_base is None else self.index_base
+        return 1 if self.declared.index_base is None else self.declared.index_base
 
     def with_row_names(self, names: Sequence[str] | None) -> "Table":
         """Return the same table with these row names, or with none."""
         return replace(self, row_names=None if names is None else lambda: names)
-
-    def renaming_clashes(self, names: Iterable[str]) -> "Table":
-        """Append " (.fam)" to each column `on_request` that has one of these names, in any case."""
-        plain = set(map(normalised, names))
-        if not (clashing := [j for j in self.on_request if normalised(self.name(j)) in plain]):
-            return self
-        renamed = list(self.all_names)
-        for j in clashing:
-            renamed[j] += " (.fam)"
-        return replace(self, names=renamed)
 
     def name(self, j: int) -> str:
         """Return the name of column j, or a name such as x3 if the file gives none."""
@@ -150,7 +143,7 @@ class Table:
         """
         if self.before_borrowing and is_position(given) and not is_among(given, self.all_names):
             return self.own.find(given, option)  # a number counts the columns of the data file
-        if self.index_base is not None and given.isdigit():  # the file's own numbers
+        if self.declared.index_base is not None and given.isdigit():  # the file's own numbers
             given = f"x{given}"
         elif self.names and re.fullmatch("[xX][0-9]+", given) and option == "--drop":
             given = given if is_among(given, self.names) else given[1:]
@@ -158,20 +151,15 @@ class Table:
             given = self.names[0] if is_among(given.removeprefix("#"), self.names[:1]) else given
         return find_column(self.all_names, given, option)
 
-    def matrix(self, columns: Indices | None) -> Any:
-        """Return some columns in memory, given in rising order or as None for all.
-
-        They are sparse if the table is.
-        """
+    def matrix(self, columns: Indices) -> Any:
+        """Return some columns, given in rising order, in memory. A sparse table stays sparse."""
         A = self.numbers
         if self.on_disk:
-            return self.dense(np.arange(self.shape[1]) if columns is None else columns)
-        if columns is not None:
-            contiguous = columns.size and columns[-1] - columns[0] + 1 == columns.size
-            if contiguous:
-                A = A[:, columns[0] : columns[-1] + 1]
-            else:
-                A = A[:, columns] if sp.issparse(A) else A.take(columns, axis=1)
+            return self.dense(columns)
+        if not columns.size or columns[-1] - columns[0] >= columns.size:
+            A = A[:, columns] if sp.issparse(A) else A.take(columns, axis=1)
+        elif columns.size < self.shape[1]:  # they are adjacent, and a slice is quicker
+            A = A[:, columns[0] : columns[-1] + 1]
         return A if sp.issparse(A) or A.flags.forc else np.ascontiguousarray(A)
 
     def dense(self, columns: Sequence[int] | Indices) -> Floats:
@@ -259,9 +247,8 @@ class Table:
         spelled = j in self._written_cache or any(map(is_missing_label, known))
         labels = self.written(j) if spelled else self._from_marks(j)
         present = ~np.isnan(self.column(j))
-        if j in self.word_columns or any(
-            map(is_text, known)
-        ):  # among words, "none" and "-" are labels
+        # Among words, "none" and "-" are labels.
+        if j in self.word_columns or any(map(is_text, known)):
             present[self.text_in(j)[0]] = True
         if known:
             present |= labels.by_row(np.isin(labels.texts, list(known)), False)
@@ -277,6 +264,6 @@ class Table:
             values[self.text_in(j)[0]] = 0.0
             values[np.isinf(values)] = 0.0  # among words, Inf is a label
         declared = self.factors.get(j)
-        if declared and not self.levels_order_classes:
+        if declared and not self.declared.levels_order_classes:
             declared = sorted(declared, key=normalised)
         return Response(self.name(j), values, labels, j in self.word_columns, declared)

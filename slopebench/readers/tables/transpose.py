@@ -35,8 +35,6 @@ def transposed(table: Table) -> Table:
 
     The row names, or the first column, name the new columns. The header names the new rows.
     """
-    if table.variants:
-        raise InputError("--transpose is not for PLINK's files, whose rows are read as people")
     if odd := sorted(table.dates | table.unreadable):
         raise InputError(f"--transpose cannot turn column {table.name(odd[0])!r} into a row")
     start, names = int(_named_by_first_column(table)), _row_names(table)

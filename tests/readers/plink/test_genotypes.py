@@ -5,6 +5,7 @@ import pickle
 import sys
 from pathlib import Path
 
+import bed_reader
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -23,7 +24,6 @@ from slopebench.model.designs import as_design
 from slopebench.model.designs.chunked import columns
 from slopebench.model.designs.rows import RowSubset
 from slopebench.readers.plink import bed
-from slopebench.readers.plink.bed import BedArray
 
 
 @pytest.fixture(autouse=True)
@@ -106,13 +106,15 @@ def test_scikit_learn_can_split_the_people():
 @pytest.fixture
 def decoded(monkeypatch):
     """The variants of each request to the library."""
-    requests, decode = [], BedArray._decoded
+    requests, read = [], bed_reader.open_bed.read
 
-    def recording(self, variants):
-        requests.append(variants.tolist())
-        return decode(self, variants)
+    def recording(self, index, *arguments, **keywords):
+        people, variants = index
+        if people == slice(None):  # opening a file also looks at the spare bits of some variants
+            requests.append(variants.tolist())
+        return read(self, index, *arguments, **keywords)
 
-    monkeypatch.setattr(BedArray, "_decoded", recording)
+    monkeypatch.setattr(bed_reader.open_bed, "read", recording)
     return requests
 
 

@@ -148,8 +148,9 @@ class _Contents:
 
     def _column_names(self, n: int) -> list[str] | None:
         for name, node in self._arrays.items():
-            fits = node is not None and node.shape == (n,) and _last_part(name) in _COLUMN_NAMES
-            if fits and h5py.check_string_dtype(node.dtype):
+            if node is None or node.shape != (n,):
+                continue
+            if _last_part(name) in _COLUMN_NAMES and h5py.check_string_dtype(node.dtype):
                 return self._values(name).tolist()
         return None
 

@@ -90,7 +90,7 @@ def mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
     make up for another cell that is empty. So there are two more signs: tabs split the lines
     unevenly, and no cell between them is empty. Where such a mix is usual, one sign is enough.
     """
-    is_usual = options.defaults.beside_genotypes and " " not in (options.target or "")
+    is_usual = options.defaults.mixed_white_space and " " not in (options.target or "")
     examined = list(filter(str.strip, lines if is_usual else lines[:SAMPLE_ROWS]))
     if not any(" " in line for line in examined) or len({len(x.split()) for x in examined}) > 1:
         return False

@@ -1,0 +1,106 @@
+"""The rules that a family of formats adds to the general ones.
+
+The code that gives columns their roles and pairs files asks a `Conventions` wherever such a family
+may differ. This class has the plain answers, and `source.conventions_of` gives a table's own.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from slopebench.model.arrays import Indices
+from slopebench.notices import notify
+from slopebench.readers.coding import Coding
+from slopebench.readers.options import Defaults, ReadOptions
+from slopebench.readers.tables.columns import MAX_LISTED, abbreviated
+from slopebench.readers.tables.table import Response, Table
+
+
+class Conventions:
+    """The conventions of a table of features, which also apply to the files beside it."""
+
+    id_columns: tuple[int, ...] = ()  # together they name a row, and the last may do so alone
+    on_request: frozenset[int] = frozenset()  # they are features only if an option names them
+    literal_names = False  # whether the names of rows match only as written, so that 007 is not 7
+    drops_incomplete_rows = False  # whether a missing value leaves its row out, and is no error
+    # Whether a name that no file has is most likely meant as a column of a second file.
+    options_name_covariates = False
+    # Set if no two rows may be paired with the same row. It is what the error calls a row.
+    distinct_row: str | None = None
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    # The table's own columns.
+
+    def warn_of_positions(self, given: Iterable[str | None]) -> None:
+        """Warn of those values of options that give a column by number, and may be mistaken."""
+
+    def target_heading(self, given: str) -> str:
+        """Return the heading that a value of --target stands for."""
+        return given
+
+    def tell_default_target(self, name: str) -> None:
+        """Say which column is the target, as the user has named none."""
+        notify(f"The target is the last attribute, {name!r}; --target names another.")
+
+    def decoded_target(
+        self,
+        response: Response,
+        options: ReadOptions,
+        kind: str,
+        column: int | None,
+        as_numbers: set[int],
+    ) -> tuple[Response, Coding]:
+        """Apply the target's codes, and return it with the part of the `Coding` that records them.
+
+        `kind` is `Purpose.target`. `column` is the target's, or None if it is stored apart.
+        `as_numbers` holds the columns whose numbers the user wants as they are.
+        """
+        return response, Coding(response.name)
+
+    def check_uses(self, categorical: set[int], unrequested: frozenset[int]) -> None:
+        """Refuse columns that cannot be `categorical`, and name those that nobody asked for."""
+
+    def tell_left_out(self, rows: Indices, lacking: list[tuple[str, int]]) -> None:
+        """Report the rows that are left out. `lacking` counts them by the column they lack."""
+        shown = np.union1d(rows[: MAX_LISTED + 1], rows[-1:])
+        places = abbreviated(list(map(self.table.own.place, shown)))
+        notify(f"Rows left out for missing values: {places}.")
+
+    def design(self, A: Any, columns: Indices) -> Any:
+        """Return what is fitted, for a matrix in memory whose features come from these columns."""
+        return A
+
+    # The files beside it.
+
+    def second_file_defaults(self) -> Defaults:
+        """Return what to assume about the layout of a second file."""
+        return Defaults(one_column=True)
+
+    def implied_header(self, headless: Callable[[], Table], stem: str) -> Table | None:
+        """Name the columns of a second file that has no header, if their order is a known one.
+
+        `headless` reads the file as if it had none.
+        """
+        return None
+
+    def laid_out(self, second: "Conventions") -> tuple[Table, frozenset[int]]:
+        """Return a second file's table, and its columns that are neither targets nor covariates."""
+        return second.table, second.on_request
+
+    def implied_key(self, second: Table) -> list[str]:
+        """Return the --key that the headings of a second file imply, if any."""
+        return []
+
+    def decoded_part(self, part: Table, second: Table, options: ReadOptions) -> Table:
+        """Apply the codes for missing values to a part of a second file that names its rows."""
+        return part
+
+    def check_bare_part(self, part: Table, file_kind: str) -> None:
+        """Warn of codes in a part of a second file that names no row, where they do not apply."""
+
+    def making_way_for(self, names: Iterable[str]) -> Table:
+        """Return the table with new names for those columns `on_request` that have these names."""
+        return self.table

@@ -1,0 +1,160 @@
+"""Where PLINK's genotypes, and the files beside them, differ from other tables."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from slopebench.errors import InputError
+from slopebench.model.arrays import Indices
+from slopebench.model.designs import as_design
+from slopebench.notices import notify, warn
+from slopebench.readers.coding import Coding
+from slopebench.readers.conventions import Conventions
+from slopebench.readers.options import Defaults, ReadOptions
+from slopebench.readers.plink import codes, phenotypes
+from slopebench.readers.plink.table import GenotypeTable
+from slopebench.readers.tables.columns import (
+    MAX_LISTED,
+    abbreviated,
+    is_among,
+    is_position,
+    normalised,
+)
+from slopebench.readers.tables.identifiers import are_whole
+from slopebench.readers.tables.table import Response, Table
+
+
+class PlinkConventions(Conventions):
+    """The conventions of a .bed or a .raw file. Only a .bed stays on disk."""
+
+    table: GenotypeTable
+    drops_incomplete_rows = True
+    options_name_covariates = True
+    distinct_row = "person among the genotypes"
+
+    def __init__(self, table: GenotypeTable) -> None:
+        super().__init__(table)
+        self.id_columns, self.on_request = table.id_columns, frozenset(table.person_columns)
+        self.literal_names = self._is_bed = table.on_disk is not None
+
+    def warn_of_positions(self, given: Iterable[str | None]) -> None:
+        """A number counts the variants here, whereas in PLINK it counts the covariates."""
+        table = self.table
+        for number in filter(is_position, filter(None, given)) if self._is_bed else ():
+            with suppress(InputError):  # a number that is no column is refused later
+                if variant := table.variants.named(name := table.name(table.find(number, ""))):
+                    warn(
+                        f"column {number} is the variant {name!r}, at {variant.chromosome}"
+                        f":{variant.position}. Give a phenotype or a covariate by its name."
+                    )
+
+    def target_heading(self, given: str) -> str:
+        """PHENO1 is plink2's name for PHENOTYPE."""
+        is_alias = is_among(given, ["PHENO1"]) and not is_among(given, self.table.all_names)
+        return "PHENOTYPE" if is_alias else given
+
+    def tell_default_target(self, name: str) -> None:
+        others = [self.table.name(j) for j in self.table.person_columns if j < self.table.fid]
+        such = f", such as {abbreviated(others)}" * bool(others)
+        notify(f"The target is PLINK's column {name!r}; --target names another{such}.")
+
+    def decoded_target(
+        self,
+        response: Response,
+        options: ReadOptions,
+        kind: str,
+        column: int | None,
+        as_numbers: set[int],
+    ) -> tuple[Response, Coding]:
+        """Among cases and controls, 0 is missing."""
+        takes_zeros = response.is_bare or column in as_numbers or kind in ("counts", "classes")
+        if case_control := not takes_zeros and codes.is_case_control(response):
+            zeros = f" With --numeric {response.name!r}, 0 is a value." * (0 in response.values)
+            loss = " --loss logistic models the odds of a case." * (kind == "numbers")
+            notify(
+                f"{response.name!r} has PLINK's codes: 1 is a control, 2 a case, and 0 missing."
+                f"{zeros}{loss}"
+            )
+            response = codes.without_zeros(response)
+        if np.isnan(response.values).all():
+            advice = ": give the phenotypes with --target-file" * (options.target_file is None)
+            raise InputError(f"nobody has a value of {response.name!r}{advice}")
+        table = self.table
+        numeric = sorted({table.find(name, "--numeric") for name in options.numeric})
+        low = [table.name(j) for j in numeric if codes.reaches_missing_code(table.column(j))]
+        return response, Coding(
+            response.name,
+            # A target from a second file is borrowed, and may have the name of PLINK's own column.
+            borrowed=[response.name] if column is None else [],
+            variants=table.variants,
+            case_control=case_control,
+            minus_nine_columns=low,
+        )
+
+    def check_uses(self, categorical: set[int], unrequested: frozenset[int]) -> None:
+        table, variants = self.table, self.table.variants
+        for j in categorical if variants.means else ():
+            if variants.named(table.name(j)) and (self._is_bed or not are_whole(table.column(j))):
+                raise InputError(
+                    f"--categorical cannot take the variant {table.name(j)!r}, as its missing "
+                    "calls are filled in"
+                )
+        if unrequested and not self._is_bed:  # in any other text file, they would be features
+            names = ", ".join(repr(table.name(j)) for j in sorted(unrequested))
+            notify(
+                f"Set aside: {names} (PLINK's columns about the person). --numeric COLUMN or "
+                "--keep COLUMN uses one."
+            )
+
+    def tell_left_out(self, rows: Indices, lacking: list[tuple[str, int]]) -> None:
+        counts = [f"{count:,} with no {name!r}" for name, count in lacking[:MAX_LISTED]]
+        notify(
+            f"People left out: {', '.join(counts)}{', and others' * (len(lacking) > MAX_LISTED)}."
+        )
+
+    def design(self, A: Any, columns: Indices) -> Any:
+        """Two calls differ by at least 1, which tells a constant variant from a rare one."""
+        variants = self.table.variants
+        if not variants.hard_calls:
+            return A
+        design = as_design(A)
+        is_variant = (variants.start <= columns) & (columns < variants.start + len(variants))
+        design.resolution = is_variant.astype(np.float64)
+        return design
+
+    def second_file_defaults(self) -> Defaults:
+        return Defaults(one_column=True, mixed_white_space=True, index_as_columns=True)
+
+    def implied_header(self, headless: Callable[[], Table], stem: str) -> Table | None:
+        people = set(self.table.written(self.id_columns[1]).texts)
+        return phenotypes.with_implied_header(headless(), people, stem)
+
+    def laid_out(self, second: Conventions) -> tuple[Table, frozenset[int]]:
+        return phenotypes.laid_out(second.table)
+
+    def implied_key(self, second: Table) -> list[str]:
+        return phenotypes.id_key(second)
+
+    def decoded_part(self, part: Table, second: Table, options: ReadOptions) -> Table:
+        """A sex of 2 anywhere in the file shows that 0 is a code, even if the part has none."""
+        fit, names = options.defaults.fit_codes, set(filter(codes.is_sex, part.all_names))
+        sexes = bool(fit and fit.zero_sex_is_unknown) or any(
+            2 in second.column(j) for j, name in enumerate(second.all_names) if name in names
+        )
+        return codes.with_missing_codes(part, range(part.shape[1]), options, sexes=sexes)
+
+    def check_bare_part(self, part: Table, file_kind: str) -> None:
+        if codes.MISSING_CODE in part.numbers:
+            warn(f"-9 is read as a number, as the {file_kind} names nobody.")
+
+    def making_way_for(self, names: Iterable[str]) -> Table:
+        table, plain = self.table, set(map(normalised, names))
+        if not (clashing := [j for j in self.on_request if normalised(table.name(j)) in plain]):
+            return table
+        renamed = list(table.all_names)
+        for j in clashing:
+            renamed[j] += " (.fam)"
+        return replace(table, names=renamed)
