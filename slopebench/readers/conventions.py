@@ -24,10 +24,9 @@ class Conventions:
     on_request: frozenset[int] = frozenset()  # they are features only if an option names them
     literal_names = False  # whether the names of rows match only as written, so that 007 is not 7
     drops_incomplete_rows = False  # whether a missing value leaves its row out, and is no error
-    # Whether a name that no file has is most likely meant as a column of a second file.
-    options_name_covariates = False
     # Set if no two rows may be paired with the same row. It is what the error calls a row.
     distinct_row: str | None = None
+    second_file_defaults = Defaults(one_column=True)
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -75,10 +74,6 @@ class Conventions:
 
     # The files beside it.
 
-    def second_file_defaults(self) -> Defaults:
-        """Return what to assume about the layout of a second file."""
-        return Defaults(one_column=True)
-
     def implied_header(self, headless: Callable[[], Table], stem: str) -> Table | None:
         """Name the columns of a second file that has no header, if their order is a known one.
 
@@ -89,6 +84,9 @@ class Conventions:
     def laid_out(self, second: "Conventions") -> tuple[Table, frozenset[int]]:
         """Return a second file's table, and its columns that are neither targets nor covariates."""
         return second.table, second.on_request
+
+    def check_covariate_names(self, names: list[str], seconds: list[Table]) -> None:
+        """Refuse a name that no file has, if it is most likely meant for the first of `seconds`."""
 
     def implied_key(self, second: Table) -> list[str]:
         """Return the --key that the headings of a second file imply, if any."""

@@ -104,14 +104,10 @@ class Dataset:
             if name != "A":
                 raise
             i = place[0] if self.file_rows is None else self.file_rows[place[0]]
-            fault = "the value is infinite"
-            if np.isnan(value):
-                fault = (
-                    "a value is missing; --missing deals with such, if the matrix fits in memory"
-                )
-            raise InputError(
-                f"{file}: row {i + 1}, column {self.name(place[1])!r}: {fault}"
-            ) from None
+            where = f"{file}: row {i + 1}, column {self.name(place[1])!r}"
+            missing = "a value is missing; --missing deals with such, if the matrix fits in memory"
+            fault = missing if np.isnan(value) else "the value is infinite"
+            raise InputError(f"{where}: {fault}") from None
 
     def digest(self) -> str:
         """Return the SHA-256 hash of A and b. This reads the whole of a matrix that is on disk."""

@@ -17,7 +17,6 @@ from slopebench.readers.roles.assemble import Assembly
 from slopebench.readers.roles.name_lists import with_lists_expanded
 from slopebench.readers.roles.target import target_of_table
 from slopebench.readers.source import conventions_of, errors_naming_file, main_file, read_table
-from slopebench.readers.tables.columns import is_among, is_position
 from slopebench.readers.tables.table import Table
 
 _ANY_PURPOSE = Purpose()
@@ -26,15 +25,13 @@ _ANY_PURPOSE = Purpose()
 def read_file(path: Path, options: ReadOptions, purpose: Purpose = _ANY_PURPOSE) -> Dataset:
     """Read a file, compressed or not. The user is told of all that is skipped or assumed."""
     path = file_to_read(path, options, purpose.covariates)
-    own_target = None if options.target_file else options.target
-    defaults = Defaults(columns_in_use=(options.target or "", *purpose.columns))
-    table = read_table(path, options.model_copy(update={"target": own_target}).assuming(defaults))
-    files = read_second_files(table, options, purpose.covariates)
+    table = _read_features(path, options, purpose)
+    files = read_second_files(table, options, purpose.covariates)  # the target file comes last
     options, purpose = with_lists_expanded(options, purpose, [table, *(f.table for f in files)])
     named = [*purpose.columns, *options.categorical, *options.numeric]
-    conventions_of(table).warn_of_positions([own_target, *named, *options.drop])
-    _require_known_covariates(named, table, files)
+    _check_names(table, files, named, options)
 
+    # Find the target, and pair the rows of each second file with the features'.
     column = target = None  # the target's position in the target file, and in `table`
     if options.target_file:
         with files[-1].named_in_errors():
@@ -46,6 +43,7 @@ def read_file(path: Path, options: ReadOptions, purpose: Purpose = _ANY_PURPOSE)
     else:
         response = pairings[-1].response(column)
 
+    # Borrow the columns that are needed from the second files.
     if purpose.covariates:
         borrowed, kept = covariate_columns(pairings[0], response, options, purpose)
         table = pairings[0].added_to(table, borrowed)
@@ -60,15 +58,23 @@ def read_file(path: Path, options: ReadOptions, purpose: Purpose = _ANY_PURPOSE)
         return Assembly(table, options, purpose).dataset(response, target, key)
 
 
-def _require_known_covariates(names: list[str], table: Table, files: list[SecondFile]) -> None:
-    """Refuse a name that no file has, with the columns of the file that it is likely meant for."""
-    if not (files and conventions_of(table).options_name_covariates):
-        return
-    tables = [table, *(each.table for each in files)]
-    for name in names:
-        if not (is_position(name) or any(is_among(name, each.all_names) for each in tables)):
-            with files[0].named_in_errors():
-                files[0].table.find(name, "a covariate")
+def _read_features(path: Path, options: ReadOptions, purpose: Purpose) -> Table:
+    """Read the data file. With a target file, --target says nothing about its header."""
+    defaults = Defaults(columns_in_use=(options.target or "", *purpose.columns))
+    if options.target_file:
+        options = options.model_copy(update={"target": None})
+    return read_table(path, options.assuming(defaults))
+
+
+def _check_names(
+    table: Table, files: list[SecondFile], named: list[str], options: ReadOptions
+) -> None:
+    """Let the table's conventions check the columns that the options name."""
+    conventions, own_target = conventions_of(table), None if options.target_file else options.target
+    conventions.warn_of_positions([own_target, *named, *options.drop])
+    if files:
+        with files[0].named_in_errors():
+            conventions.check_covariate_names(named, [each.table for each in files])
 
 
 def file_to_read(path: Path, options: ReadOptions, covariates: Path | None) -> Path:

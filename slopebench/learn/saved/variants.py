@@ -17,7 +17,7 @@ from slopebench.readers.tables.table import Table
 
 
 def fit_codes(document: Document) -> FitCodes:
-    """Return how the fit read PLINK's codes. Its sexes had no 0 if their mean is above 1."""
+    """Return how the fit read PLINK's codes. A mean sex above 1 shows the codes 1 and 2."""
     sexes = (column for name, column in document.columns.items() if is_sex(name))
     lack_zero = ("0" not in each.levels if each.levels else (each.mean or 0) > 1 for each in sexes)
     return FitCodes(tuple(document.minus_nine_columns), zero_sex_is_unknown=any(lack_zero))

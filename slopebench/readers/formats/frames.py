@@ -1,6 +1,6 @@
 """Converting a data frame of pandas or Polars to a `Table`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
@@ -62,10 +62,10 @@ def _label(value: Any) -> str:
     return date_label(str(value)) if isinstance(value, date) else str(value).strip()
 
 
-def _cells(column: Any) -> list[str]:
+def _cells(column: Any, write: Callable[[Any], str] = _label) -> list[str]:
     """Write each value of a column, with an empty text for a missing one."""
     known = column.notna().tolist()
-    return [_label(cell) if has else "" for cell, has in zip(column, known, strict=True)]
+    return [write(cell) if has else "" for cell, has in zip(column, known, strict=True)]
 
 
 def _variable(name: str, column: Any) -> Variable:
@@ -89,7 +89,4 @@ def _variable(name: str, column: Any) -> Variable:
         return Variable(name, None, is_date=True, spelling=lambda: _cells(column))
     if not all(issubclass(kind, str | Real | Decimal | np.bool_) for kind in kinds):
         return Variable(name, None)
-    known = column.notna().tolist()
-    return Variable(
-        name, [str(cell) if has else "" for cell, has in zip(column, known, strict=True)]
-    )
+    return Variable(name, _cells(column, str))

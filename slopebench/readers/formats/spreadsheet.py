@@ -95,6 +95,6 @@ def _cell(value: Any, decimal: str) -> str:
         return repr(value).removesuffix(".0").replace(".", decimal)
     if isinstance(value, bool):
         return str(value).upper()
-    return (
-        date_label(str(value)) if isinstance(value, date | time) else " ".join(str(value).split())
-    )
+    if isinstance(value, date | time):
+        return date_label(str(value))
+    return " ".join(str(value).split())

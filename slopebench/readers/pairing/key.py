@@ -178,6 +178,7 @@ def their_names(given: Sequence[str], theirs: Table) -> list[str]:
 
 
 def _sides(given: Sequence[str], theirs: Table) -> list[Sequence[str]]:
+    """Return our name and theirs for each --key. A heading may itself hold an equals sign."""
     return [
         (each, each) if "=" not in each or each in theirs.all_names else each.split("=", 1)
         for each in given

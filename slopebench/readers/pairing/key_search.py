@@ -178,18 +178,11 @@ def _row_names(table: Table) -> list[KeyColumn]:
     return list(filter(_is_row_names, columns))[:1]
 
 
-def _numbers_its_rows(column: KeyColumn) -> bool:
-    """Whether a column holds the numbers from 0 or from 1, each once, in any order."""
-    return identifiers.are_row_numbers(column.labels.cells())
-
-
 def _is_default_row_numbers(column: KeyColumn) -> bool:
     """Whether a column is the row numbers that R and pandas write for rows with no names."""
-    return _is_row_names(column) and _numbers_its_rows(column) and _rises(column)
-
-
-def _rises(column: KeyColumn) -> bool:
-    return identifiers.are_rising(np.array(column.labels.cells(), np.float64))
+    if not _is_row_names(column) or not identifiers.are_row_numbers(cells := column.labels.cells()):
+        return False
+    return identifiers.are_rising(np.array(cells, np.float64))
 
 
 def _pairs(ours: list[KeyColumn], theirs: list[KeyColumn]) -> list[Key]:
@@ -245,11 +238,11 @@ def _is_more_than_chance(key: Key) -> bool:
 
 def _require_no_coincidence(key: Key) -> None:
     """Stop if the key reorders the rows, but may match only as both sides number their rows."""
-    (ours,), (theirs,) = key.ours, key.theirs
     may_be_rank = any(
-        _is_bare_numbers(each) and each.j and _numbers_its_rows(each) for each in (ours, theirs)
+        _is_bare_numbers(each) and each.j and identifiers.are_row_numbers(each.labels.cells())
+        for each in (*key.ours, *key.theirs)
     )
-    if (may_be_rank or _is_default_row_numbers(theirs)) and not key.agrees_in_order:
+    if (may_be_rank or _is_default_row_numbers(key.theirs[0])) and not key.agrees_in_order:
         raise _ambiguous(f"the rows could be paired in order, or by {key}", key)
 
 

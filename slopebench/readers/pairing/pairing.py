@@ -102,7 +102,7 @@ def paired(features: Table, file: SecondFile, target: int | None, options: ReadO
 
     `target` is the target's column in the target file, which is then no part of a key.
     """
-    table, is_target_file = file.table, file.kind == TARGET_FILE
+    table = file.table
     with file.named_in_errors():
         if not table.shape[0]:
             raise InputError("it has no row of data")
@@ -111,7 +111,7 @@ def paired(features: Table, file: SecondFile, target: int | None, options: ReadO
         elif given := file.key or conventions_of(features).implied_key(table):
             key = given_key(features, table, given)
         else:
-            key = KeySearch(features, table, target if is_target_file else None).find()
+            key = KeySearch(features, table, target if file.kind == TARGET_FILE else None).find()
         if key is None:
             _require_same_rows(features, table)
             if options.target is None and options.decimal is None:

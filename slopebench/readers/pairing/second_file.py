@@ -70,7 +70,7 @@ def read_second_files(
     target file. --key applies to both, unless only one of them has its columns.
     """
     conventions = conventions_of(features)
-    defaults = conventions.second_file_defaults()._replace(decimal=options.decimal)
+    defaults = conventions.second_file_defaults._replace(decimal=options.decimal)
     files = []
     for kind, path in ((COVARIATE_FILE, covariates), (TARGET_FILE, options.target_file)):
         if path is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,8 @@ class PlinkConventions(Conventions):
 
     table: GenotypeTable
     drops_incomplete_rows = True
-    options_name_covariates = True
     distinct_row = "person among the genotypes"
+    second_file_defaults = Defaults(one_column=True, mixed_white_space=True, index_as_columns=True)
 
     def __init__(self, table: GenotypeTable) -> None:
         super().__init__(table)
@@ -111,9 +112,8 @@ class PlinkConventions(Conventions):
 
     def tell_left_out(self, rows: Indices, lacking: list[tuple[str, int]]) -> None:
         counts = [f"{count:,} with no {name!r}" for name, count in lacking[:MAX_LISTED]]
-        notify(
-            f"People left out: {', '.join(counts)}{', and others' * (len(lacking) > MAX_LISTED)}."
-        )
+        more = ", and others" if len(lacking) > MAX_LISTED else ""
+        notify(f"People left out: {', '.join(counts)}{more}.")
 
     def design(self, A: Any, columns: Indices) -> Any:
         """Two calls differ by at least 1, which tells a constant variant from a rare one."""
@@ -125,15 +125,18 @@ class PlinkConventions(Conventions):
         design.resolution = is_variant.astype(np.float64)
         return design
 
-    def second_file_defaults(self) -> Defaults:
-        return Defaults(one_column=True, mixed_white_space=True, index_as_columns=True)
-
     def implied_header(self, headless: Callable[[], Table], stem: str) -> Table | None:
         people = set(self.table.written(self.id_columns[1]).texts)
         return phenotypes.with_implied_header(headless(), people, stem)
 
     def laid_out(self, second: Conventions) -> tuple[Table, frozenset[int]]:
         return phenotypes.laid_out(second.table)
+
+    def check_covariate_names(self, names: list[str], seconds: list[Table]) -> None:
+        """An unknown name is refused with the columns of a second file, and not the variants."""
+        for name in filterfalse(is_position, names):
+            if not any(is_among(name, each.all_names) for each in (self.table, *seconds)):
+                seconds[0].find(name, "a covariate")
 
     def implied_key(self, second: Table) -> list[str]:
         return phenotypes.id_key(second)

@@ -127,12 +127,9 @@ def _read_fam(path: Path, options: ReadOptions) -> Table:
     rows = [fields for _, fields in _rows(path, 6, options)]
     names = {j: f"PHENO{j - 4}" for j in range(6, len(rows[0]))} | _FAM_COLUMNS
     texts, everyone = Texts(), np.arange(len(rows))
-    numbers = np.column_stack(
-        [
-            texts.add(everyone, k, [row[j] for row in rows], literal=j < 2)
-            for k, j in enumerate(names)
-        ]
-    )
+    numbers = np.empty((len(rows), len(names)))
+    for k, j in enumerate(names):  # the first two fields are IDs, and so are text
+        numbers[:, k] = texts.add(everyone, k, [row[j] for row in rows], literal=j < 2)
     table = Table(numbers, list(names.values()), texts=texts, marks=texts.marks(numbers.shape))
     coded = (k for k, j in enumerate(names) if j >= 2)
     return with_missing_codes(table, coded, options, sexes=True)
@@ -191,16 +188,16 @@ def _require_size(path: Path, shape: tuple[int, int], by_person: bool) -> None:
     """Refuse a .bed whose size is not that of these people and variants, at four calls a byte."""
     (m, n), size = shape, path.stat().st_size - _HEADER_BYTES
     length, count = (n, m) if by_person else (m, n)
-    step = -(-length // 4)
+    step = (length + 3) // 4  # the bytes of one variant, or of one person
     if size == step * count:
         return
-    if size and size % step == 0 and not by_person:
+    is_short = size < step * count
+    if by_person or not size or size % step:
+        cause = "It is truncated, or the .bim or .fam" if is_short else "The .bim or .fam"
+    elif is_short:
         cause = f"It has room for {size // step:,} variants: it is truncated, or the .bim"
-        cause = cause if size < step * count else f"It has {size // step:,} variants: the .bim"
     else:
-        cause = (
-            "It is truncated, or the .bim or .fam" if size < step * count else "The .bim or .fam"
-        )
+        cause = f"It has {size // step:,} variants: the .bim"
     raise InputError(
         f"it has {size + _HEADER_BYTES:,} bytes, but the {m:,} people of {path.stem}.fam and the "
         f"{n:,} variants of {path.stem}.bim take {step * count + _HEADER_BYTES:,}. {cause} does "

@@ -33,15 +33,10 @@ def named_columns(
         for role in _ROLES
         if (name := getattr(purpose, role)) is not None
     }
-    dropped, kept, categorical, as_numbers = (
-        {table.find(name, option) for name in names}
-        for option, names in (
-            ("--drop", options.drop),
-            ("--keep", purpose.keep),
-            ("--categorical", options.categorical),
-            ("--numeric", options.numeric),
-        )
-    )
+    dropped = {table.find(name, "--drop") for name in options.drop}
+    kept = {table.find(name, "--keep") for name in purpose.keep}
+    categorical = {table.find(name, "--categorical") for name in options.categorical}
+    as_numbers = {table.find(name, "--numeric") for name in options.numeric}
     _require_one_role(table, target, dropped, roles, kept)
     if both := categorical & as_numbers:
         raise InputError(

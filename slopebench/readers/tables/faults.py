@@ -1,5 +1,7 @@
 """Collecting the faults that stop a table from being used, so that all are reported at once."""
 
+from itertools import chain
+
 from slopebench.errors import InputError
 
 # An error lists at most this many faults, and counts the rest.
@@ -23,22 +25,20 @@ class FaultList:
 
     def __init__(self) -> None:
         self._messages: list[str] = []
-        # An ordered set of the faults' arguments. None stands for a fault that has none.
-        self._options: dict[tuple[str, ...] | None, None] = {}
+        self._remedies: list[tuple[str, ...]] = []
 
     def add(self, message: str, *options: str) -> None:
         """Record a fault and the arguments that resolve it. With none, the file must be edited."""
         self._messages.append(message)
-        self._options[options or None] = None
+        self._remedies.append(options)
 
     def raise_if_any(self) -> None:
         """Raise all the recorded faults as one `Faults` error, if there are any."""
         messages = self._messages
         if not messages:
             return
-        options = (
-            () if None in self._options else tuple(o for each in self._options for o in each or ())
-        )
+        remedies = dict.fromkeys(self._remedies)  # each once, in order
+        options = tuple(chain(*remedies)) if all(remedies) else ()
         if len(messages) == 1:
             raise Faults(messages[0], options)
         more = [f"and {len(messages) - MAX_LISTED:,} more"] * (len(messages) > MAX_LISTED)

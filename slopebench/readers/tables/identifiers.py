@@ -99,14 +99,9 @@ def are_row_numbers(cells: Sequence[str]) -> bool:
     return any(distinct == set(map(str, range(first, first + len(cells)))) for first in (0, 1))
 
 
-def are_consecutive(values: Floats) -> bool:
-    """Whether these distinct whole numbers leave no gap, as 1 to m do in any order."""
-    return bool(np.ptp(values) == values.size - 1)
-
-
 def counting_columns(table: Table, excluded: set[int]) -> list[int]:
-    """Return the columns that may only number the rows: their values rise, or are consecutive."""
-    if table.shape[0] < MIN_ROWS_FOR_EVIDENCE:
-        return []
-    A, candidates = table.numbers, sorted(set(distinct_whole_columns(table)) - excluded)
-    return [j for j in candidates if are_rising(A[:, j]) or are_consecutive(A[:, j])]
+    """Return the columns that may only number the rows: their values rise, or leave no gap."""
+    A, m = table.numbers, table.shape[0]
+    candidates = distinct_whole_columns(table) if m >= MIN_ROWS_FOR_EVIDENCE else []
+    candidates = [j for j in candidates if j not in excluded]
+    return [j for j in candidates if are_rising(A[:, j]) or np.ptp(A[:, j]) == m - 1]

@@ -6,7 +6,7 @@ The levels of a factor, the classes of a target and the names of rows all follow
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,10 +92,6 @@ def _plain_form(text: str) -> str:
     return text if value is None or abs(value) >= MAX_EXACT_INTEGER else number_label(value)
 
 
-def _stay_distinct(texts: Sequence[str], simplified: Callable[[str], str]) -> bool:
-    return len(set(map(simplified, texts))) == len(texts)
-
-
 def equal_numbers(texts: Iterable[str]) -> tuple[str, str] | None:
     """Find two of these distinct texts that are the same number, such as 0450 and 450."""
     first: dict[str, str] = {}
@@ -170,7 +166,7 @@ def match_labels(labels: Labels, known: Sequence[str], *, names: bool = False) -
         positions = {simplified(text): k for k, text in enumerate(known)}
         if len(positions) < len(known):
             continue
-        if not one_to_one or _stay_distinct(labels.texts, simplified):
+        if not one_to_one or len(set(map(simplified, labels.texts))) == len(labels.texts):
             found = [
                 k if k >= 0 else positions.get(simplified(text), -1)
                 for k, text in zip(found, labels.texts, strict=True)

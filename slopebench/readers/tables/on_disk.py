@@ -149,8 +149,5 @@ class Widened:
     def dense(self, columns: Indices) -> Floats:
         """Return some columns, given in rising order, as a float64 array that may hold NaN."""
         n = self.on_disk.shape[1]
-        parts = (
-            self.on_disk.dense(columns[columns < n]),
-            self.in_memory[:, columns[columns >= n] - n],
-        )
-        return np.hstack(parts)
+        stored, others = columns[columns < n], columns[columns >= n] - n
+        return np.hstack([self.on_disk.dense(stored), self.in_memory[:, others]])

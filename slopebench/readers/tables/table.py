@@ -145,10 +145,11 @@ class Table:
             return self.own.find(given, option)  # a number counts the columns of the data file
         if self.declared.index_base is not None and given.isdigit():  # the file's own numbers
             given = f"x{given}"
-        elif self.names and re.fullmatch("[xX][0-9]+", given) and option == "--drop":
-            given = given if is_among(given, self.names) else given[1:]
-        elif self.names and not is_among(given, self.names):  # a header loses its leading #
-            given = self.names[0] if is_among(given.removeprefix("#"), self.names[:1]) else given
+        elif self.names and not is_among(given, self.names):
+            if option == "--drop" and re.fullmatch("[xX][0-9]+", given):
+                given = given[1:]
+            elif is_among(given.removeprefix("#"), self.names[:1]):  # a header loses its leading #
+                given = self.names[0]
         return find_column(self.all_names, given, option)
 
     def matrix(self, columns: Indices) -> Any:

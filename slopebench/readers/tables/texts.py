@@ -29,14 +29,15 @@ class Texts:
         # Whether the text counts as a label in a column of words, as "none" and "-" do but "NA"
         # does not.
         self.is_label: list[bool] = []
-        # Each text's index in `cells`. The second dictionary is for texts added as `literal`.
-        self._codes: tuple[dict[str, int], dict[str, int]] = ({}, {})
+        # Each text's index in `cells`. Texts that are added as `literal` are kept apart.
+        self._codes: dict[str, int] = {}
+        self._literal_codes: dict[str, int] = {}
         # The rows, columns and indices in `cells` that each call of `add` has recorded.
         self._found: list[tuple[Any, Any, Any]] = []
 
     def contains(self, cells: Sequence[str]) -> Any:
         """Return a mask of the cells whose text has been added before, other than as `literal`."""
-        return np.fromiter(map(self._codes[False].__contains__, cells), bool, len(cells))
+        return np.fromiter(map(self._codes.__contains__, cells), bool, len(cells))
 
     def add(
         self, rows: Any, columns: Any, cells: Sequence[str], *, literal: bool = False
@@ -46,7 +47,7 @@ class Texts:
         `literal` is for cells that the file declares to be text. Among those only the empty string
         is missing, and "NA" is a word.
         """
-        known = self._codes[literal]
+        known = self._literal_codes if literal else self._codes
         new = [cell for cell in dict.fromkeys(cells) if cell not in known]
         for cell in filterfalse(is_identifier_or_date, new):
             known[cell], value = len(self.cells), parse_number(cell, self.decimal)
@@ -55,6 +56,7 @@ class Texts:
             self.values.append(math.nan if value is None else value)
             self.is_word.append(value is None or (literal and label and math.isnan(value)))
             self.is_label.append(label)
+        # The other new cells are certainly words, and are added together, as they may be many.
         words = [cell for cell in new if cell not in known]
         known.update(zip(words, count(len(self.cells))))
         self.cells += map(str.strip, words)

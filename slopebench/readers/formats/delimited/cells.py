@@ -41,17 +41,19 @@ def read_body(lines: list[str], layout: Layout, texts: Texts) -> tuple[Floats, I
     require_memory(f"a table of {max_rows:,} × {width:,}", 8 * max_rows * width)
     numbers, line_numbers = np.empty((max_rows, width)), np.empty(max_rows, np.int64)
     empty = np.zeros(width, np.int64)
-    for (first, batch, row), found in _scanned(lines, layout, texts.decimal, numbers):
-        ends: Any = np.arange(first + 1, first + len(batch) + 1)
-        # Earlier batches had fewer rows than lines, so this batch's rows move up.
-        if found is not None and row > done:
-            numbers[done : done + len(ends)] = numbers[row : row + len(ends)]
-        if found is None:
+    for (first, batch, row), scanned in _scanned(lines, layout, texts.decimal, numbers):
+        # `cells` holds what is still to be converted, and `places` its flat positions in the batch.
+        ends: Any
+        if scanned is None:
             checked = list(checked_rows(lines, layout, first, first + len(batch)))
-            ends = [line for line, _ in checked]
-            found = np.arange(len(ends) * width), [cell for _, row in checked for cell in row]
-        if found[1]:
-            (rows, columns), cells = np.divmod(done * width + found[0], width), found[1]
+            ends, cells = [line for line, _ in checked], [c for _, each in checked for c in each]
+            places = np.arange(len(cells))
+        else:
+            ends, (places, cells) = first + 1 + np.arange(len(batch)), scanned
+            if row > done:  # earlier batches had fewer rows than lines, so these rows move up
+                numbers[done : done + len(ends)] = numbers[row : row + len(ends)]
+        if cells:
+            rows, columns = np.divmod(done * width + places, width)
             numbers[rows, columns] = values = convert(cells, rows, columns, texts)
             blanks = [k for k in np.flatnonzero(np.isnan(values)).tolist() if not cells[k].strip()]
             empty += np.bincount(columns[blanks], minlength=width)
@@ -103,11 +105,10 @@ def _scanned(
         _, batch_lines, row = batch
         if "\n" in batch_lines:
             return None
-        text = (
-            "\n".join(map(with_plain_spaces, batch_lines))
-            if delimiter == " "
-            else "".join(batch_lines)
-        )
+        if delimiter == " ":
+            text = "\n".join(map(with_plain_spaces, batch_lines))
+        else:
+            text = "".join(batch_lines)
         text = text if text.endswith("\n") else text + "\n"
         return scan(text, delimiter, decimal, numbers[row : row + len(batch_lines)])
 

@@ -52,7 +52,17 @@ def _usual_width(rows: list[Row]) -> int:
     return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
 
 
-def find_delimiter(lines: list[str]) -> str:
+def find_delimiter(lines: list[str], options: ReadOptions) -> str:
+    """Return the delimiter. A space stands for any white space."""
+    delimiter = _best_delimiter(lines)
+    if delimiter == "\t" and _mixes_tabs_and_spaces(lines, options):
+        delimiter = " "
+    if options.defaults.one_column and _is_one_column(lines, delimiter, options):
+        return "\t"  # which none of these lines holds
+    return delimiter
+
+
+def _best_delimiter(lines: list[str]) -> str:
     """Return the delimiter that best splits the first rows.
 
     A candidate scores a point if at least half the rows get the same number of cells, and another
@@ -83,7 +93,7 @@ def _splittings(lines: list[str], opening: str) -> Iterator[tuple[str, list[Row]
                 yield delimiter, rows
 
 
-def mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
+def _mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
     """Whether a table that seems to be delimited by tabs is delimited by any white space.
 
     White space must split all lines evenly. That alone may be chance, as a space in one cell can
@@ -99,7 +109,7 @@ def mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
     return is_uneven + is_full >= (1 if is_usual else 2)
 
 
-def is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> bool:
+def _is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> bool:
     """Whether the `delimiter` that was found is only a part of the values of a single column."""
     first, *below = [line.strip() for line in lines if line.strip()] or [""]
     if not below or not (options.target is None or is_among(options.target, [first])):

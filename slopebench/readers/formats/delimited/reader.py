@@ -15,13 +15,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
 from slopebench.notices import notify
 from slopebench.readers.formats.delimited.cells import checked_rows, read_body
-from slopebench.readers.formats.delimited.layout import (
-    Layout,
-    find_delimiter,
-    find_layout,
-    is_one_column,
-    mixes_tabs_and_spaces,
-)
+from slopebench.readers.formats.delimited.layout import Layout, find_delimiter, find_layout
 from slopebench.readers.formats.delimited.rows import Row, split_rows
 from slopebench.readers.formats.delimited.totals import without_totals
 from slopebench.readers.options import ReadOptions
@@ -48,13 +42,7 @@ def table_of_lines(lines: list[str], options: ReadOptions) -> Table:
     # Excel names the delimiter in a first line such as "sep=;".
     if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE)):
         delimiter, lines[0] = delimiter or hint[1], "\n"
-    if not delimiter:
-        delimiter = find_delimiter(lines)
-        if delimiter == "\t" and mixes_tabs_and_spaces(lines, options):
-            delimiter = " "
-        if options.defaults.one_column and is_one_column(lines, delimiter, options):
-            delimiter = "\t"  # which none of these lines holds
-    layout = find_layout(lines, delimiter, options)
+    layout = find_layout(lines, delimiter or find_delimiter(lines, options), options)
     texts = Texts(options.decimal or _find_decimal_mark(lines, layout, options))
     numbers, line_numbers, filled = read_body(lines, layout, texts)
     shape = (len(numbers), len(layout.names))
@@ -68,9 +56,8 @@ def table_of_lines(lines: list[str], options: ReadOptions) -> Table:
     )
 
     def row_at(i: int) -> Row:
-        return next(
-            checked_rows(lines, layout, int(line_numbers[i - 1]) if i else layout.first_line - 1)
-        )
+        start = int(line_numbers[i - 1]) if i else layout.first_line - 1
+        return next(checked_rows(lines, layout, start))
 
     if shape[0]:
         table = without_totals(table, _non_feature_columns(layout, options), row_at)
@@ -91,20 +78,13 @@ def _empty_rows(lines: list[str], line_numbers: Indices, layout: Layout) -> tupl
     return tuple(found)
 
 
-def _has_row_names(layout: Layout) -> bool:
-    return layout.has_header and is_blank_heading(layout.names[0])
-
-
 def _non_feature_columns(layout: Layout, options: ReadOptions) -> list[int]:
-    """Return the positions of the row names, the target and the dropped columns.
-
-    A name that is not found is ignored here, and -1 stands for a target that is not given.
-    """
-    start, found = int(_has_row_names(layout)), []
+    """Return the positions of the row names, and of those target and dropped columns that exist."""
+    start, found = int(layout.has_header and is_blank_heading(layout.names[0])), []
     names = [name or f"x{j + 1}" for j, name in enumerate(layout.names[start:])]
-    for given in () if options.transpose else (options.target, *options.drop):
+    for given in () if options.transpose else filter(None, [options.target, *options.drop]):
         with suppress(InputError):
-            found.append(start + find_column(names, given, "") if given else -1)
+            found.append(start + find_column(names, given, ""))
     return [*range(start), *found]
 
 

@@ -29,46 +29,35 @@ def without_totals(table: Table, unused: list[int], row_at: Callable[[int], Row]
     If a last row has only the caption or only the sums, keep it and warn. `row_at(i)` returns the
     line and the cells of row i. The `unused` columns are no features, and need not add up.
     """
-    m = data_rows = table.shape[0]
-    while (
-        m - data_rows < MAX_SUMMARY_ROWS
-        and data_rows
-        and _has_caption(table, row_at(data_rows - 1))
-    ):
-        data_rows -= 1
-    above, lines = table.numbers[: min(data_rows, m - 1)], []
-    for i in range(len(above), m):
+    m, captioned = table.shape[0], 0
+    while captioned < min(m, MAX_SUMMARY_ROWS) and _has_caption(table, row_at(m - 1 - captioned)):
+        captioned += 1
+    first = m - max(captioned, 1)  # with no caption, the last row is examined for a warning
+    above, lines = table.numbers[:first], []
+    for i in range(first, m):
         is_sum, is_mean = _compare(above, table.numbers[i], unused)
         lines.append(str(row_at(i)[0]))
-        if data_rows == m or len(above) < 2 or not is_sum.size or not (is_sum | is_mean).all():
-            break
-    else:
-        notify(f"Skipped as a row of totals: line {', '.join(lines)}.")
-        return replace(table, numbers=above, marks=table.marks[:data_rows])
-    adds_up = len(above) >= MIN_ROWS_ABOVE and is_sum.all()
-    if data_rows < m or (adds_up and np.count_nonzero(_features(table.numbers[-1], unused)) > 1):
-        warn(f"line {lines[-1]} looks like a row of totals, but is read as data.")
-    return table
+        if not (captioned and first >= 2 and is_sum.size and (is_sum | is_mean).all()):
+            amounts = np.count_nonzero(np.nan_to_num(np.delete(table.numbers[-1], unused)))
+            if captioned or (first >= MIN_ROWS_ABOVE and is_sum.all() and amounts > 1):
+                warn(f"line {lines[-1]} looks like a row of totals, but is read as data.")
+            return table
+    notify(f"Skipped as a row of totals: line {', '.join(lines)}.")
+    return replace(table, numbers=above, marks=table.marks[:first])
 
 
 def _has_caption(table: Table, row: Row) -> bool:
     """Whether a row's first cell is such a caption, and occurs once: "average" may be a rating."""
     cells = ((j, cell.strip()) for j, cell in enumerate(row[1]) if cell.strip())
     j, caption = next(cells, (0, ""))
-    return (
-        bool(_CAPTION.fullmatch(normalised(caption))) and table.labels(j).cells().count(caption) < 2
-    )
-
-
-def _features(row: Floats, unused: list[int]) -> Floats:
-    """Return the row's values of the features, with zero for a missing one."""
-    return np.nan_to_num(np.delete(row, [j for j in unused if j >= 0]))
+    is_caption = bool(_CAPTION.fullmatch(normalised(caption)))
+    return is_caption and table.labels(j).cells().count(caption) < 2
 
 
 def _compare(above: Floats, last: Floats, unused: list[int]) -> tuple[Any, Any]:
     """For each feature that `last` has a number for, say whether it is the sum, and the mean."""
     filled = ~np.isnan(last)
-    filled[[j for j in unused if j >= 0]] = False
+    filled[unused] = False
     with np.errstate(all="ignore"):
         sums = above.sum(axis=0)
         means = sums / max(len(above), 1)
