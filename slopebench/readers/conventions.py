@@ -59,8 +59,11 @@ class Conventions:
         """
         return response, Coding(response.name)
 
-    def check_uses(self, categorical: set[int], unrequested: frozenset[int]) -> None:
-        """Refuse columns that cannot be `categorical`, and name those that nobody asked for."""
+    def check_categorical(self, columns: set[int]) -> None:
+        """Refuse those of the columns that --categorical names which cannot be factors."""
+
+    def tell_unrequested(self, columns: frozenset[int]) -> None:
+        """Say that these columns `on_request` are set aside, if the user may expect otherwise."""
 
     def tell_left_out(self, rows: Indices, lacking: list[tuple[str, int]]) -> None:
         """Report the rows that are left out. `lacking` counts them by the column they lack."""

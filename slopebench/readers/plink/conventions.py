@@ -95,16 +95,18 @@ class PlinkConventions(Conventions):
             minus_nine_columns=low,
         )
 
-    def check_uses(self, categorical: set[int], unrequested: frozenset[int]) -> None:
+    def check_categorical(self, columns: set[int]) -> None:
         table, variants = self.table, self.table.variants
-        for j in categorical if variants.means else ():
+        for j in columns if variants.means else ():
             if variants.named(table.name(j)) and (self._is_bed or not are_whole(table.column(j))):
                 raise InputError(
                     f"--categorical cannot take the variant {table.name(j)!r}, as its missing "
                     "calls are filled in"
                 )
-        if unrequested and not self._is_bed:  # in any other text file, they would be features
-            names = ", ".join(repr(table.name(j)) for j in sorted(unrequested))
+
+    def tell_unrequested(self, columns: frozenset[int]) -> None:
+        if columns and not self._is_bed:  # in any other text file, they would be features
+            names = ", ".join(repr(self.table.name(j)) for j in sorted(columns))
             notify(
                 f"Set aside: {names} (PLINK's columns about the person). --numeric COLUMN or "
                 "--keep COLUMN uses one."

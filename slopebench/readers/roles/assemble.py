@@ -51,7 +51,7 @@ class Assembly:
             raise InputError("it has no row of data")
 
         # Decide what each column is for.
-        named = named_columns(table, options, purpose, target)
+        named = named_columns(self._conventions, options, purpose, target)
         response, coding = self._conventions.decoded_target(
             response, options, purpose.target, target, named.as_numbers
         )
@@ -105,7 +105,7 @@ class Assembly:
             if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j):
                 taken.add(j)
         unrequested = conventions.on_request - named.kept - requested - taken
-        conventions.check_uses(named.categorical, unrequested - set(conventions.id_columns))
+        conventions.tell_unrequested(unrequested - set(conventions.id_columns))
         taken |= unrequested
         copy = copy_of_target(table, response) if target is None else None
         if copy is not None and copy not in taken:

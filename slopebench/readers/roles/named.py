@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from slopebench.errors import InputError
 from slopebench.readers.coding import Purpose
+from slopebench.readers.conventions import Conventions
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.table import Table
 
@@ -25,9 +26,10 @@ class NamedColumns(NamedTuple):
 
 
 def named_columns(
-    table: Table, options: ReadOptions, purpose: Purpose, target: int | None
+    conventions: Conventions, options: ReadOptions, purpose: Purpose, target: int | None
 ) -> NamedColumns:
     """Find the columns that the options name, and refuse one that is given two uses."""
+    table = conventions.table
     roles = {
         role: table.find(name, option_of(role))
         for role in _ROLES
@@ -38,6 +40,7 @@ def named_columns(
     categorical = {table.find(name, "--categorical") for name in options.categorical}
     as_numbers = {table.find(name, "--numeric") for name in options.numeric}
     _require_one_role(table, target, dropped, roles, kept)
+    conventions.check_categorical(categorical)
     if both := categorical & as_numbers:
         raise InputError(
             f"column {table.name(min(both))!r} is named by both --categorical and --numeric"
