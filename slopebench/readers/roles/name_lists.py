@@ -21,22 +21,24 @@ def with_lists_expanded(
     A value that is the name of a column in one of the `tables` is never a list.
     """
 
-    def names_in(given: str) -> list[str]:
-        if not re.search("[,-]", given) or any(is_among(given, t.all_names) for t in tables):
-            return [given]
-        if len(parts := [each.strip() for each in given.split(",") if each.strip()]) > 1:
-            return [name for part in parts for name in names_in(part)]
-        for table in tables:
-            if names := _in_range(given.strip(", "), table.all_names):
-                notify(f"{given} stands for {abbreviated(names)}.")
-                return names
-        return parts or [given]
-
     def expanded(values: Sequence[str]) -> tuple[str, ...]:
-        return tuple(name for given in values for name in names_in(given))
+        return tuple(name for given in values for name in _names_in(given, tables))
 
     lists = {key: expanded(getattr(options, key)) for key in ("drop", "categorical", "numeric")}
     return options.model_copy(update=lists), replace(purpose, keep=expanded(purpose.keep))
+
+
+def _names_in(given: str, tables: Sequence[Table]) -> list[str]:
+    """Return the names that one value of an option stands for."""
+    if not re.search("[,-]", given) or any(is_among(given, t.all_names) for t in tables):
+        return [given]
+    if len(parts := [each.strip() for each in given.split(",") if each.strip()]) > 1:
+        return [name for part in parts for name in _names_in(part, tables)]
+    for table in tables:
+        if names := _in_range(given.strip(", "), table.all_names):
+            notify(f"{given} stands for {abbreviated(names)}.")
+            return names
+    return parts or [given]
 
 
 def _in_range(given: str, names: Sequence[str]) -> list[str]:

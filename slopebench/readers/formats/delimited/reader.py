@@ -117,7 +117,7 @@ def _data_columns(table: Table, lines: list[str], layout: Layout, filled: set[in
     def spelling(wanted: list[int]) -> Sequence[list[str] | None]:
         columns = [used[j] for j in wanted]
         first_cells = {cell for cells in cells_of(columns, BINARY_SAMPLE_ROWS) for cell in cells}
-        if first_cells <= {"0", "1"} and np.isin(table.numbers[:, wanted], (0, 1)).all():
+        if first_cells <= {"0", "1"} and np.isin(numbers[:, wanted], (0, 1)).all():
             return [None] * len(columns)
         return cells_of(columns)
 
@@ -126,9 +126,11 @@ def _data_columns(table: Table, lines: list[str], layout: Layout, filled: set[in
         first = used.pop(0)
         row_names = cache(lambda: cells_of([first])[0])
     kept = [names[j] or f"x{k + 1}" for k, j in enumerate(used)] if layout.has_header else None
-    table = replace(table, names=kept, spelling=spelling)
+    # `spelling` must not refer to the table. That cycle would keep the file's text in memory.
+    numbers, marks = table.numbers, table.marks
     if len(used) < len(names):
-        marks = table.marks if table.marks is None else table.marks[:, used]
         numbers = table.matrix(np.array(used, np.int64))
-        table = replace(table, numbers=numbers, marks=marks, row_names=row_names)
-    return table
+        marks = None if marks is None else marks[:, used]
+    return replace(
+        table, numbers=numbers, names=kept, marks=marks, row_names=row_names, spelling=spelling
+    )

@@ -1,5 +1,8 @@
 """CSV and its relatives."""
 
+import gc
+import tracemalloc
+
 import pytest
 
 from slopebench import InputError
@@ -144,3 +147,17 @@ def test_a_space_in_a_cell_does_not_make_up_for_an_empty_cell(read):
     text = "y\tscore\tdose\tconc\n" + "1\t>= 5\t25\t\n2\t< 5\t\t17\n" * 2
     data = read(text, target="y", drop=["score"], missing="zero")
     assert data.A.tolist() == [[25, 0], [0, 17]] * 2
+
+
+def test_the_text_of_a_file_is_freed_without_the_garbage_collector(read):
+    content = "u,y\n" + "".join(f"{i % 7}.{'5' * 1000},{i}\n" for i in range(2000))
+    read(content, target="y")  # whatever is imported or cached on first use
+    gc.disable()
+    tracemalloc.start()
+    try:
+        read(content, target="y")
+        held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held < len(content) / 4
