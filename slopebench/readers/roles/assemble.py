@@ -62,7 +62,7 @@ class Assembly:
 
         # Check every column that is used, and code the target, before any fault is raised.
         gaps.check_finite(response.name, response.values, response.place)
-        roles = {role: self._role_values(role, j) for role, j in named.roles.items()}
+        role_values = {role: self._role_values(role, j) for role, j in named.roles.items()}
         matrix = self._checked_features(not_numeric, kinds)
         gaps.add_faults()
         complete = gaps.complete_rows()
@@ -75,7 +75,7 @@ class Assembly:
         if rows is not None:
             gaps.tell_left_out(rows)
             matrix.keep_rows(rows)
-            roles = {role: values[rows] for role, values in roles.items()}
+            role_values = {role: values[rows] for role, values in role_values.items()}
         features.tell_aside(table, kinds.aside)
         rising = features.warn_of_identifiers(table, kinds, not_numeric | named.as_numbers)
         identifier = self._conventions.id_columns or key or self._identifier(kinds, rising, named)
@@ -86,10 +86,8 @@ class Assembly:
         coding = replace(coding, missing=gaps.policy, fills=self._fill(matrix))
         if not matrix.columns.size:
             raise InputError("it has no feature")
-        return Dataset(
-            matrix.finished(), b, matrix.names(), table.first_number, classes, rows, coding,
-            self._roles(named, roles, matrix),
-        )  # fmt: skip
+        A, names, roles = matrix.finished(), matrix.names(), self._roles(named, role_values, matrix)
+        return Dataset(A, b, names, table.first_number, classes, rows, coding, roles)
 
     def _taken_columns(
         self, named: NamedColumns, response: Response, target: int | None, key: Sequence[int]
