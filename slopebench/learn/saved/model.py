@@ -27,7 +27,7 @@ from slopebench.readers.files import file_to_read
 from slopebench.readers.formats.frames import pandas_of_polars, table_of_frame
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.codes import without_zeros
-from slopebench.readers.source import errors_naming_file
+from slopebench.readers.source import conventions_of, errors_naming_file
 from slopebench.readers.tables.numbers import number_in
 from slopebench.readers.tables.table import Response, Table
 
@@ -82,7 +82,7 @@ def _identifiers(
 ) -> dict[str, Any]:
     """Return the columns that name the rows in the output, by their headings there."""
     found = [j for j in map(rows.positions.first, document.identifiers) if j is not None]
-    found = list(table.id_columns) or found
+    found = list(conventions_of(table).id_columns) or found
     if identifier is not None:
         found = [table.find(identifier, "--id")]
     if not found:

@@ -83,10 +83,6 @@ class Table:
     before_borrowing: "Table | None" = None
 
     @property
-    def id_columns(self) -> tuple[int, ...]:
-        return ()
-
-    @property
     def factors(self) -> Mapping[int, Sequence[str]]:
         return self.declared.factors
 
