@@ -95,7 +95,7 @@ class Conventions:
         """Return the --key that the headings of a second file imply, if any."""
         return []
 
-    def decoded_part(self, part: Table, second: Table, options: ReadOptions) -> Table:
+    def decoded_part(self, part: Table, options: ReadOptions) -> Table:
         """Apply the codes for missing values to a part of a second file that names its rows."""
         return part
 

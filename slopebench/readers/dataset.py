@@ -54,11 +54,13 @@ class Dataset:
         keys = [key for key in Variant._fields if any(key in each for each in described)]
         return keys, [[each.get(key) for key in keys] for each in described]
 
-    def as_classes(self, *, many: bool = False) -> "Dataset":
-        """Return a copy whose b is coded 0 and 1, in the order of its values.
+    def coded_as(self, kind: str) -> "Dataset":
+        """Return the data set with b coded 0, 1, … in the order of its values, if it has classes.
 
-        With `many`, any number of classes is allowed, and they are coded 0, 1, 2, …
+        `kind` is the kind of target, as in `Purpose.target`.
         """
+        if not (many := kind == "classes") and kind != "two classes":
+            return self
         levels, codes = np.unique(self.b, return_inverse=True)
         if levels.size != 2 and not many:
             raise InputError(

@@ -66,7 +66,22 @@ def test_with_mixed_strands_the_frequencies_decide_if_they_can(cli, fitted, flip
 
 def test_predicting_without_the_flipped_variants_names_the_better_option(cli, fitted):
     write_flipped([0])
-    assert "--flip-strands uses them" in predicted(cli, "b.bed", "--missing", "mean")[1]
+    found, told = predicted(cli, "b.bed", "--missing", "mean")
+    assert "variants rs5, rs6, rs7; --flip-strands uses them" in told
+    calls = np.where(np.isin(np.arange(8), [0, 5, 6, 7]), CALLS.mean(axis=0), CALLS)
+    assert_allclose(found, calls @ EFFECTS, atol=1e-4)
+
+
+def test_the_right_record_is_found_among_several_in_one_place(cli):
+    bim = [(*BIM[0][:4], "AT", "A"), *BIM[1:]]
+    write_fileset("a", CALLS, bim, phenotypes=SCORE)
+    cli("fit", "a.bed", *EXACT)
+    rivals = [(1, ".", 0, 100, "A", "AT"), (2, ".", 0, 101, "0", "T")]
+    bim = [*rivals, *((c, ".", *rest) for c, _, *rest in bim)]
+    write_fileset("b", np.c_[CALLS[:, 4], np.zeros(PEOPLE), CALLS], bim)
+    assert_allclose(predicted(cli, "b.bed")[0], SCORE, atol=1e-4)
+    write_fileset("b", np.c_[CALLS[:, 4], CALLS[:, 1:]], [rivals[0], *bim[3:]])
+    assert "absent: rs0" in cli("predict", "m.json", "b.bed", status=1).stderr
 
 
 @pytest.mark.parametrize(
@@ -126,7 +141,8 @@ def test_a_sex_of_zero_is_unknown_if_the_model_had_one_and_two(cli, categorical)
     write_phenotypes("c.txt", sex=1 + SEX)
     cli("fit", "a.bed", "--covariates", "c.txt", *categorical, *EXACT)
     write_phenotypes("c.txt", sex=1 - SEX)
-    found = predicted(cli, "a.bed", "--covariates", "c.txt")[0]
+    found, told = predicted(cli, "a.bed", "--covariates", "c.txt")
+    assert "Warning: a sex of 0 counts as missing" in told
     assert_allclose(found, np.where(SEX, np.nan, SCORE), atol=1e-4)
 
 

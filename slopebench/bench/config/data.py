@@ -22,7 +22,7 @@ from slopebench.model.designs.polynomial import (
     polynomial_columns,
     require_expansion_fits,
 )
-from slopebench.model.families import loss_named
+from slopebench.model.families import family_named, loss_named
 from slopebench.model.preparation import make_problem
 from slopebench.model.standardize import standardize
 from slopebench.notices import notify
@@ -85,11 +85,10 @@ class DataSource:
                 data = Dataset(
                     design if entry.matrix_free else design.toarray(), data.b, classes=data.classes
                 )
-        loss = loss_named(entry.loss)
+        family = family_named(entry.loss)
         if entry.synthetic:
-            data = Dataset(data.A, loss.synthetic_response(data.b))
-        if loss.classifies:
-            data = data.as_classes(many=loss.multiclass)
+            data = Dataset(data.A, family.loss.synthetic_response(data.b))
+        data = data.coded_as(family.target_kind)
         A, b = data.A, data.b
         # Renumber the classes so that the reference class is the last.
         if (reference := data.class_number(entry.reference)) is not None:
@@ -104,7 +103,7 @@ class DataSource:
         if entry.standardize:  # centring a sparse matrix would make it dense for the peers
             center = not sp.issparse(A)
             A = standardize(A, center=center, scale=True)[0]
-            b = b - b.mean() if center and loss.quadratic else b
+            b = b - b.mean() if center and family.loss.quadratic else b
         return Dataset(A, b)
 
 
@@ -131,10 +130,10 @@ def find_source(entry: ProblemEntry, config: Config, store: DataStore) -> DataSo
         options, path = entry.read, config.file(entry.file)
         if options.target_file:
             options = options.model_copy(update={"target_file": config.file(options.target_file)})
-        loss = loss_named(entry.loss)
-        kind: Any = "any" if loss.quadratic or loss.classifies else "counts"
-        data = read_file(path, options, Purpose("classes" if loss.multiclass else kind))
-        data = data.as_classes(many=loss.multiclass) if loss.classifies else data
+        kind = family_named(entry.loss).target_kind
+        # A config may fit the squared loss to two labels, which become 0 and 1.
+        purpose = Purpose(kind if kind in ("counts", "classes") else "any")
+        data = read_file(path, options, purpose).coded_as(kind)
         data.class_number(entry.reference)
         m, p = data.A.shape
         if isinstance(data.A, ChunkedDesign):

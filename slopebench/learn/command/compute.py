@@ -64,8 +64,7 @@ def _read(file: Path, options: ReadOptions, request: Request) -> Dataset:
     if request.reference is not None and "reference" not in family.loss.keywords:
         raise InputError("--reference is for --loss multinomial")
     data = read_file(file, options, replace(request.purpose, target=family.target_kind))
-    if family.target_kind in ("two classes", "classes"):
-        data = data.as_classes(many=family.target_kind == "classes")
+    data = data.coded_as(family.target_kind)
     A, shape = data.A, f"{data.A.shape[0]:,} rows and {data.A.shape[1]:,} features"
     if not isinstance(A, ChunkedDesign):
         notify(f"Read {shape}.")

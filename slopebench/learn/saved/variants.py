@@ -94,7 +94,11 @@ def _report(matches: VariantMatches, faults: FaultList, *, lenient: bool) -> Non
         count = f"{len(names):,} of the model's {len(matches.wanted):,} variants"
         message = f"{count} {what}: {abbreviated(names)}"
         if remedy and lenient and matches.found:
-            warn(f"{message}. Their calls count as missing; --flip-strands uses them.")
+            # The A/T and C/G variants may then be flipped too, which would reverse their effects.
+            doubtful = [name for name in matches.ambiguous if matches.found.pop(name, None)]
+            also = f", as do those of the A/T and C/G variants {abbreviated(doubtful)}"
+            also *= bool(doubtful)
+            warn(f"{message}. Their calls count as missing{also}; --flip-strands uses them.")
         elif remedy:
             faults.add(f"{message}. --flip-strands matches them", *remedy)
         elif not matches.found:

@@ -9,6 +9,7 @@ from slopebench.notices import notify
 from slopebench.readers.coding import Purpose
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.pairing.pairing import Pairing
+from slopebench.readers.roles.kinds import holds_dates
 from slopebench.readers.roles.target import copy_of_target
 from slopebench.readers.tables.columns import abbreviated, is_among
 from slopebench.readers.tables.identifiers import is_identifier_heading, tells_rows_apart
@@ -50,7 +51,7 @@ def _measured(pairing: Pairing) -> list[str]:
     table, key = pairing.file.table, pairing.key
     unused = pairing.file.unused | {each.j for each in (key.theirs if key else ())}
     columns = [j for j in range(table.shape[1]) if j not in unused]
-    aside = [j for j in columns if j in table.dates or _is_identifier(table, j)]
+    aside = [j for j in columns if holds_dates(table, j) or _is_identifier(table, j)]
     if aside:
         names = abbreviated([repr(table.name(j)) for j in aside])
         notify(f"Set aside in the covariate file, as identifiers or dates: {names}.")

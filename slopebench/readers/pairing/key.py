@@ -129,8 +129,10 @@ class Key:
 
     def require_usable(self) -> None:
         """Refuse a key that pairs no row, or that matches several rows of the second file."""
-        if not (self.is_unique or self.agrees_in_order):
-            repeated = list(dict.fromkeys(_names(self.theirs, self._repeated)))
+        ours, theirs = self._codes
+        twins = self._repeated[np.isin(theirs[self._repeated], ours)]  # the others are not used
+        if twins.size and not self.agrees_in_order:
+            repeated = list(dict.fromkeys(_names(self.theirs, twins)))
             raise InputError(
                 f"more than one row is called {abbreviated(repeated)}, when the rows are paired by "
                 f"{self}. Name all the columns of the key with --key"
@@ -142,10 +144,10 @@ class Key:
                 f"{abbreviated(list(dict.fromkeys(self.our_names(rows))))}"
             )
         if (self.order < 0).all():
-            ours, theirs = (_names(side, slice(None)) for side in (self.ours, self.theirs))
+            here, there = (_names(side, slice(None)) for side in (self.ours, self.theirs))
             raise InputError(
-                f"its rows are called {abbreviated(theirs, 4)}, and none is among the features' "
-                f"{abbreviated(ours, 4)}. Name the right columns with --key OURS=THEIRS, or give "
+                f"its rows are called {abbreviated(there, 4)}, and none is among the features' "
+                f"{abbreviated(here, 4)}. Name the right columns with --key OURS=THEIRS, or give "
                 "--in-order if both files list the same rows in the same order"
             )
 

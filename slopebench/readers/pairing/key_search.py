@@ -5,24 +5,27 @@ its heading is that of an identifier, such as `id` or `patient_no`.
 """
 
 from functools import reduce
-from itertools import accumulate, product
+from itertools import accumulate, islice, product
 from operator import add
 
 import numpy as np
 
 from slopebench.errors import InputError
 from slopebench.readers.pairing.key import Key, KeyColumn
+from slopebench.readers.roles.kinds import holds_dates
 from slopebench.readers.source import conventions_of
 from slopebench.readers.tables import identifiers
 from slopebench.readers.tables.columns import normalised
+from slopebench.readers.tables.labels import MAX_EXACT_INTEGER
+from slopebench.readers.tables.numbers import number_in
 from slopebench.readers.tables.table import Table
 
 # Two columns hold the same names if their `Key.overlap` is above this fraction.
 MIN_OVERLAP = 0.5
 # At most this many columns that have the same heading in both files are tried, from the left.
 MAX_SHARED_COLUMNS = 8
-# Whole numbers that take less than this share of their range do not match by chance.
-MAX_IDENTIFIER_DENSITY = 0.1
+# Whole numbers that take less than this share of the steps in their range do not match by chance.
+MAX_IDENTIFIER_DENSITY = 0.25
 
 
 class KeySearch:
@@ -40,6 +43,7 @@ class KeySearch:
         ]
         self._headed = [key for key in shared if _is_headed(key.theirs[0])]
         self._shared = [key for key in shared if key not in self._headed][:MAX_SHARED_COLUMNS]
+        self._doubtful: list[Key] = []  # keys that were passed over, as they may be measurements
         features.prefetch_labels(key.ours[0].j or 0 for key in self._headed + self._shared)
 
     def find(self) -> Key | None:
@@ -52,7 +56,7 @@ class KeySearch:
             return self._shared_identifiers()
         ours, theirs = self._identifiers(self._features), self._identifiers(self._second)
         key = (
-            _agreed_key(_matching(ours, theirs))
+            self._agreed(_matching(ours, theirs))
             or self._shared_columns()
             or self._by_values(ours, theirs)
         )
@@ -60,13 +64,18 @@ class KeySearch:
             self._require_no_sign_of_another_order(ours, theirs)
         return key
 
+    def _agreed(self, keys: list[Key]) -> Key | None:
+        """Return the best of some keys that agree. Set aside those that may be measurements."""
+        self._doubtful += filter(_may_be_measured, keys)
+        return _agreed_key([key for key in keys if key not in self._doubtful])
+
     def _own_identifier(self) -> Key | None:
         """Return the key of the column that names a row in the features' format, if it has one."""
         columns = conventions_of(self._features).id_columns
         if not (columns and identifiers.tells_rows_apart(self._features, columns[-1])):
             return None
         ours, theirs = [KeyColumn(self._features, columns[-1])], self._identifiers(self._second)
-        return _agreed_key(_matching(ours, theirs)) or self._by_values(ours, theirs)
+        return self._agreed(_matching(ours, theirs)) or self._by_values(ours, theirs)
 
     def _shared_identifiers(self) -> Key:
         """Return the key of all headed columns that both files have, such as `site_id` and `id`.
@@ -75,18 +84,19 @@ class KeySearch:
         """
         keys = list(accumulate(self._shared, add, initial=reduce(add, self._headed)))
         key = next((key for key in keys if key.is_unique), keys[0])
-        if key.overlap < 1 and keys[0].agrees_in_order and key is not keys[0]:
-            raise _ambiguous(f"the rows could be paired in order, or by {key}", key)
+        if _may_be_measured(key):
+            raise _doubt(key)
         return key
 
     def _shared_columns(self) -> Key | None:
         """Return a key of one shared column, or of the first few, as country and year."""
-        shared = [key for key in self._shared if not (key.is_unique and _may_be_measured(key))]
-        keys = [*shared, *list(accumulate(shared, add))[1:]]
-        key = next((key for key in keys if key.is_unique and key.overlap > MIN_OVERLAP), None)
-        if key and key in shared:
-            _require_no_coincidence(key)
-        return key
+        for key in filter(_tells_rows_apart, self._shared):
+            if self._agreed([key]):
+                _require_no_coincidence(key)
+                return key
+        others = [key for key in self._shared if key not in self._doubtful]
+        joint = filter(_tells_rows_apart, list(accumulate(others, add))[1:])
+        return self._agreed(list(islice(joint, 1)))
 
     def _identifiers(self, table: Table) -> list[KeyColumn]:
         """Return the columns that are headed, or that have a different word or date in each row."""
@@ -115,7 +125,7 @@ class KeySearch:
             [] if both_count else _matching(our_rows, their_rows),
             _matching(our_rows, theirs) + _matching(ours, their_rows),
         ):
-            if key := _agreed_key([each for each in keys if _is_more_than_chance(each)]):
+            if key := self._agreed([each for each in keys if _is_more_than_chance(each)]):
                 _require_no_coincidence(key)
                 return key
         return None
@@ -138,6 +148,8 @@ class KeySearch:
         self, ours: list[KeyColumn], theirs: list[KeyColumn]
     ) -> None:
         """Stop if both files name their rows but no names fit, or if a shared column differs."""
+        if self._doubtful:
+            raise _doubt(self._doubtful[0])
         ours, theirs = (
             [each for each in named + _row_names(table) if not _is_default_row_numbers(each)]
             for named, table in ((ours, self._features), (theirs, self._second))
@@ -204,36 +216,42 @@ def _is_bare_numbers(column: KeyColumn) -> bool:
     return not named and column.j not in column.table.word_columns | column.table.dates
 
 
-def _may_be_measured(key: Key) -> bool:
-    """Whether a key of one column may be a measurement that has changed, as an age does.
+def _tells_rows_apart(key: Key) -> bool:
+    return key.is_unique and key.overlap > MIN_OVERLAP
 
-    Such columns share many values by chance, but not all. Identifiers that are only partly shared
-    are told from them by a heading, or by being whole numbers that lie far apart.
+
+def _may_be_measured(key: Key) -> bool:
+    """Whether a key may hold a measurement that differs between the files, as an age or a date can.
+
+    Such columns share many values by chance, but not all. If the files are equally long, their rows
+    may then be in the same order. If not, only a single column of close numbers is in doubt.
     """
-    (ours,), (theirs,) = key.ours, key.theirs
-    if key.overlap == 1 or not (_is_bare_numbers(ours) and _is_bare_numbers(theirs)):
+    columns = [*key.ours, *key.theirs]
+    numeric = list(filter(_is_bare_numbers, columns))
+    dated = (each.j is not None and holds_dates(each.table, each.j) for each in columns)
+    if key.overlap == 1 or not (numeric or any(dated)):
         return False
-    assert theirs.j is not None
-    values = theirs.table.column(theirs.j)
-    values = values[np.isfinite(values)]
-    if not (values.size and identifiers.are_whole(values)):
+    if key.order.size == key.their_rows:
         return True
-    return bool(values.size > MAX_IDENTIFIER_DENSITY * np.ptp(values))
+    return len(key.ours) == 1 and bool(numeric) and any(map(_are_close_numbers, columns))
+
+
+def _are_close_numbers(column: KeyColumn) -> bool:
+    """Whether a column has fractions, or whole numbers that fill much of their range."""
+    values = np.array([number_in(text) for text in column.labels.texts], np.float64)
+    values = np.unique(values[np.abs(values) < MAX_EXACT_INTEGER])
+    if values.size < 2 or not identifiers.are_whole(values):
+        return values.size > 0
+    step = np.gcd.reduce(np.diff(values).astype(np.int64))  # weights may be rounded to 50 g
+    return bool(values.size > MAX_IDENTIFIER_DENSITY * np.ptp(values) / step)
 
 
 def _is_more_than_chance(key: Key) -> bool:
-    """Whether a key's overlap is too large to be a coincidence.
-
-    Any two columns of small numbers share some values. So default row numbers, and an unheaded
-    column of numbers that is not the first of its file, must overlap in full.
-    """
+    """Whether a key's overlap is worth a look, as any two columns of small numbers share some."""
     columns, rows = [*key.ours, *key.theirs], min(key.order.size, key.their_rows)
     if any(map(_is_bare_numbers, columns)) and rows < identifiers.MIN_ROWS_FOR_EVIDENCE:
         return key.overlap == 1 and key.order.size == key.their_rows
-    weak = any(
-        _is_default_row_numbers(each) or (_is_bare_numbers(each) and each.j) for each in columns
-    )
-    return key.overlap == 1 or not (weak or _may_be_measured(key))
+    return key.overlap == 1 or not any(map(_is_default_row_numbers, columns))
 
 
 def _require_no_coincidence(key: Key) -> None:
@@ -254,6 +272,15 @@ def _agreed_key(keys: list[Key]) -> Key | None:
         if ((first != second) & (first >= 0) & (second >= 0)).any():
             raise _ambiguous(f"the rows could be paired by {keys[0]}, or by {other}", keys[0])
     return keys[0] if keys else None
+
+
+def _doubt(key: Key) -> InputError:
+    """Return the error for a key that `_may_be_measured`."""
+    in_order = "; if both files list the same rows in the same order, give --in-order"
+    return InputError(
+        f"only some rows are paired by {key}, which may be a measurement and no name. If it names "
+        f"the rows, give {key.options()}{in_order * (key.order.size == key.their_rows)}"
+    )
 
 
 def _ambiguous(why: str, example: Key | None = None) -> InputError:

@@ -48,7 +48,7 @@ class Pairing:
         conventions = conventions_of(self.features)
         part = part_of(self.file.table, sorted(columns), self.order)
         if not self.is_bare:
-            return conventions.decoded_part(part, self.file.table, self.options)
+            return conventions.decoded_part(part, self.options)
         conventions.check_bare_part(part, self.file.kind)
         return part
 

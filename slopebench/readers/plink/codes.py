@@ -43,7 +43,9 @@ def with_missing_codes(
         is_code = (values == MISSING_CODE) & _minus_nine_is_code(name, values, options)
         rows, texts = table.text_in(j)
         is_code[rows[[table.texts.cells[k] in MISSING_WORDS for k in texts.tolist()]]] = True
-        if is_sex(name) and (sexes or 2 in values or j in table.word_columns):
+        if is_sex(name) and (
+            sexes or j in table.word_columns or _zero_sex_is_code(values, options)
+        ):
             is_code |= values == 0
         values[is_code] = np.nan
         if marks is not None:
@@ -51,6 +53,16 @@ def with_missing_codes(
     if marks is not None:
         marks.eliminate_zeros()
     return replace(table, marks=marks)
+
+
+def _zero_sex_is_code(values: Floats, options: ReadOptions) -> bool:
+    """Whether a sex of 0 is unknown: if others are 2, or if the model to be applied had it so."""
+    fit = options.defaults.fit_codes
+    if 2 in values or not (fit and fit.zero_sex_is_unknown):
+        return 2 in values
+    if zeros := np.count_nonzero(values == 0):
+        warn(f"a sex of 0 counts as missing, as the fit had no such sex. Rows with it: {zeros:,}.")
+    return True
 
 
 def _minus_nine_is_code(name: str, values: Floats, options: ReadOptions) -> bool:

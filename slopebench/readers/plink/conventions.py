@@ -143,13 +143,8 @@ class PlinkConventions(Conventions):
     def implied_key(self, second: Table) -> list[str]:
         return phenotypes.id_key(second)
 
-    def decoded_part(self, part: Table, second: Table, options: ReadOptions) -> Table:
-        """A sex of 2 anywhere in the file shows that 0 is a code, even if the part has none."""
-        fit, names = options.defaults.fit_codes, set(filter(codes.is_sex, part.all_names))
-        sexes = bool(fit and fit.zero_sex_is_unknown) or any(
-            2 in second.column(j) for j, name in enumerate(second.all_names) if name in names
-        )
-        return codes.with_missing_codes(part, range(part.shape[1]), options, sexes=sexes)
+    def decoded_part(self, part: Table, options: ReadOptions) -> Table:
+        return codes.with_missing_codes(part, range(part.shape[1]), options, sexes=False)
 
     def check_bare_part(self, part: Table, file_kind: str) -> None:
         if codes.MISSING_CODE in part.numbers:

@@ -54,7 +54,14 @@ class VariantMatches:
         variants, alleles = self._variants, _alleles(old)
         placed = [k for k in self._by_position[old.position] if _same_place(old, variants[k])]
         named = self._with_same_id(name, old, placed)
-        candidates = named + placed * bool(old.position)  # the position 0 means an unknown one
+        # Without its ID, an insertion with swapped alleles cannot be told from a deletion.
+        is_indel = len({len(each) for each in alleles if each}) > 1
+        others = [k for k in placed if not (is_indel and _alleles(variants[k]) == alleles[::-1])]
+        candidates = [
+            k
+            for group in (named, others if old.position else [])  # position 0 is an unknown one
+            for k in sorted(group, key=lambda k: _misfit(alleles, _alleles(variants[k])))
+        ]
         if match := self._first_fitting(candidates, alleles):
             self.found[name] = match
             self.by_position += [name] * (match.number not in named)
@@ -98,6 +105,11 @@ class VariantMatches:
                 if _agree(ours, theirs[::-1] if swapped else theirs):
                     return Match(k, swapped)
         return None
+
+
+def _misfit(ours: Alleles, theirs: Alleles) -> tuple[bool, bool]:
+    """A sort key that puts the same alleles first, and then any others that are both named."""
+    return theirs != ours, not all(theirs)
 
 
 def _agree(ours: Alleles, theirs: Alleles) -> bool:

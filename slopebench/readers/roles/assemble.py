@@ -113,11 +113,16 @@ class Assembly:
 
     def _check_kept(self, kept: set[int], kinds: ColumnKinds) -> None:
         """Add a fault for each column that is to be kept unpenalised, but would be set aside."""
-        option = "--keep or --covariates" if self._purpose.covariates else "--keep"
         for j in sorted(kept & kinds.aside.keys()):
             name, kind = self._table.name(j), kinds.aside[j]
-            remedy = () if kind.is_identifier else ("--categorical", name)
-            self._faults.add(f"{option} names {name!r}, which has {kind.reason}", *remedy)
+            if self._purpose.covariates:  # the user may not have meant to keep it
+                self._faults.add(
+                    f"the covariate {name!r} has {kind.reason}: leave it out with --drop, or make "
+                    "it a factor with --categorical"
+                )
+            else:
+                remedy = () if kind.is_identifier else ("--categorical", name)
+                self._faults.add(f"--keep names {name!r}, which has {kind.reason}", *remedy)
 
     def _role_values(self, role: str, j: int) -> Any:
         """Check the column of a role, and return its numbers, or for groups a code for each row."""

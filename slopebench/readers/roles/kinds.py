@@ -79,6 +79,15 @@ def _has_only_words(table: Table, j: int) -> bool:
     return not (digits.any() or np.isfinite(values).any())
 
 
+def holds_dates(table: Table, j: int) -> bool:
+    """Whether the file declares a column to hold dates, or its words mostly read as dates."""
+    if j not in table.word_columns or j in table.factors:
+        return j in table.dates
+    rows, marks = table.words_in(j)
+    words = [table.texts.cells[k] for k in np.unique(marks)[:WORDS_EXAMINED].tolist()]
+    return _mostly(_DATE, words) and np.count_nonzero(~np.isnan(table.column(j))) <= rows.size
+
+
 def classify_column(table: Table, j: int) -> Labels | SetAside | StrayWord:
     """Classify a column that holds a word, or that the file declares to be a factor.
 
@@ -88,7 +97,7 @@ def classify_column(table: Table, j: int) -> Labels | SetAside | StrayWord:
     words = [table.texts.cells[k] for k in np.unique(marks).tolist()]
     values, is_declared = table.column(j), j in table.factors
     numbers = values[~np.isnan(values)]
-    if not is_declared and _mostly(_DATE, words) and numbers.size <= rows.size:
+    if holds_dates(table, j):
         return SetAside("dates")
     limit = min(MAX_LEVELS, MAX_LEVELS_PER_ROW * (numbers.size + rows.size))
     few_values = np.unique(numbers).size + len(words) <= limit

@@ -82,7 +82,7 @@ class TargetCoder:
         if not self._rows.size or not (is_text or wants_classes or positive is not None):
             return self._values, None
         if not is_text and positive is None and not self._could_be_classes(kind):
-            return self._values, None  # `Dataset.as_classes` says what is wrong with them
+            return self._values, None  # `Dataset.coded_as` says what is wrong with them
         classes = self._classes(merge_spellings=kind != "classes")
         if positive is not None:
             return self._one_against_rest(classes, positive)

@@ -96,6 +96,9 @@ def test_faults_are_placed_in_the_file_of_covariates(fit):
         fit(FRAME[["id", "age"]].assign(age=[np.nan, *FRAME.age[1:]]))
     with pytest.raises(InputError, match=r"column 'age': 'about 3' is not a number"):
         fit(FRAME[["id"]].assign(age=["about 3", *FRAME.age[1:]]))
+    with pytest.raises(InputError, match=r"'family' has 19 distinct values: leave it out") as error:
+        fit(FRAME[["id"]].assign(family=["s1", *FRAME.id[1:]]))
+    assert not error.value.settled_by
     with pytest.raises(InputError, match=r"covariate file c\.csv: it has no covariate"):
         fit(FRAME[["id"]])
 

@@ -176,6 +176,11 @@ AGES = 20 + np.random.default_rng(2).permutation(M)
         ({"age": AGES}, {"age": AGES + 2}),
         ({"age": AGES + 0.5}, {"age": AGES + 2.5}),
         ({"age": AGES, "site": ["A"] * M}, {"age": AGES + 2, "site": ["A"] * M}),
+        ({"age": AGES}, {"later": AGES + 2}),
+        ({"id": COUNT}, {"age": AGES - 15}),
+        ({"grams": 50 * AGES}, {"grams": 50 * AGES + 100}),
+        ({"visit": DAYS}, {"visit": DAYS + pd.Timedelta(days=7)}),
+        ({"age": COUNT // 2, "sex": COUNT % 2}, {"age": COUNT // 2 + 2, "sex": COUNT % 2}),
         ({"id": FAMILY, "age": AGES % 3 + 9 * MEMBER}, {"id": FAMILY, "age": 9 * MEMBER}),
     ],
 )
@@ -188,13 +193,20 @@ def test_a_measurement_in_both_files_is_no_key(read, tmp_path, ours, theirs, fir
     assert data.b == pytest.approx(10 * U)
 
 
-def test_a_measurement_is_no_key_under_two_names_or_with_a_row_fewer(read, tmp_path):
-    features = pd.DataFrame({"age": AGES, "u": U}).to_csv(index=False)
-    pd.DataFrame({"later": AGES + 2, "y": 10 * U}).to_csv(second := tmp_path / "y.csv", index=False)
-    assert read(features, target="y", target_file=second).b == pytest.approx(10 * U)
-    pd.DataFrame({"age": AGES + 2, "y": 10 * U})[1:].to_csv(second, index=False)
-    with pytest.raises(InputError, match=r"23 rows, and the matrix 24.* --key"):
+@pytest.mark.parametrize("unit", [1, 50])
+def test_a_measurement_is_no_key_with_a_row_fewer(read, tmp_path, unit):
+    features = pd.DataFrame({"age": unit * AGES, "u": U}).to_csv(index=False)
+    targets = pd.DataFrame({"age": unit * (AGES + 2), "y": 10 * U})
+    targets[1:].to_csv(second := tmp_path / "y.csv", index=False)
+    with pytest.raises(InputError, match=r"may be a measurement.* give --key 'age=age'$"):
         read(features, target="y", target_file=second, missing="drop")
+
+
+def test_a_key_in_doubt_does_not_give_way_to_the_order(paired):
+    ours, theirs = {"mouse": 100 + COUNT}, {"animal": np.r_[200, 100 + COUNT[1:]]}
+    with pytest.raises(InputError, match="give --key 'mouse=animal'"):
+        paired(ours, theirs, missing="drop")
+    assert paired(ours, theirs, missing="drop", key="mouse=animal").b == pytest.approx(10 * U[1:])
 
 
 def test_ranks_in_both_files_are_no_key(paired):
@@ -203,13 +215,13 @@ def test_ranks_in_both_files_are_no_key(paired):
 
 
 def test_numbers_that_lie_far_apart_are_a_key_though_some_are_not_shared(paired):
-    ours = 1000 * CODES + 7
-    data = paired({"mrn": ours}, {"mrn": np.r_[5, ours[1:]]}, missing="drop")
-    assert data.b == pytest.approx(10 * U[1:])
+    ours = CODES**2
+    data = paired({"mrn": ours}, {"mrn": np.r_[5, ours[1:]]}, range(M - 1), missing="drop")
+    assert data.b == pytest.approx(10 * U[1:-1])
 
 
 def test_a_row_that_matches_nobody_does_not_make_words_of_the_numbers(read, tmp_path):
-    (second := tmp_path / "y.csv").write_text("id,w,y\nc,7,3\nb,6,2\na,5,1\nnote,see,below\n")
+    (second := tmp_path / "y.csv").write_text("id,w,y\nc,7,3\nb,6,2\na,5,1\nQC,see,below\nQC,8,9\n")
     data = read("id,u\na,1\nb,5\nc,7\n", target="y", target_file=second, numeric="w")
     assert (data.A.tolist(), data.b.tolist()) == ([[1, 5], [5, 6], [7, 7]], [1, 2, 3])
 

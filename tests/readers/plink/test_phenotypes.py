@@ -274,3 +274,12 @@ def test_whole_ids_that_pandas_wrote_as_floats(renamed):
     write_fileset("a", ids=[(0, 7 * i) for i in range(PEOPLE)])
     pd.DataFrame({"IID": 7.0 * np.arange(PEOPLE), "y": BMI})[::-1].to_csv("p", index=False)
     assert renamed(target_file="p").b.tolist() == BMI.tolist()
+
+
+def test_a_row_that_matches_nobody_does_not_change_the_codes_of_the_sexes(cohort):
+    write_phenotypes("p.txt", bmi=BMI, sex=SEX)
+    with open("p.txt", "a") as file:
+        file.write("x y 1.5 2\n")
+    assert (
+        cohort(keep=("sex",), target_file="p.txt", target="bmi").A[:, -1].tolist() == SEX.tolist()
+    )

@@ -97,16 +97,20 @@ def _mixes_tabs_and_spaces(lines: list[str], options: ReadOptions) -> bool:
     """Whether a table that seems to be delimited by tabs is delimited by any white space.
 
     White space must split all lines evenly. That alone may be chance, as a space in one cell can
-    make up for another cell that is empty. So there are two more signs: tabs split the lines
-    unevenly, and no cell between them is empty. Where such a mix is usual, one sign is enough.
+    make up for another cell that is empty. So there are two more signs: no cell between tabs is
+    empty; and tabs split the lines unevenly, or leave several numbers in one cell. Where such a mix
+    is usual, one sign is enough.
     """
     is_usual = options.defaults.mixed_white_space and " " not in (options.target or "")
     examined = list(filter(str.strip, lines if is_usual else lines[:SAMPLE_ROWS]))
     if not any(" " in line for line in examined) or len({len(x.split()) for x in examined}) > 1:
         return False
-    is_uneven = len({line.count("\t") for line in examined}) > 1
+    tabs_fail = len({line.count("\t") for line in examined}) > 1
     is_full = all(cell.strip() for line in examined for cell in line.split("\t"))
-    return is_uneven + is_full >= (1 if is_usual else 2)
+    tabs_fail |= any(
+        is_text(cell) and all(map(is_number, cell.split())) for cell in examined[-1].split("\t")
+    )
+    return tabs_fail + is_full >= (1 if is_usual else 2)
 
 
 def _is_one_column(lines: list[str], delimiter: str, options: ReadOptions) -> bool:

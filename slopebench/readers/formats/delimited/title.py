@@ -115,8 +115,9 @@ def _has_heading(row: Row, name: str, width: int) -> bool:
 def _is_header_below_title(rows: list[Row], k: int, target: str, width: int, limit: int) -> bool:
     """Whether row k, which has the target's name in it, is unlike the data.
 
-    It is if it has words above numbers. It also is if it has only words that never recur, and the
-    rows above it are comments or fill fewer cells than the `limit`.
+    That takes two of three signs: it has words above numbers; its words never recur below; and the
+    rows above it are comments, or fill fewer cells than the `limit`. Without the first sign, it may
+    hold no number.
     """
     cells, above = rows[k][1], list(map(_filled, rows[:k]))
     if is_among(target, _filled(rows[k])[:1]) and len(above[-1]) >= max(3, width - 1):
@@ -124,6 +125,5 @@ def _is_header_below_title(rows: list[Row], k: int, target: str, width: int, lim
     # R's write.table gives its row names no cell in the header.
     words = _Words([""] * (width - len(cells)) + cells, rows[k + 1 :], width)
     has_title = all(len(filled) < limit or _is_comment(filled) for filled in above)
-    return words.head_numbers() or (
-        has_title and not any(map(is_number, cells)) and not any(words.recurring())
-    )
+    signs = words.head_numbers(), has_title, not any(words.recurring())
+    return sum(signs) >= 2 and (signs[0] or not any(map(is_number, cells)))

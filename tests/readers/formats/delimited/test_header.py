@@ -111,3 +111,9 @@ def test_a_value_is_not_taken_for_the_heading_of_a_target_that_is_absent(read, w
 @pytest.mark.parametrize("title", ["Survey, 2024", "Survey,of,smoker", "smoker,kg,"])
 def test_a_wide_title_gives_way_to_a_header_above_numbers(read, title):
     assert read(f"{title}\nage,kg,smoker\n30,70,1\n40,80,0\n", target="smoker").b.tolist() == [1, 0]
+
+
+def test_a_stray_word_does_not_make_a_header_of_the_first_row(read):
+    text = "age,partner,smoker\n90+,smoker,no\n" + "30,smoker,yes\n41,never,no\n" * 3
+    with pytest.raises(InputError, match=r"line 2, column 'age': '90\+' is not a number"):
+        read(text, target="smoker")

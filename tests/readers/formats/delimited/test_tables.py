@@ -1,6 +1,7 @@
 """CSV and its relatives."""
 
 import gc
+import re
 import tracemalloc
 
 import pytest
@@ -20,6 +21,7 @@ SAME = {
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "   "),
     "tabs and spaces": CLEAN.replace(",", "\t").replace("\t", " ", 3),
+    "a space and a tab": re.sub(",(.*),", r" \1\t", CLEAN),
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", " \n"),
     "decimal commas": GERMAN,
     "excel's hint": "sep=;\n" + GERMAN,
