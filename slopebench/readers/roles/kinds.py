@@ -85,7 +85,7 @@ def holds_dates(table: Table, j: int) -> bool:
         return j in table.dates
     rows, marks = table.words_in(j)
     words = [table.texts.cells[k] for k in np.unique(marks)[:WORDS_EXAMINED].tolist()]
-    return _mostly(_DATE, words) and np.count_nonzero(~np.isnan(table.column(j))) <= rows.size
+    return _mostly(_DATE, words) and int(np.count_nonzero(~np.isnan(table.column(j)))) <= rows.size
 
 
 def classify_column(table: Table, j: int) -> Labels | SetAside | StrayWord:
