@@ -24,12 +24,11 @@ from slopebench.learn.base import matrix_named_x, refuse_masked, row_weights
 from slopebench.learn.fitting.relaxed import check_gamma
 from slopebench.learn.linear_model import LinearModel
 from slopebench.learn.predictors import Classifier, CountRegressor, Regressor
-from slopebench.learn.procedures import CrossValidation
+from slopebench.learn.procedures import CrossValidation, Outcome
 from slopebench.learn.scoring import ScorerLoss, scorer_for
 from slopebench.learn.validation.curve import Curve
-from slopebench.learn.validation.grid_check import ends_too_soon
+from slopebench.learn.validation.fold import family_score
 from slopebench.learn.validation.schedule import RunOptions
-from slopebench.learn.validation.search import Choice, Grid
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.polynomial import PolynomialDesign
 
@@ -90,21 +89,18 @@ class _CrossValidatedModel(LinearModel):
         for_splitter, for_scorer = self._route(fit_arguments, params | {"groups": groups})
         scoring = None if self.scoring is None else ScorerLoss(self, X, y, gammas, for_scorer)
         procedure = CrossValidation(
-            Grid(_as_list("q", self.q), gammas, self.alphas, self.eps),
-            self._splits(rows, y, groups, for_splitter),
-            RunOptions(self.patience, self.n_jobs, bool(self.verbose)),
-            self.select == "1se",
-            scoring,
-        )
+            _as_list("q", self.q), gammas, self._splits(rows, y, groups, for_splitter),
+            RunOptions(self.patience, self.n_jobs, bool(self.verbose)), self.select == "1se",
+            scoring or family_score, self.alphas, self.eps,
+        )  # fmt: skip
         with matrix_named_x():
             outcome = procedure.run(sample, self._settings(), self._names())
-        assert outcome.choice is not None
-        self._store_curves(outcome.choice)
+        self._store_curves(outcome)
         self._store(outcome)
         if scoring and scoring.ignores_weights:
             message = f"The scoring {self.scoring!r} takes no sample_weight"
             warnings.warn(f"{message}, so all rows of a fold count alike in it.", stacklevel=2)
-        self._check_grid(outcome.choice, outcome.small_scale_feature)
+        self._check_grid(outcome)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -169,12 +165,12 @@ class _CrossValidatedModel(LinearModel):
             return splitter.split(X, y, **routed)
         return splitter.split(X, y, groups, **routed)
 
-    def _check_grid(self, choice: Choice, omitted: int | None) -> None:
-        """Warn if a smaller alpha might be better, as for a feature `omitted` for its scale."""
-        if omitted is not None:
+    def _check_grid(self, outcome: Outcome) -> None:
+        """Warn if alphas below the end of the grid might have given a better model."""
+        if (omitted := outcome.small_scale_feature) is not None:
             name = self._feature_name(omitted)
             finding = f"left out feature {name!r}, which matters but has small units"
-        elif ends_too_soon(choice):
+        elif outcome.ends_too_soon:
             finding = f"chose the smallest alpha that it tried, {self.alpha_:.3g}"
         else:
             return
@@ -187,13 +183,14 @@ class _CrossValidatedModel(LinearModel):
         advice = " (standardize is on already)" if self.standardize else advice
         warnings.warn(f"{type(self).__name__} {finding}. {further}{advice}.", stacklevel=3)
 
-    def _store_curves(self, choice: Choice) -> None:
+    def _store_curves(self, outcome: Outcome) -> None:
         """Set the attributes that describe the cross-validation, and warn of its problems.
 
         If q or gamma is a list, ``loss_path_`` has an axis for it. A curve that ended before the
         longest one is padded with NaN.
         """
-        curves, best = choice.curves, choice.curve
+        assert outcome.choice is not None
+        (curves, best, point, gamma, _), fit = outcome.choice, outcome.fit
         size = max(row[0].alphas.size for row in curves)
         alphas = np.full((len(curves), size), np.nan)
         losses = np.full((len(curves), len(curves[0]), size, best.fold_weights.size), np.nan)
@@ -202,13 +199,13 @@ class _CrossValidatedModel(LinearModel):
             alphas[k, :done], losses[k, :, :done] = row[0].alphas, [each.losses for each in row]
         by_q, by_gamma = (slice(None) if np.ndim(each) else 0 for each in (self.q, self.gamma))
         self.alphas_, self.loss_path_ = alphas[by_q], losses[by_q, by_gamma]
-        self.q_, self.gamma_ = choice.training.settings.q, choice.gamma
+        self.q_, self.gamma_ = outcome.training.settings.q, gamma
         self._fold_shares = best.fold_weights  # pickles hold this name
         if unsolved := sum(row[0].unsolved for row in curves):
             fits = sum(row[0].losses.size for row in curves)
             self._warn_unconverged(f"{unsolved} of the folds' {fits} fits are not certified")
-        if choice.gamma < 1 and not choice.fit.no_refit_reason and choice.point in best.unrelaxed:
-            self._warn_unrelaxed(f"in some folds at the chosen alpha, {choice.fit.alpha:.3g}")
+        if gamma < 1 and not fit.no_refit_reason and point in best.unrelaxed:
+            self._warn_unrelaxed(f"in some folds at the chosen alpha, {fit.alpha:.3g}")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out loss against alpha, with its standard error and the alpha chosen."""

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from slopebench.errors import InputError
 from slopebench.learn.fitting.fdr_assumptions import Correlated, off_scale, too_correlated
 from slopebench.learn.fitting.fit import LinearFit
 from slopebench.learn.fitting.noise import fit_for_discovery
@@ -21,11 +22,11 @@ from slopebench.learn.fitting.settings import Settings
 from slopebench.learn.fitting.training import Training
 from slopebench.learn.selection.refit import refit
 from slopebench.learn.selection.select import Plan, Selection, select
-from slopebench.learn.validation.fold import Scoring
-from slopebench.learn.validation.grid_check import omitted_for_small_scale
-from slopebench.learn.validation.schedule import RunOptions
-from slopebench.learn.validation.search import Choice, Grid, search
-from slopebench.learn.validation.splits import Names
+from slopebench.learn.validation.curve import Choice
+from slopebench.learn.validation.fold import Candidates, Scoring
+from slopebench.learn.validation.grid_check import ends_too_soon, omitted_for_small_scale
+from slopebench.learn.validation.schedule import RunOptions, cross_validate
+from slopebench.learn.validation.splits import Names, usable_splits
 from slopebench.model.arrays import Floats, Indices
 from slopebench.runtime.blas import serial_blas
 
@@ -39,6 +40,7 @@ class Outcome:
     cautions: Sequence[str] = ()  # warnings that name no option, each without its full stop
     choice: Choice | None = None  # the result of the cross-validation, if that chose alpha
     small_scale_feature: int | None = None  # a feature left out only as its scale is small
+    ends_too_soon: bool = False  # whether an alpha below the grid might have done better
     # The next three fields are set only by `AtNoiseLevel`.
     sigma: float | None = None  # the noise level, given or estimated
     correlated: Correlated | None = None  # a pair of features that is too correlated
@@ -95,21 +97,44 @@ class AtNoiseLevel(Procedure):
 
 @dataclass
 class CrossValidation(Procedure):
-    """The fit at the point of a grid that predicts held-out rows best. See `search`."""
+    """The fit at the q, gamma and alpha that predict held-out rows best, on the same folds.
 
-    grid: Grid
+    q and gamma are taken from the curve with the least held-out loss. alpha is at the minimum of
+    that curve, or with `one_standard_error` is the largest within a standard error of the minimum.
+    """
+
+    qs: Sequence[float]  # each gets a separate grid of alphas
+    gammas: Sequence[float]
     splits: Iterable[tuple[Indices, Indices]]
     options: RunOptions
     one_standard_error: bool
-    scoring: Scoring | None
+    scoring: Scoring
+    alphas: Any  # the alphas, or their number
+    eps: float | None = None  # the ratio of the last alpha to the first, if a number is given
 
     def find(self, sample: Sample, settings: Settings, names: Names) -> Outcome:
-        choice = search(
-            sample, settings, self.grid, self.splits, self.options, names,
-            one_standard_error=self.one_standard_error, scoring=self.scoring,
+        curves, best, folds = [], None, None
+        for q in self.qs:
+            training = Training(sample, replace(settings, q=q))
+            alphas = training.grid(self.alphas, self.eps)
+            if folds is None:
+                folds, cautions = usable_splits(training, self.splits, names)
+            candidates = Candidates(training.settings, alphas, self.gammas, self.scoring)
+            curves.append(cross_validate(sample, candidates, folds, self.options))
+            for gamma, curve in zip(self.gammas, curves[-1], strict=True):
+                if (undefined := np.isnan(curve.losses).any(axis=0)).any():
+                    raise InputError(folds[undefined.argmax()].undefined_score)
+                if best is None or curve.means.min() < best[0].means.min():
+                    best = curve, gamma, training
+        assert best is not None and folds is not None
+        curve, gamma, training = best
+        point = curve.within_one_error if self.one_standard_error else curve.best
+        (fit,) = relaxed(training, training.fit(float(curve.alphas[point])), [gamma])
+        choice = Choice(curves, curve, point, gamma, folds)
+        return Outcome(
+            training, fit, cautions, choice, omitted_for_small_scale(training, fit),
+            ends_too_soon(choice, training, fit),
         )  # fmt: skip
-        omitted = omitted_for_small_scale(choice)
-        return Outcome(choice.training, choice.fit, choice.cautions, choice, omitted)
 
 
 @dataclass

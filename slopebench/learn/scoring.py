@@ -74,9 +74,9 @@ class ScorerLoss:
             except ValueError as error:
                 if not (lacking := self._missing_classes(held_out)):
                     raise
-                raise InputError(f"{_undefined_message(split)}{lacking}: {error}") from error
+                raise InputError(f"{split.undefined_score}{lacking}: {error}") from error
             if np.isnan(score):
-                raise InputError(_undefined_message(split) + self._missing_classes(held_out))
+                raise InputError(split.undefined_score + self._missing_classes(held_out))
             return -score
 
         return lambda fits: list(map(loss, fits, cycle(self._gammas)))
@@ -113,10 +113,6 @@ class ScorerLoss:
         present = held_out.y[held_out.row_weights > 0].astype(np.int64)
         labels = np.delete(self._estimator.classes_, present).tolist()
         return f", which lack the class {listed(map(repr, labels))}" if labels else ""
-
-
-def _undefined_message(split: Split) -> str:
-    return f"the score is not defined on the held-out rows of fold {split.number}"
 
 
 def _length(value: Any) -> int | None:

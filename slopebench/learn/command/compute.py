@@ -28,7 +28,6 @@ from slopebench.learn.quality import Quality
 from slopebench.learn.selection.select import require_splittable
 from slopebench.learn.validation.fold import Candidates, Split
 from slopebench.learn.validation.schedule import RunOptions, cross_validate
-from slopebench.learn.validation.search import Grid
 from slopebench.learn.validation.splits import Names
 from slopebench.model.arrays import Indices, require_number
 from slopebench.model.designs.chunked.design import ChunkedDesign
@@ -98,7 +97,7 @@ def _analyse(data: Dataset, request: Request) -> Analysis:
     if choice := outcome.choice:
         last, count = len(choice.splits), choice.curve.alphas.size
         notify(f"Cross-validated fold {last} of {request.folds.count}, at {count} alphas.")
-        quality: Quality | None = held_out.quality(choice.training, choice.splits, choice.point)
+        quality: Quality | None = held_out.quality(outcome.training, choice.splits, choice.point)
     elif outcome.selection and not request.folds.count_was_given:
         notify("For scores on held-out rows, give --folds. Each fold repeats the selection.")
         quality = None
@@ -126,12 +125,10 @@ def _procedure(
         return DataSplitting(request.plan, folds.seed, groups)
     patience = None if folds.full_path else WORSE_ALPHAS_BEFORE_STOP
     return CrossValidation(
-        Grid([settings.q], [request.gamma], N_ALPHAS),
-        folds.split(sample.y, settings.family, groups),
-        RunOptions(patience, folds.jobs, request.verbose),
-        request.select == "1se",
-        held_out,
-    )
+        [settings.q], [request.gamma], folds.split(sample.y, settings.family, groups),
+        RunOptions(patience, folds.jobs, request.verbose), request.select == "1se", held_out,
+        N_ALPHAS,
+    )  # fmt: skip
 
 
 def _fit_folds(

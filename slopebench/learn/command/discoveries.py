@@ -4,16 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from tabulate import tabulate
 
-from slopebench.display.csv import csv_text
-from slopebench.display.text import counted, listed, printable
-from slopebench.learn.command.summary import INTERCEPT, Summary
+from slopebench.display.text import counted
+from slopebench.learn.command.summary import Summary
+from slopebench.learn.command.terms import Term, terms_csv, terms_table
 from slopebench.learn.selection.select import Selection
-from slopebench.model.arrays import Indices
-
-# The text names up to this many of a group's other members. JSON and CSV name them all.
-MAX_NAMED_MEMBERS = 3
 
 
 class DiscoverySummary(Summary):
@@ -24,24 +19,16 @@ class DiscoverySummary(Summary):
         assert self.analysis.selection is not None
         return self.analysis.selection
 
-    def _entries(self, features: Indices, *, fitted: bool = True) -> list[dict[str, Any]]:
-        """Return what the output says of each feature, by the keys of the JSON."""
-        analysis, selection, entries = self.analysis, self._selection, []
-        coefficients = analysis.fit.coefficients()[0]
-        for j in features.tolist():
-            entry = {"feature": analysis.name(j), **analysis.data.describe(analysis.name(j))}
-            more: dict[str, Any] = {"coefficient": float(coefficients[j])} if fitted else {}
-            if selection.leads[j] == j:
-                more["inclusion_rate"] = float(selection.rates[j])
-                more["group"] = list(map(analysis.name, selection.members(j).tolist()))
-            entries.append(entry | more)
-        return entries
+    def _evidence(self, lead: int) -> Term:
+        group = list(map(self.analysis.name, self._selection.members(lead).tolist()))
+        return {"inclusion_rate": float(self._selection.rates[lead]), "group": group}
 
-    def _model(self) -> list[dict[str, Any]]:
-        """Return the entries of the intercept, the unpenalised features and the discoveries."""
-        intercept = {"feature": INTERCEPT, "coefficient": float(self.analysis.fit.intercept)}
-        features = np.r_[self.analysis.training.unpenalised, self._selection.discoveries()]
-        return [intercept, *self._entries(features)]
+    def _selected(self) -> list[Term]:
+        values, leads = self._coefficients, self._selection.discoveries().tolist()
+        return [self._term(j, coefficient=values.get(j, 0.0)) | self._evidence(j) for j in leads]
+
+    def _candidates(self) -> list[Term]:
+        return [self._term(j) | self._evidence(j) for j in self._selection.candidates().tolist()]
 
     def _how_chosen(self) -> Iterator[str]:
         plan, leads = self.analysis.request.plan, self._selection.leads
@@ -64,13 +51,13 @@ class DiscoverySummary(Summary):
             )
         else:
             yield f"\nNothing is selected. {selection.why_empty()}.\n"
-        yield _table(self._model()) + "\n"
-        if candidates := self._entries(selection.candidates(), fitted=False):
+        yield terms_table(self._model())
+        if candidates := self._candidates():
             yield (
                 "The strongest candidates, by the size and agreement of their coefficients in the "
                 "two halves. They are NOT discoveries, and may all be false.\n"
             )
-            yield _table(candidates) + "\n"
+            yield terms_table(candidates)
 
     def _verdict(self) -> str:
         analysis, fits = self.analysis, counted(self._selection.fits, "fit")
@@ -81,43 +68,15 @@ class DiscoverySummary(Summary):
         return f"NOT certified: {failed} missed {gap}."
 
     def _document(self) -> dict[str, Any]:
-        selection, plan = self._selection, self.analysis.request.plan
+        plan = self.analysis.request.plan
         return super()._document() | {
-            "unpenalized": self._entries(self.analysis.training.unpenalised),
-            "selected": self._entries(selection.discoveries()),
             "gap": None,
             "objective": None,
-            "candidates": self._entries(selection.candidates(), fitted=False),
+            "candidates": self._candidates(),
             "splits": plan.splits,
             "max_correlation": plan.max_correlation,
         }
 
     def csv(self) -> str:
-        entries = self._model()
-        heads = ["feature", "coefficient", "inclusion_rate", "group"]
-        heads += [key for key in _keys(entries) if key not in heads]
-        for entry in entries:
-            entry["group"] = "; ".join(entry.get("group", ()))
-        return csv_text(heads, [[entry.get(key) for key in heads] for entry in entries])
-
-
-def _keys(entries: list[dict[str, Any]]) -> list[str]:
-    """Return the keys that occur in the entries, in the order of the last, which has the most."""
-    return [*dict.fromkeys(key for entry in reversed(entries) for key in entry)]
-
-
-def _table(entries: list[dict[str, Any]]) -> str:
-    """Return the entries as a table for the terminal."""
-
-    def cell(key: str, value: Any) -> str:
-        if key == "group":
-            return printable(listed(value[1:], MAX_NAMED_MEMBERS)) if value else ""
-        if isinstance(value, float):
-            return f"{value:.4f}" if key == "inclusion_rate" else f"{value:.6g}"
-        return "" if value is None else printable(str(value))
-
-    keys = _keys(entries)
-    rows = [[cell(key, entry.get(key)) for key in keys] for entry in entries]
-    heads = [key.replace("group", "also in its group").replace("_", " ") for key in keys]
-    align = ["right" if key in ("coefficient", "inclusion_rate") else "left" for key in keys]
-    return tabulate(rows, [*map(str.capitalize, heads)], disable_numparse=True, colalign=align)
+        terms = [term | {"group": "; ".join(term.get("group", ()))} for term in self._model()]
+        return terms_csv(terms, ["feature", "coefficient", "inclusion_rate", "group"])

@@ -4,19 +4,17 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from tabulate import tabulate
 
-from slopebench.display.csv import csv_text
 from slopebench.display.text import counted, printable
 from slopebench.learn.command.analysis import Analysis
 from slopebench.learn.command.leakage import lone_predictor
-from slopebench.learn.validation.grid_check import ends_too_soon
+from slopebench.learn.command.terms import INTERCEPT, Term, terms_csv, terms_table
+from slopebench.model.arrays import Indices
 from slopebench.notices import Notice, Severity
 
-INTERCEPT = "(intercept)"
 _NO_FDR_CONTROL = "does not control the false discovery rate"
 # What each rule for alpha guarantees, by the value of `Request.select`.
 _GUARANTEES = {
@@ -40,15 +38,6 @@ _FDR_SEQUENCES = ("bh", "gaussian")
 _HELD_OUT_KEYS = ("model", "no_features", "covariates_only")
 
 
-class _Term(NamedTuple):
-    """A coefficient, or an intercept."""
-
-    feature: str
-    coefficient: float
-    cluster: int | None  # numbered from 1; None if the term is not penalised
-    label: str | None  # its class, if there are more than two
-
-
 @dataclass(frozen=True)
 class Summary:
     """Formats an `Analysis`, with the names of features and classes from the user's file."""
@@ -56,30 +45,40 @@ class Summary:
     analysis: Analysis
     notices: Sequence[Notice] = ()  # those given while reading and fitting
 
-    def _label(self, row: int) -> str | None:
-        """Return the class of a row of the coefficient matrix, or None if it has one row."""
-        return (self.analysis.classes or ())[row] if self.analysis.fit.shape[0] > 1 else None
+    def _class(self, row: int) -> Term:
+        """Return the class of a row of the coefficient matrix, unless it has only one row."""
+        labels = self.analysis.classes or ()
+        return {"class": labels[row]} if self.analysis.fit.shape[0] > 1 else {}
 
-    def _terms(self, groups: list[tuple[int | None, Any]]) -> list[_Term]:
-        """Return the terms for pairs of a cluster number and flat coefficient indices."""
-        fit, name = self.analysis.fit, self.analysis.name
-        values, n = dict(zip(fit.support.tolist(), fit.values.tolist(), strict=True)), fit.shape[1]
+    def _term(self, feature: int, **values: Any) -> Term:
+        name = self.analysis.name(feature)
+        return {"feature": name, **values, **self.analysis.data.describe(name)}
+
+    def _terms(self, positions: Indices, **values: Any) -> list[Term]:
+        """Return the terms at these positions in the flattened matrix of coefficients."""
+        n = self.analysis.fit.shape[1]
         return [
-            _Term(name(j % n), values[j], k, self._label(j // n))
-            for k, group in groups
-            for j in group.tolist()
+            self._term(j % n, coefficient=self._coefficients[j], **values, **self._class(j // n))
+            for j in positions.tolist()
         ]
 
-    def _selected(self) -> list[_Term]:
-        return self._terms(list(enumerate(self.analysis.fit.clusters(), 1)))
-
-    def _unpenalised(self) -> list[_Term]:
+    @cached_property
+    def _coefficients(self) -> dict[int, float]:
         fit = self.analysis.fit
-        return self._terms([(None, fit.support[fit.n_selected :])])
+        return dict(zip(fit.support.tolist(), fit.values.tolist(), strict=True))
 
-    def _intercepts(self) -> list[_Term]:
-        values = np.ravel(self.analysis.fit.intercept).tolist()
-        return [_Term(INTERCEPT, each, None, self._label(k)) for k, each in enumerate(values)]
+    def _selected(self) -> list[Term]:
+        clusters = enumerate(self.analysis.fit.clusters(), 1)
+        return [term for k, members in clusters for term in self._terms(members, cluster=k)]
+
+    def _unpenalised(self) -> list[Term]:
+        return self._terms(self.analysis.fit.support[self.analysis.fit.n_selected :])
+
+    def _model(self, *, intercept: bool = True) -> list[Term]:
+        """Return the intercepts, the unpenalised terms and the selected ones."""
+        values = enumerate(np.ravel(self.analysis.fit.intercept).tolist() * intercept)
+        intercepts = [{"feature": INTERCEPT, "coefficient": c} | self._class(k) for k, c in values]
+        return [*intercepts, *self._unpenalised(), *self._selected()]
 
     def guarantee(self) -> str:
         """Return a statement of what the rule that chose alpha does and does not guarantee."""
@@ -93,7 +92,7 @@ class Summary:
         """Yield the line that gives alpha, and says where it came from."""
         analysis, source = self.analysis, ""
         if choice := analysis.choice:
-            curve, score = choice.curve, choice.training.family.score_name
+            curve, score = choice.curve, analysis.training.family.score_name
             rule = " and the one-standard-error rule" if analysis.request.select == "1se" else ""
             source = (
                 f", by {curve.losses.shape[1]}-fold cross-validation{rule}: held-out {score} "
@@ -126,24 +125,6 @@ class Summary:
         if explanation := settings.family.explanation([*map(printable, analysis.classes or ())]):
             yield explanation
 
-    def _table(self) -> Iterator[str]:
-        """Yield the table of coefficients and a blank line, or nothing if there are no terms."""
-        rows, last = [], None
-        intercepts = self._intercepts() if self.analysis.training.preparation.fit_intercept else []
-        terms = [*intercepts, *self._unpenalised(), *self._selected()]
-        keys, details = self.analysis.data.details([term.feature for term in terms])
-        for (name, value, k, label), cells in zip(terms, details, strict=True):
-            texts = [name, *("" if cell is None else str(cell) for cell in cells)]
-            texts += [] if label is None else [label]
-            rows.append([str(k) if k != last else "", *map(printable, texts), f"{value:.6g}"])
-            last = k
-        if rows:
-            headings = (key.replace("_", " ").capitalize() for key in keys)
-            middle = ["Feature", *headings, "Class"][: len(rows[0]) - 2]
-            heads, align = ["Cluster", *middle, "Coefficient"], ["left"] * len(middle)
-            yield tabulate(rows, heads, disable_numparse=True, colalign=["right", *align, "right"])
-            yield ""
-
     def _findings(self) -> Iterator[str]:
         """Yield the count of the selected features, and their table."""
         fit = self.analysis.fit
@@ -152,7 +133,12 @@ class Summary:
             f"\nSelected {counted(features, 'feature')} in "
             f"{counted(fit.result.clusters, 'cluster')}, with coefficients in the file's units.\n"
         )
-        yield from self._table()
+        terms, last = self._model(intercept=self.analysis.training.preparation.fit_intercept), None
+        for term in terms:
+            cluster = term.get("cluster")  # only its first term shows its number
+            term["cluster"], last = None if cluster == last else cluster, cluster
+        if terms:
+            yield terms_table(terms)
 
     def _verdict(self) -> str:
         fit, tol = self.analysis.fit, self.analysis.training.settings.tol
@@ -170,9 +156,8 @@ class Summary:
     @cached_property
     def cautions(self) -> list[Notice]:
         """What the user should read before trusting the model."""
-        choice = self.analysis.choice
         found = [Notice(each, Severity.WARNING) for each in self._warnings()]
-        if choice and self.analysis.small_scale_feature is None and ends_too_soon(choice):
+        if self.analysis.ends_too_soon and self.analysis.small_scale_feature is None:
             hint = "The best alpha is the smallest tried: a smaller --alpha may predict better."
             found.append(Notice(hint))
         return found
@@ -223,14 +208,6 @@ class Summary:
         curve = analysis.choice and analysis.choice.curve
         warnings = [each.text for each in self.notices if each.severity is Severity.WARNING]
 
-        def listed(terms: list[_Term]) -> list[dict[str, Any]]:
-            keys = ("feature", "coefficient", "cluster", "class")
-            return [
-                {key: value for key, value in zip(keys, term, strict=True) if value is not None}
-                | analysis.data.describe(term.feature)
-                for term in terms
-            ]
-
         return {
             "rows": analysis.training.sample.A.shape[0],
             "features": analysis.features,
@@ -247,8 +224,8 @@ class Summary:
             "sigma": analysis.sigma,
             "gamma": analysis.gamma,
             "intercept": np.asarray(fit.intercept).tolist(),
-            "unpenalized": listed(self._unpenalised()),
-            "selected": listed(self._selected()),
+            "unpenalized": self._unpenalised(),
+            "selected": self._selected(),
             "held_out": analysis.quality
             and {key: getattr(analysis.quality, key) for key in _HELD_OUT_KEYS},
             "certified": analysis.certified,
@@ -265,10 +242,4 @@ class Summary:
 
     def csv(self) -> str:
         """Return the intercepts, the unpenalised coefficients and the selected ones as CSV."""
-        heads = ("feature", "coefficient", "cluster", "class")[
-            : 3 + (self.analysis.fit.shape[0] > 1)
-        ]
-        terms = (*self._intercepts(), *self._unpenalised(), *self._selected())
-        keys, details = self.analysis.data.details([term.feature for term in terms])
-        rows = [(*term[: len(heads)], *cells) for term, cells in zip(terms, details, strict=True)]
-        return csv_text([*heads, *keys], rows)
+        return terms_csv(self._model(), ["feature", "coefficient", "cluster", *self._class(0)])

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from slopebench.learn.validation.fold import Split
 from slopebench.model.arrays import Floats
 
 
@@ -41,6 +43,16 @@ class Curve:
         """The index of the largest alpha whose mean is within a standard error of the least."""
         means = self.means
         return int(np.argmax(means <= means[self.best] + self.standard_errors[self.best]))
+
+
+class Choice(NamedTuple):
+    """The point that a cross-validation chose, and the curves behind it."""
+
+    curves: list[list[Curve]]  # indexed by q, then by gamma
+    curve: Curve  # the curve of the chosen q and gamma
+    point: int  # the index of the chosen alpha on that curve
+    gamma: float
+    splits: list[Split]  # the folds that were scored
 
 
 def early_stopping_length(

@@ -44,6 +44,11 @@ class Split(NamedTuple):
         """The training rows, and then the placeholders."""
         return np.r_[self.train, self.placeholders] if self.placeholders else self.train
 
+    @property
+    def undefined_score(self) -> str:
+        """The message for a score that is NaN in this fold."""
+        return f"the score is not defined on the held-out rows of fold {self.number}"
+
     def training_rows(self, sample: Sample) -> Sample:
         """Return the part of the sample that the fold's models are fitted to."""
         part = sample.subset(self.fitted_rows)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from slopebench.learn.fitting.training import SIGNIFICANCE_MARGIN
-from slopebench.learn.validation.search import Choice
+from slopebench.learn.fitting.fit import LinearFit
+from slopebench.learn.fitting.training import SIGNIFICANCE_MARGIN, Training
+from slopebench.learn.validation.curve import Choice
 
 # The held-out loss counts as still falling if the last alpha lowered it by more than this fraction.
 MIN_RELATIVE_DECREASE = 1e-4
@@ -14,22 +15,21 @@ MIN_RELATIVE_DECREASE = 1e-4
 SMALL_SCALE_RATIO = 0.1
 
 
-def ends_too_soon(choice: Choice) -> bool:
+def ends_too_soon(choice: Choice, training: Training, fit: LinearFit) -> bool:
     """Return whether the last alpha was chosen, and a smaller one could still change the model."""
     means = choice.curve.means
-    if means.size < 2 or choice.point < means.size - 1 or choice.training.no_signal_left:
+    if means.size < 2 or choice.point < means.size - 1 or training.no_signal_left:
         return False
     falling = means[-2] - means[-1] > MIN_RELATIVE_DECREASE * abs(means[-2])
-    return falling or choice.fit.n_selected < choice.training.weights.size
+    return falling or fit.n_selected < training.weights.size
 
 
-def omitted_for_small_scale(choice: Choice) -> int | None:
+def omitted_for_small_scale(training: Training, fit: LinearFit) -> int | None:
     """Return the index of a feature that is left out only because of its small scale, or None.
 
     Without standardising, such a feature needs a large coefficient, which the penalty prevents. It
     is found by a score test against the residuals, which does not depend on the scale.
     """
-    training, fit = choice.training, choice.fit
     sample, preparation = training.sample, training.preparation
     if preparation.standardize or not 0 < fit.n_selected < training.weights.size:
         return None
