@@ -7,12 +7,12 @@ W = AU has a column for each cluster of the prox, which is a group of nonzeros o
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.lapack import dpotrs
 
 from slopebench.model.arrays import Floats
-from slopebench.model.designs.base import GEMM_SPEEDUP, Design
+from slopebench.model.designs.base import Design
 from slopebench.runtime import clock
-from slopebench.runtime.blas import serial_blas
+from slopebench.solvers.cholesky import cholesky, factor_cost
 
 LINEAR_SOLVERS = ("woodbury", "cholesky", "cg")
 
@@ -26,23 +26,6 @@ MAX_CG_STEPS = 500
 CG_STEP_OVERHEAD = 50_000
 # The preconditioner treats this many columns of W, those of the largest norm, exactly.
 EXACT_COLUMNS = 16
-
-
-def factor_cost(order: int) -> float:
-    """Return the cost of a Cholesky factorisation, at half the speed of a matrix product."""
-    return order**3 / (3 * GEMM_SPEEDUP)
-
-
-def cholesky(matrix: Floats, shift: float | Floats) -> Floats | None:
-    """Overwrite `matrix` with the lower factor of matrix + diag(shift), and return that.
-
-    Return None if rounding has made the sum indefinite.
-    """
-    order = matrix.shape[0]
-    matrix.reshape(-1, order="F")[:: order + 1] += shift
-    with serial_blas.lifted(factor_cost(order)):
-        factor, failed = dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
-    return None if failed else factor
 
 
 class NewtonSystem:

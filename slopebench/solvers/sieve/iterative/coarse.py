@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpotrs
 
 from slopebench.model.arrays import Floats
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.solvers.paper.newton_system import cholesky
+from slopebench.solvers.cholesky import cholesky
 from slopebench.solvers.sieve.subproblem import Point, Subproblem
 
 # For a set of n columns, the number of groups is this times √n. Their Gram matrix then

@@ -8,7 +8,7 @@ from slopebench.model.designs.base import GEMM_SPEEDUP
 from slopebench.model.designs.dense.row_kernels import copy
 from slopebench.runtime.clock import SLICE_COST
 from slopebench.runtime.jit import kernel
-from slopebench.solvers.paper.newton_system import factor_cost
+from slopebench.solvers.cholesky import factor_cost
 from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.pivoting.descent import CLUSTER_OVERHEAD
 from slopebench.solvers.sieve.pivoting.loop import (

@@ -7,7 +7,7 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.model.sorted_l1 import ZERO, Clusters
 from slopebench.runtime import clock
 from slopebench.runtime.blas import serial_blas
-from slopebench.solvers.paper.newton_system import cholesky
+from slopebench.solvers.cholesky import cholesky
 from slopebench.solvers.sieve.pivoting.loop import CHANGES_PER_PRICING
 from slopebench.solvers.sieve.pivoting.pattern import (
     COLUMNS,
