@@ -15,7 +15,16 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.sorting import count_above, sorted_above
-from slopebench.runtime.jit import Index, Matrix, Vector, kernel, new_index, new_vector, release
+from slopebench.runtime.jit import (
+    Index,
+    Matrix,
+    Vector,
+    kernel,
+    new_index,
+    new_vector,
+    release,
+    subroutine,
+)
 
 # If only the sorted values are needed, and not their positions, NumPy sorts more entries than this
 # faster than our kernel.
@@ -141,6 +150,28 @@ def cutoff(v: Vector, weights: Vector, scale: float) -> tuple[float, int]:
             return threshold, count
 
 
+@subroutine
+def pool_blocks(totals: Vector, masses: Vector, starts: Index) -> int:
+    """Pool adjacent entries into blocks, until the blocks' means totals / masses strictly fall.
+
+    The blocks' sums overwrite the first entries of `totals` and `masses`. Returns the number of
+    blocks whose mean is positive. Block k has the entries from `starts[k]` up to `starts[k + 1]`.
+    """
+    blocks = 0
+    for i in range(totals.size):
+        total, mass, start = totals[i], masses[i], i
+        # Merge while the previous block's mean is no larger. Cross-multiplying avoids a division.
+        while blocks and totals[blocks - 1] * mass <= total * masses[blocks - 1]:
+            blocks -= 1
+            total, mass, start = total + totals[blocks], mass + masses[blocks], starts[blocks]
+        totals[blocks], masses[blocks], starts[blocks] = total, mass, start
+        blocks += 1
+    starts[blocks] = totals.size
+    while blocks and totals[blocks - 1] <= 0:
+        blocks -= 1
+    return blocks
+
+
 @kernel
 def pool(
     v: Vector,
@@ -153,9 +184,8 @@ def pool(
 ) -> tuple[int, int]:
     """Write the prox of v into `support`, `values` and `starts`, given its `cutoff` threshold.
 
-    Returns the numbers of nonzeros and of clusters. An entry's excess is |v|₍ᵢ₎ − scale·λᵢ.
-    Adjacent blocks of excesses are merged until their means strictly fall, and each block becomes a
-    cluster with its mean as the magnitude.
+    Returns the numbers of nonzeros and of clusters. The excesses |v|₍ᵢ₎ − scale·λᵢ are pooled, and
+    each block becomes a cluster with its mean as the magnitude.
     """
     # Only the prefix up to the maximum of the running sum of the excesses is nonzero.
     running, best, count = 0.0, 0.0, 0
@@ -164,28 +194,16 @@ def pool(
         running += values[i]
         if running > best:
             best, count = running, i + 1
-    n_blocks, totals = 0, values  # a block's total overwrites an excess that has been read
+    sizes = new_vector(count)
     for i in range(count):
-        total, start = values[i], i
-        # Merge while the previous block's mean is no larger. Cross-multiplying avoids a division.
-        while n_blocks and totals[n_blocks - 1] * (i + 1 - start) <= total * (
-            start - starts[n_blocks - 1]
-        ):
-            n_blocks -= 1
-            total += totals[n_blocks]
-            start = starts[n_blocks]
-        totals[n_blocks] = total
-        starts[n_blocks] = start
-        n_blocks += 1
-    while n_blocks and totals[n_blocks - 1] <= 0:  # rounding alone can leave such a block
-        n_blocks -= 1
-        count = starts[n_blocks]
-    starts[n_blocks] = count
-    for k in range(n_blocks - 1, -1, -1):
-        mean = totals[k] / (starts[k + 1] - starts[k])
+        sizes[i] = 1.0
+    rank = pool_blocks(values[:count], sizes, starts)
+    for k in range(rank - 1, -1, -1):  # backwards, as `values` begins with the blocks' totals
+        mean = values[k] / sizes[k]
         for i in range(starts[k], starts[k + 1]):
             values[i] = mean if v[support[i]] > 0 else -mean
-    return count, n_blocks
+    release((sizes,))
+    return starts[rank], rank
 
 
 @kernel

@@ -8,7 +8,7 @@ dⱼ(|vⱼ| − magnitude) on its members. So the two steps alternate, from the 
 import numpy as np
 
 from slopebench.model.arrays import Floats
-from slopebench.model.sorted_l1 import cutoff, prox
+from slopebench.model.sorted_l1 import cutoff, pool_blocks, prox
 from slopebench.model.sorting import sort_falling
 from slopebench.runtime.jit import Index, Vector, kernel, new_index, new_vector, release
 
@@ -61,22 +61,12 @@ def _prox(
     sort_falling(keys, order)
     blocks = 0
     for _ in range(MAX_ROUNDS):
-        blocks = 0
         for i in range(count):
-            total, mass, start = pulls[order[i]] - scale * weights[i], d[order[i]], i
-            while blocks and totals[blocks - 1] * mass <= total * masses[blocks - 1]:
-                blocks -= 1
-                total += totals[blocks]
-                mass += masses[blocks]
-                start = starts[blocks]
-            totals[blocks], masses[blocks], starts[blocks] = total, mass, start
+            totals[i], masses[i] = pulls[order[i]] - scale * weights[i], d[order[i]]
+        blocks = pool_blocks(totals, masses, starts)
+        if starts[blocks] < count:  # all that end at zero are one more block
+            totals[blocks], starts[blocks + 1] = 0.0, count
             blocks += 1
-        while blocks and totals[blocks - 1] <= 0:  # all that end at zero are one block
-            totals[blocks - 1] = 0.0
-            if blocks == 1 or totals[blocks - 2] > 0:
-                break
-            blocks -= 1
-        starts[blocks] = count
         splits = False
         for k in range(blocks):
             start, stop, magnitude = starts[k], starts[k + 1], totals[k] / masses[k]

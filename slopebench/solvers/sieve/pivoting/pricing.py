@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from slopebench.model.designs.dense.row_kernels import add_multiple, sum_rows
-from slopebench.model.sorted_l1 import cutoff
+from slopebench.model.sorted_l1 import cutoff, pool_blocks
 from slopebench.model.sorting import sort_falling, sorted_above
 from slopebench.runtime.jit import (
     Index,
@@ -94,24 +94,18 @@ def price(
         top += size
 
     # Pool the zeros' excesses into blocks whose means fall, as the prox does.
-    zeros, entering, firsts, blocks = pull[count:], prices.entering, prices.blocks, 0
+    zeros, entering, blocks = pull[count:], prices.entering, 0
     if zeros.size:
         threshold = weights[weights.size - 1] if bundled else cutoff(zeros, weights[top:], 1.0)[0]
-        sums, sizes, excess = new_vector(zeros.size + 1), new_index(zeros.size), 0.0
-        for i in range(sorted_above(zeros, threshold, sums, entering)):
+        sums, sizes, excess = new_vector(zeros.size + 1), new_vector(zeros.size), 0.0
+        candidates = sorted_above(zeros, threshold, sums, entering)
+        for i in range(candidates):
             j = entering[i] = members[count + entering[i]]
-            first, size = i, multiplicities[j]
-            total = sums[i] * size - exact_difference(totals[top + size], totals[top])
-            top, excess = top + size, excess + total
+            size = sizes[i] = multiplicities[j]
+            sums[i] = sums[i] * size - exact_difference(totals[top + size], totals[top])
+            top, excess = top + size, excess + sums[i]
             violation = excess / totals[top] if excess > violation * totals[top] else violation
-            while blocks and sums[blocks - 1] * size <= total * sizes[blocks - 1]:
-                blocks -= 1
-                first, size, total = firsts[blocks], size + sizes[blocks], total + sums[blocks]
-            firsts[blocks], sizes[blocks], sums[blocks] = first, size, total
-            blocks += 1
-            firsts[blocks] = i + 1
-        while blocks and sums[blocks - 1] <= 0:
-            blocks -= 1
+        blocks = pool_blocks(sums[:candidates], sizes, prices.blocks)
         for k in range(blocks):  # blocks enter in order, so none scores more than the one before
             scores[r + k] = sums[k] / sizes[k] * math.sqrt(sizes[0])
         release((sums, sizes))
