@@ -25,13 +25,13 @@ from slopebench import (
     solve_path,
 )
 from slopebench.model.designs import as_design
+from slopebench.model.penalties.sorted_norm import SortedNorm
 from slopebench.model.sorting import largest
 from slopebench.readers.formats.delimited.scanner import scan
 from slopebench.readers.plink.bed import fill_calls
 from slopebench.runtime.jit.kernels import declared_kernels
 from slopebench.runtime.jit.roads import road
 from slopebench.solvers.sieve.hessian import low_precision
-from slopebench.solvers.sieve.iterative.scaled_prox import Metric
 
 rng = np.random.default_rng(0)
 M, N = 31, 10
@@ -160,7 +160,8 @@ def check_what_only_large_problems_use():
 
     d = rng.uniform(0.1, 10, 300)  # with equal weights, the prox is a soft threshold
     expected = np.sign(v) * (abs(v) - 1 / d).clip(0)
-    assert_allclose(Metric(d).prox(v, np.ones(300), 1.0), expected, atol=1e-14)
+    found = SortedNorm(np.ones(300)).scaled_prox(v, 1.0, d, np.zeros(300, np.int64))
+    assert_allclose(found, expected, atol=1e-14)
 
 
 def main():

@@ -1,16 +1,16 @@
 """Measures of how near an x is to the optimum (section 4.1 of the paper), and the stopping rules.
 
 They are computed from x alone, in float64, on the whole problem, so they do not depend on how a
-solver found x. κ is the sorted-l1 norm, y is the loss's gradient at z = Ax, and g = Aᵀy. The point
-y is dual feasible if g lies in the dual ball of κ: no running sum of |g|↓, the magnitudes of g in
-falling order, exceeds the same running sum of the weights.
+solver found x. κ is the penalty, y is the loss's gradient at z = Ax, and g = Aᵀy. The dual
+objective is −f*(y) − κ*(−g), where a star marks a convex conjugate. For a norm, κ* is 0 in the dual
+ball and infinite outside it, so y is first shrunk until −g lies in the ball.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,8 @@ from slopebench.model.designs.dense.row_kernels import dot
 from slopebench.model.losses.base import Fit
 from slopebench.model.problem import Problem
 from slopebench.model.solution import intercept_of
-from slopebench.model.sorted_l1 import Clusters, cutoff, dual_violation, pool
-from slopebench.runtime.jit import Index, Vector, kernel, new_index, new_vector, release
+from slopebench.model.sorted_l1 import Clusters
+from slopebench.runtime.jit import Index, Vector, kernel
 
 STOPS = ("gap", "paper")
 # The paper's nnz counts the largest coefficients that make up this fraction of the l1 norm.
@@ -31,7 +31,7 @@ POINTS_PER_PASS = 25
 
 
 class Iterate(NamedTuple):
-    """An x with its loss and gradient. None of this depends on the weights."""
+    """An x with its loss and gradient. None of this depends on the penalty."""
 
     x: Clusters
     z: Floats  # Ax
@@ -46,9 +46,10 @@ class Accuracy(NamedTuple):
     gap: float
     eta_g: float
     eta_d: float
-    ratio: float  # the least number from 1 up for which y / ratio is dual feasible
-    leaders: int  # the length of the prefix of |g|↓ that exceeds its weights by the largest factor
-    violators: int  # the length of the prefix that exceeds its weights by the largest amount
+    # As in `DualTest`:
+    ratio: float
+    leaders: int
+    violators: int
 
 
 @dataclass(frozen=True)
@@ -82,17 +83,6 @@ class Certificate:
     intercept: Any
 
 
-class Measures(Protocol):
-    """The measures that a stopping `Rule` reads. `Accuracy` and `Certificate` both have them."""
-
-    @property
-    def gap(self) -> float: ...
-    @property
-    def eta_g(self) -> float: ...
-    @property
-    def eta_d(self) -> float: ...
-
-
 class Rule(NamedTuple):
     """A stopping rule and its tolerance.
 
@@ -108,11 +98,11 @@ class Rule(NamedTuple):
             raise InputError(f"unknown stop {stop!r}; the choices are {', '.join(STOPS)}")
         return cls(stop, require_number("tol", tol))
 
-    def error(self, measures: Measures) -> float:
+    def error(self, measures: Accuracy | Certificate) -> float:
         """Return the number that the rule compares with its tolerance."""
         return measures.gap if self.stop == "gap" else max(measures.eta_g, measures.eta_d)
 
-    def holds(self, measures: Measures) -> bool:
+    def holds(self, measures: Accuracy | Certificate) -> bool:
         return self.error(measures) <= self.tol
 
 
@@ -138,29 +128,27 @@ def measure(problem: Problem, at: Iterate) -> Accuracy:
 
     After an overflow the measures are infinite, so that no stopping rule holds.
     """
-    x, g, weights = at.x, at.g, problem.weights
-    penalty, g_dot_x, g_square = _sums(x.support, x.values, g, weights)
+    x, g = at.x, at.g
+    penalty, (g_dot_x, g_square) = problem.penalty.value(x), _products(x.support, x.values, g)
     primal = at.fit.value + penalty
     if not math.isfinite(primal + g_square):
         problem.A.require_finite()
         return Accuracy(primal, math.inf, math.inf, math.inf, math.inf, 0, 0)
-    ratio, eta_d, leaders, violators = dual_violation(g, weights, 1.0)
-    gap = 0.0  # x = 0 is optimal if y is dual feasible, however much of the loss is rounding
-    if primal and (penalty or ratio > 1):
-        gap = max(0.0, primal - problem.loss.dual(at.fit, 1 / ratio)) / primal
-    # The paper's gap does not shrink y. By Fenchel's equality, primal − dual is then κ(x) + gᵀx.
-    eta_g = abs(penalty + g_dot_x) / max(1.0, primal)
+    ratio, eta_d, leaders, violators, conjugate = problem.penalty.dual_test(g)
+    dual = problem.loss.dual(at.fit, 1 / ratio) - conjugate
+    gap = max(0.0, primal - dual) / primal if primal else 0.0
+    # The paper's gap does not shrink y. By Fenchel's equality for the loss, it is this sum.
+    eta_g = abs(penalty + g_dot_x + conjugate) / max(1.0, primal)
     return Accuracy(primal, gap, eta_g, eta_d, ratio, leaders, violators)
 
 
 @kernel
-def _sums(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, float, float]:
-    """Return κ(x), gᵀx and gᵀg. The nonzeros of x must be sorted by falling magnitude."""
-    penalty = g_dot_x = 0.0
+def _products(support: Index, values: Vector, g: Vector) -> tuple[float, float]:
+    """Return gᵀx and gᵀg."""
+    g_dot_x = 0.0
     for i in range(support.size):
-        penalty += weights[i] * abs(values[i])
         g_dot_x += g[support[i]] * values[i]
-    return penalty, g_dot_x, dot(g, g)
+    return g_dot_x, dot(g, g)
 
 
 def certificate_fields(
@@ -170,10 +158,10 @@ def certificate_fields(
 
     Without `paper`, `eta_kkt` (which needs a prox) is NaN and `nnz` is 0: neither is computed.
     """
-    x = at.x
-    eta_kkt, nnz = (
-        _kkt_and_nnz(x.support, x.values, at.g, problem.weights) if paper else (math.nan, 0)
-    )
+    x, eta_kkt, nnz = at.x, math.nan, 0
+    if paper:
+        unit, nnz = _unit_and_nnz(x.values, at.g)
+        eta_kkt = problem.penalty.kkt_residual(x, at.g) / unit
     return {
         "objective": accuracy.objective,
         "gap": accuracy.gap,
@@ -187,35 +175,15 @@ def certificate_fields(
 
 
 @kernel
-def _kkt_and_nnz(support: Index, values: Vector, g: Vector, weights: Vector) -> tuple[float, int]:
-    """Return η = ‖x − prox(x − g)‖ / (1 + ‖x‖ + ‖g‖), and the paper's count of nonzeros.
-
-    The vector v first holds x − g, and then the prox, on the supports of x and of the prox only.
-    """
-    v, norm = new_vector(g.size), 0.0
-    for j in range(g.size):
-        v[j] = -g[j]
-    for i in range(support.size):
-        v[support[i]] += values[i]
+def _unit_and_nnz(values: Vector, g: Vector) -> tuple[float, int]:
+    """Return 1 + ‖x‖ + ‖g‖ and the paper's count of nonzeros. `values` must fall in magnitude."""
+    nnz, total, norm = 0, 0.0, 0.0
+    for i in range(values.size):
         norm += abs(values[i])
-    threshold, count = cutoff(v, weights, 1.0)
-    index, prox_values, starts = new_index(count + 1), new_vector(count + 1), new_index(count + 1)
-    count = pool(v, weights, 1.0, threshold, index, prox_values, starts)[0]
-    for i in range(support.size):
-        v[support[i]] = 0.0
-    for i in range(count):
-        v[index[i]] = prox_values[i]
-    nnz, total, square = 0, 0.0, 0.0
-    for i in range(support.size):  # ‖x − prox‖², on the support and then off it
-        square += (v[support[i]] - values[i]) * (v[support[i]] - values[i])
-        v[support[i]] = 0.0
+    for i in range(values.size):
         nnz += total < NNZ_FRACTION * norm
         total += abs(values[i])
-    for i in range(count):
-        square += v[index[i]] * v[index[i]]
-    eta = math.sqrt(square) / (1 + math.sqrt(dot(values, values)) + math.sqrt(dot(g, g)))
-    release((v, index, prox_values, starts))
-    return eta, nnz
+    return 1 + math.sqrt(dot(values, values)) + math.sqrt(dot(g, g)), nnz
 
 
 def check_point(name: str, x: Any, n: int) -> Clusters:

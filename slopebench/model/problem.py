@@ -1,4 +1,4 @@
-"""`Problem`: minimise f(Ax) + κ(x), for a design A, a loss f and the sorted-l1 norm κ.
+"""`Problem`: minimise f(Ax) + κ(x), for a design A, a loss f and a penalty κ.
 
 `preparation` checks a user's arguments, and builds the intercept, the sample weights and any
 standardising into A and f. `weights` always means the penalty's weights λ. A feature that is
@@ -6,7 +6,6 @@ unpenalised or excluded keeps its position, but its column of A is zeroed, so th
 stays 0. The loss fits the unpenalised features.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +14,10 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices, as_floats
 from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Fit, Loss
-from slopebench.model.sorted_l1 import dual_violation
+from slopebench.model.penalties.base import Penalty
+from slopebench.model.penalties.sorted_norm import SortedNorm
 from slopebench.model.standardize import Scaling
-from slopebench.model.weights import Multiple, check_weights
+from slopebench.model.weights import check_weights
 
 
 class Origin(NamedTuple):
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """A design, a loss and the penalty's weights.
+    """A design, a loss and a penalty.
 
     Sample weights, the intercept and any scaling are already built into `A` and the loss. `origin`
     is None if no pass over A has been needed yet.
@@ -41,28 +41,23 @@ class Problem(NamedTuple):
 
     A: Design
     loss: Loss
-    weights: Floats
+    penalty: Penalty
     origin: Origin | None = None
 
+    def with_penalty(self, penalty: Penalty) -> "Problem":
+        """Return the same problem with another penalty."""
+        return Problem(self.A, self.loss, penalty, self.origin)
+
     def with_weights(self, weights: Any) -> "Problem":
-        """Return the same problem with other weights, which are checked."""
-        return Problem(self.A, self.loss, self.checked_weights(weights)[:], self.origin)
+        """Return the same problem under the sorted-l1 norm with a user's weights."""
+        return self.with_penalty(self.as_penalty(weights))
 
-    def checked_weights(self, weights: Any) -> Floats | Multiple:
-        """Check weights for the penalised coefficients, and pad them to one for each column.
-
-        A `Multiple` is padded already, and is returned without being multiplied out.
-        """
-        if isinstance(weights, Multiple):
-            return (
-                weights if 0 < weights[0] < math.inf else check_weights(weights[:], self.A.shape[1])
-            )
-        return padded_weights(
-            weights,
-            self.A.shape[1],
-            self.loss.outputs,
-            self.origin.zeroed_count if self.origin else 0,
-        )
+    def as_penalty(self, given: Any) -> Penalty:
+        """Return a `Penalty` as it is. Anything else is checked as weights of the sorted norm."""
+        if isinstance(given, Penalty):
+            return given
+        zeroed_count = self.origin.zeroed_count if self.origin else 0
+        return SortedNorm(padded_weights(given, self.A.shape[1], self.loss.outputs, zeroed_count))
 
     @property
     def penalised(self) -> int:
@@ -81,18 +76,17 @@ class Problem(NamedTuple):
         """Return this problem with its `origin` set, which may take one pass over A."""
         if self.origin:
             return self
-        (fit, g), n = self.at_zero(), self.weights.size // self.loss.outputs
+        (fit, g), n = self.at_zero(), self.A.shape[1] // self.loss.outputs
         if not np.isfinite(g).all():
             self.A.require_finite()
         return self._replace(origin=Origin(Scaling(np.zeros(n), np.ones(n)), 0.0, fit, g))
 
     def zeroing_multiple(self) -> float:
-        """Return the smallest t for which t times the weights give the solution x = 0."""
+        """Return the smallest t for which t times the penalty gives the solution x = 0."""
         g = self.at_zero()[1]
-        floor = float(np.abs(g).max() / self.weights[0])  # a lower bound on t
-        if not np.isfinite(floor):
+        if not np.isfinite(g).all():
             self.A.require_finite()
-        return floor and floor * dual_violation(g, self.weights, floor)[0]
+        return self.penalty.zeroing_multiple(g)
 
 
 def padded_weights(weights: Any, size: int, outputs: int, zeroed_count: int) -> Floats:

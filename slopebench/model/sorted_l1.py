@@ -1,4 +1,4 @@
-"""The sorted-l1 norm κ(x) = Σ λᵢ |x|₍ᵢ₎: its value, its prox and its dual ball.
+"""The sorted-l1 norm κ(x) = Σ λᵢ |x|₍ᵢ₎: its prox and its dual ball.
 
 |x|₍ᵢ₎ is the i-th largest magnitude in x, |x|↓ is the vector of them all, and λ is `weights`. A
 cluster is a set of nonzero entries of equal magnitude.
@@ -80,10 +80,6 @@ class Clusters(NamedTuple):
         move = x.copy()
         move[self.support] -= self.values
         return math.sqrt(move @ move)
-
-    def penalty(self, weights: Floats) -> float:
-        """Return the sorted-l1 norm of the vector."""
-        return float(np.abs(self.values) @ weights[: self.values.size])
 
     def basis(self) -> tuple[Floats, Floats]:
         """Return the nonzeros of a basis U, in the order of `support`, and the coordinates z.

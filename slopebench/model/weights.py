@@ -1,7 +1,6 @@
 """The sequences λ₁ ≥ … ≥ λₙ ≥ 0 that weight the sorted-l1 norm, and their check."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,23 +15,6 @@ from slopebench.model.arrays import (
     require_number,
 )
 from slopebench.runtime.jit import Vector, kernel
-
-
-@dataclass(frozen=True, slots=True)
-class Multiple:
-    """Checked weights times a factor, multiplied only when they are indexed.
-
-    A path keeps its weights in this form, and so stores one vector instead of one for each point.
-    """
-
-    factor: float
-    weights: Floats
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.factor * self.weights[index]
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        return self[:]
 
 
 def oscar_weights(n: int, w1: float, w2: float) -> Floats:

@@ -1,7 +1,7 @@
 """The interface of a solver. A solver only advances an iterate: `driver` decides when to stop.
 
 A *check* is the driver's test of the stopping rule. A *path* is a series of problems, its *points*,
-that differ only in the penalty's weights.
+that differ only in the penalty.
 
 Along a path, a solver may also offer guesses for the solutions of several points at once. Checking
 them together takes one pass over A, where solving them one by one would take a pass for each.
@@ -16,9 +16,9 @@ from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Fit, Loss
+from slopebench.model.penalties.base import Penalty
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.model.weights import Multiple
 from slopebench.runtime import clock
 
 # The paper (see `solvers.paper`) stops its baselines, ADMM and APG, after this many iterations.
@@ -27,9 +27,6 @@ BASELINE_MAX_ITER = 50_000
 ERROR_PROGRESS = 0.9
 # or the objective below this fraction of its least value, which is more than rounding can cause.
 OBJECTIVE_PROGRESS = 1 - 1e-13
-
-
-Weights = Floats | Multiple  # slicing either kind gives an array of weights
 
 
 class Limits(NamedTuple):
@@ -86,7 +83,7 @@ class Method(ABC):
         return self
 
     def start(self, problem: Problem, rule: Rule, limits: Limits) -> None:
-        """Begin a problem: the first one, or the same data with new weights."""
+        """Begin a problem: the first one, or the same data with a new penalty."""
         self.problem, self.rule, self.limits = problem, rule, limits
         self.iterations = self.inner_iterations = 0
         self._least_error = self._least_objective = math.inf
@@ -102,7 +99,7 @@ class Method(ABC):
     def abandon(self) -> None:  # noqa: B027
         """Discard any state that a step left inconsistent when the deadline interrupted it."""
 
-    def finish(self, weights: Floats, at: Iterate) -> None:  # noqa: B027
+    def finish(self, penalty: Penalty, at: Iterate) -> None:  # noqa: B027
         """Take note of the final iterate of a point of the path."""
 
     def foresight(self) -> int:
@@ -110,7 +107,7 @@ class Method(ABC):
         return 0
 
     def anticipate(
-        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
+        self, path: Sequence[Penalty], at: Iterate, missed: Sequence[Iterate], limits: Limits
     ) -> Guesses | None:
         """Guess the solutions of the next points, so that one pass over A can check them all.
 

@@ -58,7 +58,7 @@ class Path:
         """If `paper` is false, the results skip two measures: `eta_kkt` is NaN and `nnz` is 0."""
         self._method, self._rule, self._paper = method, rule, paper
         self._max_iter, self._time_limit, self._budget = max_iter, time_limit, budget
-        self._waiting: deque[Any] = deque()  # the weights of the points not yet solved
+        self._waiting: deque[Any] = deque()  # the penalties or weights of the unsolved points
         self._missed: list[Iterate] = []  # the last batch's guesses, from the first that failed
         self._misses = 0  # the number of failed guesses for the first waiting point
         self._declined = False  # whether the method has made no guess for that point
@@ -67,19 +67,22 @@ class Path:
     def results(
         self, make: Callable[[Any], Problem], path: Iterable[Any], x0: Any
     ) -> Iterator[Result]:
-        """Yield a result for each weight sequence. `make` builds the problem from the first."""
+        """Yield a result for each `Penalty` or sequence of weights in `path`.
+
+        `make` builds the problem from the first.
+        """
         # A generator may yield the same array each time with new values, so its items are copied.
         source = iter(path) if isinstance(path, list | tuple | np.ndarray) else map(copy, path)
-        for weights in islice(source, 1):
+        for first in islice(source, 1):
             began = clock.now()
             with serial_blas, np.errstate(all="ignore"):
-                self._problem = make(weights)
+                self._problem = make(first)
                 self._method = self._method.for_design(self._problem.A)
                 self._at = _first_iterate(self._problem, x0)
                 self._method.on_path = bool(self._look_ahead(source, 1))
                 if self._method.guesses_first_point and self._method.on_path:
                     self._method.start(self._problem, self._rule, self._limits(began))
-                    self._waiting.appendleft(weights)
+                    self._waiting.appendleft(first)
                     results, self._seconds_spent = [], clock.now() - began
                 else:
                     results = [self._solve(began)]
@@ -92,12 +95,13 @@ class Path:
                 if count:
                     results = self._guess(count, began)
                 else:
-                    self._problem = self._problem.with_weights(self._waiting.popleft())
+                    penalty = self._problem.as_penalty(self._waiting.popleft())
+                    self._problem = self._problem.with_penalty(penalty)
                     results = [self._solve(began)]
             yield from results
 
     def _look_ahead(self, source: Iterator[Any], count: int) -> int:
-        """Queue weights from `source` until `count` wait. Return `count`, or fewer at its end."""
+        """Queue points from `source` until `count` wait. Return `count`, or fewer at its end."""
         self._waiting.extend(islice(source, max(0, count - len(self._waiting))))
         return min(count, len(self._waiting))
 
@@ -128,18 +132,17 @@ class Path:
     def _guess(self, count: int, began: float) -> list[Result]:
         """Guess `count` points and check them together. Return those before the first failure."""
         rule, limits = self._rule, self._limits(began)
-        A, loss, _, origin = self._problem
-        path = list(map(self._problem.checked_weights, islice(self._waiting, count)))
+        path = list(map(self._problem.as_penalty, islice(self._waiting, count)))
         guesses = within_time(
             self._method, limits, self._method.anticipate, path, self._at, self._missed, limits
         )
         self._missed = []  # frees the last batch's gradients before the next are computed
         iterates = evaluate_all(self._problem, guesses.points, guesses.images) if guesses else []
         done = []
-        for weights, at, steps in zip(
+        for penalty, at, steps in zip(
             path, iterates, guesses.steps if guesses else (), strict=False
         ):
-            problem = Problem(A, loss, weights[:], origin)
+            problem = self._problem.with_penalty(penalty)
             if at.g.size > MAX_SHARED_GRADIENT:
                 at = at._replace(g=at.g.copy())
             accuracy = measure(problem, at)
@@ -168,14 +171,14 @@ class Path:
         steps: int,
     ) -> dict[str, Any]:
         """Return the fields of a point's result other than its times, and move on to the next."""
-        self._method.finish(problem.weights, at)
+        self._method.finish(problem.penalty, at)
         fields = certificate_fields(problem, at, accuracy, paper=self._paper)
         support, values = nonzeros_of(problem, at.x, at.fit)
         fields.update(
             status=status,
             iterations=iterations + self._misses,
             inner_iterations=steps,
-            n_features=problem.weights.size,
+            n_features=at.g.size,
             support=support,
             values=values,
         )
@@ -201,6 +204,6 @@ def _first_iterate(problem: Problem, x0: Any) -> Iterate:
             start[:, problem.origin.free] = 0.0
             x = Clusters.of(start.ravel())
         at_zero = problem.origin.fit if problem.origin else problem.loss.fit(zeros)
-        if x.support.size and x.penalty(problem.weights) <= at_zero.value:
+        if x.support.size and problem.penalty.value(x) <= at_zero.value:
             return evaluate(problem, x)
     return Iterate(ZERO, zeros, *problem.at_zero())

@@ -1,7 +1,7 @@
 """Proximal Newton, which lets a solver of the squared loss take any smooth loss.
 
 Each step solves the "model": the second-order expansion of the loss plus the penalty, which is a
-weighted least-squares SLOPE problem. A line search then goes towards the model's solution.
+penalised weighted least-squares problem. A line search then goes towards the model's solution.
 """
 
 import numpy as np
@@ -58,7 +58,7 @@ def line_search(
     allowed = objective * (1 + ROUNDING) + problem.loss.rounding(at.fit)
     while step >= MIN_STEP:
         # No loss is negative, so it need not be evaluated where the penalty alone is too large.
-        room = allowed - x.penalty(problem.weights)
+        room = allowed - problem.penalty.value(x)
         if room >= 0 and (fit := problem.loss.fit(z)).value <= room:
             return x, z, fit, step
         n = at.g.size
@@ -89,7 +89,7 @@ class ProxNewton(Method):
         if not A.sparse and A.shape[0] * A.shape[1] <= MAX_STORED_MODEL:
             design = DenseDesign(design.toarray())
         z = design.combine(at.x.support, at.x.values)
-        model = Problem(design, SquaredLoss(z - y), self.problem.weights)
+        model = Problem(design, SquaredLoss(z - y), self.problem.penalty)
         start = Iterate(at.x, z, Fit(float(y @ y) / 2, y), at.g)
         rule = Rule("gap", FORCING * measure(model, start).gap)
         limits = Limits(self.inner.max_iter, self.limits.deadline)

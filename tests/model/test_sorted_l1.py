@@ -1,13 +1,15 @@
+import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from oracle import by_cvxpy, plain_prox, sorted_norm
+from oracle import by_cvxpy, plain_prox, sorted_norm, zeroing
 from random_problems import sequence
 from scipy.stats import norm
 
 from slopebench import InputError, bh_weights, oscar_weights
+from slopebench.model.penalties.sorted_norm import SortedNorm
 from slopebench.model.sorted_l1 import Clusters, dual_violation, prox
 from slopebench.model.sorting import largest
 from slopebench.model.weights import gaussian_weights
@@ -42,6 +44,39 @@ def test_the_prox_agrees_with_isotonic_regression(seed, n):
     v, weights = draw(seed, n)
     expected = plain_prox(v, 0.7 * weights)
     assert_allclose(prox(v, weights, 0.7).dense(n), expected, atol=1e-11 * abs(v).max())
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_the_prox_in_a_metric_agrees_with_cvxpy(seed):
+    rng = np.random.default_rng(seed)
+    v, d, x = rng.normal(size=12).round(1), 10 ** rng.uniform(-1, 1, 12), cp.Variable(12)
+    weights = sequence(rng, 12)
+    weights *= 2 * rng.random() / weights[0]
+    objective = d @ (x - v) ** 2 / 2 + cp.dotsort(cp.abs(x), weights)
+    cp.Problem(cp.Minimize(objective)).solve(cp.CLARABEL)
+    penalty, ranks = SortedNorm(weights).scaled(0.5), np.zeros(12, np.int64)
+    for _ in ("cold", "from the last order"):
+        assert_allclose(penalty.scaled_prox(v, 2.0, d, ranks), x.value, atol=2e-3)
+
+
+@given(seeds, sizes)
+def test_a_scaled_and_restricted_norm_has_the_first_weights_times_the_factor(seed, n):
+    g, weights = draw(seed, 2 * n)
+    g, weights, x = g[:n], weights + 1e-3, g[n:]
+    penalty = SortedNorm(weights).scaled(0.5).restricted(np.arange(n, 2 * n)).scaled(0.6)
+    weights = 0.3 * weights[:n]
+    assert_allclose(penalty.weights, weights)
+    assert penalty.value(Clusters.of(x)) == pytest.approx(sorted_norm(x, weights))
+    assert penalty.zeroing_multiple(g) == pytest.approx(zeroing(g[None], np.ones(1), weights))
+    residual = np.linalg.norm(x - plain_prox(x - g, weights))
+    assert penalty.kkt_residual(Clusters.of(x), g) == pytest.approx(residual, abs=1e-9)
+
+
+@pytest.mark.parametrize(("factor", "message"), [(1e300, "finite|inf"), (1e-320, "all zero")])
+def test_a_factor_that_overflows_or_underflows_is_refused(factor, message):
+    with pytest.raises(InputError, match=message):
+        SortedNorm(np.full(3, 1e10 if factor > 1 else 1e-10)).scaled(factor)
 
 
 def jacobian(p, n):
@@ -79,7 +114,7 @@ def test_largest_finds_the_largest_nonzeros(seed, n, count):
 def test_clusters_group_equal_magnitudes():
     clusters = Clusters.of(np.array([0, -2, 1, 2, 0.0]))
     assert (clusters.rank, clusters.starts.tolist()) == (2, [0, 2, 3])
-    assert clusters.penalty(np.array([5, 4, 3, 2, 1.0])) == 21
+    assert SortedNorm(np.array([5, 4, 3, 2, 1.0])).value(clusters) == 21
 
 
 def test_oscar_weights_give_the_pairwise_penalty():

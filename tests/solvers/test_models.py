@@ -11,7 +11,6 @@ from scipy.special import softmax
 from slopebench import InputError, bh_weights, solve, solve_path
 from slopebench.model.families import family_named, loss_named
 from slopebench.model.preparation import make_problem
-from slopebench.solvers.sieve.pivoting import compiled_newton
 
 rng = np.random.default_rng(0)
 A = rng.normal(0.5, 1, (60, 12)) * (rng.random((60, 12)) < 0.5)
@@ -42,11 +41,22 @@ MODELS = [
 
 def weights_at(share, A, b, **model):
     problem = make_problem(A, b, bh_weights, **model)
-    return share * problem.zeroing_multiple() * problem.weights[: problem.penalised]
+    return share * problem.zeroing_multiple() * problem.penalty.weights[: problem.penalised]
+
+
+def solve_with_many_weightless_rows(b, weights, model):
+    """The same problem, but so tall and sparse that the Newton steps are not taken in a kernel."""
+    extra = 30_000
+    by_row = {"sample_weight": np.ones(60)} | model
+    padded = {
+        key: np.pad(by_row[key], (0, extra)) for key in by_row.keys() & {"offset", "sample_weight"}
+    }
+    tall = sp.vstack([sp.csc_array(A), sp.csc_array((extra, 12))], "csc")
+    return solve(tall, np.pad(b, (0, extra)), weights, **model | padded)
 
 
 @pytest.mark.parametrize(("loss", "model"), MODELS)
-def test_every_way_to_solve_agrees_with_cvxpy(loss, model, monkeypatch):
+def test_every_way_to_solve_agrees_with_cvxpy(loss, model):
     b, model = TARGETS[loss], model | {"loss": loss}
     weights = weights_at(0.15, A, b, **model)
     X, c, least = model_by_cvxpy(A, b, weights, **model)
@@ -64,8 +74,7 @@ def test_every_way_to_solve_agrees_with_cvxpy(loss, model, monkeypatch):
         else solve(A, b, weights, x0=X[0], **model),
         solve_path(A, b, [t * weights for t in np.geomspace(7, 1, 9)], **model)[-1],
     ]
-    monkeypatch.setattr(compiled_newton, "MAX_ENTRIES", 0)
-    for result in (*results, solve(A, b, weights, **model)):
+    for result in (*results, solve_with_many_weightless_rows(b, weights, model)):
         assert result.converged and result.objective == pytest.approx(least, rel=1e-7)
         assert_allclose(result.x, X.ravel(), atol=2e-3)
         assert_allclose(result.intercept, c if len(X) > 1 else c[0], atol=2e-3)

@@ -69,7 +69,7 @@ class Admm(Method):
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         if not self.iterations:
             self._begin(at, accuracy)
-        A, b, weights = self.problem.A, self.problem.loss.b, self.problem.weights
+        A, b, weights = self.problem.A, self.problem.loss.b, self.problem.penalty.weights
         sigma, tau, x, Ax, y = self._sigma, self._tau, self._x, self._Ax, self._y
         for _ in self.batch(min(CHECK_EVERY, 2 + self.iterations // 4)):
             v = A.rmatvec(y)

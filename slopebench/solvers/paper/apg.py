@@ -71,7 +71,7 @@ class Apg(Method):
         may_restart = self._restarts and self.iterations.bit_count() == 1
         if may_restart and at.x.support.size < RESTART_SUPPORT_FRACTION * self._largest_support:
             self._begin(at)
-        A, weights, before = self.problem.A, self.problem.weights, self._before
+        A, weights, before = self.problem.A, self.problem.penalty.weights, self._before
         t = (1 + math.sqrt(1 + 4 * self._t**2)) / 2
         beta = (self._t - 1) / t
         u = np.zeros(at.g.size)

@@ -125,7 +125,7 @@ class NewtAlm(Method):
         """Minimise Ψ by the paper's Algorithm 2. Return None if the criteria could not be met."""
         A, b, sigma = self.problem.A, self.problem.loss.b, self._sigma
         v = x - sigma * self._ATy
-        point: _Point | None = _Point(self._y, v, prox(v, self.problem.weights, sigma))
+        point: _Point | None = _Point(self._y, v, prox(v, self.problem.penalty.weights, sigma))
         for _ in range(MAX_NEWTON_STEPS):
             if point is None or self.limits.expired():
                 break
@@ -157,7 +157,7 @@ class NewtAlm(Method):
             clock.checkpoint()
             v = ATd * (-alpha * sigma)
             v += start.v
-            q = prox(v, self.problem.weights, sigma)
+            q = prox(v, self.problem.penalty.weights, sigma)
             remainder = (q.values @ q.values - square) / (2 * sigma) + alpha * along
             # If that difference is rounding error too, use the trapezoid rule on the slopes. It is
             # exact unless the step changes the clusters of the prox.

@@ -17,7 +17,7 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.certificate import Accuracy, Iterate
-from slopebench.model.designs.base import MAX_COPIED_SHARE, Design
+from slopebench.model.designs.base import MAX_COPIED_SHARE
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.model.sorting import largest
@@ -60,9 +60,13 @@ def _count(x: Clusters, rounds: int) -> float:
     return (BUNDLES + BUNDLES_PER_CLUSTER * x.rank) * COUNT_GROWTH**rounds
 
 
-def bundles_pay(A: Design, x: Clusters, columns: int, rounds: int = 0, path: bool = False) -> bool:
+def bundles_pay(
+    problem: Problem, x: Clusters, columns: int, rounds: int = 0, path: bool = False
+) -> bool:
     """Whether to bundle this many columns in a round from x, after `rounds` such rounds."""
-    (m, n), count = A.shape, _count(x, rounds)
+    if not problem.penalty.is_sorted_norm:
+        return False
+    A, (m, n), count = problem.A, problem.A.shape, _count(x, rounds)
     # On a tall set the Gram matrix saves as much. And a round makes about four dense copies of the
     # bundles, which must fit in memory, and not be much larger than a sparse A.
     if columns < max(LEAST_SAVING * _count(x, 0), m / 4, count) or m * count > 8 * A.cost:
@@ -89,7 +93,8 @@ def bundled_round(
     before = np.abs(x.dense(g.size)[columns[starts[:-1]]])
 
     design, y = least_squares_model(means, problem.loss, at.fit)
-    tol, weights = ACCURACY * min(accuracy.gap, 1.0) + ROUNDING, problem.weights[: columns.size]
+    tol = ACCURACY * min(accuracy.gap, 1.0) + ROUNDING
+    weights = problem.penalty.restricted(columns).weights
     after, steps = _minimise(
         np.ascontiguousarray(design.toarray().T), y, before, sizes, weights, tol
     )

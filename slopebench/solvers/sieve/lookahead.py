@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate, Rule
-from slopebench.model.designs.base import Design
 from slopebench.model.designs.dense.design import MIN_GEMM_VECTORS, matmul
-from slopebench.model.sorted_l1 import Clusters, dual_violation
-from slopebench.solvers.method import Guesses, Limits, Weights
+from slopebench.model.penalties.base import Penalty
+from slopebench.model.problem import Problem
+from slopebench.model.sorted_l1 import Clusters
+from slopebench.solvers.method import Guesses, Limits
 from slopebench.solvers.sieve.bundles import bundles_pay
 from slopebench.solvers.sieve.set_solver import SetSolver
 from slopebench.solvers.sieve.subproblem import Batch, Point
@@ -39,22 +41,27 @@ SHORTER = 0.7
 class Solved(NamedTuple):
     """A point of the path that is done."""
 
-    level: float  # its first weight
+    level: float  # of its penalty
     at: Iterate
+
+
+def larger(g: Floats, other: Floats) -> Floats:
+    """Return the entry of the larger magnitude in each place of two gradients, with its sign."""
+    return np.where(np.abs(other) > np.abs(g), other, g)
 
 
 class Lookahead:
     """`solved` holds the last two points of the path, and is kept up to date by the sieve."""
 
     def __init__(
-        self, A: Design, working: WorkingSet, solver: SetSolver, solved: Sequence[Solved]
+        self, problem: Problem, working: WorkingSet, solver: SetSolver, solved: Sequence[Solved]
     ) -> None:
-        self._A, self._set, self._solver, self._solved = A, working, solver, solved
+        self._problem, self._set, self._solver, self._solved = problem, working, solver, solved
         self._longest = MAX_BATCH  # a batch is at most about twice as long as the last
 
     def batch_size(self) -> int:
         """Return how many points the next batch should have."""
-        cost, (m, n) = self._A.cost, self._A.shape
+        cost, (m, n) = self._problem.A.cost, self._problem.A.shape
         most = min(max(SMALL_ENTRIES, MEMORY_SHARE * cost) / n, max(SMALL_ENTRIES, cost / 8) / m)
         if not self._set.whole:
             affordable = BATCH_WORK * (cost + BATCH_OVERHEAD) / (self._solver.effort.work + 1)
@@ -63,7 +70,7 @@ class Lookahead:
 
     def guess(
         self,
-        path: Sequence[Weights],
+        path: Sequence[Penalty],
         at: Iterate,
         missed: Sequence[Iterate],
         rule: Rule,
@@ -74,16 +81,18 @@ class Lookahead:
         if not working.whole and not (path := self._choose_set(path, at, missed, before)):
             return None
         self._longest = 2 * len(path) + MIN_GEMM_VECTORS
-        weights = np.array([each[: working.shape[1]] for each in path])
-        levels = np.concatenate([[self._solved[0].level, self._solved[-1].level], weights[:, 0]])
+        penalties = [each.restricted(working.columns) for each in path]
+        levels = np.array([each.level for each in (self._solved[0], self._solved[-1], *path)])
         strides = levels[1:] - levels[:-1]
         reaches = strides[1:] / strides[:-1]
         reaches[~((reaches > 0) & (reaches <= MAX_REACH))] = 0.0
         if missed:
             reaches[0] = 0.0
-        batch = Batch.of(weights, reaches, 0 if at.fit.curvatures is None else at.z.size)
+        batch = Batch.of(
+            penalties, reaches, working.shape[1], 0 if at.fit.curvatures is None else at.z.size
+        )
         done = self._solver.follow(
-            Point.of(before, working), Point.of(at, working), batch, rule, limits
+            Point.of(before, working), Point.of(at, working), penalties, batch, rule, limits
         )
         X, Z = batch.X[:done], batch.Z[:done]
         if not Z.size and working.dense and done >= MIN_GEMM_VECTORS:
@@ -93,8 +102,8 @@ class Lookahead:
         return Guesses(Clusters.of_rows(X, working.columns), Z, batch.steps[:done].tolist())
 
     def _choose_set(
-        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], before: Iterate
-    ) -> Sequence[Weights]:
+        self, path: Sequence[Penalty], at: Iterate, missed: Sequence[Iterate], before: Iterate
+    ) -> Sequence[Penalty]:
         """Choose the set by the gradient that is expected at the batch's last point.
 
         Returns the leading points of `path` that it suits: none if the next one needs bundles.
@@ -108,21 +117,21 @@ class Lookahead:
         if self._set.append_only:  # the work then grows with the square of the set's size
             most, spare = kept.size // 7, spare // 4
         while True:
-            weights = path[-1][:]
-            reach = (weights[0] - level) / (level - first_level) if level != first_level else 0.0
-            scores = last.g + min(max(reach, 0.0), len(path)) * rate
+            penalty = path[-1]
+            reach = (penalty.level - level) / (level - first_level) if level != first_level else 0.0
+            g = last.g + min(max(reach, 0.0), len(path)) * rate
             if len(path) <= len(missed):
-                scores = missed[len(path) - 1].g.copy()
-            scores[kept] *= OUTSIDE
-            _, _, leaders, violators = dual_violation(scores, weights, 1.0)
+                g = missed[len(path) - 1].g.copy()
+            g[kept] *= OUTSIDE
+            _, _, leaders, violators, _ = penalty.dual_test(g)
             growth = int(SAFETY * max(violators - kept.size, 0))
             if growth <= most or len(path) == 1:
                 break
             path = path[: max(1, int(SHORTER * len(path)))]
-        if bundles_pay(self._A, at.x, max(at.x.support.size, leaders), path=True):
+        if bundles_pay(self._problem, at.x, max(at.x.support.size, leaders), path=True):
             return []
         if missed:
-            scores = np.maximum(np.abs(scores), np.abs(missed[0].g) * (weights[0] / path[0][0]))
+            g = larger(g, missed[0].g * (penalty.level / path[0].level))
         count = max(kept.size + min(growth, most), leaders) + spare
-        self._set.choose(kept, scores, count, count - spare // 2)
+        self._set.choose(penalty, g, kept, count, count - spare // 2)
         return path

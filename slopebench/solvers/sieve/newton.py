@@ -24,7 +24,6 @@ from slopebench.solvers.sieve.subproblem import (
     Goal,
     Point,
     Subproblem,
-    error_of,
     wasted_work,
 )
 
@@ -56,11 +55,10 @@ class SetNewton(ProxNewton):
         assert point.z is not None and point.fit is not None
         self._goal, self._effort = goal, effort
         self._last: tuple[Subproblem, float] | None = None  # the last step, and the error before it
-        problem = Problem(self._set.design, self._loss, goal.weights)
+        problem = Problem(self._set.design, self._loss, goal.penalty)
         at, rule = Iterate(Clusters.of(point.x), point.z, point.fit, point.g), goal.rule
         if not goal.prediction:
-            penalty, paper = at.x.penalty(goal.weights), rule.stop == "paper"
-            rule = Rule(rule.stop, goal.aim(error_of(*point[:3], penalty, goal.weights, paper)))
+            rule = Rule(rule.stop, goal.aim(goal.error(point, at.x)))
         limits = Limits(self.max_iter, goal.limits.deadline)
         return Point.of(drive(self, problem, at, rule, limits).at)
 

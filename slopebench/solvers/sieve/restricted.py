@@ -43,7 +43,7 @@ class Restricted:
                 break
             if not task.error() > (ROUNDING_ERROR if task.pivoting_is_stuck else 0):
                 break
-            if Clusters.of(task.point.x).penalty(task.goal.weights) > task.max_penalty:
+            if task.goal.penalty.value(Clusters.of(task.point.x)) > task.max_penalty:
                 break
             if task.error() < next_digit:
                 best, next_digit = task.point, task.error() / 10

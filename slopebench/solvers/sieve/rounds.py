@@ -1,19 +1,20 @@
 """newt-sieve: solve on a working set, check every column with one product, and repeat.
 
-With the other coefficients at zero, the problem on a set S is SLOPE with the first |S| weights.
+With the other coefficients at zero, the problem on a set has the same form as the whole.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
-from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Accuracy, Iterate, Rule
 from slopebench.model.designs.base import Design
 from slopebench.model.losses.base import Loss
+from slopebench.model.penalties.base import Penalty
 from slopebench.model.problem import Problem
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.driver import drive
-from slopebench.solvers.method import Guesses, Limits, Method, Weights
+from slopebench.solvers.method import Guesses, Limits, Method
 from slopebench.solvers.paper.newt_alm import NewtAlm
 from slopebench.solvers.sieve.bundles import bundled_round, bundles_pay, columns_in_play
 from slopebench.solvers.sieve.lookahead import Lookahead, Solved
@@ -34,7 +35,7 @@ LAST_ROUND = 0.9
 SETTLED = 1.02
 # Until then, FISTA and splitting stop once the error has fallen to this share of its start.
 UNSETTLED_REDUCTION = 0.02
-# After this many rounds without progress, Newt-ALM gets the whole problem.
+# After this many rounds without progress, Newt-ALM gets the whole problem, if it takes the penalty.
 MAX_IDLE_ROUNDS = 4
 # It does not if the weights are below this share of the gradient at zero. They are then smaller
 # than a gradient's rounding errors, and no method could reach a certificate.
@@ -70,7 +71,7 @@ class NewtSieve(Method):
     def abandon(self) -> None:
         self._started, self._set = True, WorkingSet(self.problem.A)
         self._solver = SetSolver(self._set, self.problem.loss)
-        self._lookahead = Lookahead(self.problem.A, self._set, self._solver, self._solved)
+        self._lookahead = Lookahead(self.problem, self._set, self._solver, self._solved)
 
     def advance(self, at: Iterate, accuracy: Accuracy) -> Clusters | None:
         error = self.rule.error(accuracy)
@@ -82,7 +83,7 @@ class NewtSieve(Method):
         if self.stalled(accuracy, MAX_IDLE_ROUNDS) or self._set_failed:
             return self._last_resort(at)
         columns, rounds = columns_in_play(at.x, accuracy), self._bundled_rounds
-        if self._idle_checks or not bundles_pay(self.problem.A, at.x, columns, rounds):
+        if self._idle_checks or not bundles_pay(self.problem, at.x, columns, rounds):
             return self._round_on_set(at, accuracy)
         x, self.z, steps = bundled_round(self.problem, at, accuracy, rounds)
         self._bundled_rounds += 1
@@ -97,7 +98,7 @@ class NewtSieve(Method):
         growth = max(spare, min(size, spare + 2 * missing))  # a large support may double
         count = max(size + growth, int(ENTERING_ROOM * accuracy.leaders))
         needed = size + missing + spare // 4 if accuracy.violators <= working.shape[1] else count
-        working.choose(at.x.support, at.g, count, needed)
+        working.choose(self.problem.penalty, at.g, at.x.support, count, needed)
         point = self._solver.solve(Point.of(at, working), self._goal(at.x, accuracy, missing))
         self.inner_iterations += self._solver.effort.steps
         self._set_failed = self._solver.effort.failed
@@ -110,14 +111,14 @@ class NewtSieve(Method):
         m, size = self._set.shape
         rule, rough = self._last_rule, accuracy.violators > size
         if rough:
-            tol = min(ROUGH_INFEASIBILITY * (accuracy.ratio - 1), ROUGH_GAP * accuracy.gap)
-            rule = Rule("gap", tol)
+            infeasibility = accuracy.ratio - 1 or math.inf  # with a ridge term, there is none
+            rule = Rule("gap", min(ROUGH_INFEASIBILITY * infeasibility, ROUGH_GAP * accuracy.gap))
         unsettled = not self._set.whole and accuracy.violators > SETTLED * x.support.size
         # The clusters may double, but cannot go far beyond the number of rows. Some of the last
         # round's changes will be made again.
         entering = min(missing, x.rank + CHANGES_PER_PRICING, max(m - x.rank, x.rank // 4))
         return Goal(
-            self.problem.weights[:size],
+            self.problem.penalty.restricted(self._set.columns),
             rule,
             self.limits,
             changes=entering + self._solver.effort.changes / 4,
@@ -131,7 +132,9 @@ class NewtSieve(Method):
         """Run Newt-ALM on the whole problem. If that does no better, return the best x so far."""
         assert self._best is not None
         self._gave_up = True
-        if self.problem.weights[0] < GRADIENT_ROUNDING * abs(self.problem.at_zero()[1]).max():
+        if not self.problem.penalty.is_sorted_norm:
+            return self._best[1]
+        if self.problem.penalty.level < GRADIENT_ROUNDING * abs(self.problem.at_zero()[1]).max():
             return at.x
         method = NewtAlm.for_loss(type(self.problem.loss), {})
         limits = Limits(method.max_iter, self.limits.deadline)
@@ -139,13 +142,13 @@ class NewtSieve(Method):
         self.inner_iterations += method.inner_iterations
         return outcome.at.x if self.rule.error(outcome.accuracy) < self._best[0] else self._best[1]
 
-    def finish(self, weights: Floats, at: Iterate) -> None:
-        self._solved.append(Solved(weights[0], at))
+    def finish(self, penalty: Penalty, at: Iterate) -> None:
+        self._solved.append(Solved(penalty.level, at))
 
     def foresight(self) -> int:
         return self._lookahead.batch_size()
 
     def anticipate(
-        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
+        self, path: Sequence[Penalty], at: Iterate, missed: Sequence[Iterate], limits: Limits
     ) -> Guesses | None:
         return self._lookahead.guess(path, at, missed, self._last_rule, limits)

@@ -12,14 +12,14 @@ import numpy as np
 
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.certificate import Accuracy, Iterate, Rule
+from slopebench.model.penalties.base import Penalty
 from slopebench.model.problem import Problem
-from slopebench.model.sorted_l1 import Clusters, dual_violation
-from slopebench.model.sorting import largest
+from slopebench.model.sorted_l1 import Clusters
 from slopebench.solvers.driver import TOLERANCE_MARGIN, drive
-from slopebench.solvers.method import Guesses, Limits, Method, Weights
+from slopebench.solvers.method import Guesses, Limits, Method
 from slopebench.solvers.path import Path
 from slopebench.solvers.sieve.bundles import bundled_round, bundles_pay, columns_in_play
-from slopebench.solvers.sieve.lookahead import Solved
+from slopebench.solvers.sieve.lookahead import Solved, larger
 from slopebench.solvers.sieve.working_set import ENTERING_ROOM
 
 # The candidates are at least this share of the columns,
@@ -67,7 +67,7 @@ class Screening(Method):
             return None
         in_play, rounds = columns_in_play(at.x, accuracy), self.iterations
         self.iterations += 1
-        if not self._idle_checks and bundles_pay(self.problem.A, at.x, in_play, rounds):
+        if not self._idle_checks and bundles_pay(self.problem, at.x, in_play, rounds):
             x, self.z, steps = bundled_round(self.problem, at, accuracy, rounds)
             self.inner_iterations += steps
             return x
@@ -76,7 +76,7 @@ class Screening(Method):
             wanted = min(1.5 * accuracy.violators, MOST_ROOM * at.x.support.size)
             self._count = max(2 * self._count, int(wanted * self._screened**2))
         self._screened += 1
-        columns, problem = self._screen(at, at.g, accuracy.leaders, self.problem.weights)
+        columns, problem = self._screen(at, at.g, accuracy.leaders, self.problem.penalty)
         method, x = self._inner(), Clusters.of(at.x.dense(at.g.size)[columns])
         start = Iterate(x, at.z, at.fit, at.g[columns])
         limits = Limits(method.max_iter, self.limits.deadline)
@@ -91,16 +91,16 @@ class Screening(Method):
     def _screen(
         self,
         at: Iterate,
-        scores: Floats,
+        g: Floats,
         leaders: int,
-        weights: Weights,
+        penalty: Penalty,
         enough: Indices | None = None,
     ) -> tuple[Indices, Problem]:
-        """Hold the columns of the highest scores. Return all held ones, and the problem on them.
+        """Hold the candidates at the gradient g. Return all held columns, and the problem on them.
 
         Nothing is fetched if the support and the columns in `enough` are held already.
         """
-        A, n = self.problem.A, scores.size
+        A, n = self.problem.A, g.size
         kept, held = np.union1d(self._selected, at.x.support), A.held()
         needed = min(n, kept.size + max(int(ENTERING_ROOM * leaders) - at.x.support.size, 1))
         count = max(LEAST_COUNT, int(LEAST_SHARE * n), ROOM * at.x.support.size, needed)
@@ -110,17 +110,16 @@ class Screening(Method):
         self._count = min(n, max(count, self._count), max(needed + kept.size, affordable))
         wanted = np.arange(n)
         if self._count < n:
-            scores = scores.copy()
-            scores[kept] = 0.0
-            wanted = np.concatenate([kept, inherited, largest(scores, self._count - kept.size)])
+            others = penalty.candidates(g, kept, self._count)[kept.size :]
+            wanted = np.concatenate([kept, inherited, others])
         if enough is not None and np.isin(np.concatenate([kept, enough]), held).all():
             wanted = wanted[np.isin(wanted, held)]
         held, design = A.hold(wanted)
-        return held, Problem(design, self.problem.loss, weights[: held.size])
+        return held, Problem(design, self.problem.loss, penalty.restricted(held))
 
-    def finish(self, weights: Floats, at: Iterate) -> None:
-        self._solved.append(Solved(weights[0], at))
-        if not bundles_pay(self.problem.A, at.x, at.x.support.size):
+    def finish(self, penalty: Penalty, at: Iterate) -> None:
+        self._solved.append(Solved(penalty.level, at))
+        if not bundles_pay(self.problem, at.x, at.x.support.size):
             self._selected = np.union1d(self._selected, at.x.support)
 
     def foresight(self) -> int:
@@ -128,47 +127,47 @@ class Screening(Method):
         return max(1, min(BATCH, int(BATCH_SHARE * budget / (8 * (n + 4 * m)))))
 
     def anticipate(
-        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate], limits: Limits
+        self, path: Sequence[Penalty], at: Iterate, missed: Sequence[Iterate], limits: Limits
     ) -> Guesses | None:
-        scores = self._expected_gradient(path, at, missed)
-        leaders = dual_violation((missed[0] if missed else at).g, path[0][:], 1.0)[2]
-        if bundles_pay(self.problem.A, at.x, max(at.x.support.size, leaders)):
+        g = self._expected_gradient(path, at, missed)
+        leaders = path[0].dual_test((missed[0] if missed else at).g).leaders
+        if bundles_pay(self.problem, at.x, max(at.x.support.size, leaders)):
             return None
-        likely = None if missed else self._likely(scores, path[0])
-        columns, problem = self._screen(at, scores, leaders, path[0], likely)
-        x0, method = at.x.dense(scores.size)[columns], self._inner()
+        likely = None if missed else self._likely(g, path[0])
+        columns, problem = self._screen(at, g, leaders, path[0], likely)
+        x0, method = at.x.dense(g.size)[columns], self._inner()
         results = Path(
             method, self._inner_rule(), method.max_iter, budget=limits.left(), paper=False
-        ).results(problem.with_weights, (each[: columns.size] for each in path), x0)
+        ).results(problem.with_penalty, [each.restricted(columns) for each in path], x0)
         points, images, steps = [], [], []
         for result in results:
             x = Clusters.of(result.x)
             points.append(x._replace(support=columns[x.support]))
             images.append(problem.A.combine(x.support, x.values))
             steps.append(result.inner_iterations)
-            crowded = columns.size < scores.size and x.support.size > CROWDED * columns.size
+            crowded = columns.size < g.size and x.support.size > CROWDED * columns.size
             if crowded or not result.converged or len(points) >= self.foresight():
                 break
         self._count = max(self._count, ROOM * points[-1].support.size)
         return Guesses(points, np.array(images), steps)
 
-    def _likely(self, scores: Floats, weights: Weights) -> Indices:
-        """Return the columns that are near to entering, by the scores of `_expected_gradient`."""
-        violators = dual_violation(GRADIENT_MARGIN * weights[0] * scores, weights[:], 1.0)[3]
-        return largest(scores, max(1, violators))
+    def _likely(self, g: Floats, penalty: Penalty) -> Indices:
+        """Return the columns that are near to entering, for a g from `_expected_gradient`."""
+        violators = penalty.dual_test(GRADIENT_MARGIN * penalty.level * g).violators
+        return penalty.candidates(g, np.zeros(0, np.int64), max(1, violators))
 
     def _expected_gradient(
-        self, path: Sequence[Weights], at: Iterate, missed: Sequence[Iterate]
+        self, path: Sequence[Penalty], at: Iterate, missed: Sequence[Iterate]
     ) -> Floats:
-        """Estimate each column's largest gradient over the batch, relative to the first weight."""
-        scores = np.abs(at.g) / path[0][0]
-        for guess, weights in zip(missed, path, strict=False):
-            np.maximum(scores, np.abs(guess.g) / weights[0], out=scores)
+        """Estimate each column's largest gradient over the batch, over the penalty's level."""
+        g = at.g / path[0].level
+        for guess, penalty in zip(missed, path, strict=False):
+            g = larger(g, guess.g / penalty.level)
         if missed or not self._solved:
-            return scores
+            return g
         (first_level, first), (level, last) = self._solved[0], self._solved[-1]
-        if first_level > level > path[-1][0]:
-            reach = min(MAX_REACH, (level - path[-1][0]) / (first_level - level))
-            ahead = np.abs(last.g + reach * (last.g - first.g))
-            np.maximum(scores, ahead / (level - reach * (first_level - level)), out=scores)
-        return scores
+        if first_level > level > path[-1].level:
+            reach = min(MAX_REACH, (level - path[-1].level) / (first_level - level))
+            ahead = last.g + reach * (last.g - first.g)
+            g = larger(g, ahead / (level - reach * (first_level - level)))
+        return g

@@ -1,9 +1,12 @@
 """Solve one problem after another on a working set, for any loss."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from slopebench.model.certificate import Rule
 from slopebench.model.losses.base import Loss
+from slopebench.model.penalties.base import Penalty
 from slopebench.solvers.method import Limits
 from slopebench.solvers.sieve.hessian.hessian import Hessian
 from slopebench.solvers.sieve.hessian.low_precision import ShortCopy
@@ -28,8 +31,8 @@ class SetSolver:
     def solve(self, point: Point, goal: Goal) -> Point:
         """Return the solution, starting from a point that has its `fit`."""
         self.effort = Effort()
-        if self._compiled.suits():
-            batch = Batch.of(goal.weights[None], np.zeros(1), self._set.shape[0])
+        if self._compiled.suits(goal.penalty):
+            batch = Batch.of([goal.penalty], np.zeros(1), point.x.size, self._set.shape[0])
             done, point = self._compiled.follow(
                 point, point, batch, goal.rule, goal.limits, self.effort
             )
@@ -49,16 +52,24 @@ class SetSolver:
         self._restricted.solve(task, self.effort)
         return task.point
 
-    def follow(self, before: Point, point: Point, batch: Batch, rule: Rule, limits: Limits) -> int:
+    def follow(
+        self,
+        before: Point,
+        point: Point,
+        penalties: Sequence[Penalty],
+        batch: Batch,
+        rule: Rule,
+        limits: Limits,
+    ) -> int:
         """Solve a batch's points, given the two before it. Return how many the time allowed.
 
         While the points take little work, a kernel solves one after the other without Python.
         """
-        done, count = 0, len(batch.weights)
+        done, count = 0, len(penalties)
         while done < count and not (done and limits.expired()):
             start, changes, effort = point, self.effort.changes, Effort()
             solved = 0
-            if self._compiled.suits():
+            if self._compiled.suits(penalties[done]):
                 solved, point = self._compiled.follow(
                     before, point, batch.rest(done), rule, limits, effort
                 )
@@ -73,9 +84,7 @@ class SetSolver:
                     break
             reach, self.effort = batch.reaches[done], Effort()
             prediction = point.beyond(before, reach) if reach and point is start else None
-            goal = Goal(
-                batch.weights[done], rule, limits, changes, prediction=prediction, on_path=True
-            )
+            goal = Goal(penalties[done], rule, limits, changes, prediction=prediction, on_path=True)
             before, point = point, self._solve_in_python(point, goal)
             batch.X[done], batch.steps[done] = point.x, batch.steps[done] + self.effort.steps
             if batch.Z.size:

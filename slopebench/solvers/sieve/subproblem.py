@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ from slopebench.model.arrays import Floats
 from slopebench.model.certificate import Iterate, Rule
 from slopebench.model.designs.dense.row_kernels import dot
 from slopebench.model.losses.base import Fit, Loss
-from slopebench.model.sorted_l1 import Clusters, violation_unless_many
+from slopebench.model.penalties.base import Penalty
+from slopebench.model.sorted_l1 import Clusters
 from slopebench.runtime.jit import Index, Matrix, Vector, kernel
 from slopebench.solvers.method import Limits
 from slopebench.solvers.prox_newton import FORCING
@@ -51,7 +53,7 @@ class Point(NamedTuple):
 class Goal(NamedTuple):
     """The problem to solve on the working set, and what is known about it in advance."""
 
-    weights: Floats
+    penalty: Penalty
     rule: Rule
     limits: Limits
     changes: float  # the expected number of splits and merges on the way to the solution
@@ -63,6 +65,14 @@ class Goal(NamedTuple):
     def horizon(self) -> float:
         """Return the number of points that are expected to share a set-up."""
         return POINTS_PER_SETUP if self.on_path else 1.0
+
+    def error(self, point: Point, x: Clusters) -> float:
+        """Return the error of a point under the rule. x must be the point's."""
+        ratio, excess, _, _, conjugate = self.penalty.dual_test(point.g)
+        return error_of(
+            point.x, point.g, point.value, self.penalty.value(x), ratio, excess, conjugate,
+            self.rule.stop == "paper",
+        )  # fmt: skip
 
     def aim(self, error: float) -> float:
         """Return the error at which an iterative method stops: at most half of `error`."""
@@ -87,16 +97,21 @@ class Effort:
 class Batch(NamedTuple):
     """Some points of a path, a row each, with room for their solutions on the working set."""
 
-    weights: Matrix
+    weights: Matrix  # for the kernels. It has no rows unless the penalty is the sorted norm.
     reaches: Vector  # the `share` with which `Point.beyond` predicts each point; 0 for none
     X: Matrix
     Z: Matrix  # Ax. It has no columns for least squares, where one product gives all rows later.
     steps: Index
 
     @classmethod
-    def of(cls, weights: Floats, reaches: Floats, rows: int) -> "Batch":
-        X, Z = np.empty(weights.shape), np.empty((len(weights), rows))
-        return cls(weights, reaches, X, Z, np.zeros(len(weights), np.int64))
+    def of(cls, penalties: Sequence[Penalty], reaches: Floats, n: int, m: int) -> "Batch":
+        """Make room for an x of length n, and an Ax of length m, for each penalty."""
+        count, sorted_norm = len(penalties), penalties[0].is_sorted_norm
+        weights = (
+            np.array([each.weights for each in penalties]) if sorted_norm else np.empty((0, n))
+        )
+        X, Z = np.empty((count, n)), np.empty((count, m))
+        return cls(weights, reaches, X, Z, np.zeros(count, np.int64))
 
     def rest(self, done: int) -> "Batch":
         """Return a view of the batch without its first `done` points."""
@@ -105,18 +120,19 @@ class Batch(NamedTuple):
 
 @kernel
 def error_of(
-    x: Vector, g: Vector, value: float, penalty: float, weights: Vector, paper: bool
-) -> float:
+    x: Vector, g: Vector, value: float, penalty: float, ratio: float, excess: float,
+    conjugate: float, paper: bool
+) -> float:  # fmt: skip
     """Return the relative gap, or with `paper` the larger of η_G and η_D, from the gradient.
 
-    The gap is exact for least squares. For another loss it is exact to first order.
+    `value` is the loss, `penalty` is κ(x), and the next three are from the `DualTest` of g. The gap
+    is exact for least squares. For another loss it is exact to first order.
     """
-    ratio, excess, _, _ = violation_unless_many(g, weights, 1.0, g.size)
     objective, along = value + penalty, dot(g, x)
     if paper:
-        eta_g = abs(penalty + along) / (objective if objective > 1 else 1.0)
+        eta_g = abs(penalty + along + conjugate) / (objective if objective > 1 else 1.0)
         return excess if excess > eta_g else eta_g
-    gap = (1 - 1 / ratio) * (1 - 1 / ratio) * value + penalty + along / ratio
+    gap = (1 - 1 / ratio) * (1 - 1 / ratio) * value + penalty + along / ratio + conjugate
     return abs(gap) / objective if objective else 0.0
 
 
@@ -179,11 +195,10 @@ class Subproblem:
         return self.hessian.target(self.anchor.z, self.anchor.fit.gradient)
 
     def _measure(self) -> tuple[Point, float, int]:
-        point, weights = self.point, self.goal.weights
+        point = self.point
         if self._measured is None or self._measured[0] is not point:
-            x, paper = Clusters.of(point.x), self.goal.rule.stop == "paper"
-            error = error_of(point.x, point.g, point.value, x.penalty(weights), weights, paper)
-            self._measured = point, error, x.rank
+            x = Clusters.of(point.x)
+            self._measured = point, self.goal.error(point, x), x.rank
         return self._measured
 
     def error(self) -> float:

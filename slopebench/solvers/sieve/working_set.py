@@ -8,8 +8,8 @@ import numpy as np
 from slopebench.model.arrays import Floats, Indices
 from slopebench.model.designs.base import Design
 from slopebench.model.designs.dense.design import DenseDesign
+from slopebench.model.penalties.base import Penalty
 from slopebench.model.sorted_l1 import Clusters
-from slopebench.model.sorting import largest
 from slopebench.runtime.memory import how_many_fit
 
 # Beside the support, the set holds this many times √n spare columns. The root balances the rounds,
@@ -53,17 +53,15 @@ class WorkingSet:
         self._store = _EMPTY  # a dense set's transpose, with room for more
         self._transposed: Floats | None = None
 
-    def choose(self, kept: Indices, scores: Floats, count: int, needed: int) -> None:
-        """Hold `count` columns: `kept`, and then those with the largest absolute scores.
+    def choose(self, penalty: Penalty, g: Floats, kept: Indices, count: int, needed: int) -> None:
+        """Hold about `count` columns: `kept`, and then the penalty's candidates at the gradient g.
 
         Nothing changes if the set already has the first `needed` of them.
         """
         if count > WHOLE_SHARE * self._A.shape[1] or self._A.cost <= SMALL_COST:
             self._hold_all()
         else:
-            scores = scores.copy()
-            scores[kept] = 0.0
-            self._hold(np.concatenate([kept, largest(scores, count - kept.size)]), needed)
+            self._hold(penalty.candidates(g, kept, count), needed)
 
     def _hold_all(self) -> None:
         """Hold every column. If A is stored as a set would be, it is not copied."""

@@ -9,8 +9,8 @@ from abc import abstractmethod
 import numpy as np
 
 from slopebench.model.arrays import Floats
+from slopebench.model.penalties.base import Penalty
 from slopebench.solvers.sieve.hessian.hessian import Hessian
-from slopebench.solvers.sieve.iterative.scaled_prox import Metric
 from slopebench.solvers.sieve.subproblem import InnerMethod, Point, Subproblem
 
 # The Python of an iteration takes about 60 µs.
@@ -25,10 +25,17 @@ FIXED_ITERATIONS = 10
 LEAST_DIGITS = 0.5
 # Pivoting takes about this many steps for each change that an iterative method made in a stretch.
 STEPS_PER_CHANGE = 2
+# Columns whose squared norms are within this ratio gain less from a metric than it costs.
+EVEN_RATIO = 3.0
+# Below this share of the mean, a squared norm may be rounding error, and is replaced by the mean.
+LEAST_SHARE = 1e-14
 
 
 class Iterative(InnerMethod):
-    """A method to which each digit costs about as many iterations as the last."""
+    """A method to which each digit costs about as many iterations as the last.
+
+    It works in a diagonal metric `d`, which evens out the scales of the set's columns.
+    """
 
     def __init__(self) -> None:
         self._slowness = 1.0  # the pace that it has shown, over what `usual_pace` says
@@ -56,6 +63,20 @@ class Iterative(InnerMethod):
     def iterate(self, task: Subproblem, count: int) -> int:
         """Move the task's point, in at most about `count` iterations. Return their number."""
 
+    def prox(self, task: Subproblem, v: Floats, step: float) -> Floats:
+        """Return the minimiser of ½ Σ dⱼ(xⱼ − vⱼ)² + step·κ(x)."""
+        if self._even:
+            return task.goal.penalty.prox(v, step / self.d[0])
+        return task.goal.penalty.scaled_prox(v, step, self.d, self._ranks)
+
+    def _set_metric(self, diagonal: Floats, penalty: Penalty) -> None:
+        mean = float(diagonal.mean())
+        mean = mean if mean > 0 else 1.0
+        d = penalty.metric(np.where(diagonal > LEAST_SHARE * mean, diagonal, mean))
+        self._even, self._ranks = d.max() <= EVEN_RATIO * d.min(), np.zeros(d.size, np.int64)
+        # The mean is rounded, so that d seldom changes with the set, and a factor stays valid.
+        self.d = np.full(d.size, np.exp2(np.round(4 * np.log2(mean)) / 4)) if self._even else d
+
     def _iteration_cost(self, task: Subproblem) -> float:
         return self.product_cost(task) + ITERATION_OVERHEAD + COLUMN_OVERHEAD * task.point.x.size
 
@@ -70,7 +91,7 @@ class Iterative(InnerMethod):
             self._task, self._iterations, self._digits = task, 0, 0.0
         if self._metric_of != (task.hessian, task.hessian.set.version):
             self._metric_of = task.hessian, task.hessian.set.version
-            self.metric = Metric(task.hessian.diagonal())
+            self._set_metric(task.hessian.diagonal(), task.goal.penalty)
         if task.point is not self._last or not self._iterations:
             self.restart(task)
         start, before, aim = task.point, task.error(), task.aim()

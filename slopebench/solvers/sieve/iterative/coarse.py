@@ -27,7 +27,7 @@ RIDGE = 1e-9
 
 def corrected(task: Subproblem, x: Floats) -> Point:
     """Return least squares at x after the step, or at x itself if the step does not lower it."""
-    A, weights, clusters = task.hessian.design(), task.goal.weights, Clusters.of(x)
+    A, weights, clusters = task.hessian.design(), task.goal.penalty.weights, Clusters.of(x)
     support, values, bounds = clusters
     if not support.size or weights[0] == weights[support.size - 1]:
         return task.point_at(x)  # with equal weights, the certificate tests single columns
@@ -40,7 +40,7 @@ def corrected(task: Subproblem, x: Floats) -> Point:
         step, moved = -dpotrs(factor, slopes, lower=True)[0], x.copy()
         moved[support] += signs * step.repeat(np.diff(starts))
         change = W.matvec(step)
-        rise = Clusters.of(moved).penalty(weights) - clusters.penalty(weights)
+        rise = task.goal.penalty.value(Clusters.of(moved)) - task.goal.penalty.value(clusters)
         if rise + change @ (y + change / 2) <= 0:
             x, y = moved, y + change
     return Point(x, A.rmatvec(y), float(y @ y) / 2)

@@ -40,12 +40,11 @@ class Fista(Iterative):
 
     def iterate(self, task: Subproblem, count: int) -> int:
         """The gradient is updated by a rough product with each move, whose error falls with it."""
-        metric, weights, times = self.metric, task.goal.weights, task.hessian.rough_times
         (x, g), (u, gu), t = self._iterate[:2], self._ahead[:2], self._t
-        done, d, curvature = 0, metric.d, self._curvature
+        done, d, curvature, times = 0, self.d, self._curvature, task.hessian.rough_times
         while done < count and not task.goal.limits.expired():
             done += 1
-            new = metric.prox(u - gu / (curvature * d), weights, 1 / curvature)
+            new = self.prox(task, u - gu / (curvature * d), 1 / curvature)
             move = new - u
             image, scaled = times(move), d * move
             length = float(move @ scaled)

@@ -15,12 +15,14 @@ from slopebench.solvers.sieve.iterative.coarse import corrected
 from slopebench.solvers.sieve.iterative.inverse import Inverse, inverse_cost
 from slopebench.solvers.sieve.subproblem import Point, Subproblem
 
-# ρ is this many times the norm of the weights over that of x. From 1 to 10 do about equally well.
+# ρ is this many times the norm of κ's subgradient over that of x. From 1 to 10 do about as well.
 BALANCE = 3.0
 # But it is at most this share of the Hessian's diagonal. From 0.1 to 0.2 do about equally well.
 MAX_RHO = 0.15
 # It is at least this, as the squares of tiny weights underflow to zero.
 MIN_RHO = 1e-100
+# The subgradient is found by a prox that moves x by about this share of its largest entry.
+PROBE = 1e-6
 # A factorisation is kept while its ρ is within this factor of the one that is wanted.
 RHO_BAND = 4.0
 # The over-relaxation, which may be up to 2.
@@ -63,9 +65,10 @@ class Splitting(Iterative):
 
     def _current_inverse(self, task: Subproblem) -> Inverse:
         """Return the inverse for the present set and point. It is made anew only if it must be."""
-        x, d, held = task.point.x, self.metric.d, self._kept_inverse(task)
-        order = np.argsort(-np.abs(x))[: np.count_nonzero(x)]
-        ratio = task.goal.weights[: order.size] ** 2 @ (1 / d[order]) / (x @ (d * x))
+        x, d, held, penalty = task.point.x, self.d, self._kept_inverse(task), task.goal.penalty
+        step = PROBE * np.abs(x).max() / penalty.level
+        subgradient = (x - penalty.prox(x, step)) / step
+        ratio = subgradient @ (subgradient / d) / (x @ (d * x))
         rho = min(MAX_RHO, max(MIN_RHO, BALANCE * math.sqrt(ratio)))
         if not (held and held.wanted_rho / RHO_BAND <= rho <= held.wanted_rho * RHO_BAND):
             held = self._inverse = Inverse(task.hessian, rho, wide=_is_wide(task))
@@ -77,12 +80,12 @@ class Splitting(Iterative):
         self._iterate = task.previous if task.previous and not task.steps else self._origin
 
     def iterate(self, task: Subproblem, count: int) -> int:
-        held, prox, d = self._current_inverse(task), self.metric.prox, self.metric.d
-        weights, rho, scales = task.goal.weights, held.rho, np.sqrt(d)
+        held, d = self._current_inverse(task), self.d
+        rho, scales = held.rho, np.sqrt(d)
         # Start from a subgradient: the negative gradient's nearest point in the dual ball.
         descent = -self._iterate.g / (rho * d)
-        v = self._iterate.x + descent - prox(descent, weights, 1 / rho)
-        x, done, rate = prox(v, weights, 1 / rho), 0, self._rate
+        v = self._iterate.x + descent - self.prox(task, descent, 1 / rho)
+        x, done, rate = self.prox(task, v, 1 / rho), 0, self._rate
         while done < count and task.error() > task.aim() and not task.goal.limits.expired():
             # The quadratic's prox is taken relative to the last point whose gradient is exact.
             origin, least = self._origin, done + LEAST_ITERATIONS
@@ -90,7 +93,7 @@ class Splitting(Iterative):
             while True:  # until the residual suggests that a check would succeed
                 step = origin.x - x + held.times(scales * (2 * x - v - offset)) / scales
                 v = v + RELAXATION * step
-                x, done = prox(v, weights, 1 / rho), done + 1
+                x, done = self.prox(task, v, 1 / rho), done + 1
                 residual = math.sqrt(step @ (d * step) / (x @ (d * x) or 1.0))
                 if done == 1 and task.may_estimate and residual:
                     rate = task.error() / residual
@@ -103,6 +106,7 @@ class Splitting(Iterative):
                 task.point, task.estimated = self._iterate, True
                 break
             coarse = task.loss.quadratic and task.goal.on_path and task.hessian.set.dense
+            coarse = coarse and task.goal.penalty.is_sorted_norm
             task.point = self._origin = corrected(task, x) if coarse else task.point_at(x)
             rate = self._rate = CHECK_MARGIN * task.error() / residual if residual else 0.0
         return done

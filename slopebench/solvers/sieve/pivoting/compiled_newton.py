@@ -9,6 +9,7 @@ import numpy as np
 
 from slopebench.model.certificate import Rule
 from slopebench.model.losses.base import Loss
+from slopebench.model.penalties.base import Penalty
 from slopebench.model.sorted_l1 import Clusters
 from slopebench.runtime.jit import bound
 from slopebench.solvers.method import Limits
@@ -39,11 +40,11 @@ class CompiledNewton:
         self._version = self._epoch = -1
         self._waste = math.inf  # the work that old curvatures have cost
 
-    def suits(self) -> bool:
-        """Whether the loss is compiled, and the set small and dense enough."""
+    def suits(self, penalty: Penalty) -> bool:
+        """Whether the kernel takes this loss and penalty, and the set is small and dense enough."""
         working, (m, n) = self._set, self._set.shape
         most = min(MAX_ENTRIES, max(FEW_ENTRIES, 2 * working.design.cost))
-        return self._loss.compiled is not None and m * n <= most
+        return penalty.is_sorted_norm and self._loss.compiled is not None and m * n <= most
 
     def follow(
         self, before: Point, point: Point, batch: Batch, rule: Rule, limits: Limits, effort: Effort

@@ -70,6 +70,8 @@ class Pivoting(InnerMethod):
         return task.point is self._last or state.holds(task.point.x)
 
     def cost(self, task: Subproblem) -> float:
+        if not task.goal.penalty.is_sorted_norm:
+            return math.inf
         hessian, state = task.hessian, self._state
         (m, n), changes = hessian.shape, task.changes
         form = state.form if state and self._continues(task) else None
@@ -97,12 +99,12 @@ class Pivoting(InnerMethod):
         return factor_cost(rank) + rank * products
 
     def run(self, task: Subproblem, budget: float) -> bool:
-        state = self._prepare(task)
-        tol = pivoting_tolerance(task.goal.rule, task.goal.weights)
+        state, weights = self._prepare(task), task.goal.penalty.weights
+        tol = pivoting_tolerance(task.goal.rule, weights)
         dual_tol = math.inf if task.goal.rough else task.goal.rule.tol
         state.pattern.work[0] = 0.0
         state.rank, steps, outcome, _ = pivot(
-            state.model, state.pattern, state.prices, state.rank, task.goal.weights, tol, dual_tol,
+            state.model, state.pattern, state.prices, state.rank, weights, tol, dual_tol,
             min(budget, SLICE_COST),
         )  # fmt: skip
         task.steps += steps

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from slopebench.model.designs.dense.row_kernels import add_multiple, copy, dot, dot_rows, sum_rows
+from slopebench.model.sorted_l1 import violation_unless_many
 from slopebench.runtime.clock import SLICE_COST
 from slopebench.runtime.jit import Placeholder, Vector, kernel, new_vector, release, subroutine
 from slopebench.solvers.method import ERROR_PROGRESS
@@ -213,7 +214,8 @@ def _newton(
         for j in range(x.size):
             x[j] = step * q.x[j] + (1 - step) * x[j]
         dot_rows(q.matrix, y, q.g)
-        before, error = error, error_of(x, q.g, value, penalty, weights, paper)
+        ratio, excess, _, _ = violation_unless_many(q.g, weights, 1.0, x.size)
+        before, error = error, error_of(x, q.g, value, penalty, ratio, excess, 0.0, paper)
         waste += wasted_work(2 * (p.work[0] - began), before, error) if step == 1 else math.inf
         better = error < ERROR_PROGRESS * before or reached < objective * (1 - ROUNDING)
         idle = 0 if better else idle + 1

@@ -5,50 +5,24 @@ adjacent violators. The order is right if no pooled block would split once it is
 dⱼ(|vⱼ| − magnitude) on its members. So the two steps alternate, from the order of the last call.
 """
 
-import numpy as np
-
-from slopebench.model.arrays import Floats
-from slopebench.model.sorted_l1 import cutoff, pool_blocks, prox
+from slopebench.model.sorted_l1 import cutoff, pool_blocks
 from slopebench.model.sorting import sort_falling
 from slopebench.runtime.jit import Index, Vector, kernel, new_index, new_vector, release
 
-# Columns whose squared norms are within this ratio gain less from a metric than it costs.
-EVEN_RATIO = 3.0
-# Below this share of the mean, a squared norm may be rounding error, and is replaced by the mean.
-LEAST_SHARE = 1e-14
 # Two to five rounds are usual. The answer is a feasible point after any number.
 MAX_ROUNDS = 50
 # A block is split if its leading part is pulled harder by this share of the first weight.
 SPLIT_ROUNDING = 1e-12
 
 
-class Metric:
-    """A diagonal metric d that is close to a Hessian's diagonal, and the prox in that metric."""
-
-    def __init__(self, diagonal: Floats) -> None:
-        mean = float(diagonal.mean())
-        mean = mean if mean > 0 else 1.0
-        diagonal = np.where(diagonal > LEAST_SHARE * mean, diagonal, mean)
-        self._even = diagonal.max() <= EVEN_RATIO * diagonal.min()
-        # The mean is rounded, so that d seldom changes with the set, and a factor stays valid.
-        level = np.exp2(np.round(4 * np.log2(mean)) / 4)
-        self.d = np.full(diagonal.size, level) if self._even else diagonal
-        self._ranks = np.zeros(diagonal.size, np.int64)
-
-    def prox(self, v: Floats, weights: Floats, scale: float) -> Floats:
-        """Return the minimiser of ½ Σ dⱼ(xⱼ − vⱼ)² + scale·κ(x)."""
-        if self._even:
-            return prox(v, weights, scale / self.d[0]).dense(v.size)
-        x = np.zeros(v.size)
-        _prox(v, self.d, np.abs(v) * self.d, weights, scale, self._ranks, x)
-        return x
-
-
 @kernel
-def _prox(
+def scaled_prox(
     v: Vector, d: Vector, pulls: Vector, weights: Vector, scale: float, ranks: Index, x: Vector
 ) -> None:
-    """Write the prox into x. `ranks` has each entry's rank at the last call, and is updated."""
+    """Write the prox of scale·κ into x, which must be all zeros. `pulls` is dⱼ|vⱼ|.
+
+    `ranks` has each entry's rank at the last call, and is updated.
+    """
     threshold, count = cutoff(pulls, weights, scale)
     keys, order, starts = new_vector(count), new_index(count), new_index(count + 1)
     totals, masses = new_vector(count), new_vector(count)

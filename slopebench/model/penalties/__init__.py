@@ -1,0 +1,1 @@
+"""The penalties κ. `base` says what a solver may ask of one, and `sorted_norm` is SLOPE's."""
