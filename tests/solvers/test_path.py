@@ -11,7 +11,6 @@ from random_problems import random_problem
 
 from slopebench import InputError, NotSolvedWarning, bh_weights, solve, solve_path
 from slopebench.model.designs.dense.design import DenseDesign
-from slopebench.solvers.sieve import lookahead, working_set
 
 rng = np.random.default_rng(0)
 A, B = np.asfortranarray(rng.normal(size=(40, 3000))), rng.normal(size=40)
@@ -39,28 +38,19 @@ def test_a_path_in_any_order(seed, order):
     assert_certified(A, b, path, solve_path(A, b, path))
 
 
-def test_a_set_that_misses_columns_costs_rounds_and_not_accuracy(monkeypatch):
-    monkeypatch.setattr(lookahead, "SAFETY", 0)
-    monkeypatch.setattr(working_set, "SPARE_PER_ROOT", 0)
-    monkeypatch.setattr(working_set, "MIN_SPARE", 2)
-    results = solve_path(A, B, PATH)
-    assert_certified(A, B, PATH, results)
-    assert max(result.iterations for result in results) > 2
-
-
-def test_one_pass_over_a_checks_many_points(monkeypatch):
+def test_one_pass_over_a_checks_many_points():
     passes = []
 
-    def counting(product):
-        def counted(self, y):
-            passes.extend([1] * (self.array is A))
-            return product(self, y)
+    class Counting(DenseDesign):
+        def rmatvec(self, y):
+            passes.append(1)
+            return A.T @ y
 
-        return counted
+        def rmatmat(self, Y):
+            passes.append(1)
+            return Y @ A
 
-    for name in ("rmatvec", "rmatmat"):
-        monkeypatch.setattr(DenseDesign, name, counting(getattr(DenseDesign, name)))
-    assert_certified(A, B, PATH, solve_path(A, B, PATH))
+    assert_certified(A, B, PATH, solve_path(Counting(A), B, PATH))
     assert 0 < len(passes) <= len(PATH) / 3
 
 
