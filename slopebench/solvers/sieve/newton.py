@@ -1,7 +1,12 @@
-"""Proximal Newton on a working set, with a Hessian that is kept for as long as that pays.
+"""Proximal Newton steps on a working set, for a loss that is not quadratic.
 
-The model of a step has the loss's present gradient, but the curvatures of an earlier point, also
-along a path. They are renewed once the slower steps have cost as much as a new Hessian would.
+Each step replaces the loss by a quadratic *model*, lets `Restricted` minimise the model plus the
+penalty, and searches the line to that minimiser. `prox_newton.py` has the loop and the search.
+
+A new Hessian is dear, as its Gram matrix and factors must be made again. So a model has the loss's
+present gradient, but the Hessian of an earlier step, or of an earlier point of the path. With an
+old Hessian a step gains less. The work that is lost in this way is the *waste*, and the Hessian is
+renewed once the waste has reached the cost of doing so.
 """
 
 import math
@@ -31,34 +36,36 @@ from slopebench.solvers.sieve.subproblem import (
 STEP_OVERHEAD = 500_000
 # A solve takes about this many Newton steps.
 STEPS_PER_SOLVE = 3.0
-# On a path, old curvatures also slow the unmeasured steps, so the waste counts this many times.
+# On a path, an old Hessian also slows the first steps of each point, whose waste is not measured.
+# So the waste of the later steps counts this many times.
 PATH_WASTE = 4.0
-# Below this gap, and while the steps lower it, a model's solution may have an estimated gradient.
+# Below this gap, and while the steps lower it, splitting need not check its solution of a model, as
+# the gradient of the loss at the end of the step checks it anyway.
 NEAR_GAP = 1e-2
-# The step to it may raise the objective by this share of the gap, as splitting is not a
-# descent method.
+# Such a step may raise the objective by this share of the gap: splitting is not a descent method.
 ALLOWED_RISE = 0.1
 
 
 class SetNewton(ProxNewton):
-    """Keeps the Hessian, and counts the work that its age has cost."""
+    """Solves one problem after another on a working set, and keeps the Hessian between them."""
 
-    retries = True  # with new curvatures
+    retries = True  # a step that has failed is taken again with a new Hessian
 
     def __init__(self, hessian: Hessian, loss: Loss, restricted: Restricted) -> None:
-        self._hessian, self._set = hessian, hessian.set  # the first step replaces the Hessian
+        self._hessian, self._set = hessian, hessian.set
         self._loss, self._restricted = loss, restricted
-        self._waste = math.inf
+        self._waste = math.inf  # so the first step renews the Hessian
 
     def solve(self, point: Point, goal: Goal, effort: Effort) -> Point:
         """Return the solution, as near as the limits and rounding allow. `point` has its `fit`."""
         assert point.z is not None and point.fit is not None
         self._goal, self._effort = goal, effort
-        self._last: tuple[Subproblem, float] | None = None  # the last step, and the error before it
-        problem = Problem(self._set.design, self._loss, goal.penalty)
+        self._last_model: Subproblem | None = None
+        self._last_error = math.inf  # the error before the last step
         at, rule = Iterate(Clusters.of(point.x), point.z, point.fit, point.g), goal.rule
-        if not goal.prediction:
+        if not goal.prediction:  # a round of the sieve must lower the error, but may stop early
             rule = Rule(rule.stop, goal.aim(goal.error(point, at.x)))
+        problem = Problem(self._set.design, self._loss, goal.penalty)
         limits = Limits(self.max_iter, goal.limits.deadline)
         return Point.of(drive(self, problem, at, rule, limits).at)
 
@@ -67,57 +74,50 @@ class SetNewton(ProxNewton):
         raise clock.OutOfTime
 
     def step(self, at: Iterate, accuracy: Accuracy) -> tuple[Clusters, Floats, Fit]:
-        error, (m, _) = self.rule.error(accuracy), self._set.shape
-        task = self._subproblem(Point.of(at), error)
-        task.may_estimate = accuracy.gap < NEAR_GAP and not self._idle_checks
-        task.max_penalty = accuracy.objective
-        task.work = 2 * self._set.design.cost + m * ROW_COST + STEP_OVERHEAD
-        self._restricted.solve(task, self._effort)
-        self._last = task, error
-        objective = accuracy.objective * (1 + ALLOWED_RISE * accuracy.gap * task.estimated)
-        x, z = Clusters.of(task.point.x), self.problem.A.matvec(task.point.x)
-        x, z, fit, length = line_search(self.problem, at, objective, x, z)
-        if length < 1:
-            self._waste, task.estimated = math.inf, False
+        error = self.rule.error(accuracy)
+        self._renew_hessian_if_due(at.fit, error)
+        model = self._model(Point.of(at), accuracy)
+        self._restricted.solve(model, self._effort)
+        self._last_model, self._last_error = model, error
+
+        rise = ALLOWED_RISE * accuracy.gap if model.unchecked else 0.0
+        x, z = Clusters.of(model.point.x), self.problem.A.matvec(model.point.x)
+        x, z, fit, length = line_search(self.problem, at, accuracy.objective * (1 + rise), x, z)
+        if length < 1:  # the model was a poor one, so the next step keeps nothing of it
+            self._waste, model.unchecked = math.inf, False
         return x, z, fit
 
-    def _subproblem(self, point: Point, error: float) -> Subproblem:
-        """Return the model for a step from `point`, with new curvatures if they are due."""
-        goal, previous = self._goal, None
-        anchor, changes = goal.prediction or point, goal.changes
-        if self._last:
-            last, before = self._last
-            anchor, changes = point, last.changes / 2
-            previous = last.point if last.estimated else None
-            if not goal.on_path:
-                self._waste += wasted_work(last.work, before, error)
-            elif self.iterations > 2:  # the first gap says little about the distance to go
-                self._waste += PATH_WASTE * wasted_work(last.work, before, error)
-            if self.iterations > 2 and self._waste < math.inf:
-                anchor = _secant(last.anchor, point, last.point)
-        if self._waste >= self._hessian.replacement_cost():
-            assert point.fit is not None
-            self._hessian, self._waste = self._new_hessian(point.fit), 0.0
-        rule = Rule(self.rule.stop, max(FORCING * error, self.rule.tol / 2))
-        horizon = STEPS_PER_SOLVE * goal.horizon()
-        step = goal._replace(rule=rule, rough=False, prediction=anchor, enough=0.0)
-        task = Subproblem(self._hessian, self._loss, anchor, point, step, horizon, changes)
-        task.previous = previous
-        return task
-
-    def _new_hessian(self, fit: Fit) -> Hessian:
-        loss, copy = self._loss, self._hessian.copy
+    def _renew_hessian_if_due(self, fit: Fit, error: float) -> None:
+        """Add the waste of the last step, which ended with this fit and this error."""
+        # The error before the first step of a point on a path says little about the distance to go.
+        on_path, loss, copy = self._goal.on_path, self._loss, self._hessian.copy
+        if self._last_model and (self.iterations > 2 or not on_path):
+            waste = wasted_work(self._last_model.work, self._last_error, error)
+            self._waste += PATH_WASTE * waste if on_path else waste
+        if self._waste < self._hessian.replacement_cost():
+            return
+        self._waste = 0.0
         if loss.coupled:
-            return CoupledHessian(self._set, copy, loss.curvature(fit))
-        return Hessian(self._set, copy, fit.curvatures, center=loss.has_intercept)
+            self._hessian = CoupledHessian(self._set, copy, loss.curvature(fit))
+        else:
+            self._hessian = Hessian(self._set, copy, fit.curvatures, center=loss.has_intercept)
 
-
-def _secant(anchor: Point, reached: Point, expected: Point) -> Point:
-    """Return the best point on the line of the last step, by the curvature that it really met.
-
-    The step went from `anchor` to `reached`, where its model had the gradient of `expected`.
-    """
-    move = reached.x - anchor.x
-    curvature = float(move.dot(reached.g - anchor.g))
-    share = float(move.dot(expected.g - reached.g)) / curvature if curvature > 0 else math.inf
-    return reached.beyond(anchor, share) if abs(share) < 1 else reached
+    def _model(self, point: Point, accuracy: Accuracy) -> Subproblem:
+        """Return the subproblem of a step from `point`, which is to cut the error by FORCING."""
+        goal, last = self._goal, self._last_model
+        # The first model is expanded about the solution that the path predicts, if there is one.
+        anchor = point if last else goal.prediction or point
+        rule = Rule(self.rule.stop, max(FORCING * self.rule.error(accuracy), self.rule.tol / 2))
+        return Subproblem(
+            self._hessian,
+            self._loss,
+            anchor,
+            point,
+            goal._replace(rule=rule, rough=False, prediction=anchor, enough=0.0),
+            horizon=STEPS_PER_SOLVE * goal.horizon(),
+            changes=last.changes / 2 if last else goal.changes,
+            may_skip_check=accuracy.gap < NEAR_GAP and not self._idle_checks,
+            previous=last.point if last and last.unchecked else None,
+            max_penalty=accuracy.objective,
+            work=2 * self._set.design.cost + self._set.shape[0] * ROW_COST + STEP_OVERHEAD,
+        )

@@ -160,9 +160,9 @@ class Subproblem:
     horizon: float  # the number of subproblems that are expected to share a set-up
     changes: float  # the splits and merges that are still expected
     # If the caller checks the solution itself, a method may return an estimate of its gradient. It
-    # then sets `estimated`, and may be given that solution back as the next task's `previous`.
-    may_estimate: bool = False
-    estimated: bool = False
+    # then sets `unchecked`, and may be given that solution back as the next task's `previous`.
+    may_skip_check: bool = False
+    unchecked: bool = False
     previous: Point | None = None
     # A Newton step to an x with a larger κ would be shortened anyway, so the methods stop there.
     max_penalty: float = math.inf

@@ -34,9 +34,6 @@ class CoupledHessian(Hessian):
     def design(self) -> Design:
         return RootDesign(self.set.design, self._curvature)
 
-    def target(self, z: Floats, y: Floats) -> Floats:
-        return self._curvature.root_times(z) - self._curvature.residual(y)
-
     def densifying_cost(self) -> float:
         return math.inf
 

@@ -95,15 +95,15 @@ class Splitting(Iterative):
                 v = v + RELAXATION * step
                 x, done = self.prox(task, v, 1 / rho), done + 1
                 residual = math.sqrt(step @ (d * step) / (x @ (d * x) or 1.0))
-                if done == 1 and task.may_estimate and residual:
+                if done == 1 and task.may_skip_check and residual:
                     rate = task.error() / residual
                 near = not residual * rate > task.aim()
                 if (done >= least and (near or done >= count)) or task.goal.limits.expired():
                     break
             # At the solution, the gradient is minus the subgradient that the prox has found.
             self._iterate = Point(x, rho * d * (x - v), origin.value)
-            if near and task.may_estimate:
-                task.point, task.estimated = self._iterate, True
+            if near and task.may_skip_check:
+                task.point, task.unchecked = self._iterate, True
                 break
             coarse = task.loss.quadratic and task.goal.on_path and task.hessian.set.dense
             coarse = coarse and task.goal.penalty.is_sorted_norm
