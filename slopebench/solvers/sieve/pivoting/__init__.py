@@ -11,5 +11,5 @@ Either changes one column of the Newton system, so its factor is updated in O(rÂ
 one round to the next and along a path. The method ends at the exact optimum, and from a nearby
 solution it needs only a few moves.
 
-Throughout, r is the number of clusters, q the `Model` and p the `Pattern`.
+Throughout, r is the number of clusters. `pattern.py` describes the arrays that the kernels share.
 """

@@ -14,7 +14,7 @@ from slopebench.model.sorted_l1 import Clusters
 from slopebench.runtime.jit import bound
 from slopebench.solvers.method import Limits
 from slopebench.solvers.sieve.pivoting.loop import OUT_OF_ROOM, STUCK
-from slopebench.solvers.sieve.pivoting.newton_loop import Rows, newton_along
+from slopebench.solvers.sieve.pivoting.newton_loop import NewtonIterate, newton_along
 from slopebench.solvers.sieve.pivoting.pattern import COLUMNS
 from slopebench.solvers.sieve.pivoting.state import State
 from slopebench.solvers.sieve.subproblem import Batch, Effort, Point
@@ -38,7 +38,7 @@ class CompiledNewton:
         self._set, self._loss = working, loss
         self._state: State | None = None
         self._version = self._epoch = -1
-        self._waste = math.inf  # the work that old curvatures have cost
+        self._waste = np.array([math.inf])  # see `NewtonIterate`
 
     def suits(self, penalty: Penalty) -> bool:
         """Whether the kernel takes this loss and penalty, and the set is small and dense enough."""
@@ -61,18 +61,20 @@ class CompiledNewton:
             if finished or not (state := self._state_at(point)):
                 break
             assert point.z is not None and point.fit is not None and before.z is not None
-            intercepts, (y, curvatures, coupling) = np.zeros(loss.classes), np.empty((3, length))
+            intercepts, derivatives = np.zeros(loss.classes), np.empty((3, length))
             intercepts[: loss.outputs] = point.fit.intercept
-            rows = Rows(
-                loss.b, loss.sample_weight, point.x.copy(), point.z.copy(), intercepts, y,
-                curvatures, coupling, before.z.copy(),
+            at = NewtonIterate(
+                loss.b, loss.sample_weight, point.x.copy(), point.z.copy(), before.z.copy(),
+                intercepts, derivatives[0], derivatives[1], derivatives[2],
+                np.array([point.value]), np.empty(1), self._waste,
             )  # fmt: skip
-            solved, state.rank, outcome, value, self._waste = along(
-                state.model, state.pattern, state.prices, rows, batch.rest(done), state.rank,
-                point.value, rule.stop == "paper", rule.tol, self._waste,
+            solved, state.rank, outcome = along(
+                at, state.model, state.pattern, state.prices, state.rank, batch.rest(done),
+                rule.tol, rule.stop == "paper",
             )  # fmt: skip
             done, effort.work = done + solved, effort.work + state.pattern.work[0]
-            before = point = Point(rows.x, state.model.g.copy(), value, rows.z, loss.fit(rows.z))
+            g, fit = state.model.g.copy(), loss.fit(at.z)
+            before = point = Point(at.x, g, at.loss.item(), at.z, fit)
             if outcome == OUT_OF_ROOM:
                 self._state = None
             elif outcome == STUCK or not solved:
@@ -91,7 +93,7 @@ class CompiledNewton:
             axes = np.empty((max(1, loss.classes - 1) * loss.has_intercept, m))
             coupling = np.empty((loss.outputs, loss.b.size) if loss.coupled else (0, 0))
             state = State(COLUMNS, working.transposed(), point.x, np.empty(m), axes, coupling)
-            self._state, self._waste = state, math.inf
+            self._state, self._waste[0] = state, math.inf
         elif working.version != self._version:
             state.replace_matrix(working.transposed())
         self._version, self._epoch = working.version, working.epoch

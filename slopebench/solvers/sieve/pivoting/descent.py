@@ -38,19 +38,19 @@ CLUSTER_OVERHEAD = 100
 
 @subroutine
 def descend(
-    q: Model, p: Pattern, r: int, totals: Vector, least_gain: float, budget: float
+    model: Model, pattern: Pattern, r: int, totals: Vector, least_gain: float, budget: float
 ) -> tuple[int, int, float]:
     """Minimise over the magnitudes, until a step adds less than `least_gain` of the gain so far.
 
     `totals[k]` is the sum of the first k weights. Returns the new r, the steps and the gain.
     """
-    ranked, factored, size = p.ranked, p.factored, p.size
-    gradient, ridge = p.gradient, p.ridge
+    ranked, factored, size = pattern.ranked, pattern.factored, pattern.size
+    gradient, ridge = pattern.gradient, pattern.ridge
     slopes, rates, steps_by_place = new_vector(size.size), new_vector(size.size), new_vector(r)
     steps, unmerged, gained = 0, 0, 0.0
-    while r and unmerged < MAX_STEPS_WITHOUT_MERGE and p.work[0] < budget:
+    while r and unmerged < MAX_STEPS_WITHOUT_MERGE and pattern.work[0] < budget:
         steps += 1
-        p.work[0] += STEP_OVERHEAD + r * (r + CLUSTER_OVERHEAD)
+        pattern.work[0] += STEP_OVERHEAD + r * (r + CLUSTER_OVERHEAD)
         start, d = 0, steps_by_place[:r]
         for k in range(r):
             cluster = ranked[k]
@@ -60,36 +60,36 @@ def descend(
             start += size[cluster]
         for k in range(r):
             d[k] = -slopes[factored[k]]
-        forward_solve(p.R, d)
+        forward_solve(pattern.R, d)
         decrement = curvature = dot(d, d)
         if not least_gain * gained < decrement < math.inf:
             break
-        back_solve(p.R, d)
+        back_solve(pattern.R, d)
         for k in range(r):  # from here on, `slopes` holds the rate of change of the gradient
             cluster = factored[k]
             rates[cluster] = d[k]
             slopes[cluster] = -slopes[cluster] - ridge[cluster] * d[k]
             curvature -= ridge[cluster] * d[k] * d[k]
         before = k = r
-        while k and p.magnitude[ranked[k - 1]] <= 0:  # drop new clusters that would not rise
+        while k and pattern.magnitude[ranked[k - 1]] <= 0:  # drop new clusters that would not rise
             k -= 1
             if rates[ranked[k]] <= 0:
-                dissolve(p, r, ranked[k], -1)
+                dissolve(pattern, r, ranked[k], -1)
                 r -= 1
         if r < before:
             continue
-        length, kink, crossed, gain = _search(p, r, totals, rates, decrement, curvature)
+        length, kink, crossed, gain = _search(pattern, r, totals, rates, decrement, curvature)
         gained += gain
         for k in range(r):
             cluster = factored[k]
             gradient[cluster] += length * slopes[cluster]
             if rates[cluster] != d[k]:
-                flip(q, p, cluster)
+                flip(model, pattern, cluster)
         unmerged += 1
         if kink == r - 1:
-            dissolve(p, r, ranked[kink], -1)
+            dissolve(pattern, r, ranked[kink], -1)
         elif kink != NO_KINK:
-            merge(q, p, r, ranked[kink], ranked[kink + 1])
+            merge(model, pattern, r, ranked[kink], ranked[kink + 1])
         elif not crossed:
             break
         if kink != NO_KINK:
@@ -100,7 +100,7 @@ def descend(
 
 @subroutine
 def _search(
-    p: Pattern, r: int, totals: Vector, rates: Vector, decrement: float, curvature: float
+    pattern: Pattern, r: int, totals: Vector, rates: Vector, decrement: float, curvature: float
 ) -> tuple[float, int, bool, float]:
     """Move the magnitudes along `rates` to the minimum of the objective on that ray.
 
@@ -109,7 +109,7 @@ def _search(
     length, the rank of the cluster that ends on its lower neighbour (or on zero, or NO_KINK),
     whether a jump was crossed, and the gain.
     """
-    ranked, size, magnitude = p.ranked, p.size, p.magnitude
+    ranked, size, magnitude = pattern.ranked, pattern.size, pattern.magnitude
     height, rate, starts = new_vector(r + 1), new_vector(r + 1), new_index(r + 1)  # by rank
     meets = new_vector(r)
     height[r] = rate[r] = 0.0  # zero ranks last
@@ -154,7 +154,7 @@ def _search(
             ranked[k], ranked[k + 1] = ranked[k + 1], ranked[k]
             starts[k + 1] = top + size[ranked[k]]
         k = _schedule(height, rate, meets, k - 1 if k else 0, min(k + 2, r))
-        p.work[0] += 2 * CLUSTER_OVERHEAD
+        pattern.work[0] += 2 * CLUSTER_OVERHEAD
     floor = 0.0
     for k in range(r - 1, -1, -1):  # rounding must not undo the order
         reached = height[k] + length * rate[k]

@@ -30,30 +30,30 @@ PRICING_COLUMN_COST = 50
 
 
 @kernel
-def find_gradient(q: Model, p: Pattern, r: int) -> None:
+def find_gradient(model: Model, pattern: Pattern, r: int) -> None:
     """Compute the model's y and g at the pattern's x."""
-    y, roots, magnitudes = q.y, q.roots, new_vector(r)
+    y, roots, magnitudes = model.y, model.roots, new_vector(r)
     for k in range(r):
-        magnitudes[k] = p.magnitude[p.factored[k]]
-    sum_rows(p.W, p.factored[:r], magnitudes, y)
-    add_multiple(y, -1.0, q.b)
-    if q.form[0] == COLUMNS:
+        magnitudes[k] = pattern.magnitude[pattern.factored[k]]
+    sum_rows(pattern.W, pattern.factored[:r], magnitudes, y)
+    add_multiple(y, -1.0, model.b)
+    if model.form[0] == COLUMNS:
         weighted = new_vector(roots.size)
         copy(y[: roots.size], weighted)
-        couple(q, weighted, False)
+        couple(model, weighted, False)
         for i in range(roots.size):
             weighted[i] *= roots[i]
-        dot_rows(q.matrix, weighted if roots.size else y, q.g)
-        p.work[0] += q.g.size * y.size
+        dot_rows(model.matrix, weighted if roots.size else y, model.g)
+        pattern.work[0] += model.g.size * y.size
         release((weighted,))
-    p.work[0] += r * y.size + PRICING_OVERHEAD + PRICING_COLUMN_COST * q.g.size
+    pattern.work[0] += r * y.size + PRICING_OVERHEAD + PRICING_COLUMN_COST * model.g.size
     release((magnitudes,))
 
 
 @kernel
 def pivot(
-    q: Model,
-    p: Pattern,
+    model: Model,
+    pattern: Pattern,
     prices: Prices,
     r: int,
     weights: Vector,
@@ -61,36 +61,38 @@ def pivot(
     dual_tol: float,
     budget: float,
 ) -> tuple[int, int, int, float]:
-    """Minimise the model plus κ(x) from the pattern's x. `q.g` must be the gradient there.
+    """Minimise the model plus κ(x) from the pattern's x. `model.g` must be the gradient there.
 
     It is SOLVED when no optimality condition fails by more than `tol` of its weights, and the
-    gradient is within `dual_tol` of the dual ball. It also stops when `p.work` passes `budget`, or
-    the pattern has no room for more clusters. Returns r, the Newton steps, the outcome, and κ(x).
+    gradient is within `dual_tol` of the dual ball. It also stops when `pattern.work` passes
+    `budget`, or there is no room for more clusters. Returns r, the steps, the outcome, and κ(x).
     """
-    g, x, n, cluster, room = q.g, q.x, q.x.size, p.cluster, p.ranked.size
-    totals = new_vector(weights.size + 1)
+    g, x, n, cluster, room = model.g, model.x, model.x.size, pattern.cluster, pattern.ranked.size
+    magnitude, sign, totals = pattern.magnitude, pattern.sign, new_vector(weights.size + 1)
     totals[0] = 0.0
     for j in range(weights.size):
         totals[j + 1] = totals[j] + weights[j]
     steps, idle, false_gains, least, lowest = 0, 0, 0, math.inf, math.inf
     while True:
-        by_cluster(p, r, g, p.gradient)
-        r, taken, gain = descend(q, p, r, totals, 0.0 if idle else LEAST_GAIN, budget)
+        by_cluster(pattern, r, g, pattern.gradient)
+        r, taken, gain = descend(model, pattern, r, totals, 0.0 if idle else LEAST_GAIN, budget)
         steps += taken
         if taken:
-            find_gradient(q, p, r)
-        violation, blocks = price(q, p, r, weights, totals, prices)
+            find_gradient(model, pattern, r)
+        violation, blocks = price(model, pattern, r, weights, totals, prices)
         for j in range(n):
-            x[j] = math.copysign(p.magnitude[cluster[j]], p.sign[j]) if cluster[j] >= 0 else 0.0
+            x[j] = math.copysign(magnitude[cluster[j]], sign[j]) if cluster[j] >= 0 else 0.0
         penalty, top = 0.0, 0
         for k in range(r):
-            size = p.size[p.ranked[k]]
-            penalty += p.magnitude[p.ranked[k]] * (totals[top + size] - totals[top])
+            size = pattern.size[pattern.ranked[k]]
+            penalty += pattern.magnitude[pattern.ranked[k]] * (totals[top + size] - totals[top])
             top += size
         objective = penalty
         if taken:
-            objective += dot(q.y, q.y) / 2 if q.form[0] == COLUMNS else 0.0
-            value = objective if q.form[0] == COLUMNS else penalty + (dot(x, g) - dot(x, q.b)) / 2
+            if model.form[0] == COLUMNS:
+                objective = value = penalty + dot(model.y, model.y) / 2
+            else:  # the loss is known only up to a constant
+                value = penalty + (dot(x, g) - dot(x, model.b)) / 2
             false_gains = 0 if value < lowest or violation < least / 2 else false_gains + 1
             lowest = value if value < lowest else lowest
         idle = 0 if gain > GAIN_ROUNDING * objective or violation < least / 2 else idle + 1
@@ -98,14 +100,14 @@ def pivot(
         most = min(1 if idle else CHANGES_PER_PRICING, room - r)
         if violation <= tol and violation_unless_many(g, weights, 1.0, g.size)[0] <= 1 + dual_tol:
             outcome = SOLVED
-        elif not p.work[0] < budget:
+        elif not pattern.work[0] < budget:
             outcome = OUT_OF_BUDGET
         elif idle > MAX_IDLE_PRICINGS or false_gains > MAX_FALSE_GAINS:
             outcome = STUCK
         elif most < 1 and r < n:
             outcome = OUT_OF_ROOM
         else:
-            r = revise(q, p, r, prices, blocks, most)
+            r = revise(model, pattern, r, prices, blocks, most)
             continue
         break
     release((totals,))

@@ -162,15 +162,16 @@ class Pivoting(InnerMethod):
 
 @kernel
 def _pivot_along(
-    q: Model, p: Pattern, prices: Prices, r: int, batch: Batch, tol: float, dual_tol: float
-) -> tuple[int, int]:
+    model: Model, pattern: Pattern, prices: Prices, r: int, batch: Batch, tol: float,
+    dual_tol: float,
+) -> tuple[int, int]:  # fmt: skip
     """Call `pivot` for each point of a batch. Return how many are solved, and r."""
     for k in range(batch.steps.size):
-        budget = p.work[0] + SLICE_COST / batch.steps.size
+        budget = pattern.work[0] + SLICE_COST / batch.steps.size
         r, batch.steps[k], outcome, _ = pivot(
-            q, p, prices, r, batch.weights[k], tol, dual_tol, budget
+            model, pattern, prices, r, batch.weights[k], tol, dual_tol, budget
         )
         if outcome != SOLVED:
             return k, r
-        copy(q.x, batch.X[k])
+        copy(model.x, batch.X[k])
     return batch.steps.size, r

@@ -1,6 +1,14 @@
-"""The kernel of `compiled_newton`: proximal Newton steps, whose models pivoting solves.
+"""Proximal Newton for a small working set, as one kernel. `compiled_newton.py` calls it.
 
-It is the method of `sieve/newton.py`, and renews its curvatures by the same rule.
+It is the method of `sieve/newton.py` without Python between the steps. One step does this:
+
+1. `_renew_curvatures` gives the quadratic `Model` the loss's Hessian, if the old one has wasted as
+   much work as that costs. `_match_gradient` gives it the loss's gradient in every step.
+2. `pivot` minimises the model plus κ, from the `Pattern` of the last minimiser.
+3. `_line_search` moves x towards that minimiser. The error at the new x says whether to go on.
+
+r is the number of clusters in the pattern. A kernel can change only arrays, so a number that
+several functions update is an array of one entry.
 """
 
 import math
@@ -9,7 +17,15 @@ from typing import NamedTuple
 from slopebench.model.designs.dense.row_kernels import add_multiple, copy, dot, dot_rows, sum_rows
 from slopebench.model.sorted_l1 import violation_unless_many
 from slopebench.runtime.clock import SLICE_COST
-from slopebench.runtime.jit import Placeholder, Vector, kernel, new_vector, release, subroutine
+from slopebench.runtime.jit import (
+    Index,
+    Placeholder,
+    Vector,
+    kernel,
+    new_vector,
+    release,
+    subroutine,
+)
 from slopebench.solvers.method import ERROR_PROGRESS
 from slopebench.solvers.prox_newton import FORCING, MAX_IDLE_STEPS, MIN_STEP, ROUNDING
 from slopebench.solvers.sieve.pivoting.loop import (
@@ -42,194 +58,217 @@ DUAL_SLACK = 5.0
 ROW_COST = 150
 # A lower bound on 1 − uᵀu of `Curvature`, which keeps the matrix C of the model invertible.
 MIN_COUPLING_SLACK = 1e-14
+# The outcome of a point while its steps go on. The others are those of `pivot`.
+UNFINISHED = -1
 
 # It stands for `Loss.compiled`. The kernels that call it are compiled once for each loss.
 fit_loss = Placeholder()
 
 
-class Rows(NamedTuple):
-    """The response, and the iterate: x, z = Ax, and what `Loss.compiled` writes for that z."""
+class NewtonIterate(NamedTuple):
+    """The response, and the point that the steps move."""
 
     b: Vector
     sample_weight: Vector
     x: Vector
-    z: Vector
+    z: Vector  # Ax
+    previous_z: Vector  # Ax at the point of the path before
+    # What `Loss.compiled` wrote at its last call:
     intercepts: Vector
-    y: Vector
+    gradient: Vector
     curvatures: Vector
     coupling: Vector
-    before: Vector  # z at the point of the path before
+    # One entry each:
+    loss: Vector  # at z
+    penalty: Vector  # κ(x), or an upper bound on it after a shortened step
+    waste: Vector  # the work that the age of the model's curvatures has cost
+
+
+@kernel
+def newton_along(
+    at: NewtonIterate, model: Model, pattern: Pattern, prices: Prices, r: int, batch: Batch,
+    tol: float, paper: bool,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Solve a batch's points in turn to `tol`, under the paper's rule or else that of the gap.
+
+    The pattern must hold the signs and clusters of `at.x`. Returns the number of points that are
+    solved, the new r, and the outcome of the last point that was tried.
+    """
+    pattern.work[0] = 0.0
+    for k in range(batch.steps.size):
+        r, steps, outcome = _solve_point(
+            at, model, pattern, prices, r, batch.weights[k], batch.reaches[k], tol, paper
+        )
+        batch.steps[k] += steps
+        copy(at.x, batch.X[k])
+        copy(at.z, batch.Z[k])
+        if outcome != SOLVED:
+            return k, r, outcome
+    return batch.steps.size, r, SOLVED
 
 
 @subroutine
-def _evaluate(q: Model, rows: Rows, z: Vector) -> float:
-    """Return the loss at z, and write its derivatives into `rows`."""
+def _solve_point(
+    at: NewtonIterate, model: Model, pattern: Pattern, prices: Prices, r: int, weights: Vector,
+    reach: float, tol: float, paper: bool,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Take at least one Newton step. Return the new r, the steps of pivoting, and the outcome.
+
+    The first model is expanded about an *anchor* that extends the path's last move by `reach` times
+    its length. Each later one is expanded about z.
+    """
+    z, m, anchor = at.z, at.z.size, new_vector(at.z.size)
+    for i in range(m):
+        anchor[i] = z[i] + reach * (z[i] - at.previous_z[i])
+    copy(z, at.previous_z)
+    _evaluate_loss(at, model, anchor)
+    at.penalty[0] = _penalty(pattern, r, weights)
+    steps, idle_steps, error, predicted, outcome = 0, 0, math.inf, reach != 0, UNFINISHED
+    while outcome == UNFINISHED:
+        renew = at.waste[0] >= r * m * (r / 4 + 4)  # the cost of a new factor
+        if renew:
+            _renew_curvatures(at, model, pattern, r)
+        _match_gradient(model, at.gradient[:m], anchor)
+        work_before, error_before = pattern.work[0], error
+        if renew or error == math.inf:  # otherwise the last step has left the gradient in `model.g`
+            find_gradient(model, pattern, r)
+
+        aim = _model_tolerance(error if error < 1 else PREDICTED_ERROR if predicted else 1.0, tol)
+        r, taken, pivoting, end_penalty = pivot(
+            model, pattern, prices, r, weights, aim, DUAL_SLACK * aim, SLICE_COST
+        )
+        support, objective = prices.members[: prices.starts[r]], at.loss[0] + at.penalty[0]
+        length = _line_search(at, model, pattern, support, end_penalty, not predicted)
+        copy(z, anchor)
+        steps, predicted = steps + taken, False
+
+        error = _error(at, model, weights, paper)
+        work = 2 * (pattern.work[0] - work_before)
+        at.waste[0] += wasted_work(work, error_before, error) if length == 1 else math.inf
+        fell = at.loss[0] + at.penalty[0] < objective * (1 - ROUNDING)
+        idle_steps = 0 if fell or error < ERROR_PROGRESS * error_before else idle_steps + 1
+        if length == 1 and error <= tol:
+            outcome = SOLVED
+        elif pivoting == OUT_OF_ROOM:
+            outcome = OUT_OF_ROOM
+        elif pattern.work[0] >= SLICE_COST:
+            outcome = OUT_OF_BUDGET
+        elif idle_steps > MAX_IDLE_STEPS:
+            outcome = STUCK
+    release((anchor,))
+    return r, steps, outcome
+
+
+@subroutine
+def _model_tolerance(error: float, tol: float) -> float:
+    """Return how exactly to solve a model at this error: by FORCING, but not far beyond `tol`."""
+    aim = tol if tol >= FINAL_TOL else FORCING * tol
+    aim = aim if aim < LEAST_PROGRESS * error else LEAST_PROGRESS * error
+    return aim if aim > FORCING * error else FORCING * error
+
+
+@subroutine
+def _line_search(
+    at: NewtonIterate, model: Model, pattern: Pattern, support: Index, end_penalty: float,
+    may_halve: bool,
+) -> float:  # fmt: skip
+    """Move x towards `model.x`, whose nonzeros are `support` and whose κ is `end_penalty`.
+
+    The step is halved until the objective falls, with κ bounded by its convexity. Returns the
+    length of the step, which is 0 if none helps.
+    """
+    x, z, m = at.x, at.z, at.z.size
+    values, end, trial = new_vector(support.size), new_vector(m), new_vector(m)
+    for i in range(support.size):
+        values[i] = model.x[support[i]]
+    sum_rows(model.matrix, support, values, end)
+    allowed, length = (at.loss[0] + at.penalty[0]) * (1 + ROUNDING), 1.0
+    while True:
+        for i in range(m):
+            trial[i] = length * end[i] + (1 - length) * z[i]
+        loss = _evaluate_loss(at, model, trial)
+        penalty = length * end_penalty + (1 - length) * at.penalty[0]
+        pattern.work[0] += m * (ROW_COST + 2 * x.size)
+        if loss + penalty <= allowed or not length:
+            break
+        length = length / 2 if may_halve and length > MIN_STEP else 0.0
+    for j in range(x.size):
+        x[j] = length * model.x[j] + (1 - length) * x[j]
+    copy(trial, z)
+    at.loss[0], at.penalty[0] = loss, penalty
+    release((values, end, trial))
+    return length
+
+
+@subroutine
+def _error(at: NewtonIterate, model: Model, weights: Vector, paper: bool) -> float:
+    """Write the gradient of the loss in x into `model.g`, and return the error of the iterate."""
+    g = model.g
+    dot_rows(model.matrix, at.gradient[: at.z.size], g)
+    ratio, excess, _, _ = violation_unless_many(g, weights, 1.0, g.size)
+    return error_of(at.x, g, at.loss[0], at.penalty[0], ratio, excess, 0.0, paper)
+
+
+@subroutine
+def _penalty(pattern: Pattern, r: int, weights: Vector) -> float:
+    """Return κ of the pattern's x."""
+    total, rank = 0.0, 0
+    for k in range(r):
+        for _ in range(pattern.size[pattern.ranked[k]]):
+            total += weights[rank] * pattern.magnitude[pattern.ranked[k]]
+            rank += 1
+    return total
+
+
+@subroutine
+def _evaluate_loss(at: NewtonIterate, model: Model, z: Vector) -> float:
+    """Return the loss at z, and write its intercepts and derivatives into the iterate."""
     return fit_loss(
-        z, rows.b, rows.sample_weight, q.axes.shape[0] > 0, rows.intercepts, rows.y,
-        rows.curvatures, rows.coupling,
+        z, at.b, at.sample_weight, model.axes.shape[0] > 0, at.intercepts, at.gradient,
+        at.curvatures, at.coupling,
     )  # fmt: skip
 
 
 @subroutine
-def _renew_curvatures(q: Model, p: Pattern, r: int, rows: Rows) -> None:
-    """Give the model the curvatures in `rows`, as `Curvature` does, and factorise it."""
-    roots, coupling, m = q.roots, q.coupling, rows.b.size
+def _renew_curvatures(at: NewtonIterate, model: Model, pattern: Pattern, r: int) -> None:
+    """Compute the D, C and P of `Model` from the iterate's curvatures, and make the factor anew."""
+    roots, coupling, m = model.roots, model.coupling, at.b.size
     for i in range(roots.size):
-        roots[i] = math.sqrt(rows.curvatures[i])
+        roots[i] = math.sqrt(at.curvatures[i])
+    # For the classes u of one sample, C = I − wwᵀ is the square root of I − uuᵀ.
     for i in range(coupling.shape[1]):
         rest = 1.0
         for k in range(coupling.shape[0]):
             root = roots[k * m + i]
-            u = coupling[k, i] = rows.coupling[k * m + i] / root if root else 0.0
+            u = coupling[k, i] = at.coupling[k * m + i] / root if root else 0.0
             rest -= u * u
         rest = rest if rest > MIN_COUPLING_SLACK else MIN_COUPLING_SLACK
         factor = 1 / math.sqrt(1 + math.sqrt(rest))
         for k in range(coupling.shape[0]):
             coupling[k, i] *= factor
     # Each intercept's column is multiplied by PCD, where P has only the axes before it so far.
-    for k in range(q.axes.shape[0]):
+    for k in range(model.axes.shape[0]):
         for i in range(roots.size):
-            q.axes[k, i] = 0.0
-    for k in range(q.axes.shape[0]):
+            model.axes[k, i] = 0.0
+    for k in range(model.axes.shape[0]):
         for i in range(roots.size):
-            q.b[i] = 1.0 if k * m <= i < (k + 1) * m else 0.0
-        apply_pcd(q, q.b)
-        add_multiple(q.axes[k], 1 / math.sqrt(dot(q.b, q.b)), q.b)
-    fill_rows(q, p, r)
+            model.b[i] = 1.0 if k * m <= i < (k + 1) * m else 0.0
+        apply_pcd(model, model.b)
+        add_multiple(model.axes[k], 1 / math.sqrt(dot(model.b, model.b)), model.b)
+    fill_rows(model, pattern, r)
     for k in range(r):
-        append(q, p, k)
+        append(model, pattern, k)
+    at.waste[0] = 0.0
 
 
 @subroutine
-def _match_gradient(q: Model, y: Vector, z: Vector) -> None:
+def _match_gradient(model: Model, y: Vector, z: Vector) -> None:
     """Set the model's b so that its gradient is Aᵀy where Ax is z."""
-    roots, residual = q.roots, new_vector(z.size)
+    roots, residual = model.roots, new_vector(z.size)
     for i in range(z.size):
         residual[i] = y[i] / roots[i] if roots[i] else 0.0
-    couple(q, residual, True)
-    copy(z, q.b)
-    apply_pcd(q, q.b)
-    add_multiple(q.b, -1.0, residual)
+    couple(model, residual, True)
+    copy(z, model.b)
+    apply_pcd(model, model.b)
+    add_multiple(model.b, -1.0, residual)
     release((residual,))
-
-
-@kernel
-def newton_along(
-    q: Model,
-    p: Pattern,
-    prices: Prices,
-    rows: Rows,
-    batch: Batch,
-    r: int,
-    value: float,
-    paper: bool,
-    tol: float,
-    waste: float,
-) -> tuple[int, int, int, float, float]:
-    """Solve a batch. Return how many points are solved, r, the outcome, the loss and the waste."""
-    z, before, anchor = rows.z, rows.before, new_vector(rows.z.size)
-    p.work[0] = 0.0
-    done, outcome = 0, SOLVED
-    while done < batch.steps.size and outcome == SOLVED:
-        reach = batch.reaches[done]
-        for i in range(z.size):
-            anchor[i] = z[i] + reach * (z[i] - before[i])
-            before[i] = z[i]
-        r, steps, outcome, value, waste = _newton(
-            q, p, prices, rows, anchor, reach != 0, r, value,
-            batch.weights[done], paper, tol, waste
-        )  # fmt: skip
-        batch.steps[done] += steps
-        copy(rows.x, batch.X[done])
-        copy(z, batch.Z[done])
-        done += outcome == SOLVED
-    release((anchor,))
-    return done, r, outcome, value, waste
-
-
-@subroutine
-def _newton(
-    q: Model,
-    p: Pattern,
-    prices: Prices,
-    rows: Rows,
-    anchor: Vector,
-    predicted: bool,
-    r: int,
-    value: float,
-    weights: Vector,
-    paper: bool,
-    tol: float,
-    waste: float,
-) -> tuple[int, int, int, float, float]:
-    """Take at least one step from x, which is the pattern's. The loss at x is `value`.
-
-    The first model is expanded at Ax = `anchor`: z, or its extrapolation if `predicted`.
-    `waste` is the work that the age of the curvatures has cost so far.
-    Returns r, the pivoting steps, the outcome, the loss, and the waste.
-    """
-    x, z, y, m = rows.x, rows.z, rows.y[: rows.z.size], rows.z.size
-    end, trial, values = new_vector(m), new_vector(m), new_vector(x.size)
-    penalty, rank = 0.0, 0
-    for k in range(r):
-        for _ in range(p.size[p.ranked[k]]):
-            penalty += weights[rank] * p.magnitude[p.ranked[k]]
-            rank += 1
-    steps, idle, error = 0, 0, math.inf
-    _evaluate(q, rows, anchor)
-    while True:
-        refresh = waste >= r * m * (r / 4 + 4)  # the cost of new curvatures
-        if refresh:
-            _renew_curvatures(q, p, r, rows)
-            waste = 0.0
-        _match_gradient(q, y, anchor)
-        began = p.work[0]
-        if refresh or error == math.inf:  # else the model's gradient is the loss's, found below
-            find_gradient(q, p, r)
-        distance = error if error < 1 else PREDICTED_ERROR if predicted else 1.0
-        aim = tol if tol >= FINAL_TOL else FORCING * tol
-        aim = aim if aim < LEAST_PROGRESS * distance else LEAST_PROGRESS * distance
-        aim = aim if aim > FORCING * distance else FORCING * distance
-        r, taken, outcome, new_penalty = pivot(
-            q, p, prices, r, weights, aim, DUAL_SLACK * aim, SLICE_COST
-        )
-        steps += taken
-        count = prices.starts[r]
-        for i in range(count):
-            values[i] = q.x[prices.members[i]]
-        sum_rows(q.matrix, prices.members[:count], values, end)
-        # Halve the step until the objective falls, with κ bounded by its convexity.
-        objective, step = value + penalty, 1.0
-        while True:
-            for i in range(m):
-                trial[i] = step * end[i] + (1 - step) * z[i]
-            value = _evaluate(q, rows, trial)
-            p.work[0] += m * (ROW_COST + 2 * x.size)
-            reached = value + step * new_penalty + (1 - step) * penalty
-            if reached <= objective * (1 + ROUNDING) or not step:
-                break
-            step = step / 2 if step > MIN_STEP and not predicted else 0.0
-        penalty = step * new_penalty + (1 - step) * penalty
-        copy(trial, z)
-        for j in range(x.size):
-            x[j] = step * q.x[j] + (1 - step) * x[j]
-        dot_rows(q.matrix, y, q.g)
-        ratio, excess, _, _ = violation_unless_many(q.g, weights, 1.0, x.size)
-        before, error = error, error_of(x, q.g, value, penalty, ratio, excess, 0.0, paper)
-        waste += wasted_work(2 * (p.work[0] - began), before, error) if step == 1 else math.inf
-        better = error < ERROR_PROGRESS * before or reached < objective * (1 - ROUNDING)
-        idle = 0 if better else idle + 1
-        anchor, predicted = z, False
-        if step == 1 and error <= tol:
-            outcome = SOLVED
-        elif outcome == OUT_OF_ROOM:
-            break
-        elif p.work[0] >= SLICE_COST:
-            outcome = OUT_OF_BUDGET
-        elif idle > MAX_IDLE_STEPS:
-            outcome = STUCK
-        else:
-            continue
-        break
-    release((end, trial, values))
-    return r, steps, outcome, value, waste

@@ -62,9 +62,9 @@ def position(array: Index, value: int) -> int:
 
 
 @subroutine
-def couple(q: Model, v: Vector, inverse: bool) -> None:
+def couple(model: Model, v: Vector, inverse: bool) -> None:
     """Multiply v by the matrix C of the model, or by its inverse."""
-    count, m = q.coupling.shape[0], q.coupling.shape[1]
+    count, m = model.coupling.shape[0], model.coupling.shape[1]
     if not count:
         return
     along, rest = new_vector(m), new_vector(m if inverse else 0)
@@ -73,7 +73,7 @@ def couple(q: Model, v: Vector, inverse: bool) -> None:
     for i in range(rest.size):
         rest[i] = -1.0
     for k in range(count):
-        w, part = q.coupling[k], v[k * m :]
+        w, part = model.coupling[k], v[k * m :]
         for i in range(m):
             along[i] += w[i] * part[i]
         for i in range(rest.size):
@@ -81,27 +81,27 @@ def couple(q: Model, v: Vector, inverse: bool) -> None:
     for i in range(rest.size):
         along[i] /= rest[i]
     for k in range(count):
-        w, part = q.coupling[k], v[k * m :]
+        w, part = model.coupling[k], v[k * m :]
         for i in range(m):
             part[i] -= along[i] * w[i]
     release((along, rest))
 
 
 @subroutine
-def apply_pcd(q: Model, v: Vector) -> None:
+def apply_pcd(model: Model, v: Vector) -> None:
     """Multiply v by the model's PCD."""
-    roots = q.roots
+    roots = model.roots
     for i in range(roots.size):
         v[i] *= roots[i]
-    couple(q, v, False)
-    for k in range(q.axes.shape[0]):
-        add_multiple(v[: roots.size], -dot(q.axes[k], v), q.axes[k])
+    couple(model, v, False)
+    for k in range(model.axes.shape[0]):
+        add_multiple(v[: roots.size], -dot(model.axes[k], v), model.axes[k])
 
 
 @subroutine
-def by_cluster(p: Pattern, r: int, v: Vector, out: Vector) -> None:
+def by_cluster(pattern: Pattern, r: int, v: Vector, out: Vector) -> None:
     """Write the signed sum of v over each of the factor's first r clusters into `out`."""
-    cluster, sign, factored = p.cluster, p.sign, p.factored
+    cluster, sign, factored = pattern.cluster, pattern.sign, pattern.factored
     for k in range(r):
         out[factored[k]] = 0.0
     for j in range(v.size):
@@ -140,27 +140,27 @@ def back_solve(R: Matrix, v: Vector) -> None:
 
 
 @kernel
-def fill_rows(q: Model, p: Pattern, r: int) -> None:
+def fill_rows(model: Model, pattern: Pattern, r: int) -> None:
     """Compute W anew from the model's matrix."""
-    W, factored, cluster, length = p.W, p.factored, p.cluster, q.y.size
+    W, factored, cluster, length = pattern.W, pattern.factored, pattern.cluster, model.y.size
     for k in range(r):
         row = W[factored[k]]
         for i in range(length):
             row[i] = 0.0
-    for j in range(q.x.size):
+    for j in range(model.x.size):
         if cluster[j] >= 0:
-            add_multiple(W[cluster[j]][:length], p.sign[j], q.matrix[j])
+            add_multiple(W[cluster[j]][:length], pattern.sign[j], model.matrix[j])
     for k in range(r):
-        apply_pcd(q, W[factored[k]])
+        apply_pcd(model, W[factored[k]])
 
 
 @kernel
-def append(q: Model, p: Pattern, r: int) -> None:
+def append(model: Model, pattern: Pattern, r: int) -> None:
     """Take the cluster `factored[r]`, whose row of W is filled in, into the factor."""
-    W, R, factored = p.W, p.R, p.factored
-    row, products = W[factored[r]][: q.y.size], new_vector(factored.size)
-    if q.form[0] == GRAM:
-        by_cluster(p, r + 1, row, products)
+    W, R, factored = pattern.W, pattern.R, pattern.factored
+    row, products = W[factored[r]][: model.y.size], new_vector(factored.size)
+    if model.form[0] == GRAM:
+        by_cluster(pattern, r + 1, row, products)
     else:
         for k in range(r + 1):
             products[factored[k]] = dot(row, W[factored[k]])
@@ -171,17 +171,17 @@ def append(q: Model, p: Pattern, r: int) -> None:
     for k in range(r):
         R[k][r] = column[k]
     # A cluster whose columns cancel has no curvature. A tiny one makes its step end on a kink.
-    ridge = p.ridge[factored[r]] = RIDGE * square if square > 0 else 1e-100
+    ridge = pattern.ridge[factored[r]] = RIDGE * square if square > 0 else 1e-100
     rest = square - dot(column, column)
     R[r][r] = math.sqrt(rest + ridge if rest > 0 else ridge)
-    p.work[0] += r * r / 2 + row.size * (8 if q.form[0] == GRAM else r / 2)
+    pattern.work[0] += r * r / 2 + row.size * (8 if model.form[0] == GRAM else r / 2)
     release((products, column))
 
 
 @subroutine
-def remove(p: Pattern, r: int, cluster: int) -> None:
+def remove(pattern: Pattern, r: int, cluster: int) -> None:
     """Take a cluster out of the factor, by Givens rotations. Its number becomes `factored[r-1]`."""
-    R, factored = p.R, p.factored
+    R, factored = pattern.R, pattern.factored
     at = position(factored, cluster)
     for i in range(at + 1):
         row = R[i]
@@ -197,14 +197,14 @@ def remove(p: Pattern, r: int, cluster: int) -> None:
             upper[j] = cos * above + sin * below
             lower[j] = cos * below - sin * above
     factored[r - 1] = cluster
-    p.work[0] += r * (r - at)
+    pattern.work[0] += r * (r - at)
 
 
 @subroutine
-def dissolve(p: Pattern, r: int, cluster: int, into: int) -> None:
+def dissolve(pattern: Pattern, r: int, cluster: int, into: int) -> None:
     """Remove a cluster, and move its members to the cluster `into`, or with -1 to zero."""
-    remove(p, r, cluster)
-    members, ranked = p.cluster, p.ranked
+    remove(pattern, r, cluster)
+    members, ranked = pattern.cluster, pattern.ranked
     for j in range(members.size):
         members[j] = into if members[j] == cluster else members[j]
     for k in range(position(ranked, cluster), r - 1):
@@ -212,31 +212,32 @@ def dissolve(p: Pattern, r: int, cluster: int, into: int) -> None:
 
 
 @subroutine
-def merge(q: Model, p: Pattern, r: int, one: int, other: int) -> None:
+def merge(model: Model, pattern: Pattern, r: int, one: int, other: int) -> None:
     """Join two clusters of equal magnitude. Keeping the later one keeps R triangular."""
-    R, factored = p.R, p.factored
+    R, factored = pattern.R, pattern.factored
     i, j = position(factored, one), position(factored, other)
     if i > j:
         i, j = j, i
     gone, kept = factored[i], factored[j]
     for k in range(i + 1):
         R[k][j] += R[k][i]
-    add_multiple(p.W[kept][: q.y.size], 1.0, p.W[gone])
-    p.gradient[kept] += p.gradient[gone]
-    p.ridge[kept] += p.ridge[gone]
-    p.size[kept] += p.size[gone]
-    dissolve(p, r, gone, kept)
+    add_multiple(pattern.W[kept][: model.y.size], 1.0, pattern.W[gone])
+    pattern.gradient[kept] += pattern.gradient[gone]
+    pattern.ridge[kept] += pattern.ridge[gone]
+    pattern.size[kept] += pattern.size[gone]
+    dissolve(pattern, r, gone, kept)
 
 
 @subroutine
-def flip(q: Model, p: Pattern, cluster: int) -> None:
+def flip(model: Model, pattern: Pattern, cluster: int) -> None:
     """Change the signs of a cluster that has passed through zero."""
-    R, row, members, sign = p.R, p.W[cluster][: q.y.size], p.cluster, p.sign
-    at = position(p.factored, cluster)
+    R, members, sign = pattern.R, pattern.cluster, pattern.sign
+    row = pattern.W[cluster][: model.y.size]
+    at = position(pattern.factored, cluster)
     for k in range(at + 1):
         R[k][at] = -R[k][at]
     add_multiple(row, -2.0, row)
     for j in range(members.size):
         if members[j] == cluster:
             sign[j] = -sign[j]
-    p.gradient[cluster] = -p.gradient[cluster]
+    pattern.gradient[cluster] = -pattern.gradient[cluster]

@@ -39,20 +39,21 @@ class Prices(NamedTuple):
 
 @subroutine
 def price(
-    q: Model, p: Pattern, r: int, weights: Vector, totals: Vector, prices: Prices
+    model: Model, pattern: Pattern, r: int, weights: Vector, totals: Vector, prices: Prices
 ) -> tuple[float, int]:
     """Fill in `prices`, and return the largest failure of a condition and the number of blocks.
 
     A failure is measured relative to the sum of the weights up to its rank.
     """
-    g, n, cluster, sign, ranked = q.g, q.g.size, p.cluster, p.sign, p.ranked
+    g, n = model.g, model.g.size
+    cluster, sign, ranked = pattern.cluster, pattern.sign, pattern.ranked
     members, starts, cuts, scores = prices.members, prices.starts, prices.cuts, prices.scores
-    pull, ends, multiplicities = new_vector(n), new_index(ranked.size + 1), q.multiplicities
+    pull, ends, multiplicities = new_vector(n), new_index(ranked.size + 1), model.multiplicities
     bundled = weights.size > n
     # Sort the coefficients by cluster. Cluster c is counted in ends[c + 1], and zero in ends[0].
     ends[0] = starts[0] = 0
     for k in range(r):
-        ends[ranked[k] + 1] = 0 if bundled else p.size[ranked[k]]
+        ends[ranked[k] + 1] = 0 if bundled else pattern.size[ranked[k]]
     for j in range(n if bundled else 0):
         ends[cluster[j] + 1] += 1
     for k in range(r):
@@ -67,7 +68,7 @@ def price(
 
     violation, top = 0.0, 0  # `top` is the rank of the cluster's first weight
     for k in range(r):
-        start, stop, size = starts[k], starts[k + 1], p.size[ranked[k]]
+        start, stop, size = starts[k], starts[k + 1], pattern.size[ranked[k]]
         total, least = exact_difference(totals[top], totals[top + size]), pull[start]
         i, scores[k] = start, 0.0
         while i < stop:  # a `for` would be vectorised, which is slower on short clusters
@@ -114,7 +115,7 @@ def price(
 
 
 @subroutine
-def revise(q: Model, p: Pattern, r: int, prices: Prices, blocks: int, most: int) -> int:
+def revise(model: Model, pattern: Pattern, r: int, prices: Prices, blocks: int, most: int) -> int:
     """Make the `most` best splits and entries that are worthwhile. Return the new r."""
     starts, old_r, count = prices.starts, r, r + min(blocks, most)
     scores, choices, chosen = prices.scores[:count], new_index(count), new_index(count)
@@ -127,47 +128,49 @@ def revise(q: Model, p: Pattern, r: int, prices: Prices, blocks: int, most: int)
         if chosen[old_r + k]:
             block = prices.entering[prices.blocks[k] : prices.blocks[k + 1]]
             for i in range(block.size):
-                p.sign[block[i]] = math.copysign(q.multiplicities[block[i]], -q.g[block[i]])
-            p.ranked[r] = _new_cluster(q, p, r, block, 0.0)
-            append(q, p, r)
+                j = block[i]
+                pattern.sign[j] = math.copysign(model.multiplicities[j], -model.g[j])
+            pattern.ranked[r] = _new_cluster(model, pattern, r, block, 0.0)
+            append(model, pattern, r)
             r += 1
     for k in range(old_r - 1, -1, -1):
         if chosen[k]:
             members = prices.members[starts[k] : starts[k + 1]]
-            _split(q, p, r, k, members, prices.cuts[k] - starts[k])
+            _split(model, pattern, r, k, members, prices.cuts[k] - starts[k])
             r += 1
     release((choices, chosen))
     return r
 
 
 @subroutine
-def _new_cluster(q: Model, p: Pattern, r: int, members: Index, magnitude: float) -> int:
+def _new_cluster(model: Model, pattern: Pattern, r: int, members: Index, magnitude: float) -> int:
     """Put these members, whose signs are set, in the unused cluster `factored[r]`. Return it."""
-    new, signs = p.factored[r], new_vector(members.size)
-    p.size[new], p.magnitude[new] = 0, magnitude
+    new, signs = pattern.factored[r], new_vector(members.size)
+    pattern.size[new], pattern.magnitude[new] = 0, magnitude
     for i in range(members.size):
-        p.cluster[members[i]] = new
-        p.size[new] += q.multiplicities[members[i]]
-        signs[i] = p.sign[members[i]]
-    row = p.W[new][: q.y.size]
-    sum_rows(q.matrix, members, signs, row)
-    apply_pcd(q, row)
-    p.work[0] += members.size * row.size
+        pattern.cluster[members[i]] = new
+        pattern.size[new] += model.multiplicities[members[i]]
+        signs[i] = pattern.sign[members[i]]
+    row = pattern.W[new][: model.y.size]
+    sum_rows(model.matrix, members, signs, row)
+    apply_pcd(model, row)
+    pattern.work[0] += members.size * row.size
     release((signs,))
     return new
 
 
 @subroutine
-def _split(q: Model, p: Pattern, r: int, rank: int, members: Index, cut: int) -> None:
+def _split(model: Model, pattern: Pattern, r: int, rank: int, members: Index, cut: int) -> None:
     """Split a cluster in two. Only the smaller part is summed, and then taken from the whole."""
-    ranked = p.ranked
+    ranked = pattern.ranked
     old, upper = ranked[rank], 2 * cut <= members.size
-    new = _new_cluster(q, p, r, members[:cut] if upper else members[cut:], p.magnitude[old])
-    p.size[old] -= p.size[new]
-    add_multiple(p.W[old][: q.y.size], -1.0, p.W[new])
-    remove(p, r, old)
-    append(q, p, r - 1)
-    append(q, p, r)
+    smaller = members[:cut] if upper else members[cut:]
+    new = _new_cluster(model, pattern, r, smaller, pattern.magnitude[old])
+    pattern.size[old] -= pattern.size[new]
+    add_multiple(pattern.W[old][: model.y.size], -1.0, pattern.W[new])
+    remove(pattern, r, old)
+    append(model, pattern, r - 1)
+    append(model, pattern, r)
     for k in range(r, rank + 1, -1):
         ranked[k] = ranked[k - 1]
     ranked[rank] = new if upper else old

@@ -51,11 +51,12 @@ class State:
         self.rank = r = clusters.rank
         self._allocate(matrix)
         if r:
-            p, counts = self.pattern, self.model.multiplicities[support]
-            self.model.x[:], p.size[:r] = x, np.add.reduceat(counts, starts[:-1])
-            p.cluster[support] = p.factored[:r].repeat(starts[1:] - starts[:-1])
-            p.sign[support] = np.copysign(counts, values)
-            p.magnitude[:r], p.ranked[:r] = np.abs(values[starts[:-1]]), p.factored[:r]
+            pattern, counts = self.pattern, self.model.multiplicities[support]
+            self.model.x[:], pattern.size[:r] = x, np.add.reduceat(counts, starts[:-1])
+            pattern.cluster[support] = pattern.factored[:r].repeat(starts[1:] - starts[:-1])
+            pattern.sign[support] = np.copysign(counts, values)
+            pattern.magnitude[:r] = np.abs(values[starts[:-1]])
+            pattern.ranked[:r] = pattern.factored[:r]
 
     def _allocate(self, matrix: Floats) -> None:
         """Allocate arrays with room for up to twice the clusters, and for more coefficients."""
@@ -87,9 +88,10 @@ class State:
 
     def holds(self, x: Floats) -> bool:
         """Whether x is the pattern's x, perhaps with more zeros for which there is room."""
-        own, p, r = self.model.x, self.pattern, self.rank
+        own, pattern, r = self.model.x, self.pattern, self.rank
         # A cluster of magnitude 0 is outside the support, so the set may have reused its slots.
-        if not own.size <= x.size <= p.sign.size or (r and not p.magnitude[p.ranked[r - 1]] > 0):
+        has_zero = r and not pattern.magnitude[pattern.ranked[r - 1]] > 0
+        if has_zero or not own.size <= x.size <= pattern.sign.size:
             return False
         return not (np.count_nonzero(x[: own.size] != own) or np.count_nonzero(x[own.size :]))
 
@@ -101,30 +103,31 @@ class State:
 
     def factorise(self) -> None:
         """Make W and the factor of a new pattern."""
-        q, p, r = self.model, self.pattern, self.rank
+        model, pattern, r = self.model, self.pattern, self.rank
         if not r:
             return
-        fill_rows(q, p, r)
+        fill_rows(model, pattern, r)
         if r < MIN_LAPACK_ORDER or not self._factorise_at_once():
             for k in range(r):
                 clock.checkpoint()
-                append(q, p, k)
+                append(model, pattern, k)
 
     def _factorise_at_once(self) -> bool:
         """Make the factor by LAPACK. Return False if rounding makes that fail."""
-        p, r, n = self.pattern, self.rank, self.model.x.size
-        W = p.W[:r, : self.model.y.size]
+        pattern, r, n = self.pattern, self.rank, self.model.x.size
+        W = pattern.W[:r, : self.model.y.size]
         if self.form == GRAM:
-            (support,) = np.nonzero(p.cluster[:n] >= 0)
-            sums = sp.csr_array((p.sign[support], (p.cluster[support], support)), shape=(r, n))
+            (support,) = np.nonzero(pattern.cluster[:n] >= 0)
+            places = pattern.cluster[support], support
+            sums = sp.csr_array((pattern.sign[support], places), shape=(r, n))
             hessian = sums @ W.T
         else:
             with serial_blas.lifted(r * W.size / 8):
                 hessian = W @ W.T
         diagonal = hessian.diagonal()
         for share in (RIDGE, 100 * RIDGE):  # dependent clusters may need the larger one
-            p.ridge[:r] = np.where(diagonal > 0, share * diagonal, 1e-100)
-            if (factor := cholesky(hessian.copy().T, p.ridge[:r])) is not None:
-                p.R[:r, :r] = factor.T
+            pattern.ridge[:r] = np.where(diagonal > 0, share * diagonal, 1e-100)
+            if (factor := cholesky(hessian.copy().T, pattern.ridge[:r])) is not None:
+                pattern.R[:r, :r] = factor.T
                 return True
         return False
