@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -83,6 +83,17 @@ class Certificate:
     intercept: Any
 
 
+class Measures(Protocol):
+    """The measures that a stopping `Rule` reads. `Accuracy` and `Certificate` both have them."""
+
+    @property
+    def gap(self) -> float: ...
+    @property
+    def eta_g(self) -> float: ...
+    @property
+    def eta_d(self) -> float: ...
+
+
 class Rule(NamedTuple):
     """A stopping rule and its tolerance.
 
@@ -98,11 +109,11 @@ class Rule(NamedTuple):
             raise InputError(f"unknown stop {stop!r}; the choices are {', '.join(STOPS)}")
         return cls(stop, require_number("tol", tol))
 
-    def error(self, measures: Accuracy | Certificate) -> float:
+    def error(self, measures: Measures) -> float:
         """Return the number that the rule compares with its tolerance."""
         return measures.gap if self.stop == "gap" else max(measures.eta_g, measures.eta_d)
 
-    def holds(self, measures: Accuracy | Certificate) -> bool:
+    def holds(self, measures: Measures) -> bool:
         return self.error(measures) <= self.tol
 
 

@@ -82,7 +82,7 @@ class Lookahead:
             return None
         self._longest = 2 * len(path) + MIN_GEMM_VECTORS
         penalties = [each.restricted(working.columns) for each in path]
-        levels = np.array([each.level for each in (self._solved[0], self._solved[-1], *path)])
+        levels = np.array([self._solved[0].level, self._solved[-1].level, *(p.level for p in path)])
         strides = levels[1:] - levels[:-1]
         reaches = strides[1:] / strides[:-1]
         reaches[~((reaches > 0) & (reaches <= MAX_REACH))] = 0.0

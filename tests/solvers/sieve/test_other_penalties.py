@@ -28,7 +28,7 @@ class GroupLasso(Penalty):
 
     def prox(self, v, step):
         threshold = step * self.level
-        return v * (1 - threshold / np.maximum(self.norms(v), threshold))[self.groups]
+        return v * (1 - threshold / np.maximum(self.norms(v)[self.groups], threshold))
 
     def dual_test(self, g):
         norms = self.norms(g)[self.groups]
@@ -59,7 +59,10 @@ class GroupLasso(Penalty):
 
 
 class GroupElasticNet(GroupLasso):
-    """Adds level·‖x‖² / 2. That is not a norm, so its certificate needs a conjugate."""
+    """Adds level·‖x‖² / 2. That is not a norm, so its certificate needs a conjugate.
+
+    It also has the optional metric, with one value for each group.
+    """
 
     def value(self, x):
         return super().value(x) + self.level * (x.values @ x.values) / 2
@@ -71,6 +74,13 @@ class GroupElasticNet(GroupLasso):
         beyond = super().prox(g, 1.0)
         conjugate = beyond @ beyond / (2 * self.level)
         return super().dual_test(g)._replace(ratio=1.0, excess=0.0, conjugate=conjugate)
+
+    def metric(self, diagonal):
+        sums, sizes = np.bincount(self.groups, diagonal), np.bincount(self.groups)
+        return sums[self.groups] / sizes[self.groups]
+
+    def scaled_prox(self, v, step, d, ranks):
+        return self.prox(v, step / d)
 
     def by_cvxpy(self, x):
         return super().by_cvxpy(x) + self.level * cp.sum_squares(x) / 2
