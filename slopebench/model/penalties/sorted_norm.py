@@ -49,6 +49,8 @@ class SortedNorm(Penalty):
         return np.concatenate([kept, largest(others, count - kept.size)])
 
     def restricted(self, columns: Indices) -> Penalty:
+        if columns.size == self._sequence.size:  # the norm ignores the order
+            return self
         # The other coefficients are zero, so they rank last and take the last weights.
         return type(self)(self._sequence[: columns.size], self._factor)
 

@@ -52,12 +52,12 @@ def sieve(kind, A, b, path, **model):
 def test_a_path_on_columns_of_unequal_scale(kind, loss, m, n, layout):
     rng = np.random.default_rng(0)
     A = rng.normal(1, 1, (m, n)) * (rng.random((m, n)) < min(0.2, 50 / m)) * rng.uniform(0.3, 3, n)
-    b, shares = 1.0 * (A[:, :9].sum(axis=1) + rng.normal(size=m) > 1), 1.0 + np.arange(m) % 2
+    b, shares = 1.0 * (A[:, :9].sum(axis=1) + rng.normal(size=m) > 3), 1.0 + np.arange(m) % 2
     model = {"loss": loss, "fit_intercept": True, "sample_weight": shares}
     weights = bh_weights(n) * make_problem(A, b, bh_weights(n), **model).zeroing_multiple()
     path = [t * weights for t in np.geomspace(0.6, 0.05, 8)]
     results = sieve(kind, layout(A), b, path, **model)
-    expected = by_cvxpy(sp.csr_array(A), b, path[-1], loss == "logistic", True, shares)[1]
+    expected = by_cvxpy(A, b, path[-1], loss == "logistic", True, shares)[1]
     assert all(result.converged for result in results)
     assert results[-1].objective == pytest.approx(expected, rel=2e-6)
 
