@@ -21,9 +21,10 @@ from timing import in_turns, report
 
 import slopebench
 from slopebench.model.designs.dense.design import DenseDesign, matmul
+from slopebench.model.penalties.sorted_norm import SortedNorm
 from slopebench.solvers.sieve import bundles, newton, rounds
 from slopebench.solvers.sieve.hessian import hessian, low_precision
-from slopebench.solvers.sieve.iterative import coarse, inverse, scaled_prox, splitting
+from slopebench.solvers.sieve.iterative import base, coarse, inverse, splitting
 from slopebench.solvers.sieve.iterative.fista import Fista
 from slopebench.solvers.sieve.iterative.splitting import Splitting
 from slopebench.solvers.sieve.lookahead import Lookahead
@@ -57,10 +58,11 @@ def products_by_blas(self, Y, out):
 
 # Each part has the function that shows it to be in use, and the replacements that turn it off.
 PARTS = {
+    "nothing": ((rounds.NewtSieve, "advance"),),  # the control, which shows the noise
     "pivoting": (
         (State, "__init__"),
         (Pivoting, "cost", pivoting_only_from_zero),
-        (CompiledNewton, "suits", lambda self: False),
+        (CompiledNewton, "suits", lambda self, penalty: False),
         (Pivoting, "follow", lambda self, task, *rest: (0, task.point)),
     ),
     "FISTA": ((Fista, "iterate"), (Fista, "cost", never)),
@@ -72,17 +74,16 @@ PARTS = {
         (low_precision.ShortCopy, "current"),
         (hessian, "PRODUCTS_BEFORE_COPY", math.inf),
     ),
-    "diagonal metric": ((scaled_prox, "_prox"), (scaled_prox, "EVEN_RATIO", math.inf)),
+    "diagonal metric": ((SortedNorm, "scaled_prox"), (base, "EVEN_RATIO", math.inf)),
     "Gram form": ((hessian.Hessian, "gram"), (method, "GRAM_OVERHEAD", 1e18)),
     "extending the factor": (
         (Splitting, "iterate"),
         (inverse.Inverse, "_rows_to_keep", lambda self: 0),
     ),
     "unchecked Newton steps": ((newton.SetNewton, "step"), (newton, "NEAR_GAP", 0)),
-    "secant step": ((newton, "_secant"), (newton, "_secant", lambda anchor, point, end: point)),
     "compiled Newton loop": (
         (CompiledNewton, "follow"),
-        (CompiledNewton, "suits", lambda s: False),
+        (CompiledNewton, "suits", lambda self, penalty: False),
     ),
     "compiled path loop": (
         (Pivoting, "follow"),
