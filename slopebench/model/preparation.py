@@ -15,6 +15,7 @@ from slopebench.model.families import DEFAULT_LOSS, family_named
 from slopebench.model.families.base import Family
 from slopebench.model.losses.adjusted import Adjusted
 from slopebench.model.losses.base import Fit, Loss, weighted_mean
+from slopebench.model.penalties.sorted_norm import SortedNorm
 from slopebench.model.problem import Origin, Problem, padded_weights
 from slopebench.model.standardize import CONSTANT_SPREAD, least_spreads, standardized
 
@@ -91,7 +92,8 @@ class Preparation(NamedTuple):
         free = None if self.unpenalized is None else check_unpenalized(self.unpenalized, n)
         count, stacked, covariates = loss.outputs, loss.coupled, None
         zeroed = [each for each in (free, self.excluded) if each is not None]
-        weights = padded_weights(weights, count * n, count, zeroed_count := sum(map(len, zeroed)))
+        zeroed_count = sum(map(len, zeroed))
+        penalty = SortedNorm(padded_weights(weights, count * n, count, zeroed_count))
         if free is not None:
             covariates = design.take(free).toarray()
             columns = _unpenalized_columns(design, free, covariates, center, sample_weight)
@@ -104,7 +106,7 @@ class Preparation(NamedTuple):
         if fit is None or (plain and fit.value):
             if row_factors is not None:
                 design = CenteredDesign(design, row_factors, np.zeros(n), np.ones(n))
-            return Problem(StackedDesign(design, count) if stacked else design, loss, weights)
+            return Problem(StackedDesign(design, count) if stacked else design, loss, penalty)
         # With several classes this gives the first one's gradient, so g is computed again below.
         design, scaling, factors, g, spreads = standardized(
             design, fit.gradient[:m], center=center, scale=self.standardize,
@@ -117,7 +119,7 @@ class Preparation(NamedTuple):
             design = StackedDesign(design, count)
             g = design.rmatvec(fit.gradient)
         origin = Origin(scaling, level, fit, g, free, zeroed_count, spreads)
-        return Problem(design, loss, weights, origin)
+        return Problem(design, loss, penalty, origin)
 
     def null_model(self, b: Floats, family: Family) -> tuple[float, Any]:
         """Return the summed loss and the intercept of the model with no features at all.

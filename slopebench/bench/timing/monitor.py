@@ -71,7 +71,7 @@ class Monitor:
         self._last_check_was_quick = False  # if so, the next pause is expected to be brief
         self.curve: list[TracePoint] = []
         self.hit_max_iterations = False  # whether the solver has reached MAX_ITERATIONS
-        self.begin_point(problem.weights)
+        self.begin_point(problem.penalty.weights)
 
     def start(self) -> None:
         """Start or resume the clock, and tell the supervisor how much time is left."""

@@ -18,7 +18,6 @@ from slopebench.model.arrays import Floats, Indices, as_floats, require_count, r
 from slopebench.model.certificate import Rule
 from slopebench.model.families.base import MIN_RELATIVE_RESIDUAL
 from slopebench.model.losses.base import Fit
-from slopebench.model.weights import Multiple
 from slopebench.runtime.blas import serial_blas
 from slopebench.solvers.path import Path
 from slopebench.solvers.sieve.rounds import NewtSieve
@@ -65,7 +64,7 @@ class Training:
         self.scales = self.problem.origin.scaling.scales
         free = self.problem.origin.free
         self.unpenalised = np.zeros(0, np.int64) if free is None else free
-        self.weights = self.problem.weights[: self.problem.penalised]
+        self.weights = self.problem.penalty.weights[: self.problem.penalised]
         self.shape = (self.problem.loss.outputs + (self.family.reference is not None), n)
 
     @cached_property
@@ -149,8 +148,8 @@ class Training:
         if start is not None and self.family.reference is not None:
             start = np.delete(start, self.family.reference, axis=0)
         results = Path(NewtSieve(), self._rule, self._max_iter, paper=False).results(
-            problem.with_weights,
-            [Multiple(alpha * total_weight, problem.weights) for alpha in alphas],
+            problem.with_penalty,
+            [problem.penalty.scaled(alpha * total_weight) for alpha in alphas],
             None if start is None else (start * self.scales).ravel(),
         )
         n_unpenalised = self.unpenalised.size * problem.loss.outputs

@@ -45,7 +45,7 @@ class PeerMethod(Method):
             x, passes = peer.fit(
                 peer.prepare(A),
                 loss.b,
-                self.problem.weights / sample_weight[0],
+                self.problem.penalty.weights / sample_weight[0],
                 tol=peer.tolerances[self.iterations],
                 loss=loss.name,
                 fit_intercept=loss.has_intercept,
