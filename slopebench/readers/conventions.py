@@ -33,8 +33,11 @@ class Conventions:
 
     # The table's own columns.
 
-    def warn_of_positions(self, given: Iterable[str | None]) -> None:
-        """Warn of those values of options that give a column by number, and may be mistaken."""
+    def check_names(self, named: list[str], options: ReadOptions, seconds: list[Table]) -> None:
+        """Warn of columns that the options may give by mistake, or refuse a name that no file has.
+
+        `named` has those that may be in a second file. An error is about the first of `seconds`.
+        """
 
     def target_heading(self, given: str) -> str:
         """Return the heading that a value of --target stands for."""
@@ -88,19 +91,16 @@ class Conventions:
         """Return a second file's table, and its columns that are neither targets nor covariates."""
         return second.table, second.on_request
 
-    def check_covariate_names(self, names: list[str], seconds: list[Table]) -> None:
-        """Refuse a name that no file has, if it is most likely meant for the first of `seconds`."""
-
     def implied_key(self, second: Table) -> list[str]:
         """Return the --key that the headings of a second file imply, if any."""
         return []
 
-    def decoded_part(self, part: Table, options: ReadOptions) -> Table:
-        """Apply the codes for missing values to a part of a second file that names its rows."""
-        return part
+    def decoded_part(self, part: Table, options: ReadOptions, bare_file: str | None) -> Table:
+        """Apply the codes for missing values to a part of a second file.
 
-    def check_bare_part(self, part: Table, file_kind: str) -> None:
-        """Warn of codes in a part of a second file that names no row, where they do not apply."""
+        They do not apply if the file names no row. `bare_file` is then what a warning calls it.
+        """
+        return part
 
     def making_way_for(self, names: Iterable[str]) -> Table:
         """Return the table with new names for those columns `on_request` that have these names."""

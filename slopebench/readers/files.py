@@ -3,6 +3,7 @@
 The catalogue, configs and the `fit` command all read their files through `read_file`.
 """
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,11 +13,12 @@ from slopebench.readers.dataset import Dataset
 from slopebench.readers.options import Defaults, ReadOptions
 from slopebench.readers.pairing.covariates import covariate_columns
 from slopebench.readers.pairing.pairing import paired
-from slopebench.readers.pairing.second_file import SecondFile, read_second_files
+from slopebench.readers.pairing.second_file import read_second_files
+from slopebench.readers.plink.fileset import bed_of
 from slopebench.readers.roles.assemble import Assembly
-from slopebench.readers.roles.name_lists import with_lists_expanded
+from slopebench.readers.roles.named import with_lists_expanded
 from slopebench.readers.roles.target import target_of_table
-from slopebench.readers.source import conventions_of, errors_naming_file, main_file, read_table
+from slopebench.readers.source import conventions_of, errors_naming_file, read_table
 from slopebench.readers.tables.table import Table
 
 _ANY_PURPOSE = Purpose()
@@ -27,9 +29,11 @@ def read_file(path: Path, options: ReadOptions, purpose: Purpose = _ANY_PURPOSE)
     path = file_to_read(path, options, purpose.covariates)
     table = _read_features(path, options, purpose)
     files = read_second_files(table, options, purpose.covariates)  # the target file comes last
-    options, purpose = with_lists_expanded(options, purpose, [table, *(f.table for f in files)])
+    seconds = [each.table for each in files]
+    options, purpose = with_lists_expanded(options, purpose, [table, *seconds])
     named = [*purpose.columns, *options.categorical, *options.numeric]
-    _check_names(table, files, named, options)
+    with files[0].named_in_errors() if files else nullcontext():
+        conventions_of(table).check_names(named, options, seconds)
 
     # Find the target, and pair the rows of each second file with the features'.
     column = target = None  # the target's position in the target file, and in `table`
@@ -66,17 +70,6 @@ def _read_features(path: Path, options: ReadOptions, purpose: Purpose) -> Table:
     return read_table(path, options.assuming(defaults))
 
 
-def _check_names(
-    table: Table, files: list[SecondFile], named: list[str], options: ReadOptions
-) -> None:
-    """Let the table's conventions check the columns that the options name."""
-    conventions, own_target = conventions_of(table), None if options.target_file else options.target
-    conventions.warn_of_positions([own_target, *named, *options.drop])
-    if files:
-        with files[0].named_in_errors():
-            conventions.check_covariate_names(named, [each.table for each in files])
-
-
 def file_to_read(path: Path, options: ReadOptions, covariates: Path | None) -> Path:
     """Check the options that pair two files, and return the file of features that `path` means."""
     if options.key and options.in_order:
@@ -85,4 +78,5 @@ def file_to_read(path: Path, options: ReadOptions, covariates: Path | None) -> P
         raise InputError(
             "--key and --in-order pair the rows with those of a --target-file or of --covariates"
         )
-    return main_file(path, options)
+    # Of PLINK's files that belong together, `path` may name any.
+    return bed_of(path) if options.format in (None, "plink") else path

@@ -12,8 +12,7 @@ from slopebench.readers.detection import find_format
 from slopebench.readers.formats.arff import read_arff
 from slopebench.readers.formats.arrays.hdf5 import read_hdf5
 from slopebench.readers.formats.arrays.matlab import read_mat
-from slopebench.readers.formats.arrays.npy import read_npy
-from slopebench.readers.formats.arrays.npz import read_npz
+from slopebench.readers.formats.arrays.npy import read_npy, read_npz
 from slopebench.readers.formats.arrays.r import read_rdata
 from slopebench.readers.formats.arrow import read_feather, read_parquet, read_parquet_folder
 from slopebench.readers.formats.delimited.reader import read_delimited
@@ -22,13 +21,13 @@ from slopebench.readers.formats.spreadsheet import read_spreadsheet
 from slopebench.readers.formats.stata import read_stata
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.plink.conventions import PlinkConventions
-from slopebench.readers.plink.fileset import bed_of, read_fileset
+from slopebench.readers.plink.fileset import read_fileset
 from slopebench.readers.plink.raw import with_variants
 from slopebench.readers.plink.table import GenotypeTable
 from slopebench.readers.tables.faults import Faults
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.transpose import transposed
-from slopebench.readers.unpack import seekable, source_name, unpacked
+from slopebench.readers.unpack import STANDARD_INPUT, seekable, unpacked
 
 _READERS: dict[str, Callable[[IO[bytes], ReadOptions], Table]] = {
     "csv": read_delimited,
@@ -50,11 +49,6 @@ _READERS: dict[str, Callable[[IO[bytes], ReadOptions], Table]] = {
 def conventions_of(table: Table) -> Conventions:
     """Return the conventions that apply to a table, and to the files beside it."""
     return PlinkConventions(table) if isinstance(table, GenotypeTable) else Conventions(table)
-
-
-def main_file(path: Path, options: ReadOptions) -> Path:
-    """Return the file to open. Of a set of files that belong together, `path` may name any."""
-    return bed_of(path) if options.format in (None, "plink") else path
 
 
 def read_table(path: Path, options: ReadOptions) -> Table:
@@ -98,7 +92,7 @@ def _read_content(packed: IO[bytes], name: str, options: ReadOptions) -> Table:
 @contextmanager
 def errors_naming_file(path: Path, role: str = "") -> Iterator[None]:
     """Prefix the file's name, and its `role` if given, to any input error raised in the block."""
-    name = role + source_name(path)
+    name = role + ("standard input" if path == STANDARD_INPUT else str(path))
     try:
         yield
     except InputError as error:

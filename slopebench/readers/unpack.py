@@ -72,11 +72,6 @@ def unpacked(file: IO[bytes], name: str, options: ReadOptions) -> Iterator[tuple
         yield file, name
 
 
-def source_name(path: Path) -> str:
-    """Return the name by which messages refer to a file."""
-    return "standard input" if path == STANDARD_INPUT else str(path)
-
-
 def is_workbook(file: IO[bytes]) -> bool:
     """Whether a zip archive is a spreadsheet of Excel or OpenDocument."""
     try:

@@ -15,7 +15,6 @@ import scipy.sparse as sp
 from slopebench.errors import InputError
 from slopebench.readers.formats.delimited.cells import CELLS_PER_BATCH, convert, plain_numbers
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.declared import Declared
 from slopebench.readers.tables.labels import equal_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_number
 from slopebench.readers.tables.table import Table
@@ -64,16 +63,15 @@ def read_arff(file: IO[bytes], options: ReadOptions) -> Table:
     lines = chain([first] if first else [], lines)
     read = _read_sparse if first and first[1].startswith("{") else _read_dense
     A, line_numbers = read(lines, attributes, texts)
-    factors = {
-        j: each.labels for j, each in enumerate(attributes) if each.labels and each.holds_text
-    }
     return Table(
         A,
         [attribute.name for attribute in attributes],
         lambda i: f"line {line_numbers[i]}",
         texts,
         texts.marks(A.shape),
-        Declared(factors, levels_order_classes=False, default_target="-1"),
+        factors={j: a.labels for j, a in enumerate(attributes) if a.labels and a.holds_text},
+        levels_order_classes=False,
+        default_target="-1",
     )
 
 

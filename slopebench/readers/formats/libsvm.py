@@ -12,7 +12,6 @@ from slopebench.model.arrays import Floats
 from slopebench.model.designs.polynomial import VECTORS_PER_SOLVE
 from slopebench.notices import notify
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.tables.declared import Declared
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, response_of
 from slopebench.readers.text import read_lines
@@ -65,8 +64,7 @@ def read_libsvm(file: IO[bytes], options: ReadOptions) -> Table:
     shape = (len(labels), int(columns.max(initial=-1)) + 1)
     A = sp.csr_array((np.frombuffer(values), columns, pointers), shape=shape)
     response = response_of(Variable("label", np.array(labels)))
-    declared = Declared(index_base=base)
-    return Table(A, None, lambda i: f"line {lines[i]}", declared=declared, response=response)
+    return Table(A, None, lambda i: f"line {lines[i]}", response=response, index_base=base)
 
 
 def _parse_line(line: str, base: int) -> tuple[float, Floats, Floats]:

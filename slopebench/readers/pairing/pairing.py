@@ -45,12 +45,9 @@ class Pairing:
 
     def part(self, columns: Collection[int]) -> Table:
         """Return some columns of the file, with a row for each row of features."""
-        conventions = conventions_of(self.features)
         part = part_of(self.file.table, sorted(columns), self.order)
-        if not self.is_bare:
-            return conventions.decoded_part(part, self.options)
-        conventions.check_bare_part(part, self.file.kind)
-        return part
+        bare_file = self.file.kind if self.is_bare else None
+        return conventions_of(self.features).decoded_part(part, self.options, bare_file)
 
     def response(self, column: int) -> Response:
         """Return a column of the file as the target of the features' rows."""

@@ -78,9 +78,6 @@ class BedArray(FileArray):
         self.shape, self.is_complete = shape if used is None else (shape[0], used.size), filled
         self._used, self._excluded = used, shape[1] - self.shape[1]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_reader"}
-
     @cached_property
     def _reader(self) -> Any:
         return open_bed(self.path, (self.shape[0], self.shape[1] + self._excluded))

@@ -1,4 +1,8 @@
-"""Where PLINK's genotypes, and the files beside them, differ from other tables."""
+"""Where PLINK's genotypes, and the files beside them, differ from other tables.
+
+A table of phenotypes or covariates begins with the columns FID and IID, or IID alone, and may have
+no header. A .sample file heads them ID_1 and ID_2, and gives each column's type in its second line.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -15,7 +19,7 @@ from slopebench.notices import notify, warn
 from slopebench.readers.coding import Coding
 from slopebench.readers.conventions import Conventions
 from slopebench.readers.options import Defaults, ReadOptions
-from slopebench.readers.plink import codes, phenotypes
+from slopebench.readers.plink import codes
 from slopebench.readers.plink.table import GenotypeTable
 from slopebench.readers.tables.columns import (
     MAX_LISTED,
@@ -25,7 +29,19 @@ from slopebench.readers.tables.columns import (
     normalised,
 )
 from slopebench.readers.tables.identifiers import are_whole
+from slopebench.readers.tables.joining import part_of
+from slopebench.readers.tables.numbers import is_text
 from slopebench.readers.tables.table import Response, Table
+
+_ID_HEADINGS = ("FID", "IID")
+# The other columns of a .psam or .sample file that are neither phenotypes nor covariates.
+_PEDIGREE_HEADINGS = ("SID", "PAT", "MAT")
+_SAMPLE_HEADINGS = ("missing", "father", "mother")
+# The types in a .sample file: 0 for an identifier, then discrete, binary, phenotype and covariate.
+_SAMPLE_TYPES = {"0", "D", "B", "P", "C"}
+# A file with no header is PLINK's if its second column shares this fraction of the IIDs of the
+# shorter file.
+MIN_SHARED_IDS = 0.5
 
 
 class PlinkConventions(Conventions):
@@ -41,16 +57,23 @@ class PlinkConventions(Conventions):
         self.id_columns, self.on_request = table.id_columns, frozenset(table.person_columns)
         self.literal_names = self._is_bed = table.on_disk is not None
 
-    def warn_of_positions(self, given: Iterable[str | None]) -> None:
-        """A number counts the variants here, whereas in PLINK it counts the covariates."""
-        table = self.table
-        for number in filter(is_position, filter(None, given)) if self._is_bed else ():
+    def check_names(self, named: list[str], options: ReadOptions, seconds: list[Table]) -> None:
+        """A number counts the variants here, whereas in PLINK it counts the covariates.
+
+        An unknown name is refused with the columns of a second file, and not the variants.
+        """
+        table, own_target = self.table, None if options.target_file else options.target
+        given = filter(None, [own_target, *named, *options.drop])
+        for number in filter(is_position, given) if self._is_bed else ():
             with suppress(InputError):  # a number that is no column is refused later
                 if variant := table.variants.named(name := table.name(table.find(number, ""))):
                     warn(
                         f"column {number} is the variant {name!r}, at {variant.chromosome}"
                         f":{variant.position}. Give a phenotype or a covariate by its name."
                     )
+        for name in filterfalse(is_position, named) if seconds else ():
+            if not any(is_among(name, each.all_names) for each in (table, *seconds)):
+                seconds[0].find(name, "a covariate")
 
     def target_heading(self, given: str) -> str:
         """PHENO1 is plink2's name for PHENOTYPE."""
@@ -128,27 +151,46 @@ class PlinkConventions(Conventions):
         return design
 
     def implied_header(self, headless: Callable[[], Table], stem: str) -> Table | None:
-        people = set(self.table.written(self.id_columns[1]).texts)
-        return phenotypes.with_implied_header(headless(), people, stem)
+        """Name the columns as plink2 does: FID, IID, `stem`1 and so on."""
+        table, people = headless(), set(self.table.written(self.id_columns[1]).texts)
+        m, width = table.shape
+        if table.names or not m or width <= len(_ID_HEADINGS):
+            return None
+        ids = table.written(1)
+        if len(people.intersection(ids.texts)) <= MIN_SHARED_IDS * min(len(people), m):
+            return None
+        if ids.cells()[0] not in people:  # the first line may be a header
+            first = [table.written(j).cells()[0] for j in range(width)]
+            if normalised(first[1]) in ("iid", "id_2") or all(map(is_text, first[2:])):
+                return None
+        return replace(table, names=[*_ID_HEADINGS, *(f"{stem}{j}" for j in range(1, width - 1))])
 
     def laid_out(self, second: Conventions) -> tuple[Table, frozenset[int]]:
-        return phenotypes.laid_out(second.table)
-
-    def check_covariate_names(self, names: list[str], seconds: list[Table]) -> None:
-        """An unknown name is refused with the columns of a second file, and not the variants."""
-        for name in filterfalse(is_position, names):
-            if not any(is_among(name, each.all_names) for each in (self.table, *seconds)):
-                seconds[0].find(name, "a covariate")
+        """Apply the types of a .sample file, and find the columns that only describe the person."""
+        table, (m, n) = second.table, second.table.shape
+        described = [*_ID_HEADINGS, *_PEDIGREE_HEADINGS] * bool(self.implied_key(table))
+        if m and table.name(0) in ("ID", "ID_1"):
+            types = part_of(table, range(n), np.zeros(1, np.int64))
+            cells = [types.written(j).cells()[0] for j in range(n)]
+            if cells[0] == "0" and set(cells) <= _SAMPLE_TYPES:
+                discrete = {j: () for j, cell in enumerate(cells) if cell == "D"}
+                table = replace(part_of(table, range(n), np.arange(1, m)), factors=discrete)
+                described += [table.name(0), "ID_2", *_SAMPLE_HEADINGS]
+        columns = (j for j, name in enumerate(table.names or ()) if is_among(name, described))
+        return table, frozenset(columns)
 
     def implied_key(self, second: Table) -> list[str]:
-        return phenotypes.id_key(second)
+        names = set(map(normalised, second.names or ()))
+        if "iid" in names:
+            return [each for each in _ID_HEADINGS if normalised(each) in names]
+        return ["FID=ID_1", "IID=ID_2"] if names >= {"id_1", "id_2"} else []
 
-    def decoded_part(self, part: Table, options: ReadOptions) -> Table:
-        return codes.with_missing_codes(part, range(part.shape[1]), options, sexes=False)
-
-    def check_bare_part(self, part: Table, file_kind: str) -> None:
+    def decoded_part(self, part: Table, options: ReadOptions, bare_file: str | None) -> Table:
+        if not bare_file:
+            return codes.with_missing_codes(part, range(part.shape[1]), options, sexes=False)
         if codes.MISSING_CODE in part.numbers:
-            warn(f"-9 is read as a number, as the {file_kind} names nobody.")
+            warn(f"-9 is read as a number, as the {bare_file} names nobody.")
+        return part
 
     def making_way_for(self, names: Iterable[str]) -> Table:
         table, plain = self.table, set(map(normalised, names))

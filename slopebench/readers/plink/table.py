@@ -17,7 +17,7 @@ class GenotypeTable(Table):
     @classmethod
     def of(cls, table: Table, variants: Variants, people: range, fid: int) -> "GenotypeTable":
         """Add this knowledge to a plain table, whose target is then PHENOTYPE by default."""
-        table = replace(table, declared=replace(table.declared, default_target="PHENOTYPE"))
+        table = replace(table, default_target="PHENOTYPE")
         plain = {each.name: getattr(table, each.name) for each in fields(Table)}
         return cls(**plain, variants=variants, person_columns=people, fid=fid)
 

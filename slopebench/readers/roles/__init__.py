@@ -2,5 +2,4 @@
 
 `named` finds the columns that options name, and `target` codes the response. `kinds` and `features`
 classify the other columns, `gaps` collects their missing values, and `matrix` builds the features.
-`name_lists` expands an option such as --keep PC1-PC10.
 """

@@ -175,7 +175,7 @@ class Assembly:
         coding = replace(coding, borrowed=[*table.borrowed_names, *coding.borrowed])
         if not table.own.names:
             position = target if target is not None and target < width else None
-            base = table.declared.index_base
+            base = table.index_base
             return replace(coding, width=width, target_position=position, index_base=base)
         names = list(map(table.name, identifier))
         one_or_all = names[0] if len(names) == 1 else names or None

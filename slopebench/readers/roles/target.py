@@ -33,7 +33,7 @@ def target_of_table(conventions: Conventions, options: ReadOptions) -> tuple[Res
                 f"row of a matrix of shape {table.shape}, but it has {table.response.values.size}"
             )
         return table.response, None
-    given = options.target or table.declared.default_target
+    given = options.target or table.default_target
     if given is None:
         if table.names:
             raise InputError(

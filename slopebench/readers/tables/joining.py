@@ -34,8 +34,11 @@ def part_of(table: Table, columns: Sequence[int], order: Indices) -> Table:
         lambda i: table.place(order[i]),
         table.texts,
         sp.csc_array(marks[order]),
-        table.declared.of_columns(columns),
         spelling=table.spelling and spelling,
+        factors={k: table.factors[j] for k, j in enumerate(columns) if j in table.factors},
+        dates=frozenset(k for k, j in enumerate(columns) if j in table.dates),
+        unreadable=frozenset(k for k, j in enumerate(columns) if j in table.unreadable),
+        levels_order_classes=table.levels_order_classes,
     )
 
 
@@ -61,8 +64,10 @@ def joined(table: Table, other: Table) -> Table:
         names=[*table.all_names, *other.all_names],
         texts=table.texts.followed_by(other.texts),
         marks=sp.hstack([ours, theirs], "csc"),
-        declared=table.declared.followed_by(other.declared, n),
         spelling=spelling,
+        factors={**table.factors, **{n + j: levels for j, levels in other.factors.items()}},
+        dates=table.dates | {n + j for j in other.dates},
+        unreadable=table.unreadable | {n + j for j in other.unreadable},
     )
 
 

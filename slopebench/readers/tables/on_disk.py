@@ -45,6 +45,10 @@ class FileArray:
         self.path = path.resolve()
         self._stamp = self._size_and_time()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the open file that a subclass keeps as `_reader`."""
+        return {name: value for name, value in vars(self).items() if name != "_reader"}
+
     def _size_and_time(self) -> tuple[int, int]:
         status = os.stat(self.path)
         return status.st_size, status.st_mtime_ns
@@ -116,14 +120,11 @@ class NpyArray(FileArray):
         with self.path.open("rb", buffering=0) as file:
             for k, part in enumerate(parts.view(np.uint8)):
                 file.seek(start + k * step)
-                self._fill(file, part.data)
+                unfilled = part.data  # one call may read less than it is asked for
+                while unfilled.nbytes and (count := file.readinto(unfilled)):
+                    unfilled = unfilled[count:]
         self.require_unchanged()
         return out.T if self._by_column else out
-
-    def _fill(self, file: IO[bytes], buffer: memoryview) -> None:
-        """Read into the buffer until it is full or the file ends."""
-        while buffer.nbytes and (count := file.readinto(buffer)):  # type: ignore[attr-defined]
-            buffer = buffer[count:]
 
 
 class Transposed(FileArray):

@@ -17,7 +17,6 @@ import scipy.sparse as sp
 from slopebench.errors import InputError
 from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.tables.columns import find_column, is_among, is_position, normalised
-from slopebench.readers.tables.declared import Declared
 from slopebench.readers.tables.labels import Labels, labels_of_numbers
 from slopebench.readers.tables.numbers import is_missing_label, is_text
 from slopebench.readers.tables.on_disk import FileArray, Widened
@@ -72,7 +71,6 @@ class Table:
     place: Place = row_place
     texts: Texts = field(default_factory=Texts)
     marks: Any = None
-    declared: Declared = field(default_factory=Declared)
     row_names: Callable[[], Sequence[str]] | None = None  # returns the row names, if there are any
     # The target of a format that keeps it apart from the matrix, or the reason why there is none.
     response: Response | InputError | None = None
@@ -82,17 +80,14 @@ class Table:
     # If the last columns are borrowed from a second file: the table as its own file has it.
     before_borrowing: "Table | None" = None
 
-    @property
-    def factors(self) -> Mapping[int, Sequence[str]]:
-        return self.declared.factors
-
-    @property
-    def dates(self) -> frozenset[int]:
-        return self.declared.dates
-
-    @property
-    def unreadable(self) -> frozenset[int]:
-        return self.declared.unreadable
+    # What the file declares about its columns, which are given by position. CSV declares nothing.
+    factors: Mapping[int, Sequence[str]] = field(default_factory=dict)  # each with its levels
+    dates: frozenset[int] = frozenset()  # dates or times
+    unreadable: frozenset[int] = frozenset()  # of a type that we do not read
+    # Whether the order of a factor's levels says which class is the event. In ARFF it does not.
+    levels_order_classes: bool = True
+    default_target: str | None = None  # the target if the user names none, as --target takes it
+    index_base: int | None = None  # the index of a LIBSVM file's first column, 0 or 1
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -117,7 +112,7 @@ class Table:
     @property
     def first_number(self) -> int:
         """The number of the first column, if the columns have no names."""
-        return 1 if self.declared.index_base is None else self.declared.index_base
+        return 1 if self.index_base is None else self.index_base
 
     def with_row_names(self, names: Sequence[str] | None) -> "Table":
         """Return the same table with these row names, or with none."""
@@ -139,7 +134,7 @@ class Table:
         """
         if self.before_borrowing and is_position(given) and not is_among(given, self.all_names):
             return self.own.find(given, option)  # a number counts the columns of the data file
-        if self.declared.index_base is not None and given.isdigit():  # the file's own numbers
+        if self.index_base is not None and given.isdigit():  # the file's own numbers
             given = f"x{given}"
         elif self.names and not is_among(given, self.names):
             if option == "--drop" and re.fullmatch("[xX][0-9]+", given):
@@ -261,6 +256,6 @@ class Table:
             values[self.text_in(j)[0]] = 0.0
             values[np.isinf(values)] = 0.0  # among words, Inf is a label
         declared = self.factors.get(j)
-        if declared and not self.declared.levels_order_classes:
+        if declared and not self.levels_order_classes:
             declared = sorted(declared, key=normalised)
         return Response(self.name(j), values, labels, j in self.word_columns, declared)

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slopebench.readers.tables.declared import Declared
 from slopebench.readers.tables.table import Response, Table
 from slopebench.readers.tables.texts import Texts
 from slopebench.runtime.memory import require_memory
@@ -53,18 +52,15 @@ def table_of_columns(
             numbers[:, j] = values
         elif not column.is_date:
             unreadable.add(j)
-    declared = Declared(
-        factors={j: each.levels for j, each in enumerate(columns) if each.levels is not None},
-        dates=frozenset(j for j, column in enumerate(columns) if column.is_date),
-        unreadable=frozenset(unreadable),
-    )
     spellings = [column.spelling for column in columns]
     return Table(
         numbers,
         [column.name for column in columns],
         texts=texts,
         marks=texts.marks((rows, len(columns))),
-        declared=declared,
+        factors={j: each.levels for j, each in enumerate(columns) if each.levels is not None},
+        dates=frozenset(j for j, column in enumerate(columns) if column.is_date),
+        unreadable=frozenset(unreadable),
         spelling=lambda wanted: [spell() if (spell := spellings[j]) else None for j in wanted],
     ).with_row_names(row_names)
 

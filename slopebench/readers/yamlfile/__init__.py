@@ -1,1 +1,1 @@
-"""Reading a user's YAML. `syntax` parses it, `schema` checks it, and `loading` does both."""
+"""Reading a user's YAML. `loading` parses it, and checks it against a `schema`."""

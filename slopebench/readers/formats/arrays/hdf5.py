@@ -15,14 +15,13 @@ from slopebench.readers.formats.arrays.hdf5_data import Decoding, Hdf5Array, req
 from slopebench.readers.formats.arrays.variables import (
     MATRIX_NAMES,
     RESPONSE_NAMES,
-    as_response,
-    pick_target,
     usual_name,
+    with_response,
 )
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import abbreviated, find_column
 from slopebench.readers.tables.on_disk import path_of, require_matrix
-from slopebench.readers.tables.table import Response, Table
+from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable
 from slopebench.runtime.memory import require_memory
 
@@ -81,13 +80,8 @@ class _Contents:
             array = Hdf5Array(self._path, name, stored)
         else:
             array = self._values(name).reshape(len(stored), -1).astype(np.float64)
-        shape = array.shape[::-1] if options.transpose else array.shape
-        response: Response | InputError
-        try:
-            response = as_response(pick_target(self._variable, options.target, name), name, shape)
-        except InputError as error:  # new rows, and those with a target file, need no response
-            response = error
-        table, names = Table(array, None, response=response), self._column_names(shape[1])
+        table = with_response(Table(array, None), name, self._variable, options)
+        names = self._column_names(array.shape[0 if options.transpose else 1])
         if names and options.transpose:
             return table.with_row_names(names)
         return replace(table, names=names)
@@ -144,7 +138,7 @@ class _Contents:
         require_memory(f"{name} of shape {stored.shape}", math.prod(stored.shape) * 8)
         if h5py.check_string_dtype(stored.dtype):
             return np.array(stored.asstr("utf-8", "replace")[()], dtype=str)
-        return Decoding.of(stored)(stored[...])
+        return Decoding(stored)(stored[...])
 
     def _column_names(self, n: int) -> list[str] | None:
         for name, node in self._arrays.items():

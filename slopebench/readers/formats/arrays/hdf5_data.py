@@ -1,6 +1,5 @@
 """Decoding the values of an HDF5 data set: fill values become NaN, and scaling is undone."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,44 +15,35 @@ from slopebench.readers.tables.on_disk import FileArray
 _ORDINARY_FILLS = (0, 1, 255)
 
 
-@dataclass(frozen=True)
 class Decoding:
     """How stored values become numbers, by the attributes of the netCDF and CF conventions."""
 
-    meant: np.dtype  # the type that the stored bits stand for
-    fills: tuple[Any, ...]  # the values that mark a missing entry, in the stored or the meant type
-    scale: float
-    offset: float
-
-    @classmethod
-    def of(cls, stored: h5py.Dataset) -> "Decoding":
-        """Find the decoding from a data set's attributes, and from HDF5's own fill value."""
-        if stored.dtype.kind not in "iuf":
-            return cls(stored.dtype, (), 1.0, 0.0)
+    def __init__(self, stored: h5py.Dataset) -> None:
+        is_numeric = stored.dtype.kind in "iuf"
 
         def attribute(name: str) -> list[Any]:
-            values = np.ravel(stored.attrs.get(name, []))
+            values = np.ravel(stored.attrs.get(name, []) if is_numeric else [])
             return values.tolist() if values.dtype.kind in "iuf" else []
 
+        self.meant = _meant_type(stored)  # the type that the stored bits stand for
+        # The values that mark a missing entry, in the stored or the meant type.
         fills = attribute("_FillValue") + attribute("missing_value")
-        if not _fill_may_be_data(stored):
+        if is_numeric and not _fill_may_be_data(stored):
             fills.append(stored.fillvalue.item())
-        scale, offset = attribute("scale_factor") or [1.0], attribute("add_offset") or [0.0]
-        marks = tuple(each for each in fills if each == each)
-        return cls(_meant_type(stored), marks, float(scale[0]), float(offset[0]))
-
-    def dtype(self) -> np.dtype:
-        """Return the type of the numbers: the meant one, unless they need NaN or fractions."""
+        self.fills = [each for each in fills if each == each]
+        self.scale = float((attribute("scale_factor") or [1.0])[0])
+        self.offset = float((attribute("add_offset") or [0.0])[0])
+        # The type of the numbers: the meant one, unless they need NaN or fractions.
+        self.dtype = np.result_type(self.meant, np.float32) if self.fills else self.meant
         if (self.scale, self.offset) != (1, 0):
-            return np.dtype(np.float64)
-        return np.result_type(self.meant, np.float32) if self.fills else self.meant
+            self.dtype = np.dtype(np.float64)
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         missing = [values == fill for fill in self.fills]
         if values.dtype != self.meant:
             values = values.astype(self.meant)
             missing += [values == fill for fill in self.fills]
-        numbers = values.astype(self.dtype(), copy=False)
+        numbers = values.astype(self.dtype, copy=False)
         if (self.scale, self.offset) != (1, 0):
             numbers = numbers * self.scale + self.offset
         for mask in missing:
@@ -119,19 +109,16 @@ class Hdf5Array(FileArray):
 
     def __init__(self, path: Path, name: str, stored: h5py.Dataset) -> None:
         super().__init__(path)
-        self._name, self._decoding = name, Decoding.of(stored)
+        self._name, self._decoding = name, Decoding(stored)
         self.shape, self.chunks = stored.shape, stored.chunks
-        self.dtype = self._decoding.dtype()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_stored"}
+        self.dtype = self._decoding.dtype
 
     @cached_property
-    def _stored(self) -> h5py.Dataset:
+    def _reader(self) -> h5py.Dataset:
         return h5py.File(self.path, locking=False)[self._name]
 
     def __getitem__(self, block: tuple[slice, slice]) -> NDArray[Any]:
         try:
-            return self._decoding(self._stored[block])
+            return self._decoding(self._reader[block])
         finally:
             self.require_unchanged()

@@ -1,6 +1,7 @@
 """MATLAB's .mat: through SciPy up to version 7, and through h5py for version 7.3."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import IO, Any
@@ -12,7 +13,7 @@ from scipy.io import matlab
 
 from slopebench.errors import InputError
 from slopebench.readers.errors import reading, unsupported
-from slopebench.readers.formats.arrays.variables import Variables, as_table, holds_matrix, pick
+from slopebench.readers.formats.arrays.variables import holds_matrix, table_of_arrays
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.labels import number_label
 from slopebench.readers.tables.table import Table
@@ -23,16 +24,17 @@ _NUMERIC = ("double", "single", "logical", "int", "uint")
 _OBJECT = "a MATLAB object, such as a table, a string array or a categorical"
 _SAVE_ADVICE = "save numbers as a plain matrix, and labels as cellstr(labels)"
 
+# For each name in a file, a function that loads the array of that name.
+Variables = dict[str, Callable[[], Any]]
+
 
 def read_mat(file: IO[bytes], options: ReadOptions) -> Table:
     """Read A and b, or X and y, alone or in a struct, from any version of the format."""
     with reading(".mat"):
         if matlab.matfile_version(file)[0] == 2:
             with h5py.File(file) as store:
-                picked = pick(_hdf5_variables(store), options)
-        else:
-            picked = pick(_classic_variables(file), options)
-    return as_table(*picked, options)
+                return table_of_arrays(_hdf5_variables(store), _variable, options)
+        return table_of_arrays(_classic_variables(file), _variable, options)
 
 
 def _classic_variables(file: IO[bytes]) -> Variables:
@@ -42,11 +44,10 @@ def _classic_variables(file: IO[bytes]) -> Variables:
         kinds = {name: kind for name, (_, _, kind) in listed.items() if not name.startswith("__")}
         structs = [name for name, kind in kinds.items() if kind == "struct"]
         if len(structs) == 1 and (struct := _load(structs[0], *listed[structs[0]])).size == 1:
-            fields = struct.dtype.names or ()
-            return {name: partial(_decoded, name, struct[name].item()) for name in fields}
+            return {name: struct[name].item for name in struct.dtype.names or ()}
         if objects := [name for name, kind in kinds.items() if kind == "opaque"]:
             raise unsupported(objects[0], _OBJECT, _SAVE_ADVICE)
-    return {name: partial(_classic_variable, name, *listed[name]) for name in listed}
+    return {name: partial(_load, name, *listed[name]) for name in listed}
 
 
 def _list_all(file: IO[bytes]) -> dict[str, tuple[IO[bytes], tuple[int, ...], str]]:
@@ -72,10 +73,6 @@ def _load(name: str, file: IO[bytes], shape: tuple[int, ...], kind: str) -> Any:
     return matlab.loadmat(file, variable_names=[name])[name]
 
 
-def _classic_variable(name: str, *listed: Any) -> Variable:
-    return _decoded(name, _load(name, *listed))
-
-
 def _hdf5_variables(group: Any) -> Variables:
     """List the variables of a file of version 7.3, or the fields of its only struct."""
     nodes = {name: group[name] for name in group if not name.startswith("#")}
@@ -85,15 +82,11 @@ def _hdf5_variables(group: Any) -> Variables:
             nodes = dict(structs[0])
         elif objects := [name for name in nodes if "MATLAB_object_decode" in nodes[name].attrs]:
             raise unsupported(objects[0], _OBJECT, _SAVE_ADVICE)
-    return {name: partial(_hdf5_variable, name, node) for name, node in nodes.items()}
+    return {name: partial(_hdf5_array, name, node) for name, node in nodes.items()}
 
 
 def _class(node: Any) -> str:
     return str(np.asarray(node.attrs.get("MATLAB_class", "double")).astype(str).item())
-
-
-def _hdf5_variable(name: str, node: Any) -> Variable:
-    return _decoded(name, _hdf5_array(name, node))
 
 
 def _hdf5_array(name: str, node: Any, *, in_cell: bool = False) -> Any:
@@ -119,8 +112,9 @@ def _hdf5_array(name: str, node: Any, *, in_cell: bool = False) -> Any:
     return array
 
 
-def _decoded(name: str, array: Any) -> Variable:
-    """Convert an array. A cell array becomes numbers if it holds no text, and otherwise labels."""
+def _variable(name: str, load: Callable[[], Any]) -> Variable:
+    """Load an array. A cell array becomes numbers if it holds no text, and otherwise labels."""
+    array = load()
     if isinstance(array, matlab.MatlabOpaque | matlab.MatlabObject | matlab.MatlabFunction):
         raise unsupported(name, _OBJECT, _SAVE_ADVICE)
     if array.dtype.names or array.dtype.kind == "c":

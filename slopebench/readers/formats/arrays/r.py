@@ -1,21 +1,31 @@
 """R data: .rda, .RData and .rds, as binary or as text."""
 
+import re
 from functools import partial
 from typing import IO, Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from slopebench.errors import InputError
+from slopebench.model.designs.sparse.structure import require_valid_sparse
 from slopebench.notices import notify
 from slopebench.readers.errors import reading, unsupported
-from slopebench.readers.formats.arrays.r_matrices import is_matrix_class, to_array
 from slopebench.readers.formats.arrays.r_objects import SAVE_ADVICE, RObject, parse
-from slopebench.readers.formats.arrays.variables import as_table, holds_matrix, pick
+from slopebench.readers.formats.arrays.variables import as_table, holds_matrix, table_of_arrays
 from slopebench.readers.formats.frames import date_label
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.tables.columns import abbreviated
 from slopebench.readers.tables.table import Table
 from slopebench.readers.tables.typed import Variable, truth_values
+from slopebench.runtime.memory import require_memory
+
+# The classes of R's Matrix package that are read. A name spells out the entries (double, logical,
+# pattern), the structure (general, symmetric, triangular) and the storage (by columns, by rows,
+# triplets; in full, packed, diagonal).
+_MATRIX_CLASS = re.compile(r"[dln]([gst][CRT]|ge|sy|po|tr|[spt]p|di)Matrix")
+
+Slots = dict[str, RObject]
 
 
 def read_rdata(file: IO[bytes], options: ReadOptions) -> Table:
@@ -23,12 +33,11 @@ def read_rdata(file: IO[bytes], options: ReadOptions) -> Table:
     with reading("R data"):
         name, value = _find_data("it", parse(file.read(), options.encoding), options)
         if members := _members(value):
-            variables = {key: partial(_variable, key, each) for key, each in members.items()}
-            return as_table(*pick(variables, options), options)
+            return table_of_arrays(members, _variable, options)
         table = _variable(name, value)
         if not table.names:
             raise InputError("it holds neither x and y nor one table with named columns")
-        return as_table(table, None, options)
+        return as_table(table)
 
 
 def _is_frame(value: RObject) -> bool:
@@ -72,16 +81,17 @@ def _variable(name: str, value: RObject) -> Variable:
     attributes = value.attributes
     if _is_frame(value):
         return _frame(name, value)
-    if is_matrix_class(value):
-        return Variable(name, to_array(name, value), _axis_names(attributes.get("Dimnames"), 1))
+    if value.type == "S4" and any(map(_MATRIX_CLASS.fullmatch, value.classes)):
+        return Variable(name, _matrix(name, value), _axis_names(attributes.get("Dimnames"), 1))
     shape = tuple(attributes["dim"].integers()) if "dim" in attributes else (-1,)
-    if value.is_numeric:
+    is_factor = "factor" in value.classes
+    if value.type in ("REAL", "INT", "LGL") and not is_factor:
         return _numbers(name, value, value.numbers().reshape(shape, order="F"))
-    if value.type != "STR" and "factor" not in value.classes:
+    if value.type != "STR" and not is_factor:
         raise unsupported(name, f"of the R type {[*value.classes, value.typeof][0]}", SAVE_ADVICE)
     if len(shape) > 1 and 1 not in shape:
         raise unsupported(name, "a matrix of text", "code it as numbers")
-    levels = attributes["levels"].strings() if "factor" in value.classes else None
+    levels = attributes["levels"].strings() if is_factor else None
     return Variable(name, ["" if each == "?" else each for each in value.strings()], levels=levels)
 
 
@@ -126,3 +136,49 @@ def _frame(name: str, frame: RObject) -> Variable:
     names = tuple(column.name for column in columns)
     rows = frame.attributes["row.names"].strings() if "row.names" in frame.attributes else None
     return Variable(name, tuple(columns), names, row_names=rows or None)
+
+
+def _matrix(name: str, value: RObject) -> Any:
+    """Convert an object of the Matrix package, sparse if it is stored so, with NaN for NA."""
+    kind, slots = value.classes[0], value.attributes
+    m, n = map(int, slots["Dim"].integers())
+    require_memory(f"{name} of shape {(m, n)}", 8 * (m + n))
+    structure, storage = kind[1], kind[2]
+    if storage == "e":
+        return slots["x"].numbers().reshape((m, n), order="F")
+    unit = "diag" in slots and slots["diag"].strings() == ["U"]  # a unit diagonal is not stored
+    if storage == "i":
+        return sp.eye_array(n, format="csr") if unit else sp.diags_array(slots["x"].numbers())
+    sparse = storage in "CRT"
+    A = _sparse(slots, storage, (m, n)) if sparse else _triangle(slots, n, packed=storage == "p")
+    if kind[0] != "d":  # an entry that is given twice is still just true
+        A.data = np.minimum(A.data, 1)
+    if structure in "sp":
+        A = A + sp.triu(A, 1).T + sp.tril(A, -1).T
+    elif unit:
+        A = sp.triu(A, 1) + sp.tril(A, -1) + sp.eye_array(n)
+    return A if sparse else A.toarray()
+
+
+def _sparse(slots: Slots, storage: str, shape: tuple[int, int]) -> Any:
+    indices = slots["j" if storage == "R" else "i"].integers()
+    entries = slots["x"].numbers() if "x" in slots else np.ones(indices.size)
+    if storage == "T":
+        return sp.coo_array((entries, (indices, slots["j"].integers())), shape=shape).tocsr()
+    compressed = sp.csc_array if storage == "C" else sp.csr_array
+    A = compressed((entries, indices, slots["p"].integers()), shape=shape)
+    require_valid_sparse("the matrix", A)
+    return A
+
+
+def _triangle(slots: Slots, n: int, *, packed: bool) -> Any:
+    """Return the upper or lower triangle that the slot `uplo` names, as a sparse matrix.
+
+    Unless the matrix is `packed`, the other triangle is stored too, but may hold anything.
+    """
+    entries = slots["x"].numbers()
+    require_memory(f"a matrix of shape {(n, n)}", 8 * n * n)
+    upper = slots["uplo"].strings() == ["U"]
+    columns, rows = np.tril_indices(n) if upper else np.triu_indices(n)  # column by column
+    kept = entries if packed else entries[rows + n * columns]
+    return sp.csr_array((kept, (rows, columns)), shape=(n, n))

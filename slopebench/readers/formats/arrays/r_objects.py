@@ -114,10 +114,6 @@ class RObject:
         """The object's type, in the words that a user of R knows."""
         return _TYPE_NAMES.get(self.type, self.type)
 
-    @property
-    def is_numeric(self) -> bool:
-        return self.type in ("REAL", "INT", "LGL") and "factor" not in self.classes
-
     def items(self) -> list[tuple[str, "RObject"]]:
         """Return a list's elements with their names, which may be "". Other objects give []."""
         if self.type == "LIST":

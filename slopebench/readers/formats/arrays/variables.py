@@ -24,8 +24,6 @@ from slopebench.runtime.memory import require_memory
 
 MATRIX_NAMES, RESPONSE_NAMES = ("A", "X"), ("b", "y")
 
-# For each name in a file, a function that decodes the array of that name.
-Variables = Mapping[str, Callable[[], Variable]]
 # A function of the usual names, the name that the user gave (or None), and the option that gives
 # it. It decodes the array of the given name, or else the first that has a usual name.
 Lookup = Callable[[tuple[str, ...], str | None, str], Variable]
@@ -47,28 +45,41 @@ def usual_name(names: Sequence[str], usual: tuple[str, ...], option: str) -> str
     )
 
 
-def pick(
-    variables: Variables, options: ReadOptions
-) -> tuple[Variable, Variable | InputError | None]:
-    """Decode the matrix and the response. The response is None if it is a column of the matrix.
+def table_of_arrays(
+    stored: Mapping[str, Any], decode: Callable[[str, Any], Variable], options: ReadOptions
+) -> Table:
+    """Make a table of the matrix and the response. `decode` takes a name and its `stored` value."""
+    names = [name for name in stored if not name.startswith("__")]
 
-    If no response is found, the error is returned and not raised, as `predict` needs none.
-    """
-    names = [name for name in variables if not name.startswith("__")]
-
-    def decoded(usual: tuple[str, ...], given: str | None, option: str) -> Variable:
+    def lookup(usual: tuple[str, ...], given: str | None, option: str) -> Variable:
         if given is None:
-            return variables[usual_name(names, usual, option)]()
-        return variables[names[find_column(names, given, option)]]()
+            name = usual_name(names, usual, option)
+        else:
+            name = names[find_column(names, given, option)]
+        return decode(name, stored[name])
 
-    matrix = decoded(MATRIX_NAMES, options.matrix, "--matrix")
+    matrix = lookup(MATRIX_NAMES, options.matrix, "--matrix")
     if options.matrix is None and {"A", "X"} <= set(names) and _is_vector(matrix):
-        other = variables["X"]()  # beside a matrix X, a vector A is something else, as a treatment
+        # Beside a matrix X, a vector A is something else, as a treatment.
+        other = decode("X", stored["X"])
         matrix = matrix if _is_vector(other) else other
+    return with_response(as_table(matrix), matrix.name, lookup, options)
+
+
+def with_response(table: Table, matrix_name: str, lookup: Lookup, options: ReadOptions) -> Table:
+    """Add the response that is stored beside the matrix, unless it is one of the matrix's columns.
+
+    If there is none, the error is kept and not raised, as `predict` and --target-file need none.
+    """
     try:
-        return matrix, pick_target(decoded, options.target, matrix.name)
+        target = _pick_target(lookup, options.target, matrix_name)
     except InputError as error:
-        return matrix, None if options.target in (matrix.names or ()) else error
+        return table if options.target in (table.names or ()) else replace(table, response=error)
+    try:
+        shape = table.shape[::-1] if options.transpose else table.shape
+        return replace(table, response=_as_response(target, matrix_name, shape))
+    except InputError as error:
+        return replace(table, response=error)
 
 
 def _is_vector(variable: Variable) -> bool:
@@ -76,7 +87,7 @@ def _is_vector(variable: Variable) -> bool:
     return not isinstance(values, tuple) and sum(size > 1 for size in np.shape(values)) < 2
 
 
-def pick_target(lookup: Lookup, given: str | None, matrix_name: str) -> Variable:
+def _pick_target(lookup: Lookup, given: str | None, matrix_name: str) -> Variable:
     """Decode the response: a whole array, or the column of one that ARRAY:COLUMN names.
 
     A matrix called X goes with y if there is one, as a b beside them often holds coefficients.
@@ -100,38 +111,25 @@ def pick_target(lookup: Lookup, given: str | None, matrix_name: str) -> Variable
     return Variable(given, sp.csc_array(values)[:, [j]] if sp.issparse(values) else values[:, j])
 
 
-def as_table(matrix: Variable, target: Variable | InputError | None, options: ReadOptions) -> Table:
-    """Make a table of what `pick` returns. A `target` of None is among the matrix's columns."""
-    if isinstance(matrix.values, tuple):
-        sizes = (
-            len(each.values) for each in matrix.values if isinstance(each.values, list | np.ndarray)
-        )
-        table = table_of_columns(matrix.values, next(sizes, 0), matrix.row_names)
-    else:
-        table = Table(_as_matrix(matrix), matrix.names).with_row_names(matrix.row_names)
-    if isinstance(target, Variable):
-        try:
-            shape = table.shape[::-1] if options.transpose else table.shape
-            return replace(table, response=as_response(target, matrix.name, shape))
-        except InputError as error:
-            target = error
-    return replace(table, response=target)
-
-
-def _as_matrix(matrix: Variable) -> Any:
+def as_table(matrix: Variable) -> Table:
+    """Make a table of a data frame, or of a dense or sparse matrix."""
     name, A = matrix.name, matrix.values
+    if isinstance(A, tuple):
+        sizes = (len(each.values) for each in A if isinstance(each.values, list | np.ndarray))
+        return table_of_columns(A, next(sizes, 0), matrix.row_names)
     if isinstance(A, list):
         raise unsupported(name, "a matrix of text", "code it as numbers")
-    if not sp.issparse(A):
-        return as_floats(name, np.asarray(A)[:, None] if np.ndim(A) == 1 else A, 2)
-    require_memory(f"{name} of shape {A.shape}", 8 * sum(A.shape))
-    require_valid_sparse(name, A)
-    A = sp.csr_array(A)
-    A.data = as_floats(name, A.data, 1)
-    return A
+    if sp.issparse(A):
+        require_memory(f"{name} of shape {A.shape}", 8 * sum(A.shape))
+        require_valid_sparse(name, A)
+        A = sp.csr_array(A)
+        A.data = as_floats(name, A.data, 1)
+    else:
+        A = as_floats(name, np.asarray(A)[:, None] if np.ndim(A) == 1 else A, 2)
+    return Table(A, matrix.names).with_row_names(matrix.row_names)
 
 
-def as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Response:
+def _as_response(target: Variable, matrix: str, shape: tuple[int, int]) -> Response:
     """Return the target, if it is a vector that suits a matrix of this name and shape."""
     name = target.name
     while isinstance(target.values, tuple) and len(target.values) == 1:  # a frame of one column
