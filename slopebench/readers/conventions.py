@@ -48,17 +48,12 @@ class Conventions:
         notify(f"The target is the last attribute, {name!r}; --target names another.")
 
     def decoded_target(
-        self,
-        response: Response,
-        options: ReadOptions,
-        kind: str,
-        column: int | None,
-        as_numbers: set[int],
+        self, response: Response, options: ReadOptions, kind: str, column: int | None, as_is: bool
     ) -> tuple[Response, Coding]:
         """Apply the target's codes, and return it with the part of the `Coding` that records them.
 
         `kind` is `Purpose.target`. `column` is the target's, or None if it is stored apart.
-        `as_numbers` holds the columns whose numbers the user wants as they are.
+        `as_is` says that the user wants its numbers as they are, by --numeric.
         """
         return response, Coding(response.name)
 

@@ -123,28 +123,25 @@ class Key:
         ours_distinct = np.unique(ours[ours >= 0]).size + int(np.count_nonzero(ours < 0))
         return common / max(1, min(ours_distinct, np.unique(theirs).size))
 
-    def our_names(self, rows: Indices) -> list[str]:
-        """Write the keys of some of our rows, for a message."""
-        return _names(self.ours, rows)
-
     def require_usable(self) -> None:
         """Refuse a key that pairs no row, or that matches several rows of the second file."""
         ours, theirs = self._codes
         twins = self._repeated[np.isin(theirs[self._repeated], ours)]  # the others are not used
         if twins.size and not self.agrees_in_order:
-            repeated = list(dict.fromkeys(_names(self.theirs, twins)))
+            repeated = list(dict.fromkeys(written_keys(self.theirs, twins)))
             raise InputError(
                 f"more than one row is called {abbreviated(repeated)}, when the rows are paired by "
                 f"{self}. Name all the columns of the key with --key"
             )
         distinct_row = conventions_of(self.ours[0].table).distinct_row
         if distinct_row and (rows := _repeating(self.order)).size:
+            repeated = list(dict.fromkeys(written_keys(self.ours, rows)))
             raise InputError(
                 f"{self} cannot pair the rows, as more than one {distinct_row} is called "
-                f"{abbreviated(list(dict.fromkeys(self.our_names(rows))))}"
+                f"{abbreviated(repeated)}"
             )
         if (self.order < 0).all():
-            here, there = (_names(side, slice(None)) for side in (self.ours, self.theirs))
+            here, there = (written_keys(side, slice(None)) for side in (self.ours, self.theirs))
             raise InputError(
                 f"its rows are called {abbreviated(there, 4)}, and none is among the features' "
                 f"{abbreviated(here, 4)}. Name the right columns with --key OURS=THEIRS, or give "
@@ -157,7 +154,8 @@ def _repeating(codes: Indices) -> Indices:
     return np.flatnonzero((np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0))
 
 
-def _names(columns: Sequence[KeyColumn], rows: Indices | slice) -> list[str]:
+def written_keys(columns: Sequence[KeyColumn], rows: Indices | slice) -> list[str]:
+    """Write the keys of some rows of one file, for a message."""
     parts = (each.labels._replace(codes=each.labels.codes[rows]).cells() for each in columns)
     return [" ".join(cell or "(empty)" for cell in row) for row in zip(*parts, strict=True)]
 
@@ -170,16 +168,11 @@ def given_key(features: Table, second: Table, given: Sequence[str]) -> Key:
             raise InputError("--key asks for the row names of a file that has none")
         return KeyColumn(table, table.find(name, "--key") if name else None)
 
-    pairs = _sides(given, second)
+    pairs = key_sides(given, second)
     return Key([column(features, a) for a, _ in pairs], [column(second, b) for _, b in pairs])
 
 
-def their_names(given: Sequence[str], theirs: Table) -> list[str]:
-    """Return the names that --key gives for the columns of the second file."""
-    return [name for _, name in _sides(given, theirs)]
-
-
-def _sides(given: Sequence[str], theirs: Table) -> list[Sequence[str]]:
+def key_sides(given: Sequence[str], theirs: Table) -> list[Sequence[str]]:
     """Return our name and theirs for each --key. A heading may itself hold an equals sign."""
     return [
         (each, each) if "=" not in each or each in theirs.all_names else each.split("=", 1)

@@ -65,9 +65,18 @@ class KeySearch:
         return key
 
     def _agreed(self, keys: list[Key]) -> Key | None:
-        """Return the best of some keys that agree. Set aside those that may be measurements."""
+        """Return the key that pairs the most rows, or None. Raise an error if the keys disagree.
+
+        Those that may be measurements are set aside.
+        """
         self._doubtful += filter(_may_be_measured, keys)
-        return _agreed_key([key for key in keys if key not in self._doubtful])
+        keys = [key for key in keys if key not in self._doubtful]
+        keys.sort(key=lambda key: -np.count_nonzero(key.order >= 0))
+        for other in keys[1:]:
+            first, second = keys[0].order, other.order
+            if ((first != second) & (first >= 0) & (second >= 0)).any():
+                raise _ambiguous(f"the rows could be paired by {keys[0]}, or by {other}", keys[0])
+        return keys[0] if keys else None
 
     def _own_identifier(self) -> Key | None:
         """Return the key of the column that names a row in the features' format, if it has one."""
@@ -135,7 +144,8 @@ class KeySearch:
     ) -> list[KeyColumn]:
         """Return our columns of distinct whole numbers that hold many of the names in `theirs`."""
         table, skipped = self._features, {each.j for each in excluding}
-        names = [int(t) for each in theirs for t in each.labels.texts if _is_digits(t)]
+        texts = (text for each in theirs for text in each.labels.texts)
+        names = [int(text) for text in texts if text.isdecimal() and len(text) < 16]
         if not names or not (columns := identifiers.distinct_whole_columns(table)):
             return []
         found = np.isin(table.dense(columns), np.array(names, np.float64)).sum(axis=0)
@@ -165,10 +175,6 @@ class KeySearch:
                     f"both files have the column {key}, and it differs between them from row to "
                     "row, but no column is known to name the rows"
                 )
-
-
-def _is_digits(text: str) -> bool:
-    return text.isdecimal() and len(text) < 16
 
 
 def _is_headed(column: KeyColumn) -> bool:
@@ -262,16 +268,6 @@ def _require_no_coincidence(key: Key) -> None:
     )
     if (may_be_rank or _is_default_row_numbers(key.theirs[0])) and not key.agrees_in_order:
         raise _ambiguous(f"the rows could be paired in order, or by {key}", key)
-
-
-def _agreed_key(keys: list[Key]) -> Key | None:
-    """Return the key that pairs the most rows, or None. Raise an error if the keys disagree."""
-    keys = sorted(keys, key=lambda key: -np.count_nonzero(key.order >= 0))
-    for other in keys[1:]:
-        first, second = keys[0].order, other.order
-        if ((first != second) & (first >= 0) & (second >= 0)).any():
-            raise _ambiguous(f"the rows could be paired by {keys[0]}, or by {other}", keys[0])
-    return keys[0] if keys else None
 
 
 def _doubt(key: Key) -> InputError:

@@ -9,7 +9,7 @@ from slopebench.errors import InputError
 from slopebench.model.arrays import Indices
 from slopebench.notices import notify
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.pairing.key import Key, given_key
+from slopebench.readers.pairing.key import Key, given_key, written_keys
 from slopebench.readers.pairing.key_search import KeySearch
 from slopebench.readers.pairing.second_file import TARGET_FILE, SecondFile
 from slopebench.readers.source import conventions_of
@@ -153,6 +153,6 @@ def _tell_of_key(key: Key, kind: str) -> None:
     notify(f"The rows are paired with the {kind}'s by {key}.")
     (absent,) = (key.order < 0).nonzero()
     if absent.size:
-        notify(f"The {kind} has no row for {abbreviated(key.our_names(absent))}.")
+        notify(f"The {kind} has no row for {abbreviated(written_keys(key.ours, absent))}.")
     if unused := key.their_rows - np.unique(key.order[key.order >= 0]).size:
         notify(f"Rows of the {kind} that have no features: {unused:,}.")

@@ -10,7 +10,7 @@ from slopebench.errors import InputError
 from slopebench.notices import held_back, notify, pass_on
 from slopebench.readers.conventions import Conventions
 from slopebench.readers.options import ReadOptions
-from slopebench.readers.pairing.key import their_names
+from slopebench.readers.pairing.key import key_sides
 from slopebench.readers.source import conventions_of, errors_naming_file, table_reader
 from slopebench.readers.tables.columns import abbreviated, is_among
 from slopebench.readers.tables.identifiers import MIN_ROWS_FOR_EVIDENCE, is_identifier_heading
@@ -44,7 +44,7 @@ class SecondFile:
             is_own = is_among(given, map(features.name, conventions_of(features).on_request))
             lacks_it = not is_among(given, table.all_names)
             return None if is_own and lacks_it else table.find(given, "--target")
-        key = their_names(self.key, table)
+        key = [theirs for _, theirs in key_sides(self.key, table)]
         others = [
             j
             for j, name in enumerate(table.all_names)
@@ -80,16 +80,13 @@ def read_second_files(
                 table = _read(read, kind, conventions, given)
             table, unused = conventions.laid_out(conventions_of(table))
             files.append(SecondFile(path, kind, table, unused, options.key))
-    has_key = [_has_key(each) for each in files]
-    return [
-        each if has or not any(has_key) else replace(each, key=())
-        for each, has in zip(files, has_key, strict=True)
-    ]
+    keyed = list(filter(_has_key, files)) or files
+    return [each if each in keyed else replace(each, key=()) for each in files]
 
 
 def _has_key(file: SecondFile) -> bool:
     table = file.table
-    names = their_names(file.key, table)
+    names = (theirs for _, theirs in key_sides(file.key, table))
     return all(is_among(name, table.all_names) if name else table.row_names for name in names)
 
 

@@ -86,15 +86,10 @@ class PlinkConventions(Conventions):
         notify(f"The target is PLINK's column {name!r}; --target names another{such}.")
 
     def decoded_target(
-        self,
-        response: Response,
-        options: ReadOptions,
-        kind: str,
-        column: int | None,
-        as_numbers: set[int],
+        self, response: Response, options: ReadOptions, kind: str, column: int | None, as_is: bool
     ) -> tuple[Response, Coding]:
         """Among cases and controls, 0 is missing."""
-        takes_zeros = response.is_bare or column in as_numbers or kind in ("counts", "classes")
+        takes_zeros = response.is_bare or as_is or kind in ("counts", "classes")
         if case_control := not takes_zeros and codes.is_case_control(response):
             zeros = f" With --numeric {response.name!r}, 0 is a value." * (0 in response.values)
             loss = " --loss logistic models the odds of a case." * (kind == "numbers")

@@ -4,7 +4,7 @@ import copy
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,6 @@ from slopebench.readers.plink.table import GenotypeTable
 from slopebench.readers.plink.variants import Variant, Variants
 from slopebench.readers.source import read_table
 from slopebench.readers.tables.columns import abbreviated
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Genotypes:
@@ -56,11 +53,17 @@ class Genotypes:
     chunks = None  # marks an array that must not be read at once
 
     def __init__(self, table: GenotypeTable) -> None:
+        import pandas as pd
+
         assert table.on_disk is not None
         self._calls = table.on_disk
         self._rows, self._columns = map(np.arange, self._calls.shape)
         self._covariates = np.zeros((self._rows.size, 0))
-        self.people, self.variants = _people(table), _variants(table.variants)
+        self.people = pd.DataFrame(_people(table))
+        bim = table.variants
+        fields = bim.ids, bim.chromosomes, np.array(bim.positions), bim.alleles, bim.other_alleles
+        columns = dict(zip(Variant._fields, fields, strict=True))
+        self.variants = pd.DataFrame({"name": bim.names, **columns})
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -154,9 +157,8 @@ def _positions(index: Any, size: int) -> Indices:
     return positions
 
 
-def _people(table: GenotypeTable) -> "pd.DataFrame":
-    import pandas as pd
-
+def _people(table: GenotypeTable) -> dict[str, Any]:
+    """Return the columns about the people by name, with PLINK's missing codes applied."""
     columns: dict[str, Any] = {}
     for j in sorted(table.person_columns, key=lambda j: (j < table.fid, j)):
         as_text = j in table.id_columns
@@ -167,14 +169,7 @@ def _people(table: GenotypeTable) -> "pd.DataFrame":
             response = table.response_in(j)
             response = without_zeros(response) if is_case_control(response) else response
             columns[table.name(j)] = response.values
-    return pd.DataFrame(columns)
-
-
-def _variants(each: Variants) -> "pd.DataFrame":
-    import pandas as pd
-
-    fields = each.ids, each.chromosomes, np.array(each.positions), each.alleles, each.other_alleles
-    return pd.DataFrame({"name": each.names, **dict(zip(Variant._fields, fields, strict=True))})
+    return columns
 
 
 def read_plink(path: str | os.PathLike[str]) -> Genotypes:

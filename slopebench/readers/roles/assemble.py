@@ -19,9 +19,9 @@ from slopebench.readers.dataset import Dataset
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles import features
 from slopebench.readers.roles.features import ColumnKinds
-from slopebench.readers.roles.gaps import Gaps
+from slopebench.readers.roles.gaps import Gap, Gaps
 from slopebench.readers.roles.matrix import FeatureMatrix
-from slopebench.readers.roles.named import NamedColumns, named_columns, option_of
+from slopebench.readers.roles.named import NamedColumns, option_of
 from slopebench.readers.roles.target import TargetCoder, copy_of_target
 from slopebench.readers.source import conventions_of
 from slopebench.readers.tables.faults import FaultList
@@ -51,19 +51,18 @@ class Assembly:
             raise InputError("it has no row of data")
 
         # Decide what each column is for.
-        named = named_columns(self._conventions, options, purpose, target)
+        named = NamedColumns(self._conventions, options, purpose, target)
         response, coding = self._conventions.decoded_target(
-            response, options, purpose.target, target, named.as_numbers
+            response, options, purpose.target, target, target in named.as_numbers
         )
         taken = self._taken_columns(named, response, target, key)
         kinds = features.classify_columns(table, taken, named, self._faults)
         self._check_kept(named.kept, kinds)
-        not_numeric = {*taken, *kinds.factors, *kinds.aside, *kinds.faulty}
 
         # Check every column that is used, and code the target, before any fault is raised.
         gaps.check_finite(response.name, response.values, response.place)
         role_values = {role: self._role_values(role, j) for role, j in named.roles.items()}
-        matrix = self._checked_features(not_numeric, kinds)
+        matrix = self._checked_features(kinds)
         gaps.add_faults()
         complete = gaps.complete_rows()
         coder = TargetCoder(response, complete, response.place or table.place, self._faults)
@@ -77,7 +76,7 @@ class Assembly:
             matrix.keep_rows(rows)
             role_values = {role: values[rows] for role, values in role_values.items()}
         features.tell_aside(table, kinds.aside)
-        rising = features.warn_of_identifiers(table, kinds, not_numeric | named.as_numbers)
+        rising = features.warn_of_identifiers(table, kinds, kinds.not_numeric | named.as_numbers)
         identifier = self._conventions.id_columns or key or self._identifier(kinds, rising, named)
 
         # Finish the features, and record how the columns were coded.
@@ -132,7 +131,7 @@ class Assembly:
                 self._faults.add(f"{option} needs numbers or text, which column {name!r} has not")
                 return np.zeros(table.shape[0], np.int64)
             codes = table.labels(j).codes
-            self._gaps.add(name, np.flatnonzero(codes < 0), fillable=False)
+            self._gaps.add(Gap(name, np.flatnonzero(codes < 0), fillable=False))
             return codes
         values = table.column(j)
         if j in table.word_columns | table.dates | table.unreadable:
@@ -145,15 +144,15 @@ class Assembly:
             self._gaps.check_finite(name, values)
         return values
 
-    def _checked_features(self, not_numeric: set[int], kinds: ColumnKinds) -> FeatureMatrix:
+    def _checked_features(self, kinds: ColumnKinds) -> FeatureMatrix:
         """Take the numeric features, and record their missing values and those of the factors."""
         table = self._table
-        numeric = np.delete(np.arange(table.shape[1]), list(not_numeric))
+        numeric = np.delete(np.arange(table.shape[1]), list(kinds.not_numeric))
         matrix = FeatureMatrix(self._conventions, numeric)
         for j, (rows, values) in matrix.not_finite().items():
-            self._gaps.add_not_finite(table.name(j), rows, values, fillable=True)
+            self._gaps.add(Gap(table.name(j), rows, fillable=True), values)
         for j, labels in kinds.factors.items():
-            self._gaps.add(table.name(j), np.flatnonzero(labels.codes < 0), fillable=True)
+            self._gaps.add(Gap(table.name(j), np.flatnonzero(labels.codes < 0), fillable=True))
         return matrix
 
     def _identifier(self, kinds: ColumnKinds, rising: list[int], named: NamedColumns) -> list[int]:

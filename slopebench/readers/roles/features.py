@@ -23,11 +23,11 @@ MAX_WARNINGS = 5
 
 
 class ColumnKinds(NamedTuple):
-    """The columns that are not numeric features, by position: factors, set aside, or faulty."""
+    """The columns that are not numeric features, by position."""
 
     factors: dict[int, Labels]
     aside: dict[int, SetAside]
-    faulty: set[int]
+    not_numeric: set[int]  # both of these, the faulty columns, and those with another use
     identifier_headed: list[int]  # the columns of any kind that are headed like an identifier
 
 
@@ -38,32 +38,30 @@ def classify_columns(
     categorical, numeric = named.categorical, named.as_numbers
     headed = identifiers.identifier_columns(table)
     aside = _identifiers_among(table, set(headed) - taken - categorical - numeric)
-    found = ColumnKinds({}, aside, set(), headed)
+    factors = {}
     special = table.word_columns | table.dates | table.unreadable | categorical
     special = (special | (table.factors.keys() - numeric)) - taken - aside.keys()
     table.prefetch_labels(special)
     for j in sorted(special):
+        name = table.name(j)
         if j in table.unreadable or (j in table.dates and j in categorical | numeric):
-            name = table.name(j)
-            message = (
-                f"column {name!r} is of an unsupported type: leave it out with --drop {name!r}"
-            )
-            faults.add(message, "--drop", name)
-            found.faulty.add(j)
+            fix = f"leave it out with --drop {name!r}"
+            faults.add(f"column {name!r} is of an unsupported type: {fix}", "--drop", name)
         elif j in numeric:
             faults.add(not_numbers(table, j, "--numeric"))
-            found.faulty.add(j)
         elif j in table.dates:
             aside[j] = SetAside("dates")
         elif j in categorical:
-            found.factors[j] = table.labels(j)
+            factors[j] = table.labels(j)
         elif isinstance(kind := classify_column(table, j), StrayWord):
-            _add_stray_word(table, j, kind, found, faults)
+            faults.add(kind.message, kind.option, name)
+            if kind.option == "--categorical":  # so that its missing values are settled too
+                factors[j] = table.labels(j)
         elif isinstance(kind, SetAside):
             aside[j] = kind
         else:
-            found.factors[j] = kind
-    return found
+            factors[j] = kind
+    return ColumnKinds(factors, aside, {*taken, *aside, *special}, headed)
 
 
 def _identifiers_among(table: Table, headed: set[int]) -> dict[int, SetAside]:
@@ -75,24 +73,6 @@ def _identifiers_among(table: Table, headed: set[int]) -> dict[int, SetAside]:
         elif j not in table.word_columns | table.dates and identifiers.tells_rows_apart(table, j):
             aside[j] = SetAside("an identifier", is_identifier=True, option="--numeric")
     return aside
-
-
-def _add_stray_word(
-    table: Table, j: int, stray: StrayWord, found: ColumnKinds, faults: FaultList
-) -> None:
-    """Record the fault of a column of numbers with a word in it."""
-    name, option = table.name(j), "--drop"
-    fix = f"mend the cell, or leave the column out with --drop {name!r}"
-    if stray.other_decimal:
-        mark = table.texts.decimal
-        fix = f"the decimal mark is taken to be {mark!r}; mend the cell or give --decimal"
-    elif stray.few_values:
-        option = "--categorical"
-        fix += f", or make it a factor with {option} {name!r}"
-        found.factors[j] = table.labels(j)  # so that its missing values are settled too
-    where = f"{table.place(stray.row)}, column {name!r}"
-    faults.add(f"{where}: {stray.cell[:40]!r} is not a number; {fix}", option, name)
-    found.faulty.add(j)
 
 
 def not_numbers(table: Table, j: int, option: str) -> str:
@@ -156,11 +136,8 @@ def coded_factors(
         kept = labels if rows is None else labels._replace(codes=labels.codes[rows])
         coded[j] = as_levels(kept, table.factors.get(j))
         tell_spellings(table.name(j), kept, coded[j])
-    if coded:
-        listed = [f"{table.name(j)} ({abbreviated(each.texts, 5)})" for j, each in coded.items()]
-        more = f"; and {len(listed) - MAX_LISTED:,} more" if len(listed) > MAX_LISTED else ""
-        notify(
-            "Coded as factors, each against its first level: "
-            f"{'; '.join(listed[:MAX_LISTED])}{more}."
-        )
+    listed = [f"{table.name(j)} ({abbreviated(each.texts, 5)})" for j, each in coded.items()]
+    more = f"; and {len(listed) - MAX_LISTED:,} more" if len(listed) > MAX_LISTED else ""
+    shown = "; ".join(listed[:MAX_LISTED])
+    notify(f"Coded as factors, each against its first level: {shown}{more}.")
     return coded

@@ -17,13 +17,13 @@ DROP_COLUMN_FRACTION = 0.5
 DROP_ROWS_FRACTION = 0.1
 
 
-class _Gap(NamedTuple):
-    """The rows in which one column has no value. There is at least one."""
+class Gap(NamedTuple):
+    """The rows in which one column has no value."""
 
     name: str
     rows: Indices
     fillable: bool  # true for a feature; the target and the roles are never filled in
-    place: Place
+    place: Place | None = None  # set for a column of another file
 
 
 class Gaps:
@@ -32,35 +32,25 @@ class Gaps:
     def __init__(self, conventions: Conventions, policy: str, faults: FaultList) -> None:
         self.policy = "drop" if conventions.drops_incomplete_rows and policy == "error" else policy
         self._conventions, self._faults = conventions, faults
-        self._place, self._m = conventions.table.place, conventions.table.shape[0]
-        self._gaps: list[_Gap] = []
+        self._m = conventions.table.shape[0]
+        self._gaps: list[Gap] = []
 
-    def add(self, name: str, rows: Indices, *, fillable: bool, place: Place | None = None) -> None:
-        """Record a column's missing rows. `place` is for a column of another file."""
-        if rows.size:
-            self._gaps.append(_Gap(name, rows, fillable, place or self._place))
-
-    def add_not_finite(
-        self,
-        name: str,
-        rows: Indices,
-        values: Floats,
-        *,
-        fillable: bool,
-        place: Place | None = None,
-    ) -> None:
-        """Record a column's non-finite `values`: as a fault if any is infinite, else as missing."""
-        if (infinite := np.isinf(values)).any():
-            where = (place or self._place)(rows[infinite].min())
-            remedy = ("--drop", name) if fillable else ()
-            self._faults.add(f"{where}, column {name!r}: the value is infinite", *remedy)
-        else:
-            self.add(name, rows, fillable=fillable, place=place)
+    def add(self, gap: Gap, values: Floats | None = None) -> None:
+        """Record a gap. It is a fault if any of the non-finite `values` in its rows is infinite."""
+        if values is not None and (infinite := np.isinf(values)).any():
+            remedy = ("--drop", gap.name) if gap.fillable else ()
+            where = self._where(gap, gap.rows[infinite].min())
+            self._faults.add(f"{where}: the value is infinite", *remedy)
+        elif gap.rows.size:
+            self._gaps.append(gap)
 
     def check_finite(self, name: str, values: Floats, place: Place | None = None) -> None:
         """Record the non-finite values of the target or of a role, which cannot be filled in."""
         (rows,) = (~np.isfinite(values)).nonzero()
-        self.add_not_finite(name, rows, values[rows], fillable=False, place=place)
+        self.add(Gap(name, rows, fillable=False, place=place), values[rows])
+
+    def _where(self, gap: Gap, row: int) -> str:
+        return f"{(gap.place or self._conventions.table.place)(row)}, column {gap.name!r}"
 
     def add_faults(self) -> None:
         """Add a fault for each column whose missing values the policy does not handle."""
@@ -90,13 +80,13 @@ class Gaps:
         few_lost = lost.sum() <= DROP_ROWS_FRACTION * self._m
         return to_drop, "drop" if must_drop or few_lost else "mean"
 
-    def _message(self, gap: _Gap) -> str:
+    def _message(self, gap: Gap) -> str:
         more = f" ({gap.rows.size:,} in all)" if gap.rows.size > 1 else ""
         fill = ", or --missing mean or zero fills them in" if gap.fillable else ""
         how = f"; --missing drop leaves such rows out{fill}" if len(self._gaps) == 1 else ""
-        return f"{gap.place(gap.rows.min())}, column {gap.name!r}: a value is missing{more}{how}"
+        return f"{self._where(gap, gap.rows.min())}: a value is missing{more}{how}"
 
-    def _costing_rows(self) -> list[_Gap]:
+    def _costing_rows(self) -> list[Gap]:
         return [gap for gap in self._gaps if self.policy == "drop" or not gap.fillable]
 
     def complete_rows(self) -> Indices:

@@ -56,13 +56,10 @@ class SetAside(NamedTuple):
 
 
 class StrayWord(NamedTuple):
-    """The verdict on a column of numbers with a word in it: the first such cell, and hints."""
+    """The verdict on a column of numbers with a word in it."""
 
-    row: int
-    cell: str
-    few_values: bool  # the column has so few values that it may be meant as a factor
-    # Whether the cell would be a number with the other decimal mark.
-    other_decimal: bool
+    message: str
+    option: str  # the option that settles the fault, if it is given the column's name
 
 
 def _mostly(pattern: re.Pattern[str], words: Sequence[str]) -> bool:
@@ -103,9 +100,7 @@ def classify_column(table: Table, j: int) -> Labels | SetAside | StrayWord:
     few_values = np.unique(numbers).size + len(words) <= limit
     is_factor = is_declared or (few_values and _has_only_words(table, j))
     if not is_factor and _is_meant_as_numbers(numbers, words, rows.size, few_values):
-        cell = table.texts.cells[marks[rows.argmin()]]
-        other_decimal = parse_number(cell, "," if table.texts.decimal == "." else ".") is not None
-        return StrayWord(int(rows.min()), cell, few_values, other_decimal)
+        return _stray_word(table, j, int(rows.min()), marks[rows.argmin()], few_values)
     labels = table.labels(j)
     count, known = len(labels.texts), np.count_nonzero(labels.codes >= 0)
     if few_values or (is_declared and count <= max(MAX_STRAY_WORDS, MAX_LEVELS_PER_ROW * known)):
@@ -126,3 +121,16 @@ def _is_meant_as_numbers(numbers: Floats, words: list[str], word_cells: int, few
         return True
     are_codes = len(words) > MAX_STRAY_WORDS and word_cells > MAX_STRAY_RATIO * numbers.size
     return not are_codes and (numbers.size >= word_cells or np.unique(numbers).size > len(words))
+
+
+def _stray_word(table: Table, j: int, row: int, mark: int, few_values: bool) -> StrayWord:
+    """Describe the first word among a column's numbers. With `few_values` it may be a factor."""
+    name, cell, decimal = table.name(j), table.texts.cells[mark], table.texts.decimal
+    fix, option = f"mend the cell, or leave the column out with --drop {name!r}", "--drop"
+    if parse_number(cell, "," if decimal == "." else ".") is not None:
+        fix = f"the decimal mark is taken to be {decimal!r}; mend the cell or give --decimal"
+    elif few_values:
+        option = "--categorical"
+        fix += f", or make it a factor with {option} {name!r}"
+    where = f"{table.place(row)}, column {name!r}"
+    return StrayWord(f"{where}: {cell[:40]!r} is not a number; {fix}", option)

@@ -7,13 +7,13 @@ from slopebench.model.arrays import Floats, Indices
 from slopebench.readers.conventions import Conventions
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles.features import tell_spellings
-from slopebench.readers.tables.columns import abbreviated
+from slopebench.readers.tables.columns import abbreviated, is_among
 from slopebench.readers.tables.faults import FaultList, Faults
 from slopebench.readers.tables.identifiers import are_whole
 from slopebench.readers.tables.labels import Labels, as_levels, match_labels
 from slopebench.readers.tables.numbers import is_number, number_in
 from slopebench.readers.tables.table import Place, Response, Table
-from slopebench.readers.tables.transpose import names_a_row
+from slopebench.readers.tables.transpose import names_of_rows
 
 # A target with up to this many labels can be classes, however few rows it has.
 FEW_CLASSES = 10
@@ -47,7 +47,7 @@ def target_of_table(conventions: Conventions, options: ReadOptions) -> tuple[Res
     try:
         j = table.find(given, "--target")
     except InputError:
-        if options.transpose or not names_a_row(table, given):
+        if options.transpose or not is_among(given, names_of_rows(table) or ()):
             raise
         message = f"{given!r} names a row, and no column. For features in rows, give --transpose"
         raise Faults(message, ("--transpose",)) from None

@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from slopebench.errors import InputError
-from slopebench.readers.tables.columns import is_among
 from slopebench.readers.tables.identifiers import is_identifier_heading
 from slopebench.readers.tables.on_disk import FileArray, Transposed
 from slopebench.readers.tables.table import Table, row_place
@@ -19,15 +18,11 @@ def _named_by_first_column(table: Table) -> bool:
     return 0 in table.word_columns or is_identifier_heading(table.name(0))
 
 
-def _row_names(table: Table) -> Sequence[str] | None:
+def names_of_rows(table: Table) -> Sequence[str] | None:
+    """Return the names that the columns would have if the table were transposed."""
     if _named_by_first_column(table):
         return table.written(0).cells()
     return table.row_names() if table.row_names else None
-
-
-def names_a_row(table: Table, name: str) -> bool:
-    """Whether the table, transposed, would have a column of that name."""
-    return is_among(name, _row_names(table) or ())
 
 
 def transposed(table: Table) -> Table:
@@ -37,7 +32,7 @@ def transposed(table: Table) -> Table:
     """
     if odd := sorted(table.dates | table.unreadable):
         raise InputError(f"--transpose cannot turn column {table.name(odd[0])!r} into a row")
-    start, names = int(_named_by_first_column(table)), _row_names(table)
+    start, names = int(_named_by_first_column(table)), names_of_rows(table)
     rows, A = table.names and table.names[start:], table.numbers
     if isinstance(A, FileArray):
         A = Transposed(A)

@@ -75,15 +75,11 @@ def _batches(lines: list[str], layout: Layout) -> Iterator[_Batch]:
     while start < len(lines):
         stop = start + max(1, CELLS_PER_BATCH // len(layout.names))
         if any(count % 2 for count in set(map(str.count, lines[start:stop], repeat('"')))):
-            stop = _end_of_row(lines, start, stop, layout.delimiter)
+            # A quoted cell may span several lines, so move down to the end of a row.
+            ends = (line for line, _ in split_rows(lines, layout.delimiter, start))
+            stop = next((line for line in ends if line >= stop), len(lines))
         yield _Batch(start, batch_lines := lines[start:stop], row)
         start, row = stop, row + len(batch_lines) - batch_lines.count("\n")
-
-
-def _end_of_row(lines: list[str], start: int, stop: int, delimiter: str) -> int:
-    """Move `stop` down to the end of a row, as a quoted cell may span several lines."""
-    ends = (line for line, _ in split_rows(lines, delimiter, start))
-    return next((line for line in ends if line >= stop), len(lines))
 
 
 def _scanned(
