@@ -1,10 +1,9 @@
 """Options that several commands share."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import wraps
+from contextlib import contextmanager
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -13,47 +12,53 @@ import click
 from slopebench.notices import Notice, receiving, warn
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+Command = Callable[..., None]
 
-_data_option = click.option(
-    "--data",
-    type=FOLDER,
-    default="data",
-    envvar="SLOPEBENCH_DATA",
-    show_default=True,
-    show_envvar=True,
-    help="Folder for downloads and the HDF5 cache.",
-)
-results_option = click.option(
+# An option that an environment variable may set. The help shows that variable, and any default.
+_setting = partial(click.option, show_default=True, show_envvar=True)
+
+results_option = _setting(
     "--results",
     type=FOLDER,
     default="results",
     envvar="SLOPEBENCH_RESULTS",
-    show_default=True,
-    show_envvar=True,
     help="Folder that holds one folder of records and reports for each config.",
 )
-_mirror_option = click.option(
-    "--mirror",
-    type=FOLDER,
-    envvar="SLOPEBENCH_MIRROR",
-    show_envvar=True,
-    help="Folder in which raw files are looked for first.",
-)
-_offline_option = click.option(
-    "--offline",
-    is_flag=True,
-    envvar="SLOPEBENCH_OFFLINE",
-    show_envvar=True,
-    help="Never open a connection to download data.",
-)
 
 
-def data_options(command: Callable[..., None]) -> Callable[..., None]:
+def option_group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Return a decorator that adds all these options to a command, in this order."""
+
+    def add_options(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add_options
+
+
+def data_options(command: Command) -> Command:
     """Add --data, --mirror and --offline, and pass the command the `store` that they describe."""
 
-    @_data_option
-    @_mirror_option
-    @_offline_option
+    @_setting(
+        "--data",
+        type=FOLDER,
+        default="data",
+        envvar="SLOPEBENCH_DATA",
+        help="Folder for downloads and the HDF5 cache.",
+    )
+    @_setting(
+        "--mirror",
+        type=FOLDER,
+        envvar="SLOPEBENCH_MIRROR",
+        help="Folder in which raw files are looked for first.",
+    )
+    @_setting(
+        "--offline",
+        is_flag=True,
+        envvar="SLOPEBENCH_OFFLINE",
+        help="Never open a connection to download data.",
+    )
     @wraps(command)
     def with_store(data: Path, mirror: Path | None, offline: bool, **others: Any) -> None:
         from slopebench.datasets.store import DataStore
@@ -63,18 +68,6 @@ def data_options(command: Callable[..., None]) -> Callable[..., None]:
         command(store=DataStore(data, mirror, offline), **others)
 
     return with_store
-
-
-class Seconds(click.ParamType):
-    """An option's type: a positive number of seconds, or `none` for infinity."""
-
-    name = "seconds"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: Any) -> float:
-        with suppress(ValueError):
-            if (seconds := math.inf if str(value).lower() == "none" else float(value)) > 0:
-                return seconds
-        self.fail(f"{value!r} is neither a positive number of seconds nor 'none'", param, ctx)
 
 
 def warn_of_repeats(command: click.Command, ctx: click.Context, arguments: list[str]) -> None:

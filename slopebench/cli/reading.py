@@ -1,12 +1,12 @@
 """What `fit` and `predict` share: the options for reading a data file, and writing output."""
 
 import shlex
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from slopebench.cli.options import option_group
 from slopebench.errors import InputError
 from slopebench.notices import notify
 from slopebench.readers import FORMATS
@@ -19,7 +19,8 @@ DATA_FILE = click.Path(exists=True, allow_dash=True, path_type=Path)  # or a fol
 MISSING = click.Choice(["error", "drop", "zero", "mean"])
 _PLINK_SUFFIXES = (".bed", ".bim", ".fam")  # naming one of these files reads all three
 
-_OPTIONS = (
+# The options that say how a data file is read.
+reading_options = option_group(
     click.option("--format", type=click.Choice(FORMATS), help="By default, told from the content."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook: a name, or a number."),
     click.option("--transpose", is_flag=True, help="The file has a row for each feature."),
@@ -32,8 +33,8 @@ _OPTIONS = (
     click.option("--matrix", metavar="NAME", help="The features' array, if it is not A or X."),
 )
 
-
-_SECOND_FILE_OPTIONS = (
+# The options that name a target file and covariates, and pair their rows.
+second_file_options = option_group(
     click.option(
         "--target-file",
         type=click.Path(path_type=Path),
@@ -52,20 +53,6 @@ _SECOND_FILE_OPTIONS = (
     ),
     click.option("--in-order", is_flag=True, help="Pair the files' rows by position."),
 )
-
-
-def second_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options that name a target file and covariates, and pair their rows."""
-    for option in reversed(_SECOND_FILE_OPTIONS):
-        command = option(command)
-    return command
-
-
-def reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options that say how a data file is read to a command."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def read_options(given: dict[str, Any], command: str) -> "ReadOptions":

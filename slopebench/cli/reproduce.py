@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from slopebench.cli.options import Seconds, data_options, results_option
-from slopebench.cli.run_options import run_with_progress, worker_options
+from slopebench.cli.options import data_options, results_option
+from slopebench.cli.run import run_with_progress, seconds, worker_options
 from slopebench.notices import notify, warn
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ REPORT = "reproduction"
 @click.command("reproduce")
 @click.option(
     "--time-limit",
-    type=Seconds(),
+    type=seconds,
     default=30,
     show_default=True,
     help="For each run of Table 1; none leaves the paper's iteration cap alone.",
