@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Literal
 
 from slopebench.bench.code.builtin import PACKAGE, code_of, read_sources
@@ -120,12 +121,11 @@ class Planner:
             if data.setdefault(name, definition) != definition:
                 message = f"another problem is called {name!r} too: give one of them a name"
                 raise self.config.error(f"problems[{number}]", message)
-            for sweep in problem.sweeps:
-                for solver in problem.solvers:
-                    if (run := (name, sweep.label, sweep.row, solver.label)) in runs:
-                        message = f"{solver.label} is listed twice for {name} {sweep.label}"
-                        raise self.config.error(f"problems[{number}]", message)
-                    runs.add(run)
+            for sweep, solver in product(problem.sweeps, problem.solvers):
+                if (run := (name, sweep.label, sweep.row, solver.label)) in runs:
+                    message = f"{solver.label} is listed twice for {name} {sweep.label}"
+                    raise self.config.error(f"problems[{number}]", message)
+                runs.add(run)
 
     def _select(self) -> None:
         """Apply --dataset and --solver. A known solver that the config does not list is added."""
@@ -142,16 +142,13 @@ class Planner:
                 raise InputError(f"--solver: {unknown_name_message('solver', name, choices)}")
         for problem in self._problems:
             problem.selected = not datasets or any(name in datasets for name in problem.names)
-            if problem.selected:
-                for name in extra:
-                    problem.solvers += self._finder.specs(
-                        SolverEntry(name=name), problem.entry.loss
-                    )
-                problem.selected_solvers = [
-                    each
-                    for each in problem.solvers
-                    if not solvers or any(map(each.matches, solvers))
-                ]
+            if not problem.selected:
+                continue
+            for name in extra:
+                problem.solvers += self._finder.specs(SolverEntry(name=name), problem.entry.loss)
+            problem.selected_solvers = [
+                each for each in problem.solvers if not solvers or any(map(each.matches, solvers))
+            ]
 
     def _find_data(self, problem: _Problem) -> None:
         """Set the problem's `source`, or else `missing`, and check the length of its weights."""
@@ -201,16 +198,15 @@ class Planner:
 
     def steps(self, results: ResultStore) -> list[Step]:
         """Return the selected runs, and the config's other runs that already have a record."""
-        return [step for problem in self._problems for step in self._steps(problem, results)]
-
-    def _steps(self, problem: _Problem, results: ResultStore) -> Iterator[Step]:
-        for sweep in problem.sweeps:
-            for solver in problem.solvers:
+        steps = []
+        for problem in self._problems:
+            for sweep, solver in product(problem.sweeps, problem.solvers):
                 step = self._step(problem, sweep, solver, results)
                 if solver in problem.selected_solvers:
-                    yield step
+                    steps.append(step)
                 elif step.task.key and results.path(step.task.key).exists() and not step.outdated:
-                    yield replace(step, state="done")
+                    steps.append(replace(step, state="done"))
+        return steps
 
     def _step(
         self, problem: _Problem, sweep: Sweep, solver: SolverSpec, results: ResultStore

@@ -99,34 +99,22 @@ class Outcome:
         return self.ladder + (repeats[len(repeats) // 2][1] if repeats else [])
 
     def record(self, task: Task, machine: Machine) -> Record:
-        """Return the record to store. The solutions are stored beside it."""
-        return Record(
-            key=task.key,
-            instance=task.instance,
-            solver=task.solver.label,
-            identity=task.solver.identity,
-            options=task.solver.options,
-            commit=task.commit,
-            plugin_files=self.plugin_files,
-            shape=task.shape,
-            stop=task.stop,
-            tol=task.tol,
-            time_limit=task.time_limit,
-            memory_limit=task.memory_limit,
-            status=self.status,
-            message=self.message,
-            seconds=_median(self.times),
-            times=self.times,
-            cpu_seconds=_median(self.cpu_times),
-            warm_up=self.warm_up,
-            wall_seconds=_median(self.wall_times),
-            product_seconds=self.product_seconds,
-            peak_memory_bytes=self.peak_memory_bytes,
-            points=self.points,
-            trace=self.trace,
-            machine=machine,
-            finished=datetime.now(UTC).isoformat(timespec="seconds"),
-        )
+        """Return the record to store. The solutions are stored beside it.
+
+        A field of the record that is not set here is the task's or the outcome's of the same name.
+        """
+        derived = {
+            "solver": task.solver.label,
+            "identity": task.solver.identity,
+            "options": task.solver.options,
+            "seconds": _median(self.times),
+            "cpu_seconds": _median(self.cpu_times),
+            "wall_seconds": _median(self.wall_times),
+            "trace": self.trace,
+            "machine": machine,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+        return Record.model_validate(vars(task) | vars(self) | derived)
 
 
 def _median(times: list[float]) -> float | None:

@@ -112,7 +112,6 @@ def find_source(entry: ProblemEntry, config: Config, store: DataStore) -> DataSo
 
     Raise if the polynomial expansion would not fit in memory.
     """
-    source: DataSource
     if entry.dataset:
         known, header = catalogue()[entry.dataset], store.header(entry.dataset)
         m, p = shape = header.shape if header else known.shape

@@ -85,14 +85,9 @@ class SolverEntry(Schema):
         return [dict(zip(self.options, chosen, strict=True)) for chosen in values]
 
 
-def _name_as_entry(given: Any) -> Any:
-    """Expand a bare string in `solvers` to an entry with that name."""
-    return {"name": given} if isinstance(given, str) else given
-
-
-_Solvers = Annotated[
-    tuple[Annotated[SolverEntry, BeforeValidator(_name_as_entry)], ...], BeforeValidator(as_list)
-]
+# A bare string in `solvers` stands for an entry with that name.
+_Named = BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given)
+_Solvers = Annotated[tuple[Annotated[SolverEntry, _Named], ...], BeforeValidator(as_list)]
 _Seeds = Annotated[
     tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(as_list), Field(min_length=1)
 ]

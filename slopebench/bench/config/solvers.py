@@ -35,11 +35,6 @@ class SolverSpec:
     warm_up_shape: WarmUpShape = "tiny"
 
     @property
-    def is_user_supplied(self) -> bool:
-        """Whether the solver is a plug-in or a command."""
-        return bool(self.plugin or self.command)
-
-    @property
     def may_use_builtin_solvers(self) -> bool:
         """Whether slopebench's kernels must be compiled before this solver is timed."""
         if self.plugin:

@@ -6,7 +6,7 @@ The progress is the curve of accuracy against time, and the latest solution.
 import pickle
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from slopebench.bench.records.schema import Point, TracePoint
 
@@ -16,14 +16,6 @@ _CURVE_FILE = "curve"
 _SOLUTION_FILES = ("solution-0", "solution-1")
 # This file has one byte: the index of the solution file that was last written completely.
 _LATEST_FILE = "whole"
-
-
-class SavedProgress(NamedTuple):
-    """A run's curve so far, and its latest solution with that solution's certificate."""
-
-    curve: list[TracePoint]
-    point: Point
-    solution: Any  # one sparse row
 
 
 class Journal:
@@ -53,8 +45,11 @@ class Journal:
         with path.open("r+b" if path.exists() else "wb") as file:
             file.write(content)
 
-    def read(self) -> SavedProgress | None:
-        """Return the saved progress, or None. Call this only when the worker is dead or idle."""
+    def read(self) -> tuple[list[TracePoint], Point, Any] | None:
+        """Return the curve, the latest point and its x as a sparse row; None if nothing is saved.
+
+        Call this only when the worker is dead or idle.
+        """
         try:
             latest = _SOLUTION_FILES[(self._folder / _LATEST_FILE).read_bytes()[0]]
         except (FileNotFoundError, IndexError):
@@ -66,4 +61,5 @@ class Journal:
         ):
             while True:
                 curve.append(pickle.load(file))
-        return SavedProgress(curve, *pickle.loads((self._folder / latest).read_bytes()))
+        point, solution = pickle.loads((self._folder / latest).read_bytes())
+        return curve, point, solution

@@ -16,8 +16,11 @@ from statistics import median
 
 import numpy as np
 
-from slopebench.bench.adapters.base import Skipped
-from slopebench.bench.adapters.factory import make_adapter
+from slopebench.bench.adapters.base import Skipped, SolverAdapter
+from slopebench.bench.adapters.benchopt import BenchoptAdapter
+from slopebench.bench.adapters.builtin_and_peer import BuiltInAdapter, PeerAdapter
+from slopebench.bench.adapters.command import CommandAdapter
+from slopebench.bench.adapters.function import FunctionAdapter
 from slopebench.bench.config.weights import Sequences
 from slopebench.bench.errors import describe_error
 from slopebench.bench.records.schema import TracePoint
@@ -34,6 +37,7 @@ from slopebench.model.designs.base import Design
 from slopebench.model.preparation import make_problem
 from slopebench.readers.dataset import Dataset
 from slopebench.runtime.memory import machine_memory
+from slopebench.solvers.peers import PEERS
 
 # A solve that is shorter than this is repeated, and its median time is reported. The rows of a grid
 # are not repeated, because there are enough of them to average out the noise.
@@ -73,6 +77,16 @@ def time_task(task: Task, data: Dataset, announce_phase: AnnouncePhase, scratch:
     return replace(outcome, product_seconds=_product_seconds(task, data))
 
 
+def _make_adapter(task: Task, data: Dataset, scratch: Path) -> SolverAdapter:
+    """Return the adapter for the task's solver. `scratch` is the worker's temporary folder."""
+    solver = task.solver
+    if solver.command:
+        return CommandAdapter(task, data, scratch)
+    if solver.plugin:
+        return (BenchoptAdapter if solver.plugin.benchopt else FunctionAdapter)(task, data, scratch)
+    return (PeerAdapter if solver.name in PEERS else BuiltInAdapter)(task, data)
+
+
 class _Timer:
     """Runs and times the solves of one task: its ladder, if it has one, and its repeats."""
 
@@ -80,7 +94,7 @@ class _Timer:
         self, task: Task, data: Dataset, announce_phase: AnnouncePhase, scratch: Path
     ) -> None:
         self._task, self._announce_phase, self._journal = task, announce_phase, Journal(scratch)
-        self._adapter = adapter = make_adapter(task, data, scratch)
+        self._adapter = adapter = _make_adapter(task, data, scratch)
         self._problem = make_problem(data.A, data.b, np.ones, **adapter.model, **adapter.reference)
         self._path = Sequences(task.sweep, self._problem)
         self._original_checksum = self._matrix_checksum()

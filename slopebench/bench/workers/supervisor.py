@@ -235,7 +235,8 @@ def _with_saved_output(outcome: Outcome, task: Task, worker: _Worker) -> Outcome
     if not outcome.points and (progress := worker.journal.read()):
         curve, point, solution = progress
         outcome = replace(outcome, ladder=curve, points=[point], solutions=solution)
-    failed = outcome.status not in ("solved", "skipped") and task.solver.is_user_supplied
+    users_solver = task.solver.plugin or task.solver.command
+    failed = users_solver and outcome.status not in ("solved", "skipped")
     if (failed or outcome.status in ("error", "crashed")) and (log := worker.log.text()).strip():
         outcome = replace(outcome, log=log)
     return outcome
