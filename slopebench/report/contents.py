@@ -7,9 +7,8 @@ from typing import TypeVar
 
 from slopebench.display.text import redacted, slug
 from slopebench.report.analysis.study import Study
-from slopebench.report.document import Chapter, Picture, Report, Section, Subject, Table
-from slopebench.report.paper import claims
-from slopebench.report.paper.headline import paper_headline
+from slopebench.report.document import Chapter, Picture, Report, Section, Table
+from slopebench.report.paper.claims import check_claims, paper_headline, tally
 from slopebench.report.paper.tables import paper_tables
 from slopebench.report.sections import compare, provenance, speed
 from slopebench.report.sections.instance_tables import results_table, sizes_table
@@ -36,34 +35,22 @@ def assemble(studies: Sequence[Study], shift: float, others: Mapping[Study, Stud
         if study in others:
             found += compare.comparison_warnings(study, others[study])
         warnings += [f"{study.name}: {w}" for w in found] if len(studies) > 1 else found
-    checked = claims.check_claims(studies)
-    headlines = {study: _headlines(study) for study in studies}
+    checked = check_claims(studies)
+    chapters = [_chapter(study, shift, others.get(study)) for study in studies]
     return Report(
         title="slopebench report: " + ", ".join(study.name for study in studies),
-        subjects=[
-            Subject(study.name, redacted(study.manifest.description), headlines[study][0])
-            for study in studies
-        ],
-        verdict=claims.tally(checked),
+        verdict=tally(checked),
         claims=checked,
         runs=sum(bool(run.records) for study in studies for run in study.runs),
         warnings=warnings,
-        chapters=_with_unique_file_names(
-            [_chapter(study, headlines[study][1:], shift, others.get(study)) for study in studies]
-        ),
+        chapters=_with_unique_file_names(chapters),
     )
 
 
-def _headlines(study: Study) -> list[str]:
-    """Return the study's main results, of which the first opens the report.
-
-    That is the paper's result, unless the user has named or supplied a solver.
-    """
+def _chapter(study: Study, shift: float, other: Study | None) -> Chapter:
+    # The paper's result is the headline, unless the user has named or supplied a solver.
     about_paper = "" if study.chosen_reference or study.users_solver else paper_headline(study)
-    return list(filter(None, [about_paper, speed.headline(study)]))
-
-
-def _chapter(study: Study, headlines: list[str], shift: float, other: Study | None) -> Chapter:
+    headline, *further = filter(None, [about_paper, speed.headline(study)])
     sections = [compare.comparison(study, other)] if other else []
     sections.append(Section("Results", [results_table(study)]))
     for kind, title in (("path", "Paths"), ("grid", "Grids")):
@@ -82,7 +69,8 @@ def _chapter(study: Study, headlines: list[str], shift: float, other: Study | No
     # A table without rows is left out, and so is a section that then has nothing to show.
     sections = [replace(s, tables=[table for table in s.tables if table.rows]) for s in sections]
     filled = [section for section in sections if section.tables or section.pictures or section.html]
-    return Chapter(study.name, [provenance.conditions(study), *headlines], filled)
+    lead = [provenance.conditions(study), *further]
+    return Chapter(study.name, redacted(study.manifest.description), headline, lead, filled)
 
 
 def _with_unique_file_names(chapters: list[Chapter]) -> list[Chapter]:

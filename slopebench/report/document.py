@@ -150,17 +150,10 @@ class Chapter:
     """The part of a report that covers one config."""
 
     title: str
+    description: str
+    headline: str  # the main result, which the top of the report shows after the description
     lead: Sequence[str]  # the paragraphs before the first section
     sections: Sequence[Section]
-
-
-@dataclass(frozen=True)
-class Subject:
-    """A config's entry at the top of the report: its description and its main result."""
-
-    name: str
-    description: str
-    headline: str
 
 
 @dataclass(frozen=True)
@@ -168,7 +161,6 @@ class Report:
     """A whole report."""
 
     title: str
-    subjects: Sequence[Subject]
     verdict: str  # a sentence that counts the verdicts on the claims
     claims: Sequence[Claim]  # empty unless a config repeats an experiment of the paper
     warnings: Sequence[str]

@@ -1,4 +1,4 @@
-"""Speed-ups, means and performance ratios that take unsolved runs into account.
+"""Measures that compare runs: speed-ups, means, performance ratios and convergence curves.
 
 A run that stopped unsolved gives only a lower bound on its time to solve. A ratio or mean that uses
 such a time is a bound too, which `Bounded` keeps track of.
@@ -8,8 +8,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
+from typing import NamedTuple
 
-from slopebench.bench.records.schema import Instance
+from slopebench.bench.records.schema import Instance, TracePoint
 from slopebench.display.text import format_number
 from slopebench.report.analysis.run import Run
 from slopebench.report.analysis.study import Study
@@ -118,3 +119,30 @@ def performance_ratios(
         for run in runs:
             ratios[run.solver].append(cost(run) / best if run.solved else math.inf)
     return ratios
+
+
+class Curve(NamedTuple):
+    """A run's trace, with the relative suboptimality (f - f_best) / |f_best| at each point."""
+
+    run: Run
+    points: list[TracePoint]
+    suboptimality: list[float]
+
+
+def curves_on(study: Study, instance: Instance) -> list[Curve]:
+    """Return the curve of each run on the instance that has at least one point.
+
+    The best objective f_best is the least that any of these runs reached. That may be above the
+    optimum, so the true suboptimality may be slightly larger.
+    """
+    traces = [
+        (run, run.records[0].trace or list(map(TracePoint.of, run.points)))
+        for run in study.runs_on(instance)
+    ]
+    objectives = [point.objective for _, points in traces for point in points]
+    least = min(filter(math.isfinite, objectives), default=0.0)
+    return [
+        Curve(run, points, [(point.objective - least) / (abs(least) or 1) for point in points])
+        for run, points in traces
+        if points
+    ]

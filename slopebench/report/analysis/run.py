@@ -3,12 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from slopebench.bench.records.schema import (
-    Instance,
-    Point,
-    Record,
-    SolverIdentity,
-)
+from slopebench.bench.records.schema import Instance, Point, Record, SolverIdentity
 from slopebench.display.text import redacted
 
 # With these statuses the solver worked until it stopped, so its time is the time to solve or a

@@ -16,12 +16,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from slopebench.bench.records.schema import (
-    Instance,
-    PlannedRun,
-    Point,
-    TracePoint,
-)
+from slopebench.bench.records.schema import Instance, PlannedRun, Point, TracePoint
 from slopebench.bench.records.store import Results, load_results
 from slopebench.display.text import scientific
 from slopebench.model.certificate import Rule

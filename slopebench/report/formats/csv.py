@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from slopebench.display.csv import csv_text
-from slopebench.report.analysis.curves import curves_on
 from slopebench.report.analysis.doubts import doubts
+from slopebench.report.analysis.measures import curves_on
 from slopebench.report.analysis.run import Run
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import MISSING, Table

@@ -25,9 +25,9 @@ def terminal_text(report: Report, width: int) -> str:
     """Return the report as text: the headlines, warnings, paper's claims and tables."""
     page, brief = _Page(max(width, 2 * _NARROWEST_PROSE)), report.runs >= MANY_RUNS
     blocks = [page.heading(report.title)]
-    for subject in report.subjects:
-        about = f"{subject.name}: {subject.description}" if subject.description else ""
-        headline = subject.headline if about else f"{subject.name}: {subject.headline}"
+    for chapter in report.chapters:
+        about = f"{chapter.title}: {chapter.description}" if chapter.description else ""
+        headline = chapter.headline if about else f"{chapter.title}: {chapter.headline}"
         blocks.append("\n".join(map(page.wrap, filter(None, [about, headline]))))
     blocks.append("\n".join(page.wrap(warning, "Warning: ") for warning in report.warnings))
     if report.tested:

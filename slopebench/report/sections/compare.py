@@ -153,13 +153,8 @@ def _counts_table(pairs: list[Pair], origin: str) -> Table:
         both = [pair for pair in solver_pairs if pair[0].records and pair[1].records]
         speed_changes = Counter(_speed_change(*pair) for pair in both)
         different = sum(bool(_differences(*pair)) for pair in both)
-        counts = (
-            len(both),
-            speed_changes["faster"],
-            speed_changes["slower"],
-            different,
-            len(solver_pairs) - len(both),
-        )
+        in_one = len(solver_pairs) - len(both)
+        counts = (len(both), speed_changes["faster"], speed_changes["slower"], different, in_one)
         ratios = [ratio for pair in both if (ratio := speed_up(*pair))]
         mean = [cells.bounded_cell(bounded_mean(ratios)), cells.count_cell(len(ratios))]
         rows.append([Cell(solver), *map(cells.count_cell, counts), *mean])

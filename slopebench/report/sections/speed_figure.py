@@ -1,6 +1,7 @@
 """A figure of the reference solver's speed-ups by instance, with a panel for each other solver."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -46,15 +47,9 @@ def speed_up_pictures(study: Study) -> list[Picture]:
         *cells.self_timed_notes(study.runs),
         *cells.tag_notes(instances),
     ]
-    return [
-        drawing.picture(
-            "speed-up",
-            f"The speed-up of {name}",
-            " ".join(caption),
-            1.4 + 1.6 * len(found) ** 0.85,
-            lambda figure: _draw(figure, study, found, instances),
-        )
-    ]
+    height = 1.4 + 1.6 * len(found) ** 0.85
+    draw = partial(_draw, study=study, found=found, instances=instances)
+    return [drawing.picture("speed-up", f"The speed-up of {name}", " ".join(caption), height, draw)]
 
 
 def _draw(figure: Figure, study: Study, found: list[SpeedUps], instances: list[Instance]) -> None:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from slopebench.display import figures
 from slopebench.display.text import scientific
 from slopebench.report import cells
-from slopebench.report.analysis.curves import Curve, curves_on
+from slopebench.report.analysis.measures import Curve, curves_on
 from slopebench.report.analysis.study import Study
 from slopebench.report.document import Section
 from slopebench.report.formats.templating import render

@@ -5,7 +5,7 @@ import pytest
 from slopebench.report.analysis.study import Study
 from slopebench.report.formats.templating import markdown_text
 from slopebench.report.paper import claims, reference
-from slopebench.report.paper.headline import paper_headline
+from slopebench.report.paper.claims import paper_headline
 
 
 @pytest.mark.parametrize(
