@@ -52,35 +52,27 @@ __all__ = [
     "solve_path",
 ]
 
-_HOMES = {
-    "Genotypes": "readers.plink.genotypes",
-    "InputError": "errors",
-    "NotSolvedWarning": "errors",
-    "PolynomialDesign": "model.designs.polynomial",
-    "Result": "solvers.result",
-    "SavedModel": "learn.saved.model",
-    "SlopeClassifier": "learn.estimators",
-    "SlopeClassifierCV": "learn.cv",
-    "SlopePath": "learn.path",
-    "SlopePoissonRegressor": "learn.estimators",
-    "SlopePoissonRegressorCV": "learn.cv",
-    "SlopeRegressor": "learn.estimators",
-    "SlopeRegressorCV": "learn.cv",
-    "SlopeSelector": "learn.selector",
-    "bh_weights": "model.weights",
-    "load_model": "learn.saved.model",
-    "oscar_weights": "model.weights",
-    "read_plink": "readers.plink.genotypes",
-    "solve": "solvers.api",
-    "solve_path": "solvers.api",
+_NAMES_BY_MODULE = {
+    "errors": ["InputError", "NotSolvedWarning"],
+    "learn.cv": ["SlopeClassifierCV", "SlopePoissonRegressorCV", "SlopeRegressorCV"],
+    "learn.estimators": ["SlopeClassifier", "SlopePoissonRegressor", "SlopeRegressor"],
+    "learn.path": ["SlopePath"],
+    "learn.saved.model": ["SavedModel", "load_model"],
+    "learn.selector": ["SlopeSelector"],
+    "model.designs.polynomial": ["PolynomialDesign"],
+    "model.weights": ["bh_weights", "oscar_weights"],
+    "readers.plink.genotypes": ["Genotypes", "read_plink"],
+    "solvers.api": ["solve", "solve_path"],
+    "solvers.result": ["Result"],
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'slopebench' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"slopebench.{_HOMES[name]}"), name)
-    return value
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            value = globals()[name] = getattr(import_module(f"slopebench.{module}"), name)
+            return value
+    raise AttributeError(f"module 'slopebench' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

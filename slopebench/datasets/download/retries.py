@@ -3,8 +3,10 @@
 import time
 from pathlib import Path
 
+from requests import Session
+
 from slopebench.datasets.download.failures import NETWORK_ERRORS, DownloadFailed, diagnose
-from slopebench.datasets.download.tls import new_session
+from slopebench.datasets.download.tls import VerifyingAdapter
 from slopebench.datasets.download.transfer import Transfer
 from slopebench.notices import notify
 from slopebench.runtime.atomic import atomic_write
@@ -23,7 +25,8 @@ MAX_RESUMPTIONS = 50
 
 def download(url: str, path: Path) -> None:
     """Save the URL's content as `path`. Certificates are verified."""
-    with atomic_write(path) as temporary, temporary.open("wb") as file, new_session() as session:
+    with atomic_write(path) as temporary, temporary.open("wb") as file, Session() as session:
+        session.mount("https://", VerifyingAdapter())
         transfer, pauses = Transfer(url, file, path.name), iter(BACKOFF)
         while True:
             resumed = transfer.resumptions

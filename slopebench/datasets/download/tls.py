@@ -1,9 +1,8 @@
-"""An HTTPS session that verifies certificates, with one compatibility rule for the LIBSVM site."""
+"""An HTTPS adapter that verifies certificates, with one compatibility rule for the LIBSVM site."""
 
 import ssl
 from typing import Any
 
-import requests
 from requests.adapters import HTTPAdapter
 from urllib3.util import create_urllib3_context
 
@@ -13,18 +12,8 @@ LIBSVM_HOST = "www.csie.ntu.edu.tw"
 _NEW_IN_PYTHON_3_13 = ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
 
 
-def new_session() -> requests.Session:
-    """Return a session that verifies every certificate chain and host name.
-
-    For `LIBSVM_HOST` alone, the session uses the verification flags of Python 3.12.
-    """
-    session = requests.Session()
-    session.mount("https://", _Adapter())
-    return session
-
-
-class _Adapter(HTTPAdapter):
-    """Clears the verification flags that are new in Python 3.13, for `LIBSVM_HOST` only.
+class VerifyingAdapter(HTTPAdapter):
+    """Verifies every certificate chain and host name; for `LIBSVM_HOST`, with Python 3.12's flags.
 
     The method below is called again for each redirect, so other hosts keep their flags. A proxy is
     verified with a separate TLS context, and is not affected.

@@ -88,12 +88,12 @@ class Design(ABC):
         """
 
     @abstractmethod
-    def toarray(self) -> Floats:
-        """Return A as a dense float64 array. The caller must not write to it."""
-
-    @abstractmethod
     def require_finite(self) -> None:
         """Raise an error that names an entry that is NaN or infinite, if there is one."""
+
+    def toarray(self) -> Floats:
+        """Return A as a dense float64 array. The caller must not write to it."""
+        return self.take(np.arange(self.shape[1])).toarray()
 
     def combine(self, columns: Indices, factors: Floats) -> Floats:
         """Return Σ factors[i] · A[:, columns[i]], which is Ax for a sparse x."""

@@ -72,6 +72,3 @@ class PatchedDesign(WrappingDesign):
         return columns, PatchedDesign(
             base, patched, self._patch.take(self._index_in_patch[columns[patched]])
         )
-
-    def toarray(self) -> Floats:
-        return self.take(np.arange(self.shape[1])).toarray()

@@ -36,8 +36,5 @@ class RootDesign(Design):
             out[i : i + step] = self._curvature.root_times(transposed[i : i + step])
         return DenseDesign(out.T)
 
-    def toarray(self) -> Floats:
-        return self.take(np.arange(self.shape[1])).toarray()
-
     def require_finite(self) -> None:
         self._base.require_finite()

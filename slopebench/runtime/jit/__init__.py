@@ -26,6 +26,7 @@ To write a kernel that is valid on all three:
 Then make `tests/every_kernel.py` call the kernel. The tests run that script on each road.
 """
 
+# ruff: noqa: F401  (these names are imported for the modules that declare kernels)
 from slopebench.runtime.jit.arguments import (
     ByteMatrix,
     Entries,
@@ -62,36 +63,3 @@ from slopebench.runtime.jit.primitives import (
     new_vector,
     release,
 )
-
-__all__ = [
-    "ByteMatrix",
-    "Entries",
-    "EntryMatrix",
-    "Index",
-    "Kernel",
-    "Matrix",
-    "Placeholder",
-    "Positions",
-    "RowIndex",
-    "ShortMatrix",
-    "SingleMatrix",
-    "SingleVector",
-    "Text",
-    "Vector",
-    "aligned",
-    "all_retyped",
-    "as_integers",
-    "bits",
-    "bound",
-    "compile_kernels",
-    "exact_difference",
-    "from_bits",
-    "fused",
-    "kernel",
-    "new_index",
-    "new_vector",
-    "release",
-    "retyped",
-    "strict",
-    "subroutine",
-]

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -10,7 +11,7 @@ from numba import types
 
 SCALAR_TYPES = {int: types.int64, float: types.float64, bool: types.boolean}
 
-_told_of_compiling = _warned_of_cache = False
+_warned_of_cache = False
 
 
 def compile_cached(function: Callable[..., Any], signature: tuple[Any, ...], **options: Any) -> Any:
@@ -34,20 +35,19 @@ def compile_cached(function: Callable[..., Any], signature: tuple[Any, ...], **o
     return dispatcher
 
 
+@cache
 def _tell_of_compiling() -> None:
     """Explain the wait to a user at a terminal, once.
 
     This is called after a kernel has been compiled. The first is short, so the message comes early.
     """
-    global _told_of_compiling
-    if not _told_of_compiling and sys.stderr is not None and sys.stderr.isatty():
+    if sys.stderr is not None and sys.stderr.isatty():
         print(
             "slopebench is compiling its solver. This takes some seconds, and the result is "
             "kept for later runs.",
             file=sys.stderr,
             flush=True,
         )
-    _told_of_compiling = True
 
 
 def _warn_of_cache(error: Exception) -> None:

@@ -214,7 +214,7 @@ class ChunkedDesign(Design):
     def toarray(self) -> Floats:
         (m, n), what = self.shape, "A as a float64 array"
         how_many_fit(what, n, n, 8 * m + self.budget.bytes_per_column)
-        return self.take(np.arange(n)).toarray()
+        return super().toarray()
 
     def require_finite(self) -> None:
         if not self._known_finite:

@@ -185,16 +185,11 @@ class DenseDesign(Design):
         storage, (m, n) = self._storage, self.shape
         if self._column_major or n > MAX_PARTIAL_SUM_LENGTH or self.cost < 2 * MIN_COST_PER_THREAD:
             sums = np.zeros((3, n))
+            add = self._kernels.row_moments if self._column_major else self._kernels.column_moments
 
             def add_up(i: int, j: int) -> None:
-                if self._column_major:
-                    self._kernels.row_moments(
-                        storage[i:j], origin[i:j], row_weights, y, sums[:, i:j]
-                    )
-                else:
-                    self._kernels.column_moments(
-                        storage[:, i:j], origin[i:j], row_weights, y, sums[:, i:j]
-                    )
+                part = storage[i:j] if self._column_major else storage[:, i:j]
+                add(part, origin[i:j], row_weights, y, sums[:, i:j])
 
             in_parallel(add_up, n, self.cost)
         else:
