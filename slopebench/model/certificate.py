@@ -146,8 +146,9 @@ def measure(problem: Problem, at: Iterate) -> Accuracy:
         problem.A.require_finite()
         return Accuracy(primal, math.inf, math.inf, math.inf, math.inf, 0, 0)
     ratio, eta_d, leaders, violators, conjugate = problem.penalty.dual_test(g)
-    dual = problem.loss.dual(at.fit, 1 / ratio) - conjugate
-    gap = max(0.0, primal - dual) / primal if primal else 0.0
+    gap = 0.0  # x = 0 is optimal if −g is in the dual ball, however much of the loss is rounding
+    if primal and (x.support.size or ratio > 1 or conjugate):
+        gap = max(0.0, primal - problem.loss.dual(at.fit, 1 / ratio) + conjugate) / primal
     # The paper's gap does not shrink y. By Fenchel's equality for the loss, it is this sum.
     eta_g = abs(penalty + g_dot_x + conjugate) / max(1.0, primal)
     return Accuracy(primal, gap, eta_g, eta_d, ratio, leaders, violators)

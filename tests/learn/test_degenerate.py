@@ -166,6 +166,15 @@ def test_a_small_signal_beyond_the_covariates_is_found_if_it_can_be_certified(lo
     assert model.coef_[5] / size == (pytest.approx(1, rel=0.1) if found else 0)
 
 
+@pytest.mark.parametrize("size", [1e-13, 1e-12, 1e-11])
+@pytest.mark.parametrize("seed", range(4))
+def test_zero_is_certified_when_the_loss_that_is_left_is_mostly_rounding(seed, size):
+    X = features(20, seed, rows=100)
+    y = np.exp(X[:, 0] - X[:, 1] + size * X[:, 5])
+    result = solve(X, y, np.ones(18), loss="poisson", fit_intercept=True, unpenalized=[0, 1])
+    assert result.converged and result.gap == 0 and not result.x[2:].any()
+
+
 @pytest.mark.filterwarnings("ignore:.*almost exactly")
 @pytest.mark.parametrize("size", [1e-9, 3e-5])
 def test_the_certificate_of_a_small_signal_holds_for_the_residuals_of_least_squares(size):
