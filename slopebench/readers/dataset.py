@@ -1,7 +1,7 @@
 """The data of a regression problem, whether read from a file, downloaded or generated."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,7 +16,6 @@ from slopebench.model.designs.chunked.design import ChunkedDesign
 from slopebench.model.designs.chunked.jobs import Block, Job, Place
 from slopebench.model.designs.dense.design import DenseDesign
 from slopebench.readers.coding import Coding, Roles
-from slopebench.readers.plink.variants import Variant
 from slopebench.readers.tables.labels import Labels, match_labels
 
 
@@ -47,12 +46,6 @@ class Dataset:
         variant = self.coding.variants and self.coding.variants.named(name)
         fields = variant._asdict() if variant else {}
         return {key: value for key, value in fields.items() if key != "id" and value is not None}
-
-    def details(self, names: Sequence[str]) -> tuple[list[str], list[list[str | int | None]]]:
-        """Return `describe` of several features as a table: its headings, and a row for each."""
-        described = list(map(self.describe, names))
-        keys = [key for key in Variant._fields if any(key in each for each in described)]
-        return keys, [[each.get(key) for key in keys] for each in described]
 
     def coded_as(self, kind: str) -> "Dataset":
         """Return the data set with b coded 0, 1, … in the order of its values, if it has classes.

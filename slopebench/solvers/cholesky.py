@@ -13,12 +13,12 @@ def factor_cost(order: int) -> float:
 
 
 def cholesky(matrix: Floats, shift: float | Floats) -> Floats | None:
-    """Overwrite `matrix` with the lower factor of matrix + diag(shift), and return that.
+    """Return the factor of matrix + diag(shift) in a lower triangle. `matrix` is overwritten.
 
-    Return None if rounding has made the sum indefinite.
+    A matrix in Fortran order is not copied. Return None if rounding has made the sum indefinite.
     """
     order = matrix.shape[0]
-    matrix.reshape(-1, order="F")[:: order + 1] += shift
+    matrix.flat[:: order + 1] += shift
     with serial_blas.lifted(factor_cost(order)):
         factor, failed = dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
     return None if failed else factor

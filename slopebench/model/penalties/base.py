@@ -15,15 +15,16 @@ from slopebench.model.sorted_l1 import Clusters
 
 
 class DualTest(NamedTuple):
-    """How far −g lies outside the dual ball, the set of κ's subgradients at x = 0.
+    """How far −g is from being dual feasible, which it is where the conjugate κ* is finite.
 
-    The counts only guide the size of a working set, and are 0 inside the ball.
+    The two counts only guide the size of a working set. They refer to the dual ball, the set of
+    κ's subgradients at x = 0, and are 0 inside it. For a norm, the ball is the feasible set.
     """
 
-    ratio: float  # the least number from 1 up at which the conjugate κ*(−g / ratio) is finite
-    excess: float  # the distance from there in the units of g, which is the paper's η_D
-    leaders: int  # how many columns together lie outside the ball by the largest factor
-    violators: int  # how many together lie outside it by the largest amount
+    ratio: float  # the least number from 1 up for which −g / ratio is feasible
+    excess: float  # the largest violation of a constraint, in the units of g: the certificate's η_D
+    leaders: int  # the number of columns in the constraint that has the largest relative violation
+    violators: int  # the number in the one that has the largest absolute violation
     conjugate: float = 0.0  # κ*(−g / ratio), which is 0 for a norm
 
 
@@ -59,7 +60,7 @@ class Penalty(ABC):
 
     @abstractmethod
     def candidates(self, g: Floats, kept: Indices, count: int) -> Indices:
-        """Return about `count` distinct columns for a working set.
+        """Return about `count` distinct columns for a working set. `count` is at least `kept.size`.
 
         They are `kept`, and then the others in the order in which g pulls them into the model.
         Columns that can only enter together are listed together, even beyond `count`.
@@ -74,7 +75,7 @@ class Penalty(ABC):
         """Return factor·κ. A path holds one for each point, so it should not copy long arrays."""
 
     def metric(self, diagonal: Floats) -> Floats:
-        """Return a positive d that is near a Hessian's diagonal, and that `scaled_prox` takes.
+        """Return a d for `scaled_prox` that is near a Hessian's `diagonal`. Both are positive.
 
         By default d is constant. Another d saves iterations on columns of unequal scale.
         """

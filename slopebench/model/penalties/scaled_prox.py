@@ -1,42 +1,43 @@
 """The prox of the sorted-l1 norm in a diagonal metric, which evens out the columns' scales.
 
 It minimises ½ Σ dⱼ(xⱼ − vⱼ)² + κ(x). Given the order of the magnitudes, that is weighted pooling of
-adjacent violators. The order is right if no pooled block would split once it is sorted by the pull
-dⱼ(|vⱼ| − magnitude) on its members. So the two steps alternate, from the order of the last call.
+adjacent violators. The order is right if no pooled block would split once its members are sorted
+by dⱼ(|vⱼ| − magnitude). So the two steps alternate, from the order of the last call.
 """
 
 from slopebench.model.sorted_l1 import cutoff, pool_blocks
 from slopebench.model.sorting import sort_falling
 from slopebench.runtime.jit import Index, Vector, kernel, new_index, new_vector, release
 
-# Two to five rounds are usual. The answer is a feasible point after any number.
+# Two to five rounds are usual. At the limit, the result is only an approximate prox.
 MAX_ROUNDS = 50
-# A block is split if its leading part is pulled harder by this share of the first weight.
+# A block is split if its leading members exceed their weights by this share of the first weight.
 SPLIT_ROUNDING = 1e-12
 
 
 @kernel
 def scaled_prox(
-    v: Vector, d: Vector, pulls: Vector, weights: Vector, scale: float, ranks: Index, x: Vector
+    v: Vector, d: Vector, dv: Vector, weights: Vector, scale: float, ranks: Index, x: Vector
 ) -> None:
-    """Write the prox of scale·κ into x, which must be all zeros. `pulls` is dⱼ|vⱼ|.
+    """Write the prox of scale·κ into x, which must be all zeros. `dv` is dⱼ|vⱼ|.
 
     `ranks` has each entry's rank at the last call, and is updated.
     """
-    threshold, count = cutoff(pulls, weights, scale)
+    threshold, count = cutoff(dv, weights, scale)
     keys, order, starts = new_vector(count), new_index(count), new_index(count + 1)
     totals, masses = new_vector(count), new_vector(count)
     at = 0
     for j in range(v.size):
-        if pulls[j] > threshold:
-            size = (pulls[j] - scale * weights[min(ranks[j], count - 1)]) / d[j]
-            keys[at], order[at] = size if size > 0 else 1e-100 * pulls[j], j
+        if dv[j] > threshold:
+            size = (dv[j] - scale * weights[min(ranks[j], count - 1)]) / d[j]
+            # An entry that is expected to be zero ranks last, and among those by dⱼ|vⱼ|.
+            keys[at], order[at] = size if size > 0 else 1e-100 * dv[j], j
             at += 1
     sort_falling(keys, order)
     blocks = 0
     for _ in range(MAX_ROUNDS):
         for i in range(count):
-            totals[i], masses[i] = pulls[order[i]] - scale * weights[i], d[order[i]]
+            totals[i], masses[i] = dv[order[i]] - scale * weights[i], d[order[i]]
         blocks = pool_blocks(totals, masses, starts)
         if starts[blocks] < count:  # all that end at zero are one more block
             totals[blocks], starts[blocks + 1] = 0.0, count
@@ -48,7 +49,7 @@ def scaled_prox(
                 continue
             least = 0.0
             for i in range(start, stop):
-                keys[i] = pulls[order[i]] - magnitude * d[order[i]]
+                keys[i] = dv[order[i]] - magnitude * d[order[i]]
                 least = keys[i] if keys[i] < least else least
             for i in range(start, stop):
                 keys[i] = abs(keys[i] - least)

@@ -45,7 +45,7 @@ class SortedNorm(Penalty):
 
     def candidates(self, g: Floats, kept: Indices, count: int) -> Indices:
         others = g.copy()
-        others[kept] = 0.0
+        others[kept] = 0.0  # `largest` skips zeros
         return np.concatenate([kept, largest(others, count - kept.size)])
 
     def restricted(self, columns: Indices) -> Penalty:

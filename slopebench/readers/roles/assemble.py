@@ -1,6 +1,6 @@
 """Building a `Dataset` from a `Table`: the target, the features and their missing values.
 
-A role column gives sample weights, an offset or groups, and is no feature. A factor is a
+A role column gives sample weights, an offset or groups, and is not a feature. A factor is a
 categorical column. It becomes a 0/1 feature, called a dummy, for each level but the first.
 """
 
@@ -19,8 +19,8 @@ from slopebench.readers.dataset import Dataset
 from slopebench.readers.options import ReadOptions
 from slopebench.readers.roles import features
 from slopebench.readers.roles.features import ColumnKinds
-from slopebench.readers.roles.gaps import Gap, Gaps
 from slopebench.readers.roles.matrix import FeatureMatrix
+from slopebench.readers.roles.missing import MissingCells, MissingValues
 from slopebench.readers.roles.named import NamedColumns, option_of
 from slopebench.readers.roles.target import TargetCoder, copy_of_target
 from slopebench.readers.source import conventions_of
@@ -34,11 +34,12 @@ class Assembly:
     """Builds one `Dataset`. The faults of all columns are collected, and then raised together."""
 
     def __init__(self, table: Table, options: ReadOptions, purpose: Purpose) -> None:
-        if options.missing != "error" and table.on_disk and table.on_disk.has_gaps():
+        if options.missing != "error" and table.on_disk and table.on_disk.has_missing():
+            # Dropping rows or filling values needs the table in memory.
             table = replace(table, numbers=table.dense(np.arange(table.shape[1])))
         self._table, self._options, self._purpose = table, options, purpose
         self._conventions, self._faults = conventions_of(table), FaultList()
-        self._gaps = Gaps(self._conventions, options.missing, self._faults)
+        self._missing = MissingValues(self._conventions, options.missing, self._faults)
 
     def dataset(self, response: Response, target: int | None, key: Sequence[int]) -> Dataset:
         """Build the data set.
@@ -46,7 +47,7 @@ class Assembly:
         `target` is the position of the response's column, or None if the response is stored apart.
         `key` holds the columns that paired the rows with those of a second file.
         """
-        table, options, purpose, gaps = self._table, self._options, self._purpose, self._gaps
+        table, options, purpose, missing = self._table, self._options, self._purpose, self._missing
         if not table.shape[0]:
             raise InputError("it has no row of data")
 
@@ -55,16 +56,16 @@ class Assembly:
         response, coding = self._conventions.decoded_target(
             response, options, purpose.target, target, target in named.as_numbers
         )
-        taken = self._taken_columns(named, response, target, key)
-        kinds = features.classify_columns(table, taken, named, self._faults)
+        excluded = self._excluded_columns(named, response, target, key)
+        kinds = features.classify_columns(table, excluded, named, self._faults)
         self._check_kept(named.kept, kinds)
 
         # Check every column that is used, and code the target, before any fault is raised.
-        gaps.check_finite(response.name, response.values, response.place)
+        missing.check_finite(response.name, response.values, response.place)
         role_values = {role: self._role_values(role, j) for role, j in named.roles.items()}
         matrix = self._checked_features(kinds)
-        gaps.add_faults()
-        complete = gaps.complete_rows()
+        missing.add_faults()
+        complete = missing.complete_rows()
         coder = TargetCoder(response, complete, response.place or table.place, self._faults)
         b, classes = coder.coded(purpose.target, options.positive)
         self._faults.raise_if_any()
@@ -72,43 +73,43 @@ class Assembly:
         # The table is usable. Leave out the incomplete rows, and say what became of the columns.
         rows = None if complete.size == table.shape[0] else complete
         if rows is not None:
-            gaps.tell_left_out(rows)
+            missing.tell_left_out(rows)
             matrix.keep_rows(rows)
             role_values = {role: values[rows] for role, values in role_values.items()}
-        features.tell_aside(table, kinds.aside)
+        features.tell_set_aside(table, kinds.aside)
         rising = features.warn_of_identifiers(table, kinds, kinds.not_numeric | named.as_numbers)
         identifier = self._conventions.id_columns or key or self._identifier(kinds, rising, named)
 
         # Finish the features, and record how the columns were coded.
         coding = self._with_layout(coding, target, identifier)
         coding = self._add_factors(matrix, kinds, rows, coding)
-        coding = replace(coding, missing=gaps.policy, fills=self._fill(matrix))
+        coding = replace(coding, missing=missing.policy, fills=self._fill(matrix))
         if not matrix.columns.size:
             raise InputError("it has no feature")
         A, names, roles = matrix.finished(), matrix.names(), self._roles(named, role_values, matrix)
         return Dataset(A, b, names, table.first_number, classes, rows, coding, roles)
 
-    def _taken_columns(
+    def _excluded_columns(
         self, named: NamedColumns, response: Response, target: int | None, key: Sequence[int]
     ) -> set[int]:
-        """Return the columns that are no features, whatever they hold."""
+        """Return the columns that are not features, whatever they hold."""
         table, conventions = self._table, self._conventions
         requested = named.categorical | named.as_numbers
-        taken = {*named.dropped, *named.roles.values()}
+        excluded = {*named.dropped, *named.roles.values()}
         if target is not None:
-            taken.add(target)
+            excluded.add(target)
         # A part of a key that is no identifier by itself, such as the year, stays a feature.
         for j in set(key) - requested:
             if is_identifier_heading(table.name(j)) or tells_rows_apart(table, j):
-                taken.add(j)
-        unrequested = conventions.on_request - named.kept - requested - taken
+                excluded.add(j)
+        unrequested = conventions.on_request - named.kept - requested - excluded
         conventions.tell_unrequested(unrequested - set(conventions.id_columns))
-        taken |= unrequested
+        excluded |= unrequested
         copy = copy_of_target(table, response) if target is None else None
-        if copy is not None and copy not in taken:
+        if copy is not None and copy not in excluded:
             notify(f"Set aside: {table.name(copy)!r} (a copy of the target).")
-            taken.add(copy)
-        return taken
+            excluded.add(copy)
+        return excluded
 
     def _check_kept(self, kept: set[int], kinds: ColumnKinds) -> None:
         """Add a fault for each column that is to be kept unpenalised, but would be set aside."""
@@ -131,7 +132,7 @@ class Assembly:
                 self._faults.add(f"{option} needs numbers or text, which column {name!r} has not")
                 return np.zeros(table.shape[0], np.int64)
             codes = table.labels(j).codes
-            self._gaps.add(Gap(name, np.flatnonzero(codes < 0), fillable=False))
+            self._missing.add(MissingCells(name, np.flatnonzero(codes < 0), fillable=False))
             return codes
         values = table.column(j)
         if j in table.word_columns | table.dates | table.unreadable:
@@ -141,7 +142,7 @@ class Assembly:
                 f"{table.place(np.argmax(values < 0))}, column {name!r}: a weight is negative"
             )
         else:
-            self._gaps.check_finite(name, values)
+            self._missing.check_finite(name, values)
         return values
 
     def _checked_features(self, kinds: ColumnKinds) -> FeatureMatrix:
@@ -150,9 +151,11 @@ class Assembly:
         numeric = np.delete(np.arange(table.shape[1]), list(kinds.not_numeric))
         matrix = FeatureMatrix(self._conventions, numeric)
         for j, (rows, values) in matrix.not_finite().items():
-            self._gaps.add(Gap(table.name(j), rows, fillable=True), values)
+            self._missing.add(MissingCells(table.name(j), rows, fillable=True), values)
         for j, labels in kinds.factors.items():
-            self._gaps.add(Gap(table.name(j), np.flatnonzero(labels.codes < 0), fillable=True))
+            self._missing.add(
+                MissingCells(table.name(j), np.flatnonzero(labels.codes < 0), fillable=True)
+            )
         return matrix
 
     def _identifier(self, kinds: ColumnKinds, rising: list[int], named: NamedColumns) -> list[int]:
@@ -171,6 +174,7 @@ class Assembly:
     def _with_layout(self, coding: Coding, target: int | None, identifier: Sequence[int]) -> Coding:
         """Record how `predict` finds the columns: by their names, or else by their positions."""
         table, width = self._table, self._table.own.shape[1]
+        # `own` holds the file's own columns, and the borrowed ones come from a second file.
         coding = replace(coding, borrowed=[*table.borrowed_names, *coding.borrowed])
         if not table.own.names:
             position = target if target is not None and target < width else None
@@ -203,7 +207,7 @@ class Assembly:
     def _fill(self, matrix: FeatureMatrix) -> dict[int, float]:
         """Fill in the features' missing values if --missing asks for it, and return the fills."""
         how = self._options.missing
-        if how not in ("mean", "zero") or not (count := self._gaps.count_to_fill()):
+        if how not in ("mean", "zero") or not (count := self._missing.count_to_fill()):
             return {}
         notify(f"Missing values filled in with {how}: {count:,}.")
         return matrix.fill(how)

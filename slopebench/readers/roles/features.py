@@ -81,7 +81,7 @@ def not_numbers(table: Table, j: int, option: str) -> str:
     return f"{where}column {table.name(j)!r}: {option} needs numbers"
 
 
-def tell_aside(table: Table, aside: dict[int, SetAside]) -> None:
+def tell_set_aside(table: Table, aside: dict[int, SetAside]) -> None:
     """Say which columns are not used, and how to use one after all."""
     if aside:
         listed = [f"{table.name(j)[:40]!r} ({aside[j].reason})" for j in sorted(aside)]

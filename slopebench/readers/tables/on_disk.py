@@ -87,7 +87,7 @@ class FileArray:
             return np.zeros((self.shape[0], 0))
         return ChunkedDesign(self.source(None, columns), finite=False).toarray()
 
-    def has_gaps(self) -> bool:
+    def has_missing(self) -> bool:
         """Whether an entry is NaN or infinite. For a matrix of floats, this takes a pass."""
         try:
             self.design(None, None).require_finite()

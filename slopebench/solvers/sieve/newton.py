@@ -3,10 +3,10 @@
 Each step replaces the loss by a quadratic *model*, lets `Restricted` minimise the model plus the
 penalty, and searches the line to that minimiser. `prox_newton.py` has the loop and the search.
 
-A new Hessian is dear, as its Gram matrix and factors must be made again. So a model has the loss's
-present gradient, but the Hessian of an earlier step, or of an earlier point of the path. With an
-old Hessian a step gains less. The work that is lost in this way is the *waste*, and the Hessian is
-renewed once the waste has reached the cost of doing so.
+A new Hessian is costly, as its Gram matrix and factors must be made again. So a model has the
+loss's present gradient, but the Hessian of an earlier step, or of an earlier point of the path.
+With an old Hessian a step gains less. The work that is lost in this way is the *waste*, and the
+Hessian is renewed once the waste has reached the cost of doing so.
 """
 
 import math
@@ -32,15 +32,15 @@ from slopebench.solvers.sieve.subproblem import (
     wasted_work,
 )
 
-# The Python around a Newton step takes about 0.1 ms.
+# The cost of the Python around a Newton step, in entries of a matrix-vector product: about 0.1 ms.
 STEP_OVERHEAD = 500_000
 # A solve takes about this many Newton steps.
 STEPS_PER_SOLVE = 3.0
 # On a path, an old Hessian also slows the first steps of each point, whose waste is not measured.
 # So the waste of the later steps counts this many times.
 PATH_WASTE = 4.0
-# Below this gap, and while the steps lower it, splitting need not check its solution of a model, as
-# the gradient of the loss at the end of the step checks it anyway.
+# Below this gap, and while the steps lower it, the inner solver of `iterative/splitting.py` skips
+# its own check of optimality. The gradient of the loss at the end of the step checks it anyway.
 NEAR_GAP = 1e-2
 # Such a step may raise the objective by this share of the gap: splitting is not a descent method.
 ALLOWED_RISE = 0.1
@@ -106,14 +106,14 @@ class SetNewton(ProxNewton):
         """Return the subproblem of a step from `point`, which is to cut the error by FORCING."""
         goal, last = self._goal, self._last_model
         # The first model is expanded about the solution that the path predicts, if there is one.
-        anchor = point if last else goal.prediction or point
+        expansion = point if last else goal.prediction or point
         rule = Rule(self.rule.stop, max(FORCING * self.rule.error(accuracy), self.rule.tol / 2))
         return Subproblem(
             self._hessian,
             self._loss,
-            anchor,
+            expansion,
             point,
-            goal._replace(rule=rule, rough=False, prediction=anchor, enough=0.0),
+            goal._replace(rule=rule, rough=False, prediction=expansion, enough=0.0),
             horizon=STEPS_PER_SOLVE * goal.horizon(),
             changes=last.changes / 2 if last else goal.changes,
             may_skip_check=accuracy.gap < NEAR_GAP and not self._idle_checks,

@@ -1,4 +1,4 @@
-"""A penalty that is one class of its own is solved and certified by the sieve."""
+"""The sieve solves and certifies problems whose penalty is a new subclass of `Penalty`."""
 
 import cvxpy as cp
 import numpy as np

@@ -2,10 +2,14 @@
 
 It is the method of `sieve/newton.py` without Python between the steps. One step does this:
 
-1. `_renew_curvatures` gives the quadratic `Model` the loss's Hessian, if the old one has wasted as
-   much work as that costs. `_match_gradient` gives it the loss's gradient in every step.
+1. `_renew_curvatures` gives the quadratic `Model` the loss's Hessian, once the extra work that
+   the old one has caused equals the cost of that. `_match_gradient` gives it the loss's gradient
+   in every step.
 2. `pivot` minimises the model plus κ, from the `Pattern` of the last minimiser.
 3. `_line_search` moves x towards that minimiser. The error at the new x says whether to go on.
+
+The model's Hessian in Ax is (PCD)ᵀ(PCD). D holds the roots of the curvatures, C couples the classes
+of a sample, and P projects out the intercepts.
 
 r is the number of clusters in the pattern. A kernel can change only arrays, so a number that
 several functions update is an array of one entry.
@@ -49,12 +53,12 @@ from slopebench.solvers.sieve.pivoting.pricing import Prices
 from slopebench.solvers.sieve.subproblem import Batch, error_of, wasted_work
 
 # However loose the tolerance, a model is solved to at most this share of the present error.
-LEAST_PROGRESS = 0.25
+MAX_FORCING = 0.25
 # The error that a point is assumed to have if it was predicted along the path.
 PREDICTED_ERROR = 0.05
 # A model's gradient may lie this many times its tolerance outside the dual ball.
 DUAL_SLACK = 5.0
-# A loss's exponential and logarithm cost about this much for each row.
+# The cost of a loss's exponential and logarithm for a row, in entries of a matrix-vector product.
 ROW_COST = 150
 # A lower bound on 1 − uᵀu of `Curvature`, which keeps the matrix C of the model invertible.
 MIN_COUPLING_SLACK = 1e-14
@@ -89,7 +93,7 @@ def newton_along(
     at: NewtonIterate, model: Model, pattern: Pattern, prices: Prices, r: int, batch: Batch,
     tol: float, paper: bool,
 ) -> tuple[int, int, int]:  # fmt: skip
-    """Solve a batch's points in turn to `tol`, under the paper's rule or else that of the gap.
+    """Solve a batch's points in turn to `tol`, by the duality gap, or if `paper` by η_G and η_D.
 
     The pattern must hold the signs and clusters of `at.x`. Returns the number of points that are
     solved, the new r, and the outcome of the last point that was tried.
@@ -114,32 +118,34 @@ def _solve_point(
 ) -> tuple[int, int, int]:  # fmt: skip
     """Take at least one Newton step. Return the new r, the steps of pivoting, and the outcome.
 
-    The first model is expanded about an *anchor* that extends the path's last move by `reach` times
+    The first model is expanded about a `center` that extends the path's last move by `reach` times
     its length. Each later one is expanded about z.
     """
-    z, m, anchor = at.z, at.z.size, new_vector(at.z.size)
+    z, m, center = at.z, at.z.size, new_vector(at.z.size)
     for i in range(m):
-        anchor[i] = z[i] + reach * (z[i] - at.previous_z[i])
+        center[i] = z[i] + reach * (z[i] - at.previous_z[i])
     copy(z, at.previous_z)
-    _evaluate_loss(at, model, anchor)
+    _evaluate_loss(at, model, center)
     at.penalty[0] = _penalty(pattern, r, weights)
     steps, idle_steps, error, predicted, outcome = 0, 0, math.inf, reach != 0, UNFINISHED
     while outcome == UNFINISHED:
         renew = at.waste[0] >= r * m * (r / 4 + 4)  # the cost of a new factor
         if renew:
             _renew_curvatures(at, model, pattern, r)
-        _match_gradient(model, at.gradient[:m], anchor)
+        _match_gradient(model, at.gradient[:m], center)
         work_before, error_before = pattern.work[0], error
         if renew or error == math.inf:  # otherwise the last step has left the gradient in `model.g`
             find_gradient(model, pattern, r)
 
-        aim = _model_tolerance(error if error < 1 else PREDICTED_ERROR if predicted else 1.0, tol)
-        r, taken, pivoting, end_penalty = pivot(
-            model, pattern, prices, r, weights, aim, DUAL_SLACK * aim, SLICE_COST
+        inner_tol = _model_tolerance(
+            error if error < 1 else PREDICTED_ERROR if predicted else 1.0, tol
+        )
+        r, taken, inner_outcome, end_penalty = pivot(
+            model, pattern, prices, r, weights, inner_tol, DUAL_SLACK * inner_tol, SLICE_COST
         )
         support, objective = prices.members[: prices.starts[r]], at.loss[0] + at.penalty[0]
         length = _line_search(at, model, pattern, support, end_penalty, not predicted)
-        copy(z, anchor)
+        copy(z, center)
         steps, predicted = steps + taken, False
 
         error = _error(at, model, weights, paper)
@@ -149,22 +155,22 @@ def _solve_point(
         idle_steps = 0 if fell or error < ERROR_PROGRESS * error_before else idle_steps + 1
         if length == 1 and error <= tol:
             outcome = SOLVED
-        elif pivoting == OUT_OF_ROOM:
+        elif inner_outcome == OUT_OF_ROOM:
             outcome = OUT_OF_ROOM
         elif pattern.work[0] >= SLICE_COST:
             outcome = OUT_OF_BUDGET
         elif idle_steps > MAX_IDLE_STEPS:
             outcome = STUCK
-    release((anchor,))
+    release((center,))
     return r, steps, outcome
 
 
 @subroutine
 def _model_tolerance(error: float, tol: float) -> float:
     """Return how exactly to solve a model at this error: by FORCING, but not far beyond `tol`."""
-    aim = tol if tol >= FINAL_TOL else FORCING * tol
-    aim = aim if aim < LEAST_PROGRESS * error else LEAST_PROGRESS * error
-    return aim if aim > FORCING * error else FORCING * error
+    inner_tol = tol if tol >= FINAL_TOL else FORCING * tol
+    inner_tol = inner_tol if inner_tol < MAX_FORCING * error else MAX_FORCING * error
+    return inner_tol if inner_tol > FORCING * error else FORCING * error
 
 
 @subroutine
@@ -174,8 +180,9 @@ def _line_search(
 ) -> float:  # fmt: skip
     """Move x towards `model.x`, whose nonzeros are `support` and whose κ is `end_penalty`.
 
-    The step is halved until the objective falls, with κ bounded by its convexity. Returns the
-    length of the step, which is 0 if none helps.
+    A step is accepted if the objective rises by no more than rounding, where κ is bounded by linear
+    interpolation. Only the full step is tried, unless `may_halve`. Returns the length of the step,
+    which is 0 if none is accepted.
     """
     x, z, m = at.x, at.z, at.z.size
     values, end, trial = new_vector(support.size), new_vector(m), new_vector(m)
@@ -246,7 +253,7 @@ def _renew_curvatures(at: NewtonIterate, model: Model, pattern: Pattern, r: int)
         factor = 1 / math.sqrt(1 + math.sqrt(rest))
         for k in range(coupling.shape[0]):
             coupling[k, i] *= factor
-    # Each intercept's column is multiplied by PCD, where P has only the axes before it so far.
+    # Gram-Schmidt on the intercepts' columns times CD: P holds the axes that are finished so far.
     for k in range(model.axes.shape[0]):
         for i in range(roots.size):
             model.axes[k, i] = 0.0
