@@ -129,9 +129,11 @@ def separation_clause(features: Iterable[int], name: Callable[[int], Any], famil
 def covariate_cautions(training: Training, name: Callable[[int], Any]) -> list[str]:
     """Return the warnings that the covariates leave little to fit, or that an estimate diverges."""
     cautions, covariates = [], training.unpenalised
+    if not covariates.size and training.preparation.offset is None:
+        return []
     names = listed(repr(name(j)) for j in covariates)
     subject = f"the model with only the unpenalised features ({names})" if names else "the offset"
-    if (names or training.preparation.offset is not None) and training.is_exact:
+    if training.is_exact:
         cautions.append(
             f"{subject} fits the target exactly, so nothing but rounding is left to fit"
         )
