@@ -81,6 +81,7 @@ PARTS = {
         (inverse.Inverse, "_rows_to_keep", lambda self: 0),
     ),
     "unchecked Newton steps": ((newton.SetNewton, "step"), (newton, "NEAR_GAP", 0)),
+    "secant step": ((newton, "_secant"), (newton, "_secant", lambda start, point, end: point)),
     "compiled Newton loop": (
         (CompiledNewton, "follow"),
         (CompiledNewton, "suits", lambda self, penalty: False),

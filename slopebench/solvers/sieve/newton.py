@@ -75,8 +75,9 @@ class SetNewton(ProxNewton):
 
     def step(self, at: Iterate, accuracy: Accuracy) -> tuple[Clusters, Floats, Fit]:
         error = self.rule.error(accuracy)
+        after_full_step = self._waste < math.inf
         self._renew_hessian_if_due(at.fit, error)
-        model = self._model(Point.of(at), accuracy)
+        model = self._model(Point.of(at), accuracy, secant=after_full_step and self.iterations > 2)
         self._restricted.solve(model, self._effort)
         self._last_model, self._last_error = model, error
 
@@ -102,11 +103,13 @@ class SetNewton(ProxNewton):
         else:
             self._hessian = Hessian(self._set, copy, fit.curvatures, center=loss.has_intercept)
 
-    def _model(self, point: Point, accuracy: Accuracy) -> Subproblem:
+    def _model(self, point: Point, accuracy: Accuracy, secant: bool) -> Subproblem:
         """Return the subproblem of a step from `point`, which is to cut the error by FORCING."""
         goal, last = self._goal, self._last_model
         # The first model is expanded about the solution that the path predicts, if there is one.
         expansion = point if last else goal.prediction or point
+        if last and secant:
+            expansion = _secant(last.anchor, point, last.point)
         rule = Rule(self.rule.stop, max(FORCING * self.rule.error(accuracy), self.rule.tol / 2))
         return Subproblem(
             self._hessian,
@@ -121,3 +124,15 @@ class SetNewton(ProxNewton):
             max_penalty=accuracy.objective,
             work=2 * self._set.design.cost + self._set.shape[0] * ROW_COST + STEP_OVERHEAD,
         )
+
+
+def _secant(start: Point, reached: Point, expected: Point) -> Point:
+    """Correct the length of the last step, which an old Hessian has made too short or too long.
+
+    It went from `start` to `reached`, where its model predicted the gradient of `expected`. Return
+    the minimum along that line, by the curvature that the two true gradients show.
+    """
+    move = reached.x - start.x
+    curvature = float(move.dot(reached.g - start.g))
+    share = float(move.dot(expected.g - reached.g)) / curvature if curvature > 0 else math.inf
+    return reached.beyond(start, share) if abs(share) < 1 else reached
