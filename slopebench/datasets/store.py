@@ -142,7 +142,7 @@ def _read_verified(path: Path, entry: Entry) -> Dataset:
                     f"{path}: its SHA-256 is wrong, so it is truncated or another file"
                 )
     # The reader's notices, such as that it filled in zeros, are dropped: the entry intends them.
-    with held_back():  # the catalogue has settled how the file is read
+    with held_back():
         data = prepare(read_file(path, entry.read).in_memory(), entry.recipe)
     try:
         verify(data, entry)

@@ -150,6 +150,6 @@ class DataSplitting(Procedure):
         training, state = Training(sample, settings), self.random_state
         random = np.random.RandomState(state) if isinstance(state, int) else state
         selection = select(training, self.plan, random, names, self.row_groups)
-        features = selection.discoveries()[: None if self.refits else 0]
+        features = selection.discoveries() if self.refits else np.zeros(0, np.int64)
         fit = replace(refit(training, features), alpha=selection.alpha)
         return Outcome(training, fit, selection=selection)

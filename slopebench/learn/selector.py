@@ -126,7 +126,10 @@ class SlopeSelector(SelectorMixin, Estimator):
         return self.loss
 
     def _preparation(self, sample_weight: Floats | None, offset: Floats | None) -> Preparation:
-        return Preparation(True, True, self._unpenalized(), None, sample_weight, offset)
+        return Preparation(
+            fit_intercept=True, standardize=True, unpenalized=self._unpenalized(),
+            sample_weight=sample_weight, offset=offset,
+        )  # fmt: skip
 
     def _store(self, outcome: Outcome) -> None:
         """Set the fitted attributes, and give the warnings."""

@@ -65,8 +65,11 @@ class Preparation(NamedTuple):
 
     def of_rows(self, rows: Indices) -> "Preparation":
         """Return the preparation of these rows of the data."""
-        by_row = (self.sample_weight, self.offset)
-        return Preparation(*self[:4], *(each if each is None else each[rows] for each in by_row))
+        weights, offset = self.sample_weight, self.offset
+        return self._replace(
+            sample_weight=None if weights is None else weights[rows],
+            offset=None if offset is None else offset[rows],
+        )
 
     def with_offset(self, z: Floats) -> Floats:
         """Return a linear predictor with the offset added."""

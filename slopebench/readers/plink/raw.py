@@ -35,9 +35,9 @@ def with_variants(table: Table, options: ReadOptions) -> Table:
     calls = table.numbers[:, start : start + len(variants)]
     variants = replace(variants, hard_calls=all(map(are_whole, calls)))
     if options.missing == "error" and options.defaults.fit_codes is None:
-        gaps = np.isnan(calls)
-        means = calls.sum(axis=0, where=~gaps) / np.maximum(1, len(calls) - gaps.sum(axis=0))
-        np.copyto(calls, means, where=gaps)
+        missing = np.isnan(calls)
+        means = calls.sum(axis=0, where=~missing) / np.maximum(1, len(calls) - missing.sum(axis=0))
+        np.copyto(calls, means, where=missing)
         variants = replace(variants, means=means.take)
     table = with_missing_codes(table, (start - 2, start - 1), options, sexes=True)
     return GenotypeTable.of(table, variants, range(start), fid=0)

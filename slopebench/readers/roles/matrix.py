@@ -76,13 +76,13 @@ class FeatureMatrix:
         """Replace NaN by "zero" or by the feature's "mean". Return the values used, by position."""
         A = self._A
         entries = A.data if sp.issparse(A) else A
-        gaps = np.isnan(entries)
-        features = A.indices[gaps] if sp.issparse(A) else gaps.nonzero()[1]
-        entries[gaps], fills = 0.0, np.zeros(A.shape[1])
+        missing = np.isnan(entries)
+        features = A.indices[missing] if sp.issparse(A) else missing.nonzero()[1]
+        entries[missing], fills = 0.0, np.zeros(A.shape[1])
         if how == "mean":
             known = A.shape[0] - np.bincount(features, minlength=A.shape[1])
             fills = A.sum(axis=0) / np.maximum(known, 1)
-            entries[gaps] = fills[features]
+            entries[missing] = fills[features]
         return {self._on_disk + k: float(fills[k]) for k in np.unique(features).tolist()}
 
     def names(self) -> tuple[str, ...] | None:

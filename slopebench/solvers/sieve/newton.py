@@ -104,19 +104,22 @@ class SetNewton(ProxNewton):
             self._hessian = Hessian(self._set, copy, fit.curvatures, center=loss.has_intercept)
 
     def _model(self, point: Point, accuracy: Accuracy, secant: bool) -> Subproblem:
-        """Return the subproblem of a step from `point`, which is to cut the error by FORCING."""
+        """Return the subproblem of a step from `point`, which is to cut the error by FORCING.
+
+        Its anchor is the point about which the loss is expanded. `secant` lets `_secant` choose it.
+        """
         goal, last = self._goal, self._last_model
         # The first model is expanded about the solution that the path predicts, if there is one.
-        expansion = point if last else goal.prediction or point
+        anchor = point if last else goal.prediction or point
         if last and secant:
-            expansion = _secant(last.anchor, point, last.point)
+            anchor = _secant(last.anchor, point, last.point)
         rule = Rule(self.rule.stop, max(FORCING * self.rule.error(accuracy), self.rule.tol / 2))
         return Subproblem(
             self._hessian,
             self._loss,
-            expansion,
+            anchor,
             point,
-            goal._replace(rule=rule, rough=False, prediction=expansion, enough=0.0),
+            goal._replace(rule=rule, rough=False, prediction=anchor, enough=0.0),
             horizon=STEPS_PER_SOLVE * goal.horizon(),
             changes=last.changes / 2 if last else goal.changes,
             may_skip_check=accuracy.gap < NEAR_GAP and not self._idle_checks,

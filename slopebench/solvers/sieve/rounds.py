@@ -37,8 +37,8 @@ SETTLED = 1.02
 UNSETTLED_REDUCTION = 0.02
 # After this many rounds without progress, Newt-ALM gets the whole problem, if it takes the penalty.
 MAX_IDLE_ROUNDS = 4
-# It does not if the weights are below this share of the gradient at zero. They are then smaller
-# than a gradient's rounding errors, and no method could reach a certificate.
+# Newt-ALM is not tried if the weights are below this share of the gradient at zero. They are then
+# smaller than a gradient's rounding errors, and no method could reach a certificate.
 GRADIENT_ROUNDING = 2.0**-52
 
 

@@ -118,21 +118,21 @@ def _solve_point(
 ) -> tuple[int, int, int]:  # fmt: skip
     """Take at least one Newton step. Return the new r, the steps of pivoting, and the outcome.
 
-    The first model is expanded about a `center` that extends the path's last move by `reach` times
-    its length. Each later one is expanded about z.
+    The first model is expanded about the point `anchor`, which extends the path's last move by
+    `reach` times its length. Each later one is expanded about z.
     """
-    z, m, center = at.z, at.z.size, new_vector(at.z.size)
+    z, m, anchor = at.z, at.z.size, new_vector(at.z.size)
     for i in range(m):
-        center[i] = z[i] + reach * (z[i] - at.previous_z[i])
+        anchor[i] = z[i] + reach * (z[i] - at.previous_z[i])
     copy(z, at.previous_z)
-    _evaluate_loss(at, model, center)
+    _evaluate_loss(at, model, anchor)
     at.penalty[0] = _penalty(pattern, r, weights)
     steps, idle_steps, error, predicted, outcome = 0, 0, math.inf, reach != 0, UNFINISHED
     while outcome == UNFINISHED:
         renew = at.waste[0] >= r * m * (r / 4 + 4)  # the cost of a new factor
         if renew:
             _renew_curvatures(at, model, pattern, r)
-        _match_gradient(model, at.gradient[:m], center)
+        _match_gradient(model, at.gradient[:m], anchor)
         work_before, error_before = pattern.work[0], error
         if renew or error == math.inf:  # otherwise the last step has left the gradient in `model.g`
             find_gradient(model, pattern, r)
@@ -145,7 +145,7 @@ def _solve_point(
         )
         support, objective = prices.members[: prices.starts[r]], at.loss[0] + at.penalty[0]
         length = _line_search(at, model, pattern, support, end_penalty, not predicted)
-        copy(z, center)
+        copy(z, anchor)
         steps, predicted = steps + taken, False
 
         error = _error(at, model, weights, paper)
@@ -161,7 +161,7 @@ def _solve_point(
             outcome = OUT_OF_BUDGET
         elif idle_steps > MAX_IDLE_STEPS:
             outcome = STUCK
-    release((center,))
+    release((anchor,))
     return r, steps, outcome
 
 
